@@ -1,0 +1,5 @@
+"""scikit-learn estimators for tables that cross three or more categorical variables."""
+
+from .table import ContingencyTable, split_counts
+
+__all__ = ["ContingencyTable", "split_counts"]

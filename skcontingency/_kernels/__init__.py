@@ -1,0 +1,1 @@
+"""Label-free NumPy and SciPy functions: they see integer codes and counts."""

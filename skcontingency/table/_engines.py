@@ -1,0 +1,63 @@
+"""Count a lazy frame in its own engine, and bring back only the occupied cells."""
+
+from dataclasses import replace
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from ._labels import check_names
+from ._numbers import bad_count_error, check_total, read_numbers
+from ._records import Records, find_weight_column, read_records, wrap_frame
+
+
+def is_lazy(X: Any) -> bool:
+    return isinstance(wrap_frame(X), nw.LazyFrame)
+
+
+def count_in_engine(X: Any, sample_weight: Any) -> Records:
+    """Return one weighted record per occupied cell of a lazy frame."""
+    if not (sample_weight is None or isinstance(sample_weight, str)):
+        raise TypeError(
+            "The rows of a lazy frame have no positions, so sample_weight must be the "
+            f"name of a column, not a {type(sample_weight).__name__}."
+        )
+    frame = nw.from_native(X)
+    originals = frame.collect_schema().names()
+    names = list(check_names(originals))
+    # Engines read dots, stars and case in names, so the query sees plain ones.
+    keys = [f"skcontingency_{position}" for position in range(len(names))]
+    frame = frame.rename(dict(zip(originals, keys, strict=True)))
+    what = f"the weight column {sample_weight!r}"
+    sums = [nw.len().alias("weight")]
+    if sample_weight is not None:
+        position = find_weight_column(sample_weight, names)
+        del names[position]
+        frame = _with_checked_weights(frame, keys.pop(position), what)
+        sums = [nw.col("weight", "n_nan").sum(), nw.col("lowest").min()]
+    if not keys:
+        raise ValueError("The lazy frame has no column to count besides its weights.")
+    cells = frame.group_by(keys, drop_null_keys=False).agg(sums).collect()
+    records = read_records(cells.select(keys).to_native())
+    weights = read_numbers(cells["weight"].to_numpy(), what)
+    if sample_weight is not None:
+        lowest = np.where(
+            cells["n_nan"].to_numpy() > 0, np.nan, cells["lowest"].to_numpy()
+        )
+        worst = np.where(lowest >= 0, weights, lowest)
+        for row in np.flatnonzero(~np.isfinite(worst) | (worst < 0))[:1]:
+            cell = tuple(c.levels[c.codes[row]] for c in records.columns)
+            raise bad_count_error(what, worst[row], f"in cell {cell}")
+        check_total(weights, what)
+    columns = zip(records.columns, names, strict=True)
+    return Records(tuple(replace(c, name=name) for c, name in columns), weights, True)
+
+
+def _with_checked_weights(frame: Any, key: str, what: str) -> Any:
+    """Add what shows a bad weight after summing, which skips nulls and hides signs."""
+    dtype = frame.collect_schema()[key]
+    if not (dtype.is_numeric() or dtype == nw.Boolean):
+        raise TypeError(f"{what} must hold real numbers, but its type is {dtype}.")
+    weight = nw.col(key).cast(nw.Float64)
+    absent = weight.is_null() | weight.fill_null(0.0).is_nan()
+    return frame.with_columns(weight=weight, lowest=weight, n_nan=absent.cast(nw.Int64))

@@ -1,0 +1,80 @@
+"""The one gate for the three forms of input: records, tables and stacks."""
+
+from typing import Any
+
+import numpy as np
+
+from .._kernels.counts import Counts
+from .._typing import Floats
+from ._arrays import read_array
+from ._labels import default_names
+from ._numbers import check_total, read_weights
+from ._table import ContingencyTable, read_training_records
+
+
+def is_stack(X: Any) -> bool:
+    """Tell whether `X` is a bare array of three or more dimensions."""
+    if not isinstance(X, list | tuple):
+        ndim = getattr(X, "ndim", 0)
+        return isinstance(ndim, int) and ndim >= 3
+    depth = 1
+    while len(X) and isinstance(X[0], list | tuple | np.ndarray):
+        # A tuple inside a row is a label, such as those that merge() makes.
+        if depth == 2 and isinstance(X[0], tuple) and not isinstance(X, tuple):
+            break
+        X, depth = X[0], depth + 1
+    return depth >= 3
+
+
+def read_stack(
+    X: Any, sample_weight: Any = None, *, signed: bool = False
+) -> tuple[ContingencyTable, Floats]:
+    """Return a stack as a table, which may share `X`, and the weight of each slice.
+
+    The weights are already applied to the table's counts.
+    """
+    counts, names, levels = read_array(X, signed=signed)
+    weights = read_weights(sample_weight, counts.shape[0])
+    if weights is None:
+        return ContingencyTable._of(counts, names, levels), np.ones(counts.shape[0])
+    codes, values = counts.cells
+    counts = Counts.from_records(codes, counts.shape, values * weights[codes[0]])
+    if not signed:
+        check_total(counts.totals[0], "the weighted counts")
+    return ContingencyTable._of(counts, names, levels), weights
+
+
+def read_table(
+    X: Any, sample_weight: Any = None, *, missing: str = "level"
+) -> tuple[ContingencyTable, bool]:
+    """Return any form of input as a table, and whether the user named its modes."""
+    if is_stack(X):
+        table, _ = read_stack(X, sample_weight)
+    elif isinstance(X, ContingencyTable) and _is_final(X, sample_weight, missing):
+        table = X
+    else:
+        records = read_training_records(X, sample_weight, missing)
+        return ContingencyTable._count(records), records.named
+    return table, table.names != default_names(len(table.names))
+
+
+def _is_final(table: ContingencyTable, sample_weight: Any, missing: str) -> bool:
+    complete = missing == "level" or all(None not in labels for labels in table.levels)
+    return sample_weight is None and complete
+
+
+def as_table(
+    X: Any, sample_weight: Any = None, *, min_modes: int = 2
+) -> ContingencyTable:
+    """Return any form of input as a table of at least `min_modes` modes."""
+    table, _ = read_table(X, sample_weight)
+    check_n_modes(table, min_modes)
+    return table
+
+
+def check_n_modes(table: ContingencyTable, min_modes: int) -> None:
+    if len(table.names) < min_modes:
+        raise ValueError(
+            f"Found {len(table.names)} feature(s), {', '.join(table.names)}, while at "
+            f"least {min_modes} modes are needed. Give one column per variable."
+        )

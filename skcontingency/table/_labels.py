@@ -1,0 +1,149 @@
+"""What makes two values the same level, and how levels are ordered and shown.
+
+A label is a plain Python value, whatever container it came from. Missing is None.
+"""
+
+import datetime
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._typing import Ints, Labels, Mode
+
+MISSING_TEXT = "<missing>"
+
+
+def to_label(value: Any) -> Any:
+    """Return the plain Python form of a value."""
+    if type(value) in (str, int, bool):
+        return value
+    if hasattr(value, "asm8") and getattr(value, "tzinfo", None) is None:
+        value = value.asm8  # pandas' Timestamp, Timedelta and NaT
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        if np.isnat(value):
+            return None
+        coarse = value.astype(f"{value.dtype.kind}8[us]")
+        return coarse.item() if coarse == value else value
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
+        return int(value)
+    try:
+        return None if value != value else value
+    except TypeError:  # pandas.NA has no truth value
+        return None
+
+
+def match_key(label: Any) -> Any:
+    """Return what a label is compared by: a date is its own midnight."""
+    if type(label) is datetime.date:
+        return datetime.datetime(label.year, label.month, label.day)
+    return label
+
+
+def _sort_key(label: Any) -> tuple[int, str, Any]:
+    if label is None:
+        return 3, "", 0
+    if isinstance(label, str):
+        return 1, "", label
+    if isinstance(label, Real | Decimal):
+        return 0, "", label
+    key = match_key(label)
+    return 2, type(key).__name__, key
+
+
+def sort_labels(labels: Iterable[Any]) -> Labels:
+    """Return the distinct labels: numbers, then text, then the rest, missing last."""
+    distinct = list({match_key(label): label for label in labels}.values())
+    try:
+        return tuple(sorted(distinct, key=_sort_key))
+    except TypeError:
+        return tuple(sorted(distinct, key=lambda x: (_sort_key(x)[:2], repr(x))))
+
+
+def extend_levels(levels: Labels, labels: Iterable[Any]) -> Labels:
+    """Keep the order of `levels`, and add any other labels, with missing last."""
+    known = set(map(match_key, levels))
+    others = sort_labels(label for label in labels if match_key(label) not in known)
+    return tuple(sorted(levels + others, key=lambda label: label is None))
+
+
+def unite_levels(first: Labels, second: Labels) -> Labels:
+    """Return the levels of both: sorted if both are, else in their declared order."""
+    if first == second:
+        return first
+    if first == sort_labels(first) and second == sort_labels(second):
+        return sort_labels(first + second)
+    known = set(map(match_key, first))
+    others = tuple(label for label in second if match_key(label) not in known)
+    return extend_levels(first + others, ())
+
+
+def locate(labels: Sequence[Any], levels: Labels) -> Ints:
+    """Return the code of each label among `levels`, or ``len(levels)`` if absent."""
+    codes = {match_key(level): code for code, level in enumerate(levels)}
+    found = (codes.get(match_key(label), len(levels)) for label in labels)
+    return np.fromiter(found, dtype=np.intp, count=len(labels))
+
+
+def label_array(labels: Sequence[Any]) -> np.ndarray:
+    """Return labels as a 1-D object array, even if they are tuples."""
+    return np.fromiter(labels, dtype=object, count=len(labels))
+
+
+def label_text(label: Any) -> str:
+    if isinstance(label, tuple):
+        return ":".join(map(label_text, label))
+    return MISSING_TEXT if label is None else str(label)
+
+
+def quote(values: Iterable[Any], limit: int = 5) -> str:
+    """List the first few values for a message."""
+    values = list(values)
+    shown = ", ".join(map(repr, values[:limit]))
+    return shown + (f" and {len(values) - limit} more" if len(values) > limit else "")
+
+
+def default_names(n_modes: int) -> tuple[str, ...]:
+    return tuple(f"x{mode}" for mode in range(n_modes))
+
+
+def check_names(names: Iterable[Any]) -> tuple[str, ...]:
+    """Return the names of the modes as distinct strings."""
+    texts = tuple(map(str, names))
+    if len(set(texts)) < len(texts):
+        repeated = sorted({name for name in texts if texts.count(name) > 1})
+        raise ValueError(
+            f"Duplicate column name {quote(repeated)}. Rename the columns so that "
+            "each has its own name."
+        )
+    return texts
+
+
+def find_mode(mode: Mode, names: Sequence[str]) -> int:
+    """Return the position of a mode given by name or by position."""
+    if isinstance(mode, str):
+        if mode in names:
+            return names.index(mode)
+    elif isinstance(mode, bool) or not isinstance(mode, Integral):
+        raise TypeError(f"A mode is a name or a position, got {mode!r}.")
+    elif -len(names) <= mode < len(names):
+        return int(mode) % len(names)
+    raise ValueError(
+        f"There is no mode {mode!r}. Use one of {quote(names, 20)}, or a position "
+        f"from 0 to {len(names) - 1}."
+    )
+
+
+def find_modes(modes: Mode | Iterable[Mode], names: Sequence[str]) -> tuple[int, ...]:
+    """Return the positions of one mode or of several distinct ones."""
+    if isinstance(modes, str) or not isinstance(modes, Iterable):
+        modes = [modes]
+    found = tuple(find_mode(mode, names) for mode in modes)
+    for position in found:
+        if found.count(position) > 1:
+            raise ValueError(f"Mode {names[position]!r} is given twice; give it once.")
+    return found

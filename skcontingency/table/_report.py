@@ -1,0 +1,143 @@
+"""Show rows of results as aligned text, as HTML and as a data frame."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from numbers import Real
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from ._labels import label_text, quote
+
+_BACKENDS = ("pandas", "polars", "pyarrow")
+
+
+def format_number(value: float) -> str:
+    """Show whole numbers whole, and others to about four figures. NaN is blank."""
+    if np.isnan(value):
+        return ""
+    if float(value).is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    if not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.3e}"
+    return f"{value:.2f}" if abs(value) >= 100 else f"{value:.4f}"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A titled table. Cells are text or numbers; NaN shows as a blank."""
+
+    title: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[Any]] = ()
+    notes: Sequence[str] = ()
+
+    def _texts(self) -> list[list[str]]:
+        body = [
+            [format_number(c) if _is_number(c) else label_text(c) for c in row]
+            for row in self.rows
+        ]
+        return [list(self.header), *body] if self.header else body
+
+    def _numeric_columns(self) -> list[bool]:
+        columns = zip(*self.rows, strict=True) if self.rows else [()] * len(self.header)
+        return [any(map(_is_number, column)) for column in columns]
+
+    def to_text(self) -> str:
+        texts, numeric = self._texts(), self._numeric_columns()
+        widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+        lines = [
+            "  ".join(
+                text.rjust(width) if right else text.ljust(width)
+                for text, width, right in zip(row, widths, numeric, strict=True)
+            ).rstrip()
+            for row in texts
+        ]
+        return "\n".join(filter(None, [self.title, *lines, *self.notes]))
+
+    def to_html(self) -> str:
+        sides = ["right" if right else "left" for right in self._numeric_columns()]
+        rows = []
+        for number, row in enumerate(self._texts()):
+            tag = "th" if self.header and number == 0 else "td"
+            cells = (
+                f'<{tag} style="text-align:{side}">{html.escape(text)}</{tag}>'
+                for text, side in zip(row, sides, strict=True)
+            )
+            rows.append(f"<tr>{''.join(cells)}</tr>")
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        # The classes keep a notebook's MathJax from reading dollar signs.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{html.escape(self.title)}</strong></p>"
+            f"<table>{''.join(rows)}</table>{notes}</div>"
+        )
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, Real) and not isinstance(cell, bool)
+
+
+class Report(str):
+    """What ``summary()`` returns: text that a notebook renders as tables."""
+
+    _html = ""
+
+    @classmethod
+    def of(cls, *grids: Grid) -> Report:
+        report = cls("\n\n".join(grid.to_text() for grid in grids))
+        report._html = "".join(grid.to_html() for grid in grids)
+        return report
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+class Tabular:
+    """Base of the results that print as one table."""
+
+    def _grid(self) -> Grid:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._grid().to_text()
+
+    def _repr_html_(self) -> str:
+        return self._grid().to_html()
+
+    def to_frame(self, backend: str | None = None) -> Any:
+        """Return the printed table as a data frame.
+
+        Parameters
+        ----------
+        backend : {"pandas", "polars", "pyarrow"}, default=None
+            By default, the first of these that is installed.
+        """
+        grid = self._grid()
+        columns = {
+            name: [row[position] for row in grid.rows]
+            for position, name in enumerate(grid.header)
+        }
+        return make_frame(columns, backend)
+
+
+def choose_backend(backend: str | None) -> Any:
+    if backend is not None and backend not in _BACKENDS:
+        raise ValueError(f"backend must be {quote(_BACKENDS)}, got {backend!r}.")
+    candidates = _BACKENDS if backend is None else (backend,)
+    for candidate in candidates:
+        if find_spec(candidate):
+            return candidate
+    raise ImportError(f"to_frame needs {' or '.join(candidates)}: install it with pip.")
+
+
+def make_frame(columns: dict[str, Any], backend: str | None) -> Any:
+    return nw.from_dict(columns, backend=choose_backend(backend)).to_native()

@@ -1,0 +1,91 @@
+"""Cross-validation folds for a table of counts."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._kernels.seeding import make_generator
+from .._sklearn import Interval, validate_params
+from .._typing import Floats, Ints, Seed
+from ._forms import as_table
+from ._labelled_array import decode
+
+# NumPy draws without replacement only from fewer records than this.
+_MAX_SHUFFLED = 10**9
+
+
+@validate_params(
+    {
+        "n_splits": [Interval(Integral, 2, None, closed="left")],
+        "random_state": ["random_state", np.random.Generator],
+    },
+    prefer_skip_nested_validation=True,
+)
+def split_counts(
+    table: Any, n_splits: int = 5, random_state: Seed = 0
+) -> tuple[np.ndarray, Floats, list[tuple[Ints, Ints]]]:
+    """Deal each cell's count among folds, as if its records had been shuffled.
+
+    Plain K-fold on a frequency frame holds out whole cells, which asks the model about
+    combinations it has never seen. This holds out a share of every cell.
+
+    Parameters
+    ----------
+    table : ContingencyTable, records or stack
+        The counts. The fractional part of a count goes to one fold, at random.
+    n_splits : int, default=5
+        The number of folds.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the deal.
+
+    Returns
+    -------
+    X : object ndarray of shape (n_rows, n_modes)
+        One row for each cell in each fold that holds some of it.
+    sample_weight : ndarray of shape (n_rows,)
+        The count of each row.
+    cv : list of (train, test) index arrays
+        For the ``cv`` argument of scikit-learn.
+
+    Examples
+    --------
+    >>> from skcontingency import split_counts
+    >>> from skcontingency.datasets import load_producers
+    >>> X, weights, cv = split_counts(load_producers(), n_splits=4)
+    >>> [float(weights[test].sum()) for _, test in cv]
+    [177.0, 177.0, 177.0, 177.0]
+    """
+    table = as_table(table, min_modes=1)
+    codes, values = table._counts.cells
+    if table.total >= 2**63:
+        raise ValueError(f"A total of {table.total:g} is too many records to deal.")
+    dealt = _deal(values, n_splits, make_generator(random_state))
+    if not dealt.any(axis=1).all():
+        raise ValueError(
+            f"A total count of {table.total:g} cannot fill {n_splits} folds. Lower "
+            "n_splits, or give counts and not proportions."
+        )
+    folds, cells = np.nonzero(dealt)
+    cv: list[tuple[Ints, Ints]] = [
+        (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold))
+        for fold in range(n_splits)
+    ]
+    return decode(codes[:, cells], table.names, table.levels), dealt[folds, cells], cv
+
+
+def _deal(values: Floats, n_splits: int, rng: np.random.Generator) -> Floats:
+    left = np.floor(values).astype(np.int64)
+    dealt = np.zeros((n_splits, len(values)))
+    dealt[rng.integers(n_splits, size=len(values)), np.arange(len(values))] = (
+        values - left
+    )
+    for fold in range(n_splits):
+        n_left, folds_left = int(left.sum()), n_splits - fold
+        if n_left < _MAX_SHUFFLED:
+            drawn = rng.multivariate_hypergeometric(left, n_left // folds_left)
+        else:
+            drawn = rng.binomial(left, 1 / folds_left)
+        dealt[fold] += drawn
+        left = left - drawn
+    return dealt
