@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
 
+from ..table._labels import quote
+from ..table._limits import size_text
 from ..table._report import Grid, Tabular
 
 RESULT_HEADER = ("statistic", "dof", "pvalue")
@@ -37,9 +39,11 @@ class ChiSquareResult(Tabular):
         True when expected counts are too small to trust the chi-square p-value: one
         is below 1, or more than a fifth are below 5 (Cochran's rule).
     strata : mapping of label to ChiSquareResult, or None
-        For a conditional test, the result in each stratum.
+        For a conditional test, the result in each stratum. It prints as a table.
     notes : tuple of str
         Further cautions, printed under the result.
+    n_resamples : int or None
+        The number of random tables behind `pvalue`, if it was resampled.
 
     Examples
     --------
@@ -59,14 +63,22 @@ class ChiSquareResult(Tabular):
     small_expected: bool = False
     strata: Mapping[Any, ChiSquareResult] | None = None
     notes: tuple[str, ...] = ()
+    n_resamples: int | None = None
+
+    @property
+    def _is_doubtful(self) -> bool:
+        return self.small_expected and not self.n_resamples
 
     def _row(self) -> list[Any]:
-        return [self.statistic, self.dof, self.pvalue]
+        return result_rows([self])[0]
 
     def _grid(self) -> Grid:
-        notes = [SMALL_EXPECTED_NOTE] * self.small_expected + list(self.notes)
+        notes = [SMALL_EXPECTED_NOTE] * self._is_doubtful + list(self.notes)
+        if self.n_resamples:
+            notes.append(f"The p-value comes from {self.n_resamples:,} random tables.")
         if self.dof != self.dof_nominal:
-            notes.append(f"Without the zeros, dof would be {self.dof_nominal}.")
+            nominal = size_text(self.dof_nominal)
+            notes.append(f"Without the zeros, dof would be {nominal}.")
         header = ["method", *RESULT_HEADER]
         return Grid(self.hypothesis, header, [[self.method, *self._row()]], notes)
 
@@ -79,5 +91,33 @@ def chi_square_result(
     if statistic < 0:
         pvalue = np.nan
     else:
-        pvalue = float(chdtrc(float(min(dof, 10**300)), statistic)) if dof else 1.0
+        pvalue = float(chdtrc(_as_float(dof), statistic)) if dof else 1.0
+    if not dof:
+        details["small_expected"] = False
     return ChiSquareResult(statistic, int(dof), int(dof_nominal), pvalue, **details)
+
+
+def result_rows(results: Sequence[ChiSquareResult]) -> list[list[Any]]:
+    """Return rows for `RESULT_HEADER`. Degrees of freedom beyond int64 are floats."""
+    convert = _as_float if any(result.dof >= 2**63 for result in results) else int
+    return [[r.statistic, convert(r.dof), r.pvalue] for r in results]
+
+
+def small_expected_notes(results: Mapping[str, ChiSquareResult]) -> list[str]:
+    """Say which rows of a table of results have small expected counts."""
+    labels = [label for label, result in results.items() if result._is_doubtful]
+    if not labels or len(labels) == len(results):
+        return [SMALL_EXPECTED_NOTE] if labels else []
+    return [f"{SMALL_EXPECTED_NOTE[:-1]} of {quote(labels)}."]
+
+
+def check_finite(statistic: float, n_modes: int) -> None:
+    if not np.isfinite(statistic):
+        raise ValueError(
+            f"Over {n_modes} modes, the expected count of an occupied cell is too "
+            "small for floating point. Test fewer modes, or pool the rare levels."
+        )
+
+
+def _as_float(dof: int) -> float:
+    return float(min(dof, 10**300))
