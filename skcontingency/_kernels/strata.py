@@ -1,12 +1,16 @@
 """Counts whose first mode numbers the strata, and their margins in each stratum."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from .._typing import Floats, Ints
 from .counts import Counts
 from .grouping import cell_keys
+
+_BLOCK_COST = 2**21
 
 
 def stratify(
@@ -63,3 +67,20 @@ def join_strata(strata: Ints, lengths: Ints) -> tuple[Ints, Ints]:
     items = np.repeat(np.arange(len(strata)), repeats)
     shifts = (np.cumsum(lengths) - lengths)[strata] - (np.cumsum(repeats) - repeats)
     return items, np.arange(len(items)) + shifts[items]
+
+
+def weighted_blocks(costs: Ints) -> Iterator[slice]:
+    """Cut items into runs that cost a few million each, or hold one item."""
+    numbers = (np.cumsum(costs) - costs) // _BLOCK_COST
+    starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+    return (slice(*ends) for ends in pairwise([*starts, len(costs)]))
+
+
+def sum_over_strata(first: Counts, second: Counts, weights: Floats) -> Floats:
+    """Return the dense sum over s of weights[s] * first[s, i] * second[s, j]."""
+    left, right = (
+        margin.to_dense() if margin.is_dense else margin.to_matrix()
+        for margin in (first, second)
+    )
+    product = (left.T * weights) @ right
+    return product.toarray() if sparse.issparse(product) else product

@@ -7,11 +7,12 @@ from typing import Any
 from .._kernels.lancaster import Product, Subset, denoise, partition_terms
 from .._sklearn import Interval
 from .._typing import Floats
+from ..table._forms import as_table
 from ..table._labels import quote
 from ..table._limits import size_text
 from ..table._table import ContingencyTable
 from ._hypothesis import describe, independence_dof, term_dof
-from ._input import as_table, validated
+from ._input import validated
 from ._partition_result import INTERACTION_NOTE, PartitionResult
 from ._probabilities import read_probabilities
 from ._result import ChiSquareResult, check_finite, chi_square_result
