@@ -1,5 +1,6 @@
 """scikit-learn estimators for tables that cross three or more categorical variables."""
 
+from .estimators._conditional import ConditionalPredictor
 from .estimators._cp import CarrollChangCP
 from .estimators._galois import GaloisClassifier
 from .estimators._galois_partitions import galois_partitions
@@ -11,6 +12,7 @@ from .table import ContingencyTable, split_counts
 
 __all__ = [
     "CarrollChangCP",
+    "ConditionalPredictor",
     "ContingencyTable",
     "GaloisClassifier",
     "NoInteractionFit",

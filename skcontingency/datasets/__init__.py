@@ -1,5 +1,6 @@
 """Small public data sets, each with its source."""
 
+from ._experiments import load_npk
 from ._tables import (
     load_flies,
     load_french_accidents,
@@ -8,12 +9,15 @@ from ._tables import (
     load_titanic,
     load_ucb_admissions,
 )
+from ._words import load_words
 
 __all__ = [
     "load_flies",
     "load_french_accidents",
     "load_hair_eye_color",
+    "load_npk",
     "load_producers",
     "load_titanic",
     "load_ucb_admissions",
+    "load_words",
 ]

@@ -1,0 +1,99 @@
+"""The training data of a Galois classification: distinct objects and their rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.utils import assert_all_finite, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+
+from .._kernels.galois_context import Context, distinct_objects
+from .._typing import Bools, Floats, Ints
+from ..table._attributes import Attributes
+from ..table._attributes_input import read_objects
+from ..table._column import Column
+from ..table._labels import quote
+from ..table._lint import lint_labels
+from ..table._records import as_array, read_vector
+
+
+@dataclass(frozen=True)
+class Training:
+    """Identical rows are one object. Objects are sorted, so row order cannot matter."""
+
+    attributes: Attributes
+    context: Context
+    start: Ints  # the class of each object in the starting partition
+    objects: Ints  # the object of each usable row
+    weights: Floats  # the weight of each usable row
+    usable: Bools
+    dropped_weight: float
+    row_names: Sequence[Any] | None
+
+    def to_rows(self, labels: Ints) -> Ints:
+        """Give each row the label of its object, and -1 if it was not used."""
+        spread = np.full(len(self.usable), -1)
+        spread[self.usable] = labels[self.objects]
+        return spread
+
+    def name_rows(self, rows: Ints) -> str:
+        names = self.row_names
+        return quote(rows.tolist() if names is None else [names[row] for row in rows])
+
+
+def read_training(
+    X: Any,
+    partition: Any,
+    sample_weight: Any,
+    scaling: str,
+    missing: str,
+    max_cells: int,
+) -> Training:
+    given = read_objects(X, sample_weight, scaling, max_cells)
+    kept, usable = given.clean(missing)
+    attributes = Attributes.learn(kept, scaling, missing)
+    context = attributes.encode(kept)
+    tags = None
+    if partition is not None:
+        tags = _read_labels("partition", partition, usable).codes
+    objects, members = distinct_objects(context, tags)
+    return Training(
+        attributes,
+        context.take(members),
+        np.arange(len(members)) if tags is None else tags[members],
+        objects,
+        kept.records.row_weights,
+        usable,
+        kept.records.dropped_weight,
+        given.row_names,
+    )
+
+
+def read_target(y: Any, usable: Bools) -> tuple[np.ndarray, Ints]:
+    """Return the classes, and the class of each usable row."""
+    if as_array(y).ndim != 1:
+        y = column_or_1d(y, warn=True)
+    _read_labels("y", y, usable)
+    y = np.asarray(y)[usable]
+    assert_all_finite(y, input_name="y")
+    check_classification_targets(y)
+    return np.unique(y, return_inverse=True)
+
+
+def _read_labels(name: str, values: Any, usable: Bools) -> Column:
+    if (shape := as_array(values).shape) != usable.shape:
+        raise ValueError(
+            f"{name} has shape {shape}, but X has {len(usable)} rows. Give one label "
+            "per row."
+        )
+    column = read_vector(name, values)
+    if len(absent := np.flatnonzero(column.is_missing() & usable)):
+        raise ValueError(
+            f"{name} is missing (NaN or None) at position {quote(absent.tolist())}. "
+            "Give every row a label, or leave those rows out."
+        )
+    lint_labels([name], [column.levels])
+    return column.take(usable)
