@@ -189,3 +189,10 @@ class Counts:
     def compact(self) -> Counts:
         """Drop the empty levels."""
         return self.select(self.present)
+
+
+def on_all_levels(values: Floats, present: Bools, fill: Any = 0.0) -> Floats:
+    """Put back the rows of the levels that `Counts.compact` dropped."""
+    result = np.full((len(present), *values.shape[1:]), fill)
+    result[present] = values
+    return result

@@ -51,7 +51,7 @@ class Gram:
         self.size = terms[0][1].shape[0]
         self._without = np.zeros((self.size, 0)) if without is None else without
         # Projecting before squaring keeps the digits of a weak association.
-        self._terms = [
+        self._terms: list[tuple[float, Matrix]] = [
             (c, B if sparse.issparse(B) else project_out(B, self._without))
             for c, B in terms
         ]
@@ -101,7 +101,7 @@ class Gram:
             matrix, scale = self._form()
             if small:
                 return *_top_eigenpairs(matrix, rank), scale
-            apply = matrix.__matmul__
+            apply: Any = matrix.__matmul__
         else:
             scale = sum(abs(c) * _row_squares(B).sum() for c, B in self._terms)
             apply = self.apply

@@ -1,6 +1,7 @@
 """What the estimators share: an all-or-nothing fit, and the reading of levels."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import wraps
 from numbers import Integral, Real
 from typing import Any, TypeVar, cast
@@ -66,6 +67,7 @@ class LevelEstimator(BaseEstimator):
 
     missing: str
     handle_unknown: str
+    _schema: Schema
 
     _parameter_constraints: dict[str, list[Any]] = {
         "missing": [StrOptions(set(MISSING_RULES))],
@@ -84,6 +86,8 @@ class LevelEstimator(BaseEstimator):
         table, named = read_table(X, sample_weight, missing=self.missing)
         check_n_modes(table, 2)
         self._freeze(table, named=named, stacked=is_stack(X))
+        if isinstance(sample_weight, str):
+            self._schema = replace(self._schema, weight_column=sample_weight)
         return table
 
     def _freeze(

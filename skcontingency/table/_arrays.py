@@ -16,11 +16,16 @@ from ._numbers import bad_count_error, check_total, first_bad_count, read_number
 
 
 def read_array(
-    source: Any, names: Any = None, levels: Any = None, *, signed: bool = False
+    source: Any,
+    names: Any = None,
+    levels: Any = None,
+    *,
+    signed: bool = False,
+    may_be_empty: bool = False,
 ) -> tuple[Counts, tuple[str, ...], tuple[Labels, ...]]:
     """Return the counts, which may share `source`, with their names and levels.
 
-    `signed` allows any finite values, and a total of zero.
+    `signed` allows any finite values, and `may_be_empty` a total of zero.
     """
     own_names: Sequence[Any] | None = None
     own_levels: Sequence[Any] | None = None
@@ -52,7 +57,7 @@ def read_array(
         counts = Counts.from_dense(values)
     else:
         counts = Counts.from_records(codes, shape, values)
-    if not signed:
+    if not may_be_empty:
         with np.errstate(over="ignore"):
             check_total(counts.totals[0], "the counts")
     return counts, names, levels

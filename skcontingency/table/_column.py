@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
@@ -41,8 +41,10 @@ class Column:
         return replace(self, levels=levels, codes=(np.cumsum(kept) - 1)[codes])
 
 
-def read_column(name: str, values: Any, declared: Iterable[Any] = ()) -> Column:
+def read_column(name: str, values: Any, declared: Sequence[Any] = ()) -> Column:
     """Read a NumPy vector, a pandas Series or Index, or a narwhals Series."""
+    if not declared and _is_plain_numeric(values):
+        return _read_numeric(name, np.asarray(values))
     try:
         if isinstance(values, np.ndarray):
             distinct, codes = _factorize_numpy(values)
@@ -67,6 +69,22 @@ def read_column(name: str, values: Any, declared: Iterable[Any] = ()) -> Column:
     fixed = tuple(label for label in map(to_label, declared) if label is not None)
     levels = extend_levels(fixed, labels)
     return Column(name, levels, locate(labels, levels).take(codes), len(fixed))
+
+
+def _is_plain_numeric(values: Any) -> bool:
+    dtype = values.dtype
+    plain = isinstance(dtype, np.dtype) and not np.ma.isMaskedArray(values)
+    return plain and dtype.kind in "iuf" and dtype.itemsize <= 8
+
+
+def _read_numeric(name: str, values: np.ndarray) -> Column:
+    """NumPy's order is the order of levels, so no label needs comparing."""
+    distinct, codes = _factorize_numpy(values)
+    if values.dtype.kind == "f":
+        numbers = np.array(distinct)
+        for code in np.flatnonzero(~(np.floor(numbers) < numbers)):
+            distinct[code] = to_label(distinct[code])
+    return Column(name, tuple(distinct), codes)
 
 
 def _factorize_objects(values: Sequence[Any]) -> tuple[list[Any], Ints]:
@@ -129,7 +147,7 @@ def _is_text(series: nw.Series[Any]) -> bool:
     return isinstance(series.head(1).to_list()[0], str)
 
 
-def _declared_levels(series: nw.Series[Any]) -> Iterable[Any]:
+def _declared_levels(series: nw.Series[Any]) -> Sequence[Any]:
     """Return an Enum's or an ordered dictionary's levels: others follow row order."""
     if isinstance(series.dtype, nw.Enum):
         return series.dtype.categories

@@ -7,7 +7,6 @@ import numpy as np
 from .._kernels.counts import Counts
 from .._typing import Floats
 from ._arrays import read_array
-from ._labels import default_names
 from ._numbers import check_total, read_weights
 from ._table import ContingencyTable, read_training_records
 
@@ -27,19 +26,25 @@ def is_stack(X: Any) -> bool:
 
 
 def read_stack(
-    X: Any, sample_weight: Any = None, *, signed: bool = False
+    X: Any,
+    sample_weight: Any = None,
+    *,
+    signed: bool = False,
+    may_be_empty: bool = False,
 ) -> tuple[ContingencyTable, Floats]:
     """Return a stack as a table, which may share `X`, and the weight of each slice.
 
     The weights are already applied to the table's counts.
     """
-    counts, names, levels = read_array(X, signed=signed)
+    may_be_empty |= signed
+    counts, names, levels = read_array(X, signed=signed, may_be_empty=may_be_empty)
     weights = read_weights(sample_weight, counts.shape[0])
     if weights is None:
         return ContingencyTable._of(counts, names, levels), np.ones(counts.shape[0])
     codes, values = counts.cells
-    counts = Counts.from_records(codes, counts.shape, values * weights[codes[0]])
-    if not signed:
+    with np.errstate(over="ignore"):
+        counts = Counts.from_records(codes, counts.shape, values * weights[codes[0]])
+    if not may_be_empty:
         check_total(counts.totals[0], "the weighted counts")
     return ContingencyTable._of(counts, names, levels), weights
 
@@ -55,7 +60,7 @@ def read_table(
     else:
         records = read_training_records(X, sample_weight, missing)
         return ContingencyTable._count(records), records.named
-    return table, table.names != default_names(len(table.names))
+    return table, table._is_named
 
 
 def _is_final(table: ContingencyTable, sample_weight: Any, missing: str) -> bool:
@@ -64,10 +69,10 @@ def _is_final(table: ContingencyTable, sample_weight: Any, missing: str) -> bool
 
 
 def as_table(
-    X: Any, sample_weight: Any = None, *, min_modes: int = 2
+    X: Any, sample_weight: Any = None, *, missing: str = "level", min_modes: int = 2
 ) -> ContingencyTable:
     """Return any form of input as a table of at least `min_modes` modes."""
-    table, _ = read_table(X, sample_weight)
+    table, _ = read_table(X, sample_weight, missing=missing)
     check_n_modes(table, min_modes)
     return table
 

@@ -36,12 +36,17 @@ class Grid:
     header: Sequence[str] = ()
     rows: Sequence[Sequence[Any]] = ()
     notes: Sequence[str] = ()
+    decimals: int | None = None
+
+    def _text(self, cell: Any) -> str:
+        if not _is_number(cell):
+            return label_text(cell)
+        if self.decimals is None or not abs(cell) < 1e9:
+            return format_number(cell)
+        return f"{round(cell, self.decimals) + 0.0:.{self.decimals}f}"
 
     def _texts(self) -> list[list[str]]:
-        body = [
-            [format_number(c) if _is_number(c) else label_text(c) for c in row]
-            for row in self.rows
-        ]
+        body = [list(map(self._text, row)) for row in self.rows]
         return [list(self.header), *body] if self.header else body
 
     def _numeric_columns(self) -> list[bool]:

@@ -15,8 +15,8 @@ from ..exceptions import UnknownLevelWarning
 from ._column import Column
 from ._engines import count_in_engine, is_lazy
 from ._forms import is_stack, read_stack
-from ._labels import default_names, locate, quote
-from ._records import Records, read_records
+from ._labels import locate, quote
+from ._records import Records, read_records, wrap_frame
 from ._table import ContingencyTable
 
 
@@ -34,6 +34,7 @@ class Schema:
     named: bool
     stacked: bool = False
     missing: str = "level"
+    weight_column: str | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -55,17 +56,25 @@ class Schema:
         if isinstance(X, ContingencyTable):
             records = X._as_records(sample_weight)
         else:
+            if sample_weight is None and self._has_weight_column(X):
+                sample_weight = self.weight_column
             records = read_records(X, sample_weight)
         self.check_columns(records, owner)
         return records
 
+    def _has_weight_column(self, X: Any) -> bool:
+        frame = None if self.weight_column is None else wrap_frame(X)
+        return hasattr(frame, "collect_schema") and (
+            self.weight_column in frame.collect_schema()  # type: ignore[union-attr]
+        )
+
     def read_to_score(self, X: Any, owner: str, sample_weight: Any) -> Records:
         """Like `read`, but only the counts matter, so a lazy frame will do."""
         if is_lazy(X):
-            X, sample_weight = (
-                ContingencyTable._count(count_in_engine(X, sample_weight)),
-                None,
-            )
+            if sample_weight is None and self._has_weight_column(X):
+                sample_weight = self.weight_column
+            X = ContingencyTable._count(count_in_engine(X, sample_weight))
+            sample_weight = None
         records, _ = self.read(X, owner, sample_weight).clean(self.missing)
         return records
 
@@ -85,7 +94,7 @@ class Schema:
             recode.take(column.codes, out=codes[mode])
             if labels := self._unknown_labels(mode, column, recode):
                 unknown.append(f"{quote(labels)} in column {self.names[mode]!r}")
-        _report_unknown(unknown, handle_unknown)
+        report_unknown(unknown, handle_unknown)
         return codes
 
     def encode_stack(
@@ -99,33 +108,67 @@ class Schema:
     ) -> tuple[Counts, Floats]:
         """Return a stack's counts, with each slice's weight already applied.
 
-        The first mode holds the new slices; the others have room for unseen levels.
+        The first mode holds the new slices. If they use a level that was empty at fit,
+        the other modes get room for it.
         """
         if not (self.stacked and is_stack(X)):
             raise self._form_error(owner)
-        table, weights = read_stack(X, sample_weight, signed=True)
-        if not raw and table._counts.cells[1].min(initial=0) < 0:
-            read_stack(X)  # raises, naming the cell
+        table, weights = read_stack(X, sample_weight, signed=raw, may_be_empty=True)
         if table.shape[1:] != self.shape[1:]:
             raise ValueError(
                 f"The slices of X have shape {table.shape[1:]}, but {owner} was fitted "
                 f"on slices of shape {self.shape[1:]}."
             )
-        labelled = self.named and table.names != default_names(len(self.names))
-        if labelled and (table.names, table.levels[1:]) != (
-            self.names,
-            self.levels[1:],
-        ):
+        same = (table.names, table.levels[1:]) == (self.names, self.levels[1:])
+        if self.named and table._is_named and not same:
             raise ValueError(
                 f"The slices of X are not labelled like those that {owner} was fitted "
                 "on. Put the dimensions and their coordinates in the same order."
             )
+        if all(seen.all() for seen in self.seen[1:]):
+            return table._counts, weights
+        codes, values, n_slices = self.encode_supplementary(
+            table, 0, handle_unknown, by_position=True
+        )
+        shape = [n_slices, *(length + 1 for length in self.shape[1:])]
+        return Counts.from_records(codes, shape, values), weights
+
+    def encode_supplementary(
+        self,
+        table: ContingencyTable,
+        mode: int,
+        handle_unknown: str,
+        *,
+        by_position: bool,
+    ) -> tuple[Ints, Floats, int]:
+        """Code the cells of a table in which the levels of one mode are new.
+
+        Returns their codes, their counts and the number of new levels.
+        """
+        others = [other for other in range(len(self.names)) if other != mode]
+        known = self.select(others)
+        table = self._in_fitted_order(table, mode)
+        if by_position and known.shape != tuple(table.shape[m] for m in others):
+            raise ValueError(
+                f"A bare array has no labels, so its modes {quote(known.names)} must "
+                f"have the lengths {known.shape}, but its shape is {table.shape}."
+            )
         codes, values = table._counts.cells
-        inner = range(1, len(self.names))
-        columns = tuple(Column(self.names[m], self.levels[m], codes[m]) for m in inner)
-        coded = self.select(inner).encode(Records(columns), handle_unknown)
-        shape = [table.shape[0], *(length + 1 for length in self.shape[1:])]
-        return Counts.from_records(np.vstack([codes[0], coded]), shape, values), weights
+        levels = self.levels if by_position else table.levels
+        columns = tuple(Column(self.names[m], levels[m], codes[m]) for m in others)
+        coded = known.encode(Records(columns), handle_unknown)
+        return np.insert(coded, mode, codes[mode], axis=0), values, table.shape[mode]
+
+    def _in_fitted_order(self, table: ContingencyTable, mode: int) -> ContingencyTable:
+        others = [name for m, name in enumerate(self.names) if m != mode]
+        by_name = self.named and table._is_named
+        new = [name for name in table.names if name not in others]
+        if len(table.names) != len(self.names) or (by_name and len(new) != 1):
+            raise ValueError(
+                f"The table must cross a mode of new levels with {quote(others, 20)}, "
+                f"but its modes are {quote(table.names, 20)}."
+            )
+        return table.margin(*others[:mode], *new, *others[mode:]) if by_name else table
 
     def _recode(self, mode: int, labels: Labels) -> Ints:
         recode = locate(labels, self.levels[mode])
@@ -174,18 +217,21 @@ def check_columns(
         )
 
 
-def _report_unknown(unknown: list[str], handle_unknown: str) -> None:
+def report_unknown(
+    unknown: list[str], handle_unknown: str, fate: str = "is averaged over its mode"
+) -> None:
     if not unknown or handle_unknown == "ignore":
         return
     more = f"; and {len(unknown) - 5} more columns" if len(unknown) > 5 else ""
     found = f"Levels not seen in fit: {'; '.join(unknown[:5])}{more}."
     if handle_unknown == "error":
         raise ValueError(
-            f"{found} Use handle_unknown='warn' or 'ignore' to average each over its "
-            "mode."
+            f"{found} With handle_unknown='warn' or 'ignore', each {fate}."
         )
     warn(
-        f"{found} Each is averaged over its mode; handle_unknown='ignore' does so "
-        "quietly.",
+        f"{found} Each {fate}; handle_unknown='ignore' silences this.",
         UnknownLevelWarning,
     )
+
+
+_report_unknown = report_unknown

@@ -165,6 +165,10 @@ class ContingencyTable(Tabular):
     def dropped_weight(self) -> float:
         return self._dropped_weight
 
+    @property
+    def _is_named(self) -> bool:
+        return self.names != default_names(len(self.names))
+
     def to_array(self, *, max_cells: int = MAX_DENSE_CELLS) -> Floats:
         """Return the counts as a new dense array, if it has at most `max_cells`."""
         check_dense_size(self.names, self.shape, max_cells)
@@ -257,9 +261,8 @@ class ContingencyTable(Tabular):
             Column(name, levels, column, len(levels) - (levels[-1] is None))
             for name, levels, column in zip(self.names, self.levels, codes, strict=True)
         )
-        named = self.names != default_names(len(self.names))
         values = values if weights is None else values * weights
-        return Records(columns, values, named, self.dropped_weight)
+        return Records(columns, values, self._is_named, self.dropped_weight)
 
     def __add__(self, other: ContingencyTable) -> ContingencyTable:
         if not isinstance(other, ContingencyTable):

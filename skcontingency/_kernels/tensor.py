@@ -1,0 +1,156 @@
+"""Contract an array with one matrix per mode, along every mode but one.
+
+``kronecker`` crosses all the columns of the matrices, as Tucker's model does, and
+``khatri_rao`` matches them one to one, as Carroll and Chang's does. Both return one
+row per level of the mode that is left.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Floats, Ints, Shape
+from .counts import Counts
+from .grouping import blocks
+
+
+def other_modes(n_modes: int, mode: int) -> list[int]:
+    return [other for other in range(n_modes) if other != mode]
+
+
+def outer(vectors: Iterable[Floats]) -> Floats:
+    """Return the outer product of vectors, flat, in C order."""
+    product = np.ones(1)
+    for vector in vectors:
+        product = np.multiply.outer(product, vector).ravel()
+    return product
+
+
+def unfold(array: Floats, mode: int) -> Floats:
+    """Return one row per level of a mode."""
+    order = [mode, *other_modes(array.ndim, mode)]
+    return array.transpose(order).reshape(array.shape[mode], -1)
+
+
+def fold(matrix: Floats, mode: int, shape: Sequence[int]) -> Floats:
+    others = [shape[other] for other in other_modes(len(shape), mode)]
+    return np.moveaxis(matrix.reshape(shape[mode], *others), 0, mode)
+
+
+def mode_product(array: Floats, matrix: Floats, mode: int) -> Floats:
+    """Replace the levels of a mode by the columns of a matrix."""
+    before, length, after = array.shape[:mode], len(matrix), array.shape[mode + 1 :]
+    if math.prod(after) == 1:
+        product = (matrix.T @ array.reshape(-1, length).T).T
+    else:
+        product = matrix.T @ array.reshape(math.prod(before), length, -1)
+    return product.reshape(*before, matrix.shape[1], *after)
+
+
+def multi_product(array: Floats, matrices: Sequence[Floats]) -> Floats:
+    for mode, matrix in enumerate(matrices):
+        array = mode_product(array, matrix, mode)
+    return array
+
+
+class DenseTensor:
+    """A dense array. Successive calls share the one costly contraction."""
+
+    def __init__(self, array: Floats) -> None:
+        self.array = array
+        self._last_mode: int | None = None
+        self._shared: tuple[int, Floats, Floats] | None = None
+
+    def _first_product(
+        self, factors: Sequence[Floats], mode: int
+    ) -> tuple[int, Floats]:
+        last, self._last_mode = self._last_mode, mode
+        if self._shared is not None:
+            first, factor, product = self._shared
+            if first != mode and factors[first] is factor:
+                return first, product
+        shape = self.array.shape
+        # In a sweep, the factor that was just updated stays valid the longest.
+        if last is None or last == mode or shape[last] < 2 * factors[last].shape[1]:
+            others = other_modes(len(shape), mode)
+            last = max(others, key=lambda m: shape[m] / factors[m].shape[1])
+        product = mode_product(self.array, factors[last], last)
+        self._shared = last, factors[last], product
+        return last, product
+
+    def kronecker(self, factors: Sequence[Floats], mode: int) -> Floats:
+        first, product = self._first_product(factors, mode)
+        for other in range(product.ndim):
+            if other not in (mode, first):
+                product = mode_product(product, factors[other], other)
+        return unfold(product, mode)
+
+    def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats:
+        first, product = self._first_product(factors, mode)
+        axes = list(range(product.ndim))
+        for other in other_modes(len(axes), mode):
+            if other != first:
+                left = [axis for axis in axes if axis != other]
+                operands: list = [product, axes, factors[other], [other, first], left]
+                product, axes = np.einsum(*operands), left
+        return product if mode < first else product.T
+
+
+class SparseTensor:
+    """An array held as its occupied cells, which are visited in blocks."""
+
+    def __init__(self, codes: Ints, values: Floats, shape: Shape) -> None:
+        self.codes, self.values, self.shape = codes, values, shape
+
+    def kronecker(self, factors: Sequence[Floats], mode: int) -> Floats:
+        others = other_modes(len(self.shape), mode)
+        # Crossing two halves inside a sparse product avoids one wide row per cell.
+        halves = others[: len(others) // 2], others[len(others) // 2 :]
+        widths = [math.prod(factors[m].shape[1] for m in half) for half in halves]
+        result = np.zeros((self.shape[mode] * widths[0], widths[1]))
+        for cells in blocks(len(self.values), sum(widths)):
+            left, right = (self._crossed(factors, half, cells) for half in halves)
+            result += self._spread(mode, cells, left * self.values[cells, None]) @ right
+        return result.reshape(self.shape[mode], -1)
+
+    def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats:
+        first, *rest = other_modes(len(self.shape), mode)
+        result = np.zeros((self.shape[mode], factors[first].shape[1]))
+        for cells in blocks(len(self.values), 2 * result.shape[1]):
+            product = factors[first].take(self.codes[first, cells], axis=0)
+            for other in rest:
+                product *= factors[other].take(self.codes[other, cells], axis=0)
+            result += self._spread(mode, cells, self.values[cells, None]) @ product
+        return result
+
+    def _crossed(
+        self, factors: Sequence[Floats], modes: Sequence[int], cells: slice
+    ) -> Floats:
+        """Return, for each cell, the outer product of its rows of the factors."""
+        product = np.ones((cells.stop - cells.start, 1))
+        for mode in modes:
+            rows = factors[mode].take(self.codes[mode, cells], axis=0)
+            if mode != modes[0]:
+                rows = (product[:, :, None] * rows[:, None, :]).reshape(len(rows), -1)
+            product = rows
+        return product
+
+    def _spread(self, mode: int, cells: slice, weights: Floats) -> sparse.csc_array:
+        """Return the matrix that sends each cell's weights to the rows of its level."""
+        n_cells, width = weights.shape
+        rows = self.codes[mode, cells]
+        if width > 1:
+            rows = (rows[:, None] * width + np.arange(width)).ravel()
+        starts = np.arange(0, weights.size + 1, width)
+        shape = self.shape[mode] * width, n_cells
+        return sparse.csc_array((weights.ravel(), rows, starts), shape=shape)
+
+
+def as_tensor(counts: Counts) -> DenseTensor | SparseTensor:
+    if counts.is_dense:
+        return DenseTensor(counts.to_dense())
+    return SparseTensor(*counts.cells, counts.shape)
