@@ -76,7 +76,11 @@ def read_target(y: Any, usable: Bools) -> tuple[np.ndarray, Ints]:
     """Return the classes, and the class of each usable row."""
     if as_array(y).ndim != 1:
         y = column_or_1d(y, warn=True)
-    _read_labels("y", y, usable)
+    levels = _read_labels("y", y, usable).levels
+    if len({isinstance(level, str) for level in levels}) > 1:
+        raise ValueError(
+            f"y mixes text with other values: {quote(levels)}. Convert it to one type."
+        )
     y = np.asarray(y)[usable]
     assert_all_finite(y, input_name="y")
     check_classification_targets(y)

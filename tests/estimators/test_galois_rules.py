@@ -166,6 +166,7 @@ def test_grid_search_over_rules_as_features():
     ("arguments", "message"),
     [
         ({"y": ["a", None, "b"]}, "y is missing .* at position 1"),
+        ({"y": [1, "a", 1]}, "mixes text"),
         ({"y": [0, 1]}, "X has 3 rows"),
         ({"y": [0.5, 1.5, 2.1]}, "continuous"),
         ({"y": [0, 1, 1], "partition": [0, 1, 1]}, "not both"),
