@@ -126,7 +126,9 @@ def _factorize_narwhals(series: nw.Series[Any]) -> tuple[list[Any], Ints]:
     )
     native_integer = dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128)
     if native_integer or dtype.is_float() or dtype == nw.Boolean or naive_time:
-        distinct, found = _factorize_numpy(present.to_numpy())
+        values = present.to_numpy()
+        days = dtype == nw.Date
+        distinct, found = _factorize_numpy(values.astype("M8[D]") if days else values)
     elif dtype == nw.String or (
         dtype in (nw.Categorical, nw.Enum) and _is_text(present)
     ):

@@ -6,7 +6,8 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from ._labels import check_names
+from ._column import Column, read_column
+from ._labels import check_names, label_array
 from ._numbers import bad_count_error, check_total, read_numbers
 from ._records import Records, find_weight_column, read_records, wrap_frame
 
@@ -22,12 +23,10 @@ def count_in_engine(X: Any, sample_weight: Any) -> Records:
             "The rows of a lazy frame have no positions, so sample_weight must be the "
             f"name of a column, not a {type(sample_weight).__name__}."
         )
-    frame = nw.from_native(X)
-    originals = frame.collect_schema().names()
-    names = list(check_names(originals))
-    # Engines read dots, stars and case in names, so the query sees plain ones.
+    frame = wrap_frame(X)
+    names = list(check_names(frame.collect_schema().names()))
     keys = [f"skcontingency_{position}" for position in range(len(names))]
-    frame = frame.rename(dict(zip(originals, keys, strict=True)))
+    frame = _with_names(frame, keys)
     what = f"the weight column {sample_weight!r}"
     sums = [nw.len().alias("weight")]
     if sample_weight is not None:
@@ -49,8 +48,27 @@ def count_in_engine(X: Any, sample_weight: Any) -> Records:
             cell = tuple(c.levels[c.codes[row]] for c in records.columns)
             raise bad_count_error(what, worst[row], f"in cell {cell}")
         check_total(weights, what)
-    columns = zip(records.columns, names, strict=True)
-    return Records(tuple(replace(c, name=name) for c, name in columns), weights, True)
+    dtypes = frame.select(keys).collect_schema().dtypes()
+    return Records(tuple(map(_restore, records.columns, names, dtypes)), weights, True)
+
+
+def _with_names(frame: Any, keys: list[str]) -> Any:
+    """Rename by position, since engines read dots, stars and case in names."""
+    native, engine = frame.to_native(), frame.implementation
+    if engine.is_duckdb():
+        aliases = (f"#{number} AS {key}" for number, key in enumerate(keys, start=1))
+        return nw.from_native(native.project(", ".join(aliases)))
+    if engine.is_spark_like():
+        return nw.from_native(native.toDF(*keys))
+    return frame.rename(dict(zip(frame.collect_schema().names(), keys, strict=True)))
+
+
+def _restore(column: Column, name: str, dtype: Any) -> Column:
+    """Give back a column's name, and the declared order that collecting may lose."""
+    if column.n_declared or not isinstance(dtype, nw.Enum):
+        return replace(column, name=name)
+    values = label_array(column.levels)[column.codes]
+    return read_column(name, values, dtype.categories)
 
 
 def _with_checked_weights(frame: Any, key: str, what: str) -> Any:

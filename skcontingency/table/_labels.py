@@ -25,7 +25,8 @@ def to_label(value: Any) -> Any:
     if isinstance(value, np.datetime64 | np.timedelta64):
         if np.isnat(value):
             return None
-        coarse = value.astype(f"{value.dtype.kind}8[us]")
+        unit = "D" if value.dtype == "M8[D]" else "us"
+        coarse = value.astype(f"{value.dtype.kind}8[{unit}]")
         return coarse.item() if coarse == value else value
     if isinstance(value, np.generic):
         value = value.item()

@@ -1,0 +1,168 @@
+"""Lazy frames are counted in their real engines, started here on loopback."""
+
+import datetime
+import os
+import shutil
+import sys
+
+import dask.dataframe as dd
+import duckdb
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+
+from skcontingency import ContingencyTable, TernaryCorrespondence
+from skcontingency.exceptions import DroppedRecordsWarning
+from skcontingency.stats import chi2_partition
+
+pytestmark = pytest.mark.xdist_group("engines")
+
+
+@pytest.fixture(scope="module")
+def dask_client():
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address=None,
+    )
+    with cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def spark():
+    if not os.environ.get("SKCONTINGENCY_REQUIRE_SPARK"):
+        pytest.importorskip("pyspark", reason="PySpark is not installed")
+        if not shutil.which("java"):
+            pytest.skip("Spark needs Java")
+    from pyspark.sql import SparkSession
+
+    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
+    settings = {
+        "spark.driver.host": "127.0.0.1",
+        "spark.ui.enabled": "false",
+        "spark.sql.shuffle.partitions": "2",
+        "spark.sql.session.timeZone": "UTC",
+    }
+    session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+    yield session
+    session.stop()
+
+
+@pytest.fixture(scope="module", params=["polars", "duckdb", "dask", "spark"])
+def scan(request, tmp_path_factory):
+    """Return a function that stores a table in two files and opens it lazily."""
+    if request.param == "dask":
+        request.getfixturevalue("dask_client")
+    opener = {
+        "polars": lambda path: pl.scan_parquet(f"{path}/*.parquet"),
+        "duckdb": lambda path: duckdb.connect().read_parquet(f"{path}/*.parquet"),
+        "dask": lambda path: dd.read_parquet(path, dtype_backend="pyarrow"),
+        "spark": lambda path: request.getfixturevalue("spark").read.parquet(path),
+    }[request.param]
+
+    def store_and_open(rows):
+        folder, half = tmp_path_factory.mktemp("parts"), len(rows) // 2
+        pq.write_table(rows[:half], folder / "0.parquet")
+        pq.write_table(rows[half:], folder / "1.parquet")
+        return opener(str(folder))
+
+    return store_and_open
+
+
+def awkward_rows(n=400):
+    rng = np.random.default_rng(0)
+
+    def draw(*values):
+        return [values[i] for i in rng.integers(len(values), size=n)]
+
+    return pa.table(
+        {
+            "a.b c": draw("é", "z", "", None),
+            "count": draw(2**53 + 1, 2**53, -1, None),
+            "*": draw(0.5, 1.0, float("nan"), None),
+            'it\'s "odd"': draw(True, False, None),
+            "weight": draw(datetime.date(2020, 1, 1), datetime.date(1999, 5, 2), None),
+            "w.1": draw(0.0, 0.25, 3.0),
+        }
+    )
+
+
+def test_counts_equal_those_made_in_memory(scan):
+    rows = awkward_rows().drop(["w.1"]).rename_columns({"count": "len "})
+    assert ContingencyTable.from_records(scan(rows)) == ContingencyTable.from_records(
+        rows
+    )
+
+
+def test_weights_equal_those_in_memory(scan):
+    rows = awkward_rows()
+    expected = ContingencyTable.from_records(rows, "w.1")
+    assert ContingencyTable.from_records(scan(rows), "w.1") == expected
+
+
+def test_missing_values_follow_the_rule(scan):
+    rows = awkward_rows()
+    with pytest.warns(DroppedRecordsWarning):
+        lazy, eager = (
+            ContingencyTable.from_records(X, "w.1", missing="drop")
+            for X in (scan(rows), rows)
+        )
+    assert (lazy, lazy.dropped_weight) == (eager, eager.dropped_weight)
+    with pytest.raises(ValueError, match="has missing values"):
+        ContingencyTable.from_records(scan(rows), "w.1", missing="error")
+
+
+@pytest.mark.parametrize(
+    ("bad", "message"),
+    [(-1.0, "negative"), (None, "NaN"), (np.nan, "NaN"), (np.inf, "infinite")],
+)
+def test_a_bad_weight_is_not_hidden_by_the_sum(scan, bad, message):
+    rows = pa.table({"a": list("xxyy"), "b": list("ppqq"), "w": [5.0, bad, 1.0, 1.0]})
+    with pytest.raises(ValueError, match=f"'w' is {message}.* in cell \\('x', 'p'\\)"):
+        ContingencyTable.from_records(scan(rows), "w")
+
+
+def test_weights_by_position_are_refused(scan):
+    with pytest.raises(TypeError, match="name of a column"):
+        ContingencyTable.from_records(scan(awkward_rows(4)), [1, 1, 1, 1])
+
+
+def test_estimators_and_statistics_take_a_lazy_frame(scan):
+    rows = awkward_rows().select(["a.b c", "*", "weight", "w.1"])
+    model = TernaryCorrespondence().fit(scan(rows), sample_weight="w.1")
+    expected = TernaryCorrespondence().fit(rows, sample_weight="w.1")
+    assert_allclose(model.score(scan(rows)), expected.explained_inertia_)
+    lazy, eager = (chi2_partition(X, sample_weight="w.1") for X in (scan(rows), rows))
+    assert lazy.total.statistic == eager.total.statistic
+
+
+def test_dask_counts_on_its_two_workers(dask_client):
+    rows = awkward_rows().select(["a.b c", "*"]).to_pandas()
+    assert len(dask_client.nthreads()) == 2
+    before = dask_client.run(lambda dask_worker: dask_worker.state.executed_count)
+    table = ContingencyTable.from_records(dd.from_pandas(rows, npartitions=8))
+    after = dask_client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert sum(after.values()) > sum(before.values())
+    assert table == ContingencyTable.from_records(rows)
+
+
+def test_declared_levels_keep_their_order(dask_client):
+    order, values = ["z", "unused", "a"], ["a", "z", "a", None]
+    categorical = pd.DataFrame({"x": pd.Categorical(values, order)})
+    query = "SELECT unnest(['a', 'z', 'a', NULL])::ENUM('z', 'unused', 'a') AS x"
+    for frame in (
+        pl.LazyFrame({"x": values}, schema={"x": pl.Enum(order)}),
+        duckdb.sql(query),
+        dd.from_pandas(categorical, npartitions=2),
+    ):
+        table = ContingencyTable.from_records(frame)
+        assert table.levels == (("z", "unused", "a", None),)
+        assert table.to_array().tolist() == [1, 0, 2, 1]
