@@ -16,10 +16,16 @@ from scipy.sparse.csgraph import connected_components
 from .._typing import Bools, Floats, Ints
 from .design import design_matrix, peel
 
-MAX_PROGRAM_ENTRIES = 60_000
+_MAX_PROGRAM_CELLS = 10_000
+_MAX_PROGRAM_ENTRIES = 200_000
 _MAX_PAIR_WORK = 2**25
 _MAX_PAIRS = 45
 _FILLED = 1e-10
+
+
+def max_program_cells(n_margins: int) -> int:
+    """Return the most cells for which a linear program takes only seconds."""
+    return min(_MAX_PROGRAM_CELLS, _MAX_PROGRAM_ENTRIES // n_margins)
 
 
 def facial_set(columns: Ints, occupied: Bools) -> tuple[Bools, bool]:
@@ -36,7 +42,7 @@ def facial_set(columns: Ints, occupied: Bools) -> tuple[Bools, bool]:
     inside[core] = True
     if occupied[core].all() or (len(columns) <= 2 and _pairs_pay(columns)):
         return inside, True
-    if len(core) * len(columns) > MAX_PROGRAM_ENTRIES:
+    if len(core) > max_program_cells(len(columns)):
         return inside, False
     fillable = _fillable(design_matrix(columns[:, core]), occupied[core])
     if fillable is not None:
@@ -81,7 +87,7 @@ def _fillable(design: sparse.csr_array, occupied: Bools) -> Bools | None:
         A_eq=sparse.vstack([design, design[~occupied]]).T,
         b_eq=np.zeros(design.shape[1]),
         bounds=np.column_stack([lower, upper]),
-        method="highs",
+        method="highs-ipm",
     )
     if not result.success:
         return None
@@ -92,7 +98,7 @@ def _fillable(design: sparse.csr_array, occupied: Bools) -> Bools | None:
 
 def feasible_cells(columns: Ints, targets: Floats) -> Bools | None:
     """Mark the occupied cells of one table with these margins, if one is found."""
-    if not 0 < columns.size <= MAX_PROGRAM_ENTRIES:
+    if not 0 < columns.shape[1] <= max_program_cells(len(columns)):
         return None
     # Cells are measured against their upper bounds, and margins against their targets.
     bounds = sparse.diags_array(targets[columns].min(axis=0))
@@ -101,7 +107,7 @@ def feasible_cells(columns: Ints, targets: Floats) -> Bools | None:
         np.zeros(columns.shape[1]),
         A_eq=sums @ bounds,
         b_eq=np.ones(len(targets)),
-        method="highs",
+        method="highs-ipm",
         options={"primal_feasibility_tolerance": _FILLED},
     )
     return result.x > _FILLED if result.success else None

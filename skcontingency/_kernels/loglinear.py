@@ -26,6 +26,7 @@ MATRIX_PRODUCTS = "matrix products"
 JOINED_SUPPORT = "joined support"
 
 _MAX_SHORTEST_ENTRIES = 2**20
+_CHECKED_CELLS = 2**24
 _DENSE_CELLS_PER_FITTED = 4
 # A cell that belongs on the boundary is fitted at about the error of the margins.
 _BOUNDARY_CLEARANCE = 1e3
@@ -149,6 +150,9 @@ class LogLinearModel:
         """Whether none of the positive cells belongs on the boundary, for certain."""
         if self.face_known:
             return True
+        if self.solver == MATRIX_PRODUCTS and math.prod(self.shape) <= _CHECKED_CELLS:
+            fitted = self.to_dense()
+            return clear_of_boundary(fitted[fitted > 0], self.scaling)
         try:
             return clear_of_boundary(self.support().values, self.scaling)
         except TooManyCellsError:

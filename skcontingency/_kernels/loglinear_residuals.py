@@ -14,13 +14,11 @@ from .divergence import (
     empty_expectation,
     has_small_expected,
 )
-from .factors import Factor
 from .grouping import blocks, cell_keys
 from .loglinear import LogLinearModel
 from .support import TooManyCellsError
 
 RESIDUAL_KINDS = ("pearson", "deviance", "adjusted", "raw")
-_LISTED_SUPPORT = 2**16
 _FULL_LEVERAGE = 1e-9
 
 
@@ -35,11 +33,12 @@ def goodness_of_fit(
     model: LogLinearModel, observed: Counts, statistic: str
 ) -> tuple[float, bool]:
     """Return the statistic, and whether expected counts are too small to trust it."""
-    if model.n_support <= min(_LISTED_SUPPORT, model.max_cells):
-        support = model.support()
-        counts = Factor.of(support.modes, observed).at(support.cells)
-        expected = observed.total * support.values
-        return divergence(statistic, counts, expected), has_small_expected(expected)
+    if observed.is_dense:
+        counts = observed.to_dense().ravel()
+        expected = observed.total * model.to_dense().ravel()
+        parts = blocks(len(counts), 8)
+        value = sum(divergence(statistic, counts[p], expected[p]) for p in parts)
+        return value, has_small_expected(expected)
     counts = observed.cells[1]
     expected = observed.total * np.exp(occupied_logs(model, observed))
     n_cells = min(model.n_support, 10**300)

@@ -15,7 +15,7 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from .counts import Counts
 from .design import MAX_DESIGN_ENTRIES, design_columns, peel
-from .facial_set import MAX_PROGRAM_ENTRIES, facial_set, feasible_cells
+from .facial_set import facial_set, feasible_cells, max_program_cells
 from .factors import Factor
 from .ipf import Scaling
 from .ipf_layouts import Joined, Triangle, split
@@ -103,7 +103,7 @@ def _worth_searching(
 ) -> bool:
     """A fit that has converged is searched only where that is quick and conclusive."""
     entries = layout.n_cells * len(targets)
-    sparse = entries <= MAX_PROGRAM_ENTRIES + len(targets) * len(layout.targets)
+    sparse = layout.n_cells <= max_program_cells(len(targets)) + len(layout.targets)
     if scaling.relative_error <= problem.tol:
         return sparse and not known
     return 0 < entries <= MAX_DESIGN_ENTRIES and (sparse or not known)

@@ -21,11 +21,11 @@ from .loglinear_problem import Problem
 
 
 def rake_slices(
-    model: LogLinearModel, stack: Floats, problem: Problem
+    model: LogLinearModel, n_records: float, stack: Floats, problem: Problem
 ) -> Iterator[tuple[slice, Floats, bool]]:
     """Yield blocks of the slices, their fitted counts, and whether these converged."""
     own = [margin.modes for margin in model.margins if 0 in margin.modes] or [(0,)]
-    shared, possible = _shared_part(model, problem.zeros)
+    shared, possible = _shared_part(model, n_records, problem.zeros)
     for rows in blocks(len(stack), shared.size):
         observed = stack[rows]
         if not (total := observed.sum()):
@@ -47,15 +47,18 @@ def rake_slices(
 
 
 def _shared_part(
-    model: LogLinearModel, zeros: Sequence[Factor]
+    model: LogLinearModel, n_records: float, zeros: Sequence[Factor]
 ) -> tuple[Floats, Bools]:
     """Return a slice's seed, positive everywhere, and the cells the model allows."""
     inner = range(1, len(model.shape))
     cells = Factor.uniform(tuple(inner), model.shape[1:]).codes(len(model.shape))
     logs, possible = np.zeros(cells.shape[1]), np.ones(cells.shape[1], dtype=bool)
-    for factor in model.settled_logs:
+    for factor, margin in zip(model.settled_logs, model.margins, strict=True):
         if 0 not in factor.modes:
-            logs += factor.at(cells, fill=factor.values.min())
+            # An empty cell gets the factor that would typically give half a record.
+            counts = margin.values * max(n_records, len(margin))
+            half = float(np.median(factor.values - np.log(2 * counts)))
+            logs += factor.at(cells, fill=half)
             possible &= factor.find(cells) >= 0
     for factor in zeros:
         n_slices = model.shape[0] if 0 in factor.modes else 1

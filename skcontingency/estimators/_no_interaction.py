@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
@@ -19,8 +18,7 @@ from .._kernels.factors import Factor
 from .._kernels.loglinear import LogLinearModel
 from .._kernels.loglinear_fit import fit_margins, fit_table
 from .._kernels.loglinear_problem import Problem
-from .._kernels.loglinear_residuals import RESIDUAL_KINDS, residuals
-from .._kernels.loglinear_slices import rake_slices
+from .._kernels.loglinear_residuals import RESIDUAL_KINDS
 from .._kernels.seeding import make_generator
 from .._kernels.support import TooManyCellsError
 from .._sklearn import StrOptions, validate_params
@@ -30,7 +28,6 @@ from ..stats._result import ChiSquareResult
 from ..table._forms import is_stack
 from ..table._labelled_array import decode
 from ..table._labels import find_mode, label_text
-from ..table._limits import check_dense_size
 from ..table._report import Report
 from ..table._table import ContingencyTable
 from ._base import (
@@ -40,7 +37,6 @@ from ._base import (
     RANDOM_STATE,
     LevelEstimator,
     atomic_fit,
-    warn_not_converged,
 )
 from ._no_interaction_input import (
     check_zeros_are_empty,
@@ -50,6 +46,7 @@ from ._no_interaction_input import (
     read_zeros,
 )
 from ._no_interaction_model import LabelledModel
+from ._no_interaction_slices import Slices
 from ._no_interaction_summary import not_converged_text, summarise, too_large_error
 from ._no_interaction_terms import LogLinearTerms
 
@@ -124,7 +121,7 @@ class NoInteractionFit(TransformerMixin, LevelEstimator):
     >>> round(result.statistic, 3), result.dof, result.dof_nominal
     (116.588, 10, 13)
     >>> model.conditional_proba([["1st", "Female", "Adult"]], "survived").round(3)
-    array([[0.115, 0.885]])
+    array([[0.114, 0.886]])
     """
 
     _parameter_constraints: dict[str, list[Any]] = {
@@ -359,17 +356,9 @@ class NoInteractionFit(TransformerMixin, LevelEstimator):
             level, and the term's lowest value where the margin is empty. For a stack,
             the Pearson residuals from the model raked to each slice's own margins.
         """
-        schema = self._fitted().schema
-        if not (schema.stacked and is_stack(X)):
-            return self._model.terms_at(self._encode(X))
-        stack, _ = self._read_slices(X)
-        features = np.zeros((len(stack), math.prod(schema.shape[1:])))
-        kept = np.zeros(schema.shape[1:], dtype=bool)
-        kept[np.ix_(*schema.seen[1:])] = True
-        for rows, fitted in self._rake(stack):
-            block = residuals("pearson", stack[rows], fitted)
-            features[rows, kept.ravel()] = block.reshape(len(block), -1)
-        return features
+        if self._takes_slices(X):
+            return Slices(self._model, X, self.handle_unknown).residuals()
+        return self._model.terms_at(self._encode(X))
 
     def score_samples(self, X: Any) -> Floats:
         """Return the log-probability of each record, or of each slice's records.
@@ -388,8 +377,8 @@ class NoInteractionFit(TransformerMixin, LevelEstimator):
         -------
         log_probability : ndarray of shape (n_samples,)
         """
-        if self._fitted().schema.stacked and is_stack(X):
-            return self._score_slices(self._read_slices(X)[0])
+        if self._takes_slices(X):
+            return Slices(self._model, X, self.handle_unknown).log_likelihoods()
         return self._model.log_scores(self._encode(X))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -408,37 +397,13 @@ class NoInteractionFit(TransformerMixin, LevelEstimator):
         -------
         score : float
         """
-        if self._fitted().schema.stacked and is_stack(X):
-            stack, weights = self._read_slices(X, sample_weight)
-            return float(self._score_slices(stack).sum() / weights.sum())
+        if self._takes_slices(X):
+            return Slices(self._model, X, self.handle_unknown, sample_weight).score()
         codes, weights = self._encode_to_score(X, sample_weight)
         return float(np.average(self._model.log_scores(codes), weights=weights))
 
-    def _read_slices(self, X: Any, sample_weight: Any = None) -> tuple[Floats, Floats]:
-        schema = self._schema
-        counts, weights = schema.encode_stack(
-            X, type(self).__name__, self.handle_unknown, sample_weight
-        )
-        shape, cure = [len(weights), *schema.shape[1:]], "Give fewer slices at a time."
-        check_dense_size(schema.names, shape, MAX_DENSE_CELLS, "The slices", cure)
-        known = [np.append(mask, False) for mask in schema.seen[1:]]
-        return counts.select([np.ones(len(weights), bool), *known]).to_dense(), weights
-
-    def _rake(self, stack: Floats) -> Iterator[tuple[slice, Floats]]:
-        converged = True
-        for rows, fitted, met in rake_slices(
-            self._model.model, stack, self._model.problem
-        ):
-            converged &= met
-            yield rows, fitted
-        if not converged:
-            warn_not_converged(self, "Some slices miss their margins: raise max_iter.")
-
-    def _score_slices(self, stack: Floats) -> Floats:
-        logs, totals = np.empty(len(stack)), stack.reshape(len(stack), -1).sum(axis=1)
-        for rows, fitted in self._rake(stack):
-            logs[rows] = xlogy(stack[rows], fitted).reshape(len(fitted), -1).sum(axis=1)
-        return logs - xlogy(totals, totals)
+    def _takes_slices(self, X: Any) -> bool:
+        return self._fitted().schema.stacked and is_stack(X)
 
     def conditional_proba(self, X: Any, mode: Mode) -> Floats:
         """Return the distribution of one mode, given each record's other levels.
@@ -461,13 +426,6 @@ class NoInteractionFit(TransformerMixin, LevelEstimator):
         schema = self._fitted().schema
         mode = find_mode(mode, schema.names)
         codes = encode_others(X, mode, schema, type(self).__name__, self.handle_unknown)
-        check_dense_size(
-            ["records", schema.names[mode]],
-            [codes.shape[1], schema.shape[mode]],
-            MAX_DENSE_CELLS,
-            "The probabilities",
-            "Give fewer records at a time.",
-        )
         return self._model.conditional(codes, mode)
 
     @validate_params(

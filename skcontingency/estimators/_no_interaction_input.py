@@ -241,7 +241,11 @@ def encode_others(
 ) -> Ints:
     """Code records that may lack the column of `mode`, whose codes are all set to 0."""
     others = [other for other in range(len(schema.names)) if other != mode]
-    records = X._as_records() if isinstance(X, ContingencyTable) else read_records(X)
+    if isinstance(X, ContingencyTable):
+        records = X._as_records()
+    else:
+        weighted = schema._has_weight_column(X)
+        records = read_records(X, schema.weight_column if weighted else None)
     if len(records.columns) != len(others):
         schema.check_columns(records, owner)
         records = replace(records, columns=tuple(records.columns[m] for m in others))

@@ -195,6 +195,10 @@ class LabelledModel:
 
     def conditional(self, codes: Ints, mode: int) -> Floats:
         """Return the distribution of a mode given each record's other levels."""
+        names = "records", self.schema.names[mode]
+        shape = codes.shape[1], self.schema.shape[mode]
+        cure = "Give fewer records at a time."
+        check_dense_size(names, shape, MAX_DENSE_CELLS, "The probabilities", cure)
         codes = to_kernel_codes(codes, self.schema.seen)
         length = self.model.shape[mode]
         groups, members = group_cells(codes, [n + 1 for n in self.model.shape])
