@@ -49,10 +49,10 @@ def _covariance(rows: Counts, columns: Counts) -> Floats:
     weights = totals * (totals / (totals - 1))
     total = np.zeros((n_rows**2, n_columns**2))
     for block in weighted_blocks(n_levels(rows) ** 2 + n_levels(columns) ** 2):
-        factors = (_multinomial_covariances(m, block) for m in (rows, columns))
-        total += sum_over_strata(next(factors), next(factors), weights[block])
-    total = total.reshape(n_rows, n_rows, n_columns, n_columns).transpose(0, 2, 1, 3)
-    return total.reshape(n_rows * n_columns, -1)
+        left, right = (_multinomial_covariances(m, block) for m in (rows, columns))
+        total += sum_over_strata(left, right, weights[block])
+    by_level = total.reshape(n_rows, n_rows, n_columns, n_columns)
+    return by_level.transpose(0, 2, 1, 3).reshape(n_rows * n_columns, -1)
 
 
 def _multinomial_covariances(margin: Counts, block: slice) -> Counts:
@@ -62,8 +62,10 @@ def _multinomial_covariances(margin: Counts, block: slice) -> Counts:
     (strata, levels), values = codes[:, inside], values[inside]
     totals, strata = margin.totals[0][strata], strata - block.start
     first, second = join_strata(strata, np.bincount(strata))
-    others = np.where(first == second, totals[first], 0) - values[second]
-    entries = (values / totals)[first] * (others / totals[first])
+    shares, diagonal = values / totals, first == second
+    entries = np.where(diagonal, 0, -shares[first] * shares[second])
+    # Rows add up to 0. Computing p (1 - p) would lose that where p is nearly 1.
+    entries[diagonal] = -np.bincount(first, entries)
     length = margin.shape[1]
     cells = np.array([strata[first], levels[first] * length + levels[second]])
     return Counts((block.stop - block.start, length**2), cells=(cells, entries))

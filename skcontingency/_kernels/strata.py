@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -82,5 +83,5 @@ def sum_over_strata(first: Counts, second: Counts, weights: Floats) -> Floats:
         margin.to_dense() if margin.is_dense else margin.to_matrix()
         for margin in (first, second)
     )
-    product = (left.T * weights) @ right
+    product: Any = (left.T * weights) @ right
     return product.toarray() if sparse.issparse(product) else product

@@ -83,3 +83,12 @@ def test_proportions_and_long_modes_are_refused():
         cmh(np.full((2, 2, 2), 1 / 8))
     with pytest.raises(ValueError, match=r"70 x 60 cells .* statistic='pearson'"):
         cmh(np.ones((70, 60, 2)))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_counts_of_every_magnitude_add_no_false_dimension(seed):
+    rng = np.random.default_rng(seed)
+    array = 10 ** rng.uniform(0, 15, (8, 8, 12)) * (rng.random((8, 8, 12)) < 0.02)
+    result, pearson = cmh(array), independence_test(array, given=2)
+    assert result.dof <= pearson.dof
+    assert result.statistic <= pearson.statistic * (1 + 1e-6)
