@@ -91,4 +91,5 @@ def test_counts_of_every_magnitude_add_no_false_dimension(seed):
     array = 10 ** rng.uniform(0, 15, (8, 8, 12)) * (rng.random((8, 8, 12)) < 0.02)
     result, pearson = cmh(array), independence_test(array, given=2)
     assert result.dof <= pearson.dof
-    assert result.statistic <= pearson.statistic * (1 + 1e-6)
+    # Covariances are solved up to a condition of 1e11, which leaves four digits.
+    assert result.statistic <= pearson.statistic * (1 + 1e-4)

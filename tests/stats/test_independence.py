@@ -1,7 +1,6 @@
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.stats import chi2_contingency
 
@@ -175,7 +174,8 @@ def test_every_form_of_input_gives_the_same_result(function):
 @pytest.mark.parametrize("function", FUNCTIONS)
 def test_missing_values(function):
     frame = load_ucb_admissions().to_frame()
-    gaps = pd.concat([frame, frame[:1].assign(admit=None)])
+    gaps = frame.iloc[[0, *frame.index]].reset_index(drop=True)
+    gaps.loc[0, "admit"] = None
     with pytest.warns(DroppedRecordsWarning, match="512"):
         dropped = function(gaps, sample_weight="count", missing="drop")
     expected = function(frame, sample_weight="count")
