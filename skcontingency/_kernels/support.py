@@ -13,7 +13,7 @@ from .factors import Factor, Matches
 from .grouping import cell_keys
 
 _SAMPLE = 4096
-_SAMPLING_SLACK = 1.25
+_SAMPLING_SLACK = 1.1
 _BLOCK = 2**18
 
 
