@@ -1,0 +1,143 @@
+"""Read the groups of points of a factor map from a fitted estimator."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels.tensor import other_modes
+from .._typing import Floats, Mode
+from ..estimators._conditional import ConditionalPredictor
+from ..estimators._cp import CarrollChangCP
+from ..estimators._ternary import TernaryCorrespondence
+from ..estimators._tucker import TuckerThreeMode
+from ..table._forms import as_table, is_stack
+from ..table._labels import find_mode, label_array
+from ..table._limits import size_text
+from ._biplot import combinations
+from ._map import on_axes
+
+WITH_AXES = TernaryCorrespondence, TuckerThreeMode, CarrollChangCP, ConditionalPredictor
+_NO_SHARES = np.full(2, np.nan)
+_SPOTS = 12
+
+
+class Group(NamedTuple):
+    name: str
+    levels: np.ndarray
+    coordinates: Floats
+    importance: Floats
+    shares: Floats
+    style: str
+
+
+def names_with_axes(estimator: Any) -> tuple[str, ...]:
+    """A ConditionalPredictor has none for its explanatory variables."""
+    return estimator.names_[: len(estimator.coordinates_)]
+
+
+def inertia_name(estimator: Any) -> str:
+    if isinstance(estimator, ConditionalPredictor):
+        return "residual inertia"
+    if isinstance(estimator, TernaryCorrespondence) and len(estimator.names_) > 2:
+        return "the variable's inertia"
+    kind = getattr(estimator, "decompose", "total")
+    if kind in ("ratio", "raw"):
+        return "the sum of squares"
+    return "the interaction" if kind == "interaction" else "inertia"
+
+
+def axis_shares(estimator: Any, mode: int, components: tuple[int, int]) -> Floats:
+    """Return the shares of the chosen axes, NaN for one that the mode does not have."""
+    shares = estimator.axis_inertia_ratio_[mode]
+    return on_axes(np.where(shares > 0, shares, np.nan), components, np.nan)
+
+
+def mode_group(estimator: Any, mode: int, components: tuple[int, int]) -> Group:
+    masses, shares = estimator.masses_[mode], axis_shares(estimator, mode, components)
+    shown = (masses > 0) & ~np.isnan(shares).all()
+    points = on_axes(estimator.coordinates_[mode], components)[shown]
+    levels, importance = estimator.levels_[mode][shown], _inertia(points, masses[shown])
+    return Group(estimator.names_[mode], levels, points, importance, shares, "point")
+
+
+def supplementary_groups(
+    estimator: Any, tables: Mapping[Mode, Any], components: tuple[int, int]
+) -> list[Group]:
+    if not isinstance(tables, Mapping):
+        raise TypeError(
+            "supplementary must map a mode to the table of its new levels, such as "
+            f"{{{estimator.names_[0]!r}: table}}; got {type(tables).__name__}."
+        )
+    if tables and not hasattr(estimator, "project"):
+        raise ValueError(
+            f"{type(estimator).__name__} cannot place supplementary levels. Leave "
+            "supplementary out."
+        )
+    groups = []
+    for key, given in tables.items():
+        mode = find_mode(key, estimator.names_)
+        points = on_axes(estimator.project(given, mode), components)
+        name, levels, masses = _new_levels(estimator, given, mode)
+        points, shown = points[masses > 0], label_array(levels)[masses > 0]
+        importance = _inertia(points, masses[masses > 0])
+        name = f"{name}, supplementary"
+        groups.append(Group(name, shown, points, importance, _NO_SHARES, "hollow"))
+    return groups
+
+
+def _new_levels(estimator: Any, given: Any, mode: int) -> tuple[str, Any, Floats]:
+    """Return the name, labels and masses of the mode that `project` places."""
+    if is_stack(given):
+        length = np.shape(given)[mode]
+        return estimator.names_[mode], range(length), np.full(length, 1 / length)
+    table = as_table(given, missing=estimator.missing)
+    known = set(estimator.names_) - {estimator.names_[mode]}
+    new = [m for m, name in enumerate(table.names) if name not in known]
+    position = new[0] if len(new) == 1 else mode
+    masses = table.margin(position).to_array() / table.total
+    return table.names[position], table.levels[position], masses
+
+
+def biplot_groups(
+    estimator: Any,
+    mode: int,
+    components: tuple[int, int],
+    limit: int,
+    extra: list[Group],
+) -> list[Group]:
+    """Return the mode as arrows, the combinations of the others, then `extra`."""
+    own = mode_group(estimator, mode, components)._replace(style="arrow")
+    if not len(own.levels):
+        return [own]
+    codes, points, masses = combinations(estimator, mode, components, limit)
+    others = other_modes(len(estimator.coordinates_), mode)
+    columns = [estimator.levels_[m][c] for m, c in zip(others, codes.T, strict=True)]
+    levels = label_array(list(zip(*columns, strict=True)))
+    name = ":".join(estimator.names_[m] for m in others)
+    n_all = math.prod(int(np.count_nonzero(estimator.masses_[m])) for m in others)
+    if n_all > len(levels):
+        name += f", {len(levels):,} of {size_text(n_all)}"
+    # One cloud grows as the other shrinks, which leaves the inner products alone.
+    reach = np.abs(points).max()
+    scale = np.sqrt(reach / np.abs(own.coordinates).max()) if reach else 1.0
+    roots = np.sqrt(on_axes(estimator.axis_inertia_[mode], components))
+    importance = _thin(points, _inertia(points * roots, masses))
+    crossed = Group(name, levels, points / scale, importance, _NO_SHARES, "point")
+    own, *extra = (g._replace(coordinates=g.coordinates * scale) for g in (own, *extra))
+    return [own, crossed, *extra]
+
+
+def _thin(points: Floats, importance: Floats) -> Floats:
+    """Combinations come in tight clumps: let one of each be labelled before the rest."""
+    order = np.argsort(-importance, kind="stable")
+    spots = np.round(points[order] * _SPOTS / (np.abs(points).max() or 1))
+    leaders = order[np.unique(spots, axis=0, return_index=True)[1]]
+    return np.where(np.isin(np.arange(len(order)), leaders), 1, 1e-3) * importance
+
+
+def _inertia(points: Floats, masses: Floats) -> Floats:
+    return masses * np.sum(points**2, axis=1)

@@ -1,0 +1,270 @@
+"""The map of the levels on two axes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sklearn.utils import check_scalar
+
+from .._typing import Floats, Mode
+from ..table._labels import default_names, find_mode, find_modes, label_array, quote
+from ._factor_drawing import STYLES, FactorDrawing
+from ._factor_groups import (
+    WITH_AXES,
+    Group,
+    biplot_groups,
+    inertia_name,
+    mode_group,
+    names_with_axes,
+    supplementary_groups,
+)
+from ._map import read_components, read_points
+from ._style import check_estimator_type, check_length, check_limit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class FactorMapDisplay:
+    """The levels of one or more modes on two axes, at equal scale.
+
+    Build it with :meth:`from_estimator`. Distances may be read within a mode only. In a
+    biplot, read inner products. If all the points lie on the horizontal axis, each
+    group has a row of its own.
+
+    Parameters
+    ----------
+    coordinates : list of array-like of shape (n_levels, 2)
+        One entry per group of points, such as a mode.
+    levels : list of sequences of shape (n_levels,)
+        Their labels.
+    names : sequence of str, default=None
+        The name of each group.
+    shares : array-like of shape (n_groups, 2), default=None
+        Each axis's share of each group's inertia, or NaN. Shares on which the groups
+        agree go on the axes, and others in the legend.
+    importance : list of array-like of shape (n_levels,), default=None
+        Decides which levels are labelled. By default, the distance from the origin.
+    styles : sequence of {"point", "hollow", "arrow"}, default=None
+        How each group is drawn. By default, as points.
+    components : pair of int, default=(0, 1)
+        Which axes these are, counted from 0.
+    inertia_name : str, default="inertia"
+        What the shares are shares of.
+
+    Attributes
+    ----------
+    points_ : list of matplotlib PathCollection
+        The markers of each group.
+    labels_ : list of matplotlib Annotation
+        The most important first. They are placed each time the figure is drawn, and
+        one that finds no room is hidden.
+    arrows_ : list of matplotlib FancyArrowPatch
+        Those of a biplot.
+    lines_ : list of matplotlib Line2D
+        One for each group in `connect`.
+    legend_ : matplotlib Legend or None
+    ax_ : matplotlib Axes
+    figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> from skcontingency import TernaryCorrespondence
+    >>> from skcontingency.datasets import load_hair_eye_color
+    >>> from skcontingency.plot import FactorMapDisplay
+    >>> model = TernaryCorrespondence().fit(load_hair_eye_color())
+    >>> display = FactorMapDisplay.from_estimator(model, modes="hair")
+    >>> display.ax_.get_xlabel()
+    "Axis 1 (87.5% of the variable's inertia)"
+    >>> display.labels_[0].get_text()
+    'Blond'
+    """
+
+    def __init__(
+        self,
+        coordinates: Sequence[Any],
+        levels: Sequence[Sequence[Any]],
+        *,
+        names: Sequence[str] | None = None,
+        shares: Any = None,
+        importance: Sequence[Any] | None = None,
+        styles: Sequence[str] | None = None,
+        components: Sequence[int] = (0, 1),
+        inertia_name: str = "inertia",
+    ) -> None:
+        self.coordinates = coordinates
+        self.levels = levels
+        self.names = names
+        self.shares = shares
+        self.importance = importance
+        self.styles = styles
+        self.components = components
+        self.inertia_name = inertia_name
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        *,
+        modes: Mode | Iterable[Mode] | None = None,
+        components: Sequence[int] = (0, 1),
+        supplementary: Mapping[Mode, Any] | None = None,
+        biplot: Mode | None = None,
+        max_combinations: int = 200,
+        max_labels: int | None = 30,
+        connect: Mode | Iterable[Mode] = (),
+        ax: Axes | None = None,
+    ) -> FactorMapDisplay:
+        """Draw the principal coordinates of a fitted estimator.
+
+        Parameters
+        ----------
+        estimator : fitted decomposition or ConditionalPredictor
+            A TernaryCorrespondence, TuckerThreeMode or CarrollChangCP.
+        modes : int, str or sequence of them, default=None
+            The modes to show, by default all. Empty levels have no position.
+        components : pair of int, default=(0, 1)
+            The horizontal and vertical axes, counted from 0. A mode that lacks one of
+            them lies along the other.
+        supplementary : dict of mode to table, default=None
+            New levels for the estimator's ``project`` to place, drawn hollow.
+        biplot : int or str, default=None
+            In place of `modes`, draw this mode as arrows, and the combinations of the
+            others as points. Their inner products are the fitted deviation along the
+            two axes.
+        max_combinations : int, default=200
+            In a biplot, draw only this many combinations: those that contribute most.
+        max_labels : int or None, default=30
+            Label only this many levels: those that contribute most. None labels all.
+        connect : int, str or sequence of them, default=()
+            Ordered modes, such as ages, whose levels are joined by a line.
+        ax : matplotlib Axes, default=None
+            By default, those of a new figure.
+
+        Returns
+        -------
+        display : FactorMapDisplay
+        """
+        check_estimator_type(estimator, cls.__name__, *WITH_AXES)
+        check_scalar(max_combinations, "max_combinations", Integral, min_val=1)
+        pair, names = read_components(components), names_with_axes(estimator)
+        extra = []
+        if supplementary is not None:
+            extra = supplementary_groups(estimator, supplementary, pair)
+        if biplot is None:
+            shown = find_modes(names if modes is None else modes, names)
+            groups = [mode_group(estimator, mode, pair) for mode in shown] + extra
+        else:
+            shown = (find_mode(biplot, names),)
+            _check_biplot(shown[0], modes, supplementary or {}, names)
+            groups = biplot_groups(estimator, shown[0], pair, max_combinations, extra)
+        if not any(len(group.levels) for group in groups[: len(shown)]):
+            raise _no_axis_error(estimator, shown, pair)
+        display = cls(
+            [group.coordinates for group in groups],
+            [list(group.levels) for group in groups],
+            names=[group.name for group in groups],
+            shares=np.array([group.shares for group in groups]),
+            importance=[group.importance for group in groups],
+            styles=[group.style for group in groups],
+            components=pair,
+            inertia_name=inertia_name(estimator),
+        )
+        joined = [names[mode] for mode in find_modes(connect, names)]
+        return display.plot(ax, max_labels=max_labels, connect=joined)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        max_labels: int | None = 30,
+        connect: Mode | Iterable[Mode] = (),
+    ) -> FactorMapDisplay:
+        """Draw the map.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            By default, those of a new figure.
+        max_labels : int or None, default=30
+            Label only this many levels, the most important. None labels all.
+        connect : int, str or sequence of them, default=()
+            The groups whose levels are joined by a line, in order.
+
+        Returns
+        -------
+        self : FactorMapDisplay
+        """
+        check_limit(max_labels, "max_labels", lowest=0)
+        groups = self._groups()
+        components = read_components(self.components)
+        joined = find_modes(connect, [group.name for group in groups])
+        drawing = FactorDrawing(ax, groups, max_labels)
+        self.ax_, self.figure_ = drawing.ax, drawing.ax.figure
+        self.points_, self.arrows_ = drawing.add_points(), drawing.add_arrows()
+        self.lines_ = [drawing.add_line(group) for group in joined]
+        self.legend_ = drawing.add_titles(components, self.inertia_name)
+        self.labels_ = drawing.add_labels()
+        return self
+
+    def _groups(self) -> list[Group]:
+        points = [
+            read_points(xy, "Each entry of coordinates") for xy in self.coordinates
+        ]
+        n_groups = len(points)
+        columns: dict[str, Any] = {
+            "names": default_names(n_groups),
+            "levels": None,
+            "coordinates": points,
+            "importance": [np.hypot(*xy.T) for xy in points],
+            "shares": np.full((n_groups, 2), np.nan),
+            "styles": ["point"] * n_groups,
+        }
+        for name in ("names", "levels", "importance", "shares", "styles"):
+            if getattr(self, name) is not None:
+                columns[name] = getattr(self, name)
+            check_length(columns[name], n_groups, name, "group of points")
+        return [_checked(*row) for row in zip(*columns.values(), strict=True)]
+
+
+def _checked(
+    name: Any, levels: Any, points: Floats, importance: Any, shares: Any, style: str
+) -> Group:
+    check_length(levels, len(points), f"levels of {name!r}", "point")
+    check_length(importance, len(points), f"importance of {name!r}", "point")
+    check_length(shares, 2, f"shares of {name!r}", "axis")
+    if style not in STYLES:
+        raise ValueError(f"A style is one of {quote(STYLES)}, got {style!r}.")
+    importance, shares = np.asarray(importance, float), np.asarray(shares, float)
+    return Group(
+        str(name), label_array(list(levels)), points, importance, shares, style
+    )
+
+
+def _check_biplot(
+    mode: int, modes: Any, supplementary: Iterable[Mode], names: Sequence[str]
+) -> None:
+    if modes is not None:
+        raise ValueError("A biplot shows every mode. Give biplot or modes, not both.")
+    if set(find_modes(supplementary, names)) - {mode}:
+        raise ValueError(
+            f"A biplot of {names[mode]!r} has only that mode's axes, so supplementary "
+            f"levels must be of it too; got {quote(supplementary)}."
+        )
+
+
+def _no_axis_error(
+    estimator: Any, modes: Sequence[int], components: tuple[int, int]
+) -> ValueError:
+    counts = {
+        estimator.names_[mode]: int(np.count_nonzero(estimator.axis_inertia_[mode]))
+        for mode in modes
+    }
+    return ValueError(
+        f"There is nothing to draw on components {components}, counted from 0: the "
+        f"numbers of axes with any inertia are {counts}. Choose lower components, or "
+        "refit with a larger n_components."
+    )

@@ -1,0 +1,123 @@
+"""What the displays share: the late import of matplotlib, colours and literal text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sklearn.utils import check_scalar
+from sklearn.utils.validation import check_is_fitted
+
+from .._typing import Bools, Floats
+from ..table._labels import label_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
+
+# Okabe and Ito's palette for colour-blind readers, without its yellow and black.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666")
+# One more than the colours, so that the pairs do not repeat when the colours do.
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "p")
+GREY = "#8C8C8C"
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+LABEL_STYLE: dict[str, Any] = {**LITERAL, "fontsize": "small"}
+
+_MAX_CHARACTERS = 40
+
+
+def get_axes(ax: Axes | None, figsize: tuple[float, float]) -> Axes:
+    """Return `ax`, or the axes of a new figure."""
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            "skcontingency.plot needs matplotlib. Install the plot extra: "
+            "pip install 'skcontingency[plot]'."
+        ) from error
+    return pyplot.subplots(figsize=figsize, layout="constrained")[1]
+
+
+def size_in_points(ax: Axes) -> np.ndarray:
+    """Return the width and height that the axes may fill."""
+    box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
+    return box.size * 72 / ax.figure.dpi
+
+
+def series_style(position: int) -> dict[str, Any]:
+    return {
+        "color": COLORS[position % len(COLORS)],
+        "marker": MARKERS[position % len(MARKERS)],
+    }
+
+
+def text_color(color: str) -> tuple[float, ...]:
+    """Move a colour towards that of the text, since thin letters need more contrast."""
+    from matplotlib import colors, rcParams
+
+    ink = np.array(colors.to_rgb(rcParams["text.color"]))
+    return tuple(0.75 * np.array(colors.to_rgb(color)) + 0.25 * ink)
+
+
+def faded(color: str, strong: Bools) -> Floats:
+    """Return one RGBA colour per point, faint where it is not `strong`."""
+    from matplotlib.colors import to_rgba
+
+    return np.where(strong[:, None], to_rgba(color), to_rgba(color, 0.4))
+
+
+def short_text(label: Any) -> str:
+    """Return a label's text, without its middle if it would crowd out the plot."""
+    text, half = label_text(label), _MAX_CHARACTERS // 2
+    return text if len(text) <= _MAX_CHARACTERS else f"{text[:half]}…{text[1 - half :]}"
+
+
+def percent(share: float) -> str:
+    return "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}".replace("100.0", "100")
+
+
+def add_legend(
+    ax: Axes, handles: Sequence[Any], texts: Sequence[str], **options: Any
+) -> Legend:
+    """Add a legend whose entries show as typed, even with a leading underscore."""
+    options = {
+        "fontsize": "small",
+        "title_fontsize": "small",
+        "alignment": "left",
+        "edgecolor": "0.85",
+        "handletextpad": 0.5,
+        **options,
+    }
+    legend = ax.legend(handles, ["?"] * len(handles), **options)
+    legend.get_title().set(**LITERAL)
+    for entry, text in zip(legend.get_texts(), texts, strict=True):
+        entry.set(text=text, **LITERAL)
+    return legend
+
+
+def check_limit(value: int | None, name: str, lowest: int = 1) -> None:
+    """Check a limit on what is shown, where None means no limit."""
+    if value is not None:
+        check_scalar(value, name, Integral, min_val=lowest)
+
+
+def check_length(values: Any, length: int, name: str, per: str) -> None:
+    if len(values) != length:
+        raise ValueError(
+            f"{name} must have one entry per {per}, {length} in all, but it has "
+            f"{len(values)}."
+        )
+
+
+def check_estimator_type(estimator: Any, display: str, *accepted: type) -> None:
+    if not isinstance(estimator, accepted):
+        raise TypeError(
+            f"{display} draws a fitted {' or '.join(c.__name__ for c in accepted)}, "
+            f"got {type(estimator).__name__}. Of a Pipeline, pass that step; of a "
+            "search, pass its best_estimator_."
+        )
+    check_is_fitted(estimator)
