@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Bools, Floats, Ints, Shape
-from .grouping import cell_keys, group_cells
+from .grouping import cell_keys, group_cells, split_keys
 
 MAX_DENSE_CELLS = 2**28
 # BLAS on a dense array beats indexing down to about one occupied cell in sixteen.
@@ -65,6 +65,10 @@ class Counts:
             sums = np.bincount(keys, weights, size).astype(np.float64, copy=False)
             counts = cls(shape, array=sums.reshape(shape))
             return counts if counts.is_dense else cls(shape, cells=counts.cells)
+        if weights is None and math.prod(shape) < 2**63:
+            # Sorting the keys themselves is several times faster than an argsort.
+            keys, runs = np.unique(cell_keys(codes, shape)[0], return_counts=True)
+            return cls(shape, cells=(split_keys(keys, shape), runs.astype(np.float64)))
         groups, members = group_cells(codes, shape)
         sums = np.bincount(groups, weights).astype(np.float64, copy=False)
         occupied = sums != 0
@@ -85,9 +89,14 @@ class Counts:
             return int(np.count_nonzero(self.to_dense() != 0))
         return len(self._cells[1])
 
-    @property
+    @cached_property
     def is_dense(self) -> bool:
         """Whether kernels should work densely. It depends on the counts alone."""
+        if self._array is not None:
+            # The first quarter of a full array settles it.
+            start = self._array.ravel()[: self.size // 4]
+            if _dense_pays(self.shape, int(np.count_nonzero(start != 0))):
+                return True
         return _dense_pays(self.shape, self.n_occupied)
 
     @property
@@ -96,7 +105,7 @@ class Counts:
         if self._cells is None:
             flat = self.to_dense().ravel()
             keys = np.flatnonzero(flat != 0)
-            self._cells = np.array(np.unravel_index(keys, self.shape)), flat[keys]
+            self._cells = split_keys(keys, self.shape), flat[keys]
         return self._cells
 
     @cached_property

@@ -4,15 +4,18 @@ The ridge is `alpha` times the sum of the squared weights, so it has no unit.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from .._typing import Floats
+from .counts import Counts
 from .multistart import Run, Stopping, best_run, random_vectors
-from .target import Target, axis_limits
+from .profiles import Weighted
+from .starts import InformedStarts
+from .target import Target, axis_limits, make_target
 from .tensor import fold, other_modes
 
 DEGENERATE_CONGRUENCE = -0.85
@@ -22,11 +25,25 @@ _PLAIN_SWEEPS = 20
 _EXACT_FIT = 1e-7
 # Eigenvectors alone can be a saddle point, where every update is zero.
 _NUDGE = 1e-2
+_MAX_COMPRESSED_CELLS = 2**16
+_ON_CORE = Stopping(tol=1e-7, max_iter=100)
 
 
 def congruence(vectors: Sequence[Floats]) -> Floats:
     """Return the cosines between the components."""
     return np.prod([u.T @ u for u in vectors], axis=0)
+
+
+def explained(run: Run, alpha: float) -> float:
+    """Return the drop in squared error: the objective, without its penalty."""
+    return run.history[-1] + (alpha + _JITTER) * float(np.sum(run.coefficients**2))
+
+
+def projections(run: Run, alpha: float) -> Iterator[Floats]:
+    """Yield each mode's rows projected on each component, by the normal equations."""
+    for mode, vectors in enumerate(run.vectors):
+        gram = congruence(run.vectors[:mode] + run.vectors[mode + 1 :])
+        yield vectors * run.coefficients @ (gram + alpha * np.eye(len(gram)))
 
 
 def fit_cp(
@@ -38,12 +55,8 @@ def fit_cp(
     rng: np.random.Generator,
 ) -> Run:
     """Return components by decreasing weight; those the array does not need are 0."""
-    # A sweep overwrites its first mode before it reads it.
-    first, *read = target.data.order
-    bases = {m: _basis(target, m, max(rank, 2), rough=len(read) > 1) for m in read}
-    sides = [basis.shape[1] for basis in bases.values()]
-    bases[first] = np.ones((target.shape[first], 1))
-    sides.append(min(axis_limits(target.shape, target.kind)[first], math.prod(sides)))
+    informed = InformedStarts(target, [max(rank, 2)] * len(target.shape), rng)
+    sides = _multilinear_ranks(target, next(iter(informed)))
     if not (target.inertia and min(sides)):
         nothing: list[Floats] = [np.zeros((length, 0)) for length in target.shape]
         return _pad(Run(nothing, history=(0.0,), converged=True), rank)
@@ -51,7 +64,11 @@ def fit_cp(
     is_matrix = sum(side > 1 for side in sides) <= 2
 
     def fit(size: int) -> Run:
-        starts = _starts(target, bases, size, 0.0 if is_matrix else _NUDGE, rng)
+        bases: Iterable[list[Floats]] = informed
+        if informed.is_large and 1 < size ** len(sides) <= _MAX_COMPRESSED_CELLS:
+            bases = (_through_core(target, u, size, alpha, rng) for u in informed)
+        nudge = _NUDGE if bases is informed and not is_matrix else 0.0
+        starts = _starts(target, bases, size, nudge, rng)
         improve = partial(_alternate, target, alpha)
         return best_run(starts, 1 if is_matrix else n_starts, improve, stopping)
 
@@ -72,9 +89,30 @@ def fit_cp(
     )
 
 
-def _basis(target: Target, mode: int, rank: int, *, rough: bool) -> Floats:
-    values, vectors = target.gram(mode).leading(rank, rough=rough)
-    return vectors[:, values > 0]
+def _multilinear_ranks(target: Target, start: Sequence[Floats]) -> list[int]:
+    """Bound the axes of each mode by those that a start found."""
+    limits = axis_limits(target.shape, target.kind)
+    first, *read = target.data.order
+    sides = [min(limits[mode], int(start[mode].any(axis=0).sum())) for mode in read]
+    return [min(limits[first], math.prod(sides)), *sides]
+
+
+def _through_core(
+    target: Target,
+    start: Sequence[Floats],
+    rank: int,
+    alpha: float,
+    rng: np.random.Generator,
+) -> list[Floats]:
+    """Compress the array on a start's axes, and fit the small core in its place."""
+    bases, first = [np.linalg.qr(u)[0] for u in start], target.data.order[0]
+    projected = target.kronecker(bases, first)
+    bases[first] = np.linalg.svd(projected, full_matrices=False)[0][:, :rank]
+    shape = [basis.shape[1] for basis in bases]
+    core = Counts.from_dense(fold(bases[first].T @ projected, first, shape))
+    small = Weighted(core, [np.ones(length) for length in shape], 1.0, raw=True)
+    run = fit_cp(make_target(small, "raw"), rank, alpha, 2, _ON_CORE, rng)
+    return list(map(np.matmul, bases, run.vectors)) if run.history[-1] else bases
 
 
 def _is_exact(run: Run, target: Target) -> bool:
@@ -94,21 +132,25 @@ def _pad(run: Run, rank: int) -> Run:
 
 def _starts(
     target: Target,
-    bases: dict[int, Floats],
+    informed: Iterable[list[Floats]],
     rank: int,
     nudge: float,
     rng: np.random.Generator,
 ) -> Iterator[list[Floats]]:
-    draw = partial(random_vectors, target.data, [rank] * len(bases), rng)
-    start = []
-    for mode, noise in enumerate(draw()):
-        basis = bases[mode].take(np.arange(rank), axis=1, mode="wrap")
-        # The nudge takes the sign of each eigenvector, which is arbitrary.
-        sides = np.where(np.sum(basis * noise, axis=0) < 0, -1, 1)
-        start.append(_normalise(basis * sides + nudge * noise)[0])
-    yield start
+    draw = partial(random_vectors, target.data, [rank] * len(target.shape), rng)
+    for bases in informed:
+        yield [_nudged(*pair, nudge) for pair in zip(bases, draw(), strict=True)]
     while True:
         yield draw()
+
+
+def _nudged(basis: Floats, noise: Floats, nudge: float) -> Floats:
+    """Repeat a basis up to the width of the noise, and add a little of that."""
+    real = np.flatnonzero(basis.any(axis=0))
+    basis = basis[:, np.resize(real, noise.shape[1])]
+    # An eigenvector's sign is arbitrary, and must not change where the start is.
+    signs = np.where(np.sum(basis * noise, axis=0) < 0, -1, 1)
+    return _normalise(basis * signs + nudge * noise)[0]
 
 
 def _normalise(matrix: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from .._typing import Floats
@@ -19,11 +19,19 @@ _NEVER_FORMED = 2048
 # Forming a sparse product pays while it costs less than a Lanczos run.
 _PRODUCTS_PER_ENTRY = 32
 _ROUGH_TOL = 1e-3
+_BLOCK_STEPS = 5
+_EXTRA_COLUMNS = 10
 
 
 def project_out(matrix: Floats, basis: Floats) -> Floats:
     """Remove from each column its part in the span of an orthonormal basis."""
-    return matrix - basis @ (basis.T @ matrix) if basis.size else matrix
+    if not basis.size:
+        return matrix
+    weights = basis.T @ matrix
+    # BLAS is slow on a product of one column by one row.
+    thin = basis.shape[1] == 1 and matrix.ndim == 2
+    part = basis * weights if thin else basis @ weights
+    return np.subtract(matrix, part, out=part)
 
 
 def _row_squares(matrix: Matrix) -> Floats:
@@ -97,6 +105,9 @@ class Gram:
             left = np.linalg.qr(first @ right[:, ::-1])[0]
             return coefficient * values[::-1], left, coefficient * values.sum()
         small = self.size <= max(_ALWAYS_FORMED, 3 * rank)
+        dense = not any(sparse.issparse(B) for _, B in self._terms)
+        if rough and dense and self.size > 8 * (rank + _EXTRA_COLUMNS):
+            return self._iterate_block(rank)
         if small or self._is_cheap_to_form():
             matrix, scale = self._form()
             if small:
@@ -108,6 +119,16 @@ class Gram:
         if self.diagonal().sum() == 0:
             return np.zeros(0), np.zeros((self.size, 0)), scale
         return *_lanczos(apply, self.size, rank, rough), scale
+
+    def _iterate_block(self, rank: int) -> tuple[Floats, Floats, float]:
+        """Run a few steps of subspace iteration, which dense products make cheap."""
+        shape = self.size, rank + _EXTRA_COLUMNS
+        image: Floats = np.random.default_rng(0).standard_normal(shape)
+        for _ in range(_BLOCK_STEPS):
+            basis = np.linalg.qr(image)[0]
+            image = self.apply(basis)
+        values, rotation = _top_eigenpairs(basis.T @ image, rank)
+        return values, basis @ rotation, values.sum()
 
     def _is_cheap_to_form(self) -> bool:
         if self.size > _NEVER_FORMED:
@@ -131,8 +152,8 @@ class Gram:
 
 def _top_eigenpairs(matrix: Floats, rank: int) -> tuple[Floats, Floats]:
     """Return the largest eigenpairs, ascending."""
-    # LAPACK's solvers for a subset can return too few pairs when eigenvalues tie.
-    values, vectors = linalg.eigh(matrix, driver="evd", check_finite=False)
+    # SciPy's solver has its own pool of threads, which would fight with NumPy's.
+    values, vectors = np.linalg.eigh(matrix)
     return values[-rank:], vectors[:, -rank:]
 
 

@@ -25,6 +25,16 @@ def cell_keys(codes: Ints, shape: Sequence[int]) -> tuple[Ints, int]:
     return keys, bound
 
 
+def split_keys(keys: Ints, shape: Sequence[int]) -> Ints:
+    """Return the codes of cells from their positions in C order."""
+    codes = np.empty((len(shape), len(keys)), dtype=np.intp)
+    for mode in reversed(range(len(shape))):
+        quotients = keys // shape[mode]
+        np.subtract(keys, quotients * shape[mode], out=codes[mode])
+        keys = quotients
+    return codes
+
+
 def group_cells(codes: Ints, shape: Sequence[int]) -> tuple[Ints, Ints]:
     """Number the distinct cells in C order.
 

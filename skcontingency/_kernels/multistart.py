@@ -65,7 +65,10 @@ def affordable_starts(target: Target, width: int) -> int:
     counts = target.data.counts
     cells = counts.size if counts.is_dense else 8 * counts.ndim * counts.n_occupied
     work = cells * width + 2_000 * counts.ndim**3
-    return 10 if work <= 10**6 else 3 if work <= 10**7 or cells <= 10**5 else 1
+    if work <= 10**7 or cells <= 10**5:
+        return 10 if work <= 10**6 else 3
+    # A sparse table has two informed starts, which find different things.
+    return 1 if counts.is_dense or counts.ndim == 2 else 2
 
 
 def random_vectors(

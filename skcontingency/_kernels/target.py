@@ -18,9 +18,21 @@ from .counts import mode_totals
 from .eigen import ROUNDING, Gram, project_out
 from .grouping import blocks
 from .profiles import Weighted, profiles_of
-from .tensor import DenseTensor, SparseTensor, mode_product, other_modes, outer, unfold
+from .tensor import (
+    DenseTensor,
+    ScaledTensor,
+    SparseTensor,
+    mode_product,
+    other_modes,
+    outer,
+    sparse_tensor,
+    unfold,
+)
 
+LARGE_DENSE_CELLS = 2**18
 _MAX_INERTIA = 1e250
+# Below this, subtracting independence after squaring would cost too many digits.
+_MIN_IMPLICIT_INERTIA = 1e-3
 
 
 class Target(ABC):
@@ -35,6 +47,10 @@ class Target(ABC):
 
     @abstractmethod
     def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats: ...
+
+    def sketch(self, mixer: Floats, mode: int) -> Floats:
+        """Mix the levels of a mode. Only a dense table can."""
+        raise NotImplementedError
 
     @abstractmethod
     def gram(self, mode: int) -> Gram:
@@ -61,6 +77,8 @@ class Target(ABC):
 
 
 class DenseTarget(Target):
+    """The array itself, which keeps the digits of the weakest association."""
+
     def __init__(self, data: Weighted, kind: str) -> None:
         super().__init__(data, kind)
         self.array = _standardise(data, less_independence=kind not in ("ratio", "raw"))
@@ -76,13 +94,26 @@ class DenseTarget(Target):
     def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats:
         return self._tensor.khatri_rao(factors, mode)
 
+    def sketch(self, mixer: Floats, mode: int) -> Floats:
+        return mode_product(self.array, mixer, mode)
+
     def gram(self, mode: int) -> Gram:
         return Gram([(1, unfold(self.array, mode))], floor=self.data.floor)
 
     def _sum_squares(self) -> list[Floats]:
-        rows = self.array.reshape(self.shape[0], -1)
-        rest = np.einsum("ij,ij->j", rows, rows).reshape(self.shape[1:])
-        return [np.einsum("ij,ij->i", rows, rows), *mode_totals(rest)]
+        return _weighted_squares(self.array, [np.ones(n) for n in self.shape])
+
+
+def _weighted_squares(array: Floats, weights: Sequence[Floats]) -> list[Floats]:
+    """Sum the squares, times one weight per mode, for each level."""
+    rows, column_weights = array.reshape(len(array), -1), outer(weights[1:])
+    by_row, by_column = np.empty(len(rows)), np.zeros(rows.shape[1])
+    for block in blocks(len(rows), rows.shape[1]):
+        squares = np.square(rows[block])
+        by_row[block] = squares @ column_weights
+        by_column += weights[0][block] @ squares
+    rest = (by_column * column_weights).reshape(array.shape[1:])
+    return [by_row * weights[0], *mode_totals(rest)]
 
 
 def _standardise(data: Weighted, *, less_independence: bool) -> Floats:
@@ -99,13 +130,10 @@ def _standardise(data: Weighted, *, less_independence: bool) -> Floats:
     return result.reshape(counts.shape)
 
 
-class SparseTarget(Target):
-    """The scaled cells, less a rank-one array or centred through the factors."""
+class ImplicitTarget(Target):
+    """The scaled counts, less a rank-one array or centred through the factors."""
 
-    def __init__(self, data: Weighted, kind: str) -> None:
-        super().__init__(data, kind)
-        self._tensor = SparseTensor(data.counts.cells[0], scale_cells(data), self.shape)
-        self._roots = [root[:, None] for root in data.roots]
+    _tensor: SparseTensor | ScaledTensor
 
     def kronecker(self, factors: Sequence[Floats], mode: int) -> Floats:
         product = self._tensor.kronecker(self._centre(factors), mode)
@@ -118,7 +146,7 @@ class SparseTarget(Target):
     def _centre(self, factors: Sequence[Floats]) -> Sequence[Floats]:
         if self.kind != "interaction":
             return factors
-        return list(map(project_out, factors, self._roots))
+        return list(map(project_out, factors, (r[:, None] for r in self.data.roots)))
 
     def _means(self, factors: Sequence[Floats], mode: int) -> list[Floats]:
         return [
@@ -126,10 +154,11 @@ class SparseTarget(Target):
         ]
 
     def _finish(self, product: Floats, mode: int, constant: Floats) -> Floats:
+        root = self.data.roots[mode][:, None]
         if self.kind == "interaction":
-            return project_out(product, self._roots[mode])
+            return project_out(product, root)
         if self.kind == "total":
-            product -= self._roots[mode] * constant
+            product -= root * constant
         return product
 
     def gram(self, mode: int) -> Gram:
@@ -138,13 +167,55 @@ class SparseTarget(Target):
     def _sum_squares(self) -> list[Floats]:
         if self.kind == "interaction":
             return [self.gram(mode).diagonal() for mode in range(len(self.shape))]
-        squares = np.square(self._tensor.values)
-        result: list[Floats] = []
-        for codes, masses in zip(self._tensor.codes, self.data.masses, strict=True):
-            sums = np.bincount(codes, squares, len(masses))
-            less = sums - masses * (self.kind == "total")
-            result.append(less * (less > ROUNDING * sums))
+        result = self._ratio_squares()
+        for sums, masses in zip(result, self.data.masses, strict=True):
+            noise = ROUNDING * sums
+            sums -= masses * (self.kind == "total")
+            sums *= sums > noise
         return result
+
+    @abstractmethod
+    def _ratio_squares(self) -> list[Floats]: ...
+
+
+class SparseTarget(ImplicitTarget):
+    _tensor: SparseTensor
+
+    def __init__(self, data: Weighted, kind: str) -> None:
+        super().__init__(data, kind)
+        self._tensor = sparse_tensor(
+            data.counts.cells[0], scale_cells(data), self.shape
+        )
+
+    def _ratio_squares(self) -> list[Floats]:
+        squares = np.square(self._tensor.values)
+        pairs = zip(self._tensor.codes, self.shape, strict=True)
+        return [np.bincount(codes, squares, n).astype(float) for codes, n in pairs]
+
+
+class LargeDenseTarget(ImplicitTarget):
+    """The masses go on the factors, which spares a copy of a large array."""
+
+    _tensor: ScaledTensor
+
+    def __init__(self, data: Weighted, kind: str) -> None:
+        super().__init__(data, kind)
+        scales = [1 / root for root in data.roots]
+        scales[0] /= data.total
+        self._tensor = ScaledTensor(data.counts.to_dense(), scales)
+
+    def sketch(self, mixer: Floats, mode: int) -> Floats:
+        scales, roots = list(self._tensor.scales), list(self.data.roots)
+        sketch = mode_product(self._tensor.array, mixer * scales[mode][:, None], mode)
+        scales[mode], roots[mode] = np.ones(mixer.shape[1]), roots[mode] @ mixer
+        sketch *= outer(scales).reshape(sketch.shape)
+        if self.kind == "total":
+            sketch -= outer(roots).reshape(sketch.shape)
+        return sketch
+
+    def _ratio_squares(self) -> list[Floats]:
+        weights = [scale**2 for scale in self._tensor.scales]
+        return _weighted_squares(self._tensor.array, weights)
 
 
 def scale_cells(data: Weighted) -> Floats:
@@ -179,7 +250,11 @@ def make_target(data: Weighted, kind: str) -> Target:
     lightest = math.prod(float(masses.min()) for masses in data.masses)
     if not data.counts.is_dense or lightest < 1 / _MAX_INERTIA:
         return SparseTarget(data, kind)
-    target = DenseTarget(data, kind)
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(over="ignore", invalid="ignore", under="ignore"):
+        if data.counts.size >= LARGE_DENSE_CELLS and kind != "interaction":
+            large = LargeDenseTarget(data, kind)
+            if _MIN_IMPLICIT_INERTIA < large.inertia < _MAX_INERTIA:
+                return large
+        target = DenseTarget(data, kind)
         _check_inertia(target.inertia, data)
     return target

@@ -15,7 +15,9 @@ from scipy import sparse
 
 from .._typing import Floats, Ints, Shape
 from .counts import Counts
-from .grouping import blocks
+from .grouping import blocks, cell_keys
+
+_MAX_GRID_CELLS = 2**24
 
 
 def other_modes(n_modes: int, mode: int) -> list[int]:
@@ -57,6 +59,32 @@ def multi_product(array: Floats, matrices: Sequence[Floats]) -> Floats:
     return array
 
 
+def _match_rest(
+    product: Floats, factors: Sequence[Floats], first: int, mode: int
+) -> Floats:
+    """Finish a Khatri-Rao product whose mode `first` already holds the columns."""
+    product = np.moveaxis(product, first, 0)
+    rest = other_modes(len(factors), first)
+    rank, position = len(product), rest.index(mode)
+    for other in rest[:position]:
+        rows = factors[other].T[:, None, :]
+        product = rows @ product.reshape(rank, rows.shape[2], -1)
+    for other in rest[:position:-1]:
+        columns = factors[other].T[:, :, None]
+        product = product.reshape(rank, -1, columns.shape[1]) @ columns
+    return product.reshape(rank, -1).T
+
+
+def _cross_rest(
+    product: Floats, factors: Sequence[Floats], first: int, mode: int
+) -> Floats:
+    """Finish a Kronecker product whose mode `first` already holds the columns."""
+    for other in range(product.ndim):
+        if other not in (mode, first):
+            product = mode_product(product, factors[other], other)
+    return unfold(product, mode)
+
+
 class DenseTensor:
     """A dense array. Successive calls share the one costly contraction."""
 
@@ -71,7 +99,7 @@ class DenseTensor:
         last, self._last_mode = self._last_mode, mode
         if self._shared is not None:
             first, factor, product = self._shared
-            if first != mode and factors[first] is factor:
+            if first != mode and np.array_equal(factors[first], factor):
                 return first, product
         shape = self.array.shape
         # In a sweep, the factor that was just updated stays valid the longest.
@@ -84,20 +112,30 @@ class DenseTensor:
 
     def kronecker(self, factors: Sequence[Floats], mode: int) -> Floats:
         first, product = self._first_product(factors, mode)
-        for other in range(product.ndim):
-            if other not in (mode, first):
-                product = mode_product(product, factors[other], other)
-        return unfold(product, mode)
+        return _cross_rest(product, factors, first, mode)
 
     def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats:
         first, product = self._first_product(factors, mode)
-        axes = list(range(product.ndim))
-        for other in other_modes(len(axes), mode):
-            if other != first:
-                left = [axis for axis in axes if axis != other]
-                operands: list = [product, axes, factors[other], [other, first], left]
-                product, axes = np.einsum(*operands), left
-        return product if mode < first else product.T
+        return _match_rest(product, factors, first, mode)
+
+
+class ScaledTensor(DenseTensor):
+    """A dense array times one scale for each level, applied to the factors."""
+
+    def __init__(self, array: Floats, scales: Sequence[Floats]) -> None:
+        super().__init__(array)
+        self.scales = scales
+
+    def _scale(self, factors: Sequence[Floats]) -> list[Floats]:
+        return [u * s[:, None] for u, s in zip(factors, self.scales, strict=True)]
+
+    def kronecker(self, factors: Sequence[Floats], mode: int) -> Floats:
+        product = super().kronecker(self._scale(factors), mode)
+        return product * self.scales[mode][:, None]
+
+    def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats:
+        product = super().khatri_rao(self._scale(factors), mode)
+        return product * self.scales[mode][:, None]
 
 
 class SparseTensor:
@@ -148,6 +186,55 @@ class SparseTensor:
         starts = np.arange(0, weights.size + 1, width)
         shape = self.shape[mode] * width, n_cells
         return sparse.csc_array((weights.ravel(), rows, starts), shape=shape)
+
+
+class FibredTensor(SparseTensor):
+    """A sparse array whose modes, all but the longest, form a grid that can be dense.
+
+    One sparse product over that mode then serves every other mode of a sweep.
+    """
+
+    def __init__(self, codes: Ints, values: Floats, shape: Shape, long: int) -> None:
+        super().__init__(codes, values, shape)
+        self._long, self._rest = long, other_modes(len(shape), long)
+        self._grid = [shape[mode] for mode in self._rest]
+        keys, size = cell_keys(codes[self._rest], self._grid)
+        entries = values, (keys.astype(np.int32), codes[long].astype(np.int32))
+        # Sorted by fibre and with no row pointers, a product is one pass in order.
+        self._fibres = sparse.csr_array(entries, shape=(size, shape[long])).tocoo()
+        self._levels = self._fibres.T
+        self._shared: tuple[Floats, Floats] | None = None
+
+    def _is_narrow(self, factors: Sequence[Floats]) -> bool:
+        return math.prod(self._grid) * factors[self._long].shape[1] <= _MAX_GRID_CELLS
+
+    def _first_product(self, factors: Sequence[Floats]) -> Floats:
+        factor = factors[self._long]
+        if self._shared is None or not np.array_equal(self._shared[0], factor):
+            self._shared = factor, np.array([self._fibres @ x for x in factor.T])
+        return np.moveaxis(self._shared[1].reshape(-1, *self._grid), 0, self._long)
+
+    def kronecker(self, factors: Sequence[Floats], mode: int) -> Floats:
+        if mode == self._long or not self._is_narrow(factors):
+            return super().kronecker(factors, mode)
+        return _cross_rest(self._first_product(factors), factors, self._long, mode)
+
+    def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats:
+        if not self._is_narrow(factors):
+            return super().khatri_rao(factors, mode)
+        if mode != self._long:
+            return _match_rest(self._first_product(factors), factors, self._long, mode)
+        columns = zip(*(factors[other].T.copy() for other in self._rest), strict=True)
+        return np.column_stack([self._levels @ outer(vectors) for vectors in columns])
+
+
+def sparse_tensor(codes: Ints, values: Floats, shape: Shape) -> SparseTensor:
+    """Return the fastest form for many contractions of the same cells."""
+    long = int(np.argmax(shape))
+    n_fibres = math.prod(shape) // shape[long]
+    if 2 < len(shape) <= 30 and 1 < n_fibres <= min(2 * len(values), _MAX_GRID_CELLS):
+        return FibredTensor(codes, values, shape, long)
+    return SparseTensor(codes, values, shape)
 
 
 def as_tensor(counts: Counts) -> DenseTensor | SparseTensor:

@@ -13,6 +13,7 @@ import numpy as np
 from .._typing import Floats
 from .eigen import Gram
 from .multistart import Run, Stopping, best_run, random_vectors
+from .starts import InformedStarts
 from .target import Target
 from .tensor import fold, mode_product, unfold
 
@@ -52,14 +53,7 @@ def hooi(
 def _starts(
     target: Target, ranks: Sequence[int], rng: np.random.Generator
 ) -> Iterator[list[Floats]]:
-    # A sweep overwrites its first mode before it reads it.
-    first = target.data.order[0]
-    yield [
-        np.zeros((target.shape[mode], rank))
-        if mode == first
-        else target.gram(mode).leading(rank, rough=True)[1]
-        for mode, rank in enumerate(ranks)
-    ]
+    yield from InformedStarts(target, ranks, rng)
     while True:
         yield [np.linalg.qr(u)[0] for u in random_vectors(target.data, ranks, rng)]
 

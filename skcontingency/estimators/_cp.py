@@ -136,18 +136,16 @@ class CarrollChangCP(LeastSquaresDecomposition):
         n_starts, rng = self._n_starts(target, rank), make_generator(self.random_state)
         run = cp.fit_cp(target, rank, self.alpha, n_starts, self._stopping(target), rng)
         vectors, weights = run.vectors, run.coefficients
-        products = {mode: target.khatri_rao(vectors, mode) for mode in data.order}
         self.n_components_, self.weights_ = rank, weights.copy()
         self.congruence_ = cp.congruence(vectors)
-        inner = np.sum(products[0] * vectors[0], axis=0)
-        self._record(target, run, weights @ (2 * inner - self.congruence_ @ weights))
+        self._record(target, run, cp.explained(run, self.alpha))
         np.fill_diagonal(self.congruence_, 1)
         model = oriented_cp(data, vectors, weights)
         self._publish(
             Decomposition(model, self.decompose, data, keep=True, ridge=self.alpha),
             [weights**2 for _ in vectors],
             target.level_inertia,
-            [products[mode] ** 2 for mode in range(len(vectors))],
+            [rows**2 for rows in cp.projections(run, self.alpha)],
         )
         if note := self._degeneracy():
             warn(note, DegeneracyWarning)

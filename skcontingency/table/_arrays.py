@@ -49,17 +49,19 @@ def read_array(
         own_names = list(levels)
     names = _read_names(own_names if names is None else names, shape)
     levels = _read_levels(own_levels if levels is None else levels, names, shape)
-    if (bad := first_bad_count(values, signed=signed)) is not None:
-        cell = np.unravel_index(bad, shape) if codes is None else codes[:, bad]
-        labels = tuple(mode[code] for mode, code in zip(levels, cell, strict=True))
-        raise bad_count_error("The count", float(values.flat[bad]), f"in cell {labels}")
     if codes is None:
         counts = Counts.from_dense(values)
     else:
         counts = Counts.from_records(codes, shape, values)
-    if not may_be_empty:
-        with np.errstate(over="ignore"):
-            check_total(counts.totals[0], "the counts")
+    with np.errstate(over="ignore", invalid="ignore"):
+        # The total is needed anyway, and shows any value that is not finite.
+        sound = np.isfinite(counts.total) and (signed or values.min(initial=0) >= 0)
+    if not sound and (bad := first_bad_count(values, signed=signed)) is not None:
+        cell = np.unravel_index(bad, shape) if codes is None else codes[:, bad]
+        labels = tuple(mode[code] for mode, code in zip(levels, cell, strict=True))
+        raise bad_count_error("The count", float(values.flat[bad]), f"in cell {labels}")
+    if not (may_be_empty and sound):
+        check_total(counts.totals[0], "the counts")
     return counts, names, levels
 
 

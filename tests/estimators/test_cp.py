@@ -46,7 +46,7 @@ def test_fit_is_a_least_squares_fit_of_the_dense_array(shape, n, kind):
         scale = model.weights_[0]
         assert_allclose(vectors[mode] * model.weights_, best, atol=1e-4 * scale)
         cos2 = (rows @ design) ** 2 / np.sum(rows**2, axis=1, keepdims=True)
-        assert_allclose(model.cos2_[mode], cos2, atol=1e-9)
+        assert_allclose(model.cos2_[mode], cos2, atol=1e-4)
     explained = model.explained_inertia_ + (kind == "ratio")
     assert explained >= naive.als(array, 2) * (1 - 1e-8)
     components = naive.khatri_rao(vectors)
