@@ -205,3 +205,8 @@ def on_all_levels(values: Floats, present: Bools, fill: Any = 0.0) -> Floats:
     result = np.full((len(present), *values.shape[1:]), fill)
     result[present] = values
     return result
+
+
+def reciprocal(totals: Any) -> Floats:
+    """Return 1 / totals, and 0 where they are 0, as for an empty level."""
+    return np.divide(1, totals, out=np.zeros(np.shape(totals)), where=totals > 0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import wraps
+from functools import partial, wraps
 from numbers import Integral, Real
 from typing import Any, TypeVar, cast
 
@@ -54,6 +54,20 @@ def atomic_fit(method: Method) -> Method:
     return cast(Method, wrapper)
 
 
+def report_progress(estimator: BaseEstimator, text: str) -> None:
+    if estimator.verbose:
+        print(f"[{type(estimator).__name__}] {text}", flush=True)
+
+
+def sweep_reporter(estimator: BaseEstimator) -> Callable[[int, float], None] | None:
+    """Return what proportional fitting calls after each sweep, if `verbose` is set."""
+    return partial(_report_sweep, estimator) if estimator.verbose else None
+
+
+def _report_sweep(estimator: BaseEstimator, n_iter: int, change: float) -> None:
+    report_progress(estimator, f"iteration {n_iter}: largest change {change:.3g}")
+
+
 def warn_not_converged(estimator: BaseEstimator, cure: str = "") -> None:
     warn(
         f"{type(estimator).__name__} did not converge in {estimator.max_iter} "
@@ -80,29 +94,6 @@ class LevelEstimator(BaseEstimator):
         tags.input_tags.string = True
         tags.input_tags.allow_nan = True
         return tags
-
-    def _read_fit_table(self, X: Any, sample_weight: Any) -> ContingencyTable:
-        """Read any form of input, and freeze its levels."""
-        table, named = read_table(X, sample_weight, missing=self.missing)
-        check_n_modes(table, 2)
-        self._freeze(table, named=named, stacked=is_stack(X))
-        if isinstance(sample_weight, str):
-            self._schema = replace(self._schema, weight_column=sample_weight)
-        return table
-
-    def _freeze(
-        self,
-        table: ContingencyTable,
-        *,
-        named: bool,
-        stacked: bool = False,
-        seen: Sequence[np.ndarray] | None = None,
-    ) -> None:
-        present = tuple(table._counts.present if seen is None else seen)
-        self._set_schema(
-            Schema(table.names, table.levels, present, named, stacked, self.missing)
-        )
-        self.dropped_weight_ = table.dropped_weight
 
     def _set_schema(self, schema: Schema) -> None:
         self._schema = schema
@@ -134,3 +125,35 @@ class LevelEstimator(BaseEstimator):
         if self._schema.stacked:
             return list(self._schema.names)
         return list(given)
+
+
+class TableEstimator(LevelEstimator):
+    """Base of the estimators that need only counts: records, a table or a stack."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _read_fit_table(self, X: Any, sample_weight: Any) -> ContingencyTable:
+        """Read any form of input, and freeze its levels."""
+        table, named = read_table(X, sample_weight, missing=self.missing)
+        check_n_modes(table, 2)
+        self._freeze(table, named=named, stacked=is_stack(X))
+        if isinstance(sample_weight, str):
+            self._schema = replace(self._schema, weight_column=sample_weight)
+        return table
+
+    def _freeze(
+        self,
+        table: ContingencyTable,
+        *,
+        named: bool,
+        stacked: bool = False,
+        seen: Sequence[np.ndarray] | None = None,
+    ) -> None:
+        present = tuple(table._counts.present if seen is None else seen)
+        self._set_schema(
+            Schema(table.names, table.levels, present, named, stacked, self.missing)
+        )
+        self.dropped_weight_ = table.dropped_weight

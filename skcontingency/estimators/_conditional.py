@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from sklearn.base import ClassifierMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._kernels.conditional import Density, Forecast, ResidualAxes
-from .._kernels.forecast import MAX_FORECAST_CELLS, reciprocal
+from .._kernels.forecast.model import Density, Forecast, ResidualAxes
+from .._kernels.forecast.two_way import MAX_FORECAST_CELLS
 from .._kernels.grouping import group_cells
 from .._sklearn import Interval, StrOptions
 from .._typing import Floats, Ints, Mode
@@ -23,12 +22,14 @@ from ..table._labels import default_names, label_array, locate
 from ..table._limits import check_dense_size
 from ..table._report import Report
 from ..table._table import ContingencyTable
+from ._axes import AxesMixin, ModeAxes, axis_names
 from ._base import (
     ITERATION_CONSTRAINTS,
     NON_NEGATIVE,
     POSITIVE_INTEGER,
-    LevelEstimator,
+    TableEstimator,
     atomic_fit,
+    sweep_reporter,
 )
 from ._conditional_evidence import Evidence
 from ._conditional_input import read_training_table, subject_first
@@ -42,7 +43,9 @@ from ._conditional_margins import (
 from ._conditional_summary import forecast_test, inertia_bound, summarise
 
 
-class ConditionalPredictor(ClassifierMixin, TransformerMixin, LevelEstimator):
+class ConditionalPredictor(
+    AxesMixin, ClassifierMixin, TransformerMixin, TableEstimator
+):
     """Ask how much of the link between a subject and a target other variables explain.
 
     If the subject I and the target J were independent within each level of K, their
@@ -138,7 +141,7 @@ class ConditionalPredictor(ClassifierMixin, TransformerMixin, LevelEstimator):
     """
 
     _parameter_constraints = {
-        **LevelEstimator._parameter_constraints,
+        **TableEstimator._parameter_constraints,
         **ITERATION_CONSTRAINTS,
         "n_components": [Interval(Integral, 0, None, closed="left")],
         "subject": [Integral, str],
@@ -171,11 +174,6 @@ class ConditionalPredictor(ClassifierMixin, TransformerMixin, LevelEstimator):
         self.max_iter = max_iter
         self.max_cells = max_cells
         self.verbose = verbose
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = True
-        return tags
 
     @atomic_fit
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
@@ -279,8 +277,7 @@ class ConditionalPredictor(ClassifierMixin, TransformerMixin, LevelEstimator):
         return self
 
     def _rescale(self, model: Forecast) -> None:
-        progress = _print_progress if self.verbose else None
-        scaling = model.rescale(self.tol, self.max_iter, progress)
+        scaling = model.rescale(self.tol, self.max_iter, sweep_reporter(self))
         self.n_iter_ = len(scaling.history)
         self.converged_ = scaling.relative_error <= self.tol
         if not self.converged_:
@@ -306,21 +303,13 @@ class ConditionalPredictor(ClassifierMixin, TransformerMixin, LevelEstimator):
     def _publish(self, axes: ResidualAxes, evidence: Evidence) -> None:
         values = self.singular_values_ = axes.singular_values
         self.n_components_ = len(values)
-        self.axis_inertia_ = [values**2, values**2]
-        self.axis_inertia_ratio_ = [
-            values**2 * reciprocal(np.asarray(x.sum())) for x in axes.level_inertia
-        ]
-        self.masses_, self.factors_, self.coordinates_ = [], [], []
-        self.contributions_, self.cos2_ = [], []
-        for mode, factors in enumerate(axes.factors):
-            masses = self._model.masses[mode]
-            shares = masses[:, None] * factors**2
-            cos2 = shares * values**2 * reciprocal(axes.level_inertia[mode])[:, None]
-            self.masses_.append(evidence.on_all_levels(mode, masses))
-            self.factors_.append(evidence.on_all_levels(mode, factors))
-            self.coordinates_.append(self.factors_[mode] * values)
-            self.contributions_.append(evidence.on_all_levels(mode, shares))
-            self.cos2_.append(evidence.on_all_levels(mode, cos2.clip(max=1)))
+        parts = evidence.present, self._model.masses, axes.factors, axes.level_inertia
+        self._publish_axes(
+            [
+                ModeAxes(present, masses, factors, values**2, level_inertia)
+                for present, masses, factors, level_inertia in zip(*parts, strict=False)
+            ]
+        )
 
     def test(self, statistic: str = "pearson") -> ChiSquareResult:
         """Test whether the observed table is its forecast.
@@ -438,7 +427,7 @@ class ConditionalPredictor(ClassifierMixin, TransformerMixin, LevelEstimator):
         names : ndarray of str objects
         """
         name = self._input_names(input_features)[self._layout.subject]
-        return label_array([f"{name}_axis{p + 1}" for p in range(self.n_components_)])
+        return label_array(axis_names(name, self.n_components_))
 
     def summary(self, max_levels: int = 12) -> Report:
         """Describe the inertias, the tests, and the axes with their labels.
@@ -469,7 +458,3 @@ class ConditionalPredictor(ClassifierMixin, TransformerMixin, LevelEstimator):
         room = [length + 1 for length in self._schema.shape]
         numbers, members = group_cells(codes, room)
         return self._probabilities(codes[:, members]).argmax(axis=1)[numbers]
-
-
-def _print_progress(sweep: int, change: float) -> None:
-    print(f"[ConditionalPredictor] iteration {sweep}: largest change {change:.3g}")

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernels.counts import Counts
-from .._kernels.explanatory import Explanatory
-from .._kernels.forecast import frechet_bounds
+from .._kernels.forecast.explanatory import Explanatory
+from .._kernels.forecast.two_way import frechet_bounds
 from .._typing import Bools, Floats, Ints, Labels
 from ..table._table import ContingencyTable
 
@@ -58,12 +58,6 @@ class Evidence:
         for least, most in bounds:
             lower, upper = np.maximum(lower, least), np.minimum(upper, most)
         return lower, upper
-
-    def on_all_levels(self, mode: int, values: Floats) -> Floats:
-        """Add rows of zeros for a mode's empty levels."""
-        result = np.zeros((len(self.present[mode]), *values.shape[1:]))
-        result[self.present[mode]] = values
-        return result
 
     def table(self, counts: Floats) -> ContingencyTable:
         """Label an I x J array of the non-empty levels."""

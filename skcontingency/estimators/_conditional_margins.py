@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.counts import Counts
-from .._kernels.explanatory import Explanatory
+from .._kernels.forecast.explanatory import Explanatory
 from .._kernels.grouping import find_cells
 from .._typing import Mode
 from ..table._labels import find_mode, quote

@@ -5,12 +5,12 @@ from typing import Any
 
 from sklearn.utils import check_scalar
 
-from .._kernels.conditional import Forecast
+from .._kernels.chisquare.independence import stratum_statistics
+from .._kernels.chisquare.strata import one_stratum, stratum_margins
 from .._kernels.counts import Counts
 from .._kernels.divergence import STATISTICS, divergence, has_small_expected
-from .._kernels.forecast import forecast_dof
-from .._kernels.independence import stratum_statistics
-from .._kernels.strata import one_stratum, stratum_margins
+from .._kernels.forecast.model import Forecast
+from .._kernels.forecast.two_way import forecast_dof
 from .._typing import Floats
 from ..stats._cmh import MantelHaenszel
 from ..stats._hypothesis import describe, term_dof

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._kernels import cp
-from .._kernels.decomposition import Decomposition
-from .._kernels.models import crossed_size, oriented_cp
-from .._kernels.profiles import Weighted
+from .._kernels.decomposition import cp
+from .._kernels.decomposition.fitted import Decomposition
+from .._kernels.decomposition.models import crossed_size, oriented_cp
+from .._kernels.decomposition.profiles import Weighted
+from .._kernels.decomposition.target import make_target
 from .._kernels.seeding import make_generator
-from .._kernels.target import make_target
 from .._typing import Seed
 from .._warn import warn
 from ..exceptions import DegeneracyWarning

@@ -3,42 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from sklearn.base import TransformerMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._kernels.counts import MAX_DENSE_CELLS, Counts, on_all_levels
-from .._kernels.decomposition import Decomposition, reciprocal
-from .._kernels.profiles import Weighted
+from .._kernels.counts import MAX_DENSE_CELLS, Counts
+from .._kernels.decomposition.fitted import Decomposition
+from .._kernels.decomposition.profiles import Weighted
 from .._typing import Floats, Ints, Mode
 from ..table._forms import is_stack, read_stack, read_table
 from ..table._labels import find_mode
 from ..table._limits import check_dense_size
 from ..table._report import Report
+from ._axes import AxesMixin, ModeAxes, axis_names
 from ._axes_summary import summarise_axes
-from ._base import POSITIVE_INTEGER, LevelEstimator, atomic_fit
+from ._base import POSITIVE_INTEGER, TableEstimator, atomic_fit
 
 MAX_WORKING_CELLS = 2**25
 
 
-class DecompositionEstimator(TransformerMixin, LevelEstimator):
+class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
     """Base of the decompositions. Kernels see only the levels that are not empty."""
 
     max_cells: int
     _fitted: Decomposition
 
     _parameter_constraints = {
-        **LevelEstimator._parameter_constraints,
+        **TableEstimator._parameter_constraints,
         "max_cells": [POSITIVE_INTEGER],
     }
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = True
-        return tags
 
     @property
     def _is_raw(self) -> bool:
@@ -97,25 +93,20 @@ class DecompositionEstimator(TransformerMixin, LevelEstimator):
     ) -> None:
         """Set the results. `projections` are the levels' squared ones on each axis."""
         self._fitted = fitted
-        self.axis_inertia_ = list(axis_inertia)
-        self.axis_inertia_ratio_ = [
-            axes * reciprocal(levels.sum())
-            for axes, levels in zip(axis_inertia, level_inertia, strict=True)
-        ]
-        self.masses_, self.factors_, self.coordinates_ = [], [], []
-        self.contributions_, self.cos2_ = [], []
-        for mode, factors in enumerate(fitted.factors):
-            masses = fitted.model.masses[mode]
-            shares = masses[:, None] * factors**2
-            squares = projections[mode] if projections else shares * axis_inertia[mode]
-            cos2 = squares * reciprocal(level_inertia[mode])[:, None]
-            seen = self._schema.seen[mode]
-            standard = on_all_levels(factors, seen, fitted.centroid(mode))
-            self.masses_.append(on_all_levels(masses, seen))
-            self.factors_.append(standard)
-            self.coordinates_.append(self._principal(mode, standard))
-            self.contributions_.append(on_all_levels(shares, seen))
-            self.cos2_.append(on_all_levels(cos2.clip(max=1), seen))
+        self._publish_axes(
+            [
+                ModeAxes(
+                    self._schema.seen[mode],
+                    fitted.model.masses[mode],
+                    factors,
+                    axis_inertia[mode],
+                    level_inertia[mode],
+                    fitted.centroid(mode),
+                    projections[mode] if projections else None,
+                )
+                for mode, factors in enumerate(fitted.factors)
+            ]
+        )
 
     @property
     def explained_inertia_(self) -> float:
@@ -283,14 +274,8 @@ class DecompositionEstimator(TransformerMixin, LevelEstimator):
         names : ndarray of str objects
         """
         names = self._input_names(input_features)[: 1 if self._schema.stacked else None]
-        return np.array(
-            [
-                f"{name}_axis{axis + 1}"
-                for name, inertia in zip(names, self.axis_inertia_, strict=False)
-                for axis in range(len(inertia))
-            ],
-            dtype=object,
-        )
+        per_mode = map(axis_names, names, map(len, self.axis_inertia_))
+        return np.array(list(chain.from_iterable(per_mode)), dtype=object)
 
     def summary(self, max_levels: int = 12) -> Report:
         """Describe the fit, and each mode's axes with their labels.

@@ -13,16 +13,16 @@ from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
 from .._kernels.counts import MAX_DENSE_CELLS
-from .._kernels.galois_context import Context, class_intents
-from .._kernels.galois_matching import assign, explained_shares
-from .._kernels.galois_rules import Rules
+from .._kernels.galois.context import Context, class_intents
+from .._kernels.galois.matching import assign, explained_shares
+from .._kernels.galois.rules import Rules
 from .._sklearn import Interval, StrOptions, check_feature_names_in
 from .._typing import Floats, Ints
 from ..table._attributes_scales import SCALINGS
 from ..table._limits import check_dense_size
 from ..table._numbers import read_weights
 from ..table._report import Report
-from ._base import POSITIVE_INTEGER, LevelEstimator, atomic_fit
+from ._base import POSITIVE_INTEGER, LevelEstimator, atomic_fit, report_progress
 from ._galois_fit import Partition, Step, fit_partition, fit_rules
 from ._galois_input import Training, read_target, read_training
 from ._galois_summary import partition_grid, rules_grid
@@ -215,8 +215,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         self.removed_ = np.empty(0, np.intp)
 
     def _report(self, progress: str) -> None:
-        if self.verbose:
-            print(f"[{type(self).__name__}] {progress}")
+        report_progress(self, progress)
 
     # Names are spelled out on first use: there can be millions.
     @cached_property

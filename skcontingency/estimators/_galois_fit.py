@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernels.galois_approximation import (
+from .._kernels.galois.approximation import (
     bridging_degrees,
     coarsen,
     remove_bridges,
     split_by_levels,
 )
-from .._kernels.galois_context import Context, class_intents, extents
-from .._kernels.galois_partition import closing_rounds
-from .._kernels.galois_rules import Rules, cover_classes
+from .._kernels.galois.context import Context, class_intents, extents
+from .._kernels.galois.partition import closing_rounds
+from .._kernels.galois.rules import Rules, cover_classes
 from .._typing import Ints
 from .._warn import warn
 from ..exceptions import SingleClassWarning

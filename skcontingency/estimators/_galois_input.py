@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from .._kernels.galois_context import Context, distinct_objects
+from .._kernels.galois.context import Context, distinct_objects
 from .._typing import Bools, Floats, Ints
 from ..table._attributes import Attributes
 from ..table._attributes_input import read_objects

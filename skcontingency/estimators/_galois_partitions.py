@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._kernels.counts import MAX_DENSE_CELLS
-from .._kernels.galois_partition import coarser_partitions, finest_partition
+from .._kernels.galois.partition import coarser_partitions, finest_partition
 from .._sklearn import StrOptions, validate_params
 from .._typing import Ints
 from ..table._attributes_scales import SCALINGS

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._kernels.galois_context import Context
-from .._kernels.galois_rules import Rules
+from .._kernels.galois.context import Context
+from .._kernels.galois.rules import Rules
 from .._typing import Floats
 from ..table._attributes import Attributes
 from ..table._labels import label_text

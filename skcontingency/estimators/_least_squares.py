@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from functools import partial
 
-from .._kernels.multistart import Run, Stopping, affordable_starts
-from .._kernels.target import Target, make_target
+from .._kernels.decomposition.multistart import Run, Stopping, affordable_starts
+from .._kernels.decomposition.target import Target, make_target
 from .._sklearn import StrOptions
 from .._typing import Seed
-from ._base import ITERATION_CONSTRAINTS, POSITIVE_INTEGER, RANDOM_STATE
+from ._base import (
+    ITERATION_CONSTRAINTS,
+    POSITIVE_INTEGER,
+    RANDOM_STATE,
+    report_progress,
+)
 from ._decomposition import DecompositionEstimator
 
 
@@ -47,10 +52,7 @@ class LeastSquaresDecomposition(DecompositionEstimator):
     def _report(self, target: Target, n_iter: int, objective: float) -> None:
         if self.verbose > 1 or n_iter == 1 or n_iter % 10 == 0:
             share = objective / target.inertia if target.inertia else 0.0
-            print(
-                f"[{type(self).__name__}] iteration {n_iter}: fit {share:.10f}",
-                flush=True,
-            )
+            report_progress(self, f"iteration {n_iter}: fit {share:.10f}")
 
     def _record(self, target: Target, run: Run, explained: float) -> None:
         """Keep the evidence. `explained` is a sum of squares of the target."""

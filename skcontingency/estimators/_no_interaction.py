@@ -14,13 +14,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._kernels.counts import MAX_DENSE_CELLS, Counts
 from .._kernels.divergence import STATISTICS
-from .._kernels.factors import Factor
-from .._kernels.loglinear import LogLinearModel
-from .._kernels.loglinear_fit import fit_margins, fit_table
-from .._kernels.loglinear_problem import Problem
-from .._kernels.loglinear_residuals import RESIDUAL_KINDS
+from .._kernels.loglinear.factors import Factor
+from .._kernels.loglinear.fit import fit_margins, fit_table
+from .._kernels.loglinear.model import LogLinearModel
+from .._kernels.loglinear.problem import Problem
+from .._kernels.loglinear.residuals import RESIDUAL_KINDS
+from .._kernels.loglinear.support import TooManyCellsError
 from .._kernels.seeding import make_generator
-from .._kernels.support import TooManyCellsError
 from .._sklearn import StrOptions, validate_params
 from .._typing import Floats, Mode, Seed
 from .._warn import warn
@@ -35,8 +35,9 @@ from ._base import (
     NON_NEGATIVE,
     POSITIVE_INTEGER,
     RANDOM_STATE,
-    LevelEstimator,
+    TableEstimator,
     atomic_fit,
+    sweep_reporter,
 )
 from ._no_interaction_input import (
     check_zeros_are_empty,
@@ -51,7 +52,7 @@ from ._no_interaction_summary import not_converged_text, summarise, too_large_er
 from ._no_interaction_terms import LogLinearTerms
 
 
-class NoInteractionFit(TransformerMixin, LevelEstimator):
+class NoInteractionFit(TransformerMixin, TableEstimator):
     """The table that has given margins and no interaction beyond them.
 
     This is the maximum-likelihood fit of a hierarchical log-linear model. By default it
@@ -125,7 +126,7 @@ class NoInteractionFit(TransformerMixin, LevelEstimator):
     """
 
     _parameter_constraints: dict[str, list[Any]] = {
-        **LevelEstimator._parameter_constraints,
+        **TableEstimator._parameter_constraints,
         **ITERATION_CONSTRAINTS,
         "margins": [None, POSITIVE_INTEGER, list, tuple],
         "alpha": [NON_NEGATIVE],
@@ -227,7 +228,7 @@ class NoInteractionFit(TransformerMixin, LevelEstimator):
             self.alpha,
             read_zeros(self.structural_zeros, self._schema, self.handle_unknown),
             seed,
-            _print_progress if self.verbose else None,
+            sweep_reporter(self),
         )
 
     def _keep(
@@ -479,7 +480,3 @@ class NoInteractionFit(TransformerMixin, LevelEstimator):
         summary : str
         """
         return summarise(self._fitted())
-
-
-def _print_progress(n_iter: int, change: float) -> None:
-    print(f"[NoInteractionFit] iteration {n_iter}: largest change {change:.3g}")

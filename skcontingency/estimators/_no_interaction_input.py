@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.counts import Counts
-from .._kernels.factors import Factor, Modes
+from .._kernels.loglinear.factors import Factor, Modes
 from .._typing import Bools, Ints
 from .._warn import warn
 from ..exceptions import SuspiciousInputWarning, UnknownLevelWarning

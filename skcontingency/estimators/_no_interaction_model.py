@@ -10,19 +10,19 @@ import numpy as np
 from scipy.special import softmax
 
 from .._kernels.counts import MAX_DENSE_CELLS, Counts
-from .._kernels.design import MAX_DESIGN_ENTRIES, nominal_rank
-from .._kernels.factors import Factor
 from .._kernels.grouping import blocks, group_cells
-from .._kernels.loglinear import LogLinearModel
-from .._kernels.loglinear_problem import Problem
-from .._kernels.loglinear_residuals import (
+from .._kernels.loglinear.design import MAX_DESIGN_ENTRIES, nominal_rank
+from .._kernels.loglinear.factors import Factor
+from .._kernels.loglinear.model import LogLinearModel
+from .._kernels.loglinear.problem import Problem
+from .._kernels.loglinear.residuals import (
     adjustments,
     goodness_of_fit,
     occupied_logs,
     residuals,
 )
-from .._kernels.loglinear_terms import zero_sum_terms
-from .._kernels.support import TooManyCellsError
+from .._kernels.loglinear.support import TooManyCellsError
+from .._kernels.loglinear.terms import zero_sum_terms
 from .._typing import Floats, Ints
 from ..stats._result import ChiSquareResult, chi_square_result
 from ..table._limits import check_dense_size, size_text

@@ -9,8 +9,8 @@ from scipy.special import xlogy
 from sklearn.exceptions import ConvergenceWarning
 
 from .._kernels.counts import MAX_DENSE_CELLS
-from .._kernels.loglinear_residuals import residuals
-from .._kernels.loglinear_slices import rake_slices
+from .._kernels.loglinear.residuals import residuals
+from .._kernels.loglinear.slices import rake_slices
 from .._typing import Floats
 from .._warn import warn
 from ..table._limits import check_dense_size

@@ -3,7 +3,7 @@
 import math
 
 from .._kernels.divergence import STATISTICS
-from .._kernels.loglinear_problem import Problem
+from .._kernels.loglinear.problem import Problem
 from ..stats._result import RESULT_HEADER
 from ..table._labels import quote
 from ..table._limits import size_text

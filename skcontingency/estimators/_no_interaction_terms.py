@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.factors import Factor, Modes
+from .._kernels.loglinear.factors import Factor, Modes
 from .._typing import Floats
 from ..table._labels import find_modes, label_text
 from ..table._report import Grid, Tabular, make_frame

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._kernels.profiles import Weighted
-from .._kernels.target import make_target
-from .._kernels.ternary import TernaryDecomposition, count_axes
+from .._kernels.decomposition.profiles import Weighted
+from .._kernels.decomposition.target import make_target
+from .._kernels.decomposition.ternary import TernaryDecomposition, count_axes
 from .._sklearn import StrOptions
 from .._typing import Floats
 from ..table._limits import check_dense_size

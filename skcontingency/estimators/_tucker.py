@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._kernels.decomposition import Decomposition, EigenDecomposition
-from .._kernels.models import crossed_size, oriented_tucker
-from .._kernels.profiles import Weighted
+from .._kernels.decomposition.fitted import Decomposition, EigenDecomposition
+from .._kernels.decomposition.models import crossed_size, oriented_tucker
+from .._kernels.decomposition.profiles import Weighted
+from .._kernels.decomposition.target import axis_limits, make_target
+from .._kernels.decomposition.tucker import feasible_ranks, hooi, hosvd
 from .._kernels.seeding import make_generator
-from .._kernels.target import axis_limits, make_target
-from .._kernels.tucker import feasible_ranks, hooi, hosvd
 from .._sklearn import StrOptions
 from .._typing import Seed
 from ..table._limits import size_text

@@ -10,11 +10,12 @@ from sklearn.base import RegressorMixin, TransformerMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from .._kernels.wilkinson import analyse
-from .._kernels.wilkinson_design import TermError
+from .._kernels.wilkinson.analysis import analyse
+from .._kernels.wilkinson.design import TermError
 from .._sklearn import StrOptions
 from .._typing import Floats
 from ..stats._anova import Term, anova_result, term_names
+from ..table._column import Column
 from ..table._labels import label_text
 from ..table._limits import check_dense_size
 from ..table._lint import lint_records
@@ -25,7 +26,6 @@ from ._base import POSITIVE_INTEGER, LevelEstimator, atomic_fit
 from ._wilkinson_input import (
     check_ranges,
     explain,
-    occurring_levels,
     read_factors,
     read_response,
     read_terms,
@@ -159,7 +159,7 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
 
         self._used = used
         self.dropped_weight_ = factors.dropped_weight
-        factors = Records(tuple(map(occurring_levels, factors.columns)))
+        factors = Records(tuple(map(Column.compact, factors.columns)))
         self._freeze_levels(records, factors)
         crossed = [[used.index(column) for column in term] for term in terms]
         frozen, cells, codes = freeze_terms(factors, crossed)

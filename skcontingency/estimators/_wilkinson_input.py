@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import column_or_1d
 
-from .._kernels.wilkinson_design import TermError, TooLargeError
-from .._kernels.wilkinson_sweep import MAX_FACTORS, UnstableError
+from .._kernels.wilkinson.design import TermError, TooLargeError
+from .._kernels.wilkinson.sweep import MAX_FACTORS, UnstableError
 from .._typing import Floats
 from ..stats._anova import Term
 from ..table._column import Column
@@ -99,13 +99,6 @@ def check_ranges(y: Floats, weights: Floats) -> None:
             f"sample_weight runs from {weights.min():g} to {weights.max():g}, too wide "
             "a range to compute with. Set the negligible weights to 0."
         )
-
-
-def occurring_levels(column: Column) -> Column:
-    """Leave out the declared levels that no row has."""
-    if not column.n_declared:
-        return column
-    return replace(column, n_declared=0).take(np.ones(len(column.codes), dtype=bool))
 
 
 def explain(

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._kernels.cmh import QuadraticForm
+from .._kernels.chisquare.cmh import QuadraticForm
+from .._kernels.chisquare.strata import is_informative, keep_strata
 from .._kernels.counts import Counts
 from .._kernels.divergence import has_small_expected
-from .._kernels.forecast import forecast
-from .._kernels.strata import is_informative, keep_strata
+from .._kernels.forecast.two_way import forecast
 from .._typing import Floats
 from ..table._labels import quote
 

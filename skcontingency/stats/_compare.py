@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
+from .._kernels.chisquare.darroch import darroch_statistic
 from .._kernels.counts import Counts
-from .._kernels.darroch import darroch_statistic
 from ..table._forms import as_table
 from ..table._labels import quote
 from ..table._report import Grid, Tabular

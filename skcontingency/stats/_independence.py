@@ -7,10 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.chisquare.independence import (
+    small_expected,
+    stratum_dofs,
+    stratum_statistics,
+)
+from .._kernels.chisquare.strata import (
+    is_informative,
+    keep_strata,
+    stratify,
+    stratum_margins,
+)
 from .._kernels.divergence import STATISTICS
-from .._kernels.independence import small_expected, stratum_dofs, stratum_statistics
 from .._kernels.seeding import make_generator
-from .._kernels.strata import is_informative, keep_strata, stratify, stratum_margins
 from .._sklearn import Interval, StrOptions
 from .._typing import Bools, Floats, Mode, Seed
 from ..table._forms import as_table

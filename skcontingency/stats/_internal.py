@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._kernels.axes import fix_signs
-from .._kernels.counts import on_all_levels
-from .._kernels.decomposition import reciprocal
-from .._kernels.profiles import MarginProfiles, Weighted
-from .._kernels.target import make_target
+from .._kernels.counts import on_all_levels, reciprocal
+from .._kernels.decomposition.profiles import MarginProfiles, Weighted
+from .._kernels.decomposition.target import make_target
 from .._kernels.tensor import other_modes
 from .._sklearn import Interval
 from .._typing import Floats, Labels, Mode
@@ -23,7 +22,7 @@ from ._input import validated
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class InternalCorrelations(Tabular):
+class InternalCorrelationsResult(Tabular):
     """How the factors that a mode gets from its two-way margins relate.
 
     Attributes
@@ -73,7 +72,7 @@ def internal_correlations(
     *,
     sample_weight: Any = None,
     missing: str = "level",
-) -> InternalCorrelations:
+) -> InternalCorrelationsResult:
     """Ask whether the other modes, and the interaction, order a mode's levels alike.
 
     Each two-way margin with `mode` gets a correspondence analysis. Their factors on
@@ -95,7 +94,7 @@ def internal_correlations(
 
     Returns
     -------
-    result : InternalCorrelations
+    result : InternalCorrelationsResult
 
     Examples
     --------
@@ -125,7 +124,7 @@ def internal_correlations(
     correlations = np.eye(len(labels) + 1)
     correlations[:-1, :-1] = vectors.T @ vectors
     correlations[-1, :-1] = correlations[:-1, -1] = np.sqrt(shares.clip(0, 1))
-    return InternalCorrelations(
+    return InternalCorrelationsResult(
         table.names[position],
         table.levels[position],
         (*labels, "interaction"),

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .._kernels.chisquare.lancaster import denoise
 from .._kernels.counts import Counts
 from .._kernels.divergence import divergence, empty_expectation, has_small_expected
-from .._kernels.forecast import forecast, forecast_at, forecast_dof
-from .._kernels.lancaster import denoise
+from .._kernels.forecast.two_way import forecast, forecast_at, forecast_dof
 from .._typing import Mode
 from ..table._forms import as_table
 from ..table._labels import find_modes, quote

@@ -4,7 +4,7 @@ import math
 from numbers import Integral
 from typing import Any
 
-from .._kernels.lancaster import Product, Subset, denoise, partition_terms
+from .._kernels.chisquare.lancaster import Product, Subset, denoise, partition_terms
 from .._sklearn import Interval
 from .._typing import Floats
 from ..table._forms import as_table

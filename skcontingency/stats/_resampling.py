@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._kernels.counts import Counts
-from .._kernels.resampling import (
+from .._kernels.chisquare.resampling import (
     MAX_TOTAL,
     MAX_WIDTH,
     batch_sizes,
@@ -14,7 +13,8 @@ from .._kernels.resampling import (
     table_statistics,
     table_width,
 )
-from .._kernels.strata import is_informative, n_levels
+from .._kernels.chisquare.strata import is_informative, n_levels
+from .._kernels.counts import Counts
 from .._typing import Floats, Ints
 from ..table._table import ContingencyTable
 from ._cmh import MantelHaenszel

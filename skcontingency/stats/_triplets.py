@@ -11,10 +11,10 @@ import numpy as np
 
 from .._kernels.axes import fix_signs
 from .._kernels.counts import on_all_levels
-from .._kernels.profiles import Weighted
+from .._kernels.decomposition.profiles import Weighted
+from .._kernels.decomposition.target import make_target
+from .._kernels.decomposition.triplets import orthogonal_terms
 from .._kernels.seeding import make_generator
-from .._kernels.target import make_target
-from .._kernels.triplets import orthogonal_terms
 from .._sklearn import Interval
 from .._typing import Floats, Ints, Labels, Seed
 from ..table._forms import as_table
@@ -26,7 +26,7 @@ _MAX_PRODUCTS = 20_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class OrthogonalTriplets(Tabular):
+class OrthogonalTripletsResult(Tabular):
     """Terms whose sum is the deviation from independence, in the order found.
 
     Attributes
@@ -81,7 +81,7 @@ def orthogonal_triplets(
     sample_weight: Any = None,
     missing: str = "level",
     random_state: Seed = 0,
-) -> OrthogonalTriplets:
+) -> OrthogonalTripletsResult:
     """Write the association as a sum of orthogonal products of one factor per mode.
 
     Each step takes the largest product whose factor in every mode is an earlier one, or
@@ -103,7 +103,7 @@ def orthogonal_triplets(
 
     Returns
     -------
-    result : OrthogonalTriplets
+    result : OrthogonalTripletsResult
 
     Examples
     --------
@@ -136,7 +136,7 @@ def orthogonal_triplets(
         chosen = (standard[mode] * signs[mode])[:, axes[:, mode]]
         factors.append(on_all_levels(chosen, present))
     inertia = make_target(data, "total").inertia
-    return OrthogonalTriplets(
+    return OrthogonalTripletsResult(
         table.names, table.levels, weights, factors, axes, inertia
     )
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._kernels.galois_context import Context, flag_matrix
-from .._kernels.galois_matching import shared_flags
+from .._kernels.galois.context import Context, flag_matrix
+from .._kernels.galois.matching import shared_flags
 from .._typing import Bools, Floats, Ints
 from ._attributes_input import Objects, read_objects
 from ._attributes_scales import (
@@ -19,7 +19,6 @@ from ._attributes_scales import (
     Interval,
     Nominal,
     choose_scale,
-    occurring_levels,
 )
 from ._labels import check_names, quote
 from ._lint import lint_records
@@ -104,7 +103,7 @@ class Attributes:
 
     def _unknown(self, records: Records) -> Iterator[str]:
         for scale, column in zip(self.scales, records.columns, strict=True):
-            labels = scale.unknown(occurring_levels(column))
+            labels = scale.unknown(column.compact().levels)
             if labels := [x for x in labels if x is not None or self.missing != "drop"]:
                 yield f"{quote(labels)} in column {scale.name!r}"
 

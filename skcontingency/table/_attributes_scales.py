@@ -155,7 +155,7 @@ def choose_scale(column: Column, scaling: str) -> Binary | Nominal | Interval:
     """Decide how to read a column, from the values that occur in it."""
     if not column.levels:
         return Binary(column.name)
-    levels = occurring_levels(column)
+    levels = column.compact().levels
     known = tuple(level for level in levels if level is not None)
     if scaling == "auto":
         numeric = not column.n_declared and _first_non_number(known) is None
@@ -167,9 +167,3 @@ def choose_scale(column: Column, scaling: str) -> Binary | Nominal | Interval:
     if scaling == "binary":
         return Binary(column.name, len(known) < len(levels))
     return Interval(column.name, np.unique(known), len(known) < len(levels))
-
-
-def occurring_levels(column: Column) -> Labels:
-    if not column.n_declared:
-        return column.levels
-    return tuple(column.levels[code] for code in np.unique(column.codes))

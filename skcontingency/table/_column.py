@@ -32,6 +32,12 @@ class Column:
     def is_missing(self) -> Bools:
         return np.array([level is None for level in self.levels], bool)[self.codes]
 
+    def compact(self) -> Column:
+        """Leave out the declared levels that no row has."""
+        if not self.n_declared:
+            return self
+        return replace(self, n_declared=0).take(np.ones(len(self.codes), dtype=bool))
+
     def take(self, rows: Bools) -> Column:
         """Keep the marked rows, and the levels that are declared or still occur."""
         codes = self.codes[rows]

@@ -232,6 +232,3 @@ def report_unknown(
         f"{found} Each {fate}; handle_unknown='ignore' silences this.",
         UnknownLevelWarning,
     )
-
-
-_report_unknown = report_unknown

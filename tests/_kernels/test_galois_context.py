@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from skcontingency._kernels import galois_context, galois_partition
-from skcontingency._kernels.galois_context import Context, class_intents, extents
+from skcontingency._kernels.galois import context as galois_context
+from skcontingency._kernels.galois import partition as galois_partition
+from skcontingency._kernels.galois.context import Context, class_intents, extents
 from tests import galois_reference as naive
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from skcontingency._kernels import design, facial_set
 from skcontingency._kernels.counts import Counts
-from skcontingency._kernels.decomposable import count_support, perfect_order
-from skcontingency._kernels.factors import Factor
-from skcontingency._kernels.support import TooManyCellsError, join
+from skcontingency._kernels.loglinear import design, facial_set
+from skcontingency._kernels.loglinear.decomposable import count_support, perfect_order
+from skcontingency._kernels.loglinear.factors import Factor
+from skcontingency._kernels.loglinear.support import TooManyCellsError, join
 from tests.loglinear_reference import (
     naive_design,
     naive_face,

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 from skcontingency import CarrollChangCP, TuckerThreeMode
 from skcontingency._kernels.counts import Counts
-from skcontingency._kernels.profiles import Weighted
-from skcontingency._kernels.target import (
+from skcontingency._kernels.decomposition.profiles import Weighted
+from skcontingency._kernels.decomposition.target import (
     DenseTarget,
     LargeDenseTarget,
     SparseTarget,

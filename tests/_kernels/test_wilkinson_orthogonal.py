@@ -2,8 +2,8 @@ from itertools import combinations
 
 import numpy as np
 
-from skcontingency._kernels.wilkinson_design import Design
-from skcontingency._kernels.wilkinson_orthogonal import is_orthogonal, orthogonal_dof
+from skcontingency._kernels.wilkinson.design import Design
+from skcontingency._kernels.wilkinson.orthogonal import is_orthogonal, orthogonal_dof
 from tests.anova_reference import factorial_terms, grid, indicators
 
 

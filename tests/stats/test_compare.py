@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from skcontingency._kernels import forecast
+from skcontingency._kernels.forecast import two_way as forecast
 from skcontingency.datasets import load_flies, load_producers, load_titanic
 from skcontingency.stats import compare_tests, information_partition, kullback_split
 from tests.stats import naive

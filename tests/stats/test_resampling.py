@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import kstest
 
-from skcontingency._kernels.resampling import random_tables
+from skcontingency._kernels.chisquare.resampling import random_tables
 from skcontingency.stats import independence_test, kullback_split
 from tests.stats import naive
 

@@ -121,7 +121,7 @@ def test_bad_arrays_are_refused(arguments, message):
 
 def test_bad_modes_and_cells_are_named():
     table = load_hair_eye_color()
-    with pytest.raises(ValueError, match="no mode 'age'. Use one of 'hair'"):
+    with pytest.raises(ValueError, match=r"no mode 'age'\. Use one of 'hair'"):
         table.margin("age")
     with pytest.raises(ValueError, match="'hair' is given twice"):
         table.merge("hair", 0)

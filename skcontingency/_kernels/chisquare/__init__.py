@@ -1,0 +1,1 @@
+"""Statistics of independence, and their partitions."""

@@ -1,0 +1,1 @@
+"""Correspondence analysis, Tucker, Carroll and Chang, and orthogonal triplets."""

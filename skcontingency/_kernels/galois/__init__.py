@@ -1,0 +1,1 @@
+"""Closed sets of objects, and the partitions and rules made of them."""
