@@ -18,9 +18,9 @@ from matplotlib.transforms import IdentityTransform
 
 from .._typing import Floats
 from ._placement import Scene, place_along, place_around
-from ._style import GREY, LABEL_STYLE, LITERAL, size_in_points
+from ._style import GREY, LABEL_STYLE, LITERAL, in_points, size_in_points
 
-_TIER_GAP, _LABEL_GAP, _MAX_SHIFT = 6.0, 4.0, 14.0
+_TIER_GAP, _LABEL_GAP, _MAX_SHIFT = 6.0, 4.0, 20.0
 
 
 class _Leaders(LineCollection):
@@ -60,16 +60,16 @@ class _Leaders(LineCollection):
         raise NotImplementedError
 
     def _to_points(self, data: Floats) -> Floats:
-        return self._ax.transData.transform(data) * 72 / self._ax.figure.dpi
+        return in_points(self._ax, self._ax.transData.transform(data))
 
     @property
     def _bounds(self) -> Floats:
-        return self._ax.bbox.extents * 72 / self._ax.figure.dpi
+        return in_points(self._ax, self._ax.bbox.extents)
 
     def _sizes(self, labels: Sequence[Annotation], renderer: Any = None) -> Floats:
         # An Annotation would give no size while its anchor is out of view.
         sizes = [Text.get_window_extent(label, renderer).size for label in labels]
-        return np.reshape(sizes, (-1, 2)) * 72 / self._ax.figure.dpi
+        return in_points(self._ax, sizes).reshape(-1, 2)
 
 
 class PointLabels(_Leaders):
@@ -92,10 +92,10 @@ class PointLabels(_Leaders):
         self, labels: list[Annotation], anchors: Floats, renderer: Any
     ) -> tuple[Floats, Floats]:
         bounds, legend = self._bounds, self._ax.get_legend()
-        blocked = np.empty((0, 4))
+        blocked: Floats = np.empty((0, 4))
         if legend is not None and legend.get_visible():
             extents = legend.get_window_extent(renderer).extents
-            blocked = extents[None] * 72 / self._ax.figure.dpi
+            blocked = in_points(self._ax, [extents])
         # Thousands of points fall on far fewer spots.
         faint = np.unique(np.round(self._to_points(self._faint_points) / 3), axis=0) * 3
         lines = self._to_points(self._lines.reshape(-1, 2)).reshape(-1, 4)
@@ -107,6 +107,22 @@ class PointLabels(_Leaders):
             Scene(bounds, blocked, faint, lines),
         )
         return centres - anchors, leaders
+
+
+class InsideLabels(_Leaders):
+    """Labels that show only while they fit in their `boxes`, in data units."""
+
+    def __init__(self, ax: Axes, labels: Sequence[Annotation], boxes: Floats) -> None:
+        super().__init__(ax, labels)
+        self._boxes = dict(zip(labels, boxes, strict=True))
+
+    def _arrange(
+        self, labels: list[Annotation], anchors: Floats, renderer: Any
+    ) -> tuple[Floats, Floats]:
+        corners = self._to_points(np.reshape([self._boxes[x] for x in labels], (-1, 2)))
+        room = abs(corners[1::2] - corners[::2]) - _LABEL_GAP
+        offsets = np.where(self._sizes(labels, renderer) <= room, 0.0, np.nan)
+        return offsets, np.empty((0, 4))
 
 
 class EdgeLabels(_Leaders):
@@ -172,7 +188,7 @@ class EqualSteps(Locator):
 
     def __call__(self) -> Any:
         assert self.axis is not None
-        view = abs(self._ax.viewLim.size)
+        view = np.abs(self._ax.viewLim.size)
         n_steps = np.clip(size_in_points(self._ax).max() / 36, 3, 10)
         ticks = MaxNLocator(int(n_steps), steps=[1, 2, 5, 10]).tick_values(
             0, view.max()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.decomposition import reciprocal
+from .._kernels.counts import reciprocal
 from .._kernels.tensor import other_modes
 from .._typing import Floats, Ints
 from ..estimators._conditional import ConditionalPredictor

@@ -14,6 +14,7 @@ from ._map import (
     choose_labelled,
     lane_axes,
     map_axes,
+    mark_chosen,
     settle_legend,
     zero_lines,
 )
@@ -40,9 +41,7 @@ class FactorDrawing:
     ) -> None:
         self._groups = groups
         self._chosen = choose_labelled([g.importance for g in groups], max_labels)
-        self._labelled = [np.zeros(len(group.levels), bool) for group in groups]
-        for group, level in self._chosen:
-            self._labelled[group][level] = True
+        self._labelled = mark_chosen([g.levels for g in groups], self._chosen)
         self._points = [group.coordinates for group in groups]
         self._segments: list[Floats] = []
         everything = np.vstack(self._points)
@@ -57,12 +56,14 @@ class FactorDrawing:
         """Draw the markers; if some have labels, those without are small and faint."""
         collections = []
         for k, group in enumerate(self._groups):
-            style, strong = series_style(k), self._labelled[k] | (not self._chosen)
+            style, strong = series_style(k), self._labelled[k]
+            strong = strong | (not self._chosen and group.style != "arrow")
             area = _AREAS.get(style["marker"], 50)
-            colors = faded(style["color"], strong)
+            colors: Any = faded(style["color"], strong)
             is_hollow = group.style == "hollow"
             points = self.ax.scatter(
-                *self._points[k].T,
+                self._points[k][:, 0],
+                self._points[k][:, 1],
                 s=np.where(strong, 0 if group.style == "arrow" else area, 11),
                 marker=style["marker"],
                 facecolors="none" if is_hollow else colors,
@@ -99,12 +100,19 @@ class FactorDrawing:
         texts = [_entry(group, detailed) for group in self._groups]
         if self._is_flat:
             self._name_lanes(texts)
+            if not agree:
+                self.ax.set_xlabel(f"{self.ax.get_xlabel()} (at left, share of {of})")
             return None
         self.ax.set_ylabel(axis_title(components[1], common[1], of))
         title = f"Share of {of}\non axes {components[0] + 1} and {components[1] + 1}"
         handles = [self._handle(k) for k in range(len(texts))]
         legend = add_legend(
-            self.ax, handles, texts, title=None if agree else title, handlelength=1.2
+            self.ax,
+            handles,
+            texts,
+            title=None if agree else title,
+            handlelength=1.2,
+            ncols=1 + len(texts) // 26,
         )
         settle_legend(self.ax, legend, np.vstack(self._points))
         return legend
@@ -146,7 +154,9 @@ class FactorDrawing:
         ]  # those of the data matter more
         if self._is_flat:
             left, right = self.ax.get_xlim()
-            lines += [np.array([left, k, right, k]) for k in range(len(self._groups))]
+            lines += [
+                np.array([left, k, right, k]) for k in range(len(self._groups))
+            ] * 8
         PointLabels(self.ax, labels, faint, np.array(lines))
         return labels
 

@@ -132,7 +132,7 @@ def biplot_groups(
 
 
 def _thin(points: Floats, importance: Floats) -> Floats:
-    """Combinations come in tight clumps: let one of each be labelled before the rest."""
+    """Combinations come in clumps: let one of each be labelled before the rest."""
     order = np.argsort(-importance, kind="stable")
     spots = np.round(points[order] * _SPOTS / (np.abs(points).max() or 1))
     leaders = order[np.unique(spots, axis=0, return_index=True)[1]]

@@ -21,7 +21,7 @@ from ._factor_groups import (
     names_with_axes,
     supplementary_groups,
 )
-from ._map import read_components, read_points
+from ._map import read_components, read_modes, read_points
 from ._style import check_estimator_type, check_length, check_limit
 
 if TYPE_CHECKING:
@@ -155,7 +155,7 @@ class FactorMapDisplay:
         if supplementary is not None:
             extra = supplementary_groups(estimator, supplementary, pair)
         if biplot is None:
-            shown = find_modes(names if modes is None else modes, names)
+            shown = read_modes(modes, names)
             groups = [mode_group(estimator, mode, pair) for mode in shown] + extra
         else:
             shown = (find_mode(biplot, names),)

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._typing import Floats, Ints
-from ._style import LITERAL, get_axes, percent, size_in_points
+from .._typing import Bools, Floats, Ints
+from ..table._labels import find_modes, quote
+from ._style import get_axes, in_points, percent, quieten, size_in_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.legend import Legend
     from matplotlib.patches import FancyArrowPatch
 
-_CORNERS = {
+_CORNERS: dict[Any, tuple[int, int]] = {
     "upper right": (1, 1),
     "upper left": (0, 1),
     "lower right": (1, 0),
@@ -37,6 +38,15 @@ def read_components(components: Any) -> tuple[int, int]:
             f"got {components!r}."
         )
     return int(pair[0]), int(pair[1])
+
+
+def read_modes(modes: Any, names: Sequence[str]) -> tuple[int, ...]:
+    shown = find_modes(names if modes is None else modes, names)
+    if not shown:
+        raise ValueError(
+            f"modes is empty. Name some of {quote(names, 20)}, or omit it."
+        )
+    return shown
 
 
 def on_axes(values: Floats, components: Sequence[int], fill: float = 0.0) -> Floats:
@@ -63,6 +73,8 @@ def choose_labelled(
 
     Half of the labels are shared equally, so that no group goes without.
     """
+    if not any(map(len, importance)):
+        raise ValueError("There is no point to draw. Give at least one level.")
     groups = np.repeat(np.arange(len(importance)), list(map(len, importance)))
     orders: list[Ints] = [np.argsort(-x, kind="stable") for x in importance]
     values = np.concatenate([x[o] for x, o in zip(importance, orders, strict=True)])
@@ -72,6 +84,15 @@ def choose_labelled(
     chosen = chosen[np.argsort(-values[chosen], kind="stable")]
     levels = np.concatenate(orders)
     return list(zip(groups[chosen].tolist(), levels[chosen].tolist(), strict=True))
+
+
+def mark_chosen(
+    groups: Sequence[Sized], chosen: Sequence[tuple[int, int]]
+) -> list[Bools]:
+    marks = [np.zeros(len(group), bool) for group in groups]
+    for group, level in chosen:
+        marks[group][level] = True
+    return marks
 
 
 def axis_title(component: int, share: float = np.nan, of: str = "inertia") -> str:
@@ -97,7 +118,7 @@ def map_axes(ax: Axes | None, points: Floats) -> Axes:
     ax.axvline(0, **_ZERO_LINE)
     ax.set_aspect("equal", adjustable="box")
     _fill(ax, low, high)
-    _quieten(ax)
+    quieten(ax)
     ax.xaxis.set_major_locator(EqualSteps(ax))
     ax.yaxis.set_major_locator(EqualSteps(ax))
     return ax
@@ -109,15 +130,8 @@ def lane_axes(ax: Axes | None, x: Floats, n_lanes: int, lane_height: float) -> A
     low, high = _view(np.column_stack([x, np.zeros(len(x))]))
     ax.axvline(0, **_ZERO_LINE)
     ax.set(xlim=(low[0], high[0]), ylim=(n_lanes - 0.5, -0.5), yticks=[])
-    _quieten(ax)
+    quieten(ax)
     return ax
-
-
-def _quieten(ax: Axes) -> None:
-    ax.tick_params(labelsize="small", color="0.6")
-    ax.spines[:].set_color("0.6")
-    for axis in ax.xaxis, ax.yaxis:
-        axis.label.set(**LITERAL)
 
 
 def _fill(ax: Axes, low: Floats, high: Floats) -> None:
@@ -135,7 +149,7 @@ def zero_lines(ax: Axes) -> Floats:
 
 def settle_legend(ax: Axes, legend: Legend, points: Floats) -> None:
     """Move the legend to an empty corner, made if need be, or else beside the axes."""
-    size = legend.get_window_extent().size * 72 / ax.figure.dpi
+    size = in_points(ax, legend.get_window_extent().size)
     needed = (size + np.array([25, 18])) / size_in_points(ax)
     low, high = _view(points)
     for growth in np.arange(0, 0.5, 0.04):
@@ -154,7 +168,9 @@ def settle_legend(ax: Axes, legend: Legend, points: Floats) -> None:
     legend.set_bbox_to_anchor((1, 1))
 
 
-def add_arrow(ax: Axes, start: Floats, end: Floats, color: str) -> FancyArrowPatch:
+def add_arrow(
+    ax: Axes, start: Floats, end: Floats, color: str, shrink: float = 0
+) -> FancyArrowPatch:
     from matplotlib.patches import FancyArrowPatch
 
     arrow = FancyArrowPatch(
@@ -162,8 +178,8 @@ def add_arrow(ax: Axes, start: Floats, end: Floats, color: str) -> FancyArrowPat
         tuple(end),
         arrowstyle="-|>",
         mutation_scale=10,
-        shrinkA=0,
-        shrinkB=0,
+        shrinkA=shrink,
+        shrinkB=shrink,
         color=color,
         linewidth=1.1,
         zorder=2.5,

@@ -17,7 +17,7 @@ _DISTANCES = np.array([4.5, 13, 22, 33, 46, 62, 80])
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 _PADDING = np.array([1.5, 0.75])
 _MARKER_RADIUS, _CLEARANCE = 3.5, 12.0
-_SWEEPS = 3
+_SWEEPS, _MAX_COVER = 3, 0.5
 # What each fault costs, as the length of leader that would be as bad.
 _HIDES_POINT, _HIDES_FAINT_POINT, _AMBIGUOUS = 150.0, 4.0, 30.0
 _STRUCK_OUT, _CROSSES_LEADER, _ON_LINE = 70.0, 20.0, 7.0
@@ -56,7 +56,7 @@ class _Candidates:
         costs = _HIDES_POINT * (gaps < _MARKER_RADIUS).sum(axis=1)
         costs += _AMBIGUOUS * (1 - gaps.min(axis=1, initial=_CLEARANCE) / _CLEARANCE)
         faint = (_gaps(self.boxes, scene.faint_points) < 1.5).sum(axis=1)
-        costs += _HIDES_FAINT_POINT * faint.clip(max=8)
+        costs += _HIDES_FAINT_POINT * faint.clip(max=16)
         costs += _ON_LINE * _cuts(self.boxes, scene.lines).sum(axis=1).clip(max=10)
         markers = np.hstack([others - 2, others + 2])
         costs += _ON_LINE * _cuts(markers, self.leaders).sum(axis=0).clip(max=2)
@@ -81,7 +81,13 @@ def place_around(anchors: Floats, sizes: Floats, scene: Scene) -> tuple[Floats, 
     Returns the centres, NaN where there is no room, and the leaders, NaN where none is
     needed.
     """
-    options = [_Candidates(k, anchors, size, scene) for k, size in enumerate(sizes)]
+    # Labels cannot fill much of the axes, so the last of thousands are not even tried.
+    room = _MAX_COVER * np.prod(scene.bounds[2:] - scene.bounds[:2])
+    n_tried = np.searchsorted(np.prod(sizes + 2 * _PADDING, axis=1).cumsum(), room) + 1
+    options = [
+        _Candidates(k, anchors[:n_tried], size, scene)
+        for k, size in enumerate(sizes[:n_tried])
+    ]
     boxes, leaders = np.full((2, len(anchors), 4), np.nan)
     for _ in range(_SWEEPS):
         for label, candidates in enumerate(options):

@@ -45,7 +45,19 @@ def get_axes(ax: Axes | None, figsize: tuple[float, float]) -> Axes:
 def size_in_points(ax: Axes) -> np.ndarray:
     """Return the width and height that the axes may fill."""
     box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
-    return box.size * 72 / ax.figure.dpi
+    return in_points(ax, box.size)
+
+
+def in_points(ax: Axes, pixels: Any) -> Floats:
+    return np.asarray(pixels) * 72 / ax.figure.dpi
+
+
+def quieten(ax: Axes) -> None:
+    """Make the frame and the ticks recede, and the titles of the axes literal."""
+    ax.tick_params(labelsize="small", color="0.6")
+    ax.spines[:].set_color("0.6")
+    for axis in ax.xaxis, ax.yaxis:
+        axis.label.set(**LITERAL)
 
 
 def series_style(position: int) -> dict[str, Any]:
@@ -55,7 +67,7 @@ def series_style(position: int) -> dict[str, Any]:
     }
 
 
-def text_color(color: str) -> tuple[float, ...]:
+def text_color(color: str) -> Any:
     """Move a colour towards that of the text, since thin letters need more contrast."""
     from matplotlib import colors, rcParams
 
@@ -97,6 +109,32 @@ def add_legend(
     for entry, text in zip(legend.get_texts(), texts, strict=True):
         entry.set(text=text, **LITERAL)
     return legend
+
+
+def add_legend_above(ax: Axes, handles: Sequence[Any], texts: Sequence[str]) -> Legend:
+    """Add a legend in one line above the axes, and keep any title above that."""
+    # A title moves up for the label of a secondary axis, but not for a legend. The
+    # axis's default functions are lambdas, which would not pickle.
+    spacer = ax.secondary_xaxis("top", (np.asarray, np.asarray))
+    spacer.set_ticks([])
+    spacer.spines[:].set_visible(False)
+    spacer.set_xlabel(" ", labelpad=10)
+    return add_legend(
+        ax,
+        handles,
+        texts,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=len(texts),
+        frameon=False,
+        handlelength=1,
+        borderaxespad=0.2,
+    )
+
+
+def part_of(name: str, shown: int, total: int, which: str = "") -> str:
+    """Add to a title how much was left out, if anything was."""
+    return name if shown == total else f"{name} ({shown:,}{which} of {total:,})"
 
 
 def check_limit(value: int | None, name: str, lowest: int = 1) -> None:

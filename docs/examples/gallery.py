@@ -1,0 +1,61 @@
+"""Draw the pictures of docs/plots.md: python gallery.py [output folder]."""
+
+import sys
+from pathlib import Path
+
+from sklearn.model_selection import GridSearchCV
+
+from skcontingency import (
+    ConditionalPredictor,
+    GaloisClassifier,
+    NoInteractionFit,
+    TernaryCorrespondence,
+    TuckerThreeMode,
+    split_counts,
+)
+from skcontingency.datasets import (
+    load_french_accidents,
+    load_hair_eye_color,
+    load_words,
+)
+from skcontingency.plot import (
+    FactorMapDisplay,
+    ForecastDisplay,
+    GaloisDisplay,
+    InertiaDisplay,
+    MosaicDisplay,
+)
+from skcontingency.stats import chi2_partition
+
+folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
+folder.mkdir(parents=True, exist_ok=True)
+
+
+def save(name, display):
+    path = folder / f"{name}.png"
+    display.figure_.savefig(path, dpi=110)
+    print(path)
+
+
+accidents, students = load_french_accidents(), load_hair_eye_color()
+ternary = TernaryCorrespondence(n_components=4).fit(accidents)
+save("factor_map", FactorMapDisplay.from_estimator(ternary))
+
+tucker = TuckerThreeMode().fit(students)
+save("biplot", FactorMapDisplay.from_estimator(tucker, biplot="hair"))
+
+save("partition", InertiaDisplay.from_partition(chi2_partition(accidents)))
+save("scree", InertiaDisplay.from_estimator(ternary))
+
+X, counts, folds = split_counts(accidents)
+search = GridSearchCV(TernaryCorrespondence(), {"n_components": [1, 2, 3, 4]}, cv=folds)
+save("search", InertiaDisplay.from_search(search.fit(X, sample_weight=counts)))
+
+independence = NoInteractionFit(margins=1).fit(students)
+save("mosaic", MosaicDisplay.from_estimator(independence))
+
+by_mode = ConditionalPredictor().fit(accidents.margin("age", "gender", "mode"))
+save("forecast", ForecastDisplay.from_estimator(by_mode, modes="age"))
+
+words = load_words()
+save("galois", GaloisDisplay.from_estimator(GaloisClassifier().fit(words), words))

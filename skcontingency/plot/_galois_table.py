@@ -1,0 +1,116 @@
+"""Choose and sort the rows and attributes that a GaloisDisplay shows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Ints
+from ..table._labels import locate
+from ._style import check_length, part_of
+
+
+def sorted_table(
+    estimator: Any,
+    X: Any,
+    row_names: Sequence[Any] | None,
+    max_classes: int | None,
+    max_rows: int | None,
+    max_attributes: int | None,
+) -> dict[str, Any]:
+    """Return the arguments of a GaloisDisplay."""
+    attributes = estimator._attributes
+    objects = attributes.read(X, type(estimator).__name__, estimator.max_cells)
+    context = attributes.encode(objects, estimator.handle_unknown)
+    sets = _without_removed(estimator, estimator._assign(context))
+    if row_names is None:
+        row_names = range(len(sets)) if objects.row_names is None else objects.row_names
+    check_length(row_names, len(sets), "row_names", "row of X")
+    sizes = np.bincount(sets[sets >= 0], minlength=1)
+    n_sets = int(np.count_nonzero(sizes))
+    shown = np.argsort(-sizes, kind="stable")[:n_sets][:max_classes]
+    has_target = hasattr(estimator, "rules_")
+    if has_target:
+        labels = tuple(estimator.intent_labels_[shown].tolist())
+        shown = shown[
+            np.argsort(
+                locate(labels, tuple(estimator.classes_.tolist())), kind="stable"
+            )
+        ]
+    bands = _sample([np.flatnonzero(sets == k) for k in (*shown, -1)], max_rows)
+    rows = np.concatenate(bands)
+    matrix = attributes.attribute_matrix(estimator._intents, context.take(rows))
+    intents = _intent_matrix(estimator, shown)
+    columns = _choose_columns(matrix, intents, max_attributes)
+    title = part_of(
+        "rule" if has_target else "class",
+        len(shown),
+        n_sets,
+        " largest",
+    )
+    names = list(row_names)
+    return {
+        "matrix": matrix[:, columns].toarray(),
+        "classes": np.repeat([*range(len(shown)), -1], list(map(len, bands))),
+        "intents": intents[:, columns].toarray(),
+        "row_names": [names[row] for row in rows],
+        "attribute_names": list(estimator.attribute_names_[columns]),
+        "class_names": list(estimator.intent_labels_[shown]),
+        "row_title": f"{part_of('Rows', len(rows), len(sets))} by {title}",
+        "attribute_title": part_of("Attributes", len(columns), matrix.shape[1]),
+    }
+
+
+def _without_removed(estimator: Any, sets: Ints) -> Ints:
+    """If these are the training rows, those that the fit left out have no class."""
+    labels = estimator.labels_
+    if hasattr(estimator, "rules_") or len(labels) != len(sets):
+        return sets
+    return labels if np.all((labels == sets) | (labels < 0)) else sets
+
+
+def _sample(bands: list[Ints], limit: int | None) -> list[Ints]:
+    """Keep about `limit` rows, evenly spaced, and one at least of each band."""
+    total = sum(map(len, bands))
+    if limit is None or total <= limit:
+        return bands
+    counts = [max(len(band) * limit // total, min(len(band), 1)) for band in bands]
+    return [
+        band[np.arange(count) * len(band) // max(count, 1)]
+        for band, count in zip(bands, counts, strict=True)
+    ]
+
+
+def _intent_matrix(estimator: Any, sets: Ints) -> sparse.csr_array:
+    positions = {name: k for k, name in enumerate(estimator.attribute_names_)}
+    matrix = sparse.lil_array((len(sets), len(positions)), dtype=bool)
+    for row, names in enumerate(
+        estimator._attributes.describe(estimator._intents.take(sets))
+    ):
+        matrix[row, [positions[name] for name in names]] = True
+    return matrix.tocsr()
+
+
+def _choose_columns(
+    matrix: sparse.csr_array, intents: sparse.csr_array, limit: int | None
+) -> Ints:
+    """Order the attributes by the first intent that has them, then by frequency.
+
+    Those that no row has are left out. If too many remain, the intents choose by turns.
+    """
+    n_sets, n_attributes = intents.shape
+    frequency = np.asarray(matrix.sum(axis=0)).ravel()
+    first, turn = np.full(n_attributes, n_sets), np.full(n_attributes, n_attributes)
+    for position in reversed(range(n_sets)):
+        own = intents.indices[intents.indptr[position] : intents.indptr[position + 1]]
+        own = own[np.argsort(frequency[own], kind="stable")]
+        first[own], turn[own] = position, np.minimum(turn[own], np.arange(len(own)))
+    n_used = np.count_nonzero((frequency > 0) | (first < n_sets))
+    chosen = np.sort(np.lexsort([-frequency, first, turn])[: n_used or None][:limit])
+    # Attributes that later intents share go last, next to those intents.
+    n_intents = np.asarray(intents.sum(axis=0)).ravel()
+    rarity = np.where(n_intents, n_intents, -frequency)
+    return chosen[np.lexsort([rarity[chosen], first[chosen]])]

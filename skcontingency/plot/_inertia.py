@@ -1,0 +1,235 @@
+"""Where the inertia lies: by term, by axis, and on held-out records by rank."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..stats._partition_result import PartitionResult
+from ..table._labels import quote
+from ._factor_groups import WITH_AXES, inertia_name, names_with_axes
+from ._inertia_drawing import DRAWINGS, Series
+from ._search_scores import read_search
+from ._style import check_estimator_type, check_length, check_limit, short_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class InertiaDisplay:
+    """The partition of chi-square, the scree, or the held-out score of each rank.
+
+    Build it with :meth:`from_partition`, :meth:`from_estimator` or :meth:`from_search`.
+
+    Parameters
+    ----------
+    values : array-like of shape (n_items,) or (n_series, n_items)
+        Statistics, shares or scores. NaN marks an item that a series does not have.
+    labels : sequence of shape (n_items,)
+        The terms, axes or ranks.
+    kind : {"scree", "partition", "search"}, default="scree"
+        Shares, as bars or for several series as curves; one series of horizontal bars,
+        each with its share of their sum; or curves, with the highest point marked.
+    names : sequence of str, default=None
+        The name of each series, for the legend.
+    errors : array-like of the shape of `values`, default=None
+        For a search, the half-lengths of the error bars.
+    item_name, value_name : str, default=""
+        The titles of the two axes.
+
+    Attributes
+    ----------
+    series_ : list of matplotlib BarContainer or ErrorbarContainer
+        One for each series.
+    labels_ : list of matplotlib Annotation
+        The labels of the items.
+    legend_ : matplotlib Legend or None
+    ax_ : matplotlib Axes
+    figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_hair_eye_color
+    >>> from skcontingency.plot import InertiaDisplay
+    >>> from skcontingency.stats import chi2_partition
+    >>> display = InertiaDisplay.from_partition(chi2_partition(load_hair_eye_color()))
+    >>> display.labels[0], round(display.values[0], 2)
+    ('hair x eye', 138.29)
+    """
+
+    def __init__(
+        self,
+        values: Any,
+        labels: Sequence[Any],
+        *,
+        kind: str = "scree",
+        names: Sequence[str] | None = None,
+        errors: Any = None,
+        item_name: str = "",
+        value_name: str = "",
+    ) -> None:
+        self.values = values
+        self.labels = labels
+        self.kind = kind
+        self.names = names
+        self.errors = errors
+        self.item_name = item_name
+        self.value_name = value_name
+
+    @classmethod
+    def from_partition(
+        cls, partition: Any, *, max_terms: int | None = 15, ax: Axes | None = None
+    ) -> InertiaDisplay:
+        """Draw the terms of a partition, the largest first.
+
+        Parameters
+        ----------
+        partition : PartitionResult
+            From ``chi2_partition`` or ``information_partition``.
+        max_terms : int or None, default=15
+            Any further terms are added up in one bar.
+        ax : matplotlib Axes, default=None
+            By default, those of a new figure.
+
+        Returns
+        -------
+        display : InertiaDisplay
+        """
+        if not isinstance(partition, PartitionResult):
+            raise TypeError(
+                "from_partition draws the result of chi2_partition(table) or of "
+                f"information_partition(table), got {type(partition).__name__}."
+            )
+        check_limit(max_terms, "max_terms")
+        terms = [
+            (" x ".join(modes), term.statistic) for modes, term in partition.items()
+        ]
+        terms.sort(key=lambda term: -abs(term[1]))
+        if max_terms is not None and len(rest := terms[max_terms:]) > 1:
+            pooled = f"{len(rest):,} other terms", sum(value for _, value in rest)
+            terms = [*terms[:max_terms], pooled]
+        if partition.remainder is not None:
+            terms.append(("remainder", partition.remainder.statistic))
+        total = partition.total
+        name = "Chi-square" if total.method == "pearson" else "Information"
+        size = total.statistic
+        text = f"{size:,.0f}" if 1000 <= size < 1e15 else f"{size:.4g}"
+        return cls(
+            [value for _, value in terms],
+            [label for label, _ in terms],
+            kind="partition",
+            value_name=f"{name} (total {text})",
+        ).plot(ax)
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, ax: Axes | None = None
+    ) -> InertiaDisplay:
+        """Draw the scree: each fitted axis's share of the inertia, mode by mode.
+
+        Parameters
+        ----------
+        estimator : fitted decomposition or ConditionalPredictor
+            Fit it with a generous `n_components` to see where the shares level off.
+        ax : matplotlib Axes, default=None
+            By default, those of a new figure.
+
+        Returns
+        -------
+        display : InertiaDisplay
+        """
+        check_estimator_type(estimator, cls.__name__, *WITH_AXES)
+        shares = estimator.axis_inertia_ratio_
+        values = np.full((len(shares), max(map(len, shares))), np.nan)
+        if not values.size:
+            raise ValueError(
+                "The fit has no axis to draw. Refit with n_components above 0, on an "
+                "observed table whose modes have two levels or more."
+            )
+        for row, known in zip(values, shares, strict=True):
+            row[: len(known)] = known
+        is_shared = np.allclose(values, values[0], rtol=1e-6, atol=1e-12)
+        return cls(
+            values[:1] if is_shared else values,
+            range(1, values.shape[1] + 1),
+            names=None if is_shared else names_with_axes(estimator),
+            item_name="Axis",
+            value_name=f"Share of {inertia_name(estimator)}",
+        ).plot(ax)
+
+    @classmethod
+    def from_search(
+        cls,
+        search: Any,
+        *,
+        param: str | None = None,
+        metric: str | None = None,
+        ax: Axes | None = None,
+    ) -> InertiaDisplay:
+        """Draw the mean held-out score of each rank, and its deviation over the folds.
+
+        Parameters
+        ----------
+        search : fitted GridSearchCV or RandomizedSearchCV
+            Each setting of its other parameters has a curve.
+        param : str, default=None
+            The parameter to draw. By default `n_components`, in a Pipeline too, or
+            else the only one that varies.
+        metric : str, default=None
+            Which score, if the search has several. By default, that of `refit`.
+        ax : matplotlib Axes, default=None
+            By default, those of a new figure.
+
+        Returns
+        -------
+        display : InertiaDisplay
+        """
+        return cls(kind="search", **read_search(search, param, metric)).plot(ax)
+
+    def plot(self, ax: Axes | None = None) -> InertiaDisplay:
+        """Draw the values.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            By default, those of a new figure.
+
+        Returns
+        -------
+        self : InertiaDisplay
+        """
+        if self.kind not in DRAWINGS:
+            raise ValueError(f"kind is one of {quote(DRAWINGS)}, got {self.kind!r}.")
+        drawn = DRAWINGS[self.kind](ax, self._series())
+        self.ax_, self.series_, self.labels_, self.legend_ = drawn
+        self.figure_ = self.ax_.figure
+        return self
+
+    def _series(self) -> Series:
+        values = np.atleast_2d(np.asarray(self.values, dtype=float))
+        errors = np.zeros_like(values)
+        if self.errors is not None:
+            errors = np.atleast_2d(np.asarray(self.errors, dtype=float))
+        if values.ndim > 2 or errors.shape != values.shape or not values.size:
+            raise ValueError(
+                "values, and any errors, must have shape (n_items,) or (n_series, "
+                f"n_items); got {values.shape} and {errors.shape}."
+            )
+        if self.kind == "partition" and len(values) > 1:
+            raise ValueError(f"A partition is one series of values, got {len(values)}.")
+        check_length(self.labels, values.shape[1], "labels", "value")
+        names = []
+        if self.names is not None:
+            check_length(self.names, len(values), "names", "series")
+            names = list(map(str, self.names))
+        labels = list(map(short_text, self.labels))
+        positions = np.arange(len(labels), dtype=float)
+        if self.kind != "partition" and all(
+            isinstance(x, Integral) for x in self.labels
+        ):
+            positions = np.array(self.labels, dtype=float)
+        titles = self.item_name, self.value_name
+        return Series(values, errors, positions, labels, names, *titles)

@@ -1,0 +1,79 @@
+"""Arrange the held-out scores of a parameter search as curves."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..table._labels import quote
+
+_ABSENT = "default"
+
+
+def read_search(search: Any, param: str | None, metric: str | None) -> dict[str, Any]:
+    """Return the arguments of an InertiaDisplay."""
+    if not hasattr(search, "cv_results_"):
+        raise TypeError(
+            f"from_search needs a fitted search, but this {type(search).__name__} has "
+            "no cv_results_. Pass a GridSearchCV, after its fit."
+        )
+    results, metric = search.cv_results_, _choose_metric(search, metric)
+    candidates = results["params"]
+    settings = {
+        name: [candidate.get(name, _ABSENT) for candidate in candidates]
+        for name in dict.fromkeys(name for one in candidates for name in one)
+    }
+    varying = [name for name, xs in settings.items() if len(set(map(str, xs))) > 1]
+    param = _choose_param(param, list(settings), varying)
+    ranks = settings[param]
+    if all(isinstance(rank, Real) for rank in ranks):
+        ranks = sorted(ranks)
+    distinct = {str(rank): rank for rank in ranks}
+    labels = list(distinct)
+    curves = [
+        ", ".join(f"{_short(x)}={settings[x][k]}" for x in varying if x != param)
+        for k in range(len(candidates))
+    ]
+    names = list(dict.fromkeys(curves))
+    cells = (
+        [names.index(curve) for curve in curves],
+        [labels.index(str(rank)) for rank in settings[param]],
+    )
+    values, errors = np.full((2, len(names), len(labels)), np.nan)
+    values[cells] = results[f"mean_test_{metric}"]
+    errors[cells] = results[f"std_test_{metric}"]
+    return {
+        "values": values,
+        "errors": errors,
+        "labels": [x if isinstance(x, Real) else text for text, x in distinct.items()],
+        "names": names if len(names) > 1 else None,
+        "item_name": _short(param),
+        "value_name": f"Held-out {metric} (mean ± SD)",
+    }
+
+
+def _short(param: str) -> str:
+    """Leave out the steps of a Pipeline."""
+    return param.rpartition("__")[2]
+
+
+def _choose_metric(search: Any, metric: str | None) -> str:
+    prefix = "mean_test_"
+    known = [x.removeprefix(prefix) for x in search.cv_results_ if x.startswith(prefix)]
+    if metric is None:
+        metric = known[0] if len(known) == 1 else search.refit
+    if metric not in known:
+        raise ValueError(f"Set metric to one of the search's scores: {quote(known)}.")
+    return str(metric)
+
+
+def _choose_param(param: str | None, known: list[str], varying: list[str]) -> str:
+    if param is None:
+        options = varying or known
+        options = [x for x in options if _short(x) == "n_components"] or options
+        param = options[0] if len(options) == 1 else None
+    if param is None or param not in known:
+        raise ValueError(f"Set param to one of the search's: {quote(known, 20)}.")
+    return param

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from skcontingency import ConditionalPredictor, ContingencyTable, TernaryCorrespondence
+from skcontingency.datasets import load_french_accidents, load_ucb_admissions
+from skcontingency.plot import ForecastDisplay
+
+draw = ForecastDisplay.from_estimator
+ACCIDENTS = load_french_accidents().margin("age", "mode", "gender")
+ADMISSIONS = load_ucb_admissions().margin("gender", "admit", "dept")
+
+
+def offsets(collections):
+    return [np.asarray(points.get_offsets()) for points in collections]
+
+
+def test_the_forecast_is_supplementary_on_the_observed_map():
+    model = ConditionalPredictor().fit(ACCIDENTS)
+    display, analysis = draw(model), TernaryCorrespondence().fit(ACCIDENTS.margin(0, 1))
+    starts, ends = offsets(display.forecast_points_), offsets(display.observed_points_)
+    for mode in range(2):
+        assert_allclose(ends[mode], analysis.coordinates_[mode])
+        assert_allclose(starts[mode], analysis.project(model.forecast_, mode))
+    share = analysis.axis_inertia_ratio_[0][0]
+    assert display.ax_.get_xlabel() == f"Axis 1 ({share:.1%} of observed inertia)"
+
+
+def test_on_the_residual_axes_the_arrows_are_the_coordinates():
+    model = ConditionalPredictor().fit(ACCIDENTS)
+    display = draw(model, basis="residual")
+    starts, ends = offsets(display.forecast_points_), offsets(display.observed_points_)
+    for mode in range(2):
+        assert_allclose(ends[mode] - starts[mode], model.coordinates_[mode])
+
+
+def test_arrows_point_from_the_forecast_to_the_labelled_observation():
+    model = ConditionalPredictor().fit(ACCIDENTS)
+    display = draw(model, modes="age", basis="residual", max_labels=2)
+    order = np.argsort(-model.contributions_[0] @ model.axis_inertia_[0])
+    for arrow, label, level in zip(
+        display.arrows_, display.labels_, order[:2], strict=True
+    ):
+        assert label.get_text() == ACCIDENTS.levels[0][level]
+        start, end = display.forecast[0][level], display.observed[0][level]
+        assert_allclose(arrow._posA_posB, [start, end])
+        assert_allclose(label.xy, end)
+    assert len(display.trails_[0].get_segments()) == 3
+
+
+def test_a_single_axis_gives_each_level_a_row():
+    display = draw(ConditionalPredictor().fit(ADMISSIONS))
+    rows = {label.get_text(): label.xy[1] for label in display.labels_}
+    assert sorted(rows.values()) == [0, 1, 2, 3]
+    ends = offsets(display.observed_points_)[0]
+    assert_allclose(ends[:, 1], [rows[name] for name in ADMISSIONS.levels[0]])
+    # On one axis, a position is the rate of admission, standardised.
+    rates, mean = np.array([1198 / 2691, 557 / 1835]), 1755 / 4526
+    assert_allclose(abs(ends[:, 0]), abs(rates - mean) / np.sqrt(mean * (1 - mean)))
+
+
+def test_empty_levels_are_left_out_and_hidden_rows_are_counted():
+    counts = np.random.default_rng(0).poisson(9, (30, 2, 3))
+    counts[4] = 0
+    model = ConditionalPredictor().fit(ContingencyTable.from_array(counts))
+    display = draw(model, modes=0, max_labels=5)
+    assert 4 not in display.levels[0]
+    assert display.legend_.get_texts()[-1].get_text() == "x0 (5 of 29)"
+
+
+def test_bad_requests_are_explained():
+    margins = ADMISSIONS.margin(0, 2), ADMISSIONS.margin(1, 2)
+    with pytest.raises(ValueError, match="no observed table"):
+        draw(ConditionalPredictor().fit_margins(*margins))
+    with pytest.raises(ValueError, match="raise n_components"):
+        draw(ConditionalPredictor(0).fit(ADMISSIONS), basis="residual")
+    with pytest.raises(ValueError, match="no mode 'dept'"):
+        draw(ConditionalPredictor().fit(ADMISSIONS), modes="dept")
+    with pytest.raises(ValueError, match="basis is"):
+        draw(ConditionalPredictor().fit(ADMISSIONS), basis="forecast")
+    with pytest.raises(ValueError, match="one entry per forecast level"):
+        ForecastDisplay([np.ones((2, 2))], [np.ones((3, 2))], ["ab"]).plot()

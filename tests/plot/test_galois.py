@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import sparse
+from sklearn.datasets import load_iris
+
+from skcontingency import GaloisClassifier
+from skcontingency.datasets import load_words
+from skcontingency.plot import GaloisDisplay
+
+draw = GaloisDisplay.from_estimator
+WORDS = load_words()
+
+
+def marked(display, lowest):
+    """Return, by row name, the attributes whose cells are at least this dark."""
+    names = np.array([label.get_text() for label in display.attribute_labels_])
+    rows = zip(display.row_names, display.mesh_.get_array(), strict=True)
+    return {row: set(names[states >= lowest]) for row, states in rows}
+
+
+def test_the_words_are_sorted_into_the_classes_of_the_paper():
+    display = draw(GaloisClassifier().fit(WORDS), WORDS)
+    intents = ["".join(sorted(x)) for x in marked(display, 2).values()]
+    assert intents == [*["JN"] * 5, "ABDH", "ABDH", "ABEFGH", "FGHI"]
+    for word, subjects in marked(display, 1).items():
+        assert subjects == {x for x in WORDS.levels[1] if WORDS[word, x]}
+    assert [line[0, 1] for line in display.boundaries_.get_segments()] == [5, 7, 8]
+    assert [x.get_text() for x in display.row_labels_] == display.row_names
+
+
+def test_a_removed_row_has_no_class():
+    display = draw(GaloisClassifier(max_removed=1).fit(WORDS), WORDS)
+    assert display.row_names[-1] == "travailleurs"
+    assert marked(display, 2)["travailleurs"] == set()
+    assert display.class_labels_[-1].get_text() == "no class"
+
+
+def test_rules_are_grouped_by_class():
+    X, y = load_iris(return_X_y=True)
+    model = GaloisClassifier().fit(X, np.array(list("cab"))[y])
+    display = draw(model, X)
+    shown = np.array(display.class_names)[display.classes]
+    assert_array_equal(shown, model.labels_[display.row_names])
+    assert list(shown) == sorted(shown)
+    assert sorted(x.get_text() for x in display.class_labels_) == list("abc")
+    for intent in marked(display, 2).values():
+        assert intent in map(set, model.intents_)
+
+
+def test_a_large_sparse_table_is_cut_and_says_so():
+    groups = np.repeat(np.arange(30), np.arange(30) + 10)
+    X = sparse.csr_array(np.eye(30)[groups].repeat(3, axis=1))
+    display = draw(
+        GaloisClassifier().fit(X), X, max_classes=4, max_rows=50, max_attributes=4
+    )
+    assert_array_equal(groups[display.row_names], 29 - display.classes)
+    assert display.ax_.get_ylabel() == "Rows (49 of 735) by class (4 largest of 30)"
+    assert display.ax_.get_xlabel() == "Attributes (4 of 90)"
+    assert_array_equal(display.intents, np.eye(4))
+    assert display.row_labels_ == []
+
+
+def test_new_rows_go_to_the_predicted_class():
+    X = WORDS.to_array()
+    model = GaloisClassifier().fit(X)
+    display = draw(model, X[[3, 0, 6]], row_names=list("xyz"))
+    assert display.row_names == list("yzx")
+    shown = np.array(display.class_names)[display.classes]
+    assert_array_equal(shown, model.labels_[[0, 6, 3]])
+
+
+def test_bad_input_is_explained():
+    with pytest.raises(ValueError, match="one entry per row of X"):
+        draw(GaloisClassifier().fit(WORDS), WORDS, row_names=["a"])
+    with pytest.raises(ValueError, match="positions in intents"):
+        GaloisDisplay([[1]], [1], [[1]]).plot()
+    with pytest.raises(ValueError, match="same columns"):
+        GaloisDisplay([[1]], [0], [[1, 0]]).plot()

@@ -1,0 +1,122 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline
+
+from skcontingency import (
+    CarrollChangCP,
+    ConditionalPredictor,
+    TernaryCorrespondence,
+    TuckerThreeMode,
+    split_counts,
+)
+from skcontingency.datasets import load_flies, load_hair_eye_color, load_titanic
+from skcontingency.plot import InertiaDisplay
+from skcontingency.stats import chi2_partition, information_partition
+
+STUDENTS = load_hair_eye_color()
+
+
+def texts(artists):
+    return [artist.get_text() for artist in artists]
+
+
+def bars(display):
+    widths = [bar.get_width() for bar in display.series_[0]]
+    return dict(zip(texts(display.labels_), widths, strict=True))
+
+
+def curve(container):
+    return container.lines[0].get_ydata().astype(float)
+
+
+def search(estimator, grid, **options):
+    X, counts, folds = split_counts(STUDENTS, n_splits=2)
+    X = np.repeat(np.asarray(X), counts.astype(int), axis=0)
+    X = np.random.default_rng(0).permutation(X)
+    return GridSearchCV(estimator, grid, cv=len(folds), **options).fit(X)
+
+
+def test_partition_shows_the_figures_of_the_thesis():
+    display = InertiaDisplay.from_partition(information_partition(load_flies()))
+    terms = bars(display)
+    assert list(terms) == [
+        "sex x state",
+        "dose x sex",
+        "dose x state",
+        "dose x sex x state",
+    ]
+    assert_allclose(list(terms.values()), [593.58, 36.88, 29.46, -9.30], atol=0.015)
+    assert {"91.2%", "-1.4%"} <= set(texts(display.ax_.texts))
+    assert display.ax_.get_xlim()[0] < -9.3
+
+
+def test_pooled_terms_and_the_remainder_keep_the_total():
+    partition = chi2_partition(load_titanic(), max_order=2)
+    terms = bars(InertiaDisplay.from_partition(partition, max_terms=2))
+    assert list(terms)[2:] == ["4 other terms", "remainder"]
+    assert sum(terms.values()) == pytest.approx(partition.total.statistic)
+
+
+def test_an_independent_table_has_empty_bars():
+    display = InertiaDisplay.from_partition(chi2_partition(np.ones((2, 2, 2))))
+    assert set(bars(display).values()) == {0}
+
+
+@pytest.mark.parametrize("model", [TernaryCorrespondence(3), TuckerThreeMode(3)])
+def test_scree_has_a_curve_per_mode(model):
+    display = InertiaDisplay.from_estimator(model.fit(STUDENTS))
+    for drawn, shares in zip(display.series_, model.axis_inertia_ratio_, strict=True):
+        assert_allclose(curve(drawn), shares)
+    assert texts(display.legend_.get_texts()) == ["hair", "eye", "sex"]
+    assert texts(display.labels_) == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize("model", [CarrollChangCP(alpha=0.1), ConditionalPredictor(3)])
+def test_scree_has_one_series_if_the_modes_share_their_axes(model):
+    display = InertiaDisplay.from_estimator(model.fit(STUDENTS))
+    (drawn,) = display.series_
+    assert_allclose([bar.get_height() for bar in drawn], model.axis_inertia_ratio_[0])
+    assert display.legend_ is None
+
+
+def test_search_has_a_curve_per_other_setting_in_order_of_rank():
+    grid = {"ca__n_components": [3, 1], "ca__coding": ["product", "juxtaposed"]}
+    fitted = search(Pipeline([("ca", TernaryCorrespondence())]), grid)
+    display, results = InertiaDisplay.from_search(fitted), fitted.cv_results_
+    best = f"best: {fitted.best_params_['ca__n_components']}"
+    names = texts(display.legend_.get_texts())
+    assert names == ["coding=product", "coding=juxtaposed", best]
+    for drawn, rows in zip(display.series_, [[1, 0], [3, 2]], strict=True):
+        assert_allclose(curve(drawn), results["mean_test_score"][rows])
+        lengths = np.ptp(drawn.lines[2][0].get_segments(), axis=1)[:, 1]
+        assert_allclose(lengths / 2, results["std_test_score"][rows])
+    assert display.ax_.get_xlabel() == "n_components"
+    assert display.ax_.lines[-1].get_ydata() == [fitted.best_score_]
+
+
+def test_search_over_ranks_per_mode_and_several_metrics():
+    scoring = {"inertia": lambda m, X: m.score(X), "size": lambda m, X: m.core_.size}
+    grid = {"n_components": [(2, 2, 1), (1, 1, 1)]}
+    fitted = search(TernaryCorrespondence(), grid, scoring=scoring, refit=False)
+    display = InertiaDisplay.from_search(fitted, metric="size")
+    assert texts(display.labels_) == ["(2, 2, 1)", "(1, 1, 1)"]
+    assert_allclose(curve(display.series_[0]), [18, 8])
+    with pytest.raises(ValueError, match="'inertia', 'size'"):
+        InertiaDisplay.from_search(fitted)
+    with pytest.raises(ValueError, match=r"Set param to one of.*n_components"):
+        InertiaDisplay.from_search(fitted, metric="size", param="rank")
+
+
+def test_bad_input_is_explained():
+    with pytest.raises(TypeError, match="chi2_partition"):
+        InertiaDisplay.from_partition(STUDENTS)
+    with pytest.raises(TypeError, match="after its fit"):
+        InertiaDisplay.from_search(GridSearchCV(TuckerThreeMode(), {}))
+    with pytest.raises(ValueError, match="no axis"):
+        InertiaDisplay.from_estimator(ConditionalPredictor(0).fit(STUDENTS))
+    with pytest.raises(ValueError, match="one entry per value"):
+        InertiaDisplay([1, 2], ["a"]).plot()
+    with pytest.raises(ValueError, match="kind is one of"):
+        InertiaDisplay([1], ["a"], kind="pie").plot()
