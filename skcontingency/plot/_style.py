@@ -115,7 +115,7 @@ def add_legend_above(ax: Axes, handles: Sequence[Any], texts: Sequence[str]) -> 
     """Add a legend in one line above the axes, and keep any title above that."""
     # A title moves up for the label of a secondary axis, but not for a legend. The
     # axis's default functions are lambdas, which would not pickle.
-    spacer = ax.secondary_xaxis("top", (np.asarray, np.asarray))
+    spacer = ax.secondary_xaxis("top", functions=(np.asarray, np.asarray))
     spacer.set_ticks([])
     spacer.spines[:].set_visible(False)
     spacer.set_xlabel(" ", labelpad=10)
