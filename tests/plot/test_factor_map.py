@@ -92,7 +92,7 @@ def test_shares_that_differ_go_in_the_legend():
 
 def test_shares_that_agree_go_on_the_axes():
     display = draw(TernaryCorrespondence().fit(STUDENTS.margin("hair", "eye")))
-    # The shares that R's ca gives for hair by eye.
+    # From R: the svd of chisq.test's residuals for hair by eye.
     assert display.ax_.get_xlabel() == "Axis 1 (89.4% of inertia)"
     assert display.ax_.get_ylabel() == "Axis 2 (9.5% of inertia)"
     assert legend_texts(display) == ["hair", "eye"]
