@@ -100,7 +100,8 @@ def test_attribute_matrix_agrees_with_the_names():
     names = model.attribute_names_.tolist()
     assert set(names) >= {name for intent in model.intents_ for name in intent}
     expected = np.column_stack([holds(X, [name]) for name in names])
-    np.testing.assert_array_equal(model._attribute_matrix(X).toarray(), expected)
+    matrix = model._attributes.attribute_matrix(model._intents, model._encode(X))
+    np.testing.assert_array_equal(matrix.toarray(), expected)
 
 
 @pytest.mark.parametrize("seed", range(10))

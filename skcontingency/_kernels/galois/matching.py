@@ -22,16 +22,50 @@ def assign(intents: Context, context: Context, order: Ints) -> Ints:
     for positions, objects in extents(intents, context):
         np.minimum.at(found, objects, positions)
     strays = np.flatnonzero(found == len(intents))
-    sizes = intents.sizes  # none is 0 if there are strays
-    for block in blocks(len(strays), len(intents)):
-        rows = context.take(strays[block])
+    if len(strays):
+        found[strays] = _nearest(intents, context.take(strays))
+    return order[found]
+
+
+def _nearest(intents: Context, context: Context) -> Ints:
+    found, sizes = _nearest_by_flags(intents, context), intents.sizes  # none is 0
+    unsettled = np.flatnonzero(found < 0)
+    for block in blocks(len(unsettled), len(intents)):
+        rows = context.take(unsettled[block])
         lacking = intents.n_flags - shared_flags(intents, rows)
         for unit, needed, grades in zip(
             intents.units, intents.grades, rows.grades, strict=True
         ):
             lacking += unit * np.maximum(needed - grades[:, np.newaxis], 0)
-        found[strays[block]] = (lacking / sizes).argmin(axis=1)
-    return order[found]
+        found[unsettled[block]] = (lacking / sizes).argmin(axis=1)
+    return found
+
+
+def _nearest_by_flags(intents: Context, context: Context) -> Ints:
+    """Try the intents that share a rare flag with an object; -1 if others may win."""
+    found, sizes, n_flags = np.full(len(context), -1), intents.sizes, intents.n_flags
+    owners = intents.by_flag.T.astype(np.float64)
+    width = int(np.diff(owners.indptr)[context.flags.indices].sum()) // len(context)
+    if 4 * width > len(intents):
+        return found
+    least_of_the_rest = (n_flags / sizes).min()
+    for block in blocks(len(context), width):
+        shared = context.flags[block] @ owners
+        tried, lengths = shared.indices, np.diff(shared.indptr)
+        lacking = n_flags[tried] - shared.data
+        for unit, needed, grades in zip(
+            intents.units, intents.grades, context.grades, strict=True
+        ):
+            lacking += unit * np.maximum(
+                needed[tried] - grades[block].repeat(lengths), 0
+            )
+        lacking /= sizes[tried]
+        rows = np.flatnonzero(lengths)
+        least = np.minimum.reduceat(lacking, shared.indptr[rows])
+        ties = np.where(lacking == least.repeat(lengths[rows]), tried, len(intents))
+        first = np.minimum.reduceat(ties, shared.indptr[rows])
+        found[block.start + rows] = np.where(least < least_of_the_rest, first, -1)
+    return found
 
 
 def explained_shares(intents: Context, context: Context) -> Floats:
