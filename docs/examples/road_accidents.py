@@ -1,9 +1,12 @@
 """Where does the association lie among 186,730 French road-accident victims?"""
 
+from importlib.util import find_spec
+
 from sklearn.model_selection import GridSearchCV
 
 from skcontingency import TernaryCorrespondence, split_counts
 from skcontingency.datasets import load_french_accidents
+from skcontingency.plot import FactorMapDisplay
 from skcontingency.stats import chi2_partition
 
 table = load_french_accidents()
@@ -23,3 +26,9 @@ print(f"Cross-validation chooses {rank}. The two leading axes follow.", end="\n\
 # Further axes leave the first ones as they are.
 leading = TernaryCorrespondence(n_components=2).fit(table)
 print(leading.summary())
+
+if find_spec("matplotlib"):
+    FactorMapDisplay.from_estimator(leading).figure_.savefig("road_accidents.png")
+    print("\nThe map is in road_accidents.png.")
+else:
+    print("\nTo draw the map as well, install the plot extra.")
