@@ -107,28 +107,19 @@ class Gram:
         small = self.size <= max(_ALWAYS_FORMED, 3 * rank)
         dense = not any(sparse.issparse(B) for _, B in self._terms)
         if rough and dense and self.size > 8 * (rank + _EXTRA_COLUMNS):
-            return self._iterate_block(rank)
+            apply: Any = self._form()[0].__matmul__ if small else self.apply
+            return _iterate_block(apply, self.size, rank)
         if small or self._is_cheap_to_form():
             matrix, scale = self._form()
             if small:
                 return *_top_eigenpairs(matrix, rank), scale
-            apply: Any = matrix.__matmul__
+            apply = matrix.__matmul__
         else:
             scale = sum(abs(c) * _row_squares(B).sum() for c, B in self._terms)
             apply = self.apply
         if self.diagonal().sum() == 0:
             return np.zeros(0), np.zeros((self.size, 0)), scale
         return *_lanczos(apply, self.size, rank, rough), scale
-
-    def _iterate_block(self, rank: int) -> tuple[Floats, Floats, float]:
-        """Run a few steps of subspace iteration, which dense products make cheap."""
-        shape = self.size, rank + _EXTRA_COLUMNS
-        image: Floats = np.random.default_rng(0).standard_normal(shape)
-        for _ in range(_BLOCK_STEPS):
-            basis = np.linalg.qr(image)[0]
-            image = self.apply(basis)
-        values, rotation = _top_eigenpairs(basis.T @ image, rank)
-        return values, basis @ rotation, values.sum()
 
     def _is_cheap_to_form(self) -> bool:
         if self.size > _NEVER_FORMED:
@@ -155,6 +146,16 @@ def _top_eigenpairs(matrix: Floats, rank: int) -> tuple[Floats, Floats]:
     # SciPy's solver has its own pool of threads, which would fight with NumPy's.
     values, vectors = np.linalg.eigh(matrix)
     return values[-rank:], vectors[:, -rank:]
+
+
+def _iterate_block(apply: Any, size: int, rank: int) -> tuple[Floats, Floats, float]:
+    """Run a few steps of subspace iteration, which dense products make cheap."""
+    image = np.random.default_rng(0).standard_normal((size, rank + _EXTRA_COLUMNS))
+    for _ in range(_BLOCK_STEPS):
+        basis = np.linalg.qr(image)[0]
+        image = apply(basis)
+    values, rotation = _top_eigenpairs(basis.T @ image, rank)
+    return values, basis @ rotation, values.sum()
 
 
 def _lanczos(apply: Any, size: int, rank: int, rough: bool) -> tuple[Floats, Floats]:

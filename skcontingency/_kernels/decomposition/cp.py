@@ -25,6 +25,8 @@ _PLAIN_SWEEPS = 20
 _EXACT_FIT = 1e-7
 # Eigenvectors alone can be a saddle point, where every update is zero.
 _NUDGE = 1e-2
+# A start looks beyond the rank, to choose among patterns of similar weight.
+_SPARE_AXES = 2
 _MAX_COMPRESSED_CELLS = 2**16
 _ON_CORE = Stopping(tol=1e-7, max_iter=100)
 
@@ -55,7 +57,7 @@ def fit_cp(
     rng: np.random.Generator,
 ) -> Run:
     """Return components by decreasing weight; those the array does not need are 0."""
-    informed = InformedStarts(target, [max(rank, 2)] * len(target.shape), rng)
+    informed = InformedStarts(target, [rank + _SPARE_AXES] * len(target.shape), rng)
     sides = _multilinear_ranks(target, next(iter(informed)))
     if not (target.inertia and min(sides)):
         nothing: list[Floats] = [np.zeros((length, 0)) for length in target.shape]
@@ -63,9 +65,11 @@ def fit_cp(
     # With two long modes or fewer, the array is a matrix and its SVD is the answer.
     is_matrix = sum(side > 1 for side in sides) <= 2
 
+    compressed = (rank + _SPARE_AXES) ** len(sides)
+
     def fit(size: int) -> Run:
         bases: Iterable[list[Floats]] = informed
-        if informed.is_large and 1 < size ** len(sides) <= _MAX_COMPRESSED_CELLS:
+        if informed.is_large and size > 1 and compressed <= _MAX_COMPRESSED_CELLS:
             bases = (_through_core(target, u, size, alpha, rng) for u in informed)
         nudge = _NUDGE if bases is informed and not is_matrix else 0.0
         starts = _starts(target, bases, size, nudge, rng)
@@ -106,8 +110,8 @@ def _through_core(
 ) -> list[Floats]:
     """Compress the array on a start's axes, and fit the small core in its place."""
     bases, first = [np.linalg.qr(u)[0] for u in start], target.data.order[0]
-    projected = target.kronecker(bases, first)
-    bases[first] = np.linalg.svd(projected, full_matrices=False)[0][:, :rank]
+    projected, width = target.kronecker(bases, first), start[first].shape[1]
+    bases[first] = np.linalg.svd(projected, full_matrices=False)[0][:, :width]
     shape = [basis.shape[1] for basis in bases]
     core = Counts.from_dense(fold(bases[first].T @ projected, first, shape))
     small = Weighted(core, [np.ones(length) for length in shape], 1.0, raw=True)

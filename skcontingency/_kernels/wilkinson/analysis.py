@@ -85,7 +85,7 @@ def analyse(
     weight_unit = _power_of_two(weights.max())
     weights = weights / weight_unit
     # Deviations from a central value keep their digits, however large the mean.
-    centre = np.clip((weights / weights.sum()) @ y, y.min(), y.max())
+    centre = np.clip(np.sum(weights / weights.sum() * y), y.min(), y.max())
     y_unit = _power_of_two(np.abs(y - centre).max())
     y = (y - centre) / y_unit
 

@@ -156,7 +156,8 @@ def finest_factors(among: Sequence[int], coarser: Sequence[set[int]]) -> list[in
 
 def sum_of_squares(values: Floats, weights: Floats) -> float:
     """Return 0 for the rounding errors of a response of about 1, so none is tested."""
-    return float(weights @ values**2) if np.abs(values).max() > _ROUNDING else 0.0
+    real = np.abs(values).max() > _ROUNDING
+    return float(np.sum(weights * values**2)) if real else 0.0
 
 
 class Regression:

@@ -96,7 +96,7 @@ class Span:
         border = _less_product(rows[:, self.columns], link, self.link).T
         if border.size:
             border = solve_lower(self.factor, border)
-            information -= border.T @ border
+            information -= _row_products(border.T, border.T)
         return information, border
 
     def solve(self, totals: Floats) -> Floats:
@@ -115,10 +115,17 @@ def solve_lower(factor: Floats, right: Floats) -> Floats:
     return linalg.solve_triangular(factor, right, lower=True, check_finite=False)
 
 
+def _row_products(left: Floats, right: Floats) -> Floats:
+    """Return ``left @ right.T`` by SciPy's BLAS, whose threads NumPy's would fight."""
+    if not (left.size and right.size):
+        return np.zeros((len(left), len(right)))
+    return linalg.blas.dgemm(1.0, right.T, left.T, trans_a=True).T
+
+
 def _less_product(table: Any, left: Any, right: Any) -> Floats:
     """Return ``table - left @ right.T`` as an array; all are dense or all sparse."""
     if not sparse.issparse(table):
-        return np.ascontiguousarray(table - left @ right.T)
+        return np.ascontiguousarray(table - _row_products(left, right))
     result, width = table.toarray(), left.shape[1]
     density = [side.nnz / max(1, side.shape[0] * width) for side in (left, right)]
     if min(density) < _SPARSE_DENSITY:
@@ -128,5 +135,7 @@ def _less_product(table: Any, left: Any, right: Any) -> Floats:
     else:
         left, right = left.tocsc(), right.tocsc()
         for shared in blocks(width, max(result.shape) // 16):
-            result -= left[:, shared].toarray() @ right[:, shared].toarray().T
+            result -= _row_products(
+                left[:, shared].toarray(), right[:, shared].toarray()
+            )
     return result
