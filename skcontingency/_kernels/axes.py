@@ -8,6 +8,8 @@ from .._typing import Floats
 
 # Far above a solver's error, so that rounding never decides a sign.
 _TIE = 1e-4
+# Following every earlier mode would cost the square of their number.
+_N_GUIDES = 8
 
 
 def fix_signs(factors: Floats) -> Floats:
@@ -29,12 +31,12 @@ def joint_signs(
     """Return signs under which associated levels fall on the same side of a map.
 
     `covariance(a, b)` crosses the axes of two modes. Each axis is turned to agree with
-    the same axis of the earlier modes; below `floor`, `fix_signs` decides.
+    the same axis of the first modes; below `floor`, `fix_signs` decides.
     """
     signs = [fix_signs(factor) for factor in factors]
     for position, mode in enumerate(order):
         agreement = np.zeros(len(signs[mode]))
-        for earlier in order[:position]:
+        for earlier in order[: min(position, _N_GUIDES)]:
             shared = np.diagonal(covariance(earlier, mode))
             agreement[: len(shared)] += shared * signs[earlier][: len(shared)]
         signs[mode] = np.where(abs(agreement) > floor, np.sign(agreement), signs[mode])

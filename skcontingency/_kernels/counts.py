@@ -14,6 +14,7 @@ from .._typing import Bools, Floats, Ints, Shape
 from .grouping import cell_keys, group_cells, split_keys
 
 MAX_DENSE_CELLS = 2**28
+MAX_ARRAY_MODES = 64  # NumPy's limit
 # BLAS on a dense array beats indexing down to about one occupied cell in sixteen.
 _DENSE_CELLS_PER_OCCUPIED = 16
 _ALWAYS_DENSE_CELLS = 1024

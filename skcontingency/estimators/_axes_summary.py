@@ -10,6 +10,8 @@ from sklearn.utils import check_scalar
 from ..table._labels import label_text
 from ..table._report import Grid, Report
 
+_RARE_MASS = 0.001
+
 
 def summarise_axes(estimator: Any, notes: Sequence[str], max_levels: int) -> Report:
     check_scalar(max_levels, "max_levels", Integral, min_val=1)
@@ -35,5 +37,19 @@ def mode_grid(estimator: Any, mode: int, max_levels: int) -> Grid:
     axes = ", ".join(f"axis {p + 1} {share:.1%}" for p, share in enumerate(shares))
     hidden = len(levels) - len(shown)
     notes = [f"... and {hidden:,} levels that contribute less"] if hidden else []
+    notes += _rare_level_notes(estimator, mode)
     title = f"{estimator.names_[mode]}: {axes or 'no axis'}"
     return Grid(title, header, rows, notes, decimals=3)
+
+
+def _rare_level_notes(estimator: Any, mode: int) -> list[str]:
+    """Point out the axes that describe a handful of records, not the table."""
+    masses, contributions = estimator.masses_[mode], estimator.contributions_[mode]
+    dominant = (contributions > 0.5) & (masses < _RARE_MASS)[:, None]
+    notes = [
+        f"Axis {axis + 1} is mostly the rare level "
+        f"{label_text(estimator.levels_[mode][level])}, of mass {masses[level]:.2g}."
+        for axis, level in np.argwhere(dominant.T)
+    ]
+    cure = "Pool the rare levels, with OrdinalEncoder(min_frequency=...) for instance."
+    return [*notes, cure] if notes else []

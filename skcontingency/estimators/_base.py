@@ -17,7 +17,7 @@ from .._typing import Floats, Ints
 from .._warn import warn
 from ..table._forms import check_n_modes, is_stack, read_table
 from ..table._labels import label_array
-from ..table._records import MISSING_RULES
+from ..table._records import MISSING_RULES, named_weights
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
 
@@ -76,6 +76,15 @@ def warn_not_converged(estimator: BaseEstimator, cure: str = "") -> None:
     )
 
 
+def input_names(
+    estimator: BaseEstimator, input_features: Any, weight_column: str | None
+) -> np.ndarray:
+    """Check the names that a pipeline passes on, which include the weight column."""
+    if input_features is not None:
+        input_features = [name for name in input_features if name != weight_column]
+    return check_feature_names_in(estimator, input_features)
+
+
 class LevelEstimator(BaseEstimator):
     """Base of the estimators whose columns are categorical."""
 
@@ -121,7 +130,7 @@ class LevelEstimator(BaseEstimator):
     def _input_names(self, input_features: Any) -> list[str]:
         """Return the names of the modes, for ``get_feature_names_out``."""
         check_is_fitted(self)
-        given = check_feature_names_in(self, input_features)
+        given = input_names(self, input_features, self._schema.weight_column)
         if self._schema.stacked:
             return list(self._schema.names)
         return list(given)
@@ -140,8 +149,7 @@ class TableEstimator(LevelEstimator):
         table, named = read_table(X, sample_weight, missing=self.missing)
         check_n_modes(table, 2)
         self._freeze(table, named=named, stacked=is_stack(X))
-        if isinstance(sample_weight, str):
-            self._schema = replace(self._schema, weight_column=sample_weight)
+        self._schema = replace(self._schema, weight_column=named_weights(sample_weight))
         return table
 
     def _freeze(

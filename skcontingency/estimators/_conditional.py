@@ -12,14 +12,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._kernels.forecast.model import Density, Forecast, ResidualAxes
 from .._kernels.forecast.two_way import MAX_FORECAST_CELLS
-from .._kernels.grouping import group_cells
+from .._kernels.grouping import blocks, group_cells
 from .._sklearn import Interval, StrOptions
 from .._typing import Floats, Ints, Mode
 from .._warn import warn
 from ..stats._result import ChiSquareResult
 from ..table._forms import is_stack
 from ..table._labels import default_names, label_array, locate
-from ..table._limits import check_dense_size
+from ..table._limits import check_output_size
+from ..table._records import named_weights
 from ..table._report import Report
 from ..table._table import ContingencyTable
 from ._axes import AxesMixin, ModeAxes, axis_names
@@ -81,7 +82,8 @@ class ConditionalPredictor(
     max_iter : int, default=1000
         The most sweeps of that rescaling.
     max_cells : int, default=2**25
-        The largest I x J table to form. Several copies are held.
+        The largest I x J table to form. Several copies are held. With ``"pairwise"``,
+        the explanatory combinations times I + J may be 16 times as many.
     verbose : int or bool, default=0
         Whether to print the change made by each sweep.
 
@@ -197,11 +199,13 @@ class ConditionalPredictor(
         table, named = read_training_table(X, y, sample_weight, self.missing)
         table, position = subject_first(table, self.subject)
         evidence = Evidence.of_table(table, self.combine)
-        weight_column = sample_weight if isinstance(sample_weight, str) else None
+        weight_column = named_weights(sample_weight)
         self._layout = Layout.of(
             evidence, position, named, self.missing, is_stack(X), weight_column
         )
         self.dropped_weight_ = table.dropped_weight
+        if self.combine == "joint":
+            evidence.lint_strata()
         return self._fit(evidence)
 
     @atomic_fit
@@ -251,11 +255,7 @@ class ConditionalPredictor(
         return self
 
     def _fit(self, evidence: Evidence) -> Any:
-        shape = [int(seen.sum()) for seen in evidence.present[:2]]
-        cure = "Pool the rare levels, or raise max_cells."
-        check_dense_size(
-            evidence.names[:2], shape, self.max_cells, "The forecast", cure
-        )
+        evidence.check_size(self.combine, self.max_cells)
         joint = evidence.joint if self.combine == "pairwise" else None
         model = self._model = Forecast(evidence.parts, joint)
         self.n_iter_, self.converged_ = 1, True
@@ -357,7 +357,9 @@ class ConditionalPredictor(
         -------
         probabilities : ndarray of shape (n_samples, n_classes)
         """
-        return self._probabilities(self._codes(X))
+        codes = self._codes(X)
+        check_output_size(codes.shape[1], len(self.classes_), "predict_proba")
+        return self._probabilities(codes)
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the most probable class.
@@ -412,6 +414,7 @@ class ConditionalPredictor(
             factors = self.factors_[1][self._evidence.present[1]]
             return self._model.residual_profiles(*cells) @ factors
         subjects = self._codes(X)[self._layout.subject]
+        check_output_size(len(subjects), self.n_components_, "transform")
         return np.pad(self.coordinates_[0], [(0, 1), (0, 0)])[subjects]
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -457,4 +460,8 @@ class ConditionalPredictor(
         """Work on the distinct records, since samples by classes can be huge."""
         room = [length + 1 for length in self._schema.shape]
         numbers, members = group_cells(codes, room)
-        return self._probabilities(codes[:, members]).argmax(axis=1)[numbers]
+        best = [
+            self._probabilities(codes[:, members[rows]]).argmax(axis=1)
+            for rows in blocks(len(members), len(self.classes_) // 16)
+        ]
+        return np.concatenate(best)[numbers]

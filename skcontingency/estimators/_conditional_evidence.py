@@ -11,7 +11,14 @@ from .._kernels.counts import Counts
 from .._kernels.forecast.explanatory import Explanatory
 from .._kernels.forecast.two_way import frechet_bounds
 from .._typing import Bools, Floats, Ints, Labels
+from .._warn import warn
+from ..exceptions import SuspiciousInputWarning
+from ..table._limits import check_dense_size, size_text
 from ..table._table import ContingencyTable
+
+# The pairwise sums go block by block, so time limits them, not memory.
+_PAIRWISE_WORK_PER_CELL = 16
+_MANY_RECORDS, _MOSTLY = 100, 0.8
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,37 @@ class Evidence:
             (whole.codes, whole.rows.totals[0]),
             counts.margin([0, 1]).compact(),
         )
+
+    def check_size(self, combine: str, max_cells: int) -> None:
+        shape = [int(seen.sum()) for seen in self.present[:2]]
+        cure = "Pool the rare levels, or raise max_cells."
+        check_dense_size(self.names[:2], shape, max_cells, "The forecast", cure)
+        if combine != "pairwise" or len(self.parts) < 2 or self.joint is None:
+            return
+        n_cells, limit = len(self.joint[1]), _PAIRWISE_WORK_PER_CELL * max_cells
+        if n_cells * sum(shape) > limit:
+            raise ValueError(
+                f"combine='pairwise' would cross {n_cells:,} explanatory combinations "
+                f"with {sum(shape):,} levels of {self.names[0]!r} and "
+                f"{self.names[1]!r}, above the limit of {size_text(limit)} products. "
+                "Use combine='independent', pool the rare levels, or raise max_cells."
+            )
+
+    def lint_strata(self) -> None:
+        """Warn if the explanatory variables together nearly identify the records."""
+        if self.joint is None or len(self.joint[0]) < 2:
+            return
+        sizes = self.joint[1]
+        share = np.count_nonzero(sizes == 1) / sizes.sum()
+        if sizes.sum() >= _MANY_RECORDS and share > _MOSTLY:
+            warn(
+                f"{share:.0%} of the records are alone in their combination of the "
+                f"{len(self.joint[0])} explanatory columns. The forecast then copies "
+                "the observed table, and most new records will have no known "
+                "combination to predict from. Use combine='independent', or fewer "
+                "columns.",
+                SuspiciousInputWarning,
+            )
 
     def cell_bounds(self) -> tuple[Floats, Floats]:
         """Return the tightest of the Fréchet bounds that each part gives."""

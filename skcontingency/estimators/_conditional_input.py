@@ -3,15 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from sklearn.utils import column_or_1d
-
 from .._typing import Mode
 from ..table._column import Column
 from ..table._forms import check_n_modes, is_stack, read_table
 from ..table._labels import find_mode
 from ..table._lint import lint_labels, lint_records
-from ..table._records import Records, as_array, read_records, read_vector
+from ..table._records import Records, read_records
 from ..table._table import ContingencyTable
+from ._target import read_classes
 
 TARGET = 1
 
@@ -59,7 +58,7 @@ def with_target(records: Records, y: Any) -> Records:
     name = name if isinstance(name, str) and name else "y"
     while name in records.names:
         name += "_"
-    target = _read_target(name, y)
+    target = read_classes(name, y)
     if len(target.codes) != records.n_rows:
         raise ValueError(
             f"X has {records.n_rows} samples, but y has {len(target.codes)}. Give one "
@@ -72,25 +71,6 @@ def with_target(records: Records, y: Any) -> Records:
 def split_target(records: Records) -> tuple[Records, Column]:
     first, target, *others = records.columns
     return replace(records, columns=(first, *others)), target
-
-
-def _read_target(name: str, y: Any) -> Column:
-    if len(getattr(y, "shape", ())) != 1 and not hasattr(y, "num_chunks"):
-        y = as_array(y)
-        if y.ndim != 1:
-            y = column_or_1d(y, warn=True)
-    target = read_vector(name, y)
-    for label in target.levels[target.n_declared :]:
-        if isinstance(label, float) and not label.is_integer():
-            raise ValueError(
-                f"Unknown label type: continuous. The target {name!r} holds {label!r}, "
-                "but must hold classes. Bin it with KBinsDiscretizer, or make it text."
-            )
-    if target.is_missing().all():
-        raise ValueError(
-            f"Every value of the target {name!r} is missing (NaN or None)."
-        )
-    return target
 
 
 def subject_first(

@@ -11,7 +11,7 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..table._column import Column
 from ..table._forms import is_stack, read_stack
-from ..table._labels import label_array, locate, sort_labels
+from ..table._labels import locate
 from ..table._records import Records
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
@@ -23,6 +23,7 @@ from ._conditional_input import (
     split_target,
     with_target,
 )
+from ._target import class_array
 
 _OWNER = "ConditionalPredictor"
 
@@ -60,11 +61,8 @@ class Layout:
             modes.select(columns), stacked=False, weight_column=weight_column
         )
         labels = tuple(compress(evidence.levels[TARGET], evidence.present[TARGET]))
-        # scikit-learn's metrics take the columns of predict_proba to be sorted.
-        ordered = sort_labels(labels)
-        numeric = all(isinstance(label, int | float) for label in ordered)
-        classes = np.array(ordered) if numeric else label_array(ordered)
-        return cls(modes, features, subject, classes, locate(ordered, labels))
+        classes = class_array(labels)
+        return cls(modes, features, subject, classes, locate(classes.tolist(), labels))
 
     def read(self, X: Any) -> Records:
         """Read records or a table; a table may hold the target too, as at fit."""
@@ -79,7 +77,8 @@ class Layout:
         """Return the records that count in a score, and their target."""
         if y is not None:
             check_no_stack(X)
-            records = with_target(self.features.read(X, _OWNER, sample_weight), y)
+            features = self.features.read_weighted(X, _OWNER, sample_weight)
+            records = with_target(features, y)
         elif is_stack(X):
             records = read_stack(X, sample_weight)[0]._as_records()
         else:

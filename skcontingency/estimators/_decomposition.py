@@ -16,7 +16,7 @@ from .._kernels.decomposition.profiles import Weighted
 from .._typing import Floats, Ints, Mode
 from ..table._forms import is_stack, read_stack, read_table
 from ..table._labels import find_mode
-from ..table._limits import check_dense_size
+from ..table._limits import check_dense_size, check_output_size
 from ..table._report import Report
 from ._axes import AxesMixin, ModeAxes, axis_names
 from ._axes_summary import summarise_axes
@@ -140,8 +140,10 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         check_is_fitted(self)
         if self._schema.stacked:
             return self._principal(0, self._fitted.place(*self._read_slices(X), 0))
-        columns = []
-        for mode, codes in enumerate(self._encode(X)):
+        encoded, columns = self._encode(X), []
+        n_axes = sum(map(len, self.axis_inertia_))
+        check_output_size(encoded.shape[1], n_axes, "transform")
+        for mode, codes in enumerate(encoded):
             centroid = self._principal(mode, self._fitted.centroid(mode))
             columns.append(np.vstack([self.coordinates_[mode], centroid])[codes])
         return np.hstack(columns)

@@ -7,7 +7,6 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
@@ -16,13 +15,20 @@ from .._kernels.counts import MAX_DENSE_CELLS
 from .._kernels.galois.context import Context, class_intents
 from .._kernels.galois.matching import assign, explained_shares
 from .._kernels.galois.rules import Rules
-from .._sklearn import Interval, StrOptions, check_feature_names_in
+from .._sklearn import Interval, StrOptions
 from .._typing import Floats, Ints
 from ..table._attributes_scales import SCALINGS
+from ..table._labels import locate
 from ..table._limits import check_dense_size
-from ..table._numbers import read_weights
+from ..table._records import weights_to_score
 from ..table._report import Report
-from ._base import POSITIVE_INTEGER, LevelEstimator, atomic_fit, report_progress
+from ._base import (
+    POSITIVE_INTEGER,
+    LevelEstimator,
+    atomic_fit,
+    input_names,
+    report_progress,
+)
 from ._galois_fit import Partition, Step, fit_partition, fit_rules
 from ._galois_input import Training, read_target, read_training
 from ._galois_summary import partition_grid, rules_grid
@@ -158,8 +164,8 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
             The classes to find rules for.
         partition : array-like of shape (n_samples,), default=None
             Without `y`, classes to keep together. By default each row starts alone.
-        sample_weight : array-like of shape (n_samples,), default=None
-            How many times each row counts.
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            How many times each row counts, or the column that holds it.
 
         Returns
         -------
@@ -254,11 +260,6 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         """Return the position of each row's closed set."""
         return assign(self._intents, context, self._order)
 
-    def _attribute_matrix(self, X: Any) -> sparse.csr_array:
-        """Mark which of `attribute_names_` each row of `X` has."""
-        context = self._encode(X)
-        return self._attributes.attribute_matrix(self._intents, context)
-
     def fit_predict(
         self, X: Any, y: Any = None, partition: Any = None, sample_weight: Any = None
     ) -> np.ndarray:
@@ -315,7 +316,8 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         ----------
         X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
         y : array-like of shape (n_samples,), default=None
-        sample_weight : array-like of shape (n_samples,), default=None
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            As in `fit`. Only the rows that `fit` would keep are scored.
 
         Returns
         -------
@@ -323,12 +325,20 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
             With no `y`, the mean share of a row's attributes that are in the intent
             of its closed set. It favours fine partitions.
         """
-        if y is not None:
-            return float(super().score(X, y, sample_weight))
-        context = self._encode(X)
-        shares = explained_shares(self._intents.take(self._assign(context)), context)
-        weights = read_weights(sample_weight, len(context))
-        return float(np.average(shares, weights=weights))
+        check_is_fitted(self)
+        attributes = self._attributes
+        sample_weight = weights_to_score(X, sample_weight, attributes.weight_column)
+        given = attributes.read(X, type(self).__name__, self.max_cells, sample_weight)
+        kept, usable = given.clean(self.missing)
+        context = attributes.encode(kept, self.handle_unknown)
+        sets = self._assign(context)
+        if y is None:
+            scores = explained_shares(self._intents.take(sets), context)
+        else:
+            classes, codes = read_target(y, usable)
+            claimed = locate(self.intent_labels_.tolist(), tuple(classes.tolist()))
+            scores = (claimed[sets] == codes).astype(float)
+        return float(np.average(scores, weights=kept.records.weights))
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of `transform`, by the position of each closed set.
@@ -343,7 +353,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         names : ndarray of shape (n_sets,)
         """
         check_is_fitted(self)
-        check_feature_names_in(self, input_features, generate_names=False)
+        input_names(self, input_features, self._attributes.weight_column)
         prefix = type(self).__name__.lower()
         return np.array([f"{prefix}{k}" for k in range(len(self._intents))], object)
 

@@ -7,17 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.utils import assert_all_finite, column_or_1d
-from sklearn.utils.multiclass import check_classification_targets
 
 from .._kernels.galois.context import Context, distinct_objects
-from .._typing import Bools, Floats, Ints
+from .._typing import Bools, Floats, Ints, Shape
 from ..table._attributes import Attributes
 from ..table._attributes_input import read_objects
 from ..table._column import Column
-from ..table._labels import quote
+from ..table._labels import locate, quote
 from ..table._lint import lint_labels
-from ..table._records import as_array, read_vector
+from ..table._records import as_array, named_weights, read_vector
+from ._target import class_array, read_classes
 
 
 @dataclass(frozen=True)
@@ -54,11 +53,11 @@ def read_training(
 ) -> Training:
     given = read_objects(X, sample_weight, scaling, max_cells)
     kept, usable = given.clean(missing)
-    attributes = Attributes.learn(kept, scaling, missing)
+    attributes = Attributes.learn(kept, scaling, missing, named_weights(sample_weight))
     context = attributes.encode(kept)
     tags = None
     if partition is not None:
-        tags = _read_labels("partition", partition, usable).codes
+        tags = _read_partition(partition, usable)
     objects, members = distinct_objects(context, tags)
     return Training(
         attributes,
@@ -74,30 +73,36 @@ def read_training(
 
 def read_target(y: Any, usable: Bools) -> tuple[np.ndarray, Ints]:
     """Return the classes, and the class of each usable row."""
-    if as_array(y).ndim != 1:
-        y = column_or_1d(y, warn=True)
-    levels = _read_labels("y", y, usable).levels
-    if len({isinstance(level, str) for level in levels}) > 1:
+    target = _usable_labels(read_classes("y", y), usable).compact()
+    if len({isinstance(level, str) for level in target.levels}) > 1:
         raise ValueError(
-            f"y mixes text with other values: {quote(levels)}. Convert it to one type."
+            f"y mixes text with other values: {quote(target.levels)}. Convert it to "
+            "one type."
         )
-    y = np.asarray(y)[usable]
-    assert_all_finite(y, input_name="y")
-    check_classification_targets(y)
-    return np.unique(y, return_inverse=True)
+    classes = class_array(target.levels)
+    return classes, locate(target.levels, tuple(classes.tolist()))[target.codes]
 
 
-def _read_labels(name: str, values: Any, usable: Bools) -> Column:
-    if (shape := as_array(values).shape) != usable.shape:
+def _read_partition(partition: Any, usable: Bools) -> Ints:
+    _check_shape("partition", as_array(partition).shape, usable)
+    return _usable_labels(read_vector("partition", partition), usable).codes
+
+
+def _check_shape(name: str, shape: Shape, usable: Bools) -> None:
+    if shape != usable.shape:
         raise ValueError(
             f"{name} has shape {shape}, but X has {len(usable)} rows. Give one label "
             "per row."
         )
-    column = read_vector(name, values)
+
+
+def _usable_labels(column: Column, usable: Bools) -> Column:
+    _check_shape(column.name, column.codes.shape, usable)
     if len(absent := np.flatnonzero(column.is_missing() & usable)):
         raise ValueError(
-            f"{name} is missing (NaN or None) at position {quote(absent.tolist())}. "
-            "Give every row a label, or leave those rows out."
+            f"{column.name} is missing (NaN or None) at position "
+            f"{quote(absent.tolist())}. Give every row a label, or leave those rows "
+            "out."
         )
-    lint_labels([name], [column.levels])
+    lint_labels([column.name], [column.levels])
     return column.take(usable)

@@ -244,8 +244,7 @@ def encode_others(
     if isinstance(X, ContingencyTable):
         records = X._as_records()
     else:
-        weighted = schema._has_weight_column(X)
-        records = read_records(X, schema.weight_column if weighted else None)
+        records = read_records(X, weight_column=schema.weight_column)
     if len(records.columns) != len(others):
         schema.check_columns(records, owner)
         records = replace(records, columns=tuple(records.columns[m] for m in others))

@@ -25,7 +25,7 @@ from .._kernels.loglinear.support import TooManyCellsError
 from .._kernels.loglinear.terms import zero_sum_terms
 from .._typing import Floats, Ints
 from ..stats._result import ChiSquareResult, chi_square_result
-from ..table._limits import check_dense_size, size_text
+from ..table._limits import check_dense_size, check_output_size, size_text
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
 from ._no_interaction_input import from_kernel_codes, to_kernel_codes
@@ -152,6 +152,7 @@ class LabelledModel:
 
     def terms_at(self, codes: Ints) -> Floats:
         """Return each record's term for each margin, one row per record."""
+        check_output_size(codes.shape[1], len(self.model.margins), "transform")
         codes, unknown = self._split_unknown(to_kernel_codes(codes, self.schema.seen))
         columns = np.empty((len(self.model.margins), codes.shape[1]))
         for column, term in zip(columns, self.model.margin_terms, strict=True):
@@ -195,10 +196,7 @@ class LabelledModel:
 
     def conditional(self, codes: Ints, mode: int) -> Floats:
         """Return the distribution of a mode given each record's other levels."""
-        names = "records", self.schema.names[mode]
-        shape = codes.shape[1], self.schema.shape[mode]
-        cure = "Give fewer records at a time."
-        check_dense_size(names, shape, MAX_DENSE_CELLS, "The probabilities", cure)
+        check_output_size(codes.shape[1], self.schema.shape[mode], "conditional_proba")
         codes = to_kernel_codes(codes, self.schema.seen)
         length = self.model.shape[mode]
         groups, members = group_cells(codes, [n + 1 for n in self.model.shape])
@@ -215,6 +213,7 @@ class LabelledModel:
         return distinct[groups]
 
     def sample(self, n_samples: int, rng: np.random.Generator) -> Ints:
+        check_output_size(n_samples, len(self.schema.names), "sample")
         if not self.model.n_support:
             raise ValueError("No cell agrees with all the margins, so none is drawn.")
         return from_kernel_codes(self.model.sample(n_samples, rng), self.schema.seen)

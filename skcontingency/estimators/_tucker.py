@@ -15,13 +15,14 @@ from .._kernels.decomposition.tucker import feasible_ranks, hooi, hosvd
 from .._kernels.seeding import make_generator
 from .._sklearn import StrOptions
 from .._typing import Seed
-from ..table._limits import size_text
+from ..table._limits import check_n_dimensions, size_text
 from ._base import POSITIVE_INTEGER, warn_not_converged
 from ._decomposition import MAX_WORKING_CELLS
 from ._least_squares import LeastSquaresDecomposition
 from ._ranks import read_ranks, report_cut
 
 _MAX_MODES_WITH_TWO_AXES = 12
+_PRODUCTS_PER_CELL = 1024
 
 
 class TuckerThreeMode(LeastSquaresDecomposition):
@@ -53,7 +54,8 @@ class TuckerThreeMode(LeastSquaresDecomposition):
     verbose : int, default=0
         Print the fit every ten sweeps, or at 2 every sweep.
     max_cells : int, default=2**25
-        Refuse ranks whose core, crossed with the levels of a mode, has more entries.
+        Refuse ranks whose core, crossed with the levels of a mode, has more entries,
+        or whose sweeps need 1,024 times as many products.
     missing : {"level", "drop", "error"}, default="level"
         Whether a missing value is a level, removes its record, or is refused.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
@@ -134,6 +136,9 @@ class TuckerThreeMode(LeastSquaresDecomposition):
 
     def _choose_ranks(self, data: Weighted) -> list[int]:
         shape, wanted = data.counts.shape, self.n_components
+        check_n_dimensions(
+            len(shape), "The core", "Use fewer columns, or CarrollChangCP."
+        )
         if wanted is None:
             wanted = 2 if len(shape) <= _MAX_MODES_WITH_TWO_AXES else 1
         ranks = feasible_ranks(
@@ -147,8 +152,23 @@ class TuckerThreeMode(LeastSquaresDecomposition):
                 f"cells, above the limit of {size_text(self.max_cells)}. Lower "
                 "n_components, raise max_cells, or use CarrollChangCP."
             )
+        self._check_work(data, ranks)
         report_cut(self.n_components, self.names_, ranks)
         return ranks
+
+    def _check_work(self, data: Weighted, ranks: Sequence[int]) -> None:
+        """In a sparse table, each cell meets the whole core in every sweep."""
+        size, n_cells = math.prod(ranks), data.counts.n_occupied
+        if data.counts.is_dense or size <= 2**_MAX_MODES_WITH_TWO_AXES:
+            return
+        work = n_cells * sum(size // rank for rank in ranks)
+        if work > (limit := _PRODUCTS_PER_CELL * self.max_cells):
+            raise ValueError(
+                f"A core of shape {tuple(ranks)} needs {size_text(work)} products in "
+                f"each sweep over {n_cells:,} occupied cells, above the limit of "
+                f"{size_text(limit)}. Lower n_components, raise max_cells, or use "
+                "CarrollChangCP."
+            )
 
     def _decompose(self, data: Weighted) -> None:
         ranks = self._choose_ranks(data)

@@ -19,7 +19,7 @@ from ..table._column import Column
 from ..table._labels import label_text
 from ..table._limits import check_dense_size
 from ..table._lint import lint_records
-from ..table._records import Records
+from ..table._records import Records, named_weights
 from ..table._report import Grid, Report
 from ..table._schema import Schema
 from ._base import POSITIVE_INTEGER, LevelEstimator, atomic_fit
@@ -140,9 +140,9 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
             The factors. Every distinct value is a level, numbers included.
         y : array-like of shape (n_samples,)
             The response.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Frequencies: a weight of 2 counts as two observations, in the residual
-            degrees of freedom too.
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            Frequencies, or the column that holds them. A weight of 2 counts as two
+            observations, in the residual degrees of freedom too.
 
         Returns
         -------
@@ -152,15 +152,14 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         terms = read_terms(self.terms, records.names)
         used = sorted(set().union(*terms))
         factors, y = read_response(y, select_columns(records, used), self.missing)
-        # A response beside the factors shows that they are not a table of counts.
-        lint_records(factors, weighted=True)
+        lint_records(factors, X, weighted=sample_weight is not None)
         weights = factors.row_weights
         check_ranges(y, weights)
 
         self._used = used
         self.dropped_weight_ = factors.dropped_weight
         factors = Records(tuple(map(Column.compact, factors.columns)))
-        self._freeze_levels(records, factors)
+        self._freeze_levels(records, factors, named_weights(sample_weight))
         crossed = [[used.index(column) for column in term] for term in terms]
         frozen, cells, codes = freeze_terms(factors, crossed)
         columns = [tuple(records.names[column] for column in term) for term in terms]
@@ -186,18 +185,26 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         )
         return self
 
-    def _freeze_levels(self, records: Records, factors: Records) -> None:
+    def _freeze_levels(
+        self, records: Records, factors: Records, weight_column: str | None
+    ) -> None:
         by_column = dict(zip(self._used, factors.levels, strict=True))
         levels = tuple(by_column.get(c, ()) for c in range(len(records.columns)))
         seen = tuple(np.ones(len(labels), dtype=bool) for labels in levels)
         self._set_schema(
-            Schema(records.names, levels, seen, records.named, missing=self.missing)
+            Schema(
+                records.names,
+                levels,
+                seen,
+                records.named,
+                missing=self.missing,
+                weight_column=weight_column,
+            )
         )
 
-    def _read_used(self, X: Any, sample_weight: Any = None) -> Records:
+    def _read_used(self, X: Any) -> Records:
         check_is_fitted(self)
-        records = self._schema.read(X, type(self).__name__, sample_weight)
-        return select_columns(records, self._used)
+        return select_columns(self._schema.read(X, type(self).__name__), self._used)
 
     def _parts(self, factors: Records) -> Floats:
         """Look up the effect of each term in each row."""
@@ -245,16 +252,22 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
             The factors.
         y : array-like of shape (n_samples,)
             The response.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Frequencies.
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            As in `fit`.
 
         Returns
         -------
         score : float
             1 for a perfect fit, and 0 for that of the mean of ``y``.
         """
-        factors = self._read_used(X, sample_weight)
-        factors, y = read_response(y, factors, self.missing)
+        check_is_fitted(self)
+        records = self._schema.read_weighted(X, type(self).__name__, sample_weight)
+        factors, y = read_response(y, select_columns(records, self._used), self.missing)
+        if len(y) < 2:
+            raise ValueError(
+                "The coefficient of determination needs at least two rows. Use larger "
+                "folds, or scoring='neg_mean_squared_error'."
+            )
         parts = self._parts(factors).sum(axis=1)
         return float(
             r2_score(y - self.intercept_, parts, sample_weight=factors.weights)

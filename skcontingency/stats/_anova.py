@@ -37,8 +37,8 @@ class AnovaRow(Tabular):
     mean_sq : float
         ``sum_sq / dof``. NaN without degrees of freedom.
     statistic : float
-        F, the mean square over the residual's. It is 0 for a term that has no degrees
-        of freedom. It is NaN for the residual, and when the residual has none.
+        F, the mean square over the residual's. It is 0 when the term or the residual
+        has no degrees of freedom, and NaN in the residual's own row.
     pvalue : float
         The upper tail of F's distribution: 1 where F is 0, and NaN where F is NaN.
 
@@ -170,9 +170,9 @@ def anova_result(
     error = float(shares[0])
 
     def row(name: str, columns: tuple[str, ...], dof: float, share: float) -> AnovaRow:
-        if not columns or (dof and not left):
+        if not columns:
             statistic = pvalue = np.nan
-        elif not share:
+        elif not (share and left):
             statistic, pvalue = 0.0, 1.0
         else:
             statistic = share / error * (left / dof) if error else np.inf

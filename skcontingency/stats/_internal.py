@@ -17,8 +17,11 @@ from .._sklearn import Interval
 from .._typing import Floats, Labels, Mode
 from ..table._forms import as_table
 from ..table._labels import find_mode
+from ..table._limits import check_dense_size
 from ..table._report import Grid, Tabular
 from ._input import validated
+
+_MAX_CELLS = 2**25
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -107,12 +110,16 @@ def internal_correlations(
     table = as_table(table, sample_weight, missing=missing)
     position = find_mode(mode, table.names)
     data = Weighted.of(table._counts.compact())
+    length = data.counts.shape[position]
+    others = other_modes(len(table.names), position)
+    ranks = [min(n_components, length - 1, data.counts.shape[m] - 1) for m in others]
+    shape, cure = (max(length, sum(ranks)), sum(ranks)), "Lower n_components."
+    check_dense_size(("levels", "factors"), shape, _MAX_CELLS, "The factors", cure)
     interaction = make_target(data, "interaction").gram(position)
     labels, eigenvalues, columns = [], [], []
-    for other in other_modes(len(table.names), position):
+    for other, rank in zip(others, ranks, strict=True):
         margin = MarginProfiles(data, position, [(1, [other])], centred=True)
-        lengths = data.counts.shape[position], data.counts.shape[other]
-        values, found = margin.gram().leading(min(n_components, min(lengths) - 1))
+        values, found = margin.gram().leading(rank)
         labels += [f"{table.names[other]} {p + 1}" for p in np.flatnonzero(values)]
         eigenvalues.append(values[values > 0])
         columns.append(found[:, values > 0])

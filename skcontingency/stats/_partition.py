@@ -207,7 +207,10 @@ def _remainder(total: ChiSquareResult, terms: list[ChiSquareResult]) -> ChiSquar
 
 
 def _check_n_terms(names: tuple[str, ...], max_order: int) -> None:
-    n_terms = sum(math.comb(len(names), order) for order in range(2, max_order + 1))
+    n_terms, n_subsets = 0, len(names)
+    for order in range(2, max_order + 1):
+        n_subsets = n_subsets * (len(names) - order + 1) // order
+        n_terms += n_subsets
     if n_terms > _MAX_TERMS:
         raise ValueError(
             f"A partition over the {len(names)} modes {quote(names)} would have "

@@ -11,8 +11,10 @@ from .._kernels.counts import Counts
 from .._kernels.grouping import group_cells
 from .._typing import Floats, Ints, Labels, Shape
 from ._column import read_column
-from ._labels import check_names, default_names, match_key, quote, to_label
+from ._labels import check_names, default_names, locate, match_key, quote, to_label
 from ._numbers import bad_count_error, check_total, first_bad_count, read_numbers
+
+_MAX_LEVELS = 2**24
 
 
 def read_array(
@@ -37,6 +39,7 @@ def read_array(
         cells = source.tocoo()
         codes, shape = np.array(cells.coords, dtype=np.intp), cells.shape
         values = read_numbers(cells.data, "counts")
+        _check_lengths(shape)
     else:
         values = read_numbers(source, "counts")
         shape = values.shape
@@ -65,6 +68,15 @@ def read_array(
     return counts, names, levels
 
 
+def _check_lengths(shape: Shape) -> None:
+    """Every level has a label, whether or not it holds a count."""
+    if max(shape) > _MAX_LEVELS:
+        raise ValueError(
+            f"counts has shape {shape}, above the limit of {_MAX_LEVELS:,} levels for "
+            "a mode. Give its occupied cells to ContingencyTable.from_records."
+        )
+
+
 def _read_names(names: Any, shape: Shape) -> tuple[str, ...]:
     if names is None:
         return default_names(len(shape))
@@ -90,7 +102,7 @@ def _read_levels(levels: Any, names: Sequence[str], shape: Shape) -> tuple[Label
                 f"Mode {name!r} has {length} levels, but {len(labels)} labels."
             )
         if len(set(map(match_key, labels))) < length:
-            twice = next(label for label in labels if labels.count(label) > 1)
+            twice = labels[np.argmax(locate(labels, labels) != np.arange(length))]
             raise ValueError(
                 f"Mode {name!r} has the level {twice!r} twice. Rename one, or add the "
                 "two together."

@@ -37,9 +37,16 @@ class Attributes:
     scales: tuple[Binary | Nominal | Interval, ...]
     named: bool
     missing: str
+    weight_column: str | None = None
 
     @classmethod
-    def learn(cls, objects: Objects, scaling: str, missing: str) -> Attributes:
+    def learn(
+        cls,
+        objects: Objects,
+        scaling: str,
+        missing: str,
+        weight_column: str | None = None,
+    ) -> Attributes:
         records = objects.records
         scales = tuple(choose_scale(column, scaling) for column in records.columns)
         nominal = tuple(
@@ -49,7 +56,7 @@ class Attributes:
         )
         if nominal:
             lint_records(Records(nominal, records.weights), weighted=True)
-        return cls(scales, records.named, missing)
+        return cls(scales, records.named, missing, weight_column)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -83,10 +90,12 @@ class Attributes:
         pairs = zip(self.scales, names, strict=True)
         return replace(self, scales=tuple(replace(s, name=name) for s, name in pairs))
 
-    def read(self, X: Any, owner: str, max_cells: int) -> Objects:
+    def read(
+        self, X: Any, owner: str, max_cells: int, sample_weight: Any = None
+    ) -> Objects:
         """Read later input, and check that the columns are those of the fit."""
         binary = np.array([isinstance(scale, Binary) for scale in self.scales])
-        objects = read_objects(X, None, binary, max_cells)
+        objects = read_objects(X, sample_weight, binary, max_cells, self.weight_column)
         names = self.names if self.named else None
         check_columns(names, len(self.scales), objects.records, owner)
         return objects

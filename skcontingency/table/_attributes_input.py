@@ -44,7 +44,11 @@ class Objects:
 
 
 def read_objects(
-    X: Any, sample_weight: Any, binary: str | Bools, max_cells: int
+    X: Any,
+    sample_weight: Any,
+    binary: str | Bools,
+    max_cells: int,
+    weight_column: str | None = None,
 ) -> Objects:
     """Read `X`, without spelling out the zeros of its binary columns.
 
@@ -55,7 +59,8 @@ def read_objects(
         X, names, row_names = _open_table(X)
     if not _is_matrix(X):
         # An empty, flat or complex sparse array gets the error of a dense one.
-        records = read_records(X.toarray() if sparse.issparse(X) else X, sample_weight)
+        dense = X.toarray() if sparse.issparse(X) else X
+        records = read_records(dense, sample_weight, weight_column)
         empty = sparse.csr_array((records.n_rows, len(records.columns)), dtype=bool)
         labelled = is_pandas_like_dataframe(X) and X.index.dtype.kind not in "iu"
         return Objects(records, empty, X.index.tolist() if labelled else None)

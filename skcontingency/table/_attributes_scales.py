@@ -12,7 +12,7 @@ import numpy as np
 
 from .._typing import Ints, Labels
 from ._column import Column
-from ._labels import label_text, locate
+from ._labels import label_texts, locate
 
 SCALINGS = ("auto", "binary", "nominal", "interval")
 
@@ -45,9 +45,7 @@ class Nominal:
     levels: Labels
 
     def flag_names(self) -> list[str]:
-        texts = list(map(label_text, self.levels))
-        if len(set(texts)) < len(texts):  # 1 beside "1"
-            texts = list(map(repr, self.levels))
+        texts = label_texts(self.levels)
         return [
             f"{self.name} is missing" if level is None else f"{self.name} = {text}"
             for level, text in zip(self.levels, texts, strict=True)

@@ -101,6 +101,12 @@ def label_text(label: Any) -> str:
     return MISSING_TEXT if label is None else str(label)
 
 
+def label_texts(labels: Labels) -> list[str]:
+    """Return texts that tell the labels apart, even 1 from "1"."""
+    texts = list(map(label_text, labels))
+    return texts if len(set(texts)) == len(texts) else list(map(repr, labels))
+
+
 def quote(values: Iterable[Any], limit: int = 5) -> str:
     """List the first few values for a message."""
     values = list(values)

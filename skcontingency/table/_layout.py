@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._kernels.counts import Counts
+from .._kernels.counts import MAX_ARRAY_MODES, Counts
 from .._typing import Labels
 from ._labels import label_text
 from ._report import Grid, format_number
@@ -19,7 +19,8 @@ def flat_grid(counts: Counts, names: Sequence[str], levels: Sequence[Labels]) ->
     shape = " x ".join(f"{n} ({k})" for n, k in zip(names, counts.shape, strict=True))
     title = f"{shape}, total {format_number(counts.total)}"
     width = counts.shape[-1]
-    if counts.ndim > 1 and width <= _MAX_COLUMNS and counts.size <= _MAX_ROWS * width:
+    small = width <= _MAX_COLUMNS and counts.size <= _MAX_ROWS * width
+    if small and 1 < counts.ndim <= MAX_ARRAY_MODES:
         array = counts.to_dense()
         header = [*names[:-1], *(f"{names[-1]}={label_text(x)}" for x in levels[-1])]
         rows = [

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from decimal import Decimal
 
+from .._kernels.counts import MAX_ARRAY_MODES, MAX_DENSE_CELLS
 from ._labels import quote
 
 
@@ -26,3 +27,20 @@ def check_dense_size(
             f"{what} would have {size_text(size)} cells, above the limit of "
             f"{size_text(max_cells)}: its modes and their lengths are {modes}. {cure}"
         )
+    check_n_dimensions(len(shape), what)
+
+
+def check_n_dimensions(n_modes: int, what: str, cure: str = "Use fewer modes.") -> None:
+    if n_modes > MAX_ARRAY_MODES:
+        raise ValueError(
+            f"{what} would have {n_modes} dimensions, above NumPy's limit of "
+            f"{MAX_ARRAY_MODES}. {cure}"
+        )
+
+
+def check_output_size(n_rows: int, n_columns: int, method: str) -> None:
+    """Refuse a result with a row per sample, which smaller batches can give."""
+    what, cure = f"The output of {method}", "Ask for fewer rows at a time."
+    check_dense_size(
+        ("rows", "columns"), (int(n_rows), n_columns), MAX_DENSE_CELLS, what, cure
+    )

@@ -17,8 +17,11 @@ from ._column import Column
 from ._labels import quote
 from ._records import Records
 
-_COUNT_NAMES = {"count", "counts", "freq", "frequency", "len", "n", "sample_weight"}
+_COUNT_NAMES = {"count", "counts", "freq", "sample_weight"}
+# These also name ordinary factors, such as nitrogen, or how often people exercise.
+_AMBIGUOUS_NAMES = {"frequency", "len", "n"}
 _MANY_LEVELS = 20
+_MANY_COLUMNS = 64
 
 
 def lint_records(records: Records, X: Any = None, *, weighted: bool) -> None:
@@ -103,8 +106,7 @@ def _crosstab_hint(records: Records, X: Any) -> str | None:
 
 def _count_column_hint(records: Records) -> str | None:
     for column in filter(_holds_counts, records.columns):
-        named_so = column.name.lower() in _COUNT_NAMES and max(column.levels) > 1
-        if named_so or _varies_over_full_grid(column, records):
+        if max(column.levels) > 1 and _is_count_column(column, records):
             return (
                 f"Column {column.name!r} looks like counts, but it is read as a mode. "
                 "If it holds counts, pass it as sample_weight."
@@ -112,13 +114,21 @@ def _count_column_hint(records: Records) -> str | None:
     return None
 
 
-def _varies_over_full_grid(column: Column, records: Records) -> bool:
-    """Tell whether the other columns list each of their combinations exactly once."""
+def _is_count_column(column: Column, records: Records) -> bool:
+    """A frequency frame lists each combination of its other columns at most once."""
+    name = column.name.lower()
+    if name in _COUNT_NAMES:
+        return True
+    if len(records.columns) > _MANY_COLUMNS:
+        return False
     others = [other for other in records.columns if other is not column]
     shape = [len(other.levels) for other in others]
-    if len(others) < 2 or math.prod(shape) != records.n_rows:
-        return False
-    if len(column.levels) <= max(*shape, records.n_rows // 2):
+    varies_over_full_grid = (
+        len(others) > 1
+        and math.prod(shape) == records.n_rows
+        and len(column.levels) > max(*shape, records.n_rows // 2)
+    )
+    if not (varies_over_full_grid or (others and name in _AMBIGUOUS_NAMES)):
         return False
     _, members = group_cells(np.array([other.codes for other in others]), shape)
     return len(members) == records.n_rows

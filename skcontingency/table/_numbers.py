@@ -51,6 +51,11 @@ def read_weights(
     """Return one valid weight per sample, by position, or None if none was given."""
     if sample_weight is None:
         return None
+    if isinstance(sample_weight, str):
+        raise TypeError(
+            f"{what} names the column {sample_weight!r}, but X is not a data frame. "
+            "Give one weight per sample."
+        )
     weights = read_numbers(sample_weight, what)
     if weights.ndim == 0:
         weights = np.full(n_samples, weights)

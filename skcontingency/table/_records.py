@@ -107,8 +107,13 @@ class Records:
         ), usable
 
 
-def read_records(X: Any, sample_weight: Any = None) -> Records:
-    """Factorise every column of `X`. `sample_weight` may name one of them."""
+def read_records(
+    X: Any, sample_weight: Any = None, weight_column: str | None = None
+) -> Records:
+    """Factorise every column of `X`. `sample_weight` may name one of them.
+
+    `weight_column`, the one that a fit was given, is never read as a mode.
+    """
     names, vectors, n_rows = _split_columns(X)
     declared = X.levels if isinstance(X, LabelledArray) else None
     named, what = names is not None, "sample_weight"
@@ -117,6 +122,9 @@ def read_records(X: Any, sample_weight: Any = None) -> Records:
         position = find_weight_column(sample_weight, names)
         what = f"the weight column {names.pop(position)!r}"
         sample_weight, declared = vectors.pop(position).__array__(), None
+    if named and weight_column in names:
+        position, declared = names.index(weight_column), None
+        del names[position], vectors[position]
     if not vectors or not n_rows:
         raise ValueError(
             f"Found {'0 sample(s)' if vectors else '0 feature(s)'} (shape=({n_rows}, "
@@ -133,6 +141,21 @@ def find_weight_column(name: str, names: list[str]) -> int:
             f"{quote(names, 20)}."
         )
     return names.index(name)
+
+
+def named_weights(sample_weight: Any) -> str | None:
+    """Return the column that `sample_weight` names, for a fit to remember."""
+    return sample_weight if isinstance(sample_weight, str) else None
+
+
+def weights_to_score(X: Any, sample_weight: Any, weight_column: str | None) -> Any:
+    """Fall back on the weight column of the fit, if `X` has it."""
+    if sample_weight is not None or weight_column is None:
+        return sample_weight
+    frame = wrap_frame(X)
+    has_columns = isinstance(frame, nw.DataFrame | nw.LazyFrame)
+    found = has_columns and weight_column in frame.collect_schema()
+    return weight_column if found else None
 
 
 def read_vector(name: str, values: Any) -> Column:

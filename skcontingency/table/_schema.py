@@ -16,7 +16,7 @@ from ._column import Column
 from ._engines import count_in_engine, is_lazy
 from ._forms import is_stack, read_stack
 from ._labels import locate, quote
-from ._records import Records, read_records, wrap_frame
+from ._records import Records, read_records, weights_to_score
 from ._table import ContingencyTable
 
 
@@ -56,26 +56,22 @@ class Schema:
         if isinstance(X, ContingencyTable):
             records = X._as_records(sample_weight)
         else:
-            if sample_weight is None and self._has_weight_column(X):
-                sample_weight = self.weight_column
-            records = read_records(X, sample_weight)
+            records = read_records(X, sample_weight, self.weight_column)
         self.check_columns(records, owner)
         return records
 
-    def _has_weight_column(self, X: Any) -> bool:
-        frame = None if self.weight_column is None else wrap_frame(X)
-        return hasattr(frame, "collect_schema") and (
-            self.weight_column in frame.collect_schema()  # type: ignore[union-attr]
-        )
+    def read_weighted(self, X: Any, owner: str, sample_weight: Any) -> Records:
+        """Like `read`, but the weights default to the column that the fit was given."""
+        sample_weight = weights_to_score(X, sample_weight, self.weight_column)
+        return self.read(X, owner, sample_weight)
 
     def read_to_score(self, X: Any, owner: str, sample_weight: Any) -> Records:
-        """Like `read`, but only the counts matter, so a lazy frame will do."""
+        """Return the records that count in a score. A lazy frame will do."""
         if is_lazy(X):
-            if sample_weight is None and self._has_weight_column(X):
-                sample_weight = self.weight_column
+            sample_weight = weights_to_score(X, sample_weight, self.weight_column)
             X = ContingencyTable._count(count_in_engine(X, sample_weight))
             sample_weight = None
-        records, _ = self.read(X, owner, sample_weight).clean(self.missing)
+        records, _ = self.read_weighted(X, owner, sample_weight).clean(self.missing)
         return records
 
     def check_columns(self, records: Records, owner: str) -> None:

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.counts import MAX_DENSE_CELLS
 from .._kernels.seeding import make_generator
 from .._sklearn import Interval, validate_params
 from .._typing import Floats, Ints, Seed
 from ._forms import as_table
 from ._labelled_array import decode
+from ._limits import check_dense_size
 
 # NumPy draws without replacement only from fewer records than this.
 _MAX_SHUFFLED = 10**9
@@ -60,6 +62,15 @@ def split_counts(
     codes, values = table._counts.cells
     if table.total >= 2**63:
         raise ValueError(f"A total of {table.total:g} is too many records to deal.")
+    # Each fold lists every row, and a row is one cell's share of one fold.
+    n_rows = int(np.minimum(np.ceil(values), n_splits).sum())
+    check_dense_size(
+        ("folds", "rows"),
+        (int(n_splits), n_rows),
+        MAX_DENSE_CELLS,
+        "The folds",
+        "Lower n_splits, or take a margin of fewer modes.",
+    )
     dealt = _deal(values, n_splits, make_generator(random_state))
     if not dealt.any(axis=1).all():
         raise ValueError(

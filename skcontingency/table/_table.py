@@ -13,6 +13,7 @@ from .._typing import Floats, Labels, Mode, Shape
 from ._arrays import read_array
 from ._column import Column
 from ._engines import count_in_engine, is_lazy
+from ._frames import frame_column
 from ._labelled_array import decode
 from ._labels import (
     check_names,
@@ -27,7 +28,7 @@ from ._labels import (
 from ._layout import flat_grid
 from ._limits import check_dense_size
 from ._lint import lint_labels, lint_records, lint_totals
-from ._numbers import read_weights
+from ._numbers import check_total, read_weights
 from ._records import Records, read_records
 from ._report import Grid, Tabular, choose_backend, make_frame
 
@@ -193,12 +194,13 @@ class ContingencyTable(Tabular):
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            By default, the first of these that is installed.
+            By default, the first of these that is installed. Polars and PyArrow get
+            the text of labels that they cannot hold, such as tuples or mixed types.
         """
         backend = choose_backend(backend)
         codes, values = self._counts.cells
         columns = {
-            name: _frame_column(levels, column, backend)
+            name: frame_column(levels, column, backend)
             for name, levels, column in zip(self.names, self.levels, codes, strict=True)
         }
         count_name = "count"
@@ -261,7 +263,10 @@ class ContingencyTable(Tabular):
             Column(name, levels, column, len(levels) - (levels[-1] is None))
             for name, levels, column in zip(self.names, self.levels, codes, strict=True)
         )
-        values = values if weights is None else values * weights
+        if weights is not None:
+            with np.errstate(over="ignore"):
+                values = values * weights
+            check_total(values, "the weighted counts")
         return Records(columns, values, self._is_named, self.dropped_weight)
 
     def __add__(self, other: ContingencyTable) -> ContingencyTable:
@@ -323,15 +328,3 @@ def read_training_records(X: Any, sample_weight: Any, missing: str) -> Records:
     records, _ = read(X, sample_weight).clean(missing)
     lint_records(records, X, weighted=sample_weight is not None)
     return records
-
-
-def _frame_column(levels: Labels, codes: np.ndarray, backend: str) -> Any:
-    if backend != "pandas":
-        return label_array(levels)[codes].tolist()
-    import pandas as pd
-
-    known = tuple(level for level in levels if level is not None)
-    recode = locate(levels, known)
-    recode[recode == len(known)] = -1
-    categories = pd.Index(list(known), tupleize_cols=False)
-    return pd.Categorical.from_codes(recode[codes], categories)

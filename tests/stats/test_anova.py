@@ -49,5 +49,5 @@ def test_confounding_is_printed(table):
 def test_nothing_is_tested_without_residual_dof(total):
     table = WilkinsonANOVA().fit(X, Y, np.full(6, total / 6)).anova_
     assert table.residual.dof == 0
-    assert np.isnan([table[0].statistic, table[0].pvalue]).all()
+    assert (table[0].statistic, table[0].pvalue) == (0, 1)
     assert "weights count as observations" in repr(table)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._typing import Floats, Ints
 from ..axes import joint_signs, product_signs
-from ..counts import Counts
+from ..counts import MAX_ARRAY_MODES, Counts
 from ..tensor import as_tensor, fold, multi_product, other_modes, outer, unfold
 from .cp import expand
 from .pairwise import pairwise_sums
@@ -99,6 +99,8 @@ class ProjectionModel(CoreModel):
     @property
     def _uses_core(self) -> bool:
         counts, size = self._data.counts, math.prod(self.core_shape)
+        if counts.ndim > MAX_ARRAY_MODES:
+            return False
         fits = crossed_size(counts.shape, self.core_shape) <= self._max_cells
         cheap = size <= max(_SMALL_CORE, 3 * counts.ndim * counts.n_occupied)
         return counts.is_dense or size <= _SMALL_CORE or (fits and cheap)

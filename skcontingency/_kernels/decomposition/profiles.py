@@ -20,10 +20,11 @@ from ..._typing import Floats, Ints
 from ..counts import Counts, reciprocal
 from ..eigen import ROUNDING, Gram, Matrix
 from ..grouping import find_cells, group_cells
-from ..tensor import other_modes, unfold
+from ..tensor import other_modes, outer, unfold
 from .pairwise import pairwise_sums
 
 _MAX_INTERACTION_WORK = 2 * 10**9
+_MAX_HELD = 2**26
 
 
 @dataclass(frozen=True)
@@ -217,15 +218,18 @@ def _interaction_profiles(
     data: Weighted, mode: int, others: list[int]
 ) -> MarginProfiles | PairwiseProfiles:
     n_cells = data.counts.n_occupied
-    by_margins = 2 ** len(others) * (10 * n_cells + 20_000)
-    by_pairs = n_cells**2 * len(others)
+    by_margins: float = 2 ** len(others) * (10 * n_cells + 20_000)
+    if by_margins > _MAX_INTERACTION_WORK or not _margins_fit(data.counts, mode):
+        by_margins = math.inf
+    # Pairs of cells lose more digits than margins, so they must clearly pay.
+    pairs_fit = len(others) > 4 and n_cells * data.counts.shape[mode] <= _MAX_HELD // 8
+    by_pairs = n_cells**2 * len(others) if pairs_fit else math.inf
     if min(by_margins, by_pairs) > _MAX_INTERACTION_WORK:
         raise ValueError(
             f"The interaction of {len(others) + 1} modes over {n_cells:,} occupied "
             "cells is too costly to compute. Take a margin of fewer modes."
         )
-    # Pairs of cells lose more digits than margins, so they must clearly pay.
-    if len(others) > 4 and by_pairs < by_margins:
+    if by_pairs < by_margins:
         return PairwiseProfiles(data, mode)
     margins = [
         ((-1.0) ** (len(others) - size), subset)
@@ -233,3 +237,12 @@ def _interaction_profiles(
         for subset in combinations(others, size)
     ]
     return MarginProfiles(data, mode, margins, centred=True)
+
+
+def _margins_fit(counts: Counts, mode: int) -> bool:
+    """Tell whether all the margins of a mode can be held at once."""
+    n_cells = counts.n_occupied
+    others = other_modes(counts.ndim, mode)
+    fibres = outer([np.array([1.0, counts.shape[other]]) for other in others])
+    entries = np.minimum(counts.shape[mode] * fibres, 4 * n_cells)
+    return bool(entries.sum() <= max(_MAX_HELD, 32 * n_cells))

@@ -5,7 +5,7 @@ as `columns`, of shape (n_margins, n_cells): where each row has its ones.
 """
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +18,7 @@ from .layouts import spans
 MAX_DESIGN_ENTRIES = 2**24
 MAX_RANK_SIZE = 4000
 _MAX_GRAM_WORK = 2**29
+_MAX_INTERSECTIONS = 2**14
 _PIVOT_TOLERANCE = 1e-10
 
 
@@ -105,14 +106,24 @@ def rank_from_margins(margins: Sequence[Factor]) -> int:
 
 def _inclusion_exclusion(margins: Sequence[Modes]) -> dict[frozenset[int], int]:
     """Return how often each intersection of margins counts in their union."""
-    signs: dict[frozenset[int], int] = {}
+    signs: Counter[frozenset[int]] = Counter()
+    holding: dict[int, set[frozenset[int]]] = defaultdict(set)
     for modes in map(frozenset, margins):
-        updated = Counter(signs)
-        updated[modes] += 1
-        for earlier, sign in signs.items():
-            updated[earlier & modes] -= sign
-        signs = {subset: sign for subset, sign in updated.items() if sign}
-    return signs
+        changes = Counter({modes: 1})
+        for earlier in set().union(*(holding[mode] for mode in modes)):
+            changes[earlier & modes] -= signs[earlier]
+        signs.update(changes)
+        if len(signs) > _MAX_INTERSECTIONS:
+            raise ValueError(
+                "The parameters cannot be counted: the margins intersect in more ways "
+                f"than the limit of {_MAX_INTERSECTIONS:,}. Fit smaller margins."
+            )
+        for subset in filter(changes.get, changes):
+            for mode in subset:
+                holding[mode].add(subset)
+    # Every margin holds the constant, which must count once in all.
+    signs[frozenset()] += 1 - signs.total()
+    return {subset: sign for subset, sign in signs.items() if sign}
 
 
 def leverages(columns: Ints, fitted: Floats, rank: int) -> Floats:

@@ -54,9 +54,9 @@ def _margins_of(counts: Counts, margins: Sequence[Modes]) -> list[Factor]:
 
 def _smooth(margins: Sequence[Factor], problem: Problem) -> list[Factor]:
     """Spread pseudo-records evenly, `alpha` for each cell of the largest margin."""
-    largest = max(math.prod(margin.shape) for margin in margins)
-    if largest > problem.max_cells:
-        raise TooManyCellsError(largest)
+    sizes = [math.prod(margin.shape) for margin in margins]
+    if sum(sizes) > problem.max_cells:
+        raise TooManyCellsError(sum(sizes))
     priors = [Factor.uniform(margin.modes, margin.shape) for margin in margins]
     if problem.is_constrained:
         allowed = problem.start(priors)
@@ -64,7 +64,7 @@ def _smooth(margins: Sequence[Factor], problem: Problem) -> list[Factor]:
         for margin, prior in zip(margins, priors, strict=True):
             prior.values[:] = even.margin(margin.modes).to_dense().ravel()
     smoothed = (
-        margin.to_dense() + problem.alpha * largest * prior.to_dense()
+        margin.to_dense() + problem.alpha * max(sizes) * prior.to_dense()
         for margin, prior in zip(margins, priors, strict=True)
     )
     pairs = zip(margins, smoothed, strict=True)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Floats, Ints, Shape
-from ..counts import MAX_DENSE_CELLS, Counts
+from ..counts import MAX_ARRAY_MODES, MAX_DENSE_CELLS, Counts
 from ..grouping import blocks, group_cells
 from ..ipf import Scaling
 from .design import MAX_DESIGN_ENTRIES, design_columns, design_rank, rank_from_margins
@@ -78,17 +78,16 @@ class LogLinearModel:
 
     def to_dense(self) -> Floats:
         """Return every cell's probability. Callers check the size first."""
-        # Modes with one level take no axis, since NumPy allows only 64.
-        long = [mode for mode, length in enumerate(self.shape) if length > 1]
-        array = np.ones([self.shape[mode] for mode in long])
+        array = np.ones(self.shape)
         for factor in self.factors:
-            axes = [self.shape[mode] if mode in factor.modes else 1 for mode in long]
+            axes = [n if m in factor.modes else 1 for m, n in enumerate(self.shape)]
             array *= factor.to_dense().reshape(axes)
-        return array.reshape(self.shape)
+        return array
 
     def to_counts(self, total: float) -> Counts:
         limit = min(MAX_DENSE_CELLS, _DENSE_CELLS_PER_FITTED * self.n_support)
-        if self.solver != JOINED_SUPPORT and math.prod(self.shape) <= limit:
+        fits = math.prod(self.shape) <= limit and len(self.shape) <= MAX_ARRAY_MODES
+        if fits and self.solver != JOINED_SUPPORT:
             array = self.to_dense()
             return Counts.from_dense(np.multiply(array, total, out=array))
         support = self.support()

@@ -14,6 +14,7 @@ from .factors import Factor, Matches
 
 _SAMPLE = 4096
 _SAMPLING_SLACK = 1.1
+_CLOSE_SAMPLE = 2**15
 _BLOCK = 2**18
 
 
@@ -27,8 +28,11 @@ class TooManyCellsError(ValueError):
 
 def join(factors: Sequence[Factor], shape: Shape, max_cells: int) -> Ints:
     """Return the common cells, in C order, as the smallest integers that hold them."""
-    codes, sampled = _sample_join(factors, shape, max_cells)
-    if sampled:
+    codes, size = _sample_join(factors, shape, _SAMPLING_SLACK * max_cells, _SAMPLE)
+    if size > _SAMPLE:
+        if _SAMPLING_SLACK * size > max_cells:
+            # A closer estimate settles it, since counting takes as long as joining.
+            _sample_join(factors, shape, max_cells, _CLOSE_SAMPLE)
         codes = _no_modes(shape)
         for known, constraints in _steps(factors, shape):
             codes = _extend(codes, known, constraints, max_cells)
@@ -39,26 +43,30 @@ def join(factors: Sequence[Factor], shape: Shape, max_cells: int) -> Ints:
 
 def check_join(factors: Sequence[Factor], shape: Shape, max_cells: int) -> None:
     """Raise if the join is clearly too large."""
-    _sample_join(factors, shape, max_cells)
+    _sample_join(factors, shape, _SAMPLING_SLACK * max_cells, _SAMPLE)
 
 
 def _sample_join(
-    factors: Sequence[Factor], shape: Shape, max_cells: int
-) -> tuple[Ints, bool]:
-    """Return some of the join's cells, and whether any may have been left out."""
+    factors: Sequence[Factor], shape: Shape, limit: float, n_drawn: int
+) -> tuple[Ints, float]:
+    """Return some of the join's cells, and the most that any step would consider.
+
+    None was left out if that is at most `n_drawn`.
+    """
     rng = np.random.default_rng(0)
-    codes, weight = _no_modes(shape), 1.0
+    codes, weight, peak = _no_modes(shape), 1.0, 0.0
     for known, (lead, *others) in _steps(factors, shape):
         matches = Matches(lead, known, codes)
-        if matches.total > _SAMPLE:
-            numbers = np.sort(rng.integers(matches.total, size=_SAMPLE))
-            weight *= matches.total / _SAMPLE
+        peak = max(peak, weight * matches.total)
+        if matches.total > n_drawn:
+            numbers = np.sort(rng.integers(matches.total, size=n_drawn))
+            weight *= matches.total / n_drawn
         else:
             numbers = np.arange(matches.total)
         codes = _agreeing(matches.merge(*matches.pairs(numbers)), others)
-        if weight * codes.shape[1] > _SAMPLING_SLACK * max_cells:
+        if weight * codes.shape[1] > limit:
             raise TooManyCellsError(weight * codes.shape[1])
-    return codes, weight > 1
+    return codes, peak
 
 
 def _extend(
