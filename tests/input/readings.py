@@ -1,0 +1,77 @@
+"""The numbers of each kind of result that the data identify, even where axes tie.
+
+Whatever belongs to a mode is listed in the order of the modes' names.
+"""
+
+import numpy as np
+
+
+def _by_name(names, values):
+    return [values[mode] for mode in np.argsort(names)]
+
+
+def _padded(values, length=4):
+    """An axis that the table does not have may be left out, or given as zero."""
+    return np.pad(values, (0, length - len(values)))
+
+
+def tested(*results):
+    """A negative term of information has no p-value."""
+    return [[r.statistic, r.dof, r.pvalue if r.statistic >= 0 else 1] for r in results]
+
+
+def ternary(model):
+    inertias = [_padded(values**2) for values in model.singular_values_]
+    return [model.total_inertia_, *_by_name(model.names_, inertias)]
+
+
+def least_squares(model):
+    return [model.total_inertia_, model.explained_inertia_]
+
+
+def log_linear(model):
+    return [*tested(model.test(), model.test("information")), model.aic()]
+
+
+def forecast(model):
+    inertias = model.observed_inertia_, model.forecast_inertia_, model.residual_inertia_
+    return [inertias, _padded(model.singular_values_**2), *tested(model.test())]
+
+
+def galois(model):
+    if hasattr(model, "rules_"):  # the rules are greedy, but the classes are not
+        return [len(model.classes_), model.confidence_.min() == 1]
+    return [np.sort(model.support_)]
+
+
+def anova(model):
+    residual = model.anova_.residual
+    sums = [row.sum_sq for row in model.anova_]
+    return [
+        model.intercept_,
+        sums,
+        residual.sum_sq,
+        residual.dof,
+        *tested(*model.anova_),
+    ]
+
+
+def partition(result):
+    return tested(result.total, *map(result.get, sorted(result, key=sorted)))
+
+
+def comparison(result):
+    approaches = result.partition, result.pearson, result.information
+    return [np.sort(tested(*results.values()), axis=0) for results in approaches]
+
+
+def split(result):
+    return tested(result.forecast, result.remainder, result.total)
+
+
+def internal(result):
+    return [np.sort(result.singular_values**2)]
+
+
+def triplets(result):
+    return [result.total_inertia, _padded(result.weights[:1] ** 2)]
