@@ -54,11 +54,14 @@ def variants(subject, **more):
 
 
 @st.composite
-def arrays(draw, n_modes, counts):
+def arrays(draw, n_modes, counts, sparse=False):
     """Draw an array with zeros and modes of one level. `counts` fills a shape."""
-    shape = draw(st.tuples(*[st.sampled_from([3, 2, 4, 1])] * n_modes))
+    lengths, shares = [3, 2, 4, 1], [0.7, 0.3, 1]
+    if sparse:  # large and empty enough for the kernels to work on occupied cells
+        lengths, shares = [12, 15], [30 / 12**n_modes]
+    shape = draw(st.tuples(*[st.sampled_from(lengths)] * n_modes))
     rng = np.random.default_rng(draw(SEEDS))
-    occupied = rng.random(shape) < draw(st.sampled_from([0.7, 0.3, 1]))
+    occupied = rng.random(shape) < draw(st.sampled_from(shares))
     occupied.flat[rng.integers(occupied.size)] = True
     return counts(rng, shape) * occupied
 

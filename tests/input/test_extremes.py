@@ -86,7 +86,8 @@ def everything(subject, model, X, y, weights):
 def test_counts_of_any_magnitude(subject, data, counts, seed):
     n_modes = 3 if subject in THREE_MODES else data.draw(st.sampled_from([3, 2, 4]))
     subject = data.draw(variants(subject, **HARDER.get(subject.target.__name__, {})))
-    table = ContingencyTable.from_array(data.draw(arrays(n_modes, counts)))
+    sparse = data.draw(st.sampled_from([False, False, True]))
+    table = ContingencyTable.from_array(data.draw(arrays(n_modes, counts, sparse)))
     X, weights = table.to_records()
     y = np.random.default_rng(seed).integers(3, size=len(X))
     try:

@@ -78,3 +78,13 @@ def test_an_independent_table_has_no_term():
 def test_a_large_table_needs_n_terms():
     with pytest.raises(ValueError, match="Give a small n_terms"):
         orthogonal_triplets(latent_class_table((50, 50, 50), 2, 2000))
+
+
+def test_a_mode_of_two_levels_does_not_stop_the_search_early():
+    # With even margins, the only term is the SVD of the contrast between the slices.
+    contrast = np.random.default_rng(0).normal(size=(6, 6))
+    contrast -= contrast.mean(axis=0)
+    contrast -= contrast.mean(axis=1, keepdims=True)
+    counts = 10 + np.stack([contrast, -contrast])
+    expected = np.linalg.svd(contrast / 10, compute_uv=False)[0] / 6
+    assert orthogonal_triplets(counts, 1).weights[0] == pytest.approx(expected, 1e-10)

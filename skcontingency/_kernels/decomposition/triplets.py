@@ -141,10 +141,11 @@ def _alternate(
     tensor = as_tensor(block)
     vectors = [_away_from(u, basis)[0] for u, basis in zip(starts, known, strict=True)]
     for sweep in range(_MAX_SWEEPS):
-        before = vectors[-1]
+        before = np.vstack(vectors)
         for mode, basis in enumerate(known):
             vectors[mode], norms = _away_from(tensor.khatri_rao(vectors, mode), basis)
-        if abs(vectors[-1] - before).max() < _SETTLED or norms.max() < _NOISE:
+        # All modes count: one with a single direction left settles at once.
+        if abs(np.vstack(vectors) - before).max() < _SETTLED or norms.max() < _NOISE:
             break
         if sweep == _SCREENING_SWEEPS:
             vectors = [u[:, [np.argmax(norms)]] for u in vectors]
