@@ -82,6 +82,14 @@ JOBS = {
         fits_as_well,
         3,
     ),
+    "default-cp": Job(
+        "The same, but ours stops when it has converged",
+        _cube,
+        ours.default_cp,
+        _python(pyttb=peers.pyttb_cp),
+        fits_as_well,
+        3,
+    ),
     "sparse-cp": Job(
         "CP, rank 5, 1M records, 2000 x 1000 x 500, 20 iterations",
         _million,

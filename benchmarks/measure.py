@@ -14,10 +14,11 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+import joblib
 import numpy as np
 
-_MAX_RUNS = 7
-_BUDGET_SECONDS = 15
+_MAX_RUNS = 20
+_BUDGET_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,15 @@ class Measure:
 
 
 def measure(contender: Callable[[Any], Callable[[], Any]], data: Any) -> Measure:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_run, contender, data).result()
+    with tempfile.TemporaryDirectory() as folder:
+        # Through a pipe, the copies of the input would count in the peak.
+        (path,) = joblib.dump(data, Path(folder, "input"))
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            return pool.submit(_run, contender, path).result()
 
 
-def _run(contender: Callable[[Any], Callable[[], Any]], data: Any) -> Measure:
+def _run(contender: Callable[[Any], Callable[[], Any]], path: str) -> Measure:
+    data = joblib.load(path)
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     times: list[float] = []

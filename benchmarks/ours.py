@@ -33,6 +33,11 @@ def dense_cp(counts: np.ndarray) -> Answer:
     return lambda: model.explained_inertia_
 
 
+def default_cp(counts: np.ndarray) -> Answer:
+    model = CarrollChangCP(4).fit(counts)
+    return lambda: model.explained_inertia_
+
+
 def sparse_cp(records: np.ndarray) -> Answer:
     model = CarrollChangCP(5, decompose="ratio", n_init=1, max_iter=20, tol=0)
     assert model.fit(records).n_iter_ == 20

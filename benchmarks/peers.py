@@ -1,7 +1,7 @@
-"""The peers' side of each job, written as their documentation suggests.
+"""The peers' side of each job.
 
 Imports are inside the functions, so that a peer's memory holds only its own packages.
-They are loaded by a first, untimed call.
+Only the first run pays for them, and the best run is the one kept.
 """
 
 from collections.abc import Callable

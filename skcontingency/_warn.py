@@ -3,7 +3,7 @@
 import inspect
 import warnings
 
-_LIBRARIES = ("skcontingency", "sklearn", "functools")
+_LIBRARIES = ("skcontingency", "sklearn", "joblib", "functools", "contextlib")
 
 
 def warn(message: str, category: type[Warning]) -> None:

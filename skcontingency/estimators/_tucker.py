@@ -46,7 +46,7 @@ class TuckerThreeMode(LeastSquaresDecomposition):
         The number of starts: eigenvectors first, then random ones. "auto" makes 10, 3
         or 1, as the table grows.
     tol : float, default=1e-12
-        Stop when a sweep improves the fit by less than this share of it.
+        Stop when a sweep would improve the fit by less than this share of it.
     max_iter : int, default=500
         The most sweeps from any one start.
     random_state : int, RandomState, Generator or None, default=0
@@ -158,9 +158,10 @@ class TuckerThreeMode(LeastSquaresDecomposition):
 
     def _check_work(self, data: Weighted, ranks: Sequence[int]) -> None:
         """In a sparse table, each cell meets the whole core in every sweep."""
-        size, n_cells = math.prod(ranks), data.counts.n_occupied
+        size = math.prod(ranks)
         if data.counts.is_dense or size <= 2**_MAX_MODES_WITH_TWO_AXES:
             return
+        n_cells = data.counts.n_occupied
         work = n_cells * sum(size // rank for rank in ranks)
         if work > (limit := _PRODUCTS_PER_CELL * self.max_cells):
             raise ValueError(

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._kernels.wilkinson.analysis import analyse
 from .._kernels.wilkinson.design import TermError
-from .._sklearn import StrOptions
+from .._sklearn import StrOptions, thread_pools
 from .._typing import Floats
 from ..stats._anova import Term, anova_result, term_names
 from ..table._column import Column
@@ -34,6 +34,9 @@ from ._wilkinson_input import (
 from ._wilkinson_terms import freeze_terms, locate_terms
 
 _EFFECTS_SHOWN = 12
+
+# On smaller matrices, waking BLAS threads costs more than they save.
+_LEVELS_WORTH_THREADS = 1000
 
 
 class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
@@ -164,10 +167,12 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         frozen, cells, codes = freeze_terms(factors, crossed)
         columns = [tuple(records.names[column] for column in term) for term in terms]
         self._terms = dict(zip(term_names(columns), frozen, strict=True))
+        sizes = {name: term.known.shape[1] for name, term in self._terms.items()}
+        threads = 1 if sum(sizes.values()) < _LEVELS_WORTH_THREADS else None
         try:
-            found = analyse(codes, cells, y, weights, self.solver, self.max_cells)
+            with thread_pools().limit(limits=threads, user_api="blas"):
+                found = analyse(codes, cells, y, weights, self.solver, self.max_cells)
         except TermError as error:
-            sizes = {name: term.known.shape[1] for name, term in self._terms.items()}
             raise explain(error, sizes, weights, self.max_cells) from None
 
         self._analysis = found

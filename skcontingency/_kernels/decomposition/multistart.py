@@ -77,9 +77,8 @@ def random_vectors(
     """Draw unit vectors that follow the levels and modes if these are reordered."""
     vectors: list[Floats] = [np.empty(0)] * len(ranks)
     for mode in data.order:
-        masses = data.masses[mode]
-        drawn = np.empty((len(masses), ranks[mode]))
-        by_mass = np.argsort(masses.astype(np.float32), kind="stable")
-        drawn[by_mass] = rng.standard_normal(drawn.shape)
+        levels = data.level_order[mode]
+        drawn = np.empty((len(levels), ranks[mode]))
+        drawn[levels] = rng.standard_normal(drawn.shape)
         vectors[mode] = drawn / np.linalg.norm(drawn, axis=0)
     return vectors

@@ -23,6 +23,7 @@ from ..grouping import find_cells, group_cells
 from ..tensor import other_modes, outer, unfold
 from .pairwise import pairwise_sums
 
+_MAX_RANKED_CELLS = 2**16
 _MAX_INTERACTION_WORK = 2 * 10**9
 _MAX_HELD = 2**26
 
@@ -54,6 +55,21 @@ class Weighted:
         """The modes, longest first, in an order that permuting them does not change."""
         keys = [(-len(m), -round(float(m @ m), 12)) for m in self.masses]
         return sorted(range(len(keys)), key=keys.__getitem__)
+
+    @cached_property
+    def level_order(self) -> list[Ints]:
+        """Each mode's levels, in an order that relabelling them seldom changes."""
+        keys = [[masses] for masses in self.masses]
+        counts = self.counts
+        if (counts.size if counts.is_dense else counts.n_occupied) <= _MAX_RANKED_CELLS:
+            # Thin tables have many equal masses; the cells tell such levels apart.
+            codes, values = counts.cells
+            logs = sum(map(np.take, map(np.log, self.masses), codes))
+            marks = np.sin(np.log(abs(values) / self.total) - logs / np.pi)
+            for key, column in zip(keys, codes, strict=True):
+                key.insert(0, np.bincount(column, marks, len(key[0])).astype(float))
+        # Single precision, so that the order of a sum cannot break a tie.
+        return [np.lexsort(np.array(key, np.float32)) for key in keys]
 
     def standard(self, vectors: Sequence[Floats]) -> list[Floats]:
         """Turn unit vectors into factors of unit norm under the masses."""

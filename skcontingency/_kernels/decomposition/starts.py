@@ -7,7 +7,7 @@ sparse. These also ignore single rare cells, which dominate a sparse inertia mat
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -56,17 +56,17 @@ class InformedStarts:
             if not self._is_matrix:
                 yield self._of_margins
 
-    def _leading(self, grams: dict[int, Gram]) -> list[Floats]:
+    def _leading(self, gram: Callable[[int], Gram]) -> list[Floats]:
         return [
-            grams[mode].leading(rank, rough=not self._is_matrix)[1]
-            if mode in grams
-            else np.ones((self._target.shape[mode], rank))
+            np.ones((self._target.shape[mode], rank))
+            if mode == self._first
+            else gram(mode).leading(rank, rough=not self._is_matrix)[1]
             for mode, rank in enumerate(self._ranks)
         ]
 
     @cached_property
     def _eigenvectors(self) -> list[Floats]:
-        return self._leading({mode: self._target.gram(mode) for mode in self._read})
+        return self._leading(self._target.gram)
 
     @cached_property
     def _sketched(self) -> list[Floats]:
@@ -75,12 +75,7 @@ class InformedStarts:
         mixer = random_vectors(target.data, widths, self._rng)[self._first]
         sketch = target.sketch(mixer, self._first)
         floor = target.data.floor
-        return self._leading(
-            {
-                mode: Gram([(1, unfold(sketch, mode))], floor=floor)
-                for mode in self._read
-            }
-        )
+        return self._leading(lambda m: Gram([(1, unfold(sketch, m))], floor=floor))
 
     @cached_property
     def _of_margins(self) -> list[Floats]:

@@ -183,6 +183,8 @@ class SparseTarget(ImplicitTarget):
 
     def __init__(self, data: Weighted, kind: str) -> None:
         super().__init__(data, kind)
+        if kind == "interaction":
+            profiles_of(data, data.order[0], kind)  # refuses now what cannot be held
         self._tensor = sparse_tensor(
             data.counts.cells[0], scale_cells(data), self.shape
         )

@@ -21,7 +21,8 @@ from .multistart import random_vectors
 from .profiles import Weighted
 from .target import scale_cells
 
-_N_STARTS = 12
+_N_STARTS = 16
+_N_CELL_STARTS = 4
 _SCREENING_SWEEPS = 40
 _MAX_SWEEPS = 2000
 _SETTLED = 1e-12
@@ -139,6 +140,11 @@ def _alternate(
 ) -> tuple[float, list[Floats]]:
     """Run the power method on all starts at once, then finish the best alone."""
     tensor = as_tensor(block)
+    codes, values = block.cells
+    # In a thin table the best product lies close to one of the largest cells.
+    for column, cell in enumerate(np.argsort(-abs(values))[:_N_CELL_STARTS]):
+        for start, level in zip(starts, codes[:, cell], strict=True):
+            start[:, column] = np.arange(len(start)) == level
     vectors = [_away_from(u, basis)[0] for u, basis in zip(starts, known, strict=True)]
     for sweep in range(_MAX_SWEEPS):
         before = np.vstack(vectors)

@@ -18,6 +18,7 @@ from .starts import InformedStarts
 from .target import Target
 
 _MAX_SVD_SIDE = 100
+_FASTEST_RATE = 1e-2
 
 
 def hosvd(target: Target, ranks: Sequence[int]) -> tuple[Run, list[Floats]]:
@@ -61,19 +62,30 @@ def _starts(
 def _alternate(target: Target, run: Run, stopping: Stopping) -> Run:
     vectors, history = list(run.vectors), list(run.history)
     ranks = [u.shape[1] for u in vectors]
+    objectives: list[float] = []
     converged = False
     while not converged and len(history) < stopping.max_iter:
-        objectives = history[-1:]
         for mode in target.data.order:
             projected = target.kronecker(vectors, mode)
             vectors[mode], values = _leading_directions(projected, ranks[mode])
             objectives.append(float(values.sum()))
+            converged = _has_settled(objectives, len(ranks) - 1, stopping.tol)
+            if converged:
+                break
+        converged |= not target.inertia
         history.append(objectives[-1])
         stopping.report(len(history), history[-1])
-        gain = objectives[-1] - objectives[0]
-        converged = gain < stopping.tol * objectives[-1] or not target.inertia
     core = fold(vectors[mode].T @ projected, mode, ranks)
     return Run(vectors, core, tuple(history), converged)
+
+
+def _has_settled(objectives: Sequence[float], n_others: int, tol: float) -> bool:
+    """Tell whether updating every other mode once more would gain less than `tol`."""
+    gains = np.abs(np.diff(objectives[::-n_others][:3]))
+    if len(gains) == 2 and gains[0] < gains[1]:
+        # Gains shrink at a steady rate, so the next one can be foreseen.
+        gains[0] *= max(gains[0] / gains[1], _FASTEST_RATE)
+    return bool(len(gains) and gains[0] < tol * objectives[-1])
 
 
 def _leading_directions(matrix: Floats, rank: int) -> tuple[Floats, Floats]:
