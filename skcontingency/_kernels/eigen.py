@@ -3,35 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.sparse.csgraph import connected_components
 
-from .._typing import Floats
+from .._typing import Floats, Ints
+from .eigensolvers import (
+    EXTRA_COLUMNS,
+    ROUNDING,
+    iterate_block,
+    lanczos,
+    project_out,
+    top_eigenpairs,
+)
 
 Matrix: TypeAlias = Any  # a NumPy or SciPy sparse array
 
-ROUNDING = 64 * float(np.finfo(np.float64).eps)
 _ALWAYS_FORMED = 400
 _NEVER_FORMED = 2048
 # Forming a sparse product pays while it costs less than a Lanczos run.
 _PRODUCTS_PER_ENTRY = 32
-_ROUGH_TOL = 1e-3
-_BLOCK_STEPS = 5
-_EXTRA_COLUMNS = 10
-
-
-def project_out(matrix: Floats, basis: Floats) -> Floats:
-    """Remove from each column its part in the span of an orthonormal basis."""
-    if not basis.size:
-        return matrix
-    weights = basis.T @ matrix
-    # BLAS is slow on a product of one column by one row.
-    thin = basis.shape[1] == 1 and matrix.ndim == 2
-    part = basis * weights if thin else basis @ weights
-    return np.subtract(matrix, part, out=part)
 
 
 def _row_squares(matrix: Matrix) -> Floats:
@@ -101,35 +95,53 @@ class Gram:
         coefficient, first = self._terms[0]
         narrow = first.shape[1] < min(self.size, _ALWAYS_FORMED)
         if len(self._terms) == 1 and narrow and not sparse.issparse(first):
-            values, right = _top_eigenpairs(first.T @ first, rank)
+            values, right = top_eigenpairs(first.T @ first, rank)
             left = np.linalg.qr(first @ right[:, ::-1])[0]
             return coefficient * values[::-1], left, coefficient * values.sum()
         small = self.size <= max(_ALWAYS_FORMED, 3 * rank)
         dense = not any(sparse.issparse(B) for _, B in self._terms)
-        if rough and dense and self.size > 8 * (rank + _EXTRA_COLUMNS):
+        if rough and dense and self.size > 8 * (rank + EXTRA_COLUMNS):
             apply: Any = self._form()[0].__matmul__ if small else self.apply
-            return _iterate_block(apply, self.size, rank)
-        if small or self._is_cheap_to_form():
+            return iterate_block(apply, self.size, rank)
+        if small:
             matrix, scale = self._form()
-            if small:
-                return *_top_eigenpairs(matrix, rank), scale
-            apply = matrix.__matmul__
-        else:
-            scale = sum(abs(c) * _row_squares(B).sum() for c, B in self._terms)
-            apply = self.apply
+            return *top_eigenpairs(matrix, rank), scale
+        scale = sum(abs(c) * _row_squares(B).sum() for c, B in self._terms)
         if self.diagonal().sum() == 0:
             return np.zeros(0), np.zeros((self.size, 0)), scale
-        return *_lanczos(apply, self.size, rank, rough), scale
+        if dense and self.size <= _NEVER_FORMED:
+            return *lanczos(self._form()[0].__matmul__, self.size, rank, rough), scale
+        return *lanczos(self._apply_often, self.size, rank, rough), scale
 
-    def _is_cheap_to_form(self) -> bool:
-        if self.size > _NEVER_FORMED:
-            return False
-        products = entries = 0.0
-        for _, B in self._terms:
-            if sparse.issparse(B):
-                products += np.square(np.diff(B.tocsc().indptr), dtype=float).sum()
-                entries += B.nnz
-        return products <= _PRODUCTS_PER_ENTRY * entries
+    @cached_property
+    def _sparse_sum(self) -> Matrix | None:
+        """The sum of the sparse terms, if forming it costs less than a Lanczos run."""
+        terms = [(c, B) for c, B in self._terms if sparse.issparse(B)]
+        lengths = [np.diff(B.tocsc().indptr).astype(float) for _, B in terms]
+        if not terms or sum(n @ (n - _PRODUCTS_PER_ENTRY) for n in lengths) > 0:
+            return None
+        products = [c * (B @ B.T) for c, B in terms]
+        total = sum(products[1:], start=products[0])
+        return total.toarray() if 4 * total.nnz > self.size**2 else total
+
+    def _apply_often(self, vectors: Floats) -> Floats:
+        if self._sparse_sum is None:
+            return self.apply(vectors)
+        vectors = project_out(vectors, self._without)
+        dense = (
+            c * (B @ (B.T @ vectors)) for c, B in self._terms if not sparse.issparse(B)
+        )
+        return project_out(sum(dense, self._sparse_sum @ vectors), self._without)
+
+    def linked_groups(self) -> Ints | None:
+        """Number the groups of rows that share no column, for a very sparse matrix."""
+        if self.size <= _ALWAYS_FORMED or not all(
+            sparse.issparse(B) for _, B in self._terms
+        ):
+            return None
+        if not sparse.issparse(self._sparse_sum):
+            return None
+        return connected_components(self._sparse_sum, directed=False)[1]
 
     def _form(self) -> tuple[Floats, float]:
         matrix, scale = np.zeros((self.size, self.size)), 0.0
@@ -139,41 +151,3 @@ class Gram:
             product *= coefficient
             matrix += product
         return project_out(project_out(matrix, self._without).T, self._without), scale
-
-
-def _top_eigenpairs(matrix: Floats, rank: int) -> tuple[Floats, Floats]:
-    """Return the largest eigenpairs, ascending."""
-    # SciPy's solver has its own pool of threads, which would fight with NumPy's.
-    values, vectors = np.linalg.eigh(matrix)
-    return values[-rank:], vectors[:, -rank:]
-
-
-def _iterate_block(apply: Any, size: int, rank: int) -> tuple[Floats, Floats, float]:
-    """Run a few steps of subspace iteration, which dense products make cheap."""
-    image = np.random.default_rng(0).standard_normal((size, rank + _EXTRA_COLUMNS))
-    for _ in range(_BLOCK_STEPS):
-        basis = np.linalg.qr(image)[0]
-        image = apply(basis)
-    values, rotation = _top_eigenpairs(basis.T @ image, rank)
-    return values, basis @ rotation, values.sum()
-
-
-def _lanczos(apply: Any, size: int, rank: int, rough: bool) -> tuple[Floats, Floats]:
-    rng = np.random.default_rng(0)
-
-    def solve(known: Floats, k: int, tol: float) -> tuple[Floats, Floats]:
-        def deflated(vector: Floats) -> Floats:
-            return project_out(apply(project_out(vector, known)), known)
-
-        operator = LinearOperator((size, size), deflated, dtype=np.float64)
-        start, width = rng.standard_normal(size), min(size, max(2 * k + 1, 30))
-        return eigsh(operator, k, which="LA", v0=start, ncv=width, tol=tol)
-
-    values, vectors = solve(np.zeros((size, 0)), rank, _ROUGH_TOL if rough else 0)
-    # Lanczos can miss copies of a repeated eigenvalue, as nested modes have.
-    while not rough and (last := np.sort(values)[-rank]) > ROUNDING * values.max():
-        if solve(vectors, 1, _ROUGH_TOL)[0][0] <= last * (1 + 1e-10):
-            break
-        value, vector = solve(vectors, 1, 0)
-        values, vectors = np.append(values, value), np.hstack([vectors, vector])
-    return values, vectors

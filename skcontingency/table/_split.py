@@ -25,7 +25,7 @@ _MAX_SHUFFLED = 10**9
     prefer_skip_nested_validation=True,
 )
 def split_counts(
-    table: Any, n_splits: int = 5, random_state: Seed = 0
+    table: Any, n_splits: int = 5, random_state: Seed = 0, *, sample_weight: Any = None
 ) -> tuple[np.ndarray, Floats, list[tuple[Ints, Ints]]]:
     """Deal each cell's count among folds, as if its records had been shuffled.
 
@@ -40,6 +40,8 @@ def split_counts(
         The number of folds.
     random_state : int, RandomState, Generator or None, default=0
         Seeds the deal.
+    sample_weight : array-like of shape (n_samples,) or str, default=None
+        The count of each record, or the column that holds it.
 
     Returns
     -------
@@ -58,7 +60,7 @@ def split_counts(
     >>> [float(weights[test].sum()) for _, test in cv]
     [177.0, 177.0, 177.0, 177.0]
     """
-    table = as_table(table, min_modes=1)
+    table = as_table(table, sample_weight, min_modes=1)
     codes, values = table._counts.cells
     if table.total >= 2**63:
         raise ValueError(f"A total of {table.total:g} is too many records to deal.")

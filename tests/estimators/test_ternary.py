@@ -3,6 +3,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 from skcontingency import ContingencyTable, TernaryCorrespondence
 from skcontingency.exceptions import RankWarning
@@ -110,3 +111,19 @@ def test_a_rank_per_mode_is_cut_with_a_warning():
     with pytest.warns(RankWarning, match="'Hair' from 9 to 3, 'Sex' from 2 to 1"):
         model = TernaryCorrespondence((9, 2, 2)).fit(r_table("HairEyeColor"))
     assert model.n_components_ == (3, 2, 1)
+
+
+@pytest.mark.parametrize("n_records", [3000, 14_000, 17_000, 25_000])
+def test_a_table_so_sparse_that_its_levels_fall_apart(n_records):
+    table = latent_class_table((600, 400, 300), 3, n_records)
+    model = TernaryCorrespondence((8, 1, 1)).fit(table)
+    codes, counts = table.merge(1, 2)._counts.cells
+    scaled = counts / np.sqrt(np.prod([np.bincount(c, counts)[c] for c in codes], 0))
+    matrix = sparse.csr_array((scaled, tuple(codes)))
+    inertia = (matrix @ matrix.T).toarray()
+    values = np.linalg.eigvalsh(inertia)[::-1][1:9]
+    assert_allclose(model.axis_inertia_[0], values, rtol=1e-10)
+    vectors = model.factors_[0] * np.sqrt(model.masses_[0])[:, None]
+    assert_allclose(inertia @ vectors, vectors * values, atol=1e-10)
+    assert_allclose(vectors.T @ vectors, np.eye(8), atol=1e-10)
+    assert_allclose(model.masses_[0] @ model.factors_[0], 0, atol=1e-10)

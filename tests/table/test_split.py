@@ -32,3 +32,9 @@ def test_a_cell_is_dealt_like_shuffled_records():
 def test_too_few_records_are_refused():
     with pytest.raises(ValueError, match="cannot fill 5 folds"):
         split_counts(ContingencyTable.from_array([[1, 2]]))
+
+
+def test_a_frequency_frame_is_dealt_like_its_table():
+    table = load_titanic()
+    X, weights, _ = split_counts(table.to_frame(), sample_weight="count")
+    assert ContingencyTable.from_records(X, weights) == table

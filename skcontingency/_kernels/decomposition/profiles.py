@@ -18,7 +18,8 @@ from scipy import sparse
 
 from ..._typing import Floats, Ints
 from ..counts import Counts, reciprocal
-from ..eigen import ROUNDING, Gram, Matrix
+from ..eigen import Gram, Matrix
+from ..eigensolvers import ROUNDING
 from ..grouping import find_cells, group_cells
 from ..tensor import other_modes, outer, unfold
 from .pairwise import pairwise_sums

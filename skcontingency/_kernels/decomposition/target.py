@@ -15,7 +15,8 @@ import numpy as np
 
 from ..._typing import Floats
 from ..counts import mode_totals
-from ..eigen import ROUNDING, Gram, project_out
+from ..eigen import Gram
+from ..eigensolvers import ROUNDING, project_out
 from ..grouping import blocks
 from ..tensor import (
     DenseTensor,

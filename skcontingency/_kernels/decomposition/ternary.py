@@ -10,6 +10,7 @@ import numpy as np
 from ..._typing import Floats
 from ..axes import joint_signs
 from ..counts import Counts, reciprocal
+from ..eigen import Gram
 from ..tensor import other_modes
 from .fitted import EigenDecomposition
 from .models import ProjectionModel
@@ -31,7 +32,7 @@ class TernaryDecomposition(EigenDecomposition):
         eigenvalues, vectors = [], []
         for mode, rank in enumerate(ranks):
             gram = profiles_of(data, mode, coding).gram()
-            values, directions = gram.leading(rank)
+            values, directions = _leading(data, mode, coding, gram, rank)
             if coding == "juxtaposed" and not values.all():
                 directions = _complete(data, mode, directions, values > 0)
             eigenvalues.append(values.clip(max=1))
@@ -66,12 +67,40 @@ class TernaryDecomposition(EigenDecomposition):
         return placed
 
 
+def _leading(
+    data: Weighted, mode: int, coding: str, gram: Gram, rank: int
+) -> tuple[Floats, Floats]:
+    """Groups of levels that share no combination give axes of inertia exactly 1.
+
+    They can be thousands, which an iterative solver could not tell apart.
+    """
+    groups = gram.linked_groups()
+    if groups is None or not groups.any():
+        return gram.leading(rank)
+    heaviest = np.argsort(-np.bincount(groups, data.masses[mode]), kind="stable")
+    members = groups[:, None] == heaviest[: min(rank, groups.max())]
+    roots = data.roots[mode][:, None]
+    known = np.linalg.qr(np.hstack([roots, roots * members]))[0]
+    values, added = _away_from(data, mode, coding, known, rank - members.shape[1])
+    return np.append(np.ones(members.shape[1]), values), np.hstack(
+        [known[:, 1:], added]
+    )
+
+
+def _away_from(
+    data: Weighted, mode: int, coding: str, known: Floats, rank: int
+) -> tuple[Floats, Floats]:
+    if not rank:
+        return np.zeros(0), known[:, :0]
+    profiles = profiles_of(data, mode, coding)
+    assert isinstance(profiles, MarginProfiles)
+    return profiles.gram(known).leading(rank)
+
+
 def _complete(data: Weighted, mode: int, vectors: Floats, found: np.ndarray) -> Floats:
     """Add the axes that two-way margins cannot see, by their inertia in the table."""
     known = np.hstack([data.roots[mode][:, None], vectors[:, found]])
-    profiles = profiles_of(data, mode, "product")
-    assert isinstance(profiles, MarginProfiles)
-    _, added = profiles.gram(known).leading(int(np.sum(~found)))
+    _, added = _away_from(data, mode, "product", known, int(np.sum(~found)))
     return np.hstack([vectors[:, found], added])
 
 

@@ -15,7 +15,8 @@ import numpy as np
 
 from ..._typing import Floats
 from ..counts import Counts
-from ..eigen import Gram, project_out
+from ..eigen import Gram
+from ..eigensolvers import project_out
 from ..tensor import as_tensor, fold
 from .multistart import random_vectors
 from .profiles import Weighted

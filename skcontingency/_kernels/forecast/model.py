@@ -14,7 +14,8 @@ from scipy.special import softmax
 from ..._typing import Floats, Ints
 from ..axes import fix_signs
 from ..counts import Counts, reciprocal
-from ..eigen import ROUNDING, Gram
+from ..eigen import Gram
+from ..eigensolvers import ROUNDING
 from ..ipf import Progress, Scaling, scale
 from .explanatory import Explanatory, independent_seed, pairwise_seed
 from .two_way import forecast
