@@ -51,6 +51,7 @@ def growth() -> Iterator[list[str]]:
         "200,000 records, 600 x 400 x 200": inputs.records((600, 400, 200), 200_000),
         "10x the records": inputs.records((600, 400, 200), 2_000_000),
         "10x the levels of each mode": inputs.records((6000, 4000, 2000), 200_000),
+        "100x the levels": inputs.records((60_000, 40_000, 20_000), 200_000),
     }
     fixed = {"n_init": 1, "max_iter": 10, "tol": 0}
     for estimator in [
@@ -92,6 +93,7 @@ def _count_and_fit(engine: str, folder: str) -> Callable[[], Any]:
     if engine == "DuckDB":
         import duckdb
 
+        duckdb.execute("SET enable_progress_bar = false")
         frame = duckdb.read_parquet(f"{folder}/*.parquet")
     else:
         import polars

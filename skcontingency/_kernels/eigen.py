@@ -25,7 +25,7 @@ Matrix: TypeAlias = Any  # a NumPy or SciPy sparse array
 _ALWAYS_FORMED = 400
 _NEVER_FORMED = 2048
 # Forming a sparse product pays while it costs less than a Lanczos run.
-_PRODUCTS_PER_ENTRY = 32
+_PRODUCTS_PER_ENTRY = 8
 
 
 def _row_squares(matrix: Matrix) -> Floats:

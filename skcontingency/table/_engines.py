@@ -36,7 +36,9 @@ def count_in_engine(X: Any, sample_weight: Any) -> Records:
         sums = [nw.col("weight", "n_nan").sum(), nw.col("lowest").min()]
     if not keys:
         raise ValueError("The lazy frame has no column to count besides its weights.")
-    cells = frame.group_by(keys, drop_null_keys=False).agg(sums).collect()
+    # Polars would otherwise read every row into memory first.
+    options = {"engine": "streaming"} if frame.implementation.is_polars() else {}
+    cells = frame.group_by(keys, drop_null_keys=False).agg(sums).collect(**options)
     records = read_records(cells.select(keys).to_native())
     weights = read_numbers(cells["weight"].to_numpy(), what)
     if sample_weight is not None:
