@@ -10,6 +10,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from skcontingency import (
@@ -35,8 +36,9 @@ def records(n_rows, *shape):
 
 def declared():
     """Ten rows of four columns with 1,000 declared levels each."""
-    cells = sparse.coo_array((np.arange(1, 11), records(10, *[1000] * 4).T), [1000] * 4)
-    return ContingencyTable.from_array(cells, names=list("abcd"))
+    frame = pd.DataFrame(records(10, *[1000] * 4), columns=list("abcd"))
+    frame = frame.astype(pd.CategoricalDtype(range(1000)))
+    return ContingencyTable.from_records(frame, np.arange(1, 11))
 
 
 def fit(model, X, y=None):
