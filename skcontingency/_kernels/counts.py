@@ -68,7 +68,9 @@ class Counts:
             return counts if counts.is_dense else cls(shape, cells=counts.cells)
         if weights is None and math.prod(shape) < 2**63:
             # Sorting the keys themselves is several times faster than an argsort.
-            keys, runs = np.unique(cell_keys(codes, shape)[0], return_counts=True)
+            keys, size = cell_keys(codes, shape)
+            narrow = keys.astype(np.uint32) if size < 2**32 else keys
+            keys, runs = np.unique(narrow, return_counts=True)
             return cls(shape, cells=(split_keys(keys, shape), runs.astype(np.float64)))
         groups, members = group_cells(codes, shape)
         sums = np.bincount(groups, weights).astype(np.float64, copy=False)

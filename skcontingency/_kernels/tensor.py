@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,7 @@ from .counts import Counts
 from .grouping import blocks, cell_keys
 
 _MAX_GRID_CELLS = 2**24
+_ENTRIES_PER_FIBRE = 8
 
 
 def other_modes(n_modes: int, mode: int) -> list[int]:
@@ -198,12 +200,27 @@ class FibredTensor(SparseTensor):
         super().__init__(codes, values, shape)
         self._long, self._rest = long, other_modes(len(shape), long)
         self._grid = [shape[mode] for mode in self._rest]
-        keys, size = cell_keys(codes[self._rest], self._grid)
-        entries = values, (keys.astype(np.int32), codes[long].astype(np.int32))
-        # Sorted by fibre and with no row pointers, a product is one pass in order.
-        self._fibres = sparse.csr_array(entries, shape=(size, shape[long])).tocoo()
-        self._levels = self._fibres.T
         self._shared: tuple[Floats, Floats] | None = None
+
+    @cached_property
+    def _slabs(self) -> list[tuple[slice, sparse.coo_array]]:
+        """Fibres by levels of the long mode, cut along the grid's first mode.
+
+        A slab and its product stay in the cache while each column is multiplied.
+        """
+        keys, size = cell_keys(self.codes[self._rest], self._grid)
+        places = keys.astype(np.int32), self.codes[self._long].astype(np.int32)
+        fibres = sparse.csr_array((self.values, places), (size, self.shape[self._long]))
+        width = size // self._grid[0]
+        # Sorted by fibre and with no row pointers, a product is one pass in order.
+        return [
+            (levels, fibres[levels.start * width : levels.stop * width].tocoo())
+            for levels in blocks(self._grid[0], _ENTRIES_PER_FIBRE * width)
+        ]
+
+    @cached_property
+    def _transposes(self) -> list[tuple[slice, sparse.coo_array]]:
+        return [(levels, slab.T) for levels, slab in self._slabs]
 
     def _is_narrow(self, factors: Sequence[Floats]) -> bool:
         return math.prod(self._grid) * factors[self._long].shape[1] <= _MAX_GRID_CELLS
@@ -211,8 +228,12 @@ class FibredTensor(SparseTensor):
     def _first_product(self, factors: Sequence[Floats]) -> Floats:
         factor = factors[self._long]
         if self._shared is None or not np.array_equal(self._shared[0], factor):
-            self._shared = factor, np.array([self._fibres @ x for x in factor.T])
-        return np.moveaxis(self._shared[1].reshape(-1, *self._grid), 0, self._long)
+            product = np.empty((factor.shape[1], *self._grid))
+            for levels, slab in self._slabs:
+                part = product[:, levels]
+                part[...] = (slab @ factor).T.reshape(part.shape)
+            self._shared = factor, product
+        return np.moveaxis(self._shared[1], 0, self._long)
 
     def kronecker(self, factors: Sequence[Floats], mode: int) -> Floats:
         if mode == self._long or not self._is_narrow(factors):
@@ -224,8 +245,13 @@ class FibredTensor(SparseTensor):
             return super().khatri_rao(factors, mode)
         if mode != self._long:
             return _match_rest(self._first_product(factors), factors, self._long, mode)
-        columns = zip(*(factors[other].T.copy() for other in self._rest), strict=True)
-        return np.column_stack([self._levels @ outer(vectors) for vectors in columns])
+        first, *others = (factors[other].T for other in self._rest)
+        tails = [outer(u[column] for u in others) for column in range(len(first))]
+        result = np.zeros((len(first), self.shape[mode]))
+        for levels, slab in self._transposes:
+            for row, head, tail in zip(result, first, tails, strict=True):
+                row += slab @ np.multiply.outer(head[levels], tail).ravel()
+        return result.T
 
 
 def sparse_tensor(codes: Ints, values: Floats, shape: Shape) -> SparseTensor:
