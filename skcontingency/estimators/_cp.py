@@ -41,7 +41,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
         "raw" fits the array as it is, with unit masses and any real values.
     n_init : "auto" or int, default="auto"
         The number of starts: eigenvectors first, then random ones. "auto" makes 10, 3
-        or 1, as the table grows.
+        or 1, as the table grows, and 2 on a large sparse one.
     tol : float, default=1e-10
         Stop when a sweep improves the fit by less than this share of it.
     max_iter : int, default=1000
@@ -136,6 +136,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
         n_starts, rng = self._n_starts(target, rank), make_generator(self.random_state)
         run = cp.fit_cp(target, rank, self.alpha, n_starts, self._stopping(target), rng)
         vectors, weights = run.vectors, run.coefficients
+        products = {mode: target.khatri_rao(vectors, mode) for mode in data.order}
         self.n_components_, self.weights_ = rank, weights.copy()
         self.congruence_ = cp.congruence(vectors)
         self._record(target, run, cp.explained(run, self.alpha))
@@ -145,7 +146,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
             Decomposition(model, self.decompose, data, keep=True, ridge=self.alpha),
             [weights**2 for _ in vectors],
             target.level_inertia,
-            [rows**2 for rows in cp.projections(run, self.alpha)],
+            [products[mode] ** 2 for mode in range(len(vectors))],
         )
         if note := self._degeneracy():
             warn(note, DegeneracyWarning)

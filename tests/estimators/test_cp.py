@@ -3,6 +3,7 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.exceptions import ConvergenceWarning
 
 from skcontingency import CarrollChangCP
 from skcontingency.exceptions import DegeneracyWarning
@@ -46,7 +47,7 @@ def test_fit_is_a_least_squares_fit_of_the_dense_array(shape, n, kind):
         scale = model.weights_[0]
         assert_allclose(vectors[mode] * model.weights_, best, atol=1e-4 * scale)
         cos2 = (rows @ design) ** 2 / np.sum(rows**2, axis=1, keepdims=True)
-        assert_allclose(model.cos2_[mode], cos2, atol=1e-4)
+        assert_allclose(model.cos2_[mode], cos2, atol=1e-9)
     explained = model.explained_inertia_ + (kind == "ratio")
     assert explained >= naive.als(array, 2) * (1 - 1e-8)
     components = naive.khatri_rao(vectors)
@@ -113,3 +114,15 @@ def test_an_interaction_with_a_binary_mode_is_an_svd():
     array = naive.standardised(table.to_array(), "interaction")
     expected = np.linalg.svd(naive.unfold(array, 0), compute_uv=False)[:2]
     assert_allclose(model.weights_, expected)
+
+
+def test_cos2_is_exact_in_a_fit_that_stopped_early():
+    table = latent_class_table((6, 5, 4), 3, 2000)
+    with pytest.warns(ConvergenceWarning):
+        model = CarrollChangCP(2, n_init=1, max_iter=2).fit(table)
+    array = naive.standardised(table.to_array(), "total")
+    pairs = zip(model.factors_, model.masses_, strict=True)
+    vectors = [factors * np.sqrt(masses)[:, None] for factors, masses in pairs]
+    rows = naive.unfold(array, 0)
+    squares = (rows @ naive.khatri_rao(vectors[1:])) ** 2
+    assert_allclose(model.cos2_[0], squares / np.sum(rows**2, axis=1, keepdims=True))

@@ -41,13 +41,6 @@ def explained(run: Run, alpha: float) -> float:
     return run.history[-1] + (alpha + _JITTER) * float(np.sum(run.coefficients**2))
 
 
-def projections(run: Run, alpha: float) -> Iterator[Floats]:
-    """Yield each mode's rows projected on each component, by the normal equations."""
-    for mode, vectors in enumerate(run.vectors):
-        gram = congruence(run.vectors[:mode] + run.vectors[mode + 1 :])
-        yield vectors * run.coefficients @ (gram + alpha * np.eye(len(gram)))
-
-
 def fit_cp(
     target: Target,
     rank: int,
