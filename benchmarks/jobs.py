@@ -30,9 +30,8 @@ def meets_margins(counts: np.ndarray, our: np.ndarray, their: np.ndarray) -> Ver
         for fitted in (our, their)
     ]
     close = np.allclose(our, their, rtol=1e-2)
-    return close and errors[0] <= errors[
-        1
-    ], "margins off by {:.0e}, peer {:.0e}".format(*errors)
+    evidence = "margins off by {:.0e}, peer {:.0e}".format(*errors)
+    return close and errors[0] <= errors[1], evidence
 
 
 def same_partition(data: Any, our: Any, their: Any) -> Verdict:

@@ -18,12 +18,12 @@ MAX_ARRAY_MODES = 64  # NumPy's limit
 # BLAS on a dense array beats indexing down to about one occupied cell in sixteen.
 _DENSE_CELLS_PER_OCCUPIED = 16
 _ALWAYS_DENSE_CELLS = 1024
-_MAX_DENSE_MODES = 30
+MAX_DENSE_MODES = 30
 
 
 def _dense_pays(shape: Shape, n_occupied: int) -> bool:
     limit = max(_ALWAYS_DENSE_CELLS, _DENSE_CELLS_PER_OCCUPIED * n_occupied)
-    return math.prod(shape) <= limit and len(shape) <= _MAX_DENSE_MODES
+    return math.prod(shape) <= limit and len(shape) <= MAX_DENSE_MODES
 
 
 def mode_totals(array: Floats) -> list[Floats]:

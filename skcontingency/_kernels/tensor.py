@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Floats, Ints, Shape
-from .counts import Counts
+from .counts import MAX_DENSE_MODES, Counts
 from .grouping import blocks, cell_keys
 
 _MAX_GRID_CELLS = 2**24
@@ -220,6 +220,7 @@ class FibredTensor(SparseTensor):
 
     @cached_property
     def _transposes(self) -> list[tuple[slice, sparse.coo_array]]:
+        """Kept, because SciPy checks every index of a transpose anew."""
         return [(levels, slab.T) for levels, slab in self._slabs]
 
     def _is_narrow(self, factors: Sequence[Floats]) -> bool:
@@ -258,7 +259,8 @@ def sparse_tensor(codes: Ints, values: Floats, shape: Shape) -> SparseTensor:
     """Return the fastest form for many contractions of the same cells."""
     long = int(np.argmax(shape))
     n_fibres = math.prod(shape) // shape[long]
-    if 2 < len(shape) <= 30 and 1 < n_fibres <= min(2 * len(values), _MAX_GRID_CELLS):
+    grid_pays = 1 < n_fibres <= min(2 * len(values), _MAX_GRID_CELLS)
+    if grid_pays and 2 < len(shape) <= MAX_DENSE_MODES:
         return FibredTensor(codes, values, shape, long)
     return SparseTensor(codes, values, shape)
 

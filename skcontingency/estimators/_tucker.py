@@ -44,7 +44,7 @@ class TuckerThreeMode(LeastSquaresDecomposition):
         "raw" fits the array as it is, with unit masses and any real values.
     n_init : "auto" or int, default="auto"
         The number of starts: eigenvectors first, then random ones. "auto" makes 10, 3
-        or 1, as the table grows.
+        or 1, as the table grows, and 2 on a large sparse one.
     tol : float, default=1e-12
         Stop when a sweep would improve the fit by less than this share of it.
     max_iter : int, default=500

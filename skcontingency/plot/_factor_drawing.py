@@ -148,10 +148,8 @@ class FactorDrawing:
             for k, level in self._chosen
         ]
         faint = np.vstack(self._points)[~np.concatenate(self._labelled)]
-        lines = [
-            *self._segments * 4,
-            *zero_lines(self.ax),
-        ]  # those of the data matter more
+        # A line that is repeated costs more to cover.
+        lines = [*self._segments * 4, *zero_lines(self.ax)]
         if self._is_flat:
             left, right = self.ax.get_xlim()
             lines += [

@@ -207,6 +207,7 @@ def _remainder(total: ChiSquareResult, terms: list[ChiSquareResult]) -> ChiSquar
 
 
 def _check_n_terms(names: tuple[str, ...], max_order: int) -> None:
+    # Each binomial comes from the last: math.comb is slow on thousands of modes.
     n_terms, n_subsets = 0, len(names)
     for order in range(2, max_order + 1):
         n_subsets = n_subsets * (len(names) - order + 1) // order

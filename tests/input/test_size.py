@@ -13,8 +13,6 @@ import pytest
 from tests.input.oversized import REQUESTS
 from tests.input.subjects import SUBJECTS, assert_same, each, survey
 
-pytestmark = pytest.mark.xdist_group("size")
-
 
 @pytest.fixture(scope="module")
 def outcomes():

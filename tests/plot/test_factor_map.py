@@ -15,6 +15,7 @@ from skcontingency import (
 )
 from skcontingency.datasets import load_french_accidents, load_hair_eye_color
 from skcontingency.plot import FactorMapDisplay
+from tests import naive
 
 draw = FactorMapDisplay.from_estimator
 STUDENTS, ACCIDENTS = load_hair_eye_color(), load_french_accidents()
@@ -32,17 +33,7 @@ def legend_texts(display):
 
 
 def independence(counts):
-    margins = [
-        np.moveaxis(counts, m, 0).reshape(n, -1).sum(1)
-        for m, n in enumerate(counts.shape)
-    ]
-    return np.prod(np.meshgrid(*margins, indexing="ij"), 0) / counts.sum() ** (
-        counts.ndim - 1
-    )
-
-
-def by_mode(array, mode):
-    return np.moveaxis(array, mode, 0).reshape(array.shape[mode], -1)
+    return counts.sum() * naive.outer(naive.masses(counts))
 
 
 @pytest.mark.parametrize(
@@ -81,7 +72,7 @@ def test_shares_that_differ_go_in_the_legend():
     assert (display.ax_.get_xlabel(), display.ax_.get_ylabel()) == ("Axis 1", "Axis 2")
     counts = STUDENTS.to_array()
     for mode, name in enumerate(["hair", "eye"]):
-        flat = by_mode(counts, mode)
+        flat = naive.unfold(counts, mode)
         expected = independence(flat)
         inertia = np.linalg.svd((flat - expected) / np.sqrt(expected))[1] ** 2
         first, second = inertia[:2] / inertia.sum()
@@ -177,7 +168,9 @@ def test_supplementary_slices_of_a_stack_share_the_scale_of_a_biplot():
 )
 def test_inner_products_of_a_biplot_are_the_fitted_deviation(model, mode):
     display = draw(model.fit(RANDOM), biplot=mode)
-    deviation = by_mode(model.reconstruct() / independence(RANDOM.to_array()) - 1, mode)
+    deviation = naive.unfold(
+        model.reconstruct() / independence(RANDOM.to_array()) - 1, mode
+    )
     if isinstance(model, TernaryCorrespondence):
         deviation -= model.masses_[mode] @ deviation
     levels, combinations = offsets(display)
@@ -191,7 +184,9 @@ def test_inner_products_of_a_biplot_are_the_fitted_deviation(model, mode):
 def test_biplots_of_all_the_axes_add_up_to_the_fit():
     model = TuckerThreeMode(3, n_init=1).fit(RANDOM)
     pairs = [offsets(draw(model, biplot="a", components=c)) for c in [(0, 1), (3, 2)]]
-    deviation = by_mode(model.reconstruct() / independence(RANDOM.to_array()) - 1, 0)
+    deviation = naive.unfold(
+        model.reconstruct() / independence(RANDOM.to_array()) - 1, 0
+    )
     assert_allclose(sum(a @ b.T for a, b in pairs), deviation, atol=1e-10)
 
 

@@ -20,8 +20,6 @@ from skcontingency import ContingencyTable, TernaryCorrespondence
 from skcontingency.exceptions import DroppedRecordsWarning
 from skcontingency.stats import chi2_partition
 
-pytestmark = pytest.mark.xdist_group("engines")
-
 
 @pytest.fixture(scope="module")
 def dask_client():

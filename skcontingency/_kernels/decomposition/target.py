@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Floats
-from ..counts import mode_totals
+from ..counts import Counts, mode_totals
 from ..eigen import Gram
 from ..eigensolvers import ROUNDING, project_out
 from ..grouping import blocks
@@ -191,9 +191,8 @@ class SparseTarget(ImplicitTarget):
         )
 
     def _ratio_squares(self) -> list[Floats]:
-        squares = np.square(self._tensor.values)
-        pairs = zip(self._tensor.codes, self.shape, strict=True)
-        return [np.bincount(codes, squares, n).astype(float) for codes, n in pairs]
+        cells = self._tensor.codes, np.square(self._tensor.values)
+        return Counts(self.shape, cells=cells).totals
 
 
 class LargeDenseTarget(ImplicitTarget):
