@@ -4,17 +4,72 @@ import pickle
 
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
 
-from tests.stored import FOLDER
+from tests.stored import load, read_cases, read_first
+from tests.stored.answers import check, parameters, record
+from tests.stored.cases import fit
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.InconsistentVersionWarning",
+    "ignore::skcontingency.exceptions.DroppedRecordsWarning",
+)
+
+CASES = read_cases()
+STORED = [(name, state) for name, case in CASES.items() for state in case["pickles"]]
+MODELS = [pair for pair in STORED if "repr" in CASES[pair[0]]["answers"]["object"]]
+# A model that was used has the most to forget.
+FITTED = [
+    (name, state)
+    for name, state in MODELS
+    if state != "fresh" and "score" in CASES[name]["answers"]["object"]
+]
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("version", ["0.1.0"])
-def test_stored_objects_answer_as_before(version):
-    stored = pickle.loads((FOLDER / f"{version}.pickle").read_bytes())
+def test_first_fixture_answers_as_before():
+    stored = read_first()
     for thing, text in stored["printable"]:
         assert repr(thing) == text
     for model, X, answer in stored["models"]:
         assert_allclose(model.transform(X), answer, atol=1e-10)
         assert model.summary()
         assert len(model.get_feature_names_out()) == answer.shape[1]
+
+
+def test_every_object_of_the_first_fixture_has_answers():
+    n_objects = sum(map(len, read_first().values()))
+    assert sum(state == "first" for _, state in STORED) == n_objects
+
+
+@pytest.mark.parametrize(("name", "state"), STORED)
+def test_answers_as_before_and_when_stored_again(name, state):
+    thing, data = load(CASES[name], state)
+    check(thing, CASES[name]["answers"], data)
+    if state != "fresh":
+        check(pickle.loads(pickle.dumps(thing)), CASES[name]["answers"], data)
+
+
+@pytest.mark.parametrize(("name", "state"), MODELS)
+def test_model_prints_clones_and_takes_parameters(name, state):
+    model, _ = load(CASES[name], state)
+    copy = clone(model)
+    assert repr(copy) == repr(model)
+    assert parameters(copy) == parameters(model)
+    with pytest.raises(NotFittedError):
+        check_is_fitted(copy)
+    key = next(key for key in parameters(model) if key.endswith("handle_unknown"))
+    changed = parameters(model) | {key: "error"}
+    assert parameters(model.set_params(**changed)) == changed
+
+
+@pytest.mark.parametrize(("name", "state"), FITTED)
+def test_model_refits_like_a_new_one_and_as_before(name, state):
+    model, data = load(CASES[name], state)
+    new = fit(clone(model), data)
+    fit(model, data)
+    check(model, record(new, data), data)
+    # Iterations stop on the objective, so the factors have half of its digits.
+    tol = 1e-4 if hasattr(model, "n_init") else 1e-7
+    check(model, CASES[name]["answers"], data, tol=tol, refitted=True)

@@ -1,0 +1,218 @@
+"""The tables, results and models to store: one for each path that leaves state."""
+
+import datetime
+
+import numpy as np
+from scipy import sparse
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+
+import skcontingency as sk
+from skcontingency import stats
+from skcontingency.datasets import (
+    load_french_accidents,
+    load_hair_eye_color,
+    load_npk,
+    load_titanic,
+    load_ucb_admissions,
+    load_words,
+)
+
+
+def training(*args, method="fit", X=None, y=None, **kwargs):
+    """Return how to fit a model, and the `X` and `y` to question it with."""
+    if X is None:
+        X, y = args[0], args[1] if len(args) > 1 else None
+    return {"method": method, "args": args, "kwargs": kwargs, "X": X, "y": y}
+
+
+def fit(model, data):
+    return getattr(model, data["method"])(*data["args"], **data["kwargs"])
+
+
+def sparse_table(shape=(11, 10, 10), n_cells=60):
+    """Return a table held as cells, with two latent classes to make its axes clear."""
+    rng = np.random.default_rng(0)
+    classes = rng.random(n_cells) < 0.4
+    codes = [rng.binomial(n - 1, np.where(classes, 0.2, 0.75)) for n in shape]
+    for column, n in zip(codes, shape, strict=True):
+        column[rng.choice(n_cells, n, replace=False)] = np.arange(n)
+    counts = rng.integers(1, 9, n_cells)
+    return sk.ContingencyTable.from_records(np.transpose(codes), counts)
+
+
+def untidy_table():
+    """Return a table with an empty level, a missing one, and labels of many types."""
+    counts = np.random.default_rng(1).integers(1, 30, (4, 3, 3))
+    counts[2] = 0
+    days = [datetime.date(2020, 1, day) for day in (1, 2, 3)]
+    levels = [[10, 20, 30, 40], days, ["a", "b", None]]
+    names = ["dose", "day", "site"]
+    return sk.ContingencyTable.from_array(counts, names=names, levels=levels)
+
+
+def results():
+    hair, ucb = load_hair_eye_color, load_ucb_admissions
+    test = stats.independence_test
+    yield "table", hair()
+    yield "table-sparse", sparse_table()
+    yield "table-untidy", untidy_table()
+    yield "table-merged", load_titanic().merge("sex", "age")
+    rows = [["a", 1], ["b", None], ["b", 2]]
+    yield "table-dropped", sk.ContingencyTable.from_records(rows, missing="drop")
+    yield "records", hair().to_records()[0]
+    yield "records-unnamed", sparse_table().to_records()[0][:9]
+    yield "partition", stats.chi2_partition(hair())
+    yield "partition-cut", stats.information_partition(load_titanic(), max_order=2)
+    yield "test-mutual", test(sparse_table())
+    yield "test-stratified", test(load_titanic(), 0, 3, given=(1, 2))
+    yield "test-cmh", test(ucb(), 0, 1, given=2, statistic="cmh")
+    yield "test-resampled", test(hair(), 0, 1, given=2, n_resamples=19)
+    yield "strata", test(untidy_table(), 1, 2, given=0).strata
+    yield "comparison", stats.compare_tests(ucb())
+    yield "kullback", stats.kullback_split(ucb(), 2)
+    yield "internal", stats.internal_correlations(hair(), 1)
+    yield "triplets", stats.orthogonal_triplets(hair(), 3)
+    anova = sk.WilkinsonANOVA(["block", "N", "K", ("N", "K")]).fit(*load_npk())
+    yield "anova", anova.anova_
+    yield "anova-row", anova.anova_["N"]
+    yield "anova-summary", anova.summary()
+    yield "parameters", sk.NoInteractionFit().fit(load_titanic()).parameters()
+    yield "summary", sk.TernaryCorrespondence().fit(hair()).summary()
+
+
+def unfitted():
+    yield "unfitted-ternary", sk.TernaryCorrespondence(3, coding="juxtaposed")
+    yield "unfitted-tucker", sk.TuckerThreeMode((2, 2, 1))
+    yield "unfitted-cp", sk.CarrollChangCP(alpha=0.01)
+    yield "unfitted-loglinear", sk.NoInteractionFit([("a", "b"), ("c",)])
+    yield "unfitted-conditional", sk.ConditionalPredictor(combine="pairwise")
+    yield "unfitted-galois", sk.GaloisClassifier(n_clusters=2)
+    yield "unfitted-anova", sk.WilkinsonANOVA(solver="sweep")
+
+
+def models():
+    for family in decompositions, log_linear, conditional, galois, anova:
+        yield from family()
+    X, y = load_npk()
+    yield "pipeline", make_pipeline(sk.NoInteractionFit(), Ridge()), training(X, y)
+
+
+def decompositions():
+    ternary, tucker = sk.TernaryCorrespondence, sk.TuckerThreeMode
+    cp, hair = sk.CarrollChangCP, load_hair_eye_color()
+    dense, thin, stack = map(training, (hair, sparse_table(), hair.to_array()))
+    many = training(sparse_table((3,) * 8, 40))
+    yield "ternary-sparse", ternary(), thin
+    yield "ternary-juxtaposed", ternary(coding="juxtaposed"), dense
+    yield "ternary-juxtaposed-sparse", ternary(coding="juxtaposed"), thin
+    yield "ternary-many-modes", ternary(coding="juxtaposed"), many
+    yield "ternary-untidy", ternary(), training(untidy_table())
+    yield "ternary-stack", ternary(), stack
+    for kind in "total", "interaction", "ratio", "raw":
+        for form, data in ("dense", dense), ("sparse", thin):
+            name, options = f"{kind}-{form}", {"decompose": kind}
+            yield f"hosvd-{name}", tucker(solver="hosvd", **options), data
+            yield f"hooi-{name}", tucker(1, n_init=2, **options), data
+            yield f"cp-{name}", cp(1, n_init=2, **options), data
+    by_pairs = tucker(1, solver="hosvd", decompose="interaction")
+    yield "hosvd-many-modes", by_pairs, many
+    yield "hooi-verbose", tucker(n_init=1, verbose=1), dense
+    yield "hooi-raw-stack", tucker(n_init=1, decompose="raw"), stack
+    yield "cp-verbose-ridge", cp(alpha=0.01, n_init=1, verbose=1), dense
+
+
+def log_linear():
+    model, hair, titanic = sk.NoInteractionFit, load_hair_eye_color(), load_titanic()
+    yield "loglinear-verbose", model(verbose=1), training(hair)
+    yield "loglinear-empty-margin", model(), training(titanic)
+    zeros = [{"class": "Crew", "age": "Child"}]
+    yield "loglinear-zeros", model(structural_zeros=zeros), training(titanic)
+    corners = np.array([0, 3, 5, 2, 4, 7, 6, 0]).reshape(2, 2, 2)
+    yield (
+        "loglinear-boundary",
+        model(),
+        training(sk.ContingencyTable.from_array(corners)),
+    )
+    chain = [("hair", "eye"), ("eye", "sex")]
+    yield "loglinear-decomposable", model(chain), training(hair)
+    yield "loglinear-smoothed", model(alpha=0.5), training(titanic)
+    yield "loglinear-sparse", model([(0, 1), (1, 2)]), training(sparse_table())
+    yield "loglinear-untidy", model(missing="drop"), training(untidy_table())
+    yield "loglinear-stack", model(), training(hair.to_array())
+    margins = [hair.margin(*pair) for pair in chain]
+    options = {"method": "fit_margins", "X": hair}
+    yield "loglinear-margins", model(), training(margins, **options)
+    counts = np.random.default_rng(2).integers(1, 9, hair.shape)
+    seed = sk.ContingencyTable.from_array(counts, names=hair.names, levels=hair.levels)
+    yield "loglinear-raked", model(verbose=1), training(margins, seed, **options)
+
+
+def conditional():
+    model, table = sk.ConditionalPredictor, load_french_accidents()
+    records, counts = table.to_records()
+    X, y = records[:, [0, 2, 3]], records[:, 1]
+    for combine in "joint", "pairwise", "independent":
+        estimator = model(combine=combine, alpha=0.5, verbose=1)
+        yield f"conditional-{combine}", estimator, training(X, y, counts)
+    yield "conditional-stack", model(), training(load_hair_eye_color().to_array())
+    for name, other in ("sparse", sparse_table()), ("untidy", untidy_table()):
+        cells = other.to_records()[0]
+        data = training(other, X=cells[:, [0, 2]], y=cells[:, 1])
+        yield f"conditional-{name}", model(), data
+    ik = [table.margin(0, k) for k in (2, 3)]
+    jk = [table.margin(1, k) for k in (2, 3)]
+    options = {"method": "fit_margins", "y": y}
+    data = training(ik[0], jk[0] + jk[0], reweight=True, X=X[:, :2], **options)
+    yield "conditional-reweighted", model(), data
+    data = training(ik, jk, table.margin(0, 1), kl=table.margin(2, 3), X=X, **options)
+    yield "conditional-raked", model(combine="pairwise"), data
+
+
+def galois():
+    model, words = sk.GaloisClassifier, load_words()
+    rng = np.random.default_rng(3)
+    flags, sizes = rng.integers(0, 2, 24), rng.integers(0, 40, 24) / 4
+    colours = rng.choice(["red", "green", "blue"], 24)
+    mixed = np.array([flags.tolist(), sizes.tolist(), colours.tolist()], object).T
+    y = np.where((sizes > 4) & (colours != "red"), "yes", "no")
+    yield "galois-mixed", model(verbose=1), training(mixed)
+    yield "galois-mixed-rules", model(verbose=1), training(mixed, y)
+    numbers = np.column_stack([flags, sizes])
+    for scaling in "binary", "nominal", "interval":
+        estimator = model(scaling=scaling, max_impurity=0.2)
+        yield f"galois-{scaling}", estimator, training(numbers, y)
+    holed = mixed.copy()
+    holed[0, 1] = holed[1, 2] = None
+    for missing in "level", "drop":
+        yield f"galois-missing-{missing}", model(missing=missing), training(holed, y)
+    yield "galois-approximate", model(n_clusters=3, max_removed=1), training(words)
+    matrix = sparse.csr_array(words.to_array())
+    yield "galois-matrix", model(), training(matrix, partition=[0, 1, 1, *range(2, 8)])
+
+
+def anova():
+    model, (X, y) = sk.WilkinsonANOVA, load_npk()
+    terms = ["block", "N", "P", "K", ("N", "P"), ("N", "P", "K")]
+    for solver in "sweep", "reduced":
+        yield f"anova-{solver}", model(terms, solver), training(X, y)
+    weights = np.arange(21) % 3 + 1
+    yield "anova-unbalanced", model(terms[:3]), training(X[3:], y[3:], weights)
+
+
+def first_data():
+    """Return what the models of the first fixture were fitted to, in their order."""
+    table, (plots, yields) = load_hair_eye_color(), load_npk()
+    records, counts = table.to_records()
+    on_table, on_stack = training(table), training(table.to_array())
+    return [
+        on_table,
+        on_stack,
+        on_stack,
+        on_table,
+        on_table,
+        training(records[:, [0, 2]], records[:, 1], counts),
+        training(load_words()),
+        training(plots, yields > 55),
+        training(plots, yields),
+    ]
