@@ -1,13 +1,16 @@
 """scikit-learn estimators for tables that cross three or more categorical variables."""
 
-from .estimators._conditional import ConditionalPredictor
-from .estimators._cp import CarrollChangCP
-from .estimators._galois import GaloisClassifier
-from .estimators._galois_partitions import galois_partitions
-from .estimators._no_interaction import NoInteractionFit
-from .estimators._ternary import TernaryCorrespondence
-from .estimators._tucker import TuckerThreeMode
-from .estimators._wilkinson import WilkinsonANOVA
+from . import stats as stats
+from ._anova.wilkinson import WilkinsonANOVA
+from ._core.stored import register_moved_names as _register_moved_names
+from ._decomposition.cp import CarrollChangCP
+from ._decomposition.ternary import TernaryCorrespondence
+from ._decomposition.tucker import TuckerThreeMode
+from ._forecast.conditional import ConditionalPredictor
+from ._galois.classifier import GaloisClassifier
+from ._galois.partitions import galois_partitions
+from ._loglinear.no_interaction import NoInteractionFit
+from ._version import __version__ as __version__
 from .table import ContingencyTable, split_counts
 
 __all__ = [
@@ -22,3 +25,5 @@ __all__ = [
     "galois_partitions",
     "split_counts",
 ]
+
+_register_moved_names()

@@ -1,37 +1,112 @@
-"""Imports run one way, and optional or private ones stay where they belong."""
+"""Imports run one way, kernels see no labels, and folders stay small."""
 
 import ast
 import subprocess
 import sys
+from collections import Counter, defaultdict
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import skcontingency
 
 PACKAGE = Path(skcontingency.__file__).parent
-LAYERS = ["_kernels", "table", "stats", "estimators", "plot"]
+MODULES = {
+    path.relative_to(PACKAGE).parts: ast.parse(path.read_text(encoding="utf-8"))
+    for path in PACKAGE.rglob("*.py")
+}
+FAMILIES = {path.parent.name for path in PACKAGE.glob("*/kernels")}
+LAYERS = [{"_core"}, {"table"}, {"_base", "datasets"}, FAMILIES, {"stats"}, {"plot"}]
+LAYER = {folder: rank for rank, folders in enumerate(LAYERS) for folder in folders}
+# The modules of _core that print labels or name them in a refusal.
+PRINTING = {"formula", "frames", "limits", "report", "text"}
 
 
 def imports():
     """Yield each module's path within the package, with each name that it imports."""
-    for path in PACKAGE.rglob("*.py"):
-        parts = path.relative_to(PACKAGE).parts
+    for parts, tree in MODULES.items():
         package = ".".join(["skcontingency", *parts[:-1]])
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom):
                 module = resolve_name("." * node.level + (node.module or ""), package)
                 for alias in node.names:
                     yield parts, [*module.split("."), alias.name]
+            elif isinstance(node, ast.Import):
+                for alias in node.names:
+                    yield parts, alias.name.split(".")
+
+
+def own_imports():
+    return [(parts, name[1:]) for parts, name in imports() if name[0] == PACKAGE.name]
+
+
+def is_kernel(parts):
+    """Whether a path, or an imported name, lies in the label-free mathematics."""
+    in_core = parts[0] == "_core" and parts[1].removesuffix(".py") not in PRINTING
+    return in_core or "kernels" in parts
+
+
+def test_every_folder_has_a_layer():
+    assert {parts[0] for parts in MODULES if len(parts) > 1} == set(LAYER)
+    assert len(FAMILIES) >= 6
 
 
 def test_imports_run_one_way():
     crossings = {
-        (LAYERS.index(parts[0]), LAYERS.index(name[1]))
-        for parts, name in imports()
-        if name[0] == "skcontingency" and parts[0] in LAYERS and name[1] in LAYERS
+        (parts[0], name[0])
+        for parts, name in own_imports()
+        if parts[0] in LAYER and name[0] in LAYER
     }
-    assert (3, 2) in crossings
-    assert all(importer >= imported for importer, imported in crossings)
+    assert ("_loglinear", "table") in crossings
+    assert [pair for pair in crossings if LAYER[pair[0]] < LAYER[pair[1]]] == []
+
+
+def test_the_families_form_no_cycle():
+    needs = defaultdict(set)
+    for parts, name in own_imports():
+        if {parts[0], name[0]} <= FAMILIES and parts[0] != name[0]:
+            needs[parts[0]].add(name[0])
+    order = list(TopologicalSorter(needs).static_order())
+    assert order.index("_association") < order.index("_forecast")
+
+
+def test_kernels_see_no_labels():
+    of_kernels = [(parts, name) for parts, name in own_imports() if is_kernel(parts)]
+    assert len(of_kernels) > 100
+    assert [
+        (parts, name)
+        for parts, name in of_kernels
+        if name[-1] in ("Labels", "Mode") or (name[0] in LAYER and not is_kernel(name))
+    ] == []
+
+
+def test_plots_read_only_public_results():
+    assert [
+        (parts, name)
+        for parts, name in own_imports()
+        if parts[0] == "plot" and "kernels" in name
+    ] == []
+    assert [
+        (parts, ast.unparse(node))
+        for parts, tree in MODULES.items()
+        for node in ast.walk(tree)
+        if parts[0] == "plot"
+        and isinstance(node, ast.Attribute)
+        and node.attr.startswith("_")
+        and not node.attr.startswith("__")
+        and ast.unparse(node.value) not in ("self", "cls", "display")
+    ] == []
+
+
+def test_stats_only_re_exports():
+    assert [parts for parts in MODULES if parts[0] == "stats"] == [
+        ("stats", "__init__.py")
+    ]
+
+
+def test_no_folder_is_crowded():
+    sizes = Counter(parts[:-1] for parts in MODULES if parts[-1] != "__init__.py")
+    assert {folder: size for folder, size in sizes.items() if size > 16} == {}
 
 
 def test_one_module_imports_private_names_of_other_packages():

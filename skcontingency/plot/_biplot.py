@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.counts import reciprocal
-from .._kernels.tensor import other_modes
+from .._core.counts import reciprocal
+from .._core.tensor import other_modes
+from .._decomposition.cp import CarrollChangCP
+from .._decomposition.ternary import TernaryCorrespondence
+from .._forecast.conditional import ConditionalPredictor
 from .._typing import Floats, Ints
-from ..estimators._conditional import ConditionalPredictor
-from ..estimators._cp import CarrollChangCP
-from ..estimators._ternary import TernaryCorrespondence
 from ._map import on_axes
 
 _BEAM_WIDTH = 4096

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.tensor import other_modes
+from .._core.limits import size_text
+from .._core.tensor import other_modes
+from .._decomposition.cp import CarrollChangCP
+from .._decomposition.ternary import TernaryCorrespondence
+from .._decomposition.tucker import TuckerThreeMode
+from .._forecast.conditional import ConditionalPredictor
 from .._typing import Floats, Mode
-from ..estimators._conditional import ConditionalPredictor
-from ..estimators._cp import CarrollChangCP
-from ..estimators._ternary import TernaryCorrespondence
-from ..estimators._tucker import TuckerThreeMode
 from ..table._forms import as_table, is_stack
 from ..table._labels import find_mode, label_array
-from ..table._limits import size_text
 from ._biplot import combinations
 from ._map import on_axes
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.utils import check_scalar
 
+from .._core.text import quote
 from .._typing import Floats, Mode
-from ..table._labels import default_names, find_mode, find_modes, label_array, quote
+from ..table._labels import default_names, find_mode, find_modes, label_array
 from ._factor_drawing import STYLES, FactorDrawing
 from ._factor_groups import (
     WITH_AXES,

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._decomposition.ternary import TernaryCorrespondence
+from .._forecast.conditional import ConditionalPredictor
 from .._typing import Floats, Mode
-from ..estimators._conditional import ConditionalPredictor
-from ..estimators._ternary import TernaryCorrespondence
 from ..table._labels import default_names
 from ._factor_groups import axis_shares
 from ._forecast_drawing import ForecastDrawing, Moves

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._galois.classifier import GaloisClassifier
 from .._typing import Bools, Floats, Ints
-from ..estimators._galois import GaloisClassifier
 from ._galois_table import sorted_table
 from ._style import (
     COLORS,

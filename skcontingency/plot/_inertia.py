@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..stats._partition_result import PartitionResult
-from ..table._labels import quote
+from .._association.partition_result import PartitionResult
+from .._core.text import quote
 from ._factor_groups import WITH_AXES, inertia_name, names_with_axes
 from ._inertia_drawing import DRAWINGS, Series
 from ._search_scores import read_search

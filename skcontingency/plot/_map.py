@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._core.text import quote
 from .._typing import Bools, Floats, Ints
-from ..table._labels import find_modes, quote
+from ..table._labels import find_modes
 from ._style import get_axes, in_points, percent, quieten, size_in_points
 
 if TYPE_CHECKING:

@@ -7,21 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._kernels.counts import Counts
-from .._kernels.loglinear.residuals import residuals as compute_residuals
+from .._core.counts import Counts
+from .._core.limits import check_dense_size
+from .._core.text import quote
+from .._loglinear.kernels.residuals import residuals as compute_residuals
+from .._loglinear.no_interaction import NoInteractionFit
 from .._typing import Bools, Floats, Mode
-from ..estimators._no_interaction import NoInteractionFit
-from ..table._labels import default_names, find_modes, quote
-from ..table._limits import check_dense_size
+from ..table._labels import default_names, find_modes
 from ._mosaic_drawing import add_colorbar, add_edge_labels, add_tile_labels, add_tiles
 from ._mosaic_tiles import mosaic_tiles
-from ._style import (
-    check_estimator_type,
-    check_length,
-    check_limit,
-    get_axes,
-    part_of,
-)
+from ._style import check_estimator_type, check_length, check_limit, get_axes, part_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..table._labels import quote
+from .._core.text import quote
 
 _ABSENT = "default"
 

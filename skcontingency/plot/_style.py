@@ -10,8 +10,8 @@ import numpy as np
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.text import label_text
 from .._typing import Bools, Floats
-from ..table._labels import label_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

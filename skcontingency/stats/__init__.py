@@ -1,14 +1,14 @@
 """Partitions of association, tests of independence and descriptions of interaction."""
 
-from ._anova import AnovaResult, AnovaRow
-from ._compare import ComparisonResult, compare_tests
-from ._independence import independence_test
-from ._internal import InternalCorrelationsResult, internal_correlations
-from ._kullback import KullbackSplitResult, kullback_split
-from ._partition import chi2_partition, information_partition
-from ._partition_result import PartitionResult
-from ._result import ChiSquareResult
-from ._triplets import OrthogonalTripletsResult, orthogonal_triplets
+from .._anova.result import AnovaResult, AnovaRow
+from .._association.compare import ComparisonResult, compare_tests
+from .._association.independence import independence_test
+from .._association.kullback import KullbackSplitResult, kullback_split
+from .._association.partition import chi2_partition, information_partition
+from .._association.partition_result import PartitionResult
+from .._association.result import ChiSquareResult
+from .._decomposition.internal import InternalCorrelationsResult, internal_correlations
+from .._decomposition.triplets import OrthogonalTripletsResult, orthogonal_triplets
 
 __all__ = [
     "AnovaResult",

@@ -7,11 +7,12 @@ import numpy as np
 from narwhals.dependencies import is_pandas_like_dataframe, is_pandas_like_series
 from scipy import sparse
 
-from .._kernels.counts import Counts
-from .._kernels.grouping import group_cells
+from .._core.counts import Counts
+from .._core.grouping import group_cells
+from .._core.text import quote
 from .._typing import Floats, Ints, Labels, Shape
 from ._column import read_column
-from ._labels import check_names, default_names, locate, match_key, quote, to_label
+from ._labels import check_names, default_names, locate, match_key, to_label
 from ._numbers import bad_count_error, check_total, first_bad_count, read_numbers
 
 _MAX_LEVELS = 2**24

@@ -11,7 +11,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._kernels.grouping import group_cells
+from .._core.grouping import codes_among, group_cells
 from .._typing import Bools, Ints, Labels
 from ._labels import extend_levels, locate, to_label
 
@@ -44,7 +44,7 @@ class Column:
         kept = np.bincount(codes, minlength=len(self.levels)) > 0
         kept[: self.n_declared] = True
         levels = tuple(self.levels[code] for code in np.flatnonzero(kept))
-        return replace(self, levels=levels, codes=(np.cumsum(kept) - 1)[codes])
+        return replace(self, levels=levels, codes=codes_among(kept, codes))
 
 
 def read_column(name: str, values: Any, declared: Sequence[Any] = ()) -> Column:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.counts import Counts
+from .._core.counts import Counts
 from .._typing import Floats
 from ._arrays import read_array
 from ._numbers import check_total, read_weights

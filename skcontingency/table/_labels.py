@@ -1,4 +1,4 @@
-"""What makes two values the same level, and how levels are ordered and shown.
+"""What makes two values the same level, and how levels are ordered.
 
 A label is a plain Python value, whatever container it came from. Missing is None.
 """
@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from .._core.text import quote
 from .._typing import Ints, Labels, Mode
-
-MISSING_TEXT = "<missing>"
 
 
 def to_label(value: Any) -> Any:
@@ -93,25 +92,6 @@ def locate(labels: Sequence[Any], levels: Labels) -> Ints:
 def label_array(labels: Sequence[Any]) -> np.ndarray:
     """Return labels as a 1-D object array, even if they are tuples."""
     return np.fromiter(labels, dtype=object, count=len(labels))
-
-
-def label_text(label: Any) -> str:
-    if isinstance(label, tuple):
-        return ":".join(map(label_text, label))
-    return MISSING_TEXT if label is None else str(label)
-
-
-def label_texts(labels: Labels) -> list[str]:
-    """Return texts that tell the labels apart, even 1 from "1"."""
-    texts = list(map(label_text, labels))
-    return texts if len(set(texts)) == len(texts) else list(map(repr, labels))
-
-
-def quote(values: Iterable[Any], limit: int = 5) -> str:
-    """List the first few values for a message."""
-    values = list(values)
-    shown = ", ".join(map(repr, values[:limit]))
-    return shown + (f" and {len(values) - limit} more" if len(values) > limit else "")
 
 
 def default_names(n_modes: int) -> tuple[str, ...]:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.counts import Counts
-from .._kernels.grouping import group_cells
+from .._core.counts import Counts
+from .._core.grouping import group_cells
+from .._core.text import quote
 from .._typing import Labels
 from .._warn import warn
 from ..exceptions import SimilarLabelsWarning, SuspiciousInputWarning
 from ._column import Column
-from ._labels import quote
 from ._records import Records
 
 _COUNT_NAMES = {"count", "counts", "freq", "sample_weight"}

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from narwhals.dependencies import is_pandas_like_dataframe, is_pandas_like_series
 
-from .._kernels.counts import Counts
-from .._kernels.grouping import group_cells
+from .._core.counts import Counts
+from .._core.grouping import group_cells
+from .._core.text import quote
 from .._typing import Ints, Labels
-from ._labels import quote, unite_levels
+from ._labels import unite_levels
 from ._lint import lint_labels
 from ._table import ContingencyTable
 

@@ -11,13 +11,14 @@ from narwhals.dependencies import is_pandas_like_dataframe, is_pyarrow_table
 from narwhals.exceptions import DuplicateError
 from scipy import sparse
 
-from .._kernels.counts import Counts
+from .._core.counts import Counts
+from .._core.text import quote
 from .._typing import Bools, Floats, Ints, Labels
 from .._warn import warn
 from ..exceptions import DroppedRecordsWarning
 from ._column import Column, read_column
 from ._labelled_array import LabelledArray
-from ._labels import check_names, default_names, quote
+from ._labels import check_names, default_names
 from ._numbers import read_weights
 
 MISSING_RULES = ("level", "drop", "error")

@@ -8,20 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.counts import Counts
+from .._core.counts import Counts
+from .._core.stored import Stored
+from .._core.text import quote
 from .._typing import Bools, Floats, Ints, Labels
 from .._warn import warn
 from ..exceptions import UnknownLevelWarning
 from ._column import Column
 from ._engines import count_in_engine, is_lazy
 from ._forms import is_stack, read_stack
-from ._labels import locate, quote
+from ._labels import locate
 from ._records import Records, read_records, weights_to_score
 from ._table import ContingencyTable
 
 
 @dataclass(frozen=True)
-class Schema:
+class Schema(Stored):
     """What an estimator knows of its input.
 
     Later input is coded by label. A level that is new, or that was empty at fit, gets

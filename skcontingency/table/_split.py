@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.counts import MAX_DENSE_CELLS
-from .._kernels.seeding import make_generator
+from .._core.counts import MAX_DENSE_CELLS
+from .._core.limits import check_dense_size
+from .._core.seeding import make_generator
 from .._sklearn import Interval, validate_params
 from .._typing import Floats, Ints, Seed
 from ._forms import as_table
 from ._labelled_array import decode
-from ._limits import check_dense_size
 
 # NumPy draws without replacement only from fewer records than this.
 _MAX_SHUFFLED = 10**9

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.counts import MAX_DENSE_CELLS, Counts
-from .._kernels.grouping import find_cells
+from .._core.counts import MAX_DENSE_CELLS, Counts
+from .._core.frames import Coded, join_columns, make_frame
+from .._core.limits import check_dense_size
+from .._core.report import Grid, Tabular
+from .._core.text import quote
 from .._typing import Floats, Labels, Mode, Shape
 from ._arrays import read_array
 from ._column import Column
 from ._engines import count_in_engine, is_lazy
-from ._frames import frame_column
+from ._flat import flat_grid
 from ._labelled_array import decode
 from ._labels import (
     check_names,
@@ -21,16 +24,12 @@ from ._labels import (
     find_modes,
     label_array,
     locate,
-    quote,
     to_label,
     unite_levels,
 )
-from ._layout import flat_grid
-from ._limits import check_dense_size
 from ._lint import lint_labels, lint_records, lint_totals
 from ._numbers import check_total, read_weights
 from ._records import Records, read_records
-from ._report import Grid, Tabular, choose_backend, make_frame
 
 
 class ContingencyTable(Tabular):
@@ -197,16 +196,9 @@ class ContingencyTable(Tabular):
             By default, the first of these that is installed. Polars and PyArrow get
             the text of labels that they cannot hold, such as tuples or mixed types.
         """
-        backend = choose_backend(backend)
         codes, values = self._counts.cells
-        columns = {
-            name: frame_column(levels, column, backend)
-            for name, levels, column in zip(self.names, self.levels, codes, strict=True)
-        }
-        count_name = "count"
-        while count_name in columns:
-            count_name += "_"
-        return make_frame({**columns, count_name: values.copy()}, backend)
+        labels = dict(zip(self.names, map(Coded, self.levels, codes), strict=True))
+        return make_frame(join_columns(labels, count=values.copy()), backend)
 
     def margin(self, *modes: Mode) -> ContingencyTable:
         """Return the table of the given modes, in that order, summed over the rest."""
@@ -302,9 +294,7 @@ class ContingencyTable(Tabular):
         wanted = np.array(list(map(locate, ([to_label(x)] for x in cell), self.levels)))
         for mode in np.flatnonzero(wanted[:, 0] == self.shape):
             raise KeyError(f"Mode {self.names[mode]!r} has no level {cell[mode]!r}.")
-        codes, values = self._counts.cells
-        position = find_cells(codes, wanted, self.shape)[0]
-        return float(values[position]) if position >= 0 else 0.0
+        return self._counts.at(wanted[:, 0].tolist())
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ContingencyTable):

@@ -15,7 +15,7 @@ from skcontingency import (
 )
 from skcontingency.datasets import load_french_accidents, load_hair_eye_color
 from skcontingency.plot import FactorMapDisplay
-from tests import naive
+from tests._decomposition import naive
 
 draw = FactorMapDisplay.from_estimator
 STUDENTS, ACCIDENTS = load_hair_eye_color(), load_french_accidents()

@@ -1,0 +1,1 @@
+"""Wilkinson's analysis of variance."""

@@ -1,0 +1,198 @@
+"""The terms of a linear model of factors, as both of its solvers see them.
+
+Observations that share every level form one weighted cell. A term gives each cell a
+level, and every level occurs. Term 0 is the mean, with a single level.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._core.stored import Stored
+from ..._typing import Floats, Ints
+
+_DENSE_LEVELS = 512
+_MAX_REFINEMENTS = 40
+_SETTLED = 1e-10
+_ROUNDING = 1e-14
+
+
+class TermError(ArithmeticError):
+    """A term cannot be fitted. The first argument is its position."""
+
+
+class TooLargeError(TermError):
+    """The term needs a matrix above the limit. The second argument is its shape."""
+
+
+class PrecisionError(TermError):
+    """The weights are too uneven for double precision to separate the term."""
+
+
+@dataclass(frozen=True)
+class Design(Stored):
+    """The level of each cell in each term, and the positive weight of each cell."""
+
+    codes: tuple[Ints, ...]
+    weights: Floats
+    max_cells: int
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        return [int(codes.max()) + 1 for codes in self.codes]
+
+    @cached_property
+    def blocks(self) -> list[slice]:
+        """Where each term lies in a vector that stacks the levels of all the terms."""
+        ends = np.cumsum(self.sizes).tolist()
+        return list(map(slice, [0, *ends], ends))
+
+    @property
+    def n_levels(self) -> int:
+        return self.blocks[-1].stop
+
+    @cached_property
+    def masses(self) -> Floats:
+        """The weight of every level, stacked."""
+        return np.concatenate([np.bincount(c, self.weights) for c in self.codes])
+
+    @cached_property
+    def cosines(self) -> Any:
+        """The level-by-level tables, scaled to a unit diagonal. Sparse unless small."""
+        diagonal = np.arange(self.n_levels)
+        entries: list[tuple[Any, ...]] = [(diagonal, diagonal, self.masses / 2)]
+        entries += [
+            self._table(*pair) for pair in combinations(range(len(self.codes)), 2)
+        ]
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+        roots = np.sqrt(self.masses)
+        upper = sparse.coo_array(
+            (values / roots[rows] / roots[columns], (rows, columns))
+        )
+        upper = upper.toarray() if self.n_levels <= _DENSE_LEVELS else upper.tocsr()
+        return upper + upper.T
+
+    def _table(self, one: int, two: int) -> tuple[np.ndarray, ...]:
+        """Return the stacked levels and the weight of the pairs that occur."""
+        keys = self.codes[one] * self.sizes[two] + self.codes[two]
+        if self.sizes[one] * self.sizes[two] <= 4 * len(keys):
+            weights = np.bincount(keys, self.weights)
+            keys = np.flatnonzero(weights)
+            weights = weights[keys]
+        else:
+            keys, pairs = np.unique(keys, return_inverse=True)
+            weights = np.bincount(pairs, self.weights)
+        rows, columns = np.divmod(keys, self.sizes[two])
+        return rows + self.blocks[one].start, columns + self.blocks[two].start, weights
+
+    @cached_property
+    def unweighted(self) -> Design | None:
+        """The same cells with equal weights, or None if they are equal already."""
+        if self.weights.min() == self.weights.max():
+            return None
+        return replace(self, weights=np.ones_like(self.weights))
+
+    @cached_property
+    def coarser(self) -> list[set[int]]:
+        """For each term, the others whose levels are unions of its own."""
+        return coarser_factors(self.codes)
+
+    def finest(self, terms: Sequence[int]) -> list[int]:
+        """Return those of `terms` that span as much as all of them."""
+        return finest_factors(terms, self.coarser)
+
+    def means(self, term: int, values: Floats) -> Floats:
+        """Return the weighted mean of `values` in each level of a term."""
+        totals = np.bincount(self.codes[term], self.weights * values)
+        return totals / self.masses[self.blocks[term]]
+
+    def fitted(self, effects: Floats, terms: Sequence[int]) -> Floats:
+        """Return, for each cell, the sum of its stacked effects in some terms."""
+        total = np.zeros(len(self.weights))
+        for term in terms:
+            total += effects[self.blocks[term]].take(self.codes[term])
+        return total
+
+    def check_size(self, term: int, *shape: int) -> None:
+        if shape[0] * shape[1] > self.max_cells:
+            raise TooLargeError(term, shape)
+
+
+def coarser_factors(factors: Sequence[Ints]) -> list[set[int]]:
+    """For each factor, find the others that are constant within each of its levels."""
+    sizes = [factor.max() + 1 for factor in factors]
+    found = []
+    for position, fine in enumerate(factors):
+        members = np.empty(sizes[position], dtype=np.intp)
+        members[fine] = np.arange(len(fine))
+        peers = members[fine]
+        found.append(
+            {
+                other
+                for other, coarse in enumerate(factors)
+                if other != position
+                and sizes[other] <= sizes[position]
+                and np.array_equal(coarse[peers[:64]], coarse[:64])  # rejects most
+                and np.array_equal(coarse[peers], coarse)
+            }
+        )
+    return found
+
+
+def finest_factors(among: Sequence[int], coarser: Sequence[set[int]]) -> list[int]:
+    """Leave out the factors that another one refines; of equal ones, keep the first."""
+    kept: list[int] = []
+    for new in among:
+        if not any(new in coarser[old] for old in kept):
+            kept = [old for old in kept if old not in coarser[new]] + [new]
+    return kept
+
+
+def sum_of_squares(values: Floats, weights: Floats) -> float:
+    """Return 0 for the rounding errors of a response of about 1, so none is tested."""
+    real = np.abs(values).max() > _ROUNDING
+    return float(np.sum(weights * values**2)) if real else 0.0
+
+
+class Regression:
+    """A response, of about 1, from which the terms are removed one after another."""
+
+    def __init__(self, design: Design, response: Floats) -> None:
+        self.residuals = response
+        self.effects: Floats = np.zeros(design.n_levels)
+        self.sum_sq = np.zeros(len(design.codes))
+        self.dof = [0] * len(design.codes)
+
+    def enter(
+        self,
+        design: Design,
+        term: int,
+        terms: Sequence[int],
+        solve: Callable[[Floats], Floats],
+    ) -> None:
+        """Fit `terms` by `solve`, and credit the gain to `term`.
+
+        The residuals are fitted again until nothing is left, which wins back the
+        digits that the solver lost. The sum of squares is that of the gain itself, not
+        a difference between two larger sums.
+        """
+        before = self.residuals
+        settled = _SETTLED * np.abs(before).max()
+        for _ in range(_MAX_REFINEMENTS):
+            step = solve(self.residuals)
+            gain = design.fitted(step, terms)
+            self.effects += step
+            self.residuals = self.residuals - gain
+            if np.abs(gain).max() <= settled:
+                self.sum_sq[term] = sum_of_squares(
+                    before - self.residuals, design.weights
+                )
+                return
+        raise PrecisionError(term)

@@ -1,0 +1,191 @@
+"""The table of a sequential analysis of variance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.special import fdtrc
+
+from .._core.report import Grid, Tabular
+from .._core.text import quote
+from .._typing import Floats, Mode
+from ..table._labels import find_modes
+
+Term: TypeAlias = Mode | Sequence[Mode]
+
+_HEADER = ("term", "dof", "sum_sq", "mean_sq", "statistic", "pvalue")
+
+
+@dataclass(frozen=True, repr=False)
+class AnovaRow(Tabular):
+    """One line of an analysis of variance: a term, or the residual.
+
+    Attributes
+    ----------
+    term : str
+        The name of the term, such as ``"N:P"``.
+    columns : tuple of str
+        The columns that it crosses. Empty for the residual.
+    dof : int or float
+        The degrees of freedom that it adds to the terms before it. The residual has
+        the total weight less all the others and the mean's, which may be a fraction.
+    sum_sq : float
+        The drop in the weighted sum of squared residuals when the term enters.
+    mean_sq : float
+        ``sum_sq / dof``. NaN without degrees of freedom.
+    statistic : float
+        F, the mean square over the residual's. It is 0 when the term or the residual
+        has no degrees of freedom, and NaN in the residual's own row.
+    pvalue : float
+        The upper tail of F's distribution: 1 where F is 0, and NaN where F is NaN.
+
+    Examples
+    --------
+    >>> from skcontingency import WilkinsonANOVA
+    >>> X, y = [["a"], ["a"], ["b"], ["b"]], [1, 3, 5, 7]
+    >>> WilkinsonANOVA().fit(X, y).anova_[0]
+    term  dof  sum_sq  mean_sq  statistic  pvalue
+    x0      1      16       16          8  0.1056
+    """
+
+    term: str
+    columns: tuple[str, ...]
+    dof: int | float
+    sum_sq: float
+    mean_sq: float
+    statistic: float
+    pvalue: float
+
+    def _row(self) -> list[Any]:
+        return [getattr(self, name) for name in _HEADER]
+
+    def _grid(self) -> Grid:
+        return Grid("", _HEADER, [self._row()])
+
+
+@dataclass(frozen=True, repr=False)
+class AnovaResult(Tabular):
+    """A sequential (type I) analysis of variance.
+
+    Index it by a term's position, by its name, or by the tuple of its columns in any
+    order. Iterating gives the terms, without the residual.
+
+    Attributes
+    ----------
+    terms : tuple of AnovaRow
+        In order of entry.
+    residual : AnovaRow
+        What the terms leave. Its ``mean_sq`` estimates the variance of the errors.
+    names : tuple of str
+        The columns of the data.
+
+    Examples
+    --------
+    >>> from skcontingency import WilkinsonANOVA
+    >>> from skcontingency.datasets import load_npk
+    >>> model = WilkinsonANOVA(["block", "N", "K", ("N", "K")]).fit(*load_npk())
+    >>> table = model.anova_
+    >>> table[3] == table["N:K"] == table["K", "N"]
+    True
+    >>> round(table["N"].sum_sq, 2), table.residual.dof
+    (189.28, 15)
+    """
+
+    terms: tuple[AnovaRow, ...]
+    residual: AnovaRow
+    names: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def __iter__(self) -> Iterator[AnovaRow]:
+        return iter(self.terms)
+
+    def __getitem__(self, term: Term) -> AnovaRow:
+        return self.terms[self._position(term)]
+
+    def _position(self, term: Term) -> int:
+        names = [row.term for row in self.terms]
+        if isinstance(term, str):
+            if term in names:
+                return names.index(term)
+        elif isinstance(term, Integral):
+            if -len(names) <= int(term) < len(names):
+                return int(term) % len(names)
+        else:
+            columns = {self.names[mode] for mode in find_modes(term, self.names)}
+            for position, row in enumerate(self.terms):
+                if columns == set(row.columns):
+                    return position
+        raise ValueError(
+            f"There is no term {term!r}. Use one of {quote(names, 20)}, or a position "
+            f"from 0 to {len(names) - 1}."
+        )
+
+    def _grid(self) -> Grid:
+        notes = []
+        if confounded := [row.term for row in self.terms if not row.dof]:
+            notes.append(f"Confounded with what comes before: {quote(confounded)}.")
+        if not self.residual.dof:
+            notes.append(
+                "No degrees of freedom are left for the residual, so nothing is "
+                "tested. Leave out a term; note that weights count as observations."
+            )
+        rows = [row._row() for row in (*self.terms, self.residual)]
+        for row in rows:  # a column of a data frame has one type
+            row[1] = type(self.residual.dof)(row[1])
+        return Grid("Sequential analysis of variance", _HEADER, rows, notes)
+
+
+def term_names(terms: Sequence[Sequence[str]]) -> list[str]:
+    """Join the columns of each term, and number the names that would repeat."""
+    names: list[str] = []
+    for columns in terms:
+        name, copy = ":".join(columns), 1
+        while name in names:
+            copy += 1
+            name = f"{':'.join(columns)} ({copy})"
+        names.append(name)
+    return names
+
+
+def anova_result(
+    names: tuple[str, ...],
+    terms: Sequence[tuple[str, ...]],
+    dof: Sequence[int],
+    shares: Floats,
+    total_sum_sq: float,
+    total_weight: float,
+) -> AnovaResult:
+    """Add the tests. The first of `dof` is the mean's, and of `shares` the residual's.
+
+    F comes from the shares, so it is right even where a sum of squares underflows.
+    """
+    left: int | float = max(0.0, total_weight - sum(dof))
+    if abs(left - round(left)) <= 1e-12 * total_weight and left < 2**53:
+        left = round(left)
+    error = float(shares[0])
+
+    def row(name: str, columns: tuple[str, ...], dof: float, share: float) -> AnovaRow:
+        if not columns:
+            statistic = pvalue = np.nan
+        elif not (share and left):
+            statistic, pvalue = 0.0, 1.0
+        else:
+            statistic = share / error * (left / dof) if error else np.inf
+            pvalue = _upper_tail(statistic, dof, left)
+        sum_sq = share * total_sum_sq
+        mean_sq = sum_sq / dof if dof else np.nan
+        return AnovaRow(name, columns, dof, sum_sq, mean_sq, statistic, pvalue)
+
+    rows = map(row, term_names(terms), terms, dof[1:], shares[1:].tolist())
+    return AnovaResult(tuple(rows), row("residual", (), left, error), names)
+
+
+def _upper_tail(statistic: float, dof: float, residual_dof: float) -> float:
+    # The distribution no longer changes beyond this, and SciPy's tail turns to NaN.
+    return float(fdtrc(dof, min(residual_dof, 1e18), min(statistic, 1e280)))

@@ -1,0 +1,69 @@
+"""The levels of the terms of an analysis of variance, frozen at ``fit``."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.grouping import find_cells, group_cells
+from .._core.stored import Stored
+from .._core.text import quote
+from .._typing import Ints, Labels
+from ..table._labels import label_array
+from ..table._records import Records
+from ..table._schema import report_unknown
+
+
+@dataclass(frozen=True)
+class TermLevels(Stored):
+    """The combinations of some columns that occur, in C order."""
+
+    columns: list[int]
+    levels: tuple[Labels, ...]
+    known: Ints
+
+    def labels(self, codes: Ints | None = None) -> np.ndarray:
+        """Return the labels of one column, or the tuples of labels of several."""
+        rows = zip(self.levels, self.known if codes is None else codes, strict=True)
+        labels = [label_array(levels)[row] for levels, row in rows]
+        return label_array(list(zip(*labels, strict=True))) if labels[1:] else labels[0]
+
+    def locate(self, codes: Ints) -> tuple[Ints, Ints]:
+        """Return each row's level, or -1, and the new combinations of known levels."""
+        codes, lengths = codes[self.columns], [len(levels) for levels in self.levels]
+        found = find_cells(self.known, codes, [length + 1 for length in lengths])
+        new = codes[:, found < 0]
+        new = new[:, (lengths > new.T).all(axis=1)]
+        return found, new[:, group_cells(new, lengths)[1]]
+
+
+def freeze_terms(
+    factors: Records, terms: Sequence[list[int]]
+) -> tuple[list[TermLevels], Ints, list[Ints]]:
+    """Return the terms' levels, each row's cell, and each term's level by cell."""
+    codes, shape = factors.codes, [len(labels) for labels in factors.levels]
+    cells, members = group_cells(codes, shape)
+    codes = codes.take(members, axis=1)
+    frozen, term_codes = [], []
+    for term in terms:
+        groups, members = group_cells(codes[term], [shape[column] for column in term])
+        levels = tuple(factors.levels[column] for column in term)
+        frozen.append(TermLevels(term, levels, codes[:, members][term]))
+        term_codes.append(groups)
+    return frozen, cells, term_codes
+
+
+def locate_terms(
+    terms: dict[str, TermLevels], codes: Ints, handle_unknown: str
+) -> list[Ints]:
+    """Return each row's level in each term, or -1, and report new combinations."""
+    positions, unknown = [], []
+    for name, term in terms.items():
+        found, new = term.locate(codes)
+        positions.append(found)
+        if new.size and handle_unknown != "ignore":
+            unknown.append(f"{quote(term.labels(new))} in the term {name!r}")
+    report_unknown(unknown, handle_unknown, "is averaged over its term")
+    return positions

@@ -1,0 +1,1 @@
+"""Partitions of association, and tests of independence."""

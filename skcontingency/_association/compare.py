@@ -1,0 +1,162 @@
+"""The three approaches to a three-way table, side by side (Dequier 1973, chapter V)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+from .._base.arguments import validated
+from .._core.counts import Counts
+from .._core.report import Grid, Tabular
+from .._core.text import quote
+from ..table._forms import as_table
+from .hypothesis import Groups, describe, group_name
+from .independence import StratifiedTest
+from .kernels.darroch import darroch_statistic
+from .partition import partition
+from .partition_result import PartitionResult
+from .result import ChiSquareResult, chi_square_result, small_expected_notes
+
+_INTERACTION = "interaction"
+_NOTE = "The partition, and the interaction's row, hold only near mutual independence."
+
+
+@dataclass(frozen=True, repr=False)
+class ComparisonResult(Tabular):
+    """The eleven hypotheses of a three-way table, by three approaches.
+
+    Each attribute maps a hypothesis to its :class:`ChiSquareResult`. For modes a, b
+    and c, the keys are ``"a x b x c"`` (mutual), ``"a x b"`` (marginal),
+    ``"interaction"``, ``"a x b | c"`` (conditional) and ``"a:b x c"`` (joint).
+
+    Attributes
+    ----------
+    partition : mapping of str to ChiSquareResult
+        Sums of Lancaster's terms.
+    pearson : mapping of str to ChiSquareResult
+        Pearson's statistic; for the interaction, Darroch's.
+    information : mapping of str to ChiSquareResult
+        Kullback's information; for the interaction, found by difference.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_flies
+    >>> from skcontingency.stats import compare_tests
+    >>> result = compare_tests(load_flies())
+    >>> round(result.pearson["dose x sex | state"].statistic, 1)
+    27.6
+    """
+
+    partition: Mapping[str, ChiSquareResult]
+    pearson: Mapping[str, ChiSquareResult]
+    information: Mapping[str, ChiSquareResult]
+
+    def _grid(self) -> Grid:
+        approaches = self.partition, self.pearson, self.information
+        rows = [
+            [
+                key,
+                self.pearson[key].dof,
+                *(results[key].statistic for results in approaches),
+                *(results[key].pvalue for results in approaches[1:]),
+            ]
+            for key in self.pearson
+        ]
+        header = ["hypothesis", "dof", "partition", "pearson", "information"]
+        header += ["p_pearson", "p_information"]
+        notes = [*small_expected_notes(self.pearson), _NOTE]
+        return Grid("Tests of independence", header, rows, notes)
+
+
+@validated()
+def compare_tests(
+    table: Any, *, sample_weight: Any = None, missing: str = "level"
+) -> ComparisonResult:
+    """Test every hypothesis of a three-way table by each of three approaches.
+
+    They are Lancaster's partition, Pearson's statistic and Kullback's information,
+    which agree near mutual independence. Far from it, the partition and all three
+    statistics of the interaction are descriptive only.
+
+    Parameters
+    ----------
+    table : ContingencyTable, records of shape (n_records, 3), or stack
+        A stack is an array of counts with three dimensions.
+    sample_weight : array-like of shape (n_records,) or str, default=None
+        Each record's frequency, or the name of the column that holds it.
+    missing : {"level", "drop", "error"}, default="level"
+        Whether a missing value is a level, removes its record, or is refused.
+
+    Returns
+    -------
+    result : ComparisonResult
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_producers
+    >>> from skcontingency.stats import compare_tests
+    >>> result = compare_tests(load_producers())
+    >>> round(result.partition["interaction"].statistic, 2)
+    7.01
+    """
+    table = as_table(table, sample_weight, missing=missing, min_modes=3)
+    if len(table.names) > 3:
+        raise ValueError(
+            f"compare_tests takes three modes, got {quote(table.names)}. Choose three "
+            "with ContingencyTable.margin or merge, or use independence_test."
+        )
+    terms = partition("pearson", table)
+    summed, pearson, information = {}, {}, {}
+    for groups, given in _hypotheses():
+        if not groups:
+            summed[_INTERACTION] = terms[0, 1, 2]
+            pearson[_INTERACTION] = _darroch(table._counts, terms[0, 1, 2])
+            information[_INTERACTION] = partition("information", table)[0, 1, 2]
+            continue
+        key = " x ".join(group_name(table.names, group) for group in groups)
+        key += f" | {table.names[given[0]]}" if given else ""
+        summed[key] = _sum_of_terms(terms, groups, given)
+        pearson[key] = StratifiedTest("pearson", table, groups, given).result()
+        information[key] = StratifiedTest("information", table, groups, given).result()
+    return ComparisonResult(summed, pearson, information)
+
+
+def _hypotheses() -> list[tuple[Groups, Sequence[int]]]:
+    """Return groups and strata in the thesis's order; no groups is the interaction."""
+    pairs = [(i, j, 3 - i - j) for i, j in combinations(range(3), 2)]
+    return [
+        ([(0,), (1,), (2,)], ()),
+        *(([(i,), (j,)], ()) for i, j, _ in pairs),
+        ([], ()),
+        *(([(i,), (j,)], (k,)) for i, j, k in pairs),
+        *(([(i, j), (k,)], ()) for i, j, k in pairs),
+    ]
+
+
+def _sum_of_terms(
+    terms: PartitionResult, groups: Groups, given: Sequence[int]
+) -> ChiSquareResult:
+    """Add the terms that a hypothesis denies: those that span two of its groups."""
+    involved = set(given).union(*groups)
+    denied = [
+        term
+        for modes, term in terms._terms.items()
+        if involved.issuperset(modes)
+        and sum(not set(group).isdisjoint(modes) for group in groups) > 1
+    ]
+    return chi_square_result(
+        sum(term.statistic for term in denied),
+        sum(term.dof for term in denied),
+        sum(term.dof_nominal for term in denied),
+        hypothesis=describe(terms.names, groups, given),
+        method="partition",
+        small_expected=any(term.small_expected for term in denied),
+    )
+
+
+def _darroch(counts: Counts, term: ChiSquareResult) -> ChiSquareResult:
+    value, small = darroch_statistic(counts.compact())
+    result = chi_square_result(value, term.dof, term.dof_nominal, small_expected=small)
+    return replace(
+        result, hypothesis=term.hypothesis, method="darroch", notes=term.notes
+    )

@@ -1,0 +1,211 @@
+"""Tests of marginal, joint, mutual and conditional independence."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._base.arguments import validated
+from .._core.divergence import STATISTICS
+from .._core.seeding import make_generator
+from .._core.text import quote
+from .._sklearn import Interval, StrOptions
+from .._typing import Bools, Floats, Mode, Seed
+from ..table._forms import as_table
+from ..table._labels import find_modes
+from ..table._table import ContingencyTable
+from .cmh import MantelHaenszel, check_frequencies
+from .hypothesis import Groups, describe, group_name, independence_dof
+from .kernels.independence import small_expected, stratum_dofs, stratum_statistics
+from .kernels.strata import is_informative, keep_strata, stratify, stratum_margins
+from .resampling import check_whole_counts, resampled_pvalues
+from .result import ChiSquareResult, check_finite, chi_square_result
+from .strata import Strata
+
+TEST_STATISTICS = StrOptions({*STATISTICS, "cmh"})
+
+
+@validated(
+    statistic=[TEST_STATISTICS],
+    n_resamples=[Interval(Integral, 1, None, closed="left"), None],
+    random_state=["random_state", np.random.Generator],
+)
+def independence_test(
+    table: Any,
+    *groups: Mode | Sequence[Mode],
+    given: Mode | Sequence[Mode] = (),
+    statistic: str = "pearson",
+    n_resamples: int | None = None,
+    random_state: Seed = 0,
+    sample_weight: Any = None,
+    missing: str = "level",
+) -> ChiSquareResult:
+    """Test that groups of modes are independent, in every stratum of some others.
+
+    ``(table, 0, 1)`` tests marginal independence, ``(table, 0, 1, given=2)``
+    conditional, ``(table, (0, 1), 2)`` joint and ``(table, 0, 1, 2)`` mutual. Modes
+    that are not named are summed out. The degrees of freedom count, in each stratum,
+    only the levels that occur there.
+
+    Parameters
+    ----------
+    table : ContingencyTable, records of shape (n_records, n_modes), or stack
+        A stack is an array of counts with three or more dimensions.
+    *groups : mode or sequence of modes
+        Two or more, by name or position. The modes of a sequence act as one variable.
+        By default, each mode that is not in `given`.
+    given : mode or sequence of modes, default=()
+        The modes whose combinations are the strata.
+    statistic : {"pearson", "information", "cmh"}, default="pearson"
+        ``"information"`` is the likelihood ratio, or G². ``"cmh"``, the generalised
+        Cochran-Mantel-Haenszel statistic, takes two groups and looks for an association
+        that has the same direction in the strata, however small each is. None has a
+        continuity correction.
+    n_resamples : int, default=None
+        Take the p-value from this many random tables with the same margins in every
+        stratum, which is valid however thin the table. Counts must be whole.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the random tables.
+    sample_weight : array-like of shape (n_records,) or str, default=None
+        Each record's frequency, or the name of the column that holds it. Survey
+        weights are not frequencies, and make the p-value wrong.
+    missing : {"level", "drop", "error"}, default="level"
+        Whether a missing value, in any column, is a level, removes its record, or is
+        refused.
+
+    Returns
+    -------
+    result : ChiSquareResult
+        With `given`, its ``strata`` maps each stratum's label to its own result.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_ucb_admissions
+    >>> from skcontingency.stats import independence_test
+    >>> table = load_ucb_admissions()
+    >>> round(independence_test(table, "admit", "gender").statistic, 2)
+    92.21
+    >>> result = independence_test(table, "admit", "gender", given="dept")
+    >>> round(result.statistic, 2), result.dof
+    (19.94, 6)
+    >>> round(result.strata["A"].statistic, 2)
+    17.25
+    """
+    table = as_table(table, sample_weight, missing=missing)
+    test = StratifiedTest(
+        statistic, table, *_read_hypothesis(table.names, groups, given)
+    )
+    return test.resampled(n_resamples, random_state) if n_resamples else test.result()
+
+
+def _read_hypothesis(
+    names: Sequence[str], groups: Sequence[Any], given: Any
+) -> tuple[Groups, tuple[int, ...]]:
+    strata = find_modes(() if given is None else given, names)
+    found = [find_modes(group, names) for group in groups]
+    found = found or [(mode,) for mode in range(len(names)) if mode not in strata]
+    if len(found) < 2 or not all(found):
+        raise ValueError(
+            "A test of independence needs two or more groups of modes, none empty, "
+            f"besides those given. Name them as in independence_test(table, "
+            f"{quote(names[:2])})."
+        )
+    find_modes([mode for group in (*found, strata) for mode in group], names)
+    return found, strata
+
+
+class StratifiedTest:
+    """One statistic for one hypothesis, in each stratum and over them all."""
+
+    def __init__(
+        self,
+        statistic: str,
+        table: ContingencyTable,
+        groups: Groups,
+        given: Sequence[int] = (),
+    ) -> None:
+        self.method, self.table, self.groups, self.given = (
+            statistic,
+            table,
+            groups,
+            given,
+        )
+        self.counts = stratify(table._counts, groups, given)
+        self.margins = stratum_margins(self.counts)
+        self.informative = is_informative(self.margins)
+        self.cmh = self._prepare_cmh() if statistic == "cmh" else None
+        self.summand = "pearson" if statistic == "cmh" else statistic
+        self.terms = stratum_statistics(self.summand, self.counts, self.margins)
+        self.terms[~self.informative] = 0
+        check_finite(self.terms.sum(), len(groups))
+
+    def result(self) -> ChiSquareResult:
+        dofs = stratum_dofs(self.margins)
+        small, small_in = small_expected(self.margins, self.informative)
+        value, dof = self._stratum_values().sum(), sum(dofs)
+        if self.cmh:
+            value, dof = self._cmh_value(self.cmh), self.cmh.dof
+            small = self.cmh.small_expected
+        repeated_over = () if self.method == "cmh" else self.given
+        return chi_square_result(
+            value,
+            dof,
+            independence_dof(self.table.shape, self.groups, repeated_over),
+            hypothesis=describe(self.table.names, self.groups, self.given),
+            method=self.method,
+            small_expected=small,
+            strata=self._strata(dofs, small_in) if self.given else None,
+        )
+
+    def resampled(self, n_resamples: int, random_state: Seed) -> ChiSquareResult:
+        check_whole_counts(self.table, self.counts)
+        result = self.result()
+        if not result.dof:
+            return result
+        whole = result.statistic if self.cmh else float(self.terms.sum())
+        rng = make_generator(random_state)
+        pvalue, pvalues = resampled_pvalues(
+            self.summand, self.margins, (whole, self.terms), self.cmh, n_resamples, rng
+        )
+        strata = result.strata
+        if isinstance(strata, Strata):
+            strata = replace(strata, pvalues=pvalues, n_resamples=n_resamples)
+        return replace(result, pvalue=pvalue, n_resamples=n_resamples, strata=strata)
+
+    def _prepare_cmh(self) -> MantelHaenszel | None:
+        """Return None where one stratum, or none, makes the covariance needless."""
+        names = [group_name(self.table.names, group) for group in self.groups]
+        if len(names) != 2:
+            raise ValueError(
+                f"statistic='cmh' compares two groups of modes, got {quote(names)}. "
+                "Move the others to given, or use statistic='pearson'."
+            )
+        check_frequencies(self.counts.totals[0][self.informative])
+        several = self.informative.sum() > 1
+        return MantelHaenszel(self.margins, names) if several else None
+
+    def _cmh_value(self, cmh: MantelHaenszel) -> float:
+        summed = keep_strata(self.counts, self.informative).margin([1, 2]).compact()
+        return float(cmh.of_tables(summed.to_dense()[np.newaxis])[0])
+
+    def _stratum_values(self) -> Floats:
+        if self.method != "cmh":
+            return self.terms
+        # In a single stratum, the CMH statistic is Pearson's times (n - 1) / n.
+        return self.terms * (1 - 1 / np.maximum(self.counts.totals[0], 1))
+
+    def _strata(self, dofs: list[int], small: Bools) -> Strata:
+        table, given = self.table, self.given
+        several = len(given) > 1
+        return Strata(
+            group_name(table.names, given),
+            table._combination_labels(given) if several else table.levels[given[0]],
+            describe(table.names, self.groups),
+            self.method,
+            self._stratum_values(),
+            dofs,
+            independence_dof(table.shape, self.groups),
+            small,
+        )

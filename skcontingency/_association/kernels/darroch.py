@@ -1,0 +1,33 @@
+"""Darroch's statistic: Pearson's against N n_ij n_ik n_jk / (n_i n_j n_k).
+
+Reference: Darroch (1962), JRSS B 24, as reported by Dequier (1973), chapter IV.2.
+"""
+
+import numpy as np
+
+from ..._core.counts import Counts
+from ..._core.divergence import (
+    goodness_of_fit,
+)
+from .strata import counts_at
+from .summed_strata import forecast_at
+
+
+def darroch_statistic(counts: Counts) -> tuple[float, bool]:
+    """Return the statistic, and Cochran's verdict. No level may be empty."""
+    ij, ki, kj = (counts.margin(modes) for modes in ([0, 1], [2, 0], [2, 1]))
+    n_i, n_j, n_k = counts.totals
+    if counts.is_dense:
+        ratios = ij.to_dense() / np.outer(n_i, n_j / counts.total)
+        shares = ki.to_dense() / n_k[:, np.newaxis]
+        expected = np.einsum("ij,ki,kj->ijk", ratios, shares, kj.to_dense())
+        return goodness_of_fit("pearson", counts, expected)
+    pairs, n_ij = ij.cells
+    ratios = n_ij / (n_i[pairs[0]] * (n_j[pairs[1]] / counts.total))
+    codes = counts.cells[0]
+    shares = counts_at(ki, codes[[2, 0]]) / n_k[codes[2]]
+    pair_of_cell, _ = counts.combinations([0, 1])
+    expected = ratios[pair_of_cell] * shares * counts_at(kj, codes[[2, 1]])
+    # These expected counts do not add up to N.
+    total = float(ratios @ forecast_at(ki, kj, pairs))
+    return goodness_of_fit("pearson", counts, expected, total, counts.size)

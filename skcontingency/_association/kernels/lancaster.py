@@ -1,0 +1,101 @@
+"""Partition the divergence from mutual independence into a term per subset of modes.
+
+References: Lancaster (1951), JRSS B 13; Dequier (1973), chapters II and IV.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from ..._core.counts import Counts
+from ..._typing import Floats
+from .independence import dense_expected, small_expected, stratum_statistics
+from .strata import one_stratum
+
+Subset = tuple[int, ...]
+
+# A difference below this share of the sum it came from is rounding error.
+ROUNDING = 1e-14
+
+
+class Product:
+    """The expected counts that given one-way totals imply, in any subset of modes."""
+
+    def __init__(self, totals: Sequence[Floats]) -> None:
+        self._margins = [Counts.from_dense(row[np.newaxis]) for row in totals]
+
+    def _of(self, modes: Subset) -> list[Counts]:
+        return [self._margins[mode] for mode in modes]
+
+    def divergence(self, statistic: str, modes: Subset, margin: Counts) -> float:
+        counts = one_stratum(margin)
+        return float(stratum_statistics(statistic, counts, self._of(modes))[0])
+
+    def has_small_expected(self, modes: Subset) -> bool:
+        return small_expected(self._of(modes), np.ones(1, bool))[0]
+
+    def interaction(self, modes: Subset, margin: Counts) -> float:
+        """Return Lancaster's term by centring along every mode, with no difference."""
+        margins = self._of(modes)
+        expected = dense_expected(margins)[0]
+        residual = margin.to_dense() - expected
+        for axis, totals in enumerate(margins):
+            shares = totals.to_dense()[0] / totals.total
+            along = np.moveaxis(residual, axis, -1)
+            along -= along.sum(axis=-1, keepdims=True) * shares
+        return float(np.vdot(residual, residual / expected))
+
+
+def partition_terms(
+    statistic: str, counts: Counts, product: Product, max_order: int
+) -> dict[Subset, float]:
+    """Return the term of every subset of at most `max_order` modes, smallest first."""
+    margins = _margins(counts, max_order)
+    if statistic == "pearson" and counts.is_dense:
+        terms = {modes: product.interaction(modes, margin) for modes, margin in margins}
+    else:
+        sums = {modes: product.divergence(statistic, modes, m) for modes, m in margins}
+        terms = _differences(sums, counts.ndim, signed=statistic == "information")
+    return {modes: terms[modes] for modes in sorted(terms, key=lambda s: (len(s), s))}
+
+
+def _margins(counts: Counts, max_order: int) -> Iterator[tuple[Subset, Counts]]:
+    if max_order >= counts.ndim:
+        yield from _nested_margins(counts, tuple(range(counts.ndim)), 0)
+        return
+    for order in range(1, max_order + 1):
+        for modes in combinations(range(counts.ndim), order):
+            yield modes, counts.margin(modes)
+
+
+def _nested_margins(
+    counts: Counts, modes: Subset, start: int
+) -> Iterator[tuple[Subset, Counts]]:
+    """Yield every margin once, each summed from one with a single mode more."""
+    yield modes, counts
+    for dropped in range(start, len(modes) if len(modes) > 1 else 0):
+        kept = [axis for axis in range(len(modes)) if axis != dropped]
+        subset = tuple(modes[axis] for axis in kept)
+        yield from _nested_margins(counts.margin(kept), subset, dropped)
+
+
+def _differences(
+    sums: dict[Subset, float], n_modes: int, *, signed: bool
+) -> dict[Subset, float]:
+    """Take from each subset's sum the terms of its proper subsets (Möbius)."""
+    terms = dict(sums)
+    for mode in range(n_modes):
+        for modes in terms:
+            if mode in modes and len(modes) > 1:
+                terms[modes] -= terms[tuple(m for m in modes if m != mode)]
+    return {
+        modes: denoise(term, sums[modes], signed=signed and len(modes) > 2)
+        for modes, term in terms.items()
+    }
+
+
+def denoise(difference: float, whole: float, *, signed: bool = False) -> float:
+    """Return a difference, or 0 if it is only the rounding error of `whole`."""
+    size = abs(difference) if signed else difference
+    return 0.0 if size < ROUNDING * whole else difference

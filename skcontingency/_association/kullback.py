@@ -1,0 +1,158 @@
+"""Kullback's split of conditional information (Dequier 1973, chapter IV.2)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._base.arguments import validated
+from .._core.counts import Counts
+from .._core.divergence import (
+    goodness_of_fit,
+)
+from .._core.report import Grid, Tabular
+from .._core.text import quote
+from .._typing import Mode
+from ..table._forms import as_table
+from ..table._labels import find_modes
+from .hypothesis import term_dof
+from .independence import StratifiedTest
+from .kernels.lancaster import denoise
+from .kernels.summed_strata import forecast, forecast_at, forecast_dof
+from .result import (
+    RESULT_HEADER,
+    ChiSquareResult,
+    chi_square_result,
+    result_rows,
+    small_expected_notes,
+)
+
+CONSERVATIVE_NOTE = "The forecast's p-value errs on the large side."
+_LIBERAL_NOTE = "The remainder's p-value errs on the small side."
+
+
+@dataclass(frozen=True, repr=False)
+class KullbackSplitResult(Tabular):
+    """Conditional information, in two parts that are never negative.
+
+    Attributes
+    ----------
+    forecast : ChiSquareResult
+        The information of the two-way table against its forecast through the strata,
+        on (I - 1)(J - 1) degrees of freedom.
+    remainder : ChiSquareResult
+        The rest, on (I - 1)(J - 1)(K - 1).
+    total : ChiSquareResult
+        The test of conditional independence.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_ucb_admissions
+    >>> from skcontingency.stats import kullback_split
+    >>> split = kullback_split(load_ucb_admissions(), given="dept")
+    >>> split.forecast.dof, split.remainder.dof, split.total.dof
+    (1, 5, 6)
+    """
+
+    forecast: ChiSquareResult
+    remainder: ChiSquareResult
+    total: ChiSquareResult
+
+    def _grid(self) -> Grid:
+        parts = {x: getattr(self, x) for x in ("forecast", "remainder", "total")}
+        rows = zip(parts, result_rows(list(parts.values())), strict=True)
+        return Grid(
+            f"{self.total.hypothesis}: Kullback's split",
+            ["part", *RESULT_HEADER],
+            [[name, *row] for name, row in rows],
+            [*small_expected_notes(parts), CONSERVATIVE_NOTE, _LIBERAL_NOTE],
+        )
+
+
+@validated()
+def kullback_split(
+    table: Any,
+    given: Mode | Sequence[Mode],
+    *,
+    sample_weight: Any = None,
+    missing: str = "level",
+) -> KullbackSplitResult:
+    """Split the information of two modes given others into two non-negative parts.
+
+    The first compares their two-way table with its forecast, the sum over the strata k
+    of n_ik n_jk / n_k. The second is what the strata show besides. Where the strata
+    are associated with both modes, the first part is smaller than a chi-square and the
+    second larger: test with ``independence_test(..., statistic="cmh")`` and
+    :class:`~skcontingency.NoInteractionFit`.
+
+    Parameters
+    ----------
+    table : ContingencyTable, records of shape (n_records, n_modes), or stack
+        A stack is an array of counts with three or more dimensions.
+    given : mode or sequence of modes
+        Every mode but the two to compare. Their combinations are the strata.
+    sample_weight : array-like of shape (n_records,) or str, default=None
+        Each record's frequency, or the name of the column that holds it.
+    missing : {"level", "drop", "error"}, default="level"
+        Whether a missing value is a level, removes its record, or is refused.
+
+    Returns
+    -------
+    result : KullbackSplitResult
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_flies
+    >>> from skcontingency.stats import kullback_split
+    >>> split = kullback_split(load_flies(), given="state")
+    >>> round(split.forecast.statistic + split.remainder.statistic, 2)
+    27.58
+    """
+    table = as_table(table, sample_weight, missing=missing, min_modes=3)
+    strata = find_modes(given, table.names)
+    pair = [mode for mode in range(len(table.names)) if mode not in strata]
+    if len(pair) != 2:
+        raise ValueError(
+            f"given must leave two modes to compare, but it leaves {len(pair)} of "
+            f"{quote(table.names)}. Change it, or first use ContingencyTable.margin."
+        )
+    test = StratifiedTest("information", table, [pair[:1], pair[1:]], strata)
+    total = test.result()
+    value, small = _forecast_information(test.counts.margin([1, 2]), *test.margins)
+    first = chi_square_result(
+        min(value, total.statistic),
+        forecast_dof(*test.margins),
+        term_dof(table.shape, pair),
+        hypothesis=f"{total.hypothesis}: the forecast",
+        method="information",
+        small_expected=small,
+        notes=(CONSERVATIVE_NOTE,),
+    )
+    return KullbackSplitResult(first, _remainder(total, first), total)
+
+
+def _forecast_information(
+    observed: Counts, rows: Counts, columns: Counts
+) -> tuple[float, bool]:
+    """Return the information, and whether the forecast's counts are small."""
+    if observed.is_dense:
+        return goodness_of_fit("information", observed, forecast(rows, columns))
+    expected, total = forecast_at(rows, columns, observed.cells[0]), observed.total
+    # If the occupied cells take the whole forecast, it cannot fill any other.
+    n_cells = observed.compact().size if denoise(total - expected.sum(), total) else 0
+    return goodness_of_fit("information", observed, expected, total, n_cells)
+
+
+def _remainder(total: ChiSquareResult, first: ChiSquareResult) -> ChiSquareResult:
+    value = denoise(total.statistic - first.statistic, total.statistic)
+    result = chi_square_result(
+        value,
+        total.dof - first.dof,
+        total.dof_nominal - first.dof_nominal,
+        hypothesis=f"{total.hypothesis}: the remainder",
+        method="information",
+        small_expected=total.small_expected,
+        notes=(_LIBERAL_NOTE,),
+    )
+    # Strata that test nothing still dilute the forecast, which can leave a remainder
+    # on no degrees of freedom. It is kept, so that the parts add up.
+    return replace(result, statistic=value)

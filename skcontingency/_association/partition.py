@@ -1,0 +1,221 @@
+"""Partitions of chi-square and of information."""
+
+import math
+from numbers import Integral
+from typing import Any
+
+from .._base.arguments import validated
+from .._core.limits import size_text
+from .._core.text import quote
+from .._sklearn import Interval
+from .._typing import Floats
+from ..table._forms import as_table
+from ..table._table import ContingencyTable
+from .hypothesis import describe, independence_dof, term_dof
+from .kernels.lancaster import Product, Subset, denoise, partition_terms
+from .partition_result import INTERACTION_NOTE, PartitionResult
+from .probabilities import read_probabilities
+from .result import ChiSquareResult, check_finite, chi_square_result
+
+_MAX_TERMS = 2**14
+
+_validated = validated(
+    probabilities=["array-like", dict, None],
+    max_order=[Interval(Integral, 1, None, closed="left"), None],
+)
+
+
+@_validated
+def chi2_partition(
+    table: Any,
+    probabilities: Any = None,
+    *,
+    max_order: int | None = None,
+    sample_weight: Any = None,
+    missing: str = "level",
+) -> PartitionResult:
+    """Split Pearson's chi-square of mutual independence into Lancaster's terms.
+
+    Each pair of modes gets the chi-square of its own margin, and each larger subset
+    what its margin adds to the terms of its parts. The terms beyond pairs follow a
+    chi-square distribution only under mutual independence: to test an interaction,
+    use :class:`~skcontingency.NoInteractionFit`.
+
+    Parameters
+    ----------
+    table : ContingencyTable, records of shape (n_records, n_modes), or stack
+        A stack is an array of counts with three or more dimensions.
+    probabilities : list or dict, default=None
+        Known probabilities of the levels, to use in place of the observed margins: a
+        list with one entry per mode, or a dict of some modes. An entry is a sequence
+        in the order of the levels, a dict or Series by label, or None. Each mode that
+        has probabilities gets a term of its own, for goodness of fit.
+    max_order : int, default=None
+        List only the terms of up to this many modes, and pool the others as
+        ``remainder``. At most 16,384 terms are listed, which is all of 14 modes.
+    sample_weight : array-like of shape (n_records,) or str, default=None
+        Each record's frequency, or the name of the column that holds it.
+    missing : {"level", "drop", "error"}, default="level"
+        Whether a missing value is a level, removes its record, or is refused.
+
+    Returns
+    -------
+    result : PartitionResult
+
+    See Also
+    --------
+    information_partition : The same split of the likelihood-ratio statistic.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_hair_eye_color
+    >>> from skcontingency.stats import chi2_partition
+    >>> result = chi2_partition(load_hair_eye_color())
+    >>> round(result["hair", "eye"].statistic, 2), round(result.total.statistic, 2)
+    (138.29, 164.92)
+    """
+    table = as_table(table, sample_weight, missing=missing)
+    return partition("pearson", table, probabilities, max_order)
+
+
+@_validated
+def information_partition(
+    table: Any,
+    probabilities: Any = None,
+    *,
+    max_order: int | None = None,
+    sample_weight: Any = None,
+    missing: str = "level",
+) -> PartitionResult:
+    """Split Kullback's information, 2 sum(n log(n / expected)), by subset of modes.
+
+    The terms add up exactly, and so do the hypotheses: the information of "a and b
+    given c" is the term of (a, b) plus that of (a, b, c). A term of three or more
+    modes is found by difference. It can be negative, and then has no p-value.
+
+    Parameters
+    ----------
+    table : ContingencyTable, records of shape (n_records, n_modes), or stack
+        A stack is an array of counts with three or more dimensions.
+    probabilities : list or dict, default=None
+        Known probabilities of the levels, as in :func:`chi2_partition`.
+    max_order : int, default=None
+        List only the terms of up to this many modes, and pool the others as
+        ``remainder``. At most 16,384 terms are listed, which is all of 14 modes.
+    sample_weight : array-like of shape (n_records,) or str, default=None
+        Each record's frequency, or the name of the column that holds it.
+    missing : {"level", "drop", "error"}, default="level"
+        Whether a missing value is a level, removes its record, or is refused.
+
+    Returns
+    -------
+    result : PartitionResult
+
+    See Also
+    --------
+    kullback_split : Two parts of conditional information that are never negative.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_flies
+    >>> from skcontingency.stats import information_partition
+    >>> interaction = information_partition(load_flies())["dose", "sex", "state"]
+    >>> round(interaction.statistic, 1), interaction.pvalue
+    (-9.3, nan)
+    """
+    table = as_table(table, sample_weight, missing=missing)
+    return partition("information", table, probabilities, max_order)
+
+
+def partition(
+    statistic: str,
+    table: ContingencyTable,
+    probabilities: Any = None,
+    max_order: int | None = None,
+) -> PartitionResult:
+    n_modes = len(table.names)
+    max_order = min(max_order or n_modes, n_modes)
+    _check_n_terms(table.names, max_order)
+    model = _Model(statistic, table, read_probabilities(probabilities, table))
+    total = model.total()
+    values = partition_terms(statistic, model.counts, model.product, max_order)
+    terms = {
+        modes: model.term(modes, value)
+        for modes, value in values.items()
+        if len(modes) > 1 or modes[0] in model.known
+    }
+    remainder = _remainder(total, [*terms.values()]) if max_order < n_modes else None
+    return PartitionResult(table.names, total, remainder, terms)
+
+
+class _Model:
+    """Mutual independence, with each margin known or estimated."""
+
+    def __init__(
+        self, statistic: str, table: ContingencyTable, known: dict[int, Floats]
+    ) -> None:
+        self.statistic, self.table, self.known = statistic, table, known
+        totals = [
+            known[mode] * table.total if mode in known else observed
+            for mode, observed in enumerate(table._counts.totals)
+        ]
+        self.counts = table._counts.select([row > 0 for row in totals])
+        self.product = Product([row[row > 0] for row in totals])
+
+    def total(self) -> ChiSquareResult:
+        modes = tuple(range(self.counts.ndim))
+        value = self.product.divergence(self.statistic, modes, self.counts)
+        check_finite(value, len(modes))
+        groups = [(mode,) for mode in modes]
+        dof, nominal = (
+            independence_dof(shape, groups) + sum(shape[m] - 1 for m in self.known)
+            for shape in (self.counts.shape, self.table.shape)
+        )
+        text = describe(self.table.names, groups)
+        text += ", with the given probabilities" * bool(self.known)
+        return chi_square_result(value, dof, nominal, **self._details(modes, text))
+
+    def term(self, modes: Subset, value: float) -> ChiSquareResult:
+        names = " x ".join(self.table.names[mode] for mode in modes)
+        return chi_square_result(
+            value,
+            term_dof(self.counts.shape, modes),
+            term_dof(self.table.shape, modes),
+            notes=(INTERACTION_NOTE,) * (len(modes) > 2),
+            **self._details(modes, f"Term {names}"),
+        )
+
+    def _details(self, modes: Subset, hypothesis: str) -> dict[str, Any]:
+        return {
+            "hypothesis": hypothesis,
+            "method": self.statistic,
+            "small_expected": self.product.has_small_expected(modes),
+        }
+
+
+def _remainder(total: ChiSquareResult, terms: list[ChiSquareResult]) -> ChiSquareResult:
+    value = total.statistic - math.fsum(term.statistic for term in terms)
+    return chi_square_result(
+        denoise(value, total.statistic, signed=total.method == "information"),
+        total.dof - sum(term.dof for term in terms),
+        total.dof_nominal - sum(term.dof_nominal for term in terms),
+        hypothesis="The terms beyond max_order",
+        method=total.method,
+        small_expected=total.small_expected,
+        notes=(INTERACTION_NOTE,),
+    )
+
+
+def _check_n_terms(names: tuple[str, ...], max_order: int) -> None:
+    # Each binomial comes from the last: math.comb is slow on thousands of modes.
+    n_terms, n_subsets = 0, len(names)
+    for order in range(2, max_order + 1):
+        n_subsets = n_subsets * (len(names) - order + 1) // order
+        n_terms += n_subsets
+    if n_terms > _MAX_TERMS:
+        raise ValueError(
+            f"A partition over the {len(names)} modes {quote(names)} would have "
+            f"{size_text(n_terms)} terms, above the limit of {_MAX_TERMS:,}. "
+            "Lower max_order (2 lists the pairs alone), or choose fewer modes with "
+            "ContingencyTable.margin."
+        )

@@ -1,0 +1,123 @@
+"""The result of a chi-square test."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._core.limits import size_text
+from .._core.report import Grid, Tabular
+from .._core.text import quote
+
+RESULT_HEADER = ("statistic", "dof", "pvalue")
+SMALL_EXPECTED_NOTE = "Expected counts are too small to trust the p-value."
+
+
+@dataclass(frozen=True, repr=False)
+class ChiSquareResult(Tabular):
+    """A statistic, its degrees of freedom and its p-value.
+
+    Attributes
+    ----------
+    statistic : float
+        With no continuity correction.
+    dof : int
+        The degrees of freedom, corrected for empty levels and zeros.
+    dof_nominal : int
+        The textbook count.
+    pvalue : float
+        NaN for a negative statistic, which has no distribution.
+    hypothesis : str
+        What was tested, in words.
+    method : str
+        Which statistic this is, such as ``"pearson"``.
+    small_expected : bool
+        True when expected counts are too small to trust the chi-square p-value: one
+        is below 1, or more than a fifth are below 5 (Cochran's rule).
+    strata : mapping of label to ChiSquareResult, or None
+        For a conditional test, the result in each stratum. It prints as a table.
+    notes : tuple of str
+        Further cautions, printed under the result.
+    n_resamples : int or None
+        The number of random tables behind `pvalue`, if it was resampled.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_producers
+    >>> from skcontingency.stats import chi2_partition
+    >>> result = chi2_partition(load_producers())["producer", "result"]
+    >>> round(result.statistic, 2), result.dof, round(result.pvalue, 3)
+    (6.28, 3, 0.099)
+    """
+
+    statistic: float
+    dof: int
+    dof_nominal: int
+    pvalue: float
+    hypothesis: str = ""
+    method: str = "pearson"
+    small_expected: bool = False
+    strata: Mapping[Any, ChiSquareResult] | None = None
+    notes: tuple[str, ...] = ()
+    n_resamples: int | None = None
+
+    @property
+    def _is_doubtful(self) -> bool:
+        return self.small_expected and not self.n_resamples
+
+    def _row(self) -> list[Any]:
+        return result_rows([self])[0]
+
+    def _grid(self) -> Grid:
+        notes = [SMALL_EXPECTED_NOTE] * self._is_doubtful + list(self.notes)
+        if self.n_resamples:
+            notes.append(f"The p-value comes from {self.n_resamples:,} random tables.")
+        if self.dof != self.dof_nominal:
+            nominal = size_text(self.dof_nominal)
+            notes.append(f"Without the zeros, dof would be {nominal}.")
+        header = ["method", *RESULT_HEADER]
+        return Grid(self.hypothesis, header, [[self.method, *self._row()]], notes)
+
+
+def chi_square_result(
+    statistic: float, dof: int, dof_nominal: int, **details: Any
+) -> ChiSquareResult:
+    """Add the p-value. With no degrees of freedom the statistic is 0."""
+    statistic = float(statistic) if dof else 0.0
+    if statistic < 0:
+        pvalue = np.nan
+    else:
+        pvalue = float(chdtrc(_as_float(dof), statistic)) if dof else 1.0
+    if not dof:
+        details["small_expected"] = False
+    return ChiSquareResult(statistic, int(dof), int(dof_nominal), pvalue, **details)
+
+
+def result_rows(results: Sequence[ChiSquareResult]) -> list[list[Any]]:
+    """Return rows for `RESULT_HEADER`. Degrees of freedom beyond int64 are floats."""
+    convert = _as_float if any(result.dof >= 2**63 for result in results) else int
+    return [[r.statistic, convert(r.dof), r.pvalue] for r in results]
+
+
+def small_expected_notes(results: Mapping[str, ChiSquareResult]) -> list[str]:
+    """Say which rows of a table of results have small expected counts."""
+    labels = [label for label, result in results.items() if result._is_doubtful]
+    if not labels or len(labels) == len(results):
+        return [SMALL_EXPECTED_NOTE] if labels else []
+    return [f"{SMALL_EXPECTED_NOTE[:-1]} of {quote(labels)}."]
+
+
+def check_finite(statistic: float, n_modes: int) -> None:
+    if not np.isfinite(statistic):
+        raise ValueError(
+            f"Over {n_modes} modes, the expected count of an occupied cell is too "
+            "small for floating point. Test fewer modes, or pool the rare levels."
+        )
+
+
+def _as_float(dof: int) -> float:
+    return float(min(dof, 10**300))

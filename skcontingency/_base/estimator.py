@@ -1,0 +1,168 @@
+"""What the estimators share: an all-or-nothing fit, and the reading of levels."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial, wraps
+from numbers import Integral, Real
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._core.stored import Stored
+from .._sklearn import Interval, StrOptions, check_feature_names_in, fit_context
+from .._typing import Floats, Ints
+from .._warn import warn
+from ..table._forms import check_n_modes, is_stack, read_table
+from ..table._labels import label_array
+from ..table._records import MISSING_RULES, named_weights
+from ..table._schema import Schema
+from ..table._table import ContingencyTable
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+POSITIVE_INTEGER = Interval(Integral, 1, None, closed="left")
+NON_NEGATIVE = Interval(Real, 0, None, closed="left")
+ITERATION_CONSTRAINTS: dict[str, list[Any]] = {
+    "tol": [NON_NEGATIVE],
+    "max_iter": [POSITIVE_INTEGER],
+    "verbose": ["verbose"],
+}
+RANDOM_STATE = ["random_state", np.random.Generator]
+
+
+def atomic_fit(method: Method) -> Method:
+    """Validate the parameters, forget the last fit, and restore it on failure."""
+    validated = fit_context(prefer_skip_nested_validation=True)(method)
+
+    @wraps(method)
+    def wrapper(self: BaseEstimator, *args: Any, **kwargs: Any) -> Any:
+        state = vars(self)
+        before = dict(state)
+        try:
+            for name in before:
+                if name.endswith("_") and not name.startswith("_"):
+                    del state[name]
+            return validated(self, *args, **kwargs)
+        except BaseException:
+            state.clear()
+            state.update(before)
+            raise
+
+    return cast(Method, wrapper)
+
+
+def report_progress(estimator: BaseEstimator, text: str) -> None:
+    if estimator.verbose:
+        print(f"[{type(estimator).__name__}] {text}", flush=True)
+
+
+def sweep_reporter(estimator: BaseEstimator) -> Callable[[int, float], None] | None:
+    """Return what proportional fitting calls after each sweep, if `verbose` is set."""
+    return partial(_report_sweep, estimator) if estimator.verbose else None
+
+
+def _report_sweep(estimator: BaseEstimator, n_iter: int, change: float) -> None:
+    report_progress(estimator, f"iteration {n_iter}: largest change {change:.3g}")
+
+
+def warn_not_converged(estimator: BaseEstimator, cure: str = "") -> None:
+    warn(
+        f"{type(estimator).__name__} did not converge in {estimator.max_iter} "
+        f"iterations. {cure or 'Raise max_iter or tol.'}",
+        ConvergenceWarning,
+    )
+
+
+def input_names(
+    estimator: BaseEstimator, input_features: Any, weight_column: str | None
+) -> np.ndarray:
+    """Check the names that a pipeline passes on, which include the weight column."""
+    if input_features is not None:
+        input_features = [name for name in input_features if name != weight_column]
+    return check_feature_names_in(estimator, input_features)
+
+
+class LevelEstimator(Stored, BaseEstimator):
+    """Base of the estimators whose columns are categorical."""
+
+    missing: str
+    handle_unknown: str
+    _schema: Schema
+
+    _parameter_constraints: dict[str, list[Any]] = {
+        "missing": [StrOptions(set(MISSING_RULES))],
+        "handle_unknown": [StrOptions({"warn", "ignore", "error"})],
+    }
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = True
+        tags.input_tags.string = True
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _set_schema(self, schema: Schema) -> None:
+        self._schema = schema
+        self.names_ = schema.names
+        self.levels_ = [label_array(levels) for levels in schema.levels]
+        self._set_features(schema)
+
+    def _set_features(self, schema: Schema) -> None:
+        self.n_features_in_ = schema.shape[1] if schema.stacked else len(schema.names)
+        if schema.named and not schema.stacked:
+            self.feature_names_in_ = np.array(schema.names, dtype=object)
+
+    def _encode(self, X: Any) -> Ints:
+        """Return codes of shape (n_modes, n_samples); unseen is one past the last."""
+        check_is_fitted(self)
+        records = self._schema.read(X, type(self).__name__)
+        return self._schema.encode(records, self.handle_unknown)
+
+    def _encode_to_score(self, X: Any, sample_weight: Any) -> tuple[Ints, Floats]:
+        """Return the codes and weights of the records that count in a score."""
+        check_is_fitted(self)
+        records = self._schema.read_to_score(X, type(self).__name__, sample_weight)
+        return self._schema.encode(records, self.handle_unknown), records.row_weights
+
+    def _input_names(self, input_features: Any) -> list[str]:
+        """Return the names of the modes, for ``get_feature_names_out``."""
+        check_is_fitted(self)
+        given = input_names(self, input_features, self._schema.weight_column)
+        if self._schema.stacked:
+            return list(self._schema.names)
+        return list(given)
+
+
+class TableEstimator(LevelEstimator):
+    """Base of the estimators that need only counts: records, a table or a stack."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _read_fit_table(self, X: Any, sample_weight: Any) -> ContingencyTable:
+        """Read any form of input, and freeze its levels."""
+        table, named = read_table(X, sample_weight, missing=self.missing)
+        check_n_modes(table, 2)
+        self._freeze(table, named=named, stacked=is_stack(X))
+        self._schema = replace(self._schema, weight_column=named_weights(sample_weight))
+        return table
+
+    def _freeze(
+        self,
+        table: ContingencyTable,
+        *,
+        named: bool,
+        stacked: bool = False,
+        seen: Sequence[np.ndarray] | None = None,
+    ) -> None:
+        present = tuple(table._counts.present if seen is None else seen)
+        self._set_schema(
+            Schema(table.names, table.levels, present, named, stacked, self.missing)
+        )
+        self.dropped_weight_ = table.dropped_weight

@@ -1,0 +1,1 @@
+"""What several families share: numerics on codes and counts, limits, printing."""

@@ -1,0 +1,76 @@
+"""Build data frames whose labels keep their own types."""
+
+import datetime
+from collections.abc import Mapping
+from decimal import Decimal
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from .._typing import Ints, Labels
+from .text import label_texts, quote
+
+_BACKENDS = ("pandas", "polars", "pyarrow")
+_STORABLE = (str, bytes, int, Decimal, datetime.date, datetime.time, datetime.timedelta)
+
+
+class Coded(NamedTuple):
+    """A column of labels, as distinct levels and each row's code among them."""
+
+    levels: Labels
+    codes: Ints
+
+
+def make_frame(columns: Mapping[str, Any], backend: str | None) -> Any:
+    """Return a frame of the columns, which are sequences or `Coded`."""
+    library = _choose_backend(backend)
+    native = {
+        name: _decode(*column, library) if isinstance(column, Coded) else column
+        for name, column in columns.items()
+    }
+    return nw.from_dict(native, backend=library).to_native()
+
+
+def join_columns(labels: Mapping[str, Any], **values: Any) -> dict[str, Any]:
+    """Put values beside the user's own columns, which keep their names in a clash."""
+    columns = dict(labels)
+    for name, column in values.items():
+        while name in columns:
+            name += "_"
+        columns[name] = column
+    return columns
+
+
+def _choose_backend(backend: str | None) -> Any:
+    if backend is not None and backend not in _BACKENDS:
+        raise ValueError(f"backend must be {quote(_BACKENDS)}, got {backend!r}.")
+    candidates = _BACKENDS if backend is None else (backend,)
+    for candidate in candidates:
+        if find_spec(candidate):
+            return candidate
+    raise ImportError(f"to_frame needs {' or '.join(candidates)}: install it with pip.")
+
+
+def _decode(levels: Labels, codes: Ints, backend: str) -> Any:
+    if backend != "pandas":
+        return np.fromiter(_of_one_type(levels), object, len(levels))[codes].tolist()
+    import pandas as pd
+
+    known = np.array([level is not None for level in levels], dtype=bool)
+    categories = pd.Index([x for x in levels if x is not None], tupleize_cols=False)
+    recode = np.where(known, np.cumsum(known) - 1, -1)
+    return pd.Categorical.from_codes(recode[codes], categories)
+
+
+def _of_one_type(levels: Labels) -> Labels:
+    """Polars and Arrow hold neither mixed types nor Python objects: use their text."""
+    kinds = set(map(type, levels)) - {type(None)}
+    if not any(type(level) is int and abs(level) >= 2**63 for level in levels):
+        if len(kinds) == 1 and all(issubclass(kind, _STORABLE) for kind in kinds):
+            return levels
+        if kinds <= {int, float}:
+            return tuple(None if level is None else float(level) for level in levels)
+    pairs = zip(levels, label_texts(levels), strict=True)
+    return tuple(None if level is None else text for level, text in pairs)

@@ -1,0 +1,74 @@
+"""Group records by cell, with keys that cannot wrap.
+
+Codes have shape (n_modes, n_records) throughout the package.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._typing import Bools, Ints
+
+_BLOCK_ENTRIES = 2**18
+
+
+def cell_keys(codes: Ints, shape: Sequence[int]) -> tuple[Ints, int]:
+    """Return one integer per record, in the C order of the cells, and their bound."""
+    keys, bound = np.zeros(codes.shape[1], dtype=np.int64), 1
+    for column, length in zip(codes, shape, strict=True):
+        if bound * length >= 2**63:
+            distinct, keys = np.unique(keys, return_inverse=True)
+            bound = len(distinct)
+        keys *= length
+        keys += column
+        bound *= length
+    return keys, bound
+
+
+def split_keys(keys: Ints, shape: Sequence[int]) -> Ints:
+    """Return the codes of cells from their positions in C order."""
+    codes = np.empty((len(shape), len(keys)), dtype=np.intp)
+    for mode in reversed(range(len(shape))):
+        quotients = keys // shape[mode]
+        np.subtract(keys, quotients * shape[mode], out=codes[mode])
+        keys = quotients
+    return codes
+
+
+def group_cells(codes: Ints, shape: Sequence[int]) -> tuple[Ints, Ints]:
+    """Number the distinct cells in C order.
+
+    Returns each record's cell number, and for each cell one of its records.
+    """
+    keys, bound = cell_keys(codes, shape)
+    if bound <= 4 * len(keys) + 1024:
+        present = np.zeros(bound, dtype=bool)
+        present[keys] = True
+        groups, n_groups = codes_among(present, keys), int(present.sum())
+    else:
+        distinct, groups = np.unique(keys, return_inverse=True)
+        n_groups = len(distinct)
+    members = np.empty(n_groups, dtype=np.intp)
+    members[groups] = np.arange(len(keys))
+    return groups, members
+
+
+def codes_among(kept: Bools, codes: Ints) -> Ints:
+    """Renumber codes over the `kept` levels alone. One past the last stays so."""
+    return (np.cumsum(np.append(kept, True)) - 1)[codes]
+
+
+def find_cells(known: Ints, wanted: Ints, shape: Sequence[int]) -> Ints:
+    """Return the position of each wanted cell among the distinct known ones, or -1."""
+    n_known = known.shape[1]
+    groups, members = group_cells(np.hstack([known, wanted]), shape)
+    positions = np.full(len(members), -1)
+    positions[groups[:n_known]] = np.arange(n_known)
+    return positions[groups[n_known:]]
+
+
+def blocks(n_rows: int, width: int) -> Iterator[slice]:
+    """Cut rows of the given width into blocks that stay in the processor's cache."""
+    step = max(1, _BLOCK_ENTRIES // max(1, width))
+    for start in range(0, n_rows, step):
+        yield slice(start, min(start + step, n_rows))

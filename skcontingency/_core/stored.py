@@ -1,0 +1,176 @@
+"""Keep what any release has pickled loading in every later one.
+
+All compatibility lives here. Format 1 is the unstamped pickles of version 0.1.0.
+
+- A class that reaches a pickle derives from `Stored`. Its caches are `cached_property`.
+- To move or rename one, add a line to `_MOVED`.
+- To change its attributes, extend its entry in `_UPGRADES` for the latest format.
+- A new argument of an estimator needs nothing: its default is the old behaviour.
+"""
+
+import inspect
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pkgutil import resolve_name
+from types import ModuleType
+from typing import Any
+
+from sklearn.base import BaseEstimator
+
+from .._version import __version__
+
+FORMAT = 2
+State = dict[str, Any]
+
+# Append only. A name that a release wrote, and where that thing is now.
+_MOVED = {
+    "_kernels.counts.Counts": "_core.counts.Counts",
+    "_kernels.decomposition.fitted.Decomposition": "_decomposition.kernels.placement.Decomposition",
+    "_kernels.decomposition.fitted.EigenDecomposition": "_decomposition.kernels.placement.EigenDecomposition",
+    "_kernels.decomposition.models.CPModel": "_decomposition.kernels.cell_functions.CPModel",
+    "_kernels.decomposition.models.ProjectionModel": "_decomposition.kernels.cell_functions.ProjectionModel",
+    "_kernels.decomposition.models.TuckerModel": "_decomposition.kernels.cell_functions.TuckerModel",
+    "_kernels.decomposition.pairwise.pairwise_sums": "_decomposition.kernels.pairwise.pairwise_sums",
+    "_kernels.decomposition.profiles.MarginProfiles": "_decomposition.kernels.profiles.MarginProfiles",
+    "_kernels.decomposition.profiles.Weighted": "_decomposition.kernels.profiles.Weighted",
+    "_kernels.decomposition.profiles._MarginTransition": "_decomposition.kernels.profiles._MarginTransition",
+    "_kernels.decomposition.profiles._centred_kernel": "_decomposition.kernels.profiles._centred_kernel",
+    "_kernels.decomposition.ternary.TernaryDecomposition": "_decomposition.kernels.ternary.TernaryDecomposition",
+    "_kernels.forecast.explanatory.Explanatory": "_forecast.kernels.explanatory.Explanatory",
+    "_kernels.forecast.model.Density": "_forecast.kernels.density.Density",
+    "_kernels.forecast.model.Forecast": "_forecast.kernels.density.Forecast",
+    "_kernels.galois.context.Context": "_galois.kernels.context.Context",
+    "_kernels.galois.rules.Rules": "_galois.kernels.rules.Rules",
+    "_kernels.ipf.Scaling": "_core.ipf.Scaling",
+    "_kernels.loglinear.factors.Factor": "_loglinear.kernels.factors.Factor",
+    "_kernels.loglinear.model.LogLinearModel": "_loglinear.kernels.fitted_product.LogLinearModel",
+    "_kernels.loglinear.model.Rank": "_loglinear.kernels.fitted_product.Rank",
+    "_kernels.loglinear.problem.Problem": "_loglinear.kernels.problem.Problem",
+    "_kernels.wilkinson.analysis.Analysis": "_anova.kernels.analysis.Analysis",
+    "_kernels.wilkinson.design.Design": "_anova.kernels.terms.Design",
+    "estimators._base._report_sweep": "_base.estimator._report_sweep",
+    "estimators._conditional.ConditionalPredictor": "_forecast.conditional.ConditionalPredictor",
+    "estimators._conditional_evidence.Evidence": "_forecast.evidence.Evidence",
+    "estimators._conditional_layout.Layout": "_forecast.roles.Layout",
+    "estimators._cp.CarrollChangCP": "_decomposition.cp.CarrollChangCP",
+    "estimators._galois.GaloisClassifier": "_galois.classifier.GaloisClassifier",
+    "estimators._galois_fit.Partition": "_galois.fit.Partition",
+    "estimators._galois_input.Training": "_galois.input.Training",
+    "estimators._no_interaction.NoInteractionFit": "_loglinear.no_interaction.NoInteractionFit",
+    "estimators._no_interaction_model.LabelledModel": "_loglinear.labelled_fit.LabelledModel",
+    "estimators._no_interaction_terms.LogLinearTerms": "_loglinear.terms.LogLinearTerms",
+    "estimators._ternary.TernaryCorrespondence": "_decomposition.ternary.TernaryCorrespondence",
+    "estimators._tucker.TuckerThreeMode": "_decomposition.tucker.TuckerThreeMode",
+    "estimators._wilkinson.WilkinsonANOVA": "_anova.wilkinson.WilkinsonANOVA",
+    "estimators._wilkinson_terms.TermLevels": "_anova.term_levels.TermLevels",
+    "stats._anova.AnovaResult": "_anova.result.AnovaResult",
+    "stats._anova.AnovaRow": "_anova.result.AnovaRow",
+    "stats._compare.ComparisonResult": "_association.compare.ComparisonResult",
+    "stats._internal.InternalCorrelationsResult": "_decomposition.internal.InternalCorrelationsResult",
+    "stats._kullback.KullbackSplitResult": "_association.kullback.KullbackSplitResult",
+    "stats._partition_result.PartitionResult": "_association.partition_result.PartitionResult",
+    "stats._result.ChiSquareResult": "_association.result.ChiSquareResult",
+    "stats._strata.Strata": "_association.strata.Strata",
+    "stats._triplets.OrthogonalTripletsResult": "_decomposition.triplets.OrthogonalTripletsResult",
+    "table._attributes.Attributes": "_galois.attributes.Attributes",
+    "table._attributes_scales.Binary": "_galois.scales.Binary",
+    "table._attributes_scales.Interval": "_galois.scales.Interval",
+    "table._attributes_scales.Nominal": "_galois.scales.Nominal",
+    "table._report.Report": "_core.report.Report",
+}
+
+
+def _counts(state: State) -> None:
+    if state["_array"] is not None:
+        state["_cells"] = None
+
+
+# By class, what turns the attributes of a format into those of the next.
+_UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
+    1: {
+        "Counts": _counts,
+    },
+}
+
+
+@dataclass
+class _Stamp:
+    """The first thing in a state, so it is checked before any name in it is sought."""
+
+    format: int = FORMAT
+    version: str = __version__
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update(state)
+        if self.format > FORMAT:
+            raise ValueError(
+                f"This was stored by skcontingency {self.version}, in format "
+                f"{self.format}, and version {__version__} reads formats up to "
+                f"{FORMAT}. Upgrade skcontingency to load it."
+            )
+
+
+_STAMP = _Stamp()
+_STAMP_KEY = "_skcontingency_stamp"
+
+
+class Stored:
+    """Base of what is pickled: stamped, without caches, and upgraded on loading."""
+
+    def __getstate__(self) -> State:
+        return {_STAMP_KEY: _STAMP, **_without_caches(type(self), vars(self))}
+
+    def __setstate__(self, state: State) -> None:
+        state = dict(state)
+        stored_format = state.pop(_STAMP_KEY, _Stamp(1)).format
+        own = [c for c in type(self).__mro__ if c.__module__.startswith(_PACKAGE)]
+        for cls in own:
+            if issubclass(cls, BaseEstimator):
+                state = _defaults(cls) | state
+        for older in range(stored_format, FORMAT):
+            for cls in reversed(own):
+                if upgrade := _UPGRADES[older].get(cls.__name__):
+                    upgrade(state)
+        vars(self).update(_without_caches(type(self), state))
+
+
+class _Discarded:
+    """Stands in for a cache or a callback that format 1 held, until it is dropped."""
+
+
+_PACKAGE = "skcontingency."
+
+
+def _without_caches(cls: type, state: State) -> State:
+    return {
+        name: value
+        for name, value in state.items()
+        if not isinstance(getattr(cls, name, None), cached_property)
+    }
+
+
+def _defaults(cls: type) -> State:
+    arguments = inspect.signature(cls).parameters.values()
+    return {a.name: a.default for a in arguments if a.default is not a.empty}
+
+
+def _find(path: str) -> Any:
+    """Import late, since the families import this module."""
+    return resolve_name(_PACKAGE + ":".join(path.rsplit(".", 1)))
+
+
+def _find_moved(module: str, name: str) -> Any:
+    if (path := f"{module.removeprefix(_PACKAGE)}.{name}") not in _MOVED:
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    return _find(_MOVED[path])
+
+
+def register_moved_names() -> None:
+    """Let pickle find the old names. Call it once the package is imported."""
+    for path in _MOVED:
+        module = _PACKAGE + path
+        while (module := module.rpartition(".")[0]).startswith(_PACKAGE):
+            alias = sys.modules.setdefault(module, ModuleType(module))
+            vars(alias)["__getattr__"] = partial(_find_moved, module)

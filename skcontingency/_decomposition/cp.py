@@ -1,0 +1,197 @@
+"""Carroll and Chang's canonical decomposition."""
+
+from __future__ import annotations
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.estimator import NON_NEGATIVE, POSITIVE_INTEGER, warn_not_converged
+from .._core.limits import size_text
+from .._core.seeding import make_generator
+from .._typing import Seed
+from .._warn import warn
+from ..exceptions import DegeneracyWarning
+from .base import MAX_WORKING_CELLS
+from .kernels import cp
+from .kernels.cell_functions import crossed_size, oriented_cp
+from .kernels.placement import Decomposition
+from .kernels.profiles import Weighted
+from .kernels.standardised import make_target
+from .least_squares import LeastSquaresDecomposition
+from .ranks import check_factor_size
+
+
+class CarrollChangCP(LeastSquaresDecomposition):
+    """A weighted sum of components, each the product of one factor per mode.
+
+    Also known as CANDECOMP or PARAFAC. Components cannot be rotated, so each can be
+    read alone, but they need not be orthogonal. See Dequier (1973), I.4.3.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of components, which may exceed the levels of a mode. Those that an
+        exact fit does not need are all zeros.
+    alpha : float, default=0
+        The ridge: `alpha` times the sum of the squared weights is added to the error.
+        About 0.01 stops two components from growing while they cancel each other.
+    decompose : {"total", "interaction", "ratio", "raw"}, default="total"
+        What is fitted, in the chi-square metric: the deviation from independence, its
+        interaction of highest order, or the ratio of observed to expected counts.
+        "raw" fits the array as it is, with unit masses and any real values.
+    n_init : "auto" or int, default="auto"
+        The number of starts: eigenvectors first, then random ones. "auto" makes 10, 3
+        or 1, as the table grows, and 2 on a large sparse one.
+    tol : float, default=1e-10
+        Stop when a sweep improves the fit by less than this share of it.
+    max_iter : int, default=1000
+        The most sweeps from any one start.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the starts.
+    verbose : int, default=0
+        Print the fit every ten sweeps, or at 2 every sweep.
+    max_cells : int, default=2**25
+        Refuse factors, or a core for `core_consistency`, with more entries.
+    missing : {"level", "drop", "error"}, default="level"
+        Whether a missing value is a level, removes its record, or is refused.
+    handle_unknown : {"warn", "ignore", "error"}, default="warn"
+        What to do about a level that `fit` never saw. It sits at the centroid.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The number of components.
+    weights_ : ndarray of shape (n_components,)
+        The norm of each component, in decreasing order.
+    congruence_ : ndarray of shape (n_components, n_components)
+        The cosines between components. Below -0.85 the fit is degenerate.
+    names_ : tuple of str
+        The modes.
+    levels_, masses_ : list of ndarray of shape (n_levels,)
+        Each mode's labels, and their shares of the total.
+    factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
+        Standard coordinates, of unit norm under the masses, and principal ones. An
+        axis that the table does not have is all zeros.
+    contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
+        Each level's share of an axis, and each axis's share of a level's inertia.
+    axis_inertia_, axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
+        The inertia along each axis, and its share of the array.
+    total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
+        The inertia to explain (by default, chi-square over the total count), the part
+        that the fit explains, and its share.
+    dropped_weight_ : float
+        The weight of the records that ``missing="drop"`` left out.
+    n_iter_ : int
+        The sweeps of the best start.
+    converged_ : bool
+        Whether they met `tol`.
+
+    Examples
+    --------
+    >>> from skcontingency import CarrollChangCP
+    >>> from skcontingency.datasets import load_hair_eye_color
+    >>> model = CarrollChangCP(n_components=1).fit(load_hair_eye_color())
+    >>> round(model.explained_inertia_ratio_, 4)
+    0.8172
+    """
+
+    _parameter_constraints = {
+        **LeastSquaresDecomposition._parameter_constraints,
+        "n_components": [POSITIVE_INTEGER],
+        "alpha": [NON_NEGATIVE],
+    }
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        alpha: float = 0,
+        decompose: str = "total",
+        n_init: int | str = "auto",
+        tol: float = 1e-10,
+        max_iter: int = 1000,
+        random_state: Seed = 0,
+        verbose: int = 0,
+        max_cells: int = MAX_WORKING_CELLS,
+        missing: str = "level",
+        handle_unknown: str = "warn",
+    ) -> None:
+        self.n_components = n_components
+        self.alpha = alpha
+        self.decompose = decompose
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.verbose = verbose
+        self.max_cells = max_cells
+        self.missing = missing
+        self.handle_unknown = handle_unknown
+
+    def _decompose(self, data: Weighted) -> None:
+        rank = int(self.n_components)
+        lengths = [max(length, rank) for length in data.counts.shape]
+        check_factor_size(self.names_, lengths, [rank] * len(lengths), self.max_cells)
+        target = make_target(data, self.decompose)
+        n_starts, rng = self._n_starts(target, rank), make_generator(self.random_state)
+        run = cp.fit_cp(target, rank, self.alpha, n_starts, self._stopping(target), rng)
+        vectors, weights = run.vectors, run.coefficients
+        products = {mode: target.khatri_rao(vectors, mode) for mode in data.order}
+        self.n_components_, self.weights_ = rank, weights.copy()
+        self.congruence_ = cp.congruence(vectors)
+        self._record(target, run, cp.explained(run, self.alpha))
+        np.fill_diagonal(self.congruence_, 1)
+        model = oriented_cp(data, vectors, weights)
+        self._publish(
+            Decomposition(model, self.decompose, data, keep=True, ridge=self.alpha),
+            [weights**2 for _ in vectors],
+            target.level_inertia,
+            [products[mode] ** 2 for mode in range(len(vectors))],
+        )
+        if note := self._degeneracy():
+            warn(note, DegeneracyWarning)
+        elif not run.converged:
+            warn_not_converged(self, "Raise max_iter, tol or alpha.")
+
+    def _degeneracy(self) -> str:
+        lowest = self.congruence_.min()
+        if lowest >= cp.DEGENERATE_CONGRUENCE:
+            return ""
+        first, second = np.argwhere(self.congruence_ == lowest)[0] + 1
+        return (
+            f"Components {first} and {second} largely cancel each other (congruence "
+            f"{lowest:.3f}), so neither can be read alone. Raise alpha, to "
+            f"{max(0.01, 10 * self.alpha):g} say, or lower n_components."
+        )
+
+    def _summary_notes(self) -> list[str]:
+        weights = ", ".join(f"{weight:.4g}" for weight in self.weights_)
+        notes = [*super()._summary_notes(), f"Weights: {weights}.", self._degeneracy()]
+        return list(filter(None, notes))
+
+    def core_consistency(self) -> float:
+        """Return Bro and Kiers's diagnostic of the rank, in percent.
+
+        It is 100 when the best Tucker core for these factors is diagonal. It falls
+        towards 0, or below, when there are too many components.
+
+        Returns
+        -------
+        consistency : float
+        """
+        check_is_fitted(self)
+        data, used = self._fitted.data, self.weights_ > 0
+        if not used.any():
+            return 100.0
+        ranks = [int(used.sum())] * data.counts.ndim
+        size = crossed_size(np.maximum(data.counts.shape, ranks).tolist(), ranks)
+        if size > self.max_cells:
+            raise ValueError(
+                f"Core consistency needs arrays of {size_text(size)} cells, above the "
+                f"limit of {size_text(self.max_cells)}. Use fewer components or "
+                "modes, or raise max_cells."
+            )
+        pairs = zip(self._fitted.factors, data.roots, strict=True)
+        vectors = [factors[:, used] * roots[:, None] for factors, roots in pairs]
+        target = make_target(data, self._fitted.kind)
+        return cp.core_consistency(target, vectors, self.weights_[used])

@@ -1,0 +1,141 @@
+"""Correlations between the factors of one mode, and with the interaction."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._base.arguments import validated
+from .._core.counts import on_all_levels, reciprocal
+from .._core.limits import check_dense_size
+from .._core.report import Grid, Tabular
+from .._core.signs import fix_signs
+from .._core.tensor import other_modes
+from .._sklearn import Interval
+from .._typing import Floats, Labels, Mode
+from ..table._forms import as_table
+from ..table._labels import find_mode
+from .kernels.profiles import MarginProfiles, Weighted
+from .kernels.standardised import make_target
+
+_MAX_CELLS = 2**25
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class InternalCorrelationsResult(Tabular):
+    """How the factors that a mode gets from its two-way margins relate.
+
+    Attributes
+    ----------
+    mode : str
+        The mode on whose levels the factors are defined.
+    levels : tuple
+        Its labels.
+    labels : tuple of str
+        The rows and columns: each margin's factors, then ``"interaction"``.
+    correlations : ndarray of shape (n_factors + 1, n_factors + 1)
+        Between factors, the correlation under the masses. With the interaction, the
+        root of the share of it that lies along the factor.
+    singular_values : ndarray of shape (n_factors,)
+        Each factor's, in the correspondence analysis of its margin.
+    factors : ndarray of shape (n_levels, n_factors)
+        Standard coordinates.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_hair_eye_color
+    >>> from skcontingency.stats import internal_correlations
+    >>> internal_correlations(load_hair_eye_color(), "hair").labels
+    ('eye 1', 'eye 2', 'sex 1', 'interaction')
+    """
+
+    mode: str
+    levels: Labels
+    labels: tuple[str, ...]
+    correlations: Floats
+    singular_values: Floats
+    factors: Floats
+
+    def _grid(self) -> Grid:
+        values = [*self.singular_values, np.nan]
+        lines = zip(self.labels, values, self.correlations, strict=True)
+        rows = [[label, value, *row] for label, value, row in lines]
+        header = ["factor", "singular value", *self.labels]
+        return Grid(f"Internal correlations of {self.mode}", header, rows, decimals=3)
+
+
+@validated(n_components=[Interval(Integral, 1, None, closed="left")])
+def internal_correlations(
+    table: Any,
+    mode: Mode,
+    n_components: int = 2,
+    *,
+    sample_weight: Any = None,
+    missing: str = "level",
+) -> InternalCorrelationsResult:
+    """Ask whether the other modes, and the interaction, order a mode's levels alike.
+
+    Each two-way margin with `mode` gets a correspondence analysis. Their factors on
+    `mode` are correlated with each other, and with the interaction of all the modes
+    (Dequier 1973, chapter VII).
+
+    Parameters
+    ----------
+    table : ContingencyTable, records or stack
+        The counts, of two or more modes.
+    mode : int or str
+        The mode whose factors are compared.
+    n_components : int, default=2
+        The most factors to take from each margin.
+    sample_weight : array-like of shape (n_samples,) or str, default=None
+        The count of each record, or the column that holds it.
+    missing : {"level", "drop", "error"}, default="level"
+        Whether a missing value is a level, removes its record, or is refused.
+
+    Returns
+    -------
+    result : InternalCorrelationsResult
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_hair_eye_color
+    >>> from skcontingency.stats import internal_correlations
+    >>> result = internal_correlations(load_hair_eye_color(), "hair")
+    >>> result.singular_values.round(3)
+    array([0.457, 0.149, 0.116])
+    """
+    table = as_table(table, sample_weight, missing=missing)
+    position = find_mode(mode, table.names)
+    data = Weighted.of(table._counts.compact())
+    length = data.counts.shape[position]
+    others = other_modes(len(table.names), position)
+    ranks = [min(n_components, length - 1, data.counts.shape[m] - 1) for m in others]
+    shape, cure = (max(length, sum(ranks)), sum(ranks)), "Lower n_components."
+    check_dense_size(("levels", "factors"), shape, _MAX_CELLS, "The factors", cure)
+    interaction = make_target(data, "interaction").gram(position)
+    labels, eigenvalues, columns = [], [], []
+    for other, rank in zip(others, ranks, strict=True):
+        margin = MarginProfiles(data, position, [(1, [other])], centred=True)
+        values, found = margin.gram().leading(rank)
+        labels += [f"{table.names[other]} {p + 1}" for p in np.flatnonzero(values)]
+        eigenvalues.append(values[values > 0])
+        columns.append(found[:, values > 0])
+    roots = data.roots[position][:, None]
+    vectors = np.hstack(columns)
+    vectors *= fix_signs(vectors / roots)
+    along = np.sum(vectors * interaction.apply(vectors), axis=0)
+    shares = along * reciprocal(interaction.diagonal().sum())
+    correlations = np.eye(len(labels) + 1)
+    correlations[:-1, :-1] = vectors.T @ vectors
+    correlations[-1, :-1] = correlations[:-1, -1] = np.sqrt(shares.clip(0, 1))
+    return InternalCorrelationsResult(
+        table.names[position],
+        table.levels[position],
+        (*labels, "interaction"),
+        correlations,
+        np.sqrt(np.concatenate(eigenvalues)),
+        on_all_levels(vectors / roots, table._counts.present[position]),
+    )

@@ -1,0 +1,200 @@
+"""Fitted functions of the cells, in standard coordinates.
+
+Seen from one mode, each is ``sum_p factor[level, p] * basis_p(other levels)``. In new
+counts, the code one past the last is an unseen level, which takes the mean factor.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..._core.counts import MAX_ARRAY_MODES, Counts
+from ..._core.signs import joint_signs, product_signs
+from ..._core.stored import Stored
+from ..._core.tensor import as_tensor, fold, multi_product, other_modes, outer, unfold
+from ..._typing import Floats, Ints
+from .cp import expand
+from .pairwise import pairwise_sums
+from .profiles import Weighted
+
+_SMALL_CORE = 4096
+# Relative to the core, and far above the error of an iterative fit.
+_NO_COVARIANCE = 1e-4
+_MAX_PAIRWISE_WORK = 10**10
+
+
+class Model(Stored, ABC):
+    def __init__(self, factors: Sequence[Floats], masses: Sequence[Floats]) -> None:
+        self.factors, self.masses = list(factors), list(masses)
+        pairs = zip(factors, masses, strict=True)
+        self.means = [m @ factor / m.sum() for factor, m in pairs]
+
+    def padded(self, mode: int) -> Floats:
+        """Return a mode's factors, with a last row for unseen levels."""
+        return np.vstack([self.factors[mode], self.means[mode]])
+
+    def _factors_for(self, rows: Counts) -> list[Floats]:
+        return [self.padded(mode)[:n] for mode, n in enumerate(rows.shape)]
+
+    @abstractmethod
+    def contract(self, rows: Counts, mode: int) -> Floats:
+        """Sum each basis function over the counts of each level of `mode`."""
+
+    @abstractmethod
+    def basis_gram(self, mode: int) -> Floats:
+        """Return the inner products of the basis functions, under the masses."""
+
+    @abstractmethod
+    def to_dense(self) -> Floats: ...
+
+
+class CoreModel(Model):
+    """Tucker's model: a core that crosses orthonormal factors."""
+
+    core: Floats
+
+    def contract(self, rows: Counts, mode: int) -> Floats:
+        crossed = as_tensor(rows).kronecker(self._factors_for(rows), mode)
+        return crossed @ unfold(self.core, mode).T
+
+    def basis_gram(self, mode: int) -> Floats:
+        return unfold(self.core, mode) @ unfold(self.core, mode).T
+
+    def to_dense(self) -> Floats:
+        return multi_product(self.core, [factor.T for factor in self.factors])
+
+
+class TuckerModel(CoreModel):
+    def __init__(
+        self, factors: Sequence[Floats], masses: Sequence[Floats], core: Floats
+    ) -> None:
+        super().__init__(factors, masses)
+        self.core = core
+
+
+class ProjectionModel(CoreModel):
+    """The observed ratio projected on factors whose first column is the constant.
+
+    Where the core is too large, pairs of cells give the same sums.
+    """
+
+    def __init__(
+        self, factors: Sequence[Floats], data: Weighted, max_cells: int
+    ) -> None:
+        super().__init__(factors, data.masses)
+        self._data, self._max_cells = data, max_cells
+        self.core_shape = tuple(factor.shape[1] for factor in factors)
+
+    @cached_property
+    def core(self) -> Floats:  # type: ignore[override]
+        counts = self._data.counts
+        mode = int(np.argmin(np.divide(counts.shape, self.core_shape)))
+        crossed = as_tensor(counts).kronecker(self.factors, mode) / self._data.total
+        return fold(self.factors[mode].T @ crossed, mode, self.core_shape)
+
+    @property
+    def _uses_core(self) -> bool:
+        counts, size = self._data.counts, math.prod(self.core_shape)
+        if counts.ndim > MAX_ARRAY_MODES:
+            return False
+        fits = crossed_size(counts.shape, self.core_shape) <= self._max_cells
+        cheap = size <= max(_SMALL_CORE, 3 * counts.ndim * counts.n_occupied)
+        return counts.is_dense or size <= _SMALL_CORE or (fits and cheap)
+
+    @property
+    def is_affordable(self) -> bool:
+        counts = self._data.counts
+        pairs = counts.n_occupied**2 * counts.ndim
+        return self._uses_core or pairs <= _MAX_PAIRWISE_WORK
+
+    def contract(self, rows: Counts, mode: int) -> Floats:
+        if self._uses_core:
+            return super().contract(rows, mode)
+        if not self.is_affordable:
+            raise ValueError(
+                "The joint fit of all these axes is too costly to evaluate. Lower "
+                "n_components, use fewer columns, or raise max_cells."
+            )
+        codes, values = self._data.counts.cells
+        weights = (values / self._data.total)[:, None] * self.factors[mode][codes[mode]]
+        kernels = {
+            other: partial(_factor_kernel, self.padded(other))
+            for other in other_modes(rows.ndim, mode)
+        }
+        return pairwise_sums(rows, mode, codes, weights, kernels)
+
+    def basis_gram(self, mode: int) -> Floats:
+        return super().basis_gram(mode) if self._uses_core else self._gram(mode)
+
+    def _gram(self, mode: int) -> Floats:
+        sums = self.contract(self._data.counts, mode)
+        return self.factors[mode].T @ sums / self._data.total
+
+    @cached_property
+    def inertia(self) -> float:
+        """The sum of squares of the core, without its constant."""
+        if self._uses_core:
+            return float(np.sum(self.core.ravel()[1:] ** 2))
+        return max(0.0, float(np.trace(self._gram(0))) - 1)
+
+
+def _factor_kernel(factors: Floats, new: Ints, known: Ints) -> Floats:
+    return factors[new] @ factors[known].T
+
+
+def crossed_size(shape: Sequence[int], ranks: Sequence[int]) -> int:
+    """Return the size of the largest array that one mode's levels make with a core."""
+    size = math.prod(ranks)
+    return max(size // rank * n for n, rank in zip(shape, ranks, strict=True))
+
+
+class CPModel(Model):
+    """Carroll and Chang's model: a weighted sum of products of factors."""
+
+    def __init__(
+        self, factors: Sequence[Floats], masses: Sequence[Floats], weights: Floats
+    ) -> None:
+        super().__init__(factors, masses)
+        self.weights = weights
+
+    def contract(self, rows: Counts, mode: int) -> Floats:
+        return as_tensor(rows).khatri_rao(self._factors_for(rows), mode) * self.weights
+
+    def basis_gram(self, mode: int) -> Floats:
+        gram = np.outer(self.weights, self.weights)
+        for other in other_modes(len(self.factors), mode):
+            gram *= self.factors[other].T * self.masses[other] @ self.factors[other]
+        return gram
+
+    def to_dense(self) -> Floats:
+        return expand([self.factors[0] * self.weights, *self.factors[1:]])
+
+
+def oriented_tucker(
+    data: Weighted, vectors: Sequence[Floats], core: Floats
+) -> TuckerModel:
+    """Return the model of unit vectors and their core, with its signs fixed."""
+    loose = TuckerModel(data.standard(vectors), data.masses, core)
+
+    def covariance(a: int, b: int) -> Floats:
+        matrices = [mean[:, None] for mean in loose.means]
+        matrices[a], matrices[b] = np.eye(core.shape[a]), np.eye(core.shape[b])
+        return unfold(multi_product(core, matrices), a)
+
+    floor = _NO_COVARIANCE * float(np.linalg.norm(core))
+    signs = joint_signs(loose.factors, data.order, covariance, floor)
+    factors = list(map(np.multiply, loose.factors, signs))
+    return TuckerModel(factors, data.masses, core * outer(signs).reshape(core.shape))
+
+
+def oriented_cp(data: Weighted, vectors: Sequence[Floats], weights: Floats) -> CPModel:
+    """Return the model of unit vectors and their weights, with its signs fixed."""
+    factors = data.standard(vectors)
+    means = [root @ u for root, u in zip(data.roots, vectors, strict=True)]
+    signs = product_signs(factors, means, data.order)
+    return CPModel(list(map(np.multiply, factors, signs)), data.masses, weights)

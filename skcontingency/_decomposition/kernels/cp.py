@@ -1,0 +1,218 @@
+"""Carroll and Chang's (1970) alternating least squares (Dequier 1973, I.4.3).
+
+The ridge is `alpha` times the sum of the squared weights, so it has no unit.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..._core.counts import Counts
+from ..._core.tensor import fold, other_modes
+from ..._typing import Floats
+from .multistart import Run, Stopping, best_run, random_vectors
+from .profiles import Weighted
+from .standardised import Target, axis_limits, make_target
+from .starts import InformedStarts
+
+DEGENERATE_CONGRUENCE = -0.85
+# Keeps the normal equations solvable when two components coincide.
+_JITTER = 1e-13
+_PLAIN_SWEEPS = 20
+_EXACT_FIT = 1e-7
+# Eigenvectors alone can be a saddle point, where every update is zero.
+_NUDGE = 1e-2
+# A start looks beyond the rank, to choose among patterns of similar weight.
+_SPARE_AXES = 2
+_MAX_COMPRESSED_CELLS = 2**16
+_ON_CORE = Stopping(tol=1e-7, max_iter=100)
+
+
+def congruence(vectors: Sequence[Floats]) -> Floats:
+    """Return the cosines between the components."""
+    return np.prod([u.T @ u for u in vectors], axis=0)
+
+
+def explained(run: Run, alpha: float) -> float:
+    """Return the drop in squared error: the objective, without its penalty."""
+    return run.history[-1] + (alpha + _JITTER) * float(np.sum(run.coefficients**2))
+
+
+def fit_cp(
+    target: Target,
+    rank: int,
+    alpha: float,
+    n_starts: int,
+    stopping: Stopping,
+    rng: np.random.Generator,
+) -> Run:
+    """Return components by decreasing weight; those the array does not need are 0."""
+    informed = InformedStarts(target, [rank + _SPARE_AXES] * len(target.shape), rng)
+    sides = _multilinear_ranks(target, next(iter(informed)))
+    if not (target.inertia and min(sides)):
+        nothing: list[Floats] = [np.zeros((length, 0)) for length in target.shape]
+        return _pad(Run(nothing, history=(0.0,), converged=True), rank)
+    # With two long modes or fewer, the array is a matrix and its SVD is the answer.
+    is_matrix = sum(side > 1 for side in sides) <= 2
+
+    compressed = (rank + _SPARE_AXES) ** len(sides)
+
+    def fit(size: int) -> Run:
+        bases: Iterable[list[Floats]] = informed
+        if informed.is_large and size > 1 and compressed <= _MAX_COMPRESSED_CELLS:
+            bases = (_through_core(target, u, size, alpha, rng) for u in informed)
+        nudge = _NUDGE if bases is informed and not is_matrix else 0.0
+        starts = _starts(target, bases, size, nudge, rng)
+        improve = partial(_alternate, target, alpha)
+        return best_run(starts, 1 if is_matrix else n_starts, improve, stopping)
+
+    size = min(rank, math.prod(sides) // max(sides))
+    run = smaller = fit(size)
+    # Spare components of an exact fit are arbitrary, so look for one without them.
+    while not is_matrix and size > 1 and _is_exact(smaller, target):
+        size -= 1
+        smaller = fit(size)
+        sound = congruence(smaller.vectors).min() >= DEGENERATE_CONGRUENCE
+        if sound and _is_exact(smaller, target):
+            run = smaller
+    kept = np.argsort(-run.coefficients, kind="stable")
+    kept = kept[run.coefficients[kept] ** 2 > target.noise]
+    vectors = [u[:, kept] for u in run.vectors]
+    return _pad(
+        replace(run, vectors=vectors, coefficients=run.coefficients[kept]), rank
+    )
+
+
+def _multilinear_ranks(target: Target, start: Sequence[Floats]) -> list[int]:
+    """Bound the axes of each mode by those that a start found."""
+    limits = axis_limits(target.shape, target.kind)
+    first, *read = target.data.order
+    sides = [min(limits[mode], int(start[mode].any(axis=0).sum())) for mode in read]
+    return [min(limits[first], math.prod(sides)), *sides]
+
+
+def _through_core(
+    target: Target,
+    start: Sequence[Floats],
+    rank: int,
+    alpha: float,
+    rng: np.random.Generator,
+) -> list[Floats]:
+    """Compress the array on a start's axes, and fit the small core in its place."""
+    bases, first = [np.linalg.qr(u)[0] for u in start], target.data.order[0]
+    projected, width = target.kronecker(bases, first), start[first].shape[1]
+    bases[first] = np.linalg.svd(projected, full_matrices=False)[0][:, :width]
+    shape = [basis.shape[1] for basis in bases]
+    core = Counts.from_dense(fold(bases[first].T @ projected, first, shape))
+    small = Weighted(core, [np.ones(length) for length in shape], 1.0, raw=True)
+    run = fit_cp(make_target(small, "raw"), rank, alpha, 2, _ON_CORE, rng)
+    return list(map(np.matmul, bases, run.vectors)) if run.history[-1] else bases
+
+
+def _is_exact(run: Run, target: Target) -> bool:
+    error = target.inertia - run.history[-1]
+    association = target.inertia - (target.kind == "ratio")
+    return error <= _EXACT_FIT * association + 10 * _JITTER * target.inertia
+
+
+def _pad(run: Run, rank: int) -> Run:
+    extra = rank - len(run.coefficients)
+    return replace(
+        run,
+        vectors=[np.hstack([u, np.zeros((len(u), extra))]) for u in run.vectors],
+        coefficients=np.append(run.coefficients, np.zeros(extra)),
+    )
+
+
+def _starts(
+    target: Target,
+    informed: Iterable[list[Floats]],
+    rank: int,
+    nudge: float,
+    rng: np.random.Generator,
+) -> Iterator[list[Floats]]:
+    draw = partial(random_vectors, target.data, [rank] * len(target.shape), rng)
+    for bases in informed:
+        yield [_nudged(*pair, nudge) for pair in zip(bases, draw(), strict=True)]
+    while True:
+        yield draw()
+
+
+def _nudged(basis: Floats, noise: Floats, nudge: float) -> Floats:
+    """Repeat a basis up to the width of the noise, and add a little of that."""
+    real = np.flatnonzero(basis.any(axis=0))
+    basis = basis[:, np.resize(real, noise.shape[1])]
+    # An eigenvector's sign is arbitrary, and must not change where the start is.
+    signs = np.where(np.sum(basis * noise, axis=0) < 0, -1, 1)
+    return _normalise(basis * signs + nudge * noise)[0]
+
+
+def _normalise(matrix: Floats) -> tuple[Floats, Floats]:
+    norms = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+    return matrix / np.where(norms > 0, norms, 1), norms
+
+
+def _sweep(
+    target: Target, alpha: float, vectors: Sequence[Floats]
+) -> tuple[list[Floats], Floats, float]:
+    """Update each mode once. Return the vectors, their weights and the objective."""
+    vectors = list(vectors)
+    grams = np.array([u.T @ u for u in vectors])
+    ridge = (alpha + _JITTER) * np.eye(grams.shape[1])
+    for mode in target.data.order:
+        products = target.khatri_rao(vectors, mode)
+        grams[mode] = 1
+        solution = np.linalg.solve(grams.prod(axis=0) + ridge, products.T).T
+        vectors[mode], weights = _normalise(np.ascontiguousarray(solution))
+        grams[mode] = vectors[mode].T @ vectors[mode]
+    return vectors, weights, float(np.vdot(solution, products))
+
+
+def _alternate(target: Target, alpha: float, run: Run, stopping: Stopping) -> Run:
+    """Sweep, with Nesterov's momentum once the fit proves slow. It never worsens."""
+    vectors, weights, history = run.vectors, run.coefficients, list(run.history)
+    previous, streak, converged = vectors, 0, False
+    while not converged and len(history) < stopping.max_iter:
+        start, momentum = vectors, streak / (streak + 3)
+        if momentum:
+            pairs = zip(vectors, previous, strict=True)
+            start = [_normalise(u + momentum * (u - old))[0] for u, old in pairs]
+        swept, new_weights, objective = _sweep(target, alpha, start)
+        gain = objective - history[-1] if history else np.inf
+        if gain >= 0 or not momentum:
+            previous, vectors, weights = vectors, swept, new_weights
+        else:
+            objective = history[-1]
+        history.append(objective)
+        stopping.report(len(history), objective)
+        slow = gain <= stopping.tol * objective
+        converged = slow and not momentum and stopping.tol > 0
+        streak = 0 if slow or len(history) < _PLAIN_SWEEPS else streak + 1
+    return Run(vectors, weights, tuple(history), converged)
+
+
+def core_consistency(
+    target: Target, vectors: Sequence[Floats], weights: Floats
+) -> float:
+    """Return Bro and Kiers's (2003) diagnostic, in percent.
+
+    Where several cores fit equally well, the one nearest the identity is taken.
+    """
+    rank, n_modes = len(weights), len(vectors)
+    scaled = [u * weights ** (1 / n_modes) for u in vectors]
+    duals = [np.linalg.pinv(u, rcond=1e-7).T for u in scaled]
+    core = fold(duals[0].T @ target.kronecker(duals, 0), 0, [rank] * n_modes)
+    fitted = expand([dual.T @ u for dual, u in zip(duals, scaled, strict=True)])
+    return float(100 * (1 - np.sum((core - fitted) ** 2) / rank))
+
+
+def expand(factors: Sequence[Floats]) -> Floats:
+    """Return the sum of the outer products of matching columns."""
+    longest = int(np.argmax([len(factor) for factor in factors]))
+    rest = np.ones((1, factors[0].shape[1]))
+    for other in other_modes(len(factors), longest):
+        rest = (rest[:, None] * factors[other]).reshape(-1, rest.shape[1])
+    return fold(factors[longest] @ rest.T, longest, [len(f) for f in factors])

@@ -1,0 +1,160 @@
+"""The orthogonal triplets of Dequier (1973, I.4.2), for any number of modes.
+
+Each term is the unused product with the largest weight whose factor, in every mode, is
+one already chosen or is orthogonal to all of those.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from ..._core.counts import Counts
+from ..._core.eigen import Gram
+from ..._core.eigensolvers import project_out
+from ..._core.tensor import as_tensor, fold
+from ..._typing import Floats
+from .multistart import random_vectors
+from .profiles import Weighted
+from .standardised import scale_cells
+
+_N_STARTS = 16
+_N_CELL_STARTS = 4
+_SCREENING_SWEEPS = 40
+_MAX_SWEEPS = 2000
+_SETTLED = 1e-12
+_MAX_SVD_CELLS = 2**22
+_NOISE = 1e-11
+
+
+@dataclass(frozen=True)
+class Term:
+    """A weight and, for each mode, the number of its factor. 0 is the constant."""
+
+    weight: float
+    axes: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    weight: float
+    old: dict[int, int]
+    new: dict[int, Floats]
+
+
+def orthogonal_terms(
+    data: Weighted, n_terms: int, rng: np.random.Generator
+) -> tuple[list[Term], list[Floats]]:
+    """Return the terms after the constant, and each mode's orthonormal vectors."""
+    codes, shape = data.counts.cells[0], data.counts.shape
+    ratio = Counts(shape, cells=(codes, scale_cells(data)))
+    noise = _NOISE * float(np.linalg.norm(ratio.cells[1]))
+    bases = [root[:, None] for root in data.roots]
+    terms: list[Term] = []
+    while len(terms) < n_terms:
+        candidates = _candidates(data, ratio, bases, rng)
+        best = max(candidates, key=lambda candidate: candidate.weight, default=None)
+        threshold = max(noise, best.weight if best else 0.0)
+        terms += _terms_of_old_factors(ratio, bases, terms, threshold)
+        if best is None or best.weight <= noise:
+            break
+        axes = {m: basis.shape[1] for m, basis in enumerate(bases)} | best.old
+        terms.append(Term(best.weight, tuple(axes.values())))
+        for mode, vector in best.new.items():
+            bases[mode] = np.column_stack([bases[mode], vector])
+    return terms[:n_terms], bases
+
+
+def _terms_of_old_factors(
+    ratio: Counts, bases: Sequence[Floats], used: Sequence[Term], threshold: float
+) -> list[Term]:
+    """Return the unused products of chosen factors that beat `threshold`."""
+    ranks = [basis.shape[1] for basis in bases]
+    core = fold(bases[0].T @ as_tensor(ratio).kronecker(bases, 0), 0, ranks)
+    for axes in [(0,) * len(ranks), *(term.axes for term in used)]:
+        core[axes] = 0
+    found = map(tuple, np.argwhere(abs(core) >= threshold).tolist())
+    terms = [Term(float(core[axes]), axes) for axes in found]
+    return sorted(terms, key=lambda term: -abs(term.weight))
+
+
+def _candidates(
+    data: Weighted, ratio: Counts, bases: Sequence[Floats], rng: np.random.Generator
+) -> Iterator[_Candidate]:
+    """Yield the best product for each way of mixing new factors with old ones."""
+    codes, values = ratio.cells
+    unfinished = [m for m in data.order if bases[m].shape[1] < len(bases[m])]
+    for mode in unfinished:
+        yield _with_one_new_factor(ratio, bases, mode)
+    for size in range(2, len(unfinished) + 1):
+        for fresh in map(list, combinations(unfinished, size)):
+            rest = [mode for mode in range(ratio.ndim) if mode not in fresh]
+            shape = [ratio.shape[mode] for mode in fresh]
+            known = [bases[mode] for mode in fresh]
+            for axes in product(*(range(bases[mode].shape[1]) for mode in rest)):
+                old = dict(zip(rest, axes, strict=True))
+                factors = (bases[m][codes[m], axis] for m, axis in old.items())
+                weights = math.prod(factors, start=values)
+                block = Counts.from_records(codes[fresh], shape, weights)
+                if size == 2 and block.size <= _MAX_SVD_CELLS:
+                    weight, vectors = _by_svd(block, known)
+                else:
+                    starts = random_vectors(data, [_N_STARTS] * ratio.ndim, rng)
+                    weight, vectors = _alternate(
+                        block, known, [starts[m] for m in fresh]
+                    )
+                yield _Candidate(weight, old, dict(zip(fresh, vectors, strict=True)))
+
+
+def _with_one_new_factor(
+    ratio: Counts, bases: Sequence[Floats], mode: int
+) -> _Candidate:
+    vectors, norms = _away_from(as_tensor(ratio).kronecker(bases, mode), bases[mode])
+    best = int(np.argmax(norms))
+    rest = {m: basis.shape[1] for m, basis in enumerate(bases) if m != mode}
+    axes = map(int, np.unravel_index(best, list(rest.values())))
+    old = dict(zip(rest, axes, strict=True))
+    return _Candidate(float(norms[best]), old, {mode: vectors[:, best]})
+
+
+def _away_from(vectors: Floats, basis: Floats) -> tuple[Floats, Floats]:
+    """Return unit vectors orthogonal to a basis, and the lengths they had."""
+    # Twice, since once leaves a short vector with a large relative error.
+    vectors = project_out(project_out(vectors, basis), basis)
+    norms = np.linalg.norm(vectors, axis=0)
+    return vectors / np.where(norms > 0, norms, 1), norms
+
+
+def _by_svd(block: Counts, known: Sequence[Floats]) -> tuple[float, list[Floats]]:
+    matrix = project_out(block.to_dense().T, known[1]).T
+    left, _ = _away_from(Gram([(1, matrix)], known[0]).leading(1)[1], known[0])
+    right, norms = _away_from(matrix.T @ left, known[1])
+    return float(norms[0]), [left[:, 0], right[:, 0]]
+
+
+def _alternate(
+    block: Counts, known: Sequence[Floats], starts: Sequence[Floats]
+) -> tuple[float, list[Floats]]:
+    """Run the power method on all starts at once, then finish the best alone."""
+    tensor = as_tensor(block)
+    codes, values = block.cells
+    # In a thin table the best product lies close to one of the largest cells.
+    for column, cell in enumerate(np.argsort(-abs(values))[:_N_CELL_STARTS]):
+        for start, level in zip(starts, codes[:, cell], strict=True):
+            start[:, column] = np.arange(len(start)) == level
+    vectors = [_away_from(u, basis)[0] for u, basis in zip(starts, known, strict=True)]
+    for sweep in range(_MAX_SWEEPS):
+        before = np.vstack(vectors)
+        for mode, basis in enumerate(known):
+            vectors[mode], norms = _away_from(tensor.khatri_rao(vectors, mode), basis)
+        # All modes count: one with a single direction left settles at once.
+        if abs(np.vstack(vectors) - before).max() < _SETTLED or norms.max() < _NOISE:
+            break
+        if sweep == _SCREENING_SWEEPS:
+            vectors = [u[:, [np.argmax(norms)]] for u in vectors]
+    best = np.argmax(norms)
+    return float(norms[best]), [u[:, best] for u in vectors]

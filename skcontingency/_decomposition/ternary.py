@@ -1,0 +1,129 @@
+"""Ternary correspondence analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.estimator import POSITIVE_INTEGER
+from .._core.limits import check_dense_size
+from .._sklearn import StrOptions
+from .._typing import Floats
+from .base import MAX_WORKING_CELLS, DecompositionEstimator
+from .kernels.profiles import Weighted
+from .kernels.standardised import make_target
+from .kernels.ternary import TernaryDecomposition, count_axes
+from .ranks import check_factor_size, read_ranks, report_cut
+
+
+class TernaryCorrespondence(DecompositionEstimator):
+    """A correspondence analysis of each mode against the others, joined by a core.
+
+    It needs no iteration, and its axes do not change when more are added. With two
+    modes it is ordinary correspondence analysis. See Dequier (1973), I.3.3 and I.4.2.
+
+    Parameters
+    ----------
+    n_components : int or sequence of int, default=2
+        The most axes of any mode, or the axes of each mode.
+    coding : {"product", "juxtaposed"}, default="product"
+        Analyse each mode against the occupied combinations of the others, or against
+        their two-way margins side by side, which suits sparse tables and many modes.
+    max_cells : int, default=2**25
+        Refuse factors or a core with more entries.
+    missing : {"level", "drop", "error"}, default="level"
+        Whether a missing value is a level, removes its record, or is refused.
+    handle_unknown : {"warn", "ignore", "error"}, default="warn"
+        What to do about a level that `fit` never saw. It sits at the centroid.
+
+    Attributes
+    ----------
+    n_components_ : tuple of int
+        The axes of each mode.
+    singular_values_ : list of ndarray of shape (n_axes,)
+        Those of each mode's analysis.
+    core_ : ndarray with one dimension per mode
+        The mean product of one factor of each mode. Index 0 is the constant. It is
+        computed on demand.
+    names_ : tuple of str
+        The modes.
+    levels_, masses_ : list of ndarray of shape (n_levels,)
+        Each mode's labels, and their shares of the total.
+    factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
+        Standard coordinates, of unit norm under the masses, and principal ones. An
+        axis that the table does not have is all zeros.
+    contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
+        Each level's share of an axis, and each axis's share of a level's inertia.
+    axis_inertia_, axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
+        The inertia along each axis, and its share of that mode's analysis.
+    total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
+        The inertia to explain (by default, chi-square over the total count), the part
+        that the fit explains, and its share.
+    dropped_weight_ : float
+        The weight of the records that ``missing="drop"`` left out.
+
+    Examples
+    --------
+    >>> from skcontingency import TernaryCorrespondence
+    >>> from skcontingency.datasets import load_hair_eye_color
+    >>> model = TernaryCorrespondence().fit(load_hair_eye_color())
+    >>> model.singular_values_[0].round(4)
+    array([0.4916, 0.1694])
+    >>> model.transform([["Blond", "Blue", "Female"]]).shape
+    (1, 5)
+    """
+
+    _fitted: TernaryDecomposition
+
+    _parameter_constraints = {
+        **DecompositionEstimator._parameter_constraints,
+        "n_components": [POSITIVE_INTEGER, list, tuple, np.ndarray],
+        "coding": [StrOptions({"product", "juxtaposed"})],
+    }
+
+    def __init__(
+        self,
+        n_components: int | Sequence[int] = 2,
+        *,
+        coding: str = "product",
+        max_cells: int = MAX_WORKING_CELLS,
+        missing: str = "level",
+        handle_unknown: str = "warn",
+    ) -> None:
+        self.n_components = n_components
+        self.coding = coding
+        self.max_cells = max_cells
+        self.missing = missing
+        self.handle_unknown = handle_unknown
+
+    def _decompose(self, data: Weighted) -> None:
+        asked = read_ranks(self.n_components, self.names_, lowest=0)
+        ranks = [count_axes(data.counts, mode, rank) for mode, rank in enumerate(asked)]
+        check_factor_size(self.names_, data.counts.shape, ranks, self.max_cells)
+        report_cut(self.n_components, self.names_, ranks)
+        self.total_inertia_ = make_target(data, "total").inertia
+        fitted = TernaryDecomposition(data, ranks, self.coding, self.max_cells)
+        self.n_components_ = tuple(ranks)
+        self.singular_values_ = [np.sqrt(values) for values in fitted.eigenvalues]
+        self._publish(fitted, fitted.eigenvalues, fitted.level_inertia)
+
+    @property
+    def core_(self) -> Floats:
+        """The core, with the constant at index 0 of each mode."""
+        check_is_fitted(self)
+        model = self._fitted.model
+        cure = "Lower n_components or raise max_cells; no other result needs the core."
+        check_dense_size(
+            self.names_, model.core_shape, self.max_cells, "The core", cure
+        )
+        return model.core.copy()
+
+    def _explained_inertia(self) -> float:
+        return self._fitted.model.inertia
+
+    def _summary_notes(self) -> list[str]:
+        if self._fitted.model.is_affordable:
+            return super()._summary_notes()
+        return [f"The inertia is {self.total_inertia_:.4g}."]

@@ -1,0 +1,1 @@
+"""The forecast of a two-way table through explanatory variables."""

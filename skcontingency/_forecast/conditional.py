@@ -1,0 +1,462 @@
+"""Forecast a two-way table through explanatory variables, and predict from it."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import ClassifierMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from .._association.kernels.summed_strata import MAX_FORECAST_CELLS
+from .._association.result import ChiSquareResult
+from .._base.axes import AxesMixin, ModeAxes, axis_names
+from .._base.estimator import (
+    ITERATION_CONSTRAINTS,
+    NON_NEGATIVE,
+    POSITIVE_INTEGER,
+    TableEstimator,
+    atomic_fit,
+    sweep_reporter,
+)
+from .._core.grouping import blocks, group_cells
+from .._core.limits import check_output_size
+from .._core.report import Report
+from .._sklearn import Interval, StrOptions
+from .._typing import Floats, Ints, Mode
+from .._warn import warn
+from ..table._forms import is_stack
+from ..table._labels import default_names, label_array, locate
+from ..table._records import named_weights
+from ..table._table import ContingencyTable
+from .evidence import Evidence
+from .input import read_training_table, subject_first
+from .kernels.density import Density, Forecast, ResidualAxes
+from .margins import check_combine, read_margins, subject_position, unmet_bound
+from .roles import Layout
+from .summary import forecast_test, inertia_bound, summarise
+
+
+class ConditionalPredictor(
+    AxesMixin, ClassifierMixin, TransformerMixin, TableEstimator
+):
+    """Ask how much of the link between a subject and a target other variables explain.
+
+    If the subject I and the target J were independent within each level of K, their
+    table would be the forecast, the sum over k of n_ik n_jk / n_k. What the observed
+    table adds is decomposed into axes (conditional factor analysis). The classifier
+    corrects P(j | k) by those axes, and the transformer gives the subject's coordinates
+    on them. After Dequier (1973), chapters VI and VII.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The most axes to keep; there are at most min(I, J) - 1. With 0, the model is
+        conditional independence.
+    subject : int or str, default=0
+        The column of `X` that is I. The others are the explanatory variables.
+    combine : {"joint", "pairwise", "independent"}, default="joint"
+        How to use several explanatory variables. ``"joint"`` conditions on their
+        combinations. The others need far fewer records, and take them to be
+        independent given I and given J; ``"independent"`` takes them to be independent
+        outright too. Both rescale the forecast to the observed margins.
+    alpha : float, default=0
+        Smooths predictions: this many records, shared like the classes, join each
+        explanatory level and each level of the subject. The tables, tests and axes do
+        not depend on it.
+    missing : {"level", "drop", "error"}, default="level"
+        Whether a missing value, in `X` or `y`, is a level, removes its record, or is
+        refused.
+    handle_unknown : {"warn", "ignore", "error"}, default="warn"
+        What to do about a level that ``fit`` did not see. Unless refused, it is
+        averaged over its mode.
+    tol : float, default=1e-10
+        The relative error allowed in the margins of a rescaled forecast.
+    max_iter : int, default=1000
+        The most sweeps of that rescaling.
+    max_cells : int, default=2**25
+        The largest I x J table to form. Several copies are held. With ``"pairwise"``,
+        the explanatory combinations times I + J may be 16 times as many.
+    verbose : int or bool, default=0
+        Whether to print the change made by each sweep.
+
+    Attributes
+    ----------
+    forecast_, observed_ : ContingencyTable of shape (I, J)
+        On the same levels. After `fit_margins` without `ij`, the observed table and
+        the observed and residual inertias are None, and there is no axis.
+    observed_inertia_, forecast_inertia_ : float
+        Each table's chi-square over its total.
+    residual_inertia_ : float
+        The inertia of their difference. It exceeds the observed inertia when the
+        explanatory variables hide an association.
+    inertia_bound_ : float
+        The most that `forecast_inertia_` can be: the product of the inertias of I x K
+        and J x K. For a rescaled forecast it is only min(I, J) - 1.
+    n_components_ : int
+    singular_values_ : ndarray of shape (n_components_,)
+        Their squares are parts of the residual inertia.
+    masses_ : list of 2 ndarrays of shape (n_levels,)
+        The shares of the levels. Like the next lists, for the subject, then the target.
+    factors_, coordinates_ : list of 2 ndarrays of shape (n_levels, n_components_)
+        Standard and principal coordinates. An axis beyond the data is all zeros.
+    contributions_, cos2_ : list of 2 ndarrays of shape (n_levels, n_components_)
+        Each level's share of an axis, and each axis's share of a level's residual.
+    axis_inertia_, axis_inertia_ratio_ : list of 2 ndarrays of shape (n_components_,)
+        The squared singular values, and their shares of the residual inertia.
+    names_ : tuple of str
+        The subject, the target, then the explanatory variables.
+    levels_ : list of ndarray
+        Their levels, in the order of the tables and the coordinates.
+    classes_ : ndarray of shape (n_classes,)
+        The target's non-empty levels, sorted, as in `predict_proba`.
+    n_iter_ : int
+        The sweeps of the rescaling, or 1 if none was needed.
+    converged_ : bool
+        Whether every margin given is met.
+    dropped_weight_ : float
+        The weight that ``missing="drop"`` left out.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Only if the columns have names.
+
+    Examples
+    --------
+    >>> from skcontingency import ConditionalPredictor
+    >>> from skcontingency.datasets import load_ucb_admissions
+    >>> table = load_ucb_admissions().margin("gender", "admit", "dept")
+    >>> model = ConditionalPredictor().fit(table)
+    >>> cell = "Female", "Admitted"
+    >>> model.observed_[cell], round(model.forecast_[cell])
+    (557.0, 542)
+    >>> round(model.test("cmh").pvalue, 2)
+    0.22
+    >>> model.predict([["Female", "A"], ["Female", "F"]])
+    array(['Admitted', 'Rejected'], dtype=object)
+    """
+
+    _parameter_constraints = {
+        **TableEstimator._parameter_constraints,
+        **ITERATION_CONSTRAINTS,
+        "n_components": [Interval(Integral, 0, None, closed="left")],
+        "subject": [Integral, str],
+        "combine": [StrOptions({"joint", "pairwise", "independent"})],
+        "alpha": [NON_NEGATIVE],
+        "max_cells": [POSITIVE_INTEGER],
+    }
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        subject: Mode = 0,
+        combine: str = "joint",
+        alpha: float = 0,
+        missing: str = "level",
+        handle_unknown: str = "warn",
+        tol: float = 1e-10,
+        max_iter: int = 1000,
+        max_cells: int = MAX_FORECAST_CELLS,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.subject = subject
+        self.combine = combine
+        self.alpha = alpha
+        self.missing = missing
+        self.handle_unknown = handle_unknown
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_cells = max_cells
+        self.verbose = verbose
+
+    @atomic_fit
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        """Forecast the table of the subject and the target, and decompose the rest.
+
+        Parameters
+        ----------
+        X : records of shape (n_samples, n_features), ContingencyTable or stack
+            The subject and the explanatory variables. A table or a stack with no `y`
+            holds the target too, as its second mode: (I, J, K, ...).
+        y : array-like of shape (n_samples,), default=None
+            The target.
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            The count of each record, or the column that holds it. For a table or a
+            stack, it multiplies each occupied cell or each slice.
+
+        Returns
+        -------
+        self : object
+        """
+        table, named = read_training_table(X, y, sample_weight, self.missing)
+        table, position = subject_first(table, self.subject)
+        evidence = Evidence.of_table(table, self.combine)
+        weight_column = named_weights(sample_weight)
+        self._layout = Layout.of(
+            evidence, position, named, self.missing, is_stack(X), weight_column
+        )
+        self.dropped_weight_ = table.dropped_weight
+        if self.combine == "joint":
+            evidence.lint_strata()
+        return self._fit(evidence)
+
+    @atomic_fit
+    def fit_margins(
+        self,
+        ik: Any,
+        jk: Any,
+        ij: Any = None,
+        *,
+        kl: Any = None,
+        reweight: bool = False,
+    ) -> Any:
+        """Fit from separate tables, such as two surveys that share some questions.
+
+        Each is a ContingencyTable, a pandas crosstab or an xarray, aligned by names and
+        labels, or else a bare array in the order of its letters.
+
+        Parameters
+        ----------
+        ik, jk : table, or list of tables
+            The subject, and the target, by the explanatory variable: what they share.
+            If they share several modes, the forecast goes through their combinations.
+            Lists give a pair for each variable, and need `combine` to be
+            ``"pairwise"`` or ``"independent"``.
+        ij : table, default=None
+            The observed table of the same records, for the tests and the axes.
+        kl : table, default=None
+            The explanatory variables crossed together, which ``"pairwise"`` needs.
+        reweight : bool, default=False
+            Whether to scale each explanatory level of `jk` to its total in `ik`, as
+            two samples of one population need. Otherwise they must agree.
+
+        Returns
+        -------
+        self : object
+        """
+        evidence = read_margins(ik, jk, ij, kl, reweight)
+        check_combine(evidence, self.combine)
+        position = subject_position(evidence, self.subject)
+        named = evidence.names != default_names(len(evidence.names))
+        self._layout = Layout.of(evidence, position, named, self.missing)
+        self.dropped_weight_ = 0.0
+        self._fit(evidence)
+        if message := unmet_bound(evidence):
+            self.converged_ = False
+            warn(message, ConvergenceWarning)
+        return self
+
+    def _fit(self, evidence: Evidence) -> Any:
+        evidence.check_size(self.combine, self.max_cells)
+        joint = evidence.joint if self.combine == "pairwise" else None
+        model = self._model = Forecast(evidence.parts, joint)
+        self.n_iter_, self.converged_ = 1, True
+        if len(evidence.parts) > 1:
+            self._rescale(model)
+        self._evidence = evidence
+        self._set_schema(self._layout.features)
+        self.names_, self.levels_ = (
+            evidence.names,
+            list(map(label_array, evidence.levels)),
+        )
+        self.classes_ = self._layout.classes
+        self.forecast_ = evidence.table(model.counts)
+        self.forecast_inertia_ = model.inertia(model.counts)
+        self.inertia_bound_ = inertia_bound(model)
+        axes = self._compare(evidence, model)
+        self._publish(axes, evidence)
+        self._density = Density(model, axes.fitted(model), self.alpha)
+        return self
+
+    def _rescale(self, model: Forecast) -> None:
+        scaling = model.rescale(self.tol, self.max_iter, sweep_reporter(self))
+        self.n_iter_ = len(scaling.history)
+        self.converged_ = scaling.relative_error <= self.tol
+        if not self.converged_:
+            warn(
+                f"After {self.n_iter_} sweeps, the forecast misses a margin by "
+                f"{scaling.relative_error:.2g} of its count. Raise max_iter or tol; if "
+                "zeros put the margins out of reach, pool the rare levels.",
+                ConvergenceWarning,
+            )
+
+    def _compare(self, evidence: Evidence, model: Forecast) -> ResidualAxes:
+        self.observed_ = self.observed_inertia_ = self.residual_inertia_ = None
+        if evidence.observed is None:
+            return ResidualAxes.of(model, model.counts, 0)
+        observed = evidence.observed.to_dense()
+        rank = min(self.n_components, min(observed.shape) - 1)
+        axes = ResidualAxes.of(model, observed, rank)
+        self.observed_ = evidence.table(observed.copy())
+        self.observed_inertia_ = model.inertia(observed)
+        self.residual_inertia_ = float(axes.level_inertia[0].sum())
+        return axes
+
+    def _publish(self, axes: ResidualAxes, evidence: Evidence) -> None:
+        values = self.singular_values_ = axes.singular_values
+        self.n_components_ = len(values)
+        parts = evidence.present, self._model.masses, axes.factors, axes.level_inertia
+        self._publish_axes(
+            [
+                ModeAxes(present, masses, factors, values**2, level_inertia)
+                for present, masses, factors, level_inertia in zip(*parts, strict=False)
+            ]
+        )
+
+    def test(self, statistic: str = "pearson") -> ChiSquareResult:
+        """Test whether the observed table is its forecast.
+
+        Parameters
+        ----------
+        statistic : {"pearson", "information", "cmh"}, default="pearson"
+            The first two compare the tables on (I - 1)(J - 1) degrees of freedom, and
+            reject too seldom. Prefer ``"cmh"``, which uses their true covariance. It
+            conditions on the combinations of the variables, whatever `combine` is.
+
+        Returns
+        -------
+        result : ChiSquareResult
+        """
+        check_is_fitted(self)
+        return forecast_test(statistic, self._evidence, self._model)
+
+    def frechet_bounds(self) -> tuple[ContingencyTable, ContingencyTable]:
+        """Return the range of each cell of I x J, with no assumption of independence.
+
+        With variables that are not combined jointly, it is the range that they all
+        allow. The true table lies in it, but their forecast need not.
+
+        Returns
+        -------
+        lower, upper : ContingencyTable of shape (I, J)
+        """
+        check_is_fitted(self)
+        lower, upper = self._evidence.cell_bounds()
+        return self._evidence.table(lower), self._evidence.table(upper)
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Return P(target | subject, explanatory variables).
+
+        A record whose explanatory levels were never seen, or never together under
+        ``combine="joint"``, gets its subject's row of the forecast plus the axes.
+
+        Parameters
+        ----------
+        X : records of shape (n_samples, n_features), or ContingencyTable
+            A table's samples are its occupied cells.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n_samples, n_classes)
+        """
+        codes = self._codes(X)
+        check_output_size(codes.shape[1], len(self.classes_), "predict_proba")
+        return self._probabilities(codes)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the most probable class.
+
+        Parameters
+        ----------
+        X : records of shape (n_samples, n_features), or ContingencyTable
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,)
+        """
+        best = self._best_classes(self._codes(X))
+        return self.classes_[best]
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the accuracy.
+
+        Parameters
+        ----------
+        X : records of shape (n_samples, n_features), ContingencyTable or stack
+            As in `fit`.
+        y : array-like of shape (n_samples,), default=None
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+
+        Returns
+        -------
+        accuracy : float
+        """
+        check_is_fitted(self)
+        records, target = self._layout.read_to_score(X, y, sample_weight)
+        best = self._best_classes(self._schema.encode(records, self.handle_unknown))
+        truth = locate(target.levels, tuple(self.classes_.tolist()))[target.codes]
+        return float(np.average(best == truth, weights=records.weights))
+
+    def transform(self, X: Any) -> Floats:
+        """Return the principal coordinates of each record's subject.
+
+        Parameters
+        ----------
+        X : records of shape (n_samples, n_features), ContingencyTable or stack
+            An unseen subject is at the origin. After a fit on a stack, each slice of
+            a stack is placed by what it adds to its own forecast.
+
+        Returns
+        -------
+        coordinates : ndarray of shape (n_samples, n_components_)
+        """
+        check_is_fitted(self)
+        if is_stack(X):
+            cells = self._layout.read_slices(X, self.handle_unknown)
+            factors = self.factors_[1][self._evidence.present[1]]
+            return self._model.residual_profiles(*cells) @ factors
+        subjects = self._codes(X)[self._layout.subject]
+        check_output_size(len(subjects), self.n_components_, "transform")
+        return np.pad(self.coordinates_[0], [(0, 1), (0, 0)])[subjects]
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the columns of `transform`, such as ``"hair_axis1"``.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The names of the columns, if `fit` saw none.
+
+        Returns
+        -------
+        names : ndarray of str objects
+        """
+        name = self._input_names(input_features)[self._layout.subject]
+        return label_array(axis_names(name, self.n_components_))
+
+    def summary(self, max_levels: int = 12) -> Report:
+        """Describe the inertias, the tests, and the axes with their labels.
+
+        Parameters
+        ----------
+        max_levels : int, default=12
+            Of a longer mode, show only the levels that contribute most.
+
+        Returns
+        -------
+        summary : str
+            Aligned text, which a notebook renders as tables.
+        """
+        check_is_fitted(self)
+        return summarise(self, max_levels)
+
+    def _codes(self, X: Any) -> Ints:
+        check_is_fitted(self)
+        return self._schema.encode(self._layout.read(X), self.handle_unknown)
+
+    def _probabilities(self, codes: Ints) -> Floats:
+        probabilities = self._density(*self._layout.split(codes))
+        return probabilities[:, self._layout.class_order]
+
+    def _best_classes(self, codes: Ints) -> Ints:
+        """Work on the distinct records, since samples by classes can be huge."""
+        room = [length + 1 for length in self._schema.shape]
+        numbers, members = group_cells(codes, room)
+        best = [
+            self._probabilities(codes[:, members[rows]]).argmax(axis=1)
+            for rows in blocks(len(members), len(self.classes_) // 16)
+        ]
+        return np.concatenate(best)[numbers]

@@ -1,0 +1,112 @@
+"""What ConditionalPredictor is fitted to: margins, from one table or from several."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.counts import Counts
+from .._core.limits import check_dense_size, size_text
+from .._core.stored import Stored
+from .._typing import Bools, Floats, Ints, Labels
+from .._warn import warn
+from ..exceptions import SuspiciousInputWarning
+from ..table._table import ContingencyTable
+from .kernels.bounds import frechet_bounds
+from .kernels.explanatory import Explanatory
+
+# The pairwise sums go block by block, so time limits them, not memory.
+_PAIRWISE_WORK_PER_CELL = 16
+_MANY_RECORDS, _MOSTLY = 100, 0.8
+
+
+@dataclass(frozen=True)
+class Evidence(Stored):
+    """The margins that are known of the modes I, J, K, ...
+
+    The forecast goes through `parts`. `whole` has all the explanatory variables as one,
+    and `joint` lists their occupied cells; `observed` is the I x J margin.
+    """
+
+    names: tuple[str, ...]
+    levels: tuple[Labels, ...]
+    present: tuple[Bools, ...]
+    parts: list[Explanatory]
+    whole: Explanatory | None
+    joint: tuple[Ints, Floats] | None
+    observed: Counts | None
+
+    @classmethod
+    def of_table(cls, table: ContingencyTable, combine: str) -> Evidence:
+        counts, positions = table._counts, range(len(table.names) - 2)
+
+        def explanatory(chosen: Sequence[int]) -> Explanatory:
+            modes = [position + 2 for position in chosen]
+            ik, jk = counts.margin([0, *modes]), counts.margin([1, *modes])
+            return Explanatory.of(chosen, ik, jk)
+
+        whole = explanatory(positions)
+        separate = combine != "joint" and len(positions) > 1
+        return cls(
+            table.names,
+            table.levels,
+            tuple(counts.present),
+            [explanatory([p]) for p in positions] if separate else [whole],
+            whole,
+            (whole.codes, whole.rows.totals[0]),
+            counts.margin([0, 1]).compact(),
+        )
+
+    def check_size(self, combine: str, max_cells: int) -> None:
+        shape = [int(seen.sum()) for seen in self.present[:2]]
+        cure = "Pool the rare levels, or raise max_cells."
+        check_dense_size(self.names[:2], shape, max_cells, "The forecast", cure)
+        if combine != "pairwise" or len(self.parts) < 2 or self.joint is None:
+            return
+        n_cells, limit = len(self.joint[1]), _PAIRWISE_WORK_PER_CELL * max_cells
+        if n_cells * sum(shape) > limit:
+            raise ValueError(
+                f"combine='pairwise' would cross {n_cells:,} explanatory combinations "
+                f"with {sum(shape):,} levels of {self.names[0]!r} and "
+                f"{self.names[1]!r}, above the limit of {size_text(limit)} products. "
+                "Use combine='independent', pool the rare levels, or raise max_cells."
+            )
+
+    def lint_strata(self) -> None:
+        """Warn if the explanatory variables together nearly identify the records."""
+        if self.joint is None or len(self.joint[0]) < 2:
+            return
+        sizes = self.joint[1]
+        share = np.count_nonzero(sizes == 1) / sizes.sum()
+        if sizes.sum() >= _MANY_RECORDS and share > _MOSTLY:
+            warn(
+                f"{share:.0%} of the records are alone in their combination of the "
+                f"{len(self.joint[0])} explanatory columns. The forecast then copies "
+                "the observed table, and most new records will have no known "
+                "combination to predict from. Use combine='independent', or fewer "
+                "columns.",
+                SuspiciousInputWarning,
+            )
+
+    def cell_bounds(self) -> tuple[Floats, Floats]:
+        """Return the tightest of the Fréchet bounds that each part gives."""
+        bounds = (frechet_bounds(part.rows, part.columns) for part in self.parts)
+        lower, upper = next(bounds)
+        for least, most in bounds:
+            lower, upper = np.maximum(lower, least), np.minimum(upper, most)
+        return lower, upper
+
+    def table(self, counts: Floats) -> ContingencyTable:
+        """Label an I x J array of the non-empty levels."""
+        shape = tuple(map(len, self.levels[:2]))
+        wrapped = Counts.from_dense(counts)
+        if counts.shape != shape:
+            codes, values = wrapped.cells
+            kept = map(np.flatnonzero, self.present)
+            codes = np.array(
+                [k[column] for column, k in zip(codes, kept, strict=False)]
+            )
+            wrapped = Counts(shape, cells=(codes, values))
+        return ContingencyTable._of(wrapped, self.names[:2], self.levels[:2])

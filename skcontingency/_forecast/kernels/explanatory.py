@@ -1,0 +1,120 @@
+"""Explanatory variables, and forecasts through several (Dequier 1973, VI.3)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..._association.kernels.summed_strata import forecast
+from ..._core.counts import Counts, reciprocal
+from ..._core.grouping import blocks, find_cells
+from ..._core.stored import Stored
+from ..._typing import Floats, Ints, Shape
+
+
+@dataclass(frozen=True)
+class Explanatory(Stored):
+    """One explanatory variable, or several as one. Its strata are the levels seen.
+
+    `positions` says which of the model's variables these are, and `codes` gives their
+    levels in each stratum. `rows` counts the strata by I, and `columns` by J.
+    """
+
+    positions: list[int]
+    shape: Shape
+    codes: Ints
+    rows: Counts
+    columns: Counts
+
+    @classmethod
+    def of(cls, positions: Sequence[int], ik: Counts, jk: Counts) -> Explanatory:
+        """Read the margins I x K... and J x K..., which agree on K."""
+        codes, rows = _by_stratum(ik)
+        return cls(list(positions), ik.shape[1:], codes, rows, _by_stratum(jk)[1])
+
+    def find(self, codes: Ints) -> Ints:
+        """Return the stratum of each record, from all the variables' codes, or -1."""
+        room = [length + 1 for length in self.shape]
+        return find_cells(self.codes, codes[self.positions], room)
+
+    def count(self, slices: Ints, codes: Ints, values: Floats, n_slices: int) -> Counts:
+        """Count the strata by new slices. An unseen stratum is spread over the rest."""
+        strata, totals = self.find(codes), self.columns.totals[0]
+        seen = strata >= 0
+        cells = np.array([strata[seen], slices[seen]])
+        counts = Counts.from_records(cells, (len(totals), n_slices), values[seen])
+        if seen.all():
+            return counts
+        unseen = np.bincount(slices[~seen], values[~seen], n_slices)
+        spread = np.outer(totals / totals.sum(), unseen)
+        return Counts.from_dense(counts.to_dense() + spread)
+
+
+def _by_stratum(margin: Counts) -> tuple[Ints, Counts]:
+    """Return the strata's codes, and their counts by the non-empty levels of mode 0."""
+    strata, codes = margin.combinations(range(1, margin.ndim))
+    cells = np.array([strata, margin.cells[0][0]])
+    shape = codes.shape[1], margin.shape[0]
+    return codes, Counts.from_records(cells, shape, margin.cells[1]).compact()
+
+
+def independent_seed(parts: Sequence[Explanatory], rows: Sequence[Counts]) -> Floats:
+    """Multiply the variables' ratios of forecast to independence.
+
+    Like `pairwise_seed`, the result is right up to a factor for each row and column.
+    """
+    masses = parts[0].columns.masses[1]
+    logs = np.zeros((rows[0].shape[1], len(masses)))
+    for part, margin in zip(parts, rows, strict=True):
+        logs += _log(forecast(margin, part.columns) / masses)
+    return _exp(logs, logs.max(axis=1, keepdims=True)) * masses
+
+
+def pairwise_seed(
+    parts: Sequence[Explanatory], rows: Sequence[Counts], joint: tuple[Ints, Floats]
+) -> Floats:
+    """Sum P(k | i) P(l | i) P(k | j) P(l | j) / f_kl over the `joint` cells k, l."""
+    codes, values = joint
+    strata = [part.find(codes) for part in parts]
+    columns = [part.columns for part in parts]
+    width = rows[0].shape[1] + columns[0].shape[1]
+    left, right = (_products(m, strata, values, width) for m in (rows, columns))
+    seed = np.zeros((rows[0].shape[1], columns[0].shape[1]))
+    for first, second in zip(left, right, strict=True):
+        seed += first.T @ second
+    return seed
+
+
+def _products(
+    margins: Sequence[Counts], strata: Sequence[Ints], values: Floats, width: int
+) -> Iterator[Floats]:
+    """Yield, for blocks of joint cells, the product of the shares over sqrt(values).
+
+    Each level's largest is scaled to 1, since many small shares would underflow.
+    """
+    shares = [
+        sparse.csr_array(m.to_matrix() * reciprocal(m.totals[1])) for m in margins
+    ]
+
+    def logs(block: slice) -> Floats:
+        total = -np.log(values[block, np.newaxis]) / 2
+        for matrix, numbers in zip(shares, strata, strict=True):
+            total = total + _log(matrix[numbers[block]].toarray())
+        return total
+
+    largest = np.full(margins[0].shape[1], -np.inf)
+    for block in blocks(len(values), width):
+        largest = np.maximum(largest, logs(block).max(axis=0))
+    return (_exp(logs(block), largest) for block in blocks(len(values), width))
+
+
+def _log(values: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(values)
+
+
+def _exp(logs: Floats, largest: Floats) -> Floats:
+    return np.exp(logs - np.where(np.isfinite(largest), largest, 0))

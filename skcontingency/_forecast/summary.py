@@ -1,0 +1,129 @@
+"""The tests, bounds and printed summary of ConditionalPredictor."""
+
+from numbers import Integral
+from typing import Any
+
+from sklearn.utils import check_scalar
+
+from .._association.cmh import MantelHaenszel
+from .._association.hypothesis import describe, term_dof
+from .._association.kernels.independence import stratum_statistics
+from .._association.kernels.strata import one_stratum, stratum_margins
+from .._association.kernels.summed_strata import forecast_dof
+from .._association.kullback import CONSERVATIVE_NOTE
+from .._association.result import (
+    RESULT_HEADER,
+    ChiSquareResult,
+    chi_square_result,
+    result_rows,
+    small_expected_notes,
+)
+from .._base.axes_summary import mode_grid
+from .._core.counts import Counts
+from .._core.divergence import STATISTICS, divergence, has_small_expected
+from .._core.report import Grid, Report
+from .._core.text import quote
+from .._typing import Floats
+from .evidence import Evidence
+from .kernels.density import Forecast
+
+_COMBINED_NOTE = "The forecast's p-value holds only as far as `combine` suits the data."
+
+
+def forecast_test(
+    statistic: str, evidence: Evidence, model: Forecast
+) -> ChiSquareResult:
+    if statistic not in (*STATISTICS, "cmh"):
+        raise ValueError(
+            f"statistic must be {quote([*STATISTICS, 'cmh'])}, got {statistic!r}."
+        )
+    if evidence.observed is None:
+        raise ValueError("There is no observed table to test. Pass ij to fit_margins.")
+    observed, names = evidence.observed.to_dense(), evidence.names
+    nominal = term_dof(list(map(len, evidence.levels)), (0, 1))
+    if statistic == "cmh":
+        return _cmh_test(evidence, observed, nominal)
+    first, *others = model.parts
+    dof = (
+        forecast_dof(first.rows, first.columns)
+        if not others
+        else term_dof(observed.shape, (0, 1))
+    )
+    return chi_square_result(
+        divergence(statistic, observed, model.counts),
+        dof,
+        nominal,
+        hypothesis=f"{names[0]} x {names[1]} against its forecast",
+        method=statistic,
+        small_expected=has_small_expected(model.counts),
+        notes=(_COMBINED_NOTE if others else CONSERVATIVE_NOTE,),
+    )
+
+
+def _cmh_test(evidence: Evidence, observed: Floats, nominal: int) -> ChiSquareResult:
+    if (whole := evidence.whole) is None:
+        raise ValueError(
+            "statistic='cmh' needs the explanatory variables crossed together. Fit the "
+            "whole table, or use statistic='pearson'."
+        )
+    test = MantelHaenszel([whole.rows, whole.columns], evidence.names[:2])
+    given = range(2, len(evidence.names))
+    return chi_square_result(
+        test.of_deviation(observed - Forecast([whole]).counts),
+        test.dof,
+        nominal,
+        hypothesis=describe(evidence.names, [(0,), (1,)], given),
+        method="cmh",
+        small_expected=test.small_expected,
+    )
+
+
+def inertia_bound(model: Forecast) -> float:
+    """Return the product of the inertias of IK and JK, or else what any table has."""
+    first, *others = model.parts
+    if others:
+        return float(min(model.counts.shape) - 1)
+    return _inertia(first.rows) * _inertia(first.columns)
+
+
+def _inertia(margin: Counts) -> float:
+    counts = one_stratum(margin)
+    statistic = stratum_statistics("pearson", counts, stratum_margins(counts))
+    return float(statistic[0] / margin.total)
+
+
+def summarise(estimator: Any, max_levels: int) -> Report:
+    check_scalar(max_levels, "max_levels", Integral, min_val=1)
+    subject, target, *given = estimator.names_
+    title = f"ConditionalPredictor of {subject} x {target}"
+    title += f" through {', '.join(given)}" if given else ""
+    inertias = [
+        ["observed", estimator.observed_inertia_],
+        ["forecast", estimator.forecast_inertia_],
+        ["residual", estimator.residual_inertia_],
+        ["bound on the forecast", estimator.inertia_bound_],
+    ]
+    rows = [row for row in inertias if row[1] is not None]
+    notes = [] if estimator.converged_ else ["The margins were not met."]
+    head = Grid(title, ["table", "inertia"], rows, notes)
+    if estimator.observed_ is None:
+        return Report.of(head, estimator.forecast_._grid())
+    modes = range(2 if estimator.n_components_ else 0)
+    axes = (mode_grid(estimator, mode, max_levels) for mode in modes)
+    return Report.of(head, _tests_grid(estimator), *axes)
+
+
+def _tests_grid(estimator: Any) -> Grid:
+    tests = {statistic: estimator.test(statistic) for statistic in STATISTICS}
+    notes = list(tests["pearson"].notes)
+    try:
+        tests["cmh"] = estimator.test("cmh")
+    except ValueError as error:
+        notes.append(str(error))
+    rows = zip(tests, result_rows(list(tests.values())), strict=True)
+    return Grid(
+        "Observed against forecast",
+        ["method", *RESULT_HEADER],
+        [[name, *row] for name, row in rows],
+        [*small_expected_notes(tests), *notes],
+    )

@@ -1,0 +1,1 @@
+"""Galois partitions and rules."""

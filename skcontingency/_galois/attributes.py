@@ -1,0 +1,192 @@
+"""The attributes frozen at ``fit``: coding rows against them, and naming them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._core.stored import Stored
+from .._core.text import quote
+from .._typing import Bools, Floats, Ints
+from ..table._labels import check_names
+from ..table._lint import lint_records
+from ..table._records import Records
+from ..table._schema import check_columns, report_unknown
+from .kernels.context import Context, flag_matrix
+from .kernels.matching import shared_flags
+from .objects import Objects, read_objects
+from .scales import Binary, Interval, Nominal, choose_scale
+
+
+@dataclass(frozen=True)
+class Attributes(Stored):
+    """How each column is read.
+
+    To a user, an attribute is a flag, or all that an intent says of one interval
+    column.
+    """
+
+    scales: tuple[Binary | Nominal | Interval, ...]
+    named: bool
+    missing: str
+    weight_column: str | None = None
+
+    @classmethod
+    def learn(
+        cls,
+        objects: Objects,
+        scaling: str,
+        missing: str,
+        weight_column: str | None = None,
+    ) -> Attributes:
+        records = objects.records
+        scales = tuple(choose_scale(column, scaling) for column in records.columns)
+        nominal = tuple(
+            column
+            for column, scale in zip(records.columns, scales, strict=True)
+            if isinstance(scale, Nominal)
+        )
+        if nominal:
+            lint_records(Records(nominal, records.weights), weighted=True)
+        return cls(scales, records.named, missing, weight_column)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(scale.name for scale in self.scales)
+
+    @cached_property
+    def _flags(self) -> tuple[list[str], Ints]:
+        """The name of each flag, and where the flags of each column start."""
+        names = [scale.flag_names() for scale in self.scales]
+        starts = np.cumsum([0, *map(len, names)])
+        return [name for column in names for name in column], starts
+
+    @cached_property
+    def _intervals(self) -> list[tuple[Interval, slice]]:
+        """Each interval column, and its lines among the grades."""
+        found = [scale for scale in self.scales if isinstance(scale, Interval)]
+        return [(scale, slice(2 * k, 2 * k + 2)) for k, scale in enumerate(found)]
+
+    @property
+    def flag_columns(self) -> Ints:
+        """The column of each flag."""
+        return np.repeat(np.arange(len(self.scales)), np.diff(self._flags[1]))
+
+    def rename(self, names: Iterable[Any]) -> Attributes:
+        names = check_names(names)
+        if len(names) != len(self.scales):
+            raise ValueError(
+                f"Got {len(names)} feature names for {len(self.scales)} columns. Give "
+                "one name per column."
+            )
+        pairs = zip(self.scales, names, strict=True)
+        return replace(self, scales=tuple(replace(s, name=name) for s, name in pairs))
+
+    def read(
+        self, X: Any, owner: str, max_cells: int, sample_weight: Any = None
+    ) -> Objects:
+        """Read later input, and check that the columns are those of the fit."""
+        binary = np.array([isinstance(scale, Binary) for scale in self.scales])
+        objects = read_objects(X, sample_weight, binary, max_cells, self.weight_column)
+        names = self.names if self.named else None
+        check_columns(names, len(self.scales), objects.records, owner)
+        return objects
+
+    def encode(self, objects: Objects, handle_unknown: str = "ignore") -> Context:
+        records = objects.records
+        if self.missing == "error":
+            records.usable_rows("error")
+        if handle_unknown != "ignore":
+            fate = "has none of its column's attributes"
+            report_unknown(list(self._unknown(records)), handle_unknown, fate)
+        units = np.repeat([scale.unit for scale, _ in self._intervals], 2)
+        return Context(self._encode_flags(objects), self._encode_grades(records), units)
+
+    def _unknown(self, records: Records) -> Iterator[str]:
+        for scale, column in zip(self.scales, records.columns, strict=True):
+            labels = scale.unknown(column.compact().levels)
+            if labels := [x for x in labels if x is not None or self.missing != "drop"]:
+                yield f"{quote(labels)} in column {scale.name!r}"
+
+    def _encode_flags(self, objects: Objects) -> sparse.csr_array:
+        (names, starts), columns = self._flags, objects.records.columns
+        shape, matrix = (objects.records.n_rows, len(names)), objects.matrix
+        ones, plain = matrix.data.view(np.int8), starts.astype(np.int32)[matrix.indices]
+        found = sparse.csr_array((ones, plain, matrix.indptr), shape=shape)
+        rows, flags = [], []
+        for scale, column, start in zip(self.scales, columns, starts, strict=False):
+            if column.levels:
+                codes = scale.code(column.levels)[column.codes]
+                rows.append(np.flatnonzero(codes >= 0))
+                flags.append(start + codes[rows[-1]])
+        if rows:
+            found += flag_matrix(np.concatenate(rows), np.concatenate(flags), shape)
+        return found
+
+    def _encode_grades(self, records: Records) -> Ints:
+        top = max((len(scale.values) for scale, _ in self._intervals), default=1)
+        dtype = np.min_scalar_type(-top - 1)  # small grades are compared faster
+        grades = [np.empty((0, records.n_rows), dtype)]
+        for scale, column in zip(self.scales, records.columns, strict=True):
+            if isinstance(scale, Interval):
+                lines = scale.grade(column.levels).astype(dtype)
+                grades.append(lines.take(column.codes, axis=1))
+        return np.concatenate(grades)
+
+    def describe(self, intents: Context) -> list[tuple[str, ...]]:
+        """Name the attributes of each intent: its flags, then its intervals."""
+        names = self._flags[0]
+        found = [[names[f] for f in intents.flags_of(i)] for i in range(len(intents))]
+        for scale, lines in self._intervals:
+            grades = intents.grades[lines]
+            rows = np.flatnonzero(grades.any(axis=0))
+            distinct, which = np.unique(grades[:, rows].T, axis=0, return_inverse=True)
+            texts = [scale.condition(*pair) for pair in distinct.tolist()]
+            for row, position in zip(rows, which.ravel(), strict=True):
+                found[row].append(texts[position])
+        return list(map(tuple, found))
+
+    def shares(self, intents: Context, context: Context) -> Floats:
+        """Return the share of each intent that each object has. An empty one is had."""
+        counts = shared_flags(intents, context)
+        sizes = intents.n_flags
+        for _, lines in self._intervals:
+            bounded = intents.grades[lines].any(axis=0)
+            counts += _within(context.grades[lines], intents.grades[lines]) & bounded
+            sizes = sizes + bounded
+        counts += sizes == 0
+        counts /= np.maximum(sizes, 1)
+        return counts
+
+    def attribute_names(self, intents: Context) -> list[str]:
+        """Name every flag, then every interval that some intent holds."""
+        return self._flags[0] + [
+            scale.condition(*grades)
+            for scale, lines in self._intervals
+            for grades in _distinct_intervals(intents, lines).T.tolist()
+        ]
+
+    def attribute_matrix(self, intents: Context, context: Context) -> sparse.csr_array:
+        """Mark which of `attribute_names` each object has."""
+        parts = [
+            sparse.csr_array(
+                _within(context.grades[lines], _distinct_intervals(intents, lines))
+            )
+            for _, lines in self._intervals
+        ]
+        return sparse.hstack([context.flags, *parts], format="csr", dtype=bool)
+
+
+def _distinct_intervals(intents: Context, lines: slice) -> Ints:
+    grades = intents.grades[lines]
+    return np.unique(grades[:, grades.any(axis=0)], axis=1)
+
+
+def _within(grades: Ints, bounds: Ints) -> Bools:
+    """Mark, for one column, the intervals that each object lies in."""
+    return np.logical_and.reduce(grades[:, :, np.newaxis] >= bounds[:, np.newaxis, :])

@@ -1,0 +1,170 @@
+"""The two ways to find a family of closed sets: as a partition, and as rules."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.limits import check_dense_size
+from .._core.stored import Stored
+from .._typing import Ints
+from .._warn import warn
+from ..exceptions import SingleClassWarning
+from .input import Training
+from .kernels.approximation import (
+    bridging_degrees,
+    coarsen,
+    remove_bridges,
+    split_by_levels,
+)
+from .kernels.context import Context, class_intents, extents
+from .kernels.partition import closing_rounds
+from .kernels.rules import Rules, cover_classes
+
+Step = list[tuple[tuple[int, ...], tuple[str, ...]]]
+
+
+@dataclass(frozen=True)
+class Partition(Stored):
+    """A Galois partition of the objects that were kept, and the way to it."""
+
+    training: Training
+    kept: Ints
+    rounds: list[Ints]
+    labels: Ints
+
+    def to_rows(self, labels: Ints) -> Ints:
+        spread = np.full(len(self.training.context), -1)
+        spread[self.kept] = labels
+        return self.training.to_rows(spread)
+
+    @property
+    def context(self) -> Context:
+        return self.training.context.take(self.kept)
+
+    def steps(self, max_cells: int) -> list[Step]:
+        """Spell out each closing and each merging, as the paper prints them."""
+        context = self.context
+        rows = _group(self.to_rows(np.arange(len(context))), len(context))
+        steps = []
+        for number, labels in enumerate(self.rounds):
+            intents = class_intents(context, labels)
+            names = self.training.attributes.describe(intents)
+            families = [_group(labels, len(intents))] if number else []
+            families.append(_closures(intents, context, max_cells))
+            for family in families:
+                sets = (
+                    tuple(sorted(row for one in objects for row in rows[one]))
+                    for objects in family
+                )
+                steps.append(sorted(set(zip(sets, names, strict=True))))
+        return steps
+
+
+def _group(labels: Ints, n_groups: int, items: Ints | None = None) -> list[list[int]]:
+    """List the items, by default the positions, that have each label from 0 up."""
+    order = np.argsort(labels, kind="stable")
+    ends = labels[order].searchsorted(np.arange(n_groups))
+    parts = np.split(order if items is None else items[order], ends)
+    return [part.tolist() for part in parts[1:]]
+
+
+def _closures(intents: Context, context: Context, max_cells: int) -> list[list[int]]:
+    pairs, n_pairs = [], 0
+    for pair in extents(intents, context):
+        pairs.append(pair)
+        n_pairs += len(pair[0])
+        # A row listed in Python takes the room of about eight cells.
+        if 8 * n_pairs > max_cells:
+            raise ValueError(
+                f"A step would list more than {max_cells // 8:,} rows. Read labels_ "
+                "and intents_ instead, or raise max_cells."
+            )
+    classes, objects = np.hstack(pairs)
+    return _group(classes, len(intents), objects)
+
+
+def fit_partition(
+    training: Training,
+    n_clusters: int | None,
+    max_removed: int,
+    max_cells: int,
+    report: Callable[[str], None],
+) -> Partition:
+    context, kept = training.context, np.arange(len(training.context))
+    if max_removed:
+        costs = np.bincount(training.objects, np.maximum(training.weights, 1))
+        removed = remove_bridges(
+            context, training.start, costs.astype(float), max_removed, report
+        )
+        kept = np.setdiff1d(kept, removed)
+        context = context.take(kept)
+    rounds = []
+    for labels in closing_rounds(context, training.start[kept]):
+        rounds.append(labels)
+        report(f"closing {labels.max() + 1} classes")
+    n_finest = int(labels.max()) + 1
+    if n_clusters == 1:
+        labels = np.zeros_like(labels)
+    elif n_clusters is not None and n_clusters < n_finest:
+        check_dense_size(
+            ("classes", "classes to merge with"),
+            (n_finest, n_finest),
+            max_cells,
+            "The search for classes to merge",
+            "Start from a coarser partition, fit on fewer rows, or raise max_cells.",
+        )
+        merged = coarsen(context, labels, n_clusters, report)
+        columns = training.attributes.flag_columns
+        labels = split_by_levels(context, labels, merged, columns, n_clusters)
+    partition = Partition(training, kept, rounds, labels)
+    if n_clusters != 1 and not labels.any():
+        warn(_explain_single_class(partition), SingleClassWarning)
+    return partition
+
+
+def _explain_single_class(partition: Partition) -> str:
+    if n_merges := partition.rounds[-1].max():
+        return (
+            f"The finest Galois partition has {n_merges + 1} classes, but every merge "
+            "tried ends in a single class. Raise n_clusters, or leave it as None."
+        )
+    context, start = partition.context, partition.rounds[0]
+    found = "The finest Galois partition has a single class"
+    if not start.any():
+        return f"{found}, since all the rows start in one class, or are identical."
+    blame: Ints = (class_intents(context, start).sizes == 0)[start].astype(np.intp)
+    cause = "have no attribute, or none in common with their starting class"
+    if not blame.any():
+        blame = bridging_degrees(context, start)
+        cause = "link the most closures"
+    scores = partition.to_rows(blame)
+    rows = np.flatnonzero(2 * scores > scores.max())
+    rows = rows[np.argsort(-scores[rows], kind="stable")]
+    return (
+        f"{found}. These rows {cause}: {partition.training.name_rows(rows)}. Leave "
+        "them out, raise max_removed, or use scaling='nominal' so that zeros count too."
+    )
+
+
+def fit_rules(
+    training: Training,
+    y: Ints,
+    max_impurity: float,
+    max_cells: int,
+    report: Callable[[str], None],
+) -> Rules:
+    shape = len(training.context), int(y.max()) + 1
+    check_dense_size(
+        ("distinct rows", "classes"),
+        shape,
+        max_cells,
+        "The table of rows by classes",
+        "Check that y is not an identifier, or raise max_cells.",
+    )
+    counts = np.zeros(shape)
+    order = np.argsort(training.weights)  # sums must not depend on the order of rows
+    np.add.at(counts, (training.objects[order], y[order]), training.weights[order])
+    return cover_classes(training.context, counts, max_impurity, report)

@@ -1,0 +1,110 @@
+"""The training data of a Galois classification: distinct objects and their rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.classes import class_array, read_classes
+from .._core.stored import Stored
+from .._core.text import quote
+from .._typing import Bools, Floats, Ints, Shape
+from ..table._column import Column
+from ..table._labels import locate
+from ..table._lint import lint_labels
+from ..table._records import as_array, named_weights, read_vector
+from .attributes import Attributes
+from .kernels.context import Context, distinct_objects
+from .objects import read_objects
+
+
+@dataclass(frozen=True)
+class Training(Stored):
+    """Identical rows are one object. Objects are sorted, so row order cannot matter."""
+
+    attributes: Attributes
+    context: Context
+    start: Ints  # the class of each object in the starting partition
+    objects: Ints  # the object of each usable row
+    weights: Floats  # the weight of each usable row
+    usable: Bools
+    dropped_weight: float
+    row_names: Sequence[Any] | None
+
+    def to_rows(self, labels: Ints) -> Ints:
+        """Give each row the label of its object, and -1 if it was not used."""
+        spread = np.full(len(self.usable), -1)
+        spread[self.usable] = labels[self.objects]
+        return spread
+
+    def name_rows(self, rows: Ints) -> str:
+        names = self.row_names
+        return quote(rows.tolist() if names is None else [names[row] for row in rows])
+
+
+def read_training(
+    X: Any,
+    partition: Any,
+    sample_weight: Any,
+    scaling: str,
+    missing: str,
+    max_cells: int,
+) -> Training:
+    given = read_objects(X, sample_weight, scaling, max_cells)
+    kept, usable = given.clean(missing)
+    attributes = Attributes.learn(kept, scaling, missing, named_weights(sample_weight))
+    context = attributes.encode(kept)
+    tags = None
+    if partition is not None:
+        tags = _read_partition(partition, usable)
+    objects, members = distinct_objects(context, tags)
+    return Training(
+        attributes,
+        context.take(members),
+        np.arange(len(members)) if tags is None else tags[members],
+        objects,
+        kept.records.row_weights,
+        usable,
+        kept.records.dropped_weight,
+        given.row_names,
+    )
+
+
+def read_target(y: Any, usable: Bools) -> tuple[np.ndarray, Ints]:
+    """Return the classes, and the class of each usable row."""
+    target = _usable_labels(read_classes("y", y), usable).compact()
+    if len({isinstance(level, str) for level in target.levels}) > 1:
+        raise ValueError(
+            f"y mixes text with other values: {quote(target.levels)}. Convert it to "
+            "one type."
+        )
+    classes = class_array(target.levels)
+    return classes, locate(target.levels, tuple(classes.tolist()))[target.codes]
+
+
+def _read_partition(partition: Any, usable: Bools) -> Ints:
+    _check_shape("partition", as_array(partition).shape, usable)
+    return _usable_labels(read_vector("partition", partition), usable).codes
+
+
+def _check_shape(name: str, shape: Shape, usable: Bools) -> None:
+    if shape != usable.shape:
+        raise ValueError(
+            f"{name} has shape {shape}, but X has {len(usable)} rows. Give one label "
+            "per row."
+        )
+
+
+def _usable_labels(column: Column, usable: Bools) -> Column:
+    _check_shape(column.name, column.codes.shape, usable)
+    if len(absent := np.flatnonzero(column.is_missing() & usable)):
+        raise ValueError(
+            f"{column.name} is missing (NaN or None) at position "
+            f"{quote(absent.tolist())}. Give every row a label, or leave those rows "
+            "out."
+        )
+    lint_labels([column.name], [column.levels])
+    return column.take(usable)

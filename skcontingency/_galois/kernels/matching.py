@@ -1,0 +1,77 @@
+"""Place objects, seen or new, in a family of closed sets."""
+
+import numpy as np
+
+from ..._core.grouping import blocks
+from ..._typing import Floats, Ints
+from .context import Context, extents, weigh
+
+
+def shared_flags(intents: Context, context: Context) -> Floats:
+    """Count the flags that each object has of each intent: (n_objects, n_intents)."""
+    return (context.flags.astype(np.float64) @ intents.by_flag.T).toarray()
+
+
+def assign(intents: Context, context: Context, order: Ints) -> Ints:
+    """Return the first intent in `order` that each object has, else the nearest.
+
+    The nearest is the one of which the object has the largest share, by weight.
+    """
+    intents = intents.take(order)
+    found = np.full(len(context), len(intents))
+    for positions, objects in extents(intents, context):
+        np.minimum.at(found, objects, positions)
+    strays = np.flatnonzero(found == len(intents))
+    if len(strays):
+        found[strays] = _nearest(intents, context.take(strays))
+    return order[found]
+
+
+def _nearest(intents: Context, context: Context) -> Ints:
+    found, sizes = _nearest_by_flags(intents, context), intents.sizes  # none is 0
+    unsettled = np.flatnonzero(found < 0)
+    for block in blocks(len(unsettled), len(intents)):
+        rows = context.take(unsettled[block])
+        lacking = intents.n_flags - shared_flags(intents, rows)
+        for unit, needed, grades in zip(
+            intents.units, intents.grades, rows.grades, strict=True
+        ):
+            lacking += unit * np.maximum(needed - grades[:, np.newaxis], 0)
+        found[unsettled[block]] = (lacking / sizes).argmin(axis=1)
+    return found
+
+
+def _nearest_by_flags(intents: Context, context: Context) -> Ints:
+    """Try the intents that share a rare flag with an object; -1 if others may win."""
+    found, sizes, n_flags = np.full(len(context), -1), intents.sizes, intents.n_flags
+    owners = intents.by_flag.T.astype(np.float64)
+    width = int(np.diff(owners.indptr)[context.flags.indices].sum()) // len(context)
+    if 4 * width > len(intents):
+        return found
+    least_of_the_rest = (n_flags / sizes).min()
+    for block in blocks(len(context), width):
+        shared = context.flags[block] @ owners
+        tried, lengths = shared.indices, np.diff(shared.indptr)
+        lacking = n_flags[tried] - shared.data
+        for unit, needed, grades in zip(
+            intents.units, intents.grades, context.grades, strict=True
+        ):
+            lacking += unit * np.maximum(
+                needed[tried] - grades[block].repeat(lengths), 0
+            )
+        lacking /= sizes[tried]
+        rows = np.flatnonzero(lengths)
+        least = np.minimum.reduceat(lacking, shared.indptr[rows])
+        ties = np.where(lacking == least.repeat(lengths[rows]), tried, len(intents))
+        first = np.minimum.reduceat(ties, shared.indptr[rows])
+        found[block.start + rows] = np.where(least < least_of_the_rest, first, -1)
+    return found
+
+
+def explained_shares(intents: Context, context: Context) -> Floats:
+    """Return the share of each object's attributes that the intent beside it holds."""
+    grades = np.minimum(intents.grades, context.grades)
+    flags = (intents.flags * context.flags).sum(axis=1)
+    sizes = context.sizes
+    shared = flags + weigh(context.units, grades)
+    return np.divide(shared, sizes, out=np.ones(len(sizes)), where=sizes > 0)

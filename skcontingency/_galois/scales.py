@@ -1,0 +1,169 @@
+"""The three ways to turn a column into attributes: binary, nominal and interval."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from decimal import Context as Precision
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._core.stored import Stored
+from .._core.text import label_texts
+from .._typing import Ints, Labels
+from ..table._column import Column
+from ..table._labels import locate
+
+SCALINGS = ("auto", "binary", "nominal", "interval")
+
+
+@dataclass(frozen=True)
+class Binary(Stored):
+    """One flag for a value other than zero, and one for missing if any was."""
+
+    name: str
+    has_missing: bool = False
+
+    def flag_names(self) -> list[str]:
+        return [self.name] + [f"{self.name} is missing"] * self.has_missing
+
+    def code(self, labels: Labels) -> Ints:
+        """Return the flag of each label, or -1."""
+        _check_numbers(self.name, labels, "binary")
+        missing = 1 if self.has_missing else -1
+        return np.array([missing if x is None else 0 if x else -1 for x in labels])
+
+    def unknown(self, labels: Labels) -> list[Any]:
+        return [None] * (None in labels and not self.has_missing)
+
+
+@dataclass(frozen=True)
+class Nominal(Stored):
+    """One flag per level."""
+
+    name: str
+    levels: Labels
+
+    def flag_names(self) -> list[str]:
+        texts = label_texts(self.levels)
+        return [
+            f"{self.name} is missing" if level is None else f"{self.name} = {text}"
+            for level, text in zip(self.levels, texts, strict=True)
+        ]
+
+    def code(self, labels: Labels) -> Ints:
+        """Return the flag of each label, or -1."""
+        codes = locate(labels, self.levels)
+        return np.where(codes < len(self.levels), codes, -1)
+
+    def unknown(self, labels: Labels) -> list[Any]:
+        return [labels[code] for code in np.flatnonzero(self.code(labels) < 0)]
+
+
+@dataclass(frozen=True)
+class Interval(Stored):
+    """Two scales, "at least v" and "at most v" for each value v that was seen.
+
+    A missing value has grade 0 on both, and a flag of its own.
+    """
+
+    name: str
+    values: np.ndarray
+    has_missing: bool
+
+    @property
+    def unit(self) -> float:
+        """The weight of a grade: a single value weighs as much as a flag."""
+        return 1 / (len(self.values) + 1)
+
+    def flag_names(self) -> list[str]:
+        return [f"{self.name} is missing"] * self.has_missing
+
+    def code(self, labels: Labels) -> Ints:
+        """Return the flag of each label, or -1."""
+        codes = np.full(len(labels), -1)
+        if self.has_missing and None in labels:
+            codes[labels.index(None)] = 0
+        return codes
+
+    def grade(self, labels: Labels) -> Ints:
+        """Count the values seen at or below, and at or above, each label."""
+        _check_numbers(self.name, labels, "interval")
+        values = np.array([label for label in labels if label is not None])
+        grades = np.zeros((2, len(labels)), np.intp)  # missing is the last level
+        grades[0, : len(values)] = self.values.searchsorted(values, "right")
+        grades[1, : len(values)] = len(self.values) - self.values.searchsorted(values)
+        return grades
+
+    def unknown(self, labels: Labels) -> list[Any]:
+        return [None] * (None in labels and not self.has_missing)
+
+    def condition(self, from_below: int, from_above: int) -> str:
+        """Put grades in words. A grade of 0 sets no bound."""
+        name, low, high = self.name, from_below - 1, len(self.values) - from_above
+        if from_below + from_above == 1:
+            return f"{name} is not missing"
+        if not from_above:
+            return f"{name} >= {self._bound(low, -1)}"
+        if not from_below:
+            return f"{name} <= {self._bound(high, 1)}"
+        if low == high:
+            return f"{name} = {_decimal(self.values[low]):g}"
+        return f"{self._bound(low, -1)} <= {name} <= {self._bound(high, 1)}"
+
+    def _bound(self, rank: int, side: int) -> str:
+        """Round a bound outwards, but never as far as the next value seen."""
+        exact = _decimal(self.values[rank])
+        inner = 0 <= rank + side < len(self.values)
+        beyond = _decimal(self.values[rank + side]) if inner else side * Decimal("inf")
+        rounding = ROUND_FLOOR if side < 0 else ROUND_CEILING
+        for digits in range(max(5, exact.adjusted() + 1), 17):
+            rounded = Precision(digits, rounding).plus(exact)
+            if rounded * side < beyond * side:
+                return f"{rounded:g}"
+        return f"{exact:g}"
+
+
+def _decimal(value: Any) -> Decimal:
+    """Return the shortest decimal form of a number, even one read from float32."""
+    if isinstance(value, Decimal | int | np.integer):
+        return Decimal(str(value))
+    value = float(value)
+    if value.is_integer() and abs(value) < 1e16:
+        return Decimal(int(value))
+    single = abs(value) < 1e16 and float(np.float32(value)) == value
+    return Decimal(str(np.float32(value) if single else value))
+
+
+def _first_non_number(labels: Labels) -> Any:
+    kinds = {k for k in set(map(type, labels)) if not issubclass(k, Real | Decimal)}
+    kinds.discard(type(None))
+    return next(label for label in labels if type(label) in kinds) if kinds else None
+
+
+def _check_numbers(name: str, labels: Labels, scaling: str) -> None:
+    if (label := _first_non_number(labels)) is not None:
+        raise ValueError(
+            f"Column {name!r} is read as {scaling}, but holds {label!r}, which is not "
+            "a number. Convert the column to numbers, or fit with scaling='nominal'."
+        )
+
+
+def choose_scale(column: Column, scaling: str) -> Binary | Nominal | Interval:
+    """Decide how to read a column, from the values that occur in it."""
+    if not column.levels:
+        return Binary(column.name)
+    levels = column.compact().levels
+    known = tuple(level for level in levels if level is not None)
+    if scaling == "auto":
+        numeric = not column.n_declared and _first_non_number(known) is None
+        binary = len(known) <= 2 and set(known) <= {0, 1}
+        scaling = "nominal" if not numeric else "binary" if binary else "interval"
+    if scaling == "nominal" or not known:
+        return Nominal(column.name, levels)
+    _check_numbers(column.name, known, scaling)
+    if scaling == "binary":
+        return Binary(column.name, len(known) < len(levels))
+    return Interval(column.name, np.unique(known), len(known) < len(levels))

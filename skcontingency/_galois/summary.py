@@ -1,0 +1,74 @@
+"""What ``GaloisClassifier.summary`` prints."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._core.report import Grid
+from .._core.text import label_text
+from .._typing import Floats
+from .attributes import Attributes
+from .fit import Partition
+from .kernels.context import Context
+from .kernels.rules import Rules
+
+_MAX_LISTED_ATTRIBUTES = 12
+
+
+def partition_grid(
+    partition: Partition,
+    attributes: Attributes,
+    intents: Context,
+    support: Floats,
+    max_sets: int | None,
+) -> Grid:
+    training, labels = partition.training, partition.to_rows(partition.labels)
+    shown = np.sort(np.argsort(-support, kind="stable")[:max_sets])
+    names = attributes.describe(intents.take(shown))
+    rows = [
+        [k, support[k], training.name_rows(np.flatnonzero(labels == k)), _list(intent)]
+        for k, intent in zip(shown.tolist(), names, strict=True)
+    ]
+    notes = _left_out(len(support) - len(shown))
+    if len(removed := np.flatnonzero((labels < 0) & training.usable)):
+        notes.append(f"Removed: {training.name_rows(removed)}.")
+    title = f"Galois partition into {len(support)} class{'es' * (len(support) > 1)}"
+    return Grid(title, ["class", "support", "rows", "intent"], rows, notes)
+
+
+def rules_grid(
+    rules: Rules, attributes: Attributes, classes: np.ndarray, max_sets: int | None
+) -> Grid:
+    # Every class shows its largest rule before any shows its second.
+    by_class = np.lexsort((-rules.support, rules.classes))
+    sorted_classes = rules.classes[by_class]
+    rank = np.arange(len(by_class)) - sorted_classes.searchsorted(sorted_classes)
+    shown = by_class[np.sort(np.argsort(rank, kind="stable")[:max_sets])]
+    conditions = attributes.describe(rules.conditions.take(shown))
+    rows = [
+        [
+            k,
+            label_text(classes[rules.classes[k]]),
+            rules.support[k],
+            rules.confidence[k],
+            " and ".join(condition) or "(any other row)",
+        ]
+        for k, condition in zip(shown.tolist(), conditions, strict=True)
+    ]
+    return Grid(
+        f"{len(by_class)} rule{'s' * (len(by_class) > 1)}; where several hold, the "
+        "lowest number decides",
+        ["rule", "class", "support", "confidence", "conditions"],
+        rows,
+        _left_out(len(by_class) - len(shown)),
+    )
+
+
+def _list(names: Sequence[str]) -> str:
+    more = len(names) - _MAX_LISTED_ATTRIBUTES
+    text = ", ".join(names[:_MAX_LISTED_ATTRIBUTES]) or "(nothing in common)"
+    return f"{text} and {more} more" if more > 0 else text
+
+
+def _left_out(n_hidden: int) -> list[str]:
+    return [f"Not shown: {n_hidden} more; max_sets=None shows all."] * (n_hidden > 0)

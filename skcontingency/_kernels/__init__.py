@@ -1,1 +1,0 @@
-"""Label-free NumPy and SciPy functions: they see integer codes and counts."""

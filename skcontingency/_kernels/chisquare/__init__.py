@@ -1,1 +1,0 @@
-"""Statistics of independence, and their partitions."""

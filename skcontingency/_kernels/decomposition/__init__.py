@@ -1,1 +1,0 @@
-"""Correspondence analysis, Tucker, Carroll and Chang, and orthogonal triplets."""

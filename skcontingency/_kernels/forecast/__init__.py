@@ -1,1 +1,0 @@
-"""The forecast of a two-way table through other variables."""

@@ -1,1 +1,0 @@
-"""Closed sets of objects, and the partitions and rules made of them."""

@@ -1,1 +1,0 @@
-"""Hierarchical log-linear models."""

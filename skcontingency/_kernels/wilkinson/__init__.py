@@ -1,1 +1,0 @@
-"""Sequential analysis of variance."""

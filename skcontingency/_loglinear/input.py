@@ -1,0 +1,260 @@
+"""Read what NoInteractionFit is asked to fit: margins, structural zeros and a seed.
+
+The kernels see only the levels that are not empty, renumbered.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._core.counts import Counts
+from .._core.grouping import codes_among
+from .._core.limits import size_text
+from .._core.text import quote
+from .._typing import Bools, Ints
+from .._warn import warn
+from ..exceptions import SuspiciousInputWarning, UnknownLevelWarning
+from ..table._forms import is_stack
+from ..table._labels import default_names, find_mode, find_modes, locate, to_label
+from ..table._margins import (
+    Margin,
+    align_margins,
+    align_table,
+    cell_text,
+    read_named_table,
+    unite_modes,
+)
+from ..table._records import read_records
+from ..table._schema import Schema
+from ..table._table import ContingencyTable
+from .kernels.factors import Factor, Modes
+
+_MAX_MARGINS = 10_000
+
+
+def read_margins(margins: Any, names: Sequence[str]) -> list[Modes]:
+    """Return the modes of each margin that no other one contains."""
+    if margins is None or isinstance(margins, Integral):
+        order = min(2 if margins is None else int(margins), len(names))
+        if (count := math.comb(len(names), order)) > _MAX_MARGINS:
+            raise ValueError(
+                f"{len(names)} modes have {size_text(count)} margins of {order} modes, "
+                f"above the limit of {_MAX_MARGINS:,}. Use fewer columns, or list the "
+                "ones that matter in margins."
+            )
+        return list(combinations(range(len(names)), order))
+    found = [tuple(sorted(find_modes(margin, names))) for margin in margins]
+    if not found or () in found:
+        raise ValueError(
+            f"margins must list margins of at least one mode each, got {margins!r}. "
+            "For mutual independence, use margins=1."
+        )
+    return [found[position] for position in _maximal(found)]
+
+
+def _maximal(margins: Sequence[Modes]) -> list[int]:
+    first = {frozenset(modes): n for n, modes in reversed(list(enumerate(margins)))}
+    return sorted(n for s, n in first.items() if not any(s < other for other in first))
+
+
+def to_factor(margin: Margin, schema: Schema) -> Factor:
+    modes, counts = margin
+    return Factor.of(modes, counts.select([schema.seen[mode] for mode in modes]))
+
+
+def name_cell(factor: Factor, position: int, schema: Schema) -> str:
+    pairs = zip(factor.modes, factor.cells[:, position], strict=True)
+    cell = np.array([np.flatnonzero(schema.seen[mode])[code] for mode, code in pairs])
+    return cell_text(factor.modes, cell, schema.names, schema.levels)
+
+
+def read_zeros(zeros: Any, schema: Schema, handle_unknown: str) -> list[Factor]:
+    """Return the impossible cells, as one factor for each set of modes."""
+    if zeros is None:
+        return []
+    if is_stack(zeros) or (isinstance(zeros, np.ndarray) and zeros.dtype.kind == "b"):
+        margins = [_read_mask(np.asarray(zeros), schema)]
+    else:
+        listed = [zeros] if isinstance(zeros, Mapping) else zeros
+        margins = _read_cells(listed, schema, handle_unknown)
+    factors = (to_factor(margin, schema) for margin in margins)
+    return [f.with_values(np.ones(len(f))) for f in factors if len(f)]
+
+
+def _read_mask(mask: np.ndarray, schema: Schema) -> Margin:
+    if mask.dtype.kind != "b" or mask.shape != schema.shape:
+        raise ValueError(
+            "As an array, structural_zeros must be boolean, True where a cell cannot "
+            f"occur, and of the table's shape {schema.shape}; got {mask.dtype} of "
+            f"shape {mask.shape}. Cells can also be listed by their labels."
+        )
+    return tuple(range(mask.ndim)), Counts.from_dense(mask.astype(float))
+
+
+def _read_cells(
+    cells: Iterable[Any], schema: Schema, handle_unknown: str
+) -> list[Margin]:
+    grouped = defaultdict(list)
+    for cell in cells:
+        labels = _labels_by_mode(cell, schema.names)
+        grouped[tuple(labels)].append(list(map(to_label, labels.values())))
+    margins = []
+    unknown: dict[str, None] = {}
+    for modes, rows in grouped.items():
+        columns = dict(zip(modes, zip(*rows, strict=True), strict=True))
+        codes = np.array([locate(columns[m], schema.levels[m]) for m in modes])
+        shape = [schema.shape[mode] for mode in modes]
+        absent = codes == np.array(shape)[:, None]
+        for axis, row in np.argwhere(absent):
+            unknown[f"{schema.names[modes[axis]]}={rows[row][axis]!r}"] = None
+        margins.append((modes, Counts.from_records(codes[:, ~absent.any(0)], shape)))
+    if unknown and handle_unknown != "ignore":
+        message = (
+            "structural_zeros names levels that are not in the data: "
+            f"{', '.join(list(unknown)[:5])}. Check their spelling, or use "
+            "handle_unknown='ignore'."
+        )
+        if handle_unknown == "error":
+            raise ValueError(message)
+        warn(message, UnknownLevelWarning)
+    return margins
+
+
+def _labels_by_mode(cell: Any, names: Sequence[str]) -> dict[int, Any]:
+    if isinstance(cell, Mapping) and cell:
+        return {find_mode(mode, names): label for mode, label in cell.items()}
+    if isinstance(cell, tuple | list | np.ndarray) and len(cell) == len(names):
+        return dict(enumerate(cell))
+    raise ValueError(
+        f"Each structural zero is a tuple with a label for each of {quote(names)}, or "
+        f"a dict from some of these to a label; got {cell!r}."
+    )
+
+
+def check_zeros_are_empty(
+    zeros: Sequence[Factor], observed: Counts, schema: Schema
+) -> None:
+    for factor in zeros:
+        margin = Factor.of(factor.modes, observed.margin(factor.modes))
+        counts = margin.at(factor.codes(observed.ndim))
+        for position in np.flatnonzero(counts).tolist():
+            raise ValueError(
+                f"{name_cell(factor, position, schema)} is a structural zero, but has "
+                f"a count of {counts[position]:.15g}. Remove those records, or take "
+                "the cell out of structural_zeros."
+            )
+
+
+def read_targets(
+    tables: Any, seed: Any, missing: str
+) -> tuple[Schema, list[Factor], Factor | None]:
+    """Align margins and a seed, whose order of modes and levels then comes first."""
+    names, levels, margins = align_margins(tables)
+    start = None
+    if seed is not None:
+        seed = _read_seed(seed, names, levels)
+        tables = [
+            ContingencyTable._of(c, (names[m] for m in ms), (levels[m] for m in ms))
+            for ms, c in margins
+        ]
+        names, levels = unite_modes([seed, *tables])
+        start, *margins = (align_table(t, names, levels) for t in [seed, *tables])
+    seen: dict[int, Bools] = {}
+    for modes, counts in margins if start is None else [start, *margins]:
+        seen.update(zip(modes, counts.present, strict=True))
+    present = tuple(seen[mode] for mode in range(len(names)))
+    named = names != default_names(len(names))
+    schema = Schema(names, levels, present, named, missing=missing)
+    _check_missing(schema)
+    kept = _maximal([modes for modes, _ in margins])
+    targets = [to_factor(margins[position], schema) for position in kept]
+    return schema, targets, start and _check_seed(start, targets, schema)
+
+
+def _read_seed(seed: Any, names: Sequence[str], levels: Any) -> ContingencyTable:
+    if not isinstance(seed, np.ndarray | list | tuple):
+        return read_named_table(seed, "The seed")
+    if np.shape(seed) != (shape := tuple(map(len, levels))):
+        raise ValueError(
+            f"The seed has shape {np.shape(seed)}, but the margins make a table of "
+            f"{quote(names)} of shape {shape}. Give the seed as a ContingencyTable, "
+            "which is aligned by names and labels."
+        )
+    return ContingencyTable.from_array(seed, names=names, levels=levels)
+
+
+def _check_missing(schema: Schema) -> None:
+    for name, labels, seen in zip(
+        schema.names, schema.levels, schema.seen, strict=True
+    ):
+        if schema.missing != "level" and None in labels and seen[labels.index(None)]:
+            raise ValueError(
+                f"Mode {name!r} has missing values, whose records cannot be traced "
+                "through separate margins. Use missing='level', or leave them out "
+                "when counting."
+            )
+
+
+def _check_seed(start: Margin, targets: Sequence[Factor], schema: Schema) -> Factor:
+    seed = to_factor(start, schema)
+    for target in targets:
+        needed = target.margin(seed.modes)
+        empty = seed.margin(target.modes).find(needed.codes(len(schema.names))) < 0
+        for position in np.flatnonzero(empty).tolist():
+            place = name_cell(needed, position, schema) or "every cell of the margins"
+            raise ValueError(
+                f"The seed is zero throughout {place}, where a margin asks for "
+                f"{needed.values[position]:.15g}. Check the labels, merge that level "
+                "with another, or give the seed a small count there."
+            )
+    _report_lost_levels(start, schema)
+    return seed
+
+
+def _report_lost_levels(start: Margin, schema: Schema) -> None:
+    lost = [
+        f"{schema.names[mode]}={schema.levels[mode][code]!r}"
+        for mode, present in zip(start[0], start[1].present, strict=True)
+        for code in np.flatnonzero(present & ~schema.seen[mode])
+    ]
+    if lost:
+        warn(
+            f"The margins have no count for {', '.join(lost[:5])}, so the seed's "
+            "counts there are raked to zero. If that is not meant, check the labels.",
+            SuspiciousInputWarning,
+        )
+
+
+def encode_others(
+    X: Any, mode: int, schema: Schema, owner: str, handle_unknown: str
+) -> Ints:
+    """Code records that may lack the column of `mode`, whose codes are all set to 0."""
+    others = [other for other in range(len(schema.names)) if other != mode]
+    if isinstance(X, ContingencyTable):
+        records = X._as_records()
+    else:
+        records = read_records(X, weight_column=schema.weight_column)
+    if len(records.columns) != len(others):
+        schema.check_columns(records, owner)
+        records = replace(records, columns=tuple(records.columns[m] for m in others))
+    schema = schema.select(others)
+    schema.check_columns(records, owner)
+    return np.insert(schema.encode(records, handle_unknown), mode, 0, axis=0)
+
+
+def to_kernel_codes(codes: Ints, seen: Sequence[Bools]) -> Ints:
+    """Renumber the levels without the empty ones; unknown stays one past the last."""
+    if all(mask.all() for mask in seen):
+        return codes
+    return np.array(list(map(codes_among, seen, codes)))
+
+
+def from_kernel_codes(codes: Ints, seen: Sequence[Bools]) -> Ints:
+    pairs = zip(seen, codes, strict=True)
+    return np.array([np.flatnonzero(mask)[row] for mask, row in pairs])

@@ -1,0 +1,198 @@
+"""Products of sparse functions of a few modes each, as log-linear models are.
+
+Codes that are passed in have a row for every mode of the table; a factor reads only
+its own rows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._core.counts import Counts
+from ..._core.grouping import blocks, cell_keys, find_cells, group_cells
+from ..._core.stored import Stored
+from ..._typing import Bools, Floats, Ints, Shape
+
+Modes = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Factor(Stored):
+    """Values on some cells of some modes, and zero elsewhere. Both are in order."""
+
+    modes: Modes
+    shape: Shape
+    cells: Ints
+    values: Floats
+
+    @classmethod
+    def of(cls, modes: Sequence[int], counts: Counts) -> Factor:
+        """Wrap counts whose axes are the given modes, in any order."""
+        counts = counts.margin(np.argsort(modes).tolist())
+        return cls(tuple(sorted(modes)), counts.shape, *counts.cells)
+
+    @classmethod
+    def uniform(cls, modes: Modes, shape: Shape) -> Factor:
+        size = math.prod(shape)
+        cells = np.indices(shape).reshape(len(shape), size)
+        return cls(modes, shape, cells, np.full(size, 1 / size))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def is_complete(self) -> bool:
+        return len(self) == math.prod(self.shape)
+
+    def with_values(self, values: Floats) -> Factor:
+        return replace(self, values=values)
+
+    def take(self, which: Ints | Bools) -> Factor:
+        return replace(self, cells=self.cells[:, which], values=self.values[which])
+
+    def find(self, codes: Ints) -> Ints:
+        """Return the position of each record's cell, or -1."""
+        wanted, size = codes[list(self.modes)], math.prod(self.shape)
+        if size > 16 * (len(self) + wanted.shape[1]) + 1024:
+            return find_cells(self.cells, wanted, self.shape)
+        keys, _ = cell_keys(wanted, self.shape)
+        if self.is_complete:
+            return keys
+        positions = np.full(size, -1)
+        positions[cell_keys(self.cells, self.shape)[0]] = np.arange(len(self))
+        return positions[keys]
+
+    def at(self, codes: Ints, fill: float = 0.0) -> Floats:
+        """Return the value at each record's cell."""
+        return np.append(self.values, fill)[self.find(codes)]
+
+    def group(self, modes: Collection[int]) -> tuple[Ints, Factor]:
+        """Sum out all but `modes`. Returns where each cell went, and the sums."""
+        axes = [axis for axis, mode in enumerate(self.modes) if mode in modes]
+        if len(axes) == len(self.modes):
+            return np.arange(len(self)), self
+        cells, shape = self.cells[axes], tuple(self.shape[axis] for axis in axes)
+        groups, members = group_cells(cells, shape)
+        sums = np.bincount(groups, self.values, len(members)).astype(float)
+        kept = tuple(self.modes[axis] for axis in axes)
+        return groups, Factor(kept, shape, cells[:, members], sums)
+
+    def margin(self, modes: Collection[int]) -> Factor:
+        return self.group(modes)[1]
+
+    def codes(self, n_modes: int) -> Ints:
+        """Return the cells with a row for every mode, 0 in those of other modes."""
+        codes = np.zeros((n_modes, len(self)), dtype=self.cells.dtype)
+        codes[list(self.modes)] = self.cells
+        return codes
+
+    def to_dense(self, fill: float = 0.0) -> Floats:
+        array = np.full(math.prod(self.shape), fill)
+        array[cell_keys(self.cells, self.shape)[0]] = self.values
+        return array.reshape(self.shape)
+
+
+class Matches:
+    """The pairs of a record and a cell of a factor that agree on the known modes.
+
+    The pairs are counted and numbered, but only those that are asked for are made.
+    """
+
+    def __init__(self, factor: Factor, known: Collection[int], codes: Ints) -> None:
+        groups, shared = factor.group(known)
+        sizes = np.append(np.bincount(groups, minlength=len(shared)), 0)
+        found = shared.find(codes)
+        self.factor, self.codes = factor, codes
+        self.order = np.argsort(groups, kind="stable")
+        self.first, self.sizes = (np.cumsum(sizes) - sizes)[found], sizes[found]
+        self.total = int(self.sizes.sum())
+        self._ends = np.cumsum(self.sizes)
+
+    def pairs(self, numbers: Ints) -> tuple[Ints, Ints]:
+        """Return the record and the factor's cell of each numbered pair."""
+        rows = np.searchsorted(self._ends, numbers, side="right")
+        offsets = numbers - self._ends[rows] + self.sizes[rows]
+        return rows, self.order[self.first[rows] + offsets]
+
+    def merge(self, rows: Ints, positions: Ints) -> Ints:
+        """Return the codes of the records, completed by those of the cells."""
+        codes = self.codes.take(rows, axis=1)
+        codes[list(self.factor.modes)] = self.factor.cells.take(positions, axis=1)
+        return codes
+
+
+def safe_log(values: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(values)
+
+
+def log_product(factors: Iterable[Factor], codes: Ints) -> Floats:
+    """Return the logarithm of the product at each record."""
+    logs = np.zeros(codes.shape[1])
+    for factor in factors:
+        logs += safe_log(factor.at(codes))
+    return logs
+
+
+def log_marginal(
+    factors: Sequence[Factor], known: Collection[int], codes: Ints, shape: Shape
+) -> Floats:
+    """Return the logarithm of the product, summed over all but the known modes."""
+    uses = np.bincount([mode for factor in factors for mode in factor.modes])
+    kept = set(known) | set(np.flatnonzero(uses > 1).tolist())
+    factors = [factor.margin(kept) for factor in factors]
+    logs = log_product((f for f in factors if set(f.modes) <= set(known)), codes)
+    if linked := [f for f in factors if not set(f.modes) <= set(known)]:
+        width = math.prod(shape[mode] for mode in kept - set(known))
+        for rows in blocks(len(logs), min(width, max(map(len, linked))) // 8):
+            logs[rows] += _eliminate(linked, known, codes[:, rows], shape)
+    return logs
+
+
+def _eliminate(
+    factors: Sequence[Factor], known: Collection[int], codes: Ints, shape: Shape
+) -> Floats:
+    """Bring in one factor at a time, and sum out the modes that no later one has."""
+    n_records = codes.shape[1]
+    records, weights = np.arange(n_records), np.ones(n_records)
+    logs = np.zeros(n_records)
+    filled = set(known)
+    for position, factor in enumerate(factors):
+        matches = Matches(factor, filled, codes)
+        rows, cells = matches.pairs(np.arange(matches.total))
+        codes, records = matches.merge(rows, cells), records[rows]
+        filled.update(factor.modes)
+        later = {mode for other in factors[position + 1 :] for mode in other.modes}
+        open_modes = sorted((filled & later) - set(known))
+        groups, members = group_cells(
+            np.vstack([records, codes[open_modes]]),
+            [n_records, *(shape[mode] for mode in open_modes)],
+        )
+        sums = np.bincount(groups, weights[rows] * factor.values[cells])
+        codes, records = codes[:, members], records[members]
+        # A long product would underflow, so each record's scale moves to its logarithm.
+        scales = np.bincount(records, sums, n_records).astype(float)
+        logs += safe_log(scales)
+        weights = sums / scales[records]
+    return logs
+
+
+def draw(
+    conditionals: Iterable[Factor], n_modes: int, n: int, rng: np.random.Generator
+) -> Ints:
+    """Draw records from factors that each sum to 1 given the modes before them."""
+    codes: Ints = np.zeros((n_modes, n), dtype=np.intp)
+    known: set[int] = set()
+    for factor in conditionals:
+        matches = Matches(factor, known, codes)
+        edges = np.append(0, np.cumsum(factor.values[matches.order]))
+        first, end = matches.first, matches.first + matches.sizes
+        points = edges[first] + rng.random(n) * (edges[end] - edges[first])
+        drawn = np.minimum(np.searchsorted(edges, points, side="right"), end) - 1
+        codes = matches.merge(np.arange(n), matches.order[drawn])
+        known.update(factor.modes)
+    return codes

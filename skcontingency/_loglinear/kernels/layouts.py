@@ -1,0 +1,185 @@
+"""Two ways to sum a log-linear model over its margins, for proportional fitting."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.grouping import cell_keys, group_cells
+from ..._typing import Floats, Ints
+from .factors import Factor
+
+_SMALL_SUPPORT = 2048
+_BLOCK_SHRINKAGE = 8
+_WIDE_INDEX_ENTRIES = 2**24
+
+
+def spans(margins: Sequence[Factor]) -> list[slice]:
+    """Return the place of each margin in a vector that lists them all."""
+    edges = np.cumsum([0, *map(len, margins)]).tolist()
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def split(vector: Floats, margins: Sequence[Factor]) -> list[Factor]:
+    """Put a vector's values on the cells of the margins."""
+    pairs = zip(margins, spans(margins), strict=True)
+    return [margin.with_values(vector[span]) for margin, span in pairs]
+
+
+def _ratio(targets: Floats, sums: Floats) -> Floats:
+    """Leave alone a cell of a margin that nothing can fill."""
+    return np.divide(targets, sums, out=np.ones(len(sums)), where=sums != 0)
+
+
+class Triangle:
+    """The model a_ij b_ik c_jk, each of whose margins is one matrix product."""
+
+    def __init__(self, margins: Sequence[Factor]) -> None:
+        self.targets = np.concatenate([margin.values for margin in margins])
+        self._spans = spans(margins)
+        self._modes = [margin.modes for margin in margins]
+        self._keys = [
+            slice(None) if m.is_complete else cell_keys(m.cells, m.shape)[0]
+            for m in margins
+        ]
+        self._matrices = {margin.modes: np.zeros(margin.shape) for margin in margins}
+        self.n_cells = round(self.margins(np.zeros(len(self.targets))).sum() / 3)
+
+    def margins(self, logs: Floats) -> Floats:
+        factors = np.exp(logs)
+        for position, span in enumerate(self._spans):
+            self._store(position, factors[span])
+        return factors * np.concatenate([self._others(p) for p in range(3)])
+
+    def sweep(self, logs: Floats) -> Floats:
+        factors = np.exp(logs)
+        for position in (1, 2):
+            self._store(position, factors[self._spans[position]])
+        for position, span in enumerate(self._spans):
+            factors[span] = _ratio(self.targets[span], self._others(position))
+            self._store(position, factors[span])
+        return np.log(factors)
+
+    def _store(self, position: int, values: Floats) -> None:
+        self._matrices[self._modes[position]].ravel()[self._keys[position]] = values
+
+    def _others(self, position: int) -> Floats:
+        """Sum the product of the two other factors over the third mode."""
+        row, column = self._modes[position]
+        third = 3 - row - column
+        product = self._matrix(row, third) @ self._matrix(third, column)
+        return product.ravel()[self._keys[position]]
+
+    def _matrix(self, row: int, column: int) -> Floats:
+        if row < column:
+            return self._matrices[row, column]
+        return self._matrices[column, row].T
+
+
+class _Step(NamedTuple):
+    """Where each cell is summed, and the margin or the further steps found there."""
+
+    groups: Ints
+    size: int
+    then: slice | list[_Step]
+
+    def sum(self, values: Floats) -> Floats:
+        return np.bincount(self.groups, values, self.size).astype(float, copy=False)
+
+
+class Joined:
+    """Any model, on a list of cells that each have a fixed weight: the seed.
+
+    Margins that together involve few modes share one pass over the cells: the fit is
+    summed to those modes, and the margins are met on that smaller table.
+    """
+
+    def __init__(self, margins: Sequence[Factor], seed: Factor) -> None:
+        self.targets = np.concatenate([margin.values for margin in margins])
+        self.seed, self.n_cells = seed, len(seed)
+        self._steps = _plan(list(zip(margins, spans(margins), strict=True)), seed)
+
+    def fitted(self, logs: Floats) -> Floats:
+        return self.seed.values * np.exp(_add_up(self._steps, logs))
+
+    def margins(self, logs: Floats) -> Floats:
+        sums = np.empty(len(logs))
+        _sum_down(self._steps, self.fitted(logs), sums)
+        return sums
+
+    def sweep(self, logs: Floats) -> Floats:
+        ratios = np.empty(len(logs))
+        self._meet(self._steps, self.fitted(logs), ratios)
+        return logs + np.log(ratios)
+
+    def _meet(self, steps: list[_Step], values: Floats, ratios: Floats) -> Floats:
+        for step in steps:
+            sums = step.sum(values)
+            if isinstance(step.then, slice):
+                ratio = ratios[step.then] = _ratio(self.targets[step.then], sums)
+            else:
+                ratio = _ratio(self._meet(step.then, sums.copy(), ratios), sums)
+            values *= ratio.take(step.groups)
+        return values
+
+
+def _add_up(steps: list[_Step], logs: Floats) -> Floats:
+    total = np.zeros(len(steps[0].groups))
+    for groups, _, then in steps:
+        part = logs[then] if isinstance(then, slice) else _add_up(then, logs)
+        total += part.take(groups)
+    return total
+
+
+def _sum_down(steps: list[_Step], values: Floats, sums: Floats) -> None:
+    for step in steps:
+        if isinstance(step.then, slice):
+            sums[step.then] = step.sum(values)
+        else:
+            _sum_down(step.then, step.sum(values), sums)
+
+
+def _plan(margins: list[tuple[Factor, slice]], table: Factor) -> list[_Step]:
+    """Plan the sums of `table`, whose cells have a row for every mode."""
+    blocks = _gather(margins, table)
+    narrow = len(table) * len(blocks) > _WIDE_INDEX_ENTRIES
+    steps = []
+    for modes, block in blocks:
+        then: slice | list[_Step]
+        if len(block) == 1:
+            margin, then = block[0]
+            groups, size = margin.find(table.cells), len(margin)
+        else:
+            shape = [table.shape[mode] for mode in modes]
+            groups, members = group_cells(table.cells[modes], shape)
+            size, then = len(members), _plan(block, table.take(members))
+        if narrow:
+            groups = groups.astype(np.min_scalar_type(size))
+        steps.append(_Step(groups, size, then))
+    return steps
+
+
+def _gather(
+    margins: list[tuple[Factor, slice]], table: Factor
+) -> list[tuple[list[int], list[tuple[Factor, slice]]]]:
+    """Group margins whose modes together have far fewer cells than the table."""
+    if len(table) < _SMALL_SUPPORT:
+        return [(list(entry[0].modes), [entry]) for entry in margins]
+    blocks = []
+    while margins:
+        modes, block, left = set(margins[0][0].modes), margins[:1], []
+        for entry in margins[1:]:
+            wider = modes.union(entry[0].modes)
+            size = math.prod(table.shape[mode] for mode in wider)
+            if size * _BLOCK_SHRINKAGE <= len(table):
+                modes = wider
+                block.append(entry)
+            else:
+                left.append(entry)
+        blocks.append((sorted(modes), block))
+        margins = left
+    return blocks

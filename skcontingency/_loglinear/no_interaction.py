@@ -1,0 +1,483 @@
+"""Hierarchical log-linear models, by maximum likelihood."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from sklearn.base import TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from .._association.result import ChiSquareResult
+from .._base.estimator import (
+    ITERATION_CONSTRAINTS,
+    NON_NEGATIVE,
+    POSITIVE_INTEGER,
+    RANDOM_STATE,
+    TableEstimator,
+    atomic_fit,
+    sweep_reporter,
+)
+from .._core.counts import MAX_DENSE_CELLS, Counts
+from .._core.divergence import STATISTICS
+from .._core.report import Report
+from .._core.seeding import make_generator
+from .._core.text import label_text
+from .._sklearn import StrOptions, validate_params
+from .._typing import Floats, Mode, Seed
+from .._warn import warn
+from ..table._forms import is_stack
+from ..table._labelled_array import decode
+from ..table._labels import find_mode
+from ..table._table import ContingencyTable
+from .input import (
+    check_zeros_are_empty,
+    encode_others,
+    read_margins,
+    read_targets,
+    read_zeros,
+)
+from .kernels.factors import Factor
+from .kernels.fit import fit_margins, fit_table
+from .kernels.fitted_product import LogLinearModel
+from .kernels.problem import Problem
+from .kernels.residuals import RESIDUAL_KINDS
+from .kernels.support import TooManyCellsError
+from .labelled_fit import LabelledModel
+from .slices import Slices
+from .summary import not_converged_text, summarise, too_large_error
+from .terms import LogLinearTerms
+
+
+class NoInteractionFit(TransformerMixin, TableEstimator):
+    """The table that has given margins and no interaction beyond them.
+
+    This is the maximum-likelihood fit of a hierarchical log-linear model. By default it
+    keeps every two-way margin, which for three modes is Bartlett's hypothesis of no
+    three-way interaction.
+
+    Parameters
+    ----------
+    margins : list of tuples of modes, int or None, default=None
+        The margins to keep, such as ``[("a", "b"), ("c",)]``. An int keeps every margin
+        of that many modes, and None is 2. A mode in no margin is uniform.
+    alpha : float, default=0
+        Smoothing: the count added to each cell of the largest margin. These
+        pseudo-records are spread evenly over the table, so that the margins still
+        agree, and the fit is scaled back to the observed total.
+    structural_zeros : list of tuples or dicts, or boolean array, default=None
+        The cells that cannot occur. A tuple has a label for every mode; a dict, such as
+        ``{"class": "Crew", "age": "Child"}``, covers all the levels of the other modes.
+        An array has the table's shape.
+    max_cells : int, default=2**22
+        The most cells to list. Decomposable models, and the two-way margins of three
+        modes, are fitted without a list unless they have structural zeros or a seed.
+    tol : float, default=1e-10
+        The relative error allowed in each cell of each margin.
+    max_iter : int, default=1000
+        The most sweeps of proportional fitting.
+    missing : {"level", "drop", "error"}, default="level"
+        Whether a missing value is a level, removes its record, or is refused.
+    handle_unknown : {"warn", "ignore", "error"}, default="warn"
+        What to do about a level that ``fit`` did not see. Unless refused, it is
+        averaged over its mode.
+    verbose : int or bool, default=0
+        Whether to print the change made by each sweep.
+
+    Attributes
+    ----------
+    margins_ : list of tuple of str
+        The margins fitted, without those that another contains.
+    converged_ : bool
+        Whether every cell of every margin is met within `tol`.
+    margin_error_ : float
+        The largest relative error in a cell of a margin.
+    n_iter_ : int
+        The number of sweeps; 1 for a closed form.
+    names_ : tuple of str
+        The modes.
+    levels_ : list of ndarray
+        The labels of each mode.
+    dropped_weight_ : float
+        The weight of the records that ``missing="drop"`` left out.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if they had any.
+
+    References
+    ----------
+    A. Dequier (1973), Contribution à l'étude des tables de contingence entre trois
+    caractères, thesis, Paris VI, section III.4.
+
+    Examples
+    --------
+    >>> from skcontingency import NoInteractionFit
+    >>> from skcontingency.datasets import load_titanic
+    >>> model = NoInteractionFit().fit(load_titanic())
+    >>> result = model.test("information")
+    >>> round(result.statistic, 3), result.dof, result.dof_nominal
+    (116.588, 10, 13)
+    >>> model.conditional_proba([["1st", "Female", "Adult"]], "survived").round(3)
+    array([[0.114, 0.886]])
+    """
+
+    _parameter_constraints: dict[str, list[Any]] = {
+        **TableEstimator._parameter_constraints,
+        **ITERATION_CONSTRAINTS,
+        "margins": [None, POSITIVE_INTEGER, list, tuple],
+        "alpha": [NON_NEGATIVE],
+        "structural_zeros": [None, list, tuple, set, dict, np.ndarray],
+        "max_cells": [POSITIVE_INTEGER],
+    }
+
+    def __init__(
+        self,
+        margins: Sequence[Mode | Sequence[Mode]] | int | None = None,
+        alpha: float = 0,
+        structural_zeros: Any = None,
+        max_cells: int = 2**22,
+        *,
+        tol: float = 1e-10,
+        max_iter: int = 1000,
+        missing: str = "level",
+        handle_unknown: str = "warn",
+        verbose: int = 0,
+    ) -> None:
+        self.margins = margins
+        self.alpha = alpha
+        self.structural_zeros = structural_zeros
+        self.max_cells = max_cells
+        self.tol = tol
+        self.max_iter = max_iter
+        self.missing = missing
+        self.handle_unknown = handle_unknown
+        self.verbose = verbose
+
+    @atomic_fit
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> NoInteractionFit:
+        """Fit the model to records, a table or a stack.
+
+        Parameters
+        ----------
+        X : records of shape (n_samples, n_modes), ContingencyTable or stack
+            The data.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            The count of each sample, or the name of the column that holds it.
+
+        Returns
+        -------
+        self : NoInteractionFit
+        """
+        counts = self._read_fit_table(X, sample_weight)._counts
+        observed = counts.compact()
+        margins = read_margins(self.margins, self.names_)
+        problem = self._problem()
+        check_zeros_are_empty(problem.zeros, observed, self._schema)
+        try:
+            model = fit_table(observed, margins, problem)
+        except TooManyCellsError as error:
+            raise too_large_error(error.size, problem, self._schema) from None
+        shared = self._schema.stacked and observed is counts
+        return self._keep(
+            model, problem, observed.total, observed.copy() if shared else observed
+        )
+
+    @atomic_fit
+    def fit_margins(self, margins: Sequence[Any], seed: Any = None) -> NoInteractionFit:
+        """Fit from margins alone. With a seed, this is raking.
+
+        Totals and overlaps that disagree are refused. Margins that agree but that no
+        table has give a warning, and leave ``converged_`` false.
+
+        Parameters
+        ----------
+        margins : list of ContingencyTable, pandas crosstab or Series, or DataArray
+            The tables to meet, aligned by names and labels. They take the place of the
+            `margins` parameter.
+        seed : table like these, or ndarray, default=None
+            The table to adjust. Its zeros stay zero, and its interactions beyond the
+            margins are kept. It may have other modes than the margins. A bare array has
+            the margins' modes and levels, in the order in which they first appear.
+
+        Returns
+        -------
+        self : NoInteractionFit
+        """
+        schema, targets, start = read_targets(margins, seed, self.missing)
+        self._set_schema(schema)
+        self.dropped_weight_ = 0.0
+        problem = self._problem(start)
+        try:
+            model = fit_margins(targets, problem)
+        except TooManyCellsError as error:
+            raise too_large_error(error.size, problem, schema) from None
+        return self._keep(model, problem, float(targets[0].values.sum()), None)
+
+    def _problem(self, seed: Factor | None = None) -> Problem:
+        return Problem(
+            tuple(int(mask.sum()) for mask in self._schema.seen),
+            self.tol,
+            self.max_iter,
+            self.max_cells,
+            self.alpha,
+            read_zeros(self.structural_zeros, self._schema, self.handle_unknown),
+            seed,
+            sweep_reporter(self),
+        )
+
+    def _keep(
+        self,
+        model: LogLinearModel,
+        problem: Problem,
+        total: float,
+        observed: Counts | None,
+    ) -> NoInteractionFit:
+        self._model = LabelledModel(model, problem, self._schema, total, observed)
+        self.margins_ = self._model.margin_names
+        self.n_iter_ = len(model.scaling.history)
+        self.margin_error_ = model.scaling.relative_error
+        self.converged_ = self._model.converged
+        if not self.converged_:
+            warn(not_converged_text(self._model), ConvergenceWarning)
+        return self
+
+    def _fitted(self) -> LabelledModel:
+        check_is_fitted(self)
+        return self._model
+
+    def expected(self) -> ContingencyTable:
+        """Return the fitted counts.
+
+        Returns
+        -------
+        expected : ContingencyTable
+            With the names, levels and total of the data.
+        """
+        return self._fitted().expected()
+
+    @validate_params(
+        {"kind": [StrOptions(set(RESIDUAL_KINDS))], "max_cells": [POSITIVE_INTEGER]},
+        prefer_skip_nested_validation=True,
+    )
+    def residuals(
+        self, kind: str = "pearson", *, max_cells: int = MAX_DENSE_CELLS
+    ) -> Floats:
+        """Return the residual of every cell, 0 where the fit is 0.
+
+        Parameters
+        ----------
+        kind : {"pearson", "deviance", "adjusted", "raw"}, default="pearson"
+            The squares of the first two add up to the statistics of :meth:`test`.
+            Adjusted residuals are Pearson's divided by their standard errors, and are
+            standard normal if the model holds. Raw ones are observed less expected.
+        max_cells : int, default=2**28
+            The largest array to return.
+
+        Returns
+        -------
+        residuals : ndarray of the table's shape
+        """
+        return self._fitted().residuals(kind, max_cells)
+
+    def parameters(self) -> LogLinearTerms:
+        """Return the terms that add up to the logarithm of each expected count.
+
+        Each sums to zero along each of its modes, as in R's ``loglin``. A term is
+        ``-inf`` where its margin is empty, and sums to zero over its other cells; it is
+        NaN at an empty level. After raking, the terms add up to the logarithm of the
+        ratio of the fit to the seed.
+
+        Returns
+        -------
+        terms : mapping
+            ``terms["a"]`` and ``terms["a", "b"]`` are arrays over the levels, and
+            ``terms.intercept`` is the constant. It prints as a table, and has
+            ``to_frame()``.
+        """
+        return self._fitted().parameters()
+
+    @validate_params(
+        {"statistic": [StrOptions(set(STATISTICS))]}, prefer_skip_nested_validation=True
+    )
+    def test(self, statistic: str = "pearson") -> ChiSquareResult:
+        """Test the model against the saturated one.
+
+        Parameters
+        ----------
+        statistic : {"pearson", "information"}, default="pearson"
+            Pearson's chi-square, or the deviance.
+
+        Returns
+        -------
+        result : ChiSquareResult
+            Its ``dof`` is the number of positive fitted cells less the number of
+            parameters that they determine.
+        """
+        return self._fitted().test(statistic)
+
+    def aic(self) -> float:
+        """Return Akaike's criterion on the training data; lower is better.
+
+        Returns
+        -------
+        aic : float
+            ``-2 L + 2 k``, where L is the records' log-likelihood and k counts the
+            parameters that the data determine, without the intercept.
+        """
+        return self._fitted().criterion(2, "aic")
+
+    def bic(self) -> float:
+        """Return the Bayesian criterion on the training data; lower is better.
+
+        Returns
+        -------
+        bic : float
+            ``-2 L + k log(N)``, as in :meth:`aic`, where N is the total count.
+        """
+        return self._fitted().criterion(math.log(self._model.total), "bic")
+
+    def transform(self, X: Any) -> Floats:
+        """Return each record's log-linear terms, or each slice's residuals.
+
+        Parameters
+        ----------
+        X : records of shape (n_samples, n_modes), ContingencyTable or stack
+            A stack if, and only if, ``fit`` was given one.
+
+        Returns
+        -------
+        X_new : ndarray of shape (n_samples, n_margins) or (n_slices, n_cells)
+            For records, the term of :meth:`parameters` for each margin: 0 at an unknown
+            level, and the term's lowest value where the margin is empty. For a stack,
+            the Pearson residuals from the model raked to each slice's own margins.
+        """
+        if self._takes_slices(X):
+            return Slices(self._model, X, self.handle_unknown).residuals()
+        return self._model.terms_at(self._encode(X))
+
+    def score_samples(self, X: Any) -> Floats:
+        """Return the log-probability of each record, or of each slice's records.
+
+        A record with a combination that the fit makes impossible scores as if one more
+        record had been seen and spread by independence. Only a structural zero scores
+        ``-inf``.
+
+        Parameters
+        ----------
+        X : records of shape (n_samples, n_modes), ContingencyTable or stack
+            A stack if, and only if, ``fit`` was given one. Each slice is scored under
+            the model raked to its own margins.
+
+        Returns
+        -------
+        log_probability : ndarray of shape (n_samples,)
+        """
+        if self._takes_slices(X):
+            return Slices(self._model, X, self.handle_unknown).log_likelihoods()
+        return self._model.log_scores(self._encode(X))
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the mean of :meth:`score_samples`; higher is better.
+
+        Parameters
+        ----------
+        X : records of shape (n_samples, n_modes), ContingencyTable or stack
+            The data. The cells of a table are weighted by their counts.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            The count of each sample, or the name of the column that holds it.
+
+        Returns
+        -------
+        score : float
+        """
+        if self._takes_slices(X):
+            return Slices(self._model, X, self.handle_unknown, sample_weight).score()
+        codes, weights = self._encode_to_score(X, sample_weight)
+        return float(np.average(self._model.log_scores(codes), weights=weights))
+
+    def _takes_slices(self, X: Any) -> bool:
+        return self._fitted().schema.stacked and is_stack(X)
+
+    def conditional_proba(self, X: Any, mode: Mode) -> Floats:
+        """Return the distribution of one mode, given each record's other levels.
+
+        Unknown levels are summed out. If the fit makes the other levels impossible
+        together, the answer is the mode's own margin.
+
+        Parameters
+        ----------
+        X : records of shape (n_samples, n_modes) or (n_samples, n_modes - 1)
+            The column of `mode` is ignored, and may be left out.
+        mode : str or int
+            The mode to predict.
+
+        Returns
+        -------
+        proba : ndarray of shape (n_samples, n_levels)
+            In the order of that mode's ``levels_``.
+        """
+        schema = self._fitted().schema
+        mode = find_mode(mode, schema.names)
+        codes = encode_others(X, mode, schema, type(self).__name__, self.handle_unknown)
+        return self._model.conditional(codes, mode)
+
+    @validate_params(
+        {"n_samples": [POSITIVE_INTEGER], "random_state": RANDOM_STATE},
+        prefer_skip_nested_validation=True,
+    )
+    def sample(self, n_samples: int = 1, random_state: Seed = 0) -> np.ndarray:
+        """Draw records from the model.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            The number of records.
+        random_state : int, RandomState, Generator or None, default=0
+            Seeds the draw. Pass a generator, or None, for new records on each call.
+
+        Returns
+        -------
+        X : object ndarray of shape (n_samples, n_modes)
+            The labels, which keep the modes' names when passed back to this package.
+        """
+        codes = self._fitted().sample(n_samples, make_generator(random_state))
+        return decode(codes, self.names_, self._schema.levels)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the columns of :meth:`transform`.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The names of the input columns, if not those seen in ``fit``.
+
+        Returns
+        -------
+        names : ndarray of str
+            Like ``"a:b"`` for a margin, or ``"a=1:b=2"`` for a cell of a slice.
+        """
+        names = self._input_names(input_features)
+        if self._schema.stacked:
+            pairs = zip(names[1:], self._schema.levels[1:], strict=True)
+            cells = ([f"{name}={label_text(x)}" for x in xs] for name, xs in pairs)
+            return np.array(list(map(":".join, product(*cells))), dtype=object)
+        margins = self._model.model.margins
+        return np.array([":".join(names[m] for m in f.modes) for f in margins], object)
+
+    def summary(self) -> Report:
+        """Return the model, its tests and its criteria, as printable text.
+
+        Returns
+        -------
+        summary : str
+        """
+        return summarise(self._fitted())
