@@ -2,18 +2,21 @@
 
 import argparse
 import os
+import pkgutil
 import platform
 import sys
 from collections.abc import Iterable
+from importlib import import_module
 from importlib.metadata import version
 from itertools import chain
+from types import ModuleType
+from typing import Any
 
-from .jobs import HEADER, JOBS, compare
-from .scaling import STUDIES
+from . import jobs, quality, real, scaling
 
 _PACKAGES = (
     "numpy scipy scikit-learn pandas prince tensorly pyttb ipfn statsmodels concepts "
-    "duckdb polars"
+    "duckdb polars stepmix"
 )
 
 
@@ -28,8 +31,22 @@ def print_table(rows: Iterable[list[str]]) -> list[list[str]]:
     return printed
 
 
+def listed(package: ModuleType, table: str) -> dict[str, Any]:
+    """Gather the JOBS or the STUDIES of a package's modules."""
+    entries = {}
+    for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+        entries |= getattr(import_module(module.name), table, {})
+    return entries
+
+
 def main() -> int:
-    known = [*JOBS, *STUDIES]
+    groups = {
+        "real": listed(real, "JOBS"),
+        "quality": listed(quality, "STUDIES"),
+        "simulated": jobs.JOBS,
+        "scaling": scaling.STUDIES,
+    }
+    known = [*groups, *chain(*groups.values())]
     parser = argparse.ArgumentParser(prog="benchmarks/run", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of: {', '.join(known)}")
     names = parser.parse_args().names or known
@@ -39,11 +56,13 @@ def main() -> int:
     machine = f"{platform.machine()}, {os.cpu_count()} cores"
     print(f"{machine}, Python {platform.python_version()}, {versions}\n")
     rows = []
-    if jobs := [compare(job) for name, job in JOBS.items() if name in names]:
-        rows = print_table(chain([HEADER], *jobs))
-    for name, study in STUDIES.items():
-        if name in names:
-            print_table(study())
+    for group, entries in groups.items():
+        chosen = [entries[name] for name in entries if {name, group} & set(names)]
+        if chosen and group in ("real", "simulated"):
+            rows += print_table(chain([jobs.HEADER], *map(jobs.compare, chosen)))
+        else:
+            for study in chosen:
+                print_table(study())
     return any(row[-1].endswith("NOT MET") for row in rows)
 
 

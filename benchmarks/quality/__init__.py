@@ -1,0 +1,1 @@
+"""Held-out quality on real data, beside the peers. Each module lists its STUDIES."""
