@@ -1,4 +1,8 @@
-"""Iterative proportional fitting, on the logarithms of the margins' factors.
+"""Iterative proportional fitting, on the logarithms of the margins' potentials.
+
+The model is p(x) = seed(x) prod_a exp(logs_a(x_a)), with a potential for each margin a.
+A sweep takes the margins in turn, and sets logs_a += log(wanted_a / p_a), where p_a is
+the model's own margin. No sweep lowers the likelihood, wanted . logs.
 
 References: Deming and Stephan (1940), Annals of Mathematical Statistics 11; for the
 extrapolation, Walker and Ni (2011), SIAM Journal on Numerical Analysis 49.
@@ -6,7 +10,7 @@ extrapolation, Walker and Ni (2011), SIAM Journal on Numerical Analysis 49.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,27 +21,27 @@ Progress = Callable[[int, float], None]
 
 _MEMORY = 12
 _MEMORY_ENTRIES = 2**23
-# Three factors this large still have a finite product. Only margins that no table has
-# drive a factor so far.
+# Three potentials this large still have a finite product. Only margins that no table has
+# drive one so far.
 _MAX_LOG = 230.0
 _ROUNDING = 1e-14
 
 
-class Layout(Protocol):
+class Summation(Protocol):
     """A way to sum the model. Vectors list the margins' cells, one after another."""
 
-    targets: Floats
+    wanted: Floats
 
     def margins(self, logs: Floats) -> Floats:
-        """Return the margins of the model with these log-factors."""
+        """Return the margins of the model with these log-potentials."""
 
     def sweep(self, logs: Floats) -> Floats:
-        """Return the log-factors after meeting each margin in turn."""
+        """Return the log-potentials after meeting each margin in turn."""
 
 
 @dataclass(frozen=True)
-class Scaling(Stored):
-    """Log-factors, the change in each sweep, and the margins' last errors."""
+class Sweeps(Stored):
+    """Log-potentials, the change in each sweep, and the margins' last errors."""
 
     logs: Floats
     history: tuple[float, ...] = ()
@@ -45,23 +49,24 @@ class Scaling(Stored):
     absolute_error: float = np.inf
 
 
-def scale(
-    layout: Layout,
-    start: Scaling,
+def fit_proportionally(
+    model: Summation,
     tol: float,
     max_iter: int,
     progress: Progress | None = None,
-) -> Scaling:
+    start: Sweeps | None = None,
+) -> Sweeps:
     """Sweep until every cell of every margin is met, to `max_iter` sweeps in all."""
+    start = start or Sweeps(np.zeros(len(model.wanted)))
     history = list(start.history)
     best, trial, likelihood = start.logs, start.logs, -np.inf
-    extrapolation = _Anderson(layout.targets)
+    extrapolation = _Anderson(model.wanted)
     while len(history) < max_iter:
         with np.errstate(all="ignore"):
-            logs = layout.sweep(trial)
+            logs = model.sweep(trial)
             step = logs - trial
             # The fit sums to 1 after a sweep, so this is the mean log-likelihood.
-            reached = float(layout.targets @ logs)
+            reached = float(model.wanted @ logs)
         history.append(change := float(np.abs(step).max()))
         if progress:
             progress(len(history), change)
@@ -75,27 +80,27 @@ def scale(
             break
         best, likelihood = logs, reached
         if change <= max(tol, _ROUNDING):
-            result = _measure(layout, best, history)
+            result = _measure(model, best, history)
             if result.relative_error <= tol or change <= _ROUNDING:
                 return result
         trial = extrapolation.propose(logs, step)
-    return _measure(layout, best, history)
+    return _measure(model, best, history)
 
 
-def _measure(layout: Layout, logs: Floats, history: list[float]) -> Scaling:
-    gaps = np.abs(layout.margins(logs) - layout.targets)
-    relative = float((gaps / layout.targets).max())
-    return Scaling(logs, tuple(history), relative, float(gaps.max()))
+def _measure(model: Summation, logs: Floats, history: list[float]) -> Sweeps:
+    gaps = np.abs(model.margins(logs) - model.wanted)
+    relative = float((gaps / model.wanted).max())
+    return Sweeps(logs, tuple(history), relative, float(gaps.max()))
 
 
 class _Anderson:
     """Propose the mixture of the last sweeps whose step would be the shortest."""
 
-    def __init__(self, targets: Floats) -> None:
-        memory = min(_MEMORY, max(2, _MEMORY_ENTRIES // len(targets)))
-        self._weights = np.sqrt(targets)
-        self._moves = np.empty((memory, len(targets)))
-        self._turns = np.empty((memory, len(targets)))
+    def __init__(self, wanted: Floats) -> None:
+        memory = min(_MEMORY, max(2, _MEMORY_ENTRIES // len(wanted)))
+        self._weights = np.sqrt(wanted)
+        self._moves = np.empty((memory, len(wanted)))
+        self._turns = np.empty((memory, len(wanted)))
         self._gram = np.empty((memory, memory))
         self.forget()
 
@@ -117,3 +122,11 @@ class _Anderson:
         self._gram[slot, :n] = self._gram[:n, slot] = turns @ turns[slot]
         mixture = np.linalg.solve(self._gram[:n, :n] + 1e-10 * np.eye(n), turns @ step)
         return logs - mixture @ self._moves[:n]
+
+
+Layout, Scaling = Any, Sweeps
+
+
+def scale(layout: Any, start: Sweeps, *settings: Any) -> Sweeps:
+    layout.wanted = layout.targets
+    return fit_proportionally(layout, *settings, start=start)  # type: ignore
