@@ -9,6 +9,7 @@ from scipy import sparse
 
 from .._core.counts import Counts
 from .._core.grouping import group_cells
+from .._core.limits import check_size
 from .._core.text import quote
 from .._typing import Floats, Ints, Labels, Shape
 from ._column import read_column
@@ -40,7 +41,9 @@ def read_array(
         cells = source.tocoo()
         codes, shape = np.array(cells.coords, dtype=np.intp), cells.shape
         values = read_numbers(cells.data, "counts")
-        _check_lengths(shape)
+        # Every level has a label, whether or not it holds a count.
+        cure = "Give its occupied cells to ContingencyTable.from_records."
+        check_size(max(shape), _MAX_LEVELS, "A mode of counts has", cure, "levels")
     else:
         values = read_numbers(source, "counts")
         shape = values.shape
@@ -67,15 +70,6 @@ def read_array(
     if not (may_be_empty and sound):
         check_total(counts.totals[0], "the counts")
     return counts, names, levels
-
-
-def _check_lengths(shape: Shape) -> None:
-    """Every level has a label, whether or not it holds a count."""
-    if max(shape) > _MAX_LEVELS:
-        raise ValueError(
-            f"counts has shape {shape}, above the limit of {_MAX_LEVELS:,} levels for "
-            "a mode. Give its occupied cells to ContingencyTable.from_records."
-        )
 
 
 def _read_names(names: Any, shape: Shape) -> tuple[str, ...]:

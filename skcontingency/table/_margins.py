@@ -30,7 +30,7 @@ def align_margins(
     Returns the names, in order of first appearance, their levels, and for each table
     the positions of its modes, in the table's own order, with its counts.
     """
-    if _is_one_table(tables) or not isinstance(tables, Iterable):
+    if hasattr(tables, "shape") or not isinstance(tables, Iterable):
         raise TypeError(
             f"margins must be a list of tables, got one {type(tables).__name__}."
         )
@@ -91,10 +91,6 @@ def cell_text(
     """Name a cell of a margin, for a message."""
     pairs = zip(modes, cell, strict=True)
     return ", ".join(f"{names[mode]}={levels[mode][code]!r}" for mode, code in pairs)
-
-
-def _is_one_table(tables: Any) -> bool:
-    return isinstance(tables, ContingencyTable) or hasattr(tables, "shape")
 
 
 def _check_totals(first: ContingencyTable, second: ContingencyTable) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.counts import MAX_DENSE_CELLS
-from .._core.limits import check_dense_size
+from .._core.limits import check_dense_size, check_size
 from .._core.seeding import make_generator
 from .._sklearn import Interval, validate_params
 from .._typing import Floats, Ints, Seed
@@ -62,17 +62,13 @@ def split_counts(
     """
     table = as_table(table, sample_weight, min_modes=1)
     codes, values = table._counts.cells
-    if table.total >= 2**63:
-        raise ValueError(f"A total of {table.total:g} is too many records to deal.")
+    cure = "Divide the counts by a constant."
+    check_size(int(table.total), 2**63 - 1, "The folds would deal", cure, "records")
     # Each fold lists every row, and a row is one cell's share of one fold.
     n_rows = int(np.minimum(np.ceil(values), n_splits).sum())
-    check_dense_size(
-        ("folds", "rows"),
-        (int(n_splits), n_rows),
-        MAX_DENSE_CELLS,
-        "The folds",
-        "Lower n_splits, or take a margin of fewer modes.",
-    )
+    cure = "Lower n_splits, or take a margin of fewer modes."
+    shape = int(n_splits), n_rows
+    check_dense_size(("folds", "rows"), shape, MAX_DENSE_CELLS, "The folds", cure)
     dealt = _deal(values, n_splits, make_generator(random_state))
     if not dealt.any(axis=1).all():
         raise ValueError(

@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._core.counts import MAX_DENSE_CELLS, Counts
+from .._core.counts import MAX_ARRAY_MODES, MAX_DENSE_CELLS, Counts
 from .._core.frames import Coded, join_columns, make_frame
 from .._core.limits import check_dense_size
-from .._core.report import Grid, Tabular
-from .._core.text import quote
+from .._core.report import Grid, Tabular, format_number
+from .._core.text import label_text, quote
 from .._typing import Floats, Labels, Mode, Shape
 from ._arrays import read_array
 from ._column import Column
 from ._engines import count_in_engine, is_lazy
-from ._flat import flat_grid
 from ._labelled_array import decode
 from ._labels import (
     check_names,
@@ -30,6 +29,11 @@ from ._labels import (
 from ._lint import lint_labels, lint_records, lint_totals
 from ._numbers import check_total, read_weights
 from ._records import Records, read_records
+
+# What is printed.
+_MAX_ROWS = 48
+_MAX_COLUMNS = 12
+_LISTED_CELLS = 10
 
 
 class ContingencyTable(Tabular):
@@ -307,7 +311,45 @@ class ContingencyTable(Tabular):
         return hash((self.names, self.levels))
 
     def _grid(self) -> Grid:
-        return flat_grid(self._counts, self.names, self.levels)
+        """Put the last mode across and the rest down, or list the first cells."""
+        counts, names, levels = self._counts, self.names, self.levels
+        shape = " x ".join(
+            f"{n} ({k})" for n, k in zip(names, counts.shape, strict=True)
+        )
+        title = f"{shape}, total {format_number(counts.total)}"
+        width = counts.shape[-1]
+        small = width <= _MAX_COLUMNS and counts.size <= _MAX_ROWS * width
+        if small and 1 < counts.ndim <= MAX_ARRAY_MODES:
+            array = counts.to_dense()
+            header = [
+                *names[:-1],
+                *(f"{names[-1]}={label_text(x)}" for x in levels[-1]),
+            ]
+            rows = [
+                [*_row_labels(index, levels), *array[index]]
+                for index in np.ndindex(counts.shape[:-1])
+            ]
+            return Grid(title, header, rows)
+        codes, values = counts.cells
+        shown = len(values) if len(values) <= _MAX_ROWS else _LISTED_CELLS
+        rows = [
+            [
+                *(label_text(x[code]) for x, code in zip(levels, cell, strict=True)),
+                value,
+            ]
+            for cell, value in zip(codes.T[:shown], values, strict=False)
+        ]
+        hidden = len(values) - shown
+        notes = [f"... and {hidden:,} more occupied cells"] if hidden else []
+        return Grid(title, [*names, "count"], rows, notes)
+
+
+def _row_labels(index: tuple[int, ...], levels: Sequence[Labels]) -> list[str]:
+    """Show a label only on the first row of its block."""
+    return [
+        "" if any(index[mode + 1 :]) else label_text(levels[mode][code])
+        for mode, code in enumerate(index)
+    ]
 
 
 def read_training_records(X: Any, sample_weight: Any, missing: str) -> Records:

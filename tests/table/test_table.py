@@ -1,4 +1,6 @@
 import pickle
+from collections import Counter
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -82,6 +84,32 @@ def test_it_prints_flat():
         "     <missing>    3    4",
     ]
     assert "&lt;b&gt;" in table._repr_html_()
+
+
+@pytest.mark.parametrize("n_records", [100, 20_000], ids=["sparse", "dense"])
+def test_every_cell_is_looked_up_without_regrouping_the_table(n_records):
+    records = np.random.default_rng(0).integers((20, 15, 10), size=(n_records, 3))
+    expected = Counter(map(tuple, records.tolist()))
+    table = ContingencyTable.from_records(records)
+    assert (table._counts._array is None) == (n_records == 100)
+    caches = set(vars(table._counts))
+    assert all(table[cell] == expected[cell] for cell in product(*table.levels))
+    if table._counts._array is not None:
+        assert set(vars(table._counts)) == caches
+    else:  # `cells` is then what the table holds, and no copy of it
+        assert set(vars(table._counts)) - caches <= {"cells"}
+        assert table._counts.cells is table._counts._cells
+
+
+def test_using_a_table_does_not_grow_its_pickle():
+    counts = np.random.default_rng(0).poisson(3, (100, 100, 100))
+    table = ContingencyTable.from_array(counts)
+    size = len(pickle.dumps(table))
+    assert size < 1.01 * 8 * counts.size
+    assert "more occupied cells" in repr(table)
+    assert table[1, 2, 3] == counts[1, 2, 3]
+    assert table.margin(0, 1).total == counts.sum()
+    assert len(pickle.dumps(table)) == size
 
 
 def test_a_crosstab_with_its_totals_warns():
