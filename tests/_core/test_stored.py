@@ -6,6 +6,7 @@ import subprocess
 import sys
 from functools import cached_property
 from importlib import import_module
+from inspect import isfunction
 
 import pytest
 from sklearn.base import clone
@@ -17,7 +18,8 @@ from tests.stored import FOLDER, cases, load, read_cases
 from tests.stored.answers import record
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::skcontingency.exceptions.ContingencyWarning"
+    "ignore::skcontingency.exceptions.ContingencyWarning",
+    "ignore::sklearn.exceptions.InconsistentVersionWarning",
 )
 
 
@@ -31,9 +33,8 @@ class Inspector(pickle.Pickler):
     def reducer_override(self, thing):
         if type(thing).__module__.startswith("skcontingency"):
             self.instances.append(thing)
-        elif callable(thing) and not isinstance(thing, type):
-            if str(getattr(thing, "__module__", "")).startswith("skcontingency"):
-                self.functions.add(thing.__name__)
+        elif isfunction(thing) and thing.__module__.startswith("skcontingency"):
+            self.functions.add(thing.__name__)
         return NotImplemented
 
 
