@@ -32,10 +32,9 @@ from ..table._labels import default_names, label_array, locate
 from ..table._records import named_weights
 from ..table._table import ContingencyTable
 from .evidence import Evidence
-from .input import read_training_table, subject_first
-from .kernels.density import Density, Forecast, ResidualAxes
+from .kernels.forecast import Density, Forecast, ResidualAxes
 from .margins import check_combine, read_margins, subject_position, unmet_bound
-from .roles import Layout
+from .roles import Roles, read_training_table, subject_first
 from .summary import forecast_test, inertia_bound, summarise
 
 
@@ -48,7 +47,11 @@ class ConditionalPredictor(
     table would be the forecast, the sum over k of n_ik n_jk / n_k. What the observed
     table adds is decomposed into axes (conditional factor analysis). The classifier
     corrects P(j | k) by those axes, and the transformer gives the subject's coordinates
-    on them. After Dequier (1973), chapters VI and VII.
+    on them.
+
+    With frequencies f and the forecast's f', the axes minimise::
+
+        sum_ij f_i f_j ((f_ij - f'_ij) / (f_i f_j) - sum_a s_a u_a(i) v_a(j))^2
 
     Parameters
     ----------
@@ -121,6 +124,17 @@ class ConditionalPredictor(
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Only if the columns have names.
+
+    See Also
+    --------
+    skcontingency.stats.independence_test : Test conditional independence by stratum.
+    skcontingency.plot.ForecastDisplay : Draw the forecast against the observed table.
+    NoInteractionFit : Model all the modes together.
+
+    References
+    ----------
+    A. Dequier, "Contribution à l'étude des tables de contingence entre trois
+    caractères", thesis, Paris VI, 1973, chapters IV.2, VI and VII.
 
     Examples
     --------
@@ -195,7 +209,7 @@ class ConditionalPredictor(
         table, position = subject_first(table, self.subject)
         evidence = Evidence.of_table(table, self.combine)
         weight_column = named_weights(sample_weight)
-        self._layout = Layout.of(
+        self._roles = Roles.of(
             evidence, position, named, self.missing, is_stack(X), weight_column
         )
         self.dropped_weight_ = table.dropped_weight
@@ -241,7 +255,7 @@ class ConditionalPredictor(
         check_combine(evidence, self.combine)
         position = subject_position(evidence, self.subject)
         named = evidence.names != default_names(len(evidence.names))
-        self._layout = Layout.of(evidence, position, named, self.missing)
+        self._roles = Roles.of(evidence, position, named, self.missing)
         self.dropped_weight_ = 0.0
         self._fit(evidence)
         if message := unmet_bound(evidence):
@@ -257,17 +271,18 @@ class ConditionalPredictor(
         if len(evidence.parts) > 1:
             self._rescale(model)
         self._evidence = evidence
-        self._set_schema(self._layout.features)
-        self.names_, self.levels_ = (
-            evidence.names,
-            list(map(label_array, evidence.levels)),
-        )
-        self.classes_ = self._layout.classes
+        self._set_schema(self._roles.features)
+        self.names_ = evidence.names
+        self.levels_ = list(map(label_array, evidence.levels))
+        self.classes_ = self._roles.classes
         self.forecast_ = evidence.table(model.counts)
         self.forecast_inertia_ = model.inertia(model.counts)
         self.inertia_bound_ = inertia_bound(model)
         axes = self._compare(evidence, model)
-        self._publish(axes, evidence)
+        values = self.singular_values_ = axes.singular_values
+        self.n_components_ = len(values)
+        parts = evidence.present, model.masses, axes.factors, [values**2] * 2
+        self._publish_axes(list(map(ModeAxes, *parts, axes.level_inertia)))
         self._density = Density(model, axes.fitted(model), self.alpha)
         return self
 
@@ -294,17 +309,6 @@ class ConditionalPredictor(
         self.observed_inertia_ = model.inertia(observed)
         self.residual_inertia_ = float(axes.level_inertia[0].sum())
         return axes
-
-    def _publish(self, axes: ResidualAxes, evidence: Evidence) -> None:
-        values = self.singular_values_ = axes.singular_values
-        self.n_components_ = len(values)
-        parts = evidence.present, self._model.masses, axes.factors, axes.level_inertia
-        self._publish_axes(
-            [
-                ModeAxes(present, masses, factors, values**2, level_inertia)
-                for present, masses, factors, level_inertia in zip(*parts, strict=False)
-            ]
-        )
 
     def test(self, statistic: str = "pearson") -> ChiSquareResult:
         """Test whether the observed table is its forecast.
@@ -385,7 +389,7 @@ class ConditionalPredictor(
         accuracy : float
         """
         check_is_fitted(self)
-        records, target = self._layout.read_to_score(X, y, sample_weight)
+        records, target = self._roles.read_to_score(X, y, sample_weight)
         best = self._best_classes(self._schema.encode(records, self.handle_unknown))
         truth = locate(target.levels, tuple(self.classes_.tolist()))[target.codes]
         return float(np.average(best == truth, weights=records.weights))
@@ -405,10 +409,10 @@ class ConditionalPredictor(
         """
         check_is_fitted(self)
         if is_stack(X):
-            cells = self._layout.read_slices(X, self.handle_unknown)
+            cells = self._roles.read_slices(X, self.handle_unknown)
             factors = self.factors_[1][self._evidence.present[1]]
             return self._model.residual_profiles(*cells) @ factors
-        subjects = self._codes(X)[self._layout.subject]
+        subjects = self._codes(X)[self._roles.subject]
         check_output_size(len(subjects), self.n_components_, "transform")
         return np.pad(self.coordinates_[0], [(0, 1), (0, 0)])[subjects]
 
@@ -424,7 +428,7 @@ class ConditionalPredictor(
         -------
         names : ndarray of str objects
         """
-        name = self._input_names(input_features)[self._layout.subject]
+        name = self._input_names(input_features)[self._roles.subject]
         return label_array(axis_names(name, self.n_components_))
 
     def summary(self, max_levels: int = 12) -> Report:
@@ -445,11 +449,11 @@ class ConditionalPredictor(
 
     def _codes(self, X: Any) -> Ints:
         check_is_fitted(self)
-        return self._schema.encode(self._layout.read(X), self.handle_unknown)
+        return self._schema.encode(self._roles.read(X), self.handle_unknown)
 
     def _probabilities(self, codes: Ints) -> Floats:
-        probabilities = self._density(*self._layout.split(codes))
-        return probabilities[:, self._layout.class_order]
+        probabilities = self._density(*self._roles.split(codes))
+        return probabilities[:, self._roles.class_order]
 
     def _best_classes(self, codes: Ints) -> Ints:
         """Work on the distinct records, since samples by classes can be huge."""

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.counts import Counts
-from .._core.limits import check_dense_size, size_text
+from .._core.limits import check_dense_size, check_size
 from .._core.stored import Stored
 from .._typing import Bools, Floats, Ints, Labels
 from .._warn import warn
 from ..exceptions import SuspiciousInputWarning
 from ..table._table import ContingencyTable
-from .kernels.bounds import frechet_bounds
 from .kernels.explanatory import Explanatory
 
 # The pairwise sums go block by block, so time limits them, not memory.
@@ -66,13 +65,12 @@ class Evidence(Stored):
         if combine != "pairwise" or len(self.parts) < 2 or self.joint is None:
             return
         n_cells, limit = len(self.joint[1]), _PAIRWISE_WORK_PER_CELL * max_cells
-        if n_cells * sum(shape) > limit:
-            raise ValueError(
-                f"combine='pairwise' would cross {n_cells:,} explanatory combinations "
-                f"with {sum(shape):,} levels of {self.names[0]!r} and "
-                f"{self.names[1]!r}, above the limit of {size_text(limit)} products. "
-                "Use combine='independent', pool the rare levels, or raise max_cells."
-            )
+        what = (
+            f"combine='pairwise' would cross {n_cells:,} explanatory combinations with "
+            f"{sum(shape):,} levels of {self.names[0]!r} and {self.names[1]!r}, in"
+        )
+        cure = "Use combine='independent', pool the rare levels, or raise max_cells."
+        check_size(n_cells * sum(shape), limit, what, cure, "products")
 
     def lint_strata(self) -> None:
         """Warn if the explanatory variables together nearly identify the records."""
@@ -92,11 +90,15 @@ class Evidence(Stored):
 
     def cell_bounds(self) -> tuple[Floats, Floats]:
         """Return the tightest of the Fréchet bounds that each part gives."""
-        bounds = (frechet_bounds(part.rows, part.columns) for part in self.parts)
+        bounds = (part.frechet_bounds() for part in self.parts)
         lower, upper = next(bounds)
         for least, most in bounds:
             lower, upper = np.maximum(lower, least), np.minimum(upper, most)
         return lower, upper
+
+    def among_all(self, codes: Ints) -> Ints:
+        """Renumber codes of I and J from their non-empty levels to all of them."""
+        return np.array([np.flatnonzero(self.present[m])[codes[m]] for m in (0, 1)])
 
     def table(self, counts: Floats) -> ContingencyTable:
         """Label an I x J array of the non-empty levels."""
@@ -104,9 +106,5 @@ class Evidence(Stored):
         wrapped = Counts.from_dense(counts)
         if counts.shape != shape:
             codes, values = wrapped.cells
-            kept = map(np.flatnonzero, self.present)
-            codes = np.array(
-                [k[column] for column, k in zip(codes, kept, strict=False)]
-            )
-            wrapped = Counts(shape, cells=(codes, values))
+            wrapped = Counts(shape, cells=(self.among_all(codes), values))
         return ContingencyTable._of(wrapped, self.names[:2], self.levels[:2])

@@ -102,7 +102,7 @@ def unmet_bound(evidence: Evidence) -> str | None:
     if not outside.any():
         return None
     cell = np.unravel_index(outside.argmax(), outside.shape)
-    codes = np.array([np.flatnonzero(evidence.present[m])[cell[m]] for m in (0, 1)])
+    codes = evidence.among_all(np.array(cell))
     return (
         f"No table has these margins: ij has {observed[cell]:.15g} at "
         f"{cell_text((0, 1), codes, evidence.names, evidence.levels)}, but ik and jk "

@@ -1,4 +1,4 @@
-"""Where the subject, the target and the classes are in ConditionalPredictor's input."""
+"""Read the input of a forecast: which column is the subject, and which the target."""
 
 from __future__ import annotations
 
@@ -8,24 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from .._base.classes import class_array
+from .._base.classes import class_array, read_classes
 from .._core.grouping import codes_among
 from .._core.stored import Stored
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mode
 from ..table._column import Column
-from ..table._forms import is_stack, read_stack
-from ..table._labels import locate
-from ..table._records import Records
+from ..table._forms import check_n_modes, is_stack, read_stack, read_table
+from ..table._labels import find_mode, locate
+from ..table._lint import lint_labels, lint_records
+from ..table._records import Records, read_records
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
 from .evidence import Evidence
-from .input import TARGET, check_holds_target, check_no_stack, split_target, with_target
 
+TARGET = 1
 _OWNER = "ConditionalPredictor"
 
 
 @dataclass(frozen=True)
-class Layout(Stored):
+class Roles(Stored):
     """`modes` describes (I, J, K, ...), and `features` the columns of records.
 
     `subject` is I's column. `class_order` locates the sorted `classes` among the
@@ -47,7 +48,7 @@ class Layout(Stored):
         missing: str,
         stacked: bool = False,
         weight_column: str | None = None,
-    ) -> Layout:
+    ) -> Roles:
         modes = Schema(
             evidence.names, evidence.levels, evidence.present, named, stacked, missing
         )
@@ -62,7 +63,7 @@ class Layout(Stored):
 
     def read(self, X: Any) -> Records:
         """Read records or a table; a table may hold the target too, as at fit."""
-        check_no_stack(X)
+        _check_no_stack(X)
         if isinstance(X, ContingencyTable) and len(X.names) == len(self.modes.names):
             return self._split(X._as_records())[0]
         return self.features.read(X, _OWNER)
@@ -72,13 +73,13 @@ class Layout(Stored):
     ) -> tuple[Records, Column]:
         """Return the records that count in a score, and their target."""
         if y is not None:
-            check_no_stack(X)
+            _check_no_stack(X)
             features = self.features.read_weighted(X, _OWNER, sample_weight)
-            records = with_target(features, y)
+            records = _with_target(features, y)
         elif is_stack(X):
             records = read_stack(X, sample_weight)[0]._as_records()
         else:
-            check_holds_target(X)
+            _check_holds_target(X)
             records = X._as_records(sample_weight)
         return self._split(records.clean(self.features.missing)[0])
 
@@ -88,7 +89,7 @@ class Layout(Stored):
                 f"With no y, X needs {len(self.modes.names)} modes, with the target "
                 f"second, but it has {len(records.columns)}."
             )
-        features, target = split_target(records)
+        features, target = _split_target(records)
         self.features.check_columns(features, _OWNER)
         return features, target
 
@@ -108,3 +109,71 @@ class Layout(Stored):
         """Return the kernels' codes of the subject, and of the other columns."""
         subjects = codes_among(self.modes.seen[0], codes[self.subject])
         return subjects, np.delete(codes, self.subject, axis=0)
+
+
+def read_training_table(
+    X: Any, y: Any, sample_weight: Any, missing: str
+) -> tuple[ContingencyTable, bool]:
+    """Return the table whose second mode is the target, and whether X names its own."""
+    if y is None:
+        _check_holds_target(X)
+        table, named = read_table(X, sample_weight, missing=missing)
+        check_n_modes(table, 2)
+        return table, named
+    _check_no_stack(X)
+    is_table = isinstance(X, ContingencyTable)
+    read = X._as_records(sample_weight) if is_table else read_records(X, sample_weight)
+    records, _ = _with_target(read, y).clean(missing)
+    features, target = _split_target(records)
+    if not is_table:
+        lint_records(features, X, weighted=sample_weight is not None)
+    lint_labels([target.name], [target.levels])
+    return ContingencyTable._count(records), records.named
+
+
+def _check_holds_target(X: Any) -> None:
+    if not (isinstance(X, ContingencyTable) or is_stack(X)):
+        raise ValueError(
+            "ConditionalPredictor requires y to be passed, but the target y is None. "
+            "Give y, or a ContingencyTable of the subject, the target and the "
+            "explanatory variables, in that order."
+        )
+
+
+def _check_no_stack(X: Any) -> None:
+    if is_stack(X):
+        raise ValueError(
+            "A stack holds the target as its second mode, so it takes no y and has "
+            "nothing to predict. Give records, with one column for the subject and "
+            "one for each explanatory variable."
+        )
+
+
+def _with_target(records: Records, y: Any) -> Records:
+    name = getattr(y, "name", None)
+    name = name if isinstance(name, str) and name else "y"
+    while name in records.names:
+        name += "_"
+    target = read_classes(name, y)
+    if len(target.codes) != records.n_rows:
+        raise ValueError(
+            f"X has {records.n_rows} samples, but y has {len(target.codes)}. Give one "
+            "class per sample."
+        )
+    first, *others = records.columns
+    return replace(records, columns=(first, target, *others))
+
+
+def _split_target(records: Records) -> tuple[Records, Column]:
+    first, target, *others = records.columns
+    return replace(records, columns=(first, *others)), target
+
+
+def subject_first(
+    table: ContingencyTable, subject: Mode
+) -> tuple[ContingencyTable, int]:
+    """Return the table as I, J, K, ..., and which column of X the subject is."""
+    features = [mode for mode in range(len(table.names)) if mode != TARGET]
+    position = find_mode(subject, [table.names[mode] for mode in features])
+    first = features.pop(position)
+    return table.margin(first, TARGET, *features), position

@@ -25,7 +25,7 @@ from .._core.report import Grid, Report
 from .._core.text import quote
 from .._typing import Floats
 from .evidence import Evidence
-from .kernels.density import Forecast
+from .kernels.forecast import Forecast
 
 _COMBINED_NOTE = "The forecast's p-value holds only as far as `combine` suits the data."
 
@@ -44,14 +44,10 @@ def forecast_test(
     if statistic == "cmh":
         return _cmh_test(evidence, observed, nominal)
     first, *others = model.parts
-    dof = (
-        forecast_dof(first.rows, first.columns)
-        if not others
-        else term_dof(observed.shape, (0, 1))
-    )
+    full = term_dof(observed.shape, (0, 1))
     return chi_square_result(
         divergence(statistic, observed, model.counts),
-        dof,
+        full if others else forecast_dof(first.rows, first.columns),
         nominal,
         hypothesis=f"{names[0]} x {names[1]} against its forecast",
         method=statistic,

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..._association.kernels.strata import join_strata, n_levels, weighted_blocks
 from ..._association.kernels.summed_strata import forecast
 from ..._core.counts import Counts, reciprocal
 from ..._core.grouping import blocks, find_cells
@@ -51,6 +52,23 @@ class Explanatory(Stored):
         unseen = np.bincount(slices[~seen], values[~seen], n_slices)
         spread = np.outer(totals / totals.sum(), unseen)
         return Counts.from_dense(counts.to_dense() + spread)
+
+    def frechet_bounds(self) -> tuple[Floats, Floats]:
+        """Return the sums over k of max(0, n_ik + n_jk - n_k) and min(n_ik, n_jk)."""
+        rows, columns = self.rows, self.columns
+        shape = (rows.shape[1], columns.shape[1])
+        (strata, levels), row_counts = rows.cells
+        lengths = n_levels(columns)
+        lower, upper = np.zeros((2, shape[0] * shape[1]))
+        for block in weighted_blocks(lengths[strata]):
+            items, entries = join_strata(strata[block], lengths)
+            cells = levels[block][items] * shape[1] + columns.cells[0][1][entries]
+            first, second = row_counts[block][items], columns.cells[1][entries]
+            most = np.minimum(first, second)
+            others = columns.totals[0][strata[block]][items] - np.maximum(first, second)
+            np.add.at(upper, cells, most)
+            np.add.at(lower, cells, np.clip(most - others, 0, most))
+        return lower.reshape(shape), upper.reshape(shape)
 
 
 def _by_stratum(margin: Counts) -> tuple[Ints, Counts]:

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
@@ -150,13 +152,16 @@ class Density(Stored):
 
     def __init__(self, model: Forecast, fitted: Floats, alpha: float) -> None:
         self._parts, self._prior, self._alpha = model.parts, model.masses[1], alpha
-        self._counts = [part.columns.to_matrix() for part in model.parts]
         expected = model.counts + alpha * self._prior
         fitted = np.maximum(fitted, 0) + alpha * self._prior
         ratios = np.divide(fitted, expected, np.ones_like(fitted), where=expected > 0)
         # The last row serves an unseen level of I.
         self._ratios = np.vstack([ratios.clip(_LEAST_RATIO), np.ones(len(self._prior))])
         self._expected = np.vstack([expected, self._prior])
+
+    @cached_property
+    def _counts(self) -> list[Any]:
+        return [part.columns.to_matrix() for part in self._parts]
 
     def __call__(self, subjects: Ints, codes: Ints) -> Floats:
         logs = np.tile(np.log(self._prior), (len(subjects), 1))
