@@ -287,13 +287,13 @@ class ConditionalPredictor(
         return self
 
     def _rescale(self, model: Forecast) -> None:
-        scaling = model.rescale(self.tol, self.max_iter, sweep_reporter(self))
-        self.n_iter_ = len(scaling.history)
-        self.converged_ = scaling.relative_error <= self.tol
+        sweeps = model.rescale(self.tol, self.max_iter, sweep_reporter(self))
+        self.n_iter_ = len(sweeps.history)
+        self.converged_ = sweeps.relative_error <= self.tol
         if not self.converged_:
             warn(
                 f"After {self.n_iter_} sweeps, the forecast misses a margin by "
-                f"{scaling.relative_error:.2g} of its count. Raise max_iter or tol; if "
+                f"{sweeps.relative_error:.2g} of its count. Raise max_iter or tol; if "
                 "zeros put the margins out of reach, pool the rare levels.",
                 ConvergenceWarning,
             )

@@ -17,7 +17,7 @@ from ..._association.kernels.summed_strata import forecast
 from ..._core.counts import Counts, reciprocal
 from ..._core.eigen import Gram
 from ..._core.eigensolvers import ROUNDING
-from ..._core.ipf import Progress, Scaling, scale
+from ..._core.ipf import Progress, Sweeps, fit_proportionally
 from ..._core.signs import fix_signs
 from ..._core.stored import Stored
 from ..._typing import Floats, Ints
@@ -51,17 +51,16 @@ class Forecast(Stored):
             return independent_seed(self.parts, rows)
         return pairwise_seed(self.parts, rows, self._joint)
 
-    def rescale(self, tol: float, max_iter: int, progress: Progress | None) -> Scaling:
+    def rescale(self, tol: float, max_iter: int, progress: Progress | None) -> Sweeps:
         """Rake the counts to the observed margins."""
-        layout = _TwoWay(self.counts, self.masses)
-        start = Scaling(np.zeros(len(layout.targets)))
-        scaling = scale(layout, start, tol, max_iter, progress)
-        counts = layout.factors(scaling.logs)[0][:, None] * self.counts
+        seed = _TwoWay(self.counts, self.masses)
+        sweeps = fit_proportionally(seed, tol, max_iter, progress)
+        counts = seed.factors(sweeps.logs)[0][:, None] * self.counts
         # Ending on the columns leaves a table of counts even if the sweeps failed.
         self._column_factors = self.masses[1] * reciprocal(counts.sum(axis=0))
         self.counts = self.total * (counts * self._column_factors)
-        self.margin_error = scaling.relative_error
-        return scaling
+        self.margin_error = sweeps.relative_error
+        return sweeps
 
     def residual_profiles(self, codes: Ints, values: Floats, n_slices: int) -> Floats:
         """Return the shares of J less their forecast, from the cells of new slices.
@@ -93,11 +92,11 @@ class Forecast(Stored):
 
 
 class _TwoWay:
-    """A seed matrix, as a layout for proportional fitting."""
+    """A seed matrix, with the sums that proportional fitting needs."""
 
     def __init__(self, seed: Floats, masses: Sequence[Floats]) -> None:
         self._seed, self._masses = seed, masses
-        self.targets = np.concatenate(masses)
+        self.wanted = np.concatenate(masses)
 
     def factors(self, logs: Floats) -> list[Floats]:
         return np.split(np.exp(logs), [len(self._seed)])
