@@ -39,8 +39,8 @@ _MOVED = {
     "_kernels.decomposition.profiles._centred_kernel": "_decomposition.kernels.profiles._centred_kernel",
     "_kernels.decomposition.ternary.TernaryDecomposition": "_decomposition.kernels.ternary.TernaryDecomposition",
     "_kernels.forecast.explanatory.Explanatory": "_forecast.kernels.explanatory.Explanatory",
-    "_kernels.forecast.model.Density": "_forecast.kernels.density.Density",
-    "_kernels.forecast.model.Forecast": "_forecast.kernels.density.Forecast",
+    "_kernels.forecast.model.Density": "_forecast.kernels.forecast.Density",
+    "_kernels.forecast.model.Forecast": "_forecast.kernels.forecast.Forecast",
     "_kernels.galois.context.Context": "_galois.kernels.context.Context",
     "_kernels.galois.rules.Rules": "_galois.kernels.rules.Rules",
     "_kernels.ipf.Scaling": "_core.ipf.Scaling",
@@ -53,7 +53,7 @@ _MOVED = {
     "estimators._base._report_sweep": "_base.estimator._report_sweep",
     "estimators._conditional.ConditionalPredictor": "_forecast.conditional.ConditionalPredictor",
     "estimators._conditional_evidence.Evidence": "_forecast.evidence.Evidence",
-    "estimators._conditional_layout.Layout": "_forecast.roles.Layout",
+    "estimators._conditional_layout.Layout": "_forecast.roles.Roles",
     "estimators._cp.CarrollChangCP": "_decomposition.cp.CarrollChangCP",
     "estimators._galois.GaloisClassifier": "_galois.classifier.GaloisClassifier",
     "estimators._galois_fit.Partition": "_galois.fit.Partition",
@@ -87,9 +87,15 @@ def _counts(state: State) -> None:
         state["_cells"] = None
 
 
+def _conditional_predictor(state: State) -> None:
+    if "_layout" in state:
+        state["_roles"] = state.pop("_layout")
+
+
 # By class, what turns the attributes of a format into those of the next.
 _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
     1: {
+        "ConditionalPredictor": _conditional_predictor,
         "Counts": _counts,
     },
 }
