@@ -1,9 +1,10 @@
-"""Leading eigenvectors of inertia matrices, which are formed only when that pays."""
+"""Inertia matrices, kept as their square roots, and their leading eigenpairs.
 
-from __future__ import annotations
+`Gram` is the formula. Below it is the choice of a solver, which changes only the cost.
+"""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,16 +12,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._typing import Floats, Ints
-from .eigensolvers import (
-    EXTRA_COLUMNS,
-    ROUNDING,
-    iterate_block,
-    lanczos,
-    project_out,
-    top_eigenpairs,
-)
+from .eigensolvers import ROUNDING, iterate_block, lanczos, project_out, top_eigenpairs
 
 Matrix: TypeAlias = Any  # a NumPy or SciPy sparse array
+Terms = Sequence[tuple[float, Matrix]]
 
 _ALWAYS_FORMED = 400
 _NEVER_FORMED = 2048
@@ -28,53 +23,47 @@ _NEVER_FORMED = 2048
 _PRODUCTS_PER_ENTRY = 8
 
 
-def _row_squares(matrix: Matrix) -> Floats:
-    if sparse.issparse(matrix):
-        return matrix.power(2).sum(axis=1)
-    return np.einsum("ij,ij->i", matrix, matrix)
-
-
-def _dense(matrix: Matrix) -> Floats:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
-
-
 class Gram:
-    """The sum of ``coefficient * B @ B.T``, away from the directions in `without`.
+    """The matrix G = P S P, where S = sum of c B B' over the terms (c, B).
 
-    Eigenvalues up to `floor`, or too small for the sum to resolve, count as zero.
+    P = I - W W' removes the orthonormal directions W = `without`. Eigenvalues up to
+    `floor`, or within the rounding of the sum, count as zero.
     """
 
     def __init__(
-        self,
-        terms: Sequence[tuple[float, Matrix]],
-        without: Floats | None = None,
-        floor: float = 0.0,
+        self, terms: Terms, without: Floats | None = None, floor: float = 0.0
     ) -> None:
-        self.size = terms[0][1].shape[0]
-        self._without = np.zeros((self.size, 0)) if without is None else without
+        self.size, self.floor = terms[0][1].shape[0], floor
+        self.without = np.zeros((self.size, 0)) if without is None else without
+        self.sparse_terms = [(c, B) for c, B in terms if sparse.issparse(B)]
         # Projecting before squaring keeps the digits of a weak association.
-        self._terms: list[tuple[float, Matrix]] = [
-            (c, B if sparse.issparse(B) else project_out(B, self._without))
-            for c, B in terms
+        self.dense_terms = [
+            (c, self.project(B)) for c, B in terms if not sparse.issparse(B)
         ]
-        self._floor = floor
+        self.terms = self.dense_terms + self.sparse_terms
 
-    def _apply_terms(self, vectors: Floats) -> Floats:
-        return np.sum([c * (B @ (B.T @ vectors)) for c, B in self._terms], axis=0)
+    def project(self, vectors: Floats) -> Floats:
+        """Return P V."""
+        return project_out(vectors, self.without)
 
     def apply(self, vectors: Floats) -> Floats:
-        image = self._apply_terms(project_out(vectors, self._without))
-        return project_out(image, self._without)
+        """Return G V."""
+        return self.project(_apply(self.terms, self.project(vectors)))
+
+    def form(self) -> Floats:
+        """Return G, dense."""
+        products = (c * (B @ B.T) for c, B in self.terms)
+        total = sum(products, np.zeros((self.size, self.size)))
+        return self.project(self.project(total).T)
 
     def diagonal(self) -> Floats:
-        basis = self._without
-        squares = [c * _row_squares(B) for c, B in self._terms]
-        diagonal = np.sum(squares, axis=0)
-        if basis.size:
-            image = self._apply_terms(basis)
-            diagonal -= np.sum(basis * (image + project_out(image, basis)), axis=1)
-        noise = ROUNDING * np.abs(squares).sum(axis=0)
-        return diagonal * (diagonal > noise) * (diagonal.sum() > self._floor)
+        """Return diag(G) = diag(S) - diag(W (S W + P S W)')."""
+        diagonal = self._squares.sum(axis=0)
+        if self.without.size:
+            image = _apply(self.terms, self.without)
+            diagonal -= np.sum(self.without * (image + self.project(image)), axis=1)
+        noise = ROUNDING * abs(self._squares).sum(axis=0)
+        return diagonal * (diagonal > noise) * (diagonal.sum() > self.floor)
 
     def leading(self, rank: int, *, rough: bool = False) -> tuple[Floats, Floats]:
         """Return `rank` eigenvalues, descending, and their eigenvectors.
@@ -83,71 +72,64 @@ class Gram:
         """
         values, vectors = np.zeros(rank), np.zeros((self.size, rank))
         if rank:
-            found, directions, scale = self._solve(min(rank, self.size), rough)
+            found, directions = _solve(self, min(rank, self.size), rough)
+            cancels = self.sparse_terms or len(self.terms) > 1
+            noise = ROUNDING * abs(self._squares if cancels else found).sum()
             kept = np.argsort(-found, kind="stable")[:rank]
-            kept = kept[found[kept] > self._floor + ROUNDING * scale]
+            kept = kept[found[kept] > self.floor + noise]
             values[: len(kept)] = found[kept]
             vectors[:, : len(kept)] = directions[:, kept]
         return values, vectors
 
-    def _solve(self, rank: int, rough: bool) -> tuple[Floats, Floats, float]:
-        """Return eigenpairs in any order, and the size of what was summed."""
-        coefficient, first = self._terms[0]
-        narrow = first.shape[1] < min(self.size, _ALWAYS_FORMED)
-        if len(self._terms) == 1 and narrow and not sparse.issparse(first):
-            values, right = top_eigenpairs(first.T @ first, rank)
-            left = np.linalg.qr(first @ right[:, ::-1])[0]
-            return coefficient * values[::-1], left, coefficient * values.sum()
-        small = self.size <= max(_ALWAYS_FORMED, 3 * rank)
-        dense = not any(sparse.issparse(B) for _, B in self._terms)
-        if rough and dense and self.size > 8 * (rank + EXTRA_COLUMNS):
-            apply: Any = self._form()[0].__matmul__ if small else self.apply
-            return iterate_block(apply, self.size, rank)
-        if small:
-            matrix, scale = self._form()
-            return *top_eigenpairs(matrix, rank), scale
-        scale = sum(abs(c) * _row_squares(B).sum() for c, B in self._terms)
-        if self.diagonal().sum() == 0:
-            return np.zeros(0), np.zeros((self.size, 0)), scale
-        if dense and self.size <= _NEVER_FORMED:
-            return *lanczos(self._form()[0].__matmul__, self.size, rank, rough), scale
-        return *lanczos(self._apply_often, self.size, rank, rough), scale
-
-    @cached_property
-    def _sparse_sum(self) -> Matrix | None:
-        """The sum of the sparse terms, if forming it costs less than a Lanczos run."""
-        terms = [(c, B) for c, B in self._terms if sparse.issparse(B)]
-        lengths = [np.diff(B.tocsc().indptr).astype(float) for _, B in terms]
-        if not terms or sum(n @ (n - _PRODUCTS_PER_ENTRY) for n in lengths) > 0:
-            return None
-        products = [c * (B @ B.T) for c, B in terms]
-        total = sum(products[1:], start=products[0])
-        return total.toarray() if 4 * total.nnz > self.size**2 else total
-
-    def _apply_often(self, vectors: Floats) -> Floats:
-        if self._sparse_sum is None:
-            return self.apply(vectors)
-        vectors = project_out(vectors, self._without)
-        dense = (
-            c * (B @ (B.T @ vectors)) for c, B in self._terms if not sparse.issparse(B)
-        )
-        return project_out(sum(dense, self._sparse_sum @ vectors), self._without)
-
     def linked_groups(self) -> Ints | None:
         """Number the groups of rows that share no column, for a very sparse matrix."""
-        if self.size <= _ALWAYS_FORMED or not all(
-            sparse.issparse(B) for _, B in self._terms
-        ):
+        large = self.size > _ALWAYS_FORMED and not self.dense_terms
+        if not (large and sparse.issparse(self.sparse_sum)):
             return None
-        if not sparse.issparse(self._sparse_sum):
-            return None
-        return connected_components(self._sparse_sum, directed=False)[1]
+        return connected_components(self.sparse_sum, directed=False)[1]
 
-    def _form(self) -> tuple[Floats, float]:
-        matrix, scale = np.zeros((self.size, self.size)), 0.0
-        for coefficient, B in self._terms:
-            product = _dense(B @ B.T)
-            scale += abs(coefficient) * np.trace(product)
-            product *= coefficient
-            matrix += product
-        return project_out(project_out(matrix, self._without).T, self._without), scale
+    @cached_property
+    def _squares(self) -> Floats:
+        """The diagonal of each term."""
+        rows = [c * np.einsum("ij,ij->i", B, B) for c, B in self.dense_terms]
+        rows += [c * B.power(2).sum(axis=1) for c, B in self.sparse_terms]
+        return np.array(rows)
+
+    @cached_property
+    def sparse_sum(self) -> Matrix:
+        """The sparse terms of S, or None if a Lanczos run costs less than this sum."""
+        lengths = [np.diff(B.tocsc().indptr) * 1.0 for _, B in self.sparse_terms]
+        if not lengths or sum(n @ (n - _PRODUCTS_PER_ENTRY) for n in lengths) > 0:
+            return None
+        total: Matrix = sum(c * (B @ B.T) for c, B in self.sparse_terms)
+        return total.toarray() if 4 * total.nnz > self.size**2 else total
+
+
+def _apply(terms: Terms, vectors: Floats) -> Any:
+    return sum(c * (B @ (B.T @ vectors)) for c, B in terms)
+
+
+def _solve(gram: Gram, rank: int, rough: bool) -> tuple[Floats, Floats]:
+    """Return the leading eigenpairs, in any order, by the cheapest way."""
+    size, dense, (c, B) = gram.size, not gram.sparse_terms, gram.terms[0]
+    if dense and len(gram.terms) == 1 and B.shape[1] < min(size, _ALWAYS_FORMED):
+        # B'B is smaller than B B', and has the same eigenvalues.
+        values, right = top_eigenpairs(B.T @ B, rank)
+        return c * values[::-1], np.linalg.qr(B @ right[:, ::-1])[0]
+    small = size <= max(_ALWAYS_FORMED, 3 * rank)
+    if rough and dense and size > 8 * rank + 80:
+        # The block of `rank` + 10 columns is thin beside the matrix.
+        return iterate_block(gram.form().dot if small else gram.apply, size, rank)
+    if small:
+        return top_eigenpairs(gram.form(), rank)
+    if not gram.diagonal().any():
+        return np.zeros(0), np.zeros((size, 0))
+    if dense and size <= _NEVER_FORMED:
+        return lanczos(gram.form().__matmul__, size, rank, rough)
+    apply = gram.apply if gram.sparse_sum is None else partial(_apply_summed, gram)
+    return lanczos(apply, size, rank, rough)
+
+
+def _apply_summed(gram: Gram, vectors: Floats) -> Floats:
+    vectors = gram.project(vectors)
+    return gram.project(gram.sparse_sum @ vectors + _apply(gram.dense_terms, vectors))

@@ -13,7 +13,7 @@ from .._warn import warn
 Operator = Callable[[Floats], Floats]
 
 ROUNDING = 64 * float(np.finfo(np.float64).eps)
-EXTRA_COLUMNS = 10
+_EXTRA_COLUMNS = 10
 _BLOCK_STEPS = 5
 _ROUGH_TOL = 1e-3
 _MAX_RESTARTS = 100
@@ -38,17 +38,15 @@ def top_eigenpairs(matrix: Floats, rank: int) -> tuple[Floats, Floats]:
     return values[-rank:], vectors[:, -rank:]
 
 
-def iterate_block(
-    apply: Operator, size: int, rank: int
-) -> tuple[Floats, Floats, float]:
+def iterate_block(apply: Operator, size: int, rank: int) -> tuple[Floats, Floats]:
     """Run a few steps of subspace iteration, which dense products make cheap."""
-    shape = size, rank + EXTRA_COLUMNS
+    shape = size, rank + _EXTRA_COLUMNS
     image: Floats = np.random.default_rng(0).standard_normal(shape)
     for _ in range(_BLOCK_STEPS):
         basis = np.linalg.qr(image)[0]
         image = apply(basis)
     values, rotation = top_eigenpairs(basis.T @ image, rank)
-    return values, basis @ rotation, values.sum()
+    return values, basis @ rotation
 
 
 def lanczos(
@@ -83,7 +81,7 @@ def lanczos(
             values, vectors = np.append(values, value), np.hstack([vectors, vector])
         return values, vectors
     if rough:
-        return iterate_block(apply, size, rank)[:2]
+        return iterate_block(apply, size, rank)
     if size <= _MAX_DENSE_RESCUE:
         return top_eigenpairs(apply(np.eye(size)), rank)
     warn(
@@ -95,4 +93,4 @@ def lanczos(
     for tol in (_ROUGH_TOL**2, _ROUGH_TOL):
         with suppress(ArpackError):
             return solve(nothing, rank, tol, width=60)
-    return iterate_block(apply, size, rank)[:2]
+    return iterate_block(apply, size, rank)

@@ -1,7 +1,5 @@
 """Correlations between the factors of one mode, and with the interaction."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -9,17 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._base.arguments import validated
-from .._core.counts import on_all_levels, reciprocal
+from .._core.counts import on_all_levels
 from .._core.limits import check_dense_size
 from .._core.report import Grid, Tabular
-from .._core.signs import fix_signs
-from .._core.tensor import other_modes
 from .._sklearn import Interval
 from .._typing import Floats, Labels, Mode
 from ..table._forms import as_table
 from ..table._labels import find_mode
-from .kernels.profiles import MarginProfiles, Weighted
-from .kernels.standardised import make_target
+from .kernels.internal import correlate_margins
+from .kernels.profiles import Weighted
 
 _MAX_CELLS = 2**25
 
@@ -59,12 +55,15 @@ class InternalCorrelationsResult(Tabular):
     singular_values: Floats
     factors: Floats
 
+    def _columns(self) -> dict[str, Any]:
+        values = np.append(self.singular_values, np.nan)
+        columns = dict(zip(self.labels, self.correlations.T, strict=True))
+        return {"factor": list(self.labels), "singular value": values, **columns}
+
     def _grid(self) -> Grid:
-        values = [*self.singular_values, np.nan]
-        lines = zip(self.labels, values, self.correlations, strict=True)
-        rows = [[label, value, *row] for label, value, row in lines]
-        header = ["factor", "singular value", *self.labels]
-        return Grid(f"Internal correlations of {self.mode}", header, rows, decimals=3)
+        title, columns = f"Internal correlations of {self.mode}", self._columns()
+        rows = list(zip(*columns.values(), strict=True))
+        return Grid(title, list(columns), rows, decimals=3)
 
 
 @validated(n_components=[Interval(Integral, 1, None, closed="left")])
@@ -110,32 +109,19 @@ def internal_correlations(
     table = as_table(table, sample_weight, missing=missing)
     position = find_mode(mode, table.names)
     data = Weighted.of(table._counts.compact())
-    length = data.counts.shape[position]
-    others = other_modes(len(table.names), position)
-    ranks = [min(n_components, length - 1, data.counts.shape[m] - 1) for m in others]
-    shape, cure = (max(length, sum(ranks)), sum(ranks)), "Lower n_components."
-    check_dense_size(("levels", "factors"), shape, _MAX_CELLS, "The factors", cure)
-    interaction = make_target(data, "interaction").gram(position)
-    labels, eigenvalues, columns = [], [], []
-    for other, rank in zip(others, ranks, strict=True):
-        margin = MarginProfiles(data, position, [(1, [other])], centred=True)
-        values, found = margin.gram().leading(rank)
-        labels += [f"{table.names[other]} {p + 1}" for p in np.flatnonzero(values)]
-        eigenvalues.append(values[values > 0])
-        columns.append(found[:, values > 0])
-    roots = data.roots[position][:, None]
-    vectors = np.hstack(columns)
-    vectors *= fix_signs(vectors / roots)
-    along = np.sum(vectors * interaction.apply(vectors), axis=0)
-    shares = along * reciprocal(interaction.diagonal().sum())
-    correlations = np.eye(len(labels) + 1)
-    correlations[:-1, :-1] = vectors.T @ vectors
-    correlations[-1, :-1] = correlations[:-1, -1] = np.sqrt(shares.clip(0, 1))
+    shape, names = data.counts.shape, table.names
+    most = min(n_components, shape[position] - 1)
+    ranks = {m: min(most, n - 1) for m, n in enumerate(shape) if m != position}
+    width, cure = sum(ranks.values()), "Lower n_components."
+    size = max(shape[position], width), width
+    check_dense_size(("levels", "factors"), size, _MAX_CELLS, "The factors", cure)
+    values, factors, correlations = correlate_margins(data, position, ranks)
+    labels = [f"{names[m]} {p + 1}" for m in values for p in range(len(values[m]))]
     return InternalCorrelationsResult(
-        table.names[position],
+        names[position],
         table.levels[position],
         (*labels, "interaction"),
         correlations,
-        np.sqrt(np.concatenate(eigenvalues)),
-        on_all_levels(vectors / roots, table._counts.present[position]),
+        np.concatenate(list(values.values())),
+        on_all_levels(factors, table._counts.present[position]),
     )

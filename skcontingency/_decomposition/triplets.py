@@ -1,7 +1,5 @@
 """The decomposition of a table into orthogonal triplets."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from numbers import Integral
@@ -11,10 +9,9 @@ import numpy as np
 
 from .._base.arguments import validated
 from .._core.counts import on_all_levels
-from .._core.limits import size_text
+from .._core.limits import check_size
 from .._core.report import Grid, Tabular
 from .._core.seeding import make_generator
-from .._core.signs import fix_signs
 from .._sklearn import Interval
 from .._typing import Floats, Ints, Labels, Seed
 from ..table._forms import as_table
@@ -60,14 +57,15 @@ class OrthogonalTripletsResult(Tabular):
     axes: Ints
     total_inertia: float
 
-    def _grid(self) -> Grid:
+    def _columns(self) -> dict[str, Any]:
         shares = self.weights**2 / (self.total_inertia or 1)
-        header = [*(f"{name} axis" for name in self.names), "weight", "share", "sum"]
-        terms = zip(
-            self.axes.tolist(), self.weights, shares, shares.cumsum(), strict=True
-        )
-        rows = [[*axes, *numbers] for axes, *numbers in terms]
-        return Grid("Orthogonal triplets (axis 0 is the constant)", header, rows)
+        axes = {f"{name} axis": self.axes[:, m] for m, name in enumerate(self.names)}
+        return {**axes, "weight": self.weights, "share": shares, "sum": shares.cumsum()}
+
+    def _grid(self) -> Grid:
+        columns = self._columns()
+        rows = list(zip(*columns.values(), strict=True))
+        return Grid("Orthogonal triplets (axis 0 is the constant)", list(columns), rows)
 
 
 @validated(
@@ -118,36 +116,14 @@ def orthogonal_triplets(
     data = Weighted.of(table._counts.compact())
     n_terms = data.counts.size if n_terms is None else n_terms
     products = math.prod(min(length, n_terms + 1) for length in data.counts.shape)
-    if products > _MAX_PRODUCTS or 3**data.counts.ndim > _MAX_PRODUCTS:
-        raise ValueError(
-            f"The search over {data.counts.ndim} modes would compare "
-            f"{size_text(max(products, 3**data.counts.ndim))} products, above the "
-            f"limit of {size_text(_MAX_PRODUCTS)}. Give a small n_terms, or take a "
-            "margin of fewer modes."
-        )
-    terms, bases = orthogonal_terms(data, n_terms, make_generator(random_state))
-    axes = np.array([term.axes for term in terms], int).reshape(-1, len(bases))
-    weights = np.array([term.weight for term in terms])
-    standard = data.standard(bases)
-    signs = _signs(standard, axes, data.order)
-    factors = []
-    for mode, present in enumerate(table._counts.present):
-        weights *= signs[mode][axes[:, mode]]
-        chosen = (standard[mode] * signs[mode])[:, axes[:, mode]]
-        factors.append(on_all_levels(chosen, present))
+    what = f"The search over {len(table.names)} modes would compare"
+    cure = "Give a small n_terms, or take a margin of fewer modes."
+    check_size(
+        max(products, 3 ** len(table.names)), _MAX_PRODUCTS, what, cure, "products"
+    )
+    weights, axes, found = orthogonal_terms(data, n_terms, make_generator(random_state))
+    factors = list(map(on_all_levels, found, table._counts.present))
     inertia = make_target(data, "total").inertia
     return OrthogonalTripletsResult(
         table.names, table.levels, weights, factors, axes, inertia
     )
-
-
-def _signs(factors: list[Floats], axes: Ints, order: list[int]) -> list[Floats]:
-    """Fix the signs, except that a term's last new factor keeps its weight positive."""
-    signs = [fix_signs(factor) for factor in factors]
-    newest = np.zeros(len(factors), int)
-    for term in axes:
-        if new := [mode for mode in order if term[mode] > newest[mode]]:
-            flips = [signs[mode][axis] for mode, axis in enumerate(term)]
-            signs[new[-1]][term[new[-1]]] *= np.prod(flips)
-            newest = np.maximum(newest, term)
-    return signs

@@ -39,3 +39,10 @@ def test_no_interaction_correlates_with_nothing():
     assert result.labels == ("x1 1", "interaction")
     assert_allclose(result.correlations, np.eye(2))
     assert "Internal correlations of x0" in repr(result)
+
+
+def test_frame_holds_the_correlations_unrounded():
+    result = internal_correlations(latent_class_table((6, 5, 4), 3, 3000), 0)
+    frame = result.to_frame("pandas").set_index("factor")
+    assert (frame[list(result.labels)].to_numpy() == result.correlations).all()
+    assert_allclose(frame["singular value"], [*result.singular_values, np.nan])

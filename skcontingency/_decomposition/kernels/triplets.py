@@ -4,8 +4,6 @@ Each term is the unused product with the largest weight whose factor, in every m
 one already chosen or is orthogonal to all of those.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,8 +14,9 @@ import numpy as np
 from ..._core.counts import Counts
 from ..._core.eigen import Gram
 from ..._core.eigensolvers import project_out
+from ..._core.signs import fix_signs
 from ..._core.tensor import as_tensor, fold
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from .multistart import random_vectors
 from .profiles import Weighted
 from .standardised import scale_cells
@@ -31,12 +30,8 @@ _MAX_SVD_CELLS = 2**22
 _NOISE = 1e-11
 
 
-@dataclass(frozen=True)
-class Term:
-    """A weight and, for each mode, the number of its factor. 0 is the constant."""
-
-    weight: float
-    axes: tuple[int, ...]
+# The weight of each product, by the number of its factor in each mode.
+_Terms = dict[tuple[int, ...], float]
 
 
 @dataclass(frozen=True)
@@ -48,38 +43,59 @@ class _Candidate:
 
 def orthogonal_terms(
     data: Weighted, n_terms: int, rng: np.random.Generator
-) -> tuple[list[Term], list[Floats]]:
-    """Return the terms after the constant, and each mode's orthonormal vectors."""
+) -> tuple[Floats, Ints, list[Floats]]:
+    """Return each term's weight, the numbers of its factors, and those factors.
+
+    Factor 0 is the constant, and the product of the constants is left out.
+    """
     codes, shape = data.counts.cells[0], data.counts.shape
     ratio = Counts(shape, cells=(codes, scale_cells(data)))
     noise = _NOISE * float(np.linalg.norm(ratio.cells[1]))
     bases = [root[:, None] for root in data.roots]
-    terms: list[Term] = []
+    terms: _Terms = {}
     while len(terms) < n_terms:
         candidates = _candidates(data, ratio, bases, rng)
         best = max(candidates, key=lambda candidate: candidate.weight, default=None)
         threshold = max(noise, best.weight if best else 0.0)
-        terms += _terms_of_old_factors(ratio, bases, terms, threshold)
+        terms |= _terms_of_old_factors(ratio, bases, terms, threshold)
         if best is None or best.weight <= noise:
             break
         axes = {m: basis.shape[1] for m, basis in enumerate(bases)} | best.old
-        terms.append(Term(best.weight, tuple(axes.values())))
+        terms[tuple(axes.values())] = best.weight
         for mode, vector in best.new.items():
             bases[mode] = np.column_stack([bases[mode], vector])
-    return terms[:n_terms], bases
+    numbers = np.array(list(terms)[:n_terms], int).reshape(-1, len(bases))
+    weights = np.array(list(terms.values())[:n_terms])
+    factors = data.standard(bases)
+    for mode, signs in enumerate(_signs(factors, numbers, data.order)):
+        weights *= signs[numbers[:, mode]]
+        factors[mode] = (factors[mode] * signs)[:, numbers[:, mode]]
+    return weights, numbers, factors
+
+
+def _signs(factors: list[Floats], axes: Ints, order: list[int]) -> list[Floats]:
+    """Fix the signs, except that a term's last new factor keeps its weight positive."""
+    signs = [fix_signs(factor) for factor in factors]
+    newest = np.zeros(len(factors), int)
+    for term in axes:
+        if new := [mode for mode in order if term[mode] > newest[mode]]:
+            flips = [signs[mode][axis] for mode, axis in enumerate(term)]
+            signs[new[-1]][term[new[-1]]] *= np.prod(flips)
+            newest = np.maximum(newest, term)
+    return signs
 
 
 def _terms_of_old_factors(
-    ratio: Counts, bases: Sequence[Floats], used: Sequence[Term], threshold: float
-) -> list[Term]:
+    ratio: Counts, bases: Sequence[Floats], used: _Terms, threshold: float
+) -> _Terms:
     """Return the unused products of chosen factors that beat `threshold`."""
     ranks = [basis.shape[1] for basis in bases]
     core = fold(bases[0].T @ as_tensor(ratio).kronecker(bases, 0), 0, ranks)
-    for axes in [(0,) * len(ranks), *(term.axes for term in used)]:
+    for axes in [(0,) * len(ranks), *used]:
         core[axes] = 0
     found = map(tuple, np.argwhere(abs(core) >= threshold).tolist())
-    terms = [Term(float(core[axes]), axes) for axes in found]
-    return sorted(terms, key=lambda term: -abs(term.weight))
+    largest_first = sorted(found, key=lambda axes: -abs(core[axes]))
+    return {axes: float(core[axes]) for axes in largest_first}
 
 
 def _candidates(
@@ -104,9 +120,8 @@ def _candidates(
                     weight, vectors = _by_svd(block, known)
                 else:
                     starts = random_vectors(data, [_N_STARTS] * ratio.ndim, rng)
-                    weight, vectors = _alternate(
-                        block, known, [starts[m] for m in fresh]
-                    )
+                    starts = [starts[mode] for mode in fresh]
+                    weight, vectors = _alternate(block, known, starts)
                 yield _Candidate(weight, old, dict(zip(fresh, vectors, strict=True)))
 
 
