@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from sklearn.utils import column_or_1d
 
-from .._core.limits import size_text
+from .._core.limits import check_size
 from .._core.text import quote
 from .._typing import Floats
 from ..table._column import Column
@@ -102,30 +102,30 @@ def check_ranges(y: Floats, weights: Floats) -> None:
         )
 
 
-def explain(
+def refuse(
     error: TermError, sizes: dict[str, int], weights: Floats, max_cells: int
-) -> ValueError:
+) -> NoReturn:
     """Word a kernel's refusal. `sizes` holds the number of levels of each term."""
     position = max(1, error.args[0])
     name = list(sizes)[position - 1]
     if isinstance(error, UnstableError):
-        return ValueError(
+        raise ValueError(
             f"solver='sweep' cannot fit the term {name!r} accurately. Sweeps need a "
             f"balanced design, with at most {MAX_FACTORS} distinct efficiency factors "
             "per term and none close to 0. Use solver='auto' or 'reduced'."
-        )
+        ) from None
     if isinstance(error, TooLargeError):
         largest = sorted(list(sizes.items())[:position], key=lambda item: -item[1])
-        rows, columns = error.args[1]
-        return ValueError(
-            f"The term {name!r} needs a matrix of {rows:,} x {columns:,} cells, above "
-            f"the limit of {size_text(max_cells)}. Only the largest term, and those "
-            f"that it refines, may have any number of levels; so far they have "
-            f"{quote(largest)}. Leave out a large term, group its rare levels, enter "
-            "the columns of an interaction before it, or raise max_cells."
+        cure = (
+            "Only the largest term, and those that it refines, may have any number of "
+            f"levels; so far they have {quote(largest)}. Leave out a large term, group "
+            "its rare levels, enter the columns of an interaction before it, or raise "
+            "max_cells."
         )
-    return ValueError(
+        what = f"The term {name!r} needs a matrix of"
+        check_size(error.args[1], max_cells, what, cure)
+    raise ValueError(
         f"The term {name!r} cannot be told from the others in double precision: it "
         f"rests on the lightest rows, and sample_weight runs from {weights.min():g} "
         f"to {weights.max():g}. Clip the weights, or set the negligible ones to 0."
-    )
+    ) from None

@@ -12,8 +12,9 @@ from scipy.special import fdtrc
 
 from .._core.report import Grid, Tabular
 from .._core.text import quote
-from .._typing import Floats, Mode
+from .._typing import Mode
 from ..table._labels import find_modes
+from .kernels.analysis import Analysis
 
 Term: TypeAlias = Mode | Sequence[Mode]
 
@@ -60,11 +61,11 @@ class AnovaRow(Tabular):
     statistic: float
     pvalue: float
 
-    def _row(self) -> list[Any]:
-        return [getattr(self, name) for name in _HEADER]
+    def _columns(self) -> dict[str, Any]:
+        return {name: [getattr(self, name)] for name in _HEADER}
 
     def _grid(self) -> Grid:
-        return Grid("", _HEADER, [self._row()])
+        return Grid("", _HEADER, [[getattr(self, name) for name in _HEADER]])
 
 
 @dataclass(frozen=True, repr=False)
@@ -126,6 +127,11 @@ class AnovaResult(Tabular):
             f"from 0 to {len(names) - 1}."
         )
 
+    def _columns(self) -> dict[str, Any]:
+        rows = (*self.terms, self.residual)
+        columns = {name: [getattr(row, name) for row in rows] for name in _HEADER}
+        return columns | {"dof": list(map(type(self.residual.dof), columns["dof"]))}
+
     def _grid(self) -> Grid:
         notes = []
         if confounded := [row.term for row in self.terms if not row.dof]:
@@ -135,9 +141,7 @@ class AnovaResult(Tabular):
                 "No degrees of freedom are left for the residual, so nothing is "
                 "tested. Leave out a term; note that weights count as observations."
             )
-        rows = [row._row() for row in (*self.terms, self.residual)]
-        for row in rows:  # a column of a data frame has one type
-            row[1] = type(self.residual.dof)(row[1])
+        rows = list(zip(*self._columns().values(), strict=True))
         return Grid("Sequential analysis of variance", _HEADER, rows, notes)
 
 
@@ -156,15 +160,11 @@ def term_names(terms: Sequence[Sequence[str]]) -> list[str]:
 def anova_result(
     names: tuple[str, ...],
     terms: Sequence[tuple[str, ...]],
-    dof: Sequence[int],
-    shares: Floats,
-    total_sum_sq: float,
+    found: Analysis,
     total_weight: float,
 ) -> AnovaResult:
-    """Add the tests. The first of `dof` is the mean's, and of `shares` the residual's.
-
-    F comes from the shares, so it is right even where a sum of squares underflows.
-    """
+    """Add the tests. F comes from the shares, which do not underflow as squares do."""
+    dof, shares = found.dof, found.shares
     left: int | float = max(0.0, total_weight - sum(dof))
     if abs(left - round(left)) <= 1e-12 * total_weight and left < 2**53:
         left = round(left)
@@ -178,7 +178,7 @@ def anova_result(
         else:
             statistic = share / error * (left / dof) if error else np.inf
             pvalue = _upper_tail(statistic, dof, left)
-        sum_sq = share * total_sum_sq
+        sum_sq = share * found.total_sum_sq
         mean_sq = sum_sq / dof if dof else np.nan
         return AnovaRow(name, columns, dof, sum_sq, mean_sq, statistic, pvalue)
 

@@ -22,10 +22,10 @@ from ..table._records import Records, named_weights
 from ..table._schema import Schema
 from .input import (
     check_ranges,
-    explain,
     read_factors,
     read_response,
     read_terms,
+    refuse,
     select_columns,
 )
 from .kernels.analysis import analyse
@@ -42,7 +42,11 @@ _LEVELS_WORTH_THREADS = 1000
 class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
     """Sequential analysis of variance of a response on categorical factors.
 
-    Terms enter one by one after the mean, and each is credited with what it adds. The
+    With ``b_t(i)`` the effect of row i's level in term t, the fit minimises::
+
+        sum_i w_i (y_i - intercept - sum_t b_t(i)) ** 2
+
+    Terms enter one by one after the mean, each credited with the drop in that sum. The
     design may be unbalanced, nested, confounded or disconnected. No dense design matrix
     is formed, and the largest term may have any number of levels.
 
@@ -94,8 +98,16 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if ``X`` had any.
 
+    See Also
+    --------
+    NoInteractionFit : The same terms, in a model of counts.
+    sklearn.linear_model.LinearRegression : The same fit, from a design matrix.
+
     References
     ----------
+    G. N. Wilkinson, "A general recursive procedure for analysis of variance",
+    Biometrika 57, 1970.
+
     R. Astier, "Étude de l'algorithme de Wilkinson en analyse de variance", Statistique
     et Analyse des Données 1, 1978.
 
@@ -173,21 +185,14 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
             with thread_pools().limit(limits=threads, user_api="blas"):
                 found = analyse(codes, cells, y, weights, self.solver, self.max_cells)
         except TermError as error:
-            raise explain(error, sizes, weights, self.max_cells) from None
+            refuse(error, sizes, weights, self.max_cells)
 
         self._analysis = found
         self.solver_ = "reduced" if found.sweeps is None else "sweep"
         self.intercept_ = float(found.effects[0][0])
         self.effects_ = found.effects[1:]
         self.term_levels_ = [term.labels() for term in frozen]
-        self.anova_ = anova_result(
-            self.names_,
-            columns,
-            found.dof,
-            found.shares,
-            found.total_sum_sq,
-            float(weights.sum()),
-        )
+        self.anova_ = anova_result(self.names_, columns, found, float(weights.sum()))
         return self
 
     def _freeze_levels(

@@ -13,15 +13,10 @@ import numpy as np
 
 from ..._core.stored import Stored
 from ..._typing import Floats, Ints
-from .orthogonal import is_orthogonal, orthogonal_dof
-from .reduced import (
-    enter_terms,
-    fit_reduced,
-    reduced_covariance,
-    reduced_efficiency,
-    reduced_orders,
-)
-from .sweep import Sweeps, UnstableError, dummy_analysis, fit_sweeps, sweep_covariance
+from .orthogonal import is_orthogonal
+from .reduced import fit_reduced, reduced_covariance, reduced_efficiency
+from .span import reduced_orders
+from .sweep import Sweeps, UnstableError, fit_sweeps, sweep_covariance
 from .terms import Design, Regression, sum_of_squares
 
 # Up to this many levels, factorising costs less than finding out whether to sweep.
@@ -51,7 +46,7 @@ class Analysis(Stored):
         distinct = {factor for swept, factor in self.sweeps or () if swept == term}
         if len(distinct) == 1:
             return np.full(self.dof[term], distinct.pop())
-        # A copy of the design keeps its tables out of this object and its pickles.
+        # A copy of the design keeps its tables out of this object.
         return reduced_efficiency(replace(self.design), self.dof, term)
 
     def covariance(self, term: int) -> Floats:
@@ -93,9 +88,7 @@ def analyse(
     sum_sq[0] = sum_of_squares(y - (response - regression.residuals)[cells], weights)
     total = float(sum_sq.sum())
     shares = sum_sq / (total or 1)
-    effects: list[Floats] = [
-        regression.effects[block] * y_unit for block in design.blocks
-    ]
+    effects = [regression.effects[block] * y_unit for block in design.blocks]
     effects[0] += centre
     total = total * y_unit * weight_unit * y_unit
     return Analysis(
@@ -112,24 +105,11 @@ def _fit(
     design: Design, response: Floats, solver: str
 ) -> tuple[Regression, Sweeps | None]:
     if solver == "sweep":
-        return _fit_by_sweeps(design, response, is_orthogonal(design))
+        return fit_sweeps(design, response, is_orthogonal(design))
     if solver == "auto":
         order = max(reduced_orders(design))
         large = order > _SMALL_ORDER or order**2 > design.max_cells
         if large and is_orthogonal(design):
             with suppress(UnstableError):
-                return _fit_by_sweeps(design, response, orthogonal=True)
+                return fit_sweeps(design, response, orthogonal=True)
     return fit_reduced(design, response), None
-
-
-def _fit_by_sweeps(
-    design: Design, response: Floats, orthogonal: bool
-) -> tuple[Regression, Sweeps]:
-    plans = dummy_analysis(design)
-    if orthogonal:
-        dof = orthogonal_dof(design.codes)
-    else:
-        # The polynomial gives the efficiency factors, but not how often each occurs.
-        found = {term: dof for term, dof, _ in enter_terms(design.unweighted or design)}
-        dof = [found.get(term, 0) for term in range(len(plans))]
-    return fit_sweeps(design, response, plans, dof), plans[-1]

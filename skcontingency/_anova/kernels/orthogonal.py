@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._core.seeding import make_generator
 from ..._typing import Ints
-from .terms import Design, coarser_factors, finest_factors
+from .terms import Design
 
 _COMMUTES = 1e-12
 
@@ -48,8 +48,8 @@ def orthogonal_dof(factors: Sequence[Ints]) -> list[int]:
     for position, factor in enumerate(factors):
         firsts = (_groups(factor, other) for other in factors[:position])
         codes = (np.unique(first, return_inverse=True)[1] for first in firsts)
-        shared = list({groups.tobytes(): groups for groups in codes}.values())
-        finest = finest_factors(range(len(shared)), coarser_factors(shared))
+        shared = tuple({groups.tobytes(): groups for groups in codes}.values())
+        finest = Design(shared, np.ones(factor.max() + 1), 0).finest(range(len(shared)))
         n_shared = sum(orthogonal_dof([shared[kept] for kept in finest]))
         dof.append(int(factor.max()) + 1 - n_shared)
     return dof

@@ -8,7 +8,7 @@ weight, the scale on which the normal equations are `Design.cosines`.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,6 +51,11 @@ class Span:
         for term in others:
             span = span.extend(term)
         return span
+
+    @classmethod
+    def of_margins(cls, design: Design, term: int, earlier: Sequence[int]) -> Span:
+        """Return the span of the earlier terms that a term refines."""
+        return cls.of(design, [old for old in earlier if old in design.coarser[term]])
 
     @property
     def absorbed(self) -> slice:
@@ -106,6 +111,56 @@ class Span:
             solution[self.columns] = rest
             solution[self.absorbed] -= self.link.T @ rest
         return solution
+
+    def regress(self, values: Floats) -> Floats:
+        """Return G Z'W y: stacked effects that fit the values of the cells."""
+        design = self.design
+        weighted = design.weights * values
+        # On a common grid the leading parts add up exactly, so that the residuals of
+        # heavy cells cancel without burying those of light ones.
+        grid = 4 * np.abs(weighted).sum()
+        leading = (weighted + grid) - grid
+        totals, roots = np.zeros(design.n_levels), np.sqrt(design.masses)
+        for part in leading, weighted - leading:
+            for term in self.terms:
+                totals[design.blocks[term]] += np.bincount(design.codes[term], part)
+        return self.solve(totals / roots) / roots
+
+    def null_vectors(self, number: int, generator: np.random.Generator) -> Floats:
+        """Return random coefficients of the span's terms whose fit is zero."""
+        vectors: Floats = np.zeros((self.design.n_levels, number))
+        for block in (self.design.blocks[term] for term in self.terms):
+            vectors[block] = generator.standard_normal(vectors[block].shape)
+        for _ in range(2):
+            vectors -= self.solve(self.design.cosines @ vectors)
+        return vectors
+
+
+def reduced_orders(design: Design) -> list[int]:
+    """Return, as each term enters, the number of levels that are not absorbed."""
+    orders, finest = [], [0]
+    for term in range(len(design.codes)):
+        finest = design.finest([*finest, term])
+        sizes = [design.sizes[kept] for kept in finest]
+        orders.append(sum(sizes) - max(sizes))
+    return orders
+
+
+def enter_terms(design: Design) -> Iterator[tuple[int, int, Span, list[int]]]:
+    """Yield each term that adds to the span, its dof, the span, and those before it."""
+    for term, order in enumerate(reduced_orders(design)):
+        design.check_size(term, order**2)
+    span, entered = Span.of(design, [0]), [0]
+    yield 0, 1, span, []
+    for term in range(1, len(design.codes)):
+        saturated = span.rank == len(design.weights)
+        if saturated or any(term in design.coarser[old] for old in entered):
+            continue
+        larger = design.sizes[term] > design.sizes[span.terms[0]]
+        wider = Span.of(design, [*entered, term]) if larger else span.extend(term)
+        if dof := wider.rank - span.rank:
+            yield term, dof, wider, entered
+            span, entered = wider, [*entered, term]
 
 
 def solve_lower(factor: Floats, right: Floats) -> Floats:

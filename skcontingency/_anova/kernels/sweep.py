@@ -7,7 +7,6 @@ takes the level means of the next. The new projector is R times the product of
 sweeps, each of which subtracts one term's level means, divided by a factor.
 """
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -15,6 +14,8 @@ from scipy import linalg
 
 from ..._core.seeding import make_generator
 from ..._typing import Floats
+from .orthogonal import orthogonal_dof
+from .span import enter_terms
 from .terms import Design, Regression, TermError
 
 Sweeps = list[tuple[int, float]]
@@ -84,12 +85,12 @@ def _projects(
     design: Design, sweeps: Sweeps, term: int, generator: np.random.Generator
 ) -> bool:
     """Try the sweeps on random data, cell by cell, so that light cells count too."""
-    terms = range(term + 1)
-    signal = design.fitted(generator.standard_normal(design.n_levels), terms)
+    entered = np.arange(design.n_levels) < design.blocks[term].stop
+    signal = design.fitted(generator.standard_normal(design.n_levels) * entered)
     effects, left = sweep(design, sweeps, signal)
     _, noise = sweep(design, sweeps, generator.standard_normal(len(signal)))
     again, _ = sweep(design, sweeps, signal + noise)
-    errors = [left, again - effects, *(design.means(t, noise) for t in terms)]
+    errors = [left, again - effects, *(design.means(t, noise) for t in range(term + 1))]
     return all(np.abs(error).max() < _TRUSTED for error in errors)
 
 
@@ -98,16 +99,18 @@ def _effects(design: Design, sweeps: Sweeps, values: Floats) -> Floats:
 
 
 def fit_sweeps(
-    design: Design, response: Floats, plans: Sequence[Sweeps], dof: list[int]
-) -> Regression:
+    design: Design, response: Floats, orthogonal: bool
+) -> tuple[Regression, Sweeps]:
     """Fit the terms in turn to the mean response of each cell."""
-    regression = Regression(design, response)
-    regression.dof = dof
-    for term, sweeps in enumerate(plans):
-        if dof[term]:
-            solve = partial(_effects, design, sweeps)
-            regression.enter(design, term, range(term + 1), solve)
-    return regression
+    plans, regression = dummy_analysis(design), Regression(design, response)
+    if orthogonal:
+        entering = [pair for pair in enumerate(orthogonal_dof(design.codes)) if pair[1]]
+    else:
+        # The polynomial gives the efficiency factors, but not how often each occurs.
+        entering = [step[:2] for step in enter_terms(design.unweighted or design)]
+    for term, dof in entering:
+        regression.enter(term, dof, partial(_effects, design, plans[term]))
+    return regression, plans[-1]
 
 
 def sweep_covariance(design: Design, sweeps: Sweeps, term: int) -> Floats:

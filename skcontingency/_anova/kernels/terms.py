@@ -1,4 +1,4 @@
-"""The terms of a linear model of factors, as both of its solvers see them.
+"""The terms of a linear model, as factors on its cells, and their entry in turn.
 
 Observations that share every level form one weighted cell. A term gives each cell a
 level, and every level occurs. Term 0 is the mean, with a single level.
@@ -29,7 +29,7 @@ class TermError(ArithmeticError):
 
 
 class TooLargeError(TermError):
-    """The term needs a matrix above the limit. The second argument is its shape."""
+    """The term needs a matrix above the limit. The second argument is its size."""
 
 
 class PrecisionError(TermError):
@@ -102,57 +102,45 @@ class Design(Stored):
     @cached_property
     def coarser(self) -> list[set[int]]:
         """For each term, the others whose levels are unions of its own."""
-        return coarser_factors(self.codes)
+        return list(map(self._coarser, range(len(self.codes))))
+
+    def _coarser(self, term: int) -> set[int]:
+        members = np.empty(self.sizes[term], dtype=np.intp)
+        members[self.codes[term]] = np.arange(len(self.weights))
+        peers = members[self.codes[term]]
+        return {
+            other
+            for other, coarse in enumerate(self.codes)
+            if other != term
+            and self.sizes[other] <= self.sizes[term]
+            and np.array_equal(coarse[peers[:64]], coarse[:64])  # rejects most
+            and np.array_equal(coarse[peers], coarse)
+        }
 
     def finest(self, terms: Sequence[int]) -> list[int]:
-        """Return those of `terms` that span as much as all of them."""
-        return finest_factors(terms, self.coarser)
+        """Leave out the terms that another refines; of equal ones, keep the first."""
+        kept: list[int] = []
+        for new in terms:
+            if not any(new in self.coarser[old] for old in kept):
+                kept = [old for old in kept if old not in self.coarser[new]] + [new]
+        return kept
 
     def means(self, term: int, values: Floats) -> Floats:
         """Return the weighted mean of `values` in each level of a term."""
         totals = np.bincount(self.codes[term], self.weights * values)
         return totals / self.masses[self.blocks[term]]
 
-    def fitted(self, effects: Floats, terms: Sequence[int]) -> Floats:
-        """Return, for each cell, the sum of its stacked effects in some terms."""
+    def fitted(self, effects: Floats) -> Floats:
+        """Return, for each cell, the sum of its stacked effects."""
         total = np.zeros(len(self.weights))
-        for term in terms:
-            total += effects[self.blocks[term]].take(self.codes[term])
+        for block, codes in zip(self.blocks, self.codes, strict=True):
+            if effects[block].any():
+                total += effects[block].take(codes)
         return total
 
-    def check_size(self, term: int, *shape: int) -> None:
-        if shape[0] * shape[1] > self.max_cells:
-            raise TooLargeError(term, shape)
-
-
-def coarser_factors(factors: Sequence[Ints]) -> list[set[int]]:
-    """For each factor, find the others that are constant within each of its levels."""
-    sizes = [factor.max() + 1 for factor in factors]
-    found = []
-    for position, fine in enumerate(factors):
-        members = np.empty(sizes[position], dtype=np.intp)
-        members[fine] = np.arange(len(fine))
-        peers = members[fine]
-        found.append(
-            {
-                other
-                for other, coarse in enumerate(factors)
-                if other != position
-                and sizes[other] <= sizes[position]
-                and np.array_equal(coarse[peers[:64]], coarse[:64])  # rejects most
-                and np.array_equal(coarse[peers], coarse)
-            }
-        )
-    return found
-
-
-def finest_factors(among: Sequence[int], coarser: Sequence[set[int]]) -> list[int]:
-    """Leave out the factors that another one refines; of equal ones, keep the first."""
-    kept: list[int] = []
-    for new in among:
-        if not any(new in coarser[old] for old in kept):
-            kept = [old for old in kept if old not in coarser[new]] + [new]
-    return kept
+    def check_size(self, term: int, n_cells: int) -> None:
+        if n_cells > self.max_cells:
+            raise TooLargeError(term, n_cells)
 
 
 def sum_of_squares(values: Floats, weights: Floats) -> float:
@@ -165,34 +153,28 @@ class Regression:
     """A response, of about 1, from which the terms are removed one after another."""
 
     def __init__(self, design: Design, response: Floats) -> None:
-        self.residuals = response
+        self.design, self.residuals = design, response
         self.effects: Floats = np.zeros(design.n_levels)
         self.sum_sq = np.zeros(len(design.codes))
         self.dof = [0] * len(design.codes)
 
-    def enter(
-        self,
-        design: Design,
-        term: int,
-        terms: Sequence[int],
-        solve: Callable[[Floats], Floats],
-    ) -> None:
-        """Fit `terms` by `solve`, and credit the gain to `term`.
+    def enter(self, term: int, dof: int, solve: Callable[[Floats], Floats]) -> None:
+        """Fit the terms so far by `solve`, and credit the gain to `term`.
 
         The residuals are fitted again until nothing is left, which wins back the
         digits that the solver lost. The sum of squares is that of the gain itself, not
         a difference between two larger sums.
         """
-        before = self.residuals
+        self.dof[term] = dof
+        design, before = self.design, self.residuals
         settled = _SETTLED * np.abs(before).max()
         for _ in range(_MAX_REFINEMENTS):
             step = solve(self.residuals)
-            gain = design.fitted(step, terms)
+            gain = design.fitted(step)
             self.effects += step
             self.residuals = self.residuals - gain
             if np.abs(gain).max() <= settled:
-                self.sum_sq[term] = sum_of_squares(
-                    before - self.residuals, design.weights
-                )
-                return
-        raise PrecisionError(term)
+                break
+        else:
+            raise PrecisionError(term)
+        self.sum_sq[term] = sum_of_squares(before - self.residuals, design.weights)
