@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .._base.arguments import validated
+from .._base.estimator import POSITIVE_INTEGER, RANDOM_STATE
+from .._core.counts import Counts
 from .._core.divergence import STATISTICS
+from .._core.limits import check_size
 from .._core.seeding import make_generator
 from .._core.text import quote
-from .._sklearn import Interval, StrOptions
+from .._sklearn import StrOptions
 from .._typing import Bools, Floats, Mode, Seed
 from ..table._forms import as_table
 from ..table._labels import find_modes
@@ -19,18 +21,16 @@ from ..table._table import ContingencyTable
 from .cmh import MantelHaenszel, check_frequencies
 from .hypothesis import Groups, describe, group_name, independence_dof
 from .kernels.independence import small_expected, stratum_dofs, stratum_statistics
+from .kernels.resampling import MAX_TOTAL, MAX_WIDTH, Resampler
 from .kernels.strata import is_informative, keep_strata, stratify, stratum_margins
-from .resampling import check_whole_counts, resampled_pvalues
 from .result import ChiSquareResult, check_finite, chi_square_result
-from .strata import Strata
-
-TEST_STATISTICS = StrOptions({*STATISTICS, "cmh"})
+from .strata import Strata, label_strata
 
 
 @validated(
-    statistic=[TEST_STATISTICS],
-    n_resamples=[Interval(Integral, 1, None, closed="left"), None],
-    random_state=["random_state", np.random.Generator],
+    statistic=[StrOptions({*STATISTICS, "cmh"})],
+    n_resamples=[POSITIVE_INTEGER, None],
+    random_state=RANDOM_STATE,
 )
 def independence_test(
     table: Any,
@@ -126,12 +126,8 @@ class StratifiedTest:
         groups: Groups,
         given: Sequence[int] = (),
     ) -> None:
-        self.method, self.table, self.groups, self.given = (
-            statistic,
-            table,
-            groups,
-            given,
-        )
+        self.method, self.table = statistic, table
+        self.groups, self.given = groups, given
         self.counts = stratify(table._counts, groups, given)
         self.margins = stratum_margins(self.counts)
         self.informative = is_informative(self.margins)
@@ -160,14 +156,20 @@ class StratifiedTest:
         )
 
     def resampled(self, n_resamples: int, random_state: Seed) -> ChiSquareResult:
-        check_whole_counts(self.table, self.counts)
+        _check_whole_counts(self.table, self.counts)
         result = self.result()
         if not result.dof:
             return result
         whole = result.statistic if self.cmh else float(self.terms.sum())
-        rng = make_generator(random_state)
-        pvalue, pvalues = resampled_pvalues(
-            self.summand, self.margins, (whole, self.terms), self.cmh, n_resamples, rng
+        resampler = Resampler(self.margins)
+        what = "A stratum is too large to resample: it has"
+        cure = "Pool the rare levels, or leave n_resamples=None."
+        largest = int(self.counts.totals[0][self.informative].max())
+        check_size(largest, MAX_TOTAL, what, cure, "records")
+        check_size(resampler.width, MAX_WIDTH, what, cure, "cells or records")
+        form, rng = self.cmh.form if self.cmh else None, make_generator(random_state)
+        pvalue, pvalues = resampler.pvalues(
+            self.summand, (whole, self.terms), form, n_resamples, rng
         )
         strata = result.strata
         if isinstance(strata, Strata):
@@ -188,7 +190,7 @@ class StratifiedTest:
 
     def _cmh_value(self, cmh: MantelHaenszel) -> float:
         summed = keep_strata(self.counts, self.informative).margin([1, 2]).compact()
-        return float(cmh.of_tables(summed.to_dense()[np.newaxis])[0])
+        return float(cmh.form(summed.to_dense()[np.newaxis] - cmh.form.expected)[0])
 
     def _stratum_values(self) -> Floats:
         if self.method != "cmh":
@@ -198,14 +200,28 @@ class StratifiedTest:
 
     def _strata(self, dofs: list[int], small: Bools) -> Strata:
         table, given = self.table, self.given
-        several = len(given) > 1
+        labels, by_mode = label_strata(table, given)
         return Strata(
             group_name(table.names, given),
-            table._combination_labels(given) if several else table.levels[given[0]],
+            labels,
             describe(table.names, self.groups),
             self.method,
             self._stratum_values(),
             dofs,
             independence_dof(table.shape, self.groups),
             small,
+            by_mode=by_mode,
         )
+
+
+def _check_whole_counts(table: ContingencyTable, counts: Counts) -> None:
+    """Refuse to resample `counts`, a margin of `table`, unless they are whole."""
+    if np.all(counts.cells[1] == np.round(counts.cells[1])):
+        return
+    codes, values = table._counts.cells
+    worst = np.abs(values - np.round(values)).argmax()
+    cell = tuple(x[code] for x, code in zip(table.levels, codes[:, worst], strict=True))
+    raise ValueError(
+        f"Resampling shuffles whole records, but the count in cell {cell} is "
+        f"{float(values[worst])!r}. Give whole frequencies, or leave n_resamples=None."
+    )

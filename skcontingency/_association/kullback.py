@@ -6,9 +6,7 @@ from typing import Any
 
 from .._base.arguments import validated
 from .._core.counts import Counts
-from .._core.divergence import (
-    goodness_of_fit,
-)
+from .._core.divergence import goodness_of_fit
 from .._core.report import Grid, Tabular
 from .._core.text import quote
 from .._typing import Mode
@@ -18,13 +16,7 @@ from .hypothesis import term_dof
 from .independence import StratifiedTest
 from .kernels.lancaster import denoise
 from .kernels.summed_strata import forecast, forecast_at, forecast_dof
-from .result import (
-    RESULT_HEADER,
-    ChiSquareResult,
-    chi_square_result,
-    result_rows,
-    small_expected_notes,
-)
+from .result import ChiSquareResult, chi_square_result, results_grid
 
 CONSERVATIVE_NOTE = "The forecast's p-value errs on the large side."
 _LIBERAL_NOTE = "The remainder's p-value errs on the small side."
@@ -58,14 +50,9 @@ class KullbackSplitResult(Tabular):
     total: ChiSquareResult
 
     def _grid(self) -> Grid:
-        parts = {x: getattr(self, x) for x in ("forecast", "remainder", "total")}
-        rows = zip(parts, result_rows(list(parts.values())), strict=True)
-        return Grid(
-            f"{self.total.hypothesis}: Kullback's split",
-            ["part", *RESULT_HEADER],
-            [[name, *row] for name, row in rows],
-            [*small_expected_notes(parts), CONSERVATIVE_NOTE, _LIBERAL_NOTE],
-        )
+        parts = ((x, getattr(self, x)) for x in ("forecast", "remainder", "total"))
+        title = f"{self.total.hypothesis}: Kullback's split"
+        return results_grid(title, "part", parts, [CONSERVATIVE_NOTE, _LIBERAL_NOTE])
 
 
 @validated()

@@ -1,13 +1,12 @@
 """Partitions of chi-square and of information."""
 
 import math
-from numbers import Integral
 from typing import Any
 
 from .._base.arguments import validated
-from .._core.limits import size_text
+from .._base.estimator import POSITIVE_INTEGER
+from .._core.limits import check_size
 from .._core.text import quote
-from .._sklearn import Interval
 from .._typing import Floats
 from ..table._forms import as_table
 from ..table._table import ContingencyTable
@@ -20,8 +19,7 @@ from .result import ChiSquareResult, check_finite, chi_square_result
 _MAX_TERMS = 2**14
 
 _validated = validated(
-    probabilities=["array-like", dict, None],
-    max_order=[Interval(Integral, 1, None, closed="left"), None],
+    probabilities=["array-like", dict, None], max_order=[POSITIVE_INTEGER, None]
 )
 
 
@@ -173,24 +171,21 @@ class _Model:
         )
         text = describe(self.table.names, groups)
         text += ", with the given probabilities" * bool(self.known)
-        return chi_square_result(value, dof, nominal, **self._details(modes, text))
+        return self._result(modes, text, value, dof, nominal)
 
     def term(self, modes: Subset, value: float) -> ChiSquareResult:
         names = " x ".join(self.table.names[mode] for mode in modes)
-        return chi_square_result(
-            value,
-            term_dof(self.counts.shape, modes),
-            term_dof(self.table.shape, modes),
-            notes=(INTERACTION_NOTE,) * (len(modes) > 2),
-            **self._details(modes, f"Term {names}"),
-        )
+        dofs = term_dof(self.counts.shape, modes), term_dof(self.table.shape, modes)
+        notes = (INTERACTION_NOTE,) * (len(modes) > 2)
+        return self._result(modes, f"Term {names}", value, *dofs, notes=notes)
 
-    def _details(self, modes: Subset, hypothesis: str) -> dict[str, Any]:
-        return {
-            "hypothesis": hypothesis,
-            "method": self.statistic,
-            "small_expected": self.product.has_small_expected(modes),
-        }
+    def _result(
+        self, modes: Subset, text: str, *values: Any, **details: Any
+    ) -> ChiSquareResult:
+        details["small_expected"] = self.product.has_small_expected(modes)
+        return chi_square_result(
+            *values, hypothesis=text, method=self.statistic, **details
+        )
 
 
 def _remainder(total: ChiSquareResult, terms: list[ChiSquareResult]) -> ChiSquareResult:
@@ -212,10 +207,6 @@ def _check_n_terms(names: tuple[str, ...], max_order: int) -> None:
     for order in range(2, max_order + 1):
         n_subsets = n_subsets * (len(names) - order + 1) // order
         n_terms += n_subsets
-    if n_terms > _MAX_TERMS:
-        raise ValueError(
-            f"A partition over the {len(names)} modes {quote(names)} would have "
-            f"{size_text(n_terms)} terms, above the limit of {_MAX_TERMS:,}. "
-            "Lower max_order (2 lists the pairs alone), or choose fewer modes with "
-            "ContingencyTable.margin."
-        )
+    what = f"A partition over the {len(names)} modes {quote(names)} would have"
+    cure = "Lower max_order (2 lists the pairs alone), or take a margin of fewer modes."
+    check_size(n_terms, _MAX_TERMS, what, cure, "terms")

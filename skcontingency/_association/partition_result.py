@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from .._core.report import Grid, Tabular
 from .._core.text import quote
 from ..table._labels import find_modes
-from .result import RESULT_HEADER, ChiSquareResult, result_rows, small_expected_notes
+from .result import ChiSquareResult, results_grid
 
 INTERACTION_NOTE = (
     "Beyond pairs, p-values assume mutual independence: test with NoInteractionFit."
@@ -71,19 +71,12 @@ class PartitionResult(Tabular, Mapping[Any, ChiSquareResult]):
         return len(self._terms)
 
     def _grid(self) -> Grid:
-        rows = {" x ".join(modes): term for modes, term in self.items()}
-        results = [*rows.values(), *filter(None, [self.remainder]), self.total]
-        labels = [*rows, *["remainder"] * (self.remainder is not None), "total"]
-        notes = small_expected_notes(dict(zip(labels, results, strict=True)))
-        if len(self.names) > 2:
-            notes.append(INTERACTION_NOTE)
-        if any(result.statistic < 0 for result in results):
-            notes.append(NEGATIVE_NOTE)
-        whole = self.total.statistic or np.nan
-        body = [
-            [label, *row, row[0] / whole]
-            for label, row in zip(labels, result_rows(results), strict=True)
-        ]
+        rows = [(" x ".join(modes), term) for modes, term in self.items()]
+        rows += [("remainder", self.remainder)] if self.remainder else []
+        rows.append(("total", self.total))
+        notes = [INTERACTION_NOTE] * (len(self.names) > 2)
+        notes += [NEGATIVE_NOTE] * any(term.statistic < 0 for _, term in rows)
         kind = "chi-square" if self.total.method == "pearson" else "information"
-        header = ["term", *RESULT_HEADER, "share"]
-        return Grid(f"Partition of {kind}", header, body, notes)
+        grid = results_grid(f"Partition of {kind}", "term", rows, notes)
+        body = [[*row, row[1] / (self.total.statistic or np.nan)] for row in grid.rows]
+        return replace(grid, header=[*grid.header, "share"], rows=body)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -101,6 +101,19 @@ def result_rows(results: Sequence[ChiSquareResult]) -> list[list[Any]]:
     """Return rows for `RESULT_HEADER`. Degrees of freedom beyond int64 are floats."""
     convert = _as_float if any(result.dof >= 2**63 for result in results) else int
     return [[r.statistic, convert(r.dof), r.pvalue] for r in results]
+
+
+def results_grid(
+    title: str,
+    heading: str,
+    results: Iterable[tuple[str, ChiSquareResult]],
+    notes: Sequence[str] = (),
+) -> Grid:
+    """Return a row for each named result, and the cautions that they call for."""
+    names, tests = zip(*results, strict=True)
+    rows = [[name, *row] for name, row in zip(names, result_rows(tests), strict=True)]
+    cautions = small_expected_notes(dict(zip(names, tests, strict=True)))
+    return Grid(title, [heading, *RESULT_HEADER], rows, [*cautions, *notes])
 
 
 def small_expected_notes(results: Mapping[str, ChiSquareResult]) -> list[str]:

@@ -7,19 +7,36 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from .._core.frames import Coded, join_columns
 from .._core.report import Grid, Tabular
 from .._core.text import label_text, quote
-from .._typing import Bools, Floats, Labels
+from .._typing import Bools, Floats, Ints, Labels
 from ..table._labels import match_key, to_label
+from ..table._table import ContingencyTable
 from .result import (
     RESULT_HEADER,
     ChiSquareResult,
     chi_square_result,
     result_rows,
-    small_expected_notes,
+    results_grid,
 )
 
 _PRINTED_ROWS = 60
+# For each given mode: its name, its levels, and each stratum's code among them.
+ByMode = tuple[tuple[str, Labels, Ints], ...]
+
+
+def label_strata(
+    table: ContingencyTable, given: Sequence[int]
+) -> tuple[Labels, ByMode]:
+    """Label the strata that `stratify` makes: by a level, or by a tuple of levels."""
+    if len(given) == 1:
+        return table.levels[given[0]], ()
+    pairs = zip(given, table._counts.combinations(given)[1], strict=True)
+    by_mode = tuple((table.names[m], table.levels[m], codes) for m, codes in pairs)
+    return table._combination_labels(given), by_mode
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,6 +53,7 @@ class Strata(Tabular, Mapping[Any, ChiSquareResult]):
     small_expected: Bools
     pvalues: Floats | None = None
     n_resamples: int | None = None
+    by_mode: ByMode = ()
 
     @cached_property
     def _positions(self) -> dict[Any, int]:
@@ -66,19 +84,17 @@ class Strata(Tabular, Mapping[Any, ChiSquareResult]):
     def __len__(self) -> int:
         return len(self.labels)
 
-    def _grid(self, limit: int | None = None) -> Grid:
-        labels = self.labels[:limit]
-        results = [self[label] for label in labels]
-        texts = list(map(label_text, labels))
-        notes = small_expected_notes(dict(zip(texts, results, strict=True)))
-        if hidden := len(self) - len(labels):
-            notes.insert(0, f"... and {hidden:,} more strata, which to_frame() lists.")
-        rows = [[x, *row] for x, row in zip(texts, result_rows(results), strict=True)]
+    def _grid(self) -> Grid:
+        shown = self.labels[:_PRINTED_ROWS]
         title = f"{self.hypothesis} in each stratum of {self.name}"
-        return Grid(title, ["stratum", *RESULT_HEADER], rows, notes)
+        hidden = len(self) - len(shown)
+        more = [f"... and {hidden:,} more strata, which to_frame() lists."]
+        grid = results_grid(title, "stratum", ((label_text(x), self[x]) for x in shown))
+        return replace(grid, notes=[*more * (hidden > 0), *grid.notes])
 
-    def __repr__(self) -> str:
-        return self._grid(_PRINTED_ROWS).to_text()
-
-    def _repr_html_(self) -> str:
-        return self._grid(_PRINTED_ROWS).to_html()
+    def _columns(self) -> dict[str, Any]:
+        values = zip(*result_rows(list(self.values())), strict=True)
+        columns: dict[str, Any] = {"stratum": Coded(self.labels, np.arange(len(self)))}
+        columns |= zip(RESULT_HEADER, map(list, values), strict=True)
+        modes = {name: Coded(levels, codes) for name, levels, codes in self.by_mode}
+        return join_columns(columns, **modes)

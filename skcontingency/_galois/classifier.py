@@ -43,6 +43,11 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
     sets (Degenne, Flament and Vergès, 1978). With one, it covers each class with
     closed sets, which read as rules.
 
+    The closure of a set A is extent(intent(A)), where the *extent* of some attributes
+    is the rows that have them all. The partition is the fixed point of closing each
+    class and merging those that overlap. The rules are a greedy cover of each class by
+    closed sets that hold at most `max_impurity` of the other classes.
+
     Parameters
     ----------
     n_clusters : int, default=None
@@ -98,6 +103,16 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Only if `X` named its columns.
+
+    See Also
+    --------
+    galois_partitions : Every partition into closed sets.
+    sklearn.tree.DecisionTreeClassifier : Rules that form a tree.
+
+    References
+    ----------
+    A. Degenne, C. Flament and P. Vergès (1978), "Approche galoisienne en
+    classification", Statistique et Analyse des Données 1.
 
     Examples
     --------

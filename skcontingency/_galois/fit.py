@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.limits import check_dense_size
+from .._core.limits import check_dense_size, check_size
 from .._core.stored import Stored
 from .._typing import Ints
 from .._warn import warn
@@ -77,11 +77,8 @@ def _closures(intents: Context, context: Context, max_cells: int) -> list[list[i
         pairs.append(pair)
         n_pairs += len(pair[0])
         # A row listed in Python takes the room of about eight cells.
-        if 8 * n_pairs > max_cells:
-            raise ValueError(
-                f"A step would list more than {max_cells // 8:,} rows. Read labels_ "
-                "and intents_ instead, or raise max_cells."
-            )
+        cure = "Read labels_ and intents_ instead, or raise max_cells."
+        check_size(n_pairs, max_cells // 8, "A step would list at least", cure, "rows")
     classes, objects = np.hstack(pairs)
     return _group(classes, len(intents), objects)
 

@@ -57,9 +57,7 @@ def read_training(
     kept, usable = given.clean(missing)
     attributes = Attributes.learn(kept, scaling, missing, named_weights(sample_weight))
     context = attributes.encode(kept)
-    tags = None
-    if partition is not None:
-        tags = _read_partition(partition, usable)
+    tags = None if partition is None else _read_partition(partition, usable)
     objects, members = distinct_objects(context, tags)
     return Training(
         attributes,

@@ -3,24 +3,17 @@
 from collections.abc import Iterator
 from typing import Any
 
+from .._base.arguments import validated
 from .._base.estimator import POSITIVE_INTEGER
 from .._core.counts import MAX_DENSE_CELLS
-from .._sklearn import StrOptions, validate_params
+from .._sklearn import StrOptions
 from .._typing import Ints
-from ..table._records import MISSING_RULES
 from .input import read_training
 from .kernels.partition import coarser_partitions, finest_partition
 from .scales import SCALINGS
 
 
-@validate_params(
-    {
-        "scaling": [StrOptions(set(SCALINGS))],
-        "missing": [StrOptions(set(MISSING_RULES))],
-        "max_cells": [POSITIVE_INTEGER],
-    },
-    prefer_skip_nested_validation=True,
-)
+@validated(scaling=[StrOptions(set(SCALINGS))], max_cells=[POSITIVE_INTEGER])
 def galois_partitions(
     X: Any,
     partition: Any = None,

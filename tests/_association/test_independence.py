@@ -1,5 +1,6 @@
 import pickle
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pytest
 from scipy.stats import chi2_contingency
@@ -208,3 +209,25 @@ def test_strata_print_briefly_and_pickle():
     assert len(strata.to_frame()) == 100
     with pytest.raises(KeyError, match="no stratum 100"):
         strata[100]
+
+
+@pytest.mark.parametrize("backend", ["pandas", "polars", "pyarrow"])
+def test_frames_of_strata_keep_the_types_of_their_labels(backend):
+    table = ContingencyTable.from_array(naive.random_counts((2, 2, 3, 3), 1))
+    single = independence_test(table, 0, 1, given=2).strata.to_frame(backend)
+    assert nw.from_native(single)["stratum"].to_list() == [0, 1, 2]
+    double = independence_test(table, 0, 1, given=(2, 3)).strata.to_frame(backend)
+    assert nw.from_native(double).select("x2", "x3").rows()[-2:] == [(2, 1), (2, 2)]
+
+
+def test_frames_of_strata_join_to_the_data():
+    table = ContingencyTable.from_array(naive.random_counts((2, 2, 3, 3), 1))
+    strata = independence_test(table, 0, 1, given=(2, 3)).strata
+    frame = strata.to_frame("pandas")
+    assert list(frame)[:4] == ["stratum", "statistic", "dof", "pvalue"]
+    assert frame["stratum"].iloc[-1] == (2, 2)
+    data = table.to_frame("pandas").astype({"x2": int, "x3": int})
+    joined = data.merge(frame, on=["x2", "x3"])
+    assert len(joined) == len(data)
+    for row in joined.itertuples():
+        assert row.statistic == strata[row.x2, row.x3].statistic

@@ -200,3 +200,17 @@ def test_verbose_prints_progress(capsys):
     assert not capsys.readouterr().out
     GaloisClassifier(verbose=1).fit(np.eye(2), [0, 1])
     assert "2 rules, 0 distinct rows to cover" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("supervised", [True, False])
+def test_names_are_not_stored_and_come_back(supervised):
+    X, y = datasets.load_iris(return_X_y=True)
+    model = GaloisClassifier().fit(X, y if supervised else None)
+    size = len(pickle.dumps(model))
+    names = ["intents_", "steps_", "attribute_names_"] + ["rules_"] * supervised
+    before = [list(getattr(model, name)) for name in names]
+    model.transform(X)
+    assert len(pickle.dumps(model)) == size
+    copy = pickle.loads(pickle.dumps(model))
+    assert not set(names) & set(vars(copy))
+    assert [list(getattr(copy, name)) for name in names] == before

@@ -1,7 +1,12 @@
 """The generalised Cochran-Mantel-Haenszel statistic of general association.
 
-It is the quadratic form of the two-way table less its forecast, in the inverse of
-their covariance when every stratum's margins are fixed.
+With p_k and q_k the shares of the rows and of the columns in stratum k, of total n_k:
+
+    d = sum_k (table_k - n_k p_k q_k')
+    V = sum_k n_k² / (n_k - 1) (diag(p_k) - p_k p_k') ⊗ (diag(q_k) - q_k q_k')
+
+V is the covariance of d when every stratum's margins are fixed. The statistic is
+d' V⁻ d, on rank(V) degrees of freedom.
 
 Reference: Landis, Heyman and Koch (1978), International Statistical Review 46.
 """
@@ -13,6 +18,7 @@ from ..._core.cholesky import pivoted_cholesky
 from ..._core.counts import Counts
 from ..._typing import Floats
 from .strata import join_strata, n_levels, sum_over_strata, weighted_blocks
+from .summed_strata import forecast
 
 # A cell whose variance the others explain but for this share adds no dimension.
 _RANK_TOLERANCE = 1e-11
@@ -26,6 +32,7 @@ class QuadraticForm:
     """
 
     def __init__(self, rows: Counts, columns: Counts) -> None:
+        self.expected = forecast(rows, columns)
         covariance = _covariance(rows, columns)
         # The margins fix one row and one column. The heaviest are the safest to drop.
         free = np.diagonal(covariance).reshape(rows.shape[1], -1) > 0

@@ -6,9 +6,7 @@ Reference: Darroch (1962), JRSS B 24, as reported by Dequier (1973), chapter IV.
 import numpy as np
 
 from ..._core.counts import Counts
-from ..._core.divergence import (
-    goodness_of_fit,
-)
+from ..._core.divergence import goodness_of_fit
 from .strata import counts_at
 from .summed_strata import forecast_at
 

@@ -1,16 +1,18 @@
-"""Random tables whose one-way margins are fixed, under mutual independence."""
+"""P-values from random tables that keep every stratum's one-way margins."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..._core.counts import Counts
+from ..._core.grouping import codes_among
 from ..._typing import Floats, Ints
+from .cmh import QuadraticForm
 from .independence import stratum_statistics
+from .strata import is_informative, n_levels
 
-# NumPy's hypergeometric sampler stops here.
-MAX_TOTAL = 10**9 - 1
+MAX_TOTAL = 10**9 - 1  # NumPy's hypergeometric sampler stops here
 MAX_WIDTH = 2**24
 _BATCH_ENTRIES = 2**21
 # One hypergeometric draw costs about as much as shuffling this many records.
@@ -18,15 +20,63 @@ _RECORDS_PER_CELL = 2
 _TIE = 1e-10
 
 
-def table_width(totals: Sequence[Ints]) -> int:
-    """Return how many numbers one random table takes: its cells, or its records."""
-    return min(math.prod(map(len, totals)), int(totals[0].sum()))
+class Resampler:
+    """Draws tables for the informative strata, under mutual independence in each.
 
+    `width` is the most numbers that one table takes: its cells, or its records.
+    """
 
-def batch_sizes(n_resamples: int, width: int) -> Iterator[int]:
-    step = max(1, _BATCH_ENTRIES // width)
-    for start in range(0, n_resamples, step):
-        yield min(step, n_resamples - start)
+    def __init__(self, margins: Sequence[Counts]) -> None:
+        self._informative = informative = is_informative(margins)
+        self._modes = []
+        for margin in margins:
+            (strata, levels), totals = margin.cells
+            used = np.bincount(levels, informative[strata], margin.shape[1]) > 0
+            starts = np.append(0, np.cumsum(n_levels(margin)))
+            self._modes.append((starts, codes_among(used, levels), totals))
+        n_cells = np.prod([n_levels(m) for m in margins], axis=0, dtype=object)
+        self.width = int(np.minimum(n_cells, margins[0].totals[0])[informative].max())
+
+    def _stratum(self, number: int) -> tuple[list[Ints], list[Ints]]:
+        """Return, for each mode, the levels present in a stratum and their totals."""
+        levels, totals = [], []
+        for starts, all_levels, all_totals in self._modes:
+            inside = slice(starts[number], starts[number + 1])
+            levels.append(all_levels[inside])
+            totals.append(all_totals[inside].astype(np.int64))
+        return levels, totals
+
+    def pvalues(
+        self,
+        statistic: str,
+        observed: tuple[float, Floats],
+        cmh: QuadraticForm | None,
+        n_resamples: int,
+        rng: np.random.Generator,
+    ) -> tuple[float, Floats]:
+        """Return the p-values of the `observed` statistics: the whole, each stratum's.
+
+        The whole is the sum over the strata, or with `cmh` that statistic.
+        """
+        n_large, n_large_in = 0, np.where(self._informative, 0, n_resamples)
+        shape = cmh.expected.shape if cmh else (1, 1)
+        step = max(1, _BATCH_ENTRIES // max(self.width, math.prod(shape)))
+        for start in range(0, n_resamples, step):
+            size = min(step, n_resamples - start)
+            whole, summed = np.zeros(size), np.zeros((size, *shape))
+            for number in np.flatnonzero(self._informative).tolist():
+                levels, totals = self._stratum(number)
+                tables = random_tables(totals, size, rng)
+                margins = [Counts.from_dense(np.tile(t, (size, 1))) for t in totals]
+                values = stratum_statistics(statistic, tables, margins)
+                n_large_in[number] += _n_as_large(values, observed[1][number])
+                whole += values
+                if cmh:
+                    summed[:, levels[0][:, np.newaxis], levels[1]] += tables.to_dense()
+            whole = cmh(summed - cmh.expected) if cmh else whole
+            n_large += _n_as_large(whole, observed[0])
+        # The observed table counts as one more draw, which keeps the level exact.
+        return (1 + n_large) / (1 + n_resamples), (1 + n_large_in) / (1 + n_resamples)
 
 
 def random_tables(
@@ -82,15 +132,6 @@ def _draw(urns: Ints, n_drawn: Ints, rng: np.random.Generator) -> Ints:
     return drawn.reshape(n_urns, -1)[:, :n_colours]
 
 
-def table_statistics(statistic: str, tables: Counts, totals: Sequence[Ints]) -> Floats:
-    """Return the divergence of each random table from mutual independence."""
-    margins = [
-        Counts.from_dense(np.tile(row.astype(float), (tables.shape[0], 1)))
-        for row in totals
-    ]
-    return stratum_statistics(statistic, tables, margins)
-
-
-def count_as_large(resampled: Floats, observed: float) -> int:
+def _n_as_large(resampled: Floats, observed: float) -> int:
     """Count the statistics that reach the observed one, up to rounding."""
     return int(np.count_nonzero(resampled >= observed - _TIE * (1 + observed)))

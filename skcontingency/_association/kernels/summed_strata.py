@@ -11,12 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from ..._core.counts import Counts, reciprocal
 from ..._typing import Floats, Ints
 from .independence import stratum_dofs
-from .strata import (
-    is_informative,
-    keep_strata,
-    sum_over_strata,
-    weighted_blocks,
-)
+from .strata import is_informative, keep_strata, sum_over_strata, weighted_blocks
 
 MAX_FORECAST_CELLS = 2**25
 
