@@ -3,21 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base.plane import axis_shares, on_axes
 from .._decomposition.ternary import TernaryCorrespondence
 from .._forecast.conditional import ConditionalPredictor
-from .._typing import Floats, Mode
+from .._typing import Bools, Floats, Mode
 from ..table._labels import default_names
-from ._factor_groups import axis_shares
-from ._forecast_drawing import ForecastDrawing, Moves
-from ._map import axis_title, on_axes, read_components, read_modes, read_points
-from ._style import check_estimator_type, check_length, check_limit, short_text
+from ._canvas import Canvas, axis_title, choose_labelled
+from ._input import (
+    check_estimator_type,
+    check_length,
+    check_limit,
+    read_components,
+    read_modes,
+    read_points,
+)
+from ._style import (
+    add_legend_above,
+    marker,
+    part_of,
+    series_style,
+    short_text,
+    text_color,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.collections import LineCollection
+
+_MARKER_AREA, _FAINT_AREA, _MARKER_RADIUS = 30, 7, 3.0
+
+
+@dataclass(frozen=True)
+class Moves:
+    """The arrows of one mode."""
+
+    name: str
+    texts: list[str]
+    start: Floats
+    end: Floats
+    importance: Floats
 
 
 class ForecastDisplay:
@@ -172,13 +201,54 @@ class ForecastDisplay:
         check_length(shares, 2, "shares", "axis")
         pairs = zip(read_components(self.components), shares, strict=True)
         titles = [axis_title(axis, share, self.inertia_name) for axis, share in pairs]
-        drawing = ForecastDrawing(ax, self._moves(), max_labels)
-        self.ax_, self.figure_ = drawing.ax, drawing.ax.figure
-        self.forecast_points_, self.observed_points_ = drawing.add_points()
-        self.arrows_, self.trails_ = drawing.add_arrows(), drawing.add_trails()
-        self.labels_ = drawing.add_labels()
-        self.legend_ = drawing.add_titles(titles)
+        modes = self._moves()
+        chosen, labelled = choose_labelled([m.importance for m in modes], max_labels)
+        is_flat = not any(xy[:, 1].any() for m in modes for xy in (m.start, m.end))
+        if is_flat:
+            modes = _in_lanes(modes, chosen, labelled)
+        points = np.vstack([xy for m in modes for xy in (m.start, m.end)])
+        points = points[~np.isnan(points[:, 1])]
+        canvas = Canvas(ax, points, len(chosen) * is_flat, 0.25)
+        self.ax_, self.figure_ = canvas.ax, canvas.ax.figure
+        self._add_moves(canvas, modes, labelled, is_flat)
+        self.arrows_ = [
+            canvas.add_arrow(k, modes[k].start[i], modes[k].end[i], _MARKER_RADIUS)
+            for k, i in chosen
+        ]
+        labels = [(k, modes[k].texts[i], modes[k].end[i]) for k, i in chosen]
+        handles = [marker(color="0.3", marker="o", mfc=x) for x in ("none", "0.3")]
+        handles += [marker(**series_style(k)) for k in range(len(modes))]
+        texts = ["forecast", "observed", *(moves.name for moves in modes)]
+        self.ax_.set_xlabel(titles[0])
+        if is_flat:
+            self._name_lanes(labels)
+            self.legend_ = add_legend_above(self.ax_, handles, texts)
+        else:
+            self.ax_.set_ylabel(titles[1])
+            self.legend_ = canvas.add_legend(handles, texts)
+            self.labels_ = [canvas.add_label(*label) for label in labels]
+            canvas.place_labels(self.labels_, points)
         return self
+
+    def _add_moves(
+        self, canvas: Canvas, modes: list[Moves], labelled: list[Bools], is_flat: bool
+    ) -> None:
+        self.forecast_points_, self.observed_points_, self.trails_ = [], [], []
+        for k, (moves, strong) in enumerate(zip(modes, labelled, strict=True)):
+            areas = np.where(strong, _MARKER_AREA, _FAINT_AREA)
+            starts = canvas.add_points(k, moves.start, areas * strong, strong, True)
+            ends = canvas.add_points(k, moves.end, areas, strong, False)
+            self.forecast_points_.append(starts)
+            self.observed_points_.append(ends)
+            self.trails_.append(_add_trails(self.ax_, k, moves, ~(strong | is_flat)))
+
+    def _name_lanes(self, labels: list[tuple[int, str, Floats]]) -> None:
+        from ._artists import label_edge
+
+        groups, texts, ends = zip(*labels, strict=True)
+        (self.labels_,) = label_edge(self.ax_, 1, [(np.array(ends)[:, 1], texts)])
+        for label, k in zip(self.labels_, groups, strict=True):
+            label.set_color(text_color(series_style(k)["color"]))
 
     def _moves(self) -> list[Moves]:
         n_modes = len(self.forecast)
@@ -224,6 +294,35 @@ def _analyse(estimator: Any, basis: str, components: tuple[int, int]) -> Any:
 
 def _positions(table: Any, mode: int, factors: Floats) -> Floats:
     """Put each level that is not empty at the mean of the other mode's factors."""
-    counts = table._counts.margin([mode, 1 - mode])
-    present = counts.present[0]
-    return (counts.to_matrix() @ factors)[present] / counts.totals[0][present, None]
+    counts = np.moveaxis(table.to_array(), mode, 0)
+    totals = counts.sum(axis=1)
+    return (counts @ factors)[totals > 0] / totals[totals > 0, None]
+
+
+def _in_lanes(
+    modes: list[Moves], chosen: list[tuple[int, int]], labelled: list[Bools]
+) -> list[Moves]:
+    """Give each labelled level a row, by mode and position; the rest have none."""
+    lanes = [np.full(len(moves.texts), np.nan) for moves in modes]
+    order = sorted(chosen, key=lambda x: (x[0], -modes[x[0]].end[x[1], 0]))
+    for lane, (mode, level) in enumerate(order):
+        lanes[mode][level] = lane
+    return [
+        replace(
+            moves,
+            name=part_of(moves.name, int(shown.sum()), len(shown)),
+            start=np.column_stack([moves.start[:, 0], y]),
+            end=np.column_stack([moves.end[:, 0], y]),
+        )
+        for moves, y, shown in zip(modes, lanes, labelled, strict=True)
+    ]
+
+
+def _add_trails(ax: Axes, group: int, moves: Moves, shown: Bools) -> LineCollection:
+    from matplotlib.collections import LineCollection
+
+    segments = list(np.stack([moves.start, moves.end], axis=1)[shown])
+    color = series_style(group)["color"]
+    trails = LineCollection(segments, colors=color, lw=0.5, alpha=0.2)
+    ax.add_collection(trails, autolim=False)
+    return trails

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sklearn.utils import check_scalar
-from sklearn.utils.validation import check_is_fitted
 
 from .._core.text import label_text
-from .._typing import Bools, Floats
+from .._typing import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.legend import Legend
+    from matplotlib.lines import Line2D
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow and black.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666")
@@ -75,13 +73,6 @@ def text_color(color: str) -> Any:
     return tuple(0.75 * np.array(colors.to_rgb(color)) + 0.25 * ink)
 
 
-def faded(color: str, strong: Bools) -> Floats:
-    """Return one RGBA colour per point, faint where it is not `strong`."""
-    from matplotlib.colors import to_rgba
-
-    return np.where(strong[:, None], to_rgba(color), to_rgba(color, 0.4))
-
-
 def short_text(label: Any) -> str:
     """Return a label's text, without its middle if it would crowd out the plot."""
     text, half = label_text(label), _MAX_CHARACTERS // 2
@@ -137,25 +128,8 @@ def part_of(name: str, shown: int, total: int, which: str = "") -> str:
     return name if shown == total else f"{name} ({shown:,}{which} of {total:,})"
 
 
-def check_limit(value: int | None, name: str, lowest: int = 1) -> None:
-    """Check a limit on what is shown, where None means no limit."""
-    if value is not None:
-        check_scalar(value, name, Integral, min_val=lowest)
+def marker(**style: Any) -> Line2D:
+    """Return what stands for a kind of point in a legend."""
+    from matplotlib.lines import Line2D
 
-
-def check_length(values: Any, length: int, name: str, per: str) -> None:
-    if len(values) != length:
-        raise ValueError(
-            f"{name} must have one entry per {per}, {length} in all, but it has "
-            f"{len(values)}."
-        )
-
-
-def check_estimator_type(estimator: Any, display: str, *accepted: type) -> None:
-    if not isinstance(estimator, accepted):
-        raise TypeError(
-            f"{display} draws a fitted {' or '.join(c.__name__ for c in accepted)}, "
-            f"got {type(estimator).__name__}. Of a Pipeline, pass that step; of a "
-            "search, pass its best_estimator_."
-        )
-    check_is_fitted(estimator)
+    return Line2D([], [], **{"linestyle": "none", "markersize": 5.5, **style})

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._typing import Ints
-from ..table._labels import locate
-from ._style import check_length, part_of
+from ..._galois.placement import Placement
+from ..._typing import Ints
+from ...table._labels import locate
+from .._input import check_length
+from .._style import part_of
 
 
 def sorted_table(
@@ -22,35 +24,25 @@ def sorted_table(
     max_attributes: int | None,
 ) -> dict[str, Any]:
     """Return the arguments of a GaloisDisplay."""
-    attributes = estimator._attributes
-    objects = attributes.read(X, type(estimator).__name__, estimator.max_cells)
-    context = attributes.encode(objects, estimator.handle_unknown)
-    sets = _without_removed(estimator, estimator._assign(context))
+    placed = Placement(estimator, X)
+    sets = _without_removed(estimator, placed.sets)
     if row_names is None:
-        row_names = range(len(sets)) if objects.row_names is None else objects.row_names
+        row_names = range(len(sets)) if placed.row_names is None else placed.row_names
     check_length(row_names, len(sets), "row_names", "row of X")
     sizes = np.bincount(sets[sets >= 0], minlength=1)
     n_sets = int(np.count_nonzero(sizes))
     shown = np.argsort(-sizes, kind="stable")[:n_sets][:max_classes]
     has_target = hasattr(estimator, "rules_")
     if has_target:
-        labels = tuple(estimator.intent_labels_[shown].tolist())
-        shown = shown[
-            np.argsort(
-                locate(labels, tuple(estimator.classes_.tolist())), kind="stable"
-            )
-        ]
+        labels = estimator.intent_labels_[shown].tolist()
+        classes = locate(labels, tuple(estimator.classes_.tolist()))
+        shown = shown[np.argsort(classes, kind="stable")]
     bands = _sample([np.flatnonzero(sets == k) for k in (*shown, -1)], max_rows)
     rows = np.concatenate(bands)
-    matrix = attributes.attribute_matrix(estimator._intents, context.take(rows))
+    matrix = placed.attributes_of(rows)
     intents = _intent_matrix(estimator, shown)
     columns = _choose_columns(matrix, intents, max_attributes)
-    title = part_of(
-        "rule" if has_target else "class",
-        len(shown),
-        n_sets,
-        " largest",
-    )
+    title = part_of("rule" if has_target else "class", len(shown), n_sets, " largest")
     names = list(row_names)
     return {
         "matrix": matrix[:, columns].toarray(),
@@ -87,10 +79,8 @@ def _sample(bands: list[Ints], limit: int | None) -> list[Ints]:
 def _intent_matrix(estimator: Any, sets: Ints) -> sparse.csr_array:
     positions = {name: k for k, name in enumerate(estimator.attribute_names_)}
     matrix = sparse.lil_array((len(sets), len(positions)), dtype=bool)
-    for row, names in enumerate(
-        estimator._attributes.describe(estimator._intents.take(sets))
-    ):
-        matrix[row, [positions[name] for name in names]] = True
+    for row, k in enumerate(sets):
+        matrix[row, [positions[name] for name in estimator.intents_[k]]] = True
     return matrix.tocsr()
 
 

@@ -9,24 +9,36 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.utils import check_scalar
 
-from .._core.text import quote
-from .._typing import Floats, Mode
-from ..table._labels import default_names, find_mode, find_modes, label_array
-from ._factor_drawing import STYLES, FactorDrawing
-from ._factor_groups import (
+from ..._core.text import quote
+from ..._typing import Floats, Mode
+from ...table._labels import default_names, find_mode, find_modes, label_array
+from .._canvas import Canvas, axis_title, choose_labelled
+from .._input import (
     WITH_AXES,
-    Group,
-    biplot_groups,
+    check_estimator_type,
+    check_length,
+    check_limit,
     inertia_name,
-    mode_group,
     names_with_axes,
-    supplementary_groups,
+    read_components,
+    read_modes,
+    read_points,
 )
-from ._map import read_components, read_modes, read_points
-from ._style import check_estimator_type, check_length, check_limit
+from .._style import marker, percent, series_style, short_text
+from .groups import Group, biplot_groups, mode_group, supplementary_groups
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
+
+# How each style shows in the legend.
+_STYLES: dict[str, dict[str, Any]] = {
+    "point": {},
+    "hollow": {"markerfacecolor": "none"},
+    "arrow": {"linestyle": "-", "marker": "none"},
+}
+# Marker areas that look alike, since a square fills more of its box than a triangle.
+_AREAS = {"o": 44, "s": 38, "^": 54, "D": 32, "v": 54}
 
 
 class FactorMapDisplay:
@@ -203,12 +215,36 @@ class FactorMapDisplay:
         groups = self._groups()
         components = read_components(self.components)
         joined = find_modes(connect, [group.name for group in groups])
-        drawing = FactorDrawing(ax, groups, max_labels)
-        self.ax_, self.figure_ = drawing.ax, drawing.ax.figure
-        self.points_, self.arrows_ = drawing.add_points(), drawing.add_arrows()
-        self.lines_ = [drawing.add_line(group) for group in joined]
-        self.legend_ = drawing.add_titles(components, self.inertia_name)
-        self.labels_ = drawing.add_labels()
+        chosen, labelled = choose_labelled([g.importance for g in groups], max_labels)
+        is_flat = not any(group.coordinates[:, 1].any() for group in groups)
+        points = [
+            g.coordinates + np.array([0, k * is_flat]) for k, g in enumerate(groups)
+        ]
+        canvas = Canvas(ax, np.vstack(points), len(groups) * is_flat, 0.7)
+        self.ax_, self.figure_ = canvas.ax, canvas.ax.figure
+        self.points_, self.arrows_, self.labels_ = [], [], []
+        for k, group in enumerate(groups):
+            # If some levels have labels, those without are small and faint.
+            is_arrow, is_hollow = group.style == "arrow", group.style == "hollow"
+            strong = labelled[k] | (not chosen and not is_arrow)
+            area = 0 if is_arrow else _AREAS.get(series_style(k)["marker"], 50)
+            areas = np.where(strong, area, 11)
+            self.points_.append(
+                canvas.add_points(k, points[k], areas, strong, is_hollow)
+            )
+        size = "medium" if len(chosen) <= 16 else "small"
+        for k, level in chosen:
+            end, text = points[k][level], short_text(groups[k].levels[level])
+            if groups[k].style == "arrow":
+                self.arrows_.append(canvas.add_arrow(k, end * [0, is_flat], end))
+            slant = "italic" if groups[k].style == "hollow" else "normal"
+            self.labels_.append(
+                canvas.add_label(k, text, end, style=slant, fontsize=size)
+            )
+        self.lines_ = [canvas.add_line(k, points[k]) for k in joined]
+        shown = components[: 1 if is_flat else 2]
+        self.legend_ = _add_titles(canvas, groups, shown, self.inertia_name)
+        canvas.place_labels(self.labels_, np.vstack(points)[~np.concatenate(labelled)])
         return self
 
     def _groups(self) -> list[Group]:
@@ -237,8 +273,8 @@ def _checked(
     check_length(levels, len(points), f"levels of {name!r}", "point")
     check_length(importance, len(points), f"importance of {name!r}", "point")
     check_length(shares, 2, f"shares of {name!r}", "axis")
-    if style not in STYLES:
-        raise ValueError(f"A style is one of {quote(STYLES)}, got {style!r}.")
+    if style not in _STYLES:
+        raise ValueError(f"A style is one of {quote(_STYLES)}, got {style!r}.")
     importance, shares = np.asarray(importance, float), np.asarray(shares, float)
     return Group(
         str(name), label_array(list(levels)), points, importance, shares, style
@@ -269,3 +305,47 @@ def _no_axis_error(
         f"numbers of axes with any inertia are {counts}. Choose lower components, or "
         "refit with a larger n_components."
     )
+
+
+def _add_titles(
+    canvas: Canvas, groups: list[Group], components: tuple[int, ...], of: str
+) -> Legend | None:
+    """Name the axes and the groups, and give each share where it is true."""
+    from .._artists import label_edge
+
+    ax, shares = canvas.ax, np.array([g.shares for g in groups if _has_shares(g)])
+    agree = all(len(set(map(percent, column))) == 1 for column in shares.T)
+    common = shares[0] if agree and len(shares) else [np.nan, np.nan]
+    ax.set_xlabel(axis_title(components[0], common[0], of))
+    texts = [_entry(group, () if agree else components) for group in groups]
+    if len(components) == 1:
+        label_edge(ax, 1, [(np.arange(len(texts)), texts)])
+        ax.hlines(range(len(texts)), *ax.get_xlim(), "0.9", lw=0.7, zorder=0)
+        if not agree:
+            ax.set_xlabel(f"{ax.get_xlabel()} (at left, share of {of})")
+        return None
+    ax.set_ylabel(axis_title(components[1], common[1], of))
+    title = f"Share of {of}\non axes {components[0] + 1} and {components[1] + 1}"
+    handles = [
+        marker(**series_style(k) | _STYLES[g.style]) for k, g in enumerate(groups)
+    ]
+    return canvas.add_legend(
+        handles, texts, title=None if agree else title, ncols=1 + len(texts) // 26
+    )
+
+
+def _has_shares(group: Group) -> bool:
+    return not np.isnan(group.shares).all()
+
+
+def _entry(group: Group, components: tuple[int, ...]) -> str:
+    """Return a group's name, with the shares of the given axes."""
+    if not len(group.levels):
+        return f"{short_text(group.name)} (not on these axes)"
+    if not components or not _has_shares(group):
+        return short_text(group.name)
+    shares = (
+        f"no axis {axis + 1}" if np.isnan(share) else percent(share)
+        for axis, share in zip(components, group.shares, strict=False)
+    )
+    return f"{short_text(group.name)} ({', '.join(shares)})"

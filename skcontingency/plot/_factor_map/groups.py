@@ -4,56 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from .._core.limits import size_text
-from .._core.tensor import other_modes
-from .._decomposition.cp import CarrollChangCP
-from .._decomposition.ternary import TernaryCorrespondence
-from .._decomposition.tucker import TuckerThreeMode
-from .._forecast.conditional import ConditionalPredictor
-from .._typing import Floats, Mode
-from ..table._forms import as_table, is_stack
-from ..table._labels import find_mode, label_array
-from ._biplot import combinations
-from ._map import on_axes
+from ..._base.plane import axis_shares, on_axes
+from ..._core.limits import size_text
+from ..._core.tensor import other_modes
+from ..._decomposition.biplot import combinations
+from ..._typing import Floats, Mode
+from ...table._forms import as_table, is_stack
+from ...table._labels import find_mode, label_array
 
-WITH_AXES = TernaryCorrespondence, TuckerThreeMode, CarrollChangCP, ConditionalPredictor
 _NO_SHARES = np.full(2, np.nan)
 _SPOTS = 12
 
 
-class Group(NamedTuple):
+@dataclass(frozen=True)
+class Group:
     name: str
     levels: np.ndarray
     coordinates: Floats
     importance: Floats
     shares: Floats
     style: str
-
-
-def names_with_axes(estimator: Any) -> tuple[str, ...]:
-    """A ConditionalPredictor has none for its explanatory variables."""
-    return estimator.names_[: len(estimator.coordinates_)]
-
-
-def inertia_name(estimator: Any) -> str:
-    if isinstance(estimator, ConditionalPredictor):
-        return "residual inertia"
-    if isinstance(estimator, TernaryCorrespondence) and len(estimator.names_) > 2:
-        return "the variable's inertia"
-    kind = getattr(estimator, "decompose", "total")
-    if kind in ("ratio", "raw"):
-        return "the sum of squares"
-    return "the interaction" if kind == "interaction" else "inertia"
-
-
-def axis_shares(estimator: Any, mode: int, components: tuple[int, int]) -> Floats:
-    """Return the shares of the chosen axes, NaN for one that the mode does not have."""
-    shares = estimator.axis_inertia_ratio_[mode]
-    return on_axes(np.where(shares > 0, shares, np.nan), components, np.nan)
 
 
 def mode_group(estimator: Any, mode: int, components: tuple[int, int]) -> Group:
@@ -110,13 +85,11 @@ def biplot_groups(
     extra: list[Group],
 ) -> list[Group]:
     """Return the mode as arrows, the combinations of the others, then `extra`."""
-    own = mode_group(estimator, mode, components)._replace(style="arrow")
+    own = replace(mode_group(estimator, mode, components), style="arrow")
     if not len(own.levels):
         return [own]
-    codes, points, masses = combinations(estimator, mode, components, limit)
+    levels, points, masses = combinations(estimator, mode, components, limit)
     others = other_modes(len(estimator.coordinates_), mode)
-    columns = [estimator.levels_[m][c] for m, c in zip(others, codes.T, strict=True)]
-    levels = label_array(list(zip(*columns, strict=True)))
     name = ":".join(estimator.names_[m] for m in others)
     n_all = math.prod(int(np.count_nonzero(estimator.masses_[m])) for m in others)
     if n_all > len(levels):
@@ -127,7 +100,7 @@ def biplot_groups(
     roots = np.sqrt(on_axes(estimator.axis_inertia_[mode], components))
     importance = _thin(points, _inertia(points * roots, masses))
     crossed = Group(name, levels, points / scale, importance, _NO_SHARES, "point")
-    own, *extra = (g._replace(coordinates=g.coordinates * scale) for g in (own, *extra))
+    own, *extra = (replace(g, coordinates=g.coordinates * scale) for g in (own, *extra))
     return [own, crossed, *extra]
 
 

@@ -8,18 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._galois.classifier import GaloisClassifier
-from .._typing import Bools, Floats, Ints
-from ._galois_table import sorted_table
-from ._style import (
+from ..._galois.classifier import GaloisClassifier
+from ..._typing import Bools, Floats, Ints
+from .._input import check_estimator_type, check_length, check_limit
+from .._style import (
     COLORS,
     add_legend_above,
-    check_estimator_type,
-    check_length,
-    check_limit,
     get_axes,
     short_text,
 )
+from .table import sorted_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -167,7 +165,7 @@ class GaloisDisplay:
         starts = np.flatnonzero(np.diff(classes, prepend=-2))
         self.boundaries_ = ax.hlines(starts[1:], 0, n_attributes, "0.15", linewidth=0.8)
 
-        from ._artists import label_edge
+        from .._artists import label_edge
 
         bands = _bands([names[k] for k in classes])
         rows = rows if n_rows <= _MAX_NAMED_ROWS else []

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.text import quote
+from ..._core.text import quote
 
 _ABSENT = "default"
 

@@ -7,21 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core.counts import Counts
-from .._core.limits import check_dense_size
-from .._core.text import quote
-from .._loglinear.kernels.residuals import residuals as compute_residuals
-from .._loglinear.no_interaction import NoInteractionFit
-from .._typing import Bools, Floats, Mode
-from ..table._labels import default_names, find_modes
-from ._mosaic_drawing import add_colorbar, add_edge_labels, add_tile_labels, add_tiles
-from ._mosaic_tiles import mosaic_tiles
-from ._style import check_estimator_type, check_length, check_limit, get_axes, part_of
+from ..._core.text import quote
+from ..._loglinear.margin_cells import margin_cells
+from ..._loglinear.no_interaction import NoInteractionFit
+from ..._typing import Floats, Mode
+from ...table._labels import default_names, find_modes
+from .._input import check_estimator_type, check_length, check_limit
+from .._style import get_axes, part_of, quieten, short_text
+from .tiles import label_positions, mosaic_tiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colorbar import Colorbar
+    from matplotlib.text import Annotation
 
-_MAX_MODES, _MAX_TILES = 4, 2**17
+# Orange for too few and blue for too many, after Okabe and Ito's palette.
+_SHADES = ("#C24F00", "#F5B98C", "#EBEBEB", "#9CCBEA", "#0068A5")
+_MAX_INNER_LABELS, _MAX_LEVELS_TO_COUNT = 30, 5
+_MAX_MODES = 4
 _KINDS = ("pearson", "deviance", "adjusted")
 
 
@@ -125,34 +128,13 @@ class MosaicDisplay:
         names = estimator.names_
         shown = find_modes(names if modes is None else modes, names)
         _check_request(names, shown, kind)
-        observed = estimator._model._observed(cls.__name__).margin(shown)
-        kept = _most_frequent(observed, max_levels)
-        cure = "Lower max_levels, or show fewer modes."
-        shape = [int(mask.sum()) for mask in kept]
-        check_dense_size(
-            [names[m] for m in shown], shape, _MAX_TILES, "The mosaic", cure
-        )
-        seen = [estimator._schema.seen[mode] for mode in shown]
-        codes = [np.flatnonzero(a)[b] for a, b in zip(seen, kept, strict=True)]
-        counts = observed.select(kept).copy().to_dense()
-        if kind == "adjusted":
-            residuals = estimator.residuals(kind).transpose(shown)[np.ix_(*codes)]
-        else:
-            expected = estimator.expected()._counts.margin(shown).select(seen)
-            residuals = compute_residuals(
-                kind, counts, expected.select(kept).to_dense()
-            )
+        cells = margin_cells(estimator, shown, kind, max_levels)
+        sizes = zip(shown, cells.counts.shape, cells.n_levels, strict=True)
         return cls(
-            counts,
-            residuals,
-            names=[
-                part_of(names[mode], n, len(mask))
-                for mode, n, mask in zip(shown, shape, kept, strict=True)
-            ],
-            levels=[
-                list(estimator.levels_[mode][code])
-                for mode, code in zip(shown, codes, strict=True)
-            ],
+            cells.counts,
+            cells.residuals,
+            names=[part_of(names[mode], n, total) for mode, n, total in sizes],
+            levels=cells.levels,
             residual_name=f"{kind.capitalize()} residual",
         ).plot(ax, cutoffs=cutoffs, colorbar=colorbar)
 
@@ -188,11 +170,11 @@ class MosaicDisplay:
         ax = get_axes(ax, (7.5, 5.5) if counts.size <= 200 else (9.5, 7.5))
         self.ax_, self.figure_, self.colorbar_ = ax, ax.figure, None
         corners, sizes = mosaic_tiles(counts)
-        self.tiles_ = add_tiles(ax, corners, sizes, residuals, bounds)
+        self.tiles_ = _add_tiles(ax, corners, sizes, residuals, bounds)
         if colorbar:
-            self.colorbar_ = add_colorbar(ax, self.tiles_, self.residual_name)
-        self.labels_ = add_edge_labels(ax, corners, sizes, names, levels)
-        self.tile_labels_ = add_tile_labels(ax, corners, sizes, levels)
+            self.colorbar_ = _add_colorbar(ax, self.tiles_, self.residual_name)
+        self.labels_ = _add_edge_labels(ax, corners, sizes, names, levels)
+        self.tile_labels_ = _add_tile_labels(ax, corners, sizes, levels)
         return self
 
     def _read(self) -> tuple[Floats, Floats, Sequence[str], Sequence[Sequence[Any]]]:
@@ -229,12 +211,85 @@ def _check_request(names: Sequence[str], shown: Sequence[int], kind: str) -> Non
         )
 
 
-def _most_frequent(counts: Counts, limit: int | None) -> list[Bools]:
-    """Mark the levels to show, mode by mode, so that none is empty in what is shown."""
-    kept = [np.ones(length, bool) for length in counts.shape]
-    for mode, length in enumerate(counts.shape):
-        order = np.argsort(-counts.select(kept).totals[mode], kind="stable")
-        kept[mode] = np.isin(np.arange(length), order[:limit])
-    for mask, present in zip(kept, counts.select(kept).present, strict=True):
-        mask[mask.copy()] = present
-    return kept
+def _add_tiles(
+    ax: Axes, corners: Floats, sizes: Floats, residuals: Floats, bounds: list[float]
+) -> Any:
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import from_levels_and_colors
+
+    square = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+    vertices = corners.reshape(-1, 1, 2) + sizes.reshape(-1, 1, 2) * square
+    cmap, norm = from_levels_and_colors(bounds, _SHADES, extend="both")
+    tiles = PolyCollection(
+        list(vertices), array=residuals.ravel(), cmap=cmap, norm=norm, clip_on=False
+    )
+    # The outline is all there is of an empty cell, so it carries the shade too.
+    outlines: Any = cmap(norm(residuals.ravel())) * np.array([0.7, 0.7, 0.7, 1])
+    tiles.set(edgecolor=outlines, linewidth=0.7 if residuals.size <= 200 else 0.3)
+    ax.add_collection(tiles)
+    ax.set(xlim=(0, 1), ylim=(1, 0), xticks=[], yticks=[], frame_on=False)
+    return tiles
+
+
+def _add_edge_labels(
+    ax: Axes,
+    corners: Floats,
+    sizes: Floats,
+    names: Sequence[str],
+    levels: Sequence[Sequence[Any]],
+) -> list[list[Annotation]]:
+    from .._artists import label_edge
+
+    labels: dict[int, list[Annotation]] = {}
+    for axis in range(min(2, len(names))):
+        modes, tiers = range(axis, len(names), 2)[::-1], []
+        for mode in modes:
+            middles, lengths = label_positions(corners, sizes, mode)
+            order = np.argsort(-lengths, kind="stable")
+            n_levels = len(levels[mode])
+            if mode > 1 and len(order) > _MAX_INNER_LABELS:
+                # The order is the same everywhere: spell it out where there is room.
+                widest = lengths.reshape(-1, n_levels).sum(axis=1).argmax()
+                order = order[order // n_levels == widest]
+            texts = list(map(short_text, levels[mode]))
+            tiers.append((middles[order], [texts[k % n_levels] for k in order]))
+        title = " within ".join(str(names[mode]) for mode in modes)
+        labels.update(zip(modes, label_edge(ax, axis, tiers, title), strict=True))
+    return [labels[mode] for mode in range(len(names))]
+
+
+def _add_tile_labels(
+    ax: Axes, corners: Floats, sizes: Floats, levels: Sequence[Sequence[Any]]
+) -> list[Annotation]:
+    """Name the second mode's levels in place, if they are too many to count off."""
+    from .._artists import InsideLabels, annotate
+
+    if len(levels) < 2 or len(levels[1]) <= _MAX_LEVELS_TO_COUNT:
+        return []
+    inner = tuple(range(2, len(levels)))
+    low, high = corners.min(axis=inner), (corners + sizes).max(axis=inner)
+    roomy = np.all(high - low > 0.02, axis=-1)
+    ground = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
+    style = {"bbox": ground, "color": "0.1", "fontsize": "x-small"}
+    labels = [
+        annotate(ax, short_text(levels[1][j]), (low[i, j] + high[i, j]) / 2, **style)
+        for i, j in np.argwhere(roomy)
+    ]
+    InsideLabels(ax, labels, np.hstack([low[roomy], high[roomy]]))
+    return labels
+
+
+def _add_colorbar(ax: Axes, tiles: Any, title: str) -> Colorbar:
+    colorbar = ax.figure.colorbar(
+        tiles,
+        ax=ax,
+        shrink=0.5,
+        aspect=11,
+        pad=0.03,
+        extendfrac="auto",
+        extendrect=True,
+        format="{x:g}",
+    )
+    quieten(colorbar.ax)
+    colorbar.set_label(title)
+    return colorbar

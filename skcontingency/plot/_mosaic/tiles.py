@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._typing import Floats
+from ..._typing import Floats
 
 # The gap between the levels of each mode, and the most that all its gaps may take.
 _GAPS = (0.024, 0.024, 0.007, 0.007)

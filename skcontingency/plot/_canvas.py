@@ -1,0 +1,188 @@
+"""The canvas of the maps: points, arrows and labels on two axes, or on one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._typing import Bools, Floats, Ints
+from ._style import (
+    add_legend,
+    get_axes,
+    in_points,
+    percent,
+    quieten,
+    series_style,
+    size_in_points,
+    text_color,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import PathCollection
+    from matplotlib.legend import Legend
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import FancyArrowPatch
+    from matplotlib.text import Annotation
+
+_CORNERS: dict[Any, tuple[int, int]] = {
+    "upper right": (1, 1),
+    "upper left": (0, 1),
+    "lower right": (1, 0),
+    "lower left": (0, 0),
+}
+_ZERO_LINE: dict[str, Any] = {"color": "0.8", "linewidth": 0.7, "zorder": 0.5}
+
+
+class Canvas:
+    """Axes that show `points` and the origin at equal scale.
+
+    With `n_lanes`, only x is a coordinate, and y counts lanes from the top. Groups of
+    points are numbered, and each has its colour and marker.
+    """
+
+    def __init__(
+        self, ax: Axes | None, points: Floats, n_lanes: int = 0, lane_height: float = 0
+    ) -> None:
+        self._points, self._n_lanes = points, n_lanes
+        self._segments: list[Floats] = []
+        low, high = _view(points * [1, not n_lanes])
+        width, height = high - low
+        inches = 0.55 + 6.3 * float(np.clip(height / width, 0.5, 0.95))
+        if n_lanes:
+            inches = min(1.3 + lane_height * n_lanes, 9.0)
+        self.ax = ax = get_axes(ax, (7.0, inches))
+        from ._artists import EqualSteps
+
+        quieten(ax)
+        ax.axvline(0, **_ZERO_LINE)
+        if n_lanes:
+            ax.set(xlim=(low[0], high[0]), ylim=(n_lanes - 0.5, -0.5), yticks=[])
+            return
+        ax.axhline(0, **_ZERO_LINE)
+        ax.set_aspect("equal", adjustable="box")
+        _fill(ax, low, high)
+        ax.xaxis.set_major_locator(EqualSteps(ax))
+        ax.yaxis.set_major_locator(EqualSteps(ax))
+
+    def add_points(
+        self, group: int, points: Floats, areas: Any, strong: Bools, hollow: bool
+    ) -> PathCollection:
+        """Draw markers, faint where they are not `strong`."""
+        from matplotlib.colors import to_rgba
+
+        color, marker = series_style(group).values()
+        colors = np.where(strong[:, None], to_rgba(color), to_rgba(color, 0.4))
+        face, edge = ("none", colors) if hollow else (colors, "none")
+        style: Any = {
+            "facecolors": face,
+            "edgecolors": edge,
+            "linewidths": 1.1,
+            "zorder": 3,
+        }
+        return self.ax.scatter(*points.T, s=areas, marker=marker, **style)
+
+    def add_arrow(
+        self, group: int, start: Floats, end: Floats, shrink: float = 0
+    ) -> FancyArrowPatch:
+        from matplotlib.patches import FancyArrowPatch
+
+        head: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 10}
+        head["shrinkA"] = head["shrinkB"] = shrink
+        arrow = FancyArrowPatch(tuple(start), tuple(end), **head)
+        arrow.set(color=series_style(group)["color"], linewidth=1.1, zorder=2.5)
+        self.ax.add_artist(arrow)
+        self._segments.append(np.hstack([start, end]))
+        return arrow
+
+    def add_line(self, group: int, points: Floats) -> Line2D:
+        self._segments.extend(np.hstack([points[:-1], points[1:]]))
+        color = series_style(group)["color"]
+        return self.ax.plot(*points.T, color=color, linewidth=1, alpha=0.45)[0]
+
+    def add_label(self, group: int, text: str, at: Floats, **style: Any) -> Annotation:
+        """Add a label, which `place_labels` must be given."""
+        from ._artists import annotate
+
+        color = text_color(series_style(group)["color"])
+        return annotate(self.ax, text, at, color=color, **style)
+
+    def place_labels(self, labels: Sequence[Annotation], faint: Floats) -> None:
+        """Keep the labels apart and, where they can be, off `faint` and the lines."""
+        from ._artists import PointLabels
+
+        (left, right), (bottom, top) = self.ax.get_xlim(), self.ax.get_ylim()
+        lanes = [[left, k, right, k] for k in range(self._n_lanes)]
+        zeros = [[left, 0, right, 0], [0, bottom, 0, top]]
+        # A line that is repeated costs more to cover.
+        lines = np.array([*self._segments * 4, *zeros, *lanes * 8])
+        PointLabels(self.ax, labels, faint, lines)
+
+    def add_legend(
+        self, handles: Sequence[Any], texts: Sequence[str], **options: Any
+    ) -> Legend:
+        """Put a legend in an empty corner, made if need be, or else beside the axes."""
+        legend = add_legend(self.ax, handles, texts, handlelength=1.2, **options)
+        _settle(self.ax, legend, self._points)
+        return legend
+
+
+def choose_labelled(
+    importance: Sequence[Floats], max_labels: int | None
+) -> tuple[list[tuple[int, int]], list[Bools]]:
+    """Return the (group, level) pairs to label, by importance, and each group's mask.
+
+    Half of the labels are shared equally, so that no group goes without.
+    """
+    if not any(map(len, importance)):
+        raise ValueError("There is no point to draw. Give at least one level.")
+    groups = np.repeat(np.arange(len(importance)), list(map(len, importance)))
+    orders: list[Ints] = [np.argsort(-x, kind="stable") for x in importance]
+    values = np.concatenate([x[o] for x, o in zip(importance, orders, strict=True)])
+    ranks = np.concatenate([np.arange(len(order)) for order in orders])
+    reserved = (max_labels or 0) // (2 * len(importance))
+    chosen = np.lexsort([-values, ranks >= reserved])[:max_labels]
+    chosen = chosen[np.argsort(-values[chosen], kind="stable")]
+    groups, levels = groups[chosen], np.concatenate(orders)[chosen]
+    marks = [np.isin(range(len(o)), levels[groups == k]) for k, o in enumerate(orders)]
+    return list(zip(groups.tolist(), levels.tolist(), strict=True)), marks
+
+
+def axis_title(component: int, share: float = np.nan, of: str = "inertia") -> str:
+    detail = "" if np.isnan(share) else f" ({percent(share)} of {of})"
+    return f"Axis {component + 1}{detail}"
+
+
+def _view(points: Floats) -> tuple[Floats, Floats]:
+    """Return the corners of a view of the points and the origin, with room to spare."""
+    low, high = points.min(axis=0, initial=0), points.max(axis=0, initial=0)
+    margin = (high - low).max() * np.array([0.11, 0.07]) if np.any(high > low) else 1
+    return low - margin, high + margin
+
+
+def _fill(ax: Axes, low: Floats, high: Floats) -> None:
+    """Show at least this view, widened to the shape of the axes."""
+    size = size_in_points(ax)
+    half, centre = size * np.max((high - low) / size) / 2, (low + high) / 2
+    ax.set_xlim(centre[0] - half[0], centre[0] + half[0])
+    ax.set_ylim(centre[1] - half[1], centre[1] + half[1])
+
+
+def _settle(ax: Axes, legend: Legend, points: Floats) -> None:
+    size = in_points(ax, legend.get_window_extent().size)
+    needed = (size + np.array([25, 18])) / size_in_points(ax)
+    low, high = _view(points)
+    for growth in np.arange(0, 0.5, 0.04):
+        for name, corner in _CORNERS.items():
+            added = growth * (high - low)
+            _fill(ax, low - added * np.subtract(1, corner), high + added * corner)
+            shown = ax.transLimits.transform(points)
+            covered = np.all(abs(shown - corner) < needed, axis=1).any()
+            if not covered and max(needed) < 1:
+                legend.set_loc(name)
+                return
+    _fill(ax, low, high)
+    legend.set_loc("upper left")
+    legend.set_bbox_to_anchor((1, 1))

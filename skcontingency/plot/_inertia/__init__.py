@@ -1,0 +1,1 @@
+from .display import InertiaDisplay as InertiaDisplay

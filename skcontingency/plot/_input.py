@@ -1,0 +1,92 @@
+"""Check the arguments of a display, and read what estimators with axes share."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_scalar
+from sklearn.utils.validation import check_is_fitted
+
+from .._core.text import quote
+from .._decomposition.cp import CarrollChangCP
+from .._decomposition.ternary import TernaryCorrespondence
+from .._decomposition.tucker import TuckerThreeMode
+from .._forecast.conditional import ConditionalPredictor
+from .._typing import Floats
+from ..table._labels import find_modes
+
+WITH_AXES = TernaryCorrespondence, TuckerThreeMode, CarrollChangCP, ConditionalPredictor
+
+
+def check_limit(value: int | None, name: str, lowest: int = 1) -> None:
+    """Check a limit on what is shown, where None means no limit."""
+    if value is not None:
+        check_scalar(value, name, Integral, min_val=lowest)
+
+
+def check_length(values: Any, length: int, name: str, per: str) -> None:
+    if len(values) != length:
+        raise ValueError(
+            f"{name} must have one entry per {per}, {length} in all, but it has "
+            f"{len(values)}."
+        )
+
+
+def check_estimator_type(estimator: Any, display: str, *accepted: type) -> None:
+    if not isinstance(estimator, accepted):
+        raise TypeError(
+            f"{display} draws a fitted {' or '.join(c.__name__ for c in accepted)}, "
+            f"got {type(estimator).__name__}. Of a Pipeline, pass that step; of a "
+            "search, pass its best_estimator_."
+        )
+    check_is_fitted(estimator)
+
+
+def read_components(components: Any) -> tuple[int, int]:
+    pair = tuple(components) if np.iterable(components) else ()
+    if (
+        len(pair) != 2
+        or not all(isinstance(axis, Integral) and int(axis) >= 0 for axis in pair)
+        or pair[0] == pair[1]
+    ):
+        raise ValueError(
+            "components must be two different axes, counted from 0, such as (0, 1); "
+            f"got {components!r}."
+        )
+    return int(pair[0]), int(pair[1])
+
+
+def read_modes(modes: Any, names: Sequence[str]) -> tuple[int, ...]:
+    shown = find_modes(names if modes is None else modes, names)
+    if not shown:
+        raise ValueError(
+            f"modes is empty. Name some of {quote(names, 20)}, or omit it."
+        )
+    return shown
+
+
+def read_points(values: Any, name: str) -> Floats:
+    points = np.asarray(values, dtype=float)
+    if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
+        raise ValueError(
+            f"{name} must be finite, of shape (n_levels, 2); got shape {points.shape}. "
+            "Give 0 on an axis that the levels do not have."
+        )
+    return points
+
+
+def names_with_axes(estimator: Any) -> tuple[str, ...]:
+    """A ConditionalPredictor has none for its explanatory variables."""
+    return estimator.names_[: len(estimator.coordinates_)]
+
+
+def inertia_name(estimator: Any) -> str:
+    if isinstance(estimator, ConditionalPredictor):
+        return "residual inertia"
+    if isinstance(estimator, TernaryCorrespondence) and len(estimator.names_) > 2:
+        return "the variable's inertia"
+    kind = getattr(estimator, "decompose", "total")
+    if kind in ("ratio", "raw"):
+        return "the sum of squares"
+    return "the interaction" if kind == "interaction" else "inertia"
