@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Floats, Ints, Shape
-from .counts import MAX_DENSE_MODES, Counts
+from .counts import MAX_DENSE_MODES, Counts, mode_totals
 from .grouping import blocks, cell_keys
 
 _MAX_GRID_CELLS = 2**24
@@ -120,6 +120,24 @@ class DenseTensor:
         first, product = self._first_product(factors, mode)
         return _match_rest(product, factors, first, mode)
 
+    def sketch(self, mixer: Floats, mode: int) -> Floats:
+        return mode_product(self.array, mixer, mode)
+
+    def level_squares(self) -> list[Floats]:
+        return _weighted_squares(self.array, [np.ones(n) for n in self.array.shape])
+
+
+def _weighted_squares(array: Floats, weights: Sequence[Floats]) -> list[Floats]:
+    """Sum the squares, times one weight per mode, for each level."""
+    rows, column_weights = array.reshape(len(array), -1), outer(weights[1:])
+    by_row, by_column = np.empty(len(rows)), np.zeros(rows.shape[1])
+    for block in blocks(len(rows), rows.shape[1]):
+        squares = np.square(rows[block])
+        by_row[block] = squares @ column_weights
+        by_column += weights[0][block] @ squares
+    rest = (by_column * column_weights).reshape(array.shape[1:])
+    return [by_row * weights[0], *mode_totals(rest)]
+
 
 class ScaledTensor(DenseTensor):
     """A dense array times one scale for each level, applied to the factors."""
@@ -138,6 +156,15 @@ class ScaledTensor(DenseTensor):
     def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats:
         product = super().khatri_rao(self._scale(factors), mode)
         return product * self.scales[mode][:, None]
+
+    def sketch(self, mixer: Floats, mode: int) -> Floats:
+        scales = list(self.scales)
+        sketch = super().sketch(mixer * scales[mode][:, None], mode)
+        scales[mode] = np.ones(mixer.shape[1])
+        return sketch * outer(scales).reshape(sketch.shape)
+
+    def level_squares(self) -> list[Floats]:
+        return _weighted_squares(self.array, [scale**2 for scale in self.scales])
 
 
 class SparseTensor:
@@ -166,6 +193,9 @@ class SparseTensor:
                 product *= factors[other].take(self.codes[other, cells], axis=0)
             result += self._spread(mode, cells, self.values[cells, None]) @ product
         return result
+
+    def level_squares(self) -> list[Floats]:
+        return Counts(self.shape, cells=(self.codes, np.square(self.values))).totals
 
     def _crossed(
         self, factors: Sequence[Floats], modes: Sequence[int], cells: slice

@@ -20,8 +20,8 @@ from .._core.report import Report
 from .._typing import Floats, Ints, Mode
 from ..table._forms import is_stack, read_stack, read_table
 from ..table._labels import find_mode
+from .kernels.deviations import Deviation, Ratio, Raw
 from .kernels.placement import Decomposition
-from .kernels.profiles import Weighted
 
 MAX_WORKING_CELLS = 2**25
 
@@ -38,10 +38,10 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
     }
 
     @property
-    def _is_raw(self) -> bool:
-        return False
+    def _deviation(self) -> type[Deviation]:
+        return Ratio
 
-    def _decompose(self, data: Weighted) -> None:
+    def _decompose(self, data: Deviation) -> None:
         """Fit the model, and pass it to `_publish`."""
         raise NotImplementedError
 
@@ -64,7 +64,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         -------
         self : object
         """
-        if self._is_raw and is_stack(X):
+        if self._deviation is Raw and is_stack(X):
             table, weights = read_stack(X, sample_weight, signed=True)
             seen = [weights > 0, *(np.ones(n, bool) for n in table.shape[1:])]
             self._freeze(table, named=table._is_named, stacked=True, seen=seen)
@@ -73,12 +73,12 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         counts = table._counts.select(self._schema.seen)
         if self._schema.stacked and self._keeps_counts:
             counts = counts.copy()
-        if self._is_raw:
+        if self._deviation is Raw:
             masses: list[Floats] = [np.ones(length) for length in counts.shape]
             masses[0] = masses[0] if weights is None else weights[weights > 0]
-            self._decompose(Weighted(counts, masses, 1.0, raw=True))
+            self._decompose(Raw(counts, masses, 1.0))
         else:
-            self._decompose(Weighted.of(counts))
+            self._decompose(self._deviation.of(counts))
         return self
 
     @property
@@ -182,7 +182,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         return self._fitted.score(self._count(codes, weights))
 
     def _read_slices(self, X: Any, sample_weight: Any = None) -> tuple[Counts, Floats]:
-        raw = self._fitted.kind == "raw"
+        raw = isinstance(self._fitted.data, Raw)
         rows, weights = self._schema.encode_stack(
             X, type(self).__name__, self.handle_unknown, sample_weight, raw=raw
         )
@@ -226,7 +226,8 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
             Principal coordinates, in the order of the levels of `table`.
         """
         check_is_fitted(self)
-        position, raw = find_mode(mode, self.names_), self._fitted.kind == "raw"
+        position = find_mode(mode, self.names_)
+        raw = isinstance(self._fitted.data, Raw)
         bare = is_stack(table)
         if bare:
             table, _ = read_stack(table, sample_weight, signed=raw)

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.estimator import NON_NEGATIVE, POSITIVE_INTEGER, warn_not_converged
-from .._core.limits import size_text
+from .._core.limits import check_size
 from .._core.seeding import make_generator
 from .._typing import Seed
 from .._warn import warn
@@ -14,9 +14,9 @@ from ..exceptions import DegeneracyWarning
 from .base import MAX_WORKING_CELLS
 from .kernels import cp
 from .kernels.cell_functions import crossed_size, oriented_cp
+from .kernels.deviations import Deviation
 from .kernels.placement import Decomposition
-from .kernels.profiles import Weighted
-from .kernels.standardised import make_target
+from .kernels.standardised import standardise
 from .least_squares import LeastSquaresDecomposition
 from .ranks import check_factor_size
 
@@ -25,7 +25,12 @@ class CarrollChangCP(LeastSquaresDecomposition):
     """A weighted sum of components, each the product of one factor per mode.
 
     Also known as CANDECOMP or PARAFAC. Components cannot be rotated, so each can be
-    read alone, but they need not be orthogonal. See Dequier (1973), I.4.3.
+    read alone, but they need not be orthogonal. With f the frequencies, q the product
+    of their margins and g = f / q - 1, it minimises::
+
+        sum_ijk q_ijk (g_ijk - sum_p weight_p a_ip b_jp c_kp)^2 + alpha sum_p weight_p^2
+
+    over factors a, b, c of unit norm under the masses.
 
     Parameters
     ----------
@@ -86,6 +91,20 @@ class CarrollChangCP(LeastSquaresDecomposition):
     converged_ : bool
         Whether they met `tol`.
 
+    See Also
+    --------
+    TernaryCorrespondence : One correspondence analysis per mode, with no iteration.
+    TuckerThreeMode : The axes of each mode and the core that fit best together.
+
+    References
+    ----------
+    Carroll, J. D. and Chang, J.-J. (1970). Analysis of individual differences in
+    multidimensional scaling via an N-way generalization of "Eckart-Young"
+    decomposition. Psychometrika 35, 283-319.
+
+    Dequier, A. (1973). Contribution à l'étude des tables de contingence entre trois
+    caractères. Thesis, Paris VI. Section I.4.3.
+
     Examples
     --------
     >>> from skcontingency import CarrollChangCP
@@ -128,24 +147,24 @@ class CarrollChangCP(LeastSquaresDecomposition):
         self.missing = missing
         self.handle_unknown = handle_unknown
 
-    def _decompose(self, data: Weighted) -> None:
+    def _decompose(self, data: Deviation) -> None:
         rank = int(self.n_components)
         lengths = [max(length, rank) for length in data.counts.shape]
         check_factor_size(self.names_, lengths, [rank] * len(lengths), self.max_cells)
-        target = make_target(data, self.decompose)
-        n_starts, rng = self._n_starts(target, rank), make_generator(self.random_state)
-        run = cp.fit_cp(target, rank, self.alpha, n_starts, self._stopping(target), rng)
+        array = standardise(data)
+        n_starts, rng = self._n_starts(array, rank), make_generator(self.random_state)
+        run = cp.fit_cp(array, rank, self.alpha, n_starts, self._stopping(array), rng)
         vectors, weights = run.vectors, run.coefficients
-        products = {mode: target.khatri_rao(vectors, mode) for mode in data.order}
+        products = {mode: array.khatri_rao(vectors, mode) for mode in data.order}
         self.n_components_, self.weights_ = rank, weights.copy()
         self.congruence_ = cp.congruence(vectors)
-        self._record(target, run, cp.explained(run, self.alpha))
+        self._record(array, run, cp.explained(run, self.alpha))
         np.fill_diagonal(self.congruence_, 1)
         model = oriented_cp(data, vectors, weights)
         self._publish(
-            Decomposition(model, self.decompose, data, keep=True, ridge=self.alpha),
+            Decomposition(model, data, ridge=self.alpha),
             [weights**2 for _ in vectors],
-            target.level_inertia,
+            array.level_inertia,
             [products[mode] ** 2 for mode in range(len(vectors))],
         )
         if note := self._degeneracy():
@@ -185,13 +204,9 @@ class CarrollChangCP(LeastSquaresDecomposition):
             return 100.0
         ranks = [int(used.sum())] * data.counts.ndim
         size = crossed_size(np.maximum(data.counts.shape, ranks).tolist(), ranks)
-        if size > self.max_cells:
-            raise ValueError(
-                f"Core consistency needs arrays of {size_text(size)} cells, above the "
-                f"limit of {size_text(self.max_cells)}. Use fewer components or "
-                "modes, or raise max_cells."
-            )
+        cure = "Use fewer components or modes, or raise max_cells."
+        check_size(size, self.max_cells, "Core consistency needs arrays of", cure)
         pairs = zip(self._fitted.factors, data.roots, strict=True)
         vectors = [factors[:, used] * roots[:, None] for factors, roots in pairs]
-        target = make_target(data, self._fitted.kind)
-        return cp.core_consistency(target, vectors, self.weights_[used])
+        array = standardise(data)
+        return cp.core_consistency(array, vectors, self.weights_[used])

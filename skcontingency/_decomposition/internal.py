@@ -14,8 +14,8 @@ from .._sklearn import Interval
 from .._typing import Floats, Labels, Mode
 from ..table._forms import as_table
 from ..table._labels import find_mode
+from .kernels.deviations import Interaction
 from .kernels.internal import correlate_margins
-from .kernels.profiles import Weighted
 
 _MAX_CELLS = 2**25
 
@@ -108,7 +108,7 @@ def internal_correlations(
     """
     table = as_table(table, sample_weight, missing=missing)
     position = find_mode(mode, table.names)
-    data = Weighted.of(table._counts.compact())
+    data = Interaction.of(table._counts.compact())
     shape, names = data.counts.shape, table.names
     most = min(n_components, shape[position] - 1)
     ranks = {m: min(most, n - 1) for m, n in enumerate(shape) if m != position}

@@ -13,8 +13,9 @@ from .._base.estimator import (
 from .._sklearn import StrOptions
 from .._typing import Seed
 from .base import DecompositionEstimator
+from .kernels.deviations import DEVIATIONS, Deviation
 from .kernels.multistart import Run, Stopping, affordable_starts
-from .kernels.standardised import Target, make_target
+from .kernels.standardised import Standardised, standardise
 
 
 class LeastSquaresDecomposition(DecompositionEstimator):
@@ -30,38 +31,36 @@ class LeastSquaresDecomposition(DecompositionEstimator):
     _parameter_constraints = {
         **DecompositionEstimator._parameter_constraints,
         **ITERATION_CONSTRAINTS,
-        "decompose": [StrOptions({"total", "interaction", "ratio", "raw"})],
+        "decompose": [StrOptions(set(DEVIATIONS))],
         "n_init": [StrOptions({"auto"}), POSITIVE_INTEGER],
         "random_state": RANDOM_STATE,
     }
 
     @property
-    def _is_raw(self) -> bool:
-        return self.decompose == "raw"
+    def _deviation(self) -> type[Deviation]:
+        return DEVIATIONS[self.decompose]
 
-    def _n_starts(self, target: Target, width: int) -> int:
+    def _n_starts(self, array: Standardised, width: int) -> int:
         if self.n_init == "auto":
-            return affordable_starts(target, width)
+            return affordable_starts(array, width)
         return int(self.n_init)
 
-    def _stopping(self, target: Target) -> Stopping:
-        if not self.verbose:
-            return Stopping(self.tol, self.max_iter)
-        return Stopping(self.tol, self.max_iter, partial(self._report, target))
+    def _stopping(self, array: Standardised) -> Stopping:
+        return Stopping(self.tol, self.max_iter, partial(self._report, array))
 
-    def _report(self, target: Target, n_iter: int, objective: float) -> None:
+    def _report(self, array: Standardised, n_iter: int, objective: float) -> None:
         if self.verbose > 1 or n_iter == 1 or n_iter % 10 == 0:
-            share = objective / target.inertia if target.inertia else 0.0
+            share = objective / array.inertia if array.inertia else 0.0
             report_progress(self, f"iteration {n_iter}: fit {share:.10f}")
 
-    def _record(self, target: Target, run: Run, explained: float) -> None:
-        """Keep the evidence. `explained` is a sum of squares of the target."""
+    def _record(self, array: Standardised, run: Run, explained: float) -> None:
+        """Keep the evidence. `explained` is a sum of squares of the array."""
         self.n_iter_, self.converged_ = len(run.history), run.converged
-        if target.kind == "ratio":
-            # The constant is in the array, but is no part of the association.
-            target, explained = make_target(target.data, "total"), explained - 1
-        self.total_inertia_ = target.inertia
-        self._explained = float(explained) if target.inertia else 0.0
+        explained -= array.data.constant
+        if (association := array.data.association()) is not array.data:
+            array = standardise(association)
+        self.total_inertia_ = array.inertia
+        self._explained = float(explained) if array.inertia else 0.0
 
     def _explained_inertia(self) -> float:
         return self._explained

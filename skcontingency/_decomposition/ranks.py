@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
-from .._core.limits import size_text
+from .._core.limits import check_size
 from .._warn import warn
 from ..exceptions import RankWarning
 
@@ -52,9 +52,7 @@ def check_factor_size(
     names: Sequence[str], shape: Sequence[int], ranks: Sequence[int], max_cells: int
 ) -> None:
     for name, length, rank in zip(names, shape, ranks, strict=True):
-        if length * rank > max_cells:
-            raise ValueError(
-                f"{rank:,} axes for mode {name!r} need {size_text(length * rank)} "
-                f"cells, above the limit of {size_text(max_cells)}. Lower n_components "
-                "or raise max_cells."
-            )
+        what = f"{rank:,} axes for mode {name!r} need"
+        check_size(
+            length * rank, max_cells, what, "Lower n_components or raise max_cells."
+        )

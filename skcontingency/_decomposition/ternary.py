@@ -12,8 +12,8 @@ from .._core.limits import check_dense_size
 from .._sklearn import StrOptions
 from .._typing import Floats
 from .base import MAX_WORKING_CELLS, DecompositionEstimator
-from .kernels.profiles import Weighted
-from .kernels.standardised import make_target
+from .kernels.deviations import Deviation
+from .kernels.standardised import standardise
 from .kernels.ternary import TernaryDecomposition, count_axes
 from .ranks import check_factor_size, read_ranks, report_cut
 
@@ -22,7 +22,12 @@ class TernaryCorrespondence(DecompositionEstimator):
     """A correspondence analysis of each mode against the others, joined by a core.
 
     It needs no iteration, and its axes do not change when more are added. With two
-    modes it is ordinary correspondence analysis. See Dequier (1973), I.3.3 and I.4.2.
+    modes it is ordinary correspondence analysis. With f the frequencies of a mode's
+    levels i by the columns x of its `coding`, the mode's factors a minimise::
+
+        sum_ix f_i f_x (f_ix / (f_i f_x) - 1 - sum_p a_ip z_xp)^2
+
+    The core is then ``sum_ijk f_ijk a_ip b_jm c_kn``, over one factor of each mode.
 
     Parameters
     ----------
@@ -64,6 +69,16 @@ class TernaryCorrespondence(DecompositionEstimator):
     dropped_weight_ : float
         The weight of the records that ``missing="drop"`` left out.
 
+    See Also
+    --------
+    TuckerThreeMode : The axes of each mode and the core that fit best together.
+    CarrollChangCP : Components that can be read one at a time.
+
+    References
+    ----------
+    Dequier, A. (1973). Contribution à l'étude des tables de contingence entre trois
+    caractères. Thesis, Paris VI. Sections I.3.3 and I.4.2.
+
     Examples
     --------
     >>> from skcontingency import TernaryCorrespondence
@@ -98,12 +113,12 @@ class TernaryCorrespondence(DecompositionEstimator):
         self.missing = missing
         self.handle_unknown = handle_unknown
 
-    def _decompose(self, data: Weighted) -> None:
+    def _decompose(self, data: Deviation) -> None:
         asked = read_ranks(self.n_components, self.names_, lowest=0)
         ranks = [count_axes(data.counts, mode, rank) for mode, rank in enumerate(asked)]
         check_factor_size(self.names_, data.counts.shape, ranks, self.max_cells)
         report_cut(self.n_components, self.names_, ranks)
-        self.total_inertia_ = make_target(data, "total").inertia
+        self.total_inertia_ = standardise(data.association()).inertia
         fitted = TernaryDecomposition(data, ranks, self.coding, self.max_cells)
         self.n_components_ = tuple(ranks)
         self.singular_values_ = [np.sqrt(values) for values in fitted.eigenvalues]

@@ -15,8 +15,8 @@ from .._core.seeding import make_generator
 from .._sklearn import Interval
 from .._typing import Floats, Ints, Labels, Seed
 from ..table._forms import as_table
-from .kernels.profiles import Weighted
-from .kernels.standardised import make_target
+from .kernels.deviations import Total
+from .kernels.standardised import standardise
 from .kernels.triplets import orthogonal_terms
 
 _MAX_PRODUCTS = 20_000
@@ -113,7 +113,7 @@ def orthogonal_triplets(
     16.82
     """
     table = as_table(table, sample_weight, missing=missing)
-    data = Weighted.of(table._counts.compact())
+    data = Total.of(table._counts.compact())
     n_terms = data.counts.size if n_terms is None else n_terms
     products = math.prod(min(length, n_terms + 1) for length in data.counts.shape)
     what = f"The search over {len(table.names)} modes would compare"
@@ -123,7 +123,7 @@ def orthogonal_triplets(
     )
     weights, axes, found = orthogonal_terms(data, n_terms, make_generator(random_state))
     factors = list(map(on_all_levels, found, table._counts.present))
-    inertia = make_target(data, "total").inertia
+    inertia = standardise(data).inertia
     return OrthogonalTripletsResult(
         table.names, table.levels, weights, factors, axes, inertia
     )

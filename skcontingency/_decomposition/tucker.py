@@ -8,15 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.estimator import POSITIVE_INTEGER, warn_not_converged
-from .._core.limits import check_n_dimensions, size_text
+from .._core.limits import check_n_dimensions, check_size
 from .._core.seeding import make_generator
 from .._sklearn import StrOptions
 from .._typing import Seed
 from .base import MAX_WORKING_CELLS
 from .kernels.cell_functions import crossed_size, oriented_tucker
+from .kernels.deviations import Deviation
 from .kernels.placement import Decomposition, EigenDecomposition
-from .kernels.profiles import Weighted
-from .kernels.standardised import axis_limits, make_target
+from .kernels.standardised import standardise
 from .kernels.tucker import feasible_ranks, hooi, hosvd
 from .least_squares import LeastSquaresDecomposition
 from .ranks import read_ranks, report_cut
@@ -28,7 +28,12 @@ _PRODUCTS_PER_CELL = 1024
 class TuckerThreeMode(LeastSquaresDecomposition):
     """A few axes for each mode, and a core that says how they combine.
 
-    Any number of modes from 2 works. See Dequier (1973), I.4.1.
+    Any number of modes from 2 works. With f the frequencies, q the product of their
+    margins and g = f / q - 1, it minimises::
+
+        sum_ijk q_ijk (g_ijk - sum_pmn core_pmn a_ip b_jm c_kn)^2
+
+    over factors a, b, c that are orthonormal under the masses.
 
     Parameters
     ----------
@@ -88,6 +93,19 @@ class TuckerThreeMode(LeastSquaresDecomposition):
     converged_ : bool
         Whether they met `tol`.
 
+    See Also
+    --------
+    TernaryCorrespondence : One correspondence analysis per mode, with no iteration.
+    CarrollChangCP : Components that can be read one at a time.
+
+    References
+    ----------
+    Tucker, L. R. (1966). Some mathematical notes on three-mode factor analysis.
+    Psychometrika 31, 279-311.
+
+    Dequier, A. (1973). Contribution à l'étude des tables de contingence entre trois
+    caractères. Thesis, Paris VI. Section I.4.1.
+
     Examples
     --------
     >>> from skcontingency import TuckerThreeMode
@@ -134,7 +152,7 @@ class TuckerThreeMode(LeastSquaresDecomposition):
     def _keeps_counts(self) -> bool:
         return self.solver == "hosvd" or self.decompose == "interaction"
 
-    def _choose_ranks(self, data: Weighted) -> list[int]:
+    def _choose_ranks(self, data: Deviation) -> list[int]:
         shape, wanted = data.counts.shape, self.n_components
         check_n_dimensions(
             len(shape), "The core", "Use fewer columns, or CarrollChangCP."
@@ -143,51 +161,39 @@ class TuckerThreeMode(LeastSquaresDecomposition):
             wanted = 2 if len(shape) <= _MAX_MODES_WITH_TWO_AXES else 1
         ranks = feasible_ranks(
             read_ranks(wanted, self.names_, lowest=1),
-            axis_limits(shape, self.decompose),
+            data.axis_limits(),
             joint=self.solver == "hooi",
         )
-        if (size := crossed_size(shape, ranks)) > self.max_cells:
-            raise ValueError(
-                f"A core of shape {tuple(ranks)} needs arrays of {size_text(size)} "
-                f"cells, above the limit of {size_text(self.max_cells)}. Lower "
-                "n_components, raise max_cells, or use CarrollChangCP."
-            )
-        self._check_work(data, ranks)
+        what, size = f"A core of shape {tuple(ranks)} needs", math.prod(ranks)
+        cure = "Lower n_components, raise max_cells, or use CarrollChangCP."
+        check_size(
+            crossed_size(shape, ranks), self.max_cells, f"{what} arrays of", cure
+        )
+        if size > 2**_MAX_MODES_WITH_TWO_AXES and not data.counts.is_dense:
+            # Each cell meets the whole core in every sweep.
+            n_cells, limit = data.counts.n_occupied, _PRODUCTS_PER_CELL * self.max_cells
+            unit = f"products in each sweep over {n_cells:,} occupied cells"
+            check_size(n_cells * sum(size // r for r in ranks), limit, what, cure, unit)
         report_cut(self.n_components, self.names_, ranks)
         return ranks
 
-    def _check_work(self, data: Weighted, ranks: Sequence[int]) -> None:
-        """In a sparse table, each cell meets the whole core in every sweep."""
-        size = math.prod(ranks)
-        if data.counts.is_dense or size <= 2**_MAX_MODES_WITH_TWO_AXES:
-            return
-        n_cells = data.counts.n_occupied
-        work = n_cells * sum(size // rank for rank in ranks)
-        if work > (limit := _PRODUCTS_PER_CELL * self.max_cells):
-            raise ValueError(
-                f"A core of shape {tuple(ranks)} needs {size_text(work)} products in "
-                f"each sweep over {n_cells:,} occupied cells, above the limit of "
-                f"{size_text(limit)}. Lower n_components, raise max_cells, or use "
-                "CarrollChangCP."
-            )
-
-    def _decompose(self, data: Weighted) -> None:
+    def _decompose(self, data: Deviation) -> None:
         ranks = self._choose_ranks(data)
-        target = make_target(data, self.decompose)
+        array = standardise(data)
         if self.solver == "hosvd":
-            run, inertias = hosvd(target, ranks)
+            run, inertias = hosvd(array, ranks)
         else:
-            n_starts = self._n_starts(target, math.prod(ranks) // max(ranks))
+            n_starts = self._n_starts(array, math.prod(ranks) // max(ranks))
             rng = make_generator(self.random_state)
-            run, inertias = hooi(target, ranks, n_starts, self._stopping(target), rng)
+            run, inertias = hooi(array, ranks, n_starts, self._stopping(array), rng)
         model = oriented_tucker(data, run.vectors, run.coefficients)
         fitted = (
-            EigenDecomposition(model, self.decompose, data, inertias)
+            EigenDecomposition(model, data, inertias)
             if self.solver == "hosvd"
-            else Decomposition(model, self.decompose, data, keep=False)
+            else Decomposition(model, data.without_counts())
         )
         self.n_components_, self.core_ = tuple(ranks), model.core.copy()
-        self._record(target, run, float(np.sum(model.core**2)))
-        self._publish(fitted, inertias, target.level_inertia)
+        self._record(array, run, float(np.sum(model.core**2)))
+        self._publish(fitted, inertias, array.level_inertia)
         if not run.converged:
             warn_not_converged(self)

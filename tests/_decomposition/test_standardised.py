@@ -6,19 +6,21 @@ from numpy.testing import assert_allclose
 
 from skcontingency import CarrollChangCP, TuckerThreeMode
 from skcontingency._core.counts import Counts
-from skcontingency._decomposition.kernels.profiles import Weighted
+from skcontingency._decomposition.kernels.deviations import DEVIATIONS, Total
 from skcontingency._decomposition.kernels.standardised import (
-    DenseTarget,
-    LargeDenseTarget,
-    SparseTarget,
-    make_target,
+    DenseStandardised,
+    LargeDenseStandardised,
+    SparseStandardised,
+    standardise,
 )
 from tests._decomposition import naive
 from tests.simulate import latent_class_table
 
 
 @pytest.mark.parametrize("kind", ["total", "ratio", "interaction"])
-@pytest.mark.parametrize("form", [DenseTarget, LargeDenseTarget, SparseTarget])
+@pytest.mark.parametrize(
+    "form", [DenseStandardised, LargeDenseStandardised, SparseStandardised]
+)
 @pytest.mark.parametrize(
     ("shape", "n"),
     [((9, 7), 40), ((5, 30, 4), 200), ((20, 25, 30), 100), ((3, 4, 12, 2), 200)],
@@ -26,26 +28,26 @@ from tests.simulate import latent_class_table
 def test_contractions_match_the_dense_array(shape, n, form, kind):
     counts = latent_class_table(shape, 3, n).to_array()
     array, rng = naive.standardised(counts, kind), np.random.default_rng(0)
-    target = form(Weighted.of(Counts.from_dense(counts)), kind)
+    held = form(DEVIATIONS[kind].of(Counts.from_dense(counts)))
     factors = [rng.standard_normal((length, 3)) for length in counts.shape]
     # Two sweeps, so that a contraction kept from an earlier call would show if stale.
     for mode in [*range(len(shape))] * 2:
         rows, others = naive.unfold(array, mode), factors[:mode] + factors[mode + 1 :]
         matched = rows @ naive.khatri_rao(others)
-        assert_allclose(target.khatri_rao(factors, mode), matched, atol=1e-10)
+        assert_allclose(held.khatri_rao(factors, mode), matched, atol=1e-10)
         kept = [*factors[:mode], np.eye(len(rows)), *factors[mode + 1 :]]
         crossed = naive.unfold(naive.times(array, kept), mode)
-        assert_allclose(target.kronecker(factors, mode), crossed, atol=1e-10)
-        assert_allclose(target.level_inertia[mode], np.sum(rows**2, axis=1), atol=1e-12)
+        assert_allclose(held.kronecker(factors, mode), crossed, atol=1e-10)
+        assert_allclose(held.level_inertia[mode], np.sum(rows**2, axis=1), atol=1e-12)
         factors[mode] = rng.standard_normal(factors[mode].shape)
 
 
 def test_a_large_table_keeps_the_digits_of_a_weak_association():
     counts = 1e12 + latent_class_table((70, 70, 70), 3, 10**5).to_array() * 1e5
-    target = make_target(Weighted.of(Counts.from_dense(counts)), "total")
+    held = standardise(Total.of(Counts.from_dense(counts)))
     expected = np.sum(naive.standardised(counts, "total") ** 2)
     assert expected < 1e-12
-    assert_allclose(target.inertia, expected, rtol=1e-6)
+    assert_allclose(held.inertia, expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -19,8 +19,8 @@ from ..._core.stored import Stored
 from ..._core.tensor import as_tensor, fold, multi_product, other_modes, outer, unfold
 from ..._typing import Floats, Ints
 from .cp import expand
-from .pairwise import pairwise_sums
-from .profiles import Weighted
+from .profiles import pairwise_sums
+from .weighted import Weighted
 
 _SMALL_CORE = 4096
 # Relative to the core, and far above the error of an iterative fit.
@@ -41,6 +41,10 @@ class Model(Stored, ABC):
     def _factors_for(self, rows: Counts) -> list[Floats]:
         return [self.padded(mode)[:n] for mode, n in enumerate(rows.shape)]
 
+    def sum_squares(self) -> float:
+        factors = self.factors[0]
+        return float(np.vdot(factors.T * self.masses[0] @ factors, self.basis_gram(0)))
+
     @abstractmethod
     def contract(self, rows: Counts, mode: int) -> Floats:
         """Sum each basis function over the counts of each level of `mode`."""
@@ -53,10 +57,14 @@ class Model(Stored, ABC):
     def to_dense(self) -> Floats: ...
 
 
-class CoreModel(Model):
+class TuckerModel(Model):
     """Tucker's model: a core that crosses orthonormal factors."""
 
-    core: Floats
+    def __init__(
+        self, factors: Sequence[Floats], masses: Sequence[Floats], core: Floats
+    ) -> None:
+        super().__init__(factors, masses)
+        self.core = core
 
     def contract(self, rows: Counts, mode: int) -> Floats:
         crossed = as_tensor(rows).kronecker(self._factors_for(rows), mode)
@@ -69,15 +77,7 @@ class CoreModel(Model):
         return multi_product(self.core, [factor.T for factor in self.factors])
 
 
-class TuckerModel(CoreModel):
-    def __init__(
-        self, factors: Sequence[Floats], masses: Sequence[Floats], core: Floats
-    ) -> None:
-        super().__init__(factors, masses)
-        self.core = core
-
-
-class ProjectionModel(CoreModel):
+class ProjectionModel(TuckerModel):
     """The observed ratio projected on factors whose first column is the constant.
 
     Where the core is too large, pairs of cells give the same sums.
@@ -86,7 +86,7 @@ class ProjectionModel(CoreModel):
     def __init__(
         self, factors: Sequence[Floats], data: Weighted, max_cells: int
     ) -> None:
-        super().__init__(factors, data.masses)
+        Model.__init__(self, factors, data.masses)
         self._data, self._max_cells = data, max_cells
         self.core_shape = tuple(factor.shape[1] for factor in factors)
 
@@ -129,9 +129,8 @@ class ProjectionModel(CoreModel):
         return pairwise_sums(rows, mode, codes, weights, kernels)
 
     def basis_gram(self, mode: int) -> Floats:
-        return super().basis_gram(mode) if self._uses_core else self._gram(mode)
-
-    def _gram(self, mode: int) -> Floats:
+        if self._uses_core:
+            return super().basis_gram(mode)
         sums = self.contract(self._data.counts, mode)
         return self.factors[mode].T @ sums / self._data.total
 
@@ -140,7 +139,7 @@ class ProjectionModel(CoreModel):
         """The sum of squares of the core, without its constant."""
         if self._uses_core:
             return float(np.sum(self.core.ravel()[1:] ** 2))
-        return max(0.0, float(np.trace(self._gram(0))) - 1)
+        return max(0.0, self.sum_squares() - 1)
 
 
 def _factor_kernel(factors: Floats, new: Ints, known: Ints) -> Floats:

@@ -1,11 +1,13 @@
 """Carroll and Chang's (1970) alternating least squares (Dequier 1973, I.4.3).
 
-The ridge is `alpha` times the sum of the squared weights, so it has no unit.
+It minimises |S - sum_p weight_p u_p x v_p x ...|^2 + alpha sum_p weight_p^2 over unit
+vectors. With the other modes fixed, one mode's vectors times the weights are
+
+    (S contracted with the others) (product of the others' Gram matrices + alpha I)^-1
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,10 +15,9 @@ import numpy as np
 from ..._core.counts import Counts
 from ..._core.tensor import fold, other_modes
 from ..._typing import Floats
-from .multistart import Run, Stopping, best_run, random_vectors
-from .profiles import Weighted
-from .standardised import Target, axis_limits, make_target
-from .starts import InformedStarts
+from .deviations import Raw
+from .multistart import InformedStarts, Run, Stopping, best_run, random_vectors
+from .standardised import Standardised, standardise
 
 DEGENERATE_CONGRUENCE = -0.85
 # Keeps the normal equations solvable when two components coincide.
@@ -42,7 +43,7 @@ def explained(run: Run, alpha: float) -> float:
 
 
 def fit_cp(
-    target: Target,
+    array: Standardised,
     rank: int,
     alpha: float,
     n_starts: int,
@@ -50,92 +51,94 @@ def fit_cp(
     rng: np.random.Generator,
 ) -> Run:
     """Return components by decreasing weight; those the array does not need are 0."""
-    informed = InformedStarts(target, [rank + _SPARE_AXES] * len(target.shape), rng)
-    sides = _multilinear_ranks(target, next(iter(informed)))
-    if not (target.inertia and min(sides)):
-        nothing: list[Floats] = [np.zeros((length, 0)) for length in target.shape]
-        return _pad(Run(nothing, history=(0.0,), converged=True), rank)
+    informed = InformedStarts(array, [rank + _SPARE_AXES] * len(array.shape), rng)
+    sides = _multilinear_ranks(array, next(iter(informed)))
+    if not (array.inertia and min(sides)):
+        nothing: list[Floats] = [np.zeros((length, 0)) for length in array.shape]
+        return _by_weight(Run(nothing, history=(0.0,), converged=True), rank, 0)
     # With two long modes or fewer, the array is a matrix and its SVD is the answer.
     is_matrix = sum(side > 1 for side in sides) <= 2
 
-    compressed = (rank + _SPARE_AXES) ** len(sides)
-
     def fit(size: int) -> Run:
-        bases: Iterable[list[Floats]] = informed
-        if informed.is_large and size > 1 and compressed <= _MAX_COMPRESSED_CELLS:
-            bases = (_through_core(target, u, size, alpha, rng) for u in informed)
-        nudge = _NUDGE if bases is informed and not is_matrix else 0.0
-        starts = _starts(target, bases, size, nudge, rng)
-        improve = partial(_alternate, target, alpha)
+        starts = _starts(array, informed, size, alpha, rng, is_matrix=is_matrix)
+        improve = partial(_alternate, array, alpha)
         return best_run(starts, 1 if is_matrix else n_starts, improve, stopping)
 
-    size = min(rank, math.prod(sides) // max(sides))
-    run = smaller = fit(size)
-    # Spare components of an exact fit are arbitrary, so look for one without them.
-    while not is_matrix and size > 1 and _is_exact(smaller, target):
-        size -= 1
-        smaller = fit(size)
+    run = fit(min(rank, math.prod(sides) // max(sides)))
+    run = run if is_matrix else _fewest_components(array, run, fit)
+    return _by_weight(run, rank, array.noise)
+
+
+def _fewest_components(array: Standardised, run: Run, fit: Callable[[int], Run]) -> Run:
+    """Spare components of an exact fit are arbitrary, so look for one without them."""
+    smaller = run
+    while len(smaller.coefficients) > 1 and _is_exact(smaller, array):
+        smaller = fit(len(smaller.coefficients) - 1)
         sound = congruence(smaller.vectors).min() >= DEGENERATE_CONGRUENCE
-        if sound and _is_exact(smaller, target):
+        if sound and _is_exact(smaller, array):
             run = smaller
-    kept = np.argsort(-run.coefficients, kind="stable")
-    kept = kept[run.coefficients[kept] ** 2 > target.noise]
-    vectors = [u[:, kept] for u in run.vectors]
-    return _pad(
-        replace(run, vectors=vectors, coefficients=run.coefficients[kept]), rank
-    )
+    return run
 
 
-def _multilinear_ranks(target: Target, start: Sequence[Floats]) -> list[int]:
+def _multilinear_ranks(array: Standardised, start: Sequence[Floats]) -> list[int]:
     """Bound the axes of each mode by those that a start found."""
-    limits = axis_limits(target.shape, target.kind)
-    first, *read = target.data.order
+    limits = array.data.axis_limits()
+    first, *read = array.data.order
     sides = [min(limits[mode], int(start[mode].any(axis=0).sum())) for mode in read]
     return [min(limits[first], math.prod(sides)), *sides]
 
 
 def _through_core(
-    target: Target,
+    array: Standardised,
     start: Sequence[Floats],
     rank: int,
     alpha: float,
     rng: np.random.Generator,
 ) -> list[Floats]:
     """Compress the array on a start's axes, and fit the small core in its place."""
-    bases, first = [np.linalg.qr(u)[0] for u in start], target.data.order[0]
-    projected, width = target.kronecker(bases, first), start[first].shape[1]
+    bases, first = [np.linalg.qr(u)[0] for u in start], array.data.order[0]
+    projected, width = array.kronecker(bases, first), start[first].shape[1]
     bases[first] = np.linalg.svd(projected, full_matrices=False)[0][:, :width]
     shape = [basis.shape[1] for basis in bases]
     core = Counts.from_dense(fold(bases[first].T @ projected, first, shape))
-    small = Weighted(core, [np.ones(length) for length in shape], 1.0, raw=True)
-    run = fit_cp(make_target(small, "raw"), rank, alpha, 2, _ON_CORE, rng)
+    small = Raw(core, [np.ones(length) for length in shape], 1.0)
+    run = fit_cp(standardise(small), rank, alpha, 2, _ON_CORE, rng)
     return list(map(np.matmul, bases, run.vectors)) if run.history[-1] else bases
 
 
-def _is_exact(run: Run, target: Target) -> bool:
-    error = target.inertia - run.history[-1]
-    association = target.inertia - (target.kind == "ratio")
-    return error <= _EXACT_FIT * association + 10 * _JITTER * target.inertia
+def _is_exact(run: Run, array: Standardised) -> bool:
+    error = array.inertia - run.history[-1]
+    association = array.inertia - array.data.constant
+    return error <= _EXACT_FIT * association + 10 * _JITTER * array.inertia
 
 
-def _pad(run: Run, rank: int) -> Run:
-    extra = rank - len(run.coefficients)
-    return replace(
-        run,
-        vectors=[np.hstack([u, np.zeros((len(u), extra))]) for u in run.vectors],
-        coefficients=np.append(run.coefficients, np.zeros(extra)),
+def _by_weight(run: Run, rank: int, noise: float) -> Run:
+    """Sort the components that are above the noise, and add zeros up to `rank`."""
+    kept = np.argsort(-run.coefficients, kind="stable")
+    kept = kept[run.coefficients[kept] ** 2 > noise]
+    extra = 0, rank - len(kept)
+    vectors = [np.pad(u[:, kept], ((0, 0), extra)) for u in run.vectors]
+    return Run(
+        vectors, np.pad(run.coefficients[kept], extra), run.history, run.converged
     )
 
 
 def _starts(
-    target: Target,
-    informed: Iterable[list[Floats]],
+    array: Standardised,
+    informed: InformedStarts,
     rank: int,
-    nudge: float,
+    alpha: float,
     rng: np.random.Generator,
+    *,
+    is_matrix: bool,
 ) -> Iterator[list[Floats]]:
-    draw = partial(random_vectors, target.data, [rank] * len(target.shape), rng)
-    for bases in informed:
+    """Yield the informed starts, through their core if that pays, then random ones."""
+    draw = partial(random_vectors, array.data, [rank] * len(array.shape), rng)
+    small = (rank + _SPARE_AXES) ** len(array.shape) <= _MAX_COMPRESSED_CELLS
+    compress = informed.is_large and rank > 1 and small
+    nudge = 0.0 if compress or is_matrix else _NUDGE
+    for start in informed:
+        bases = _through_core(array, start, rank, alpha, rng) if compress else start
         yield [_nudged(*pair, nudge) for pair in zip(bases, draw(), strict=True)]
     while True:
         yield draw()
@@ -156,14 +159,14 @@ def _normalise(matrix: Floats) -> tuple[Floats, Floats]:
 
 
 def _sweep(
-    target: Target, alpha: float, vectors: Sequence[Floats]
+    array: Standardised, alpha: float, vectors: Sequence[Floats]
 ) -> tuple[list[Floats], Floats, float]:
     """Update each mode once. Return the vectors, their weights and the objective."""
     vectors = list(vectors)
     grams = np.array([u.T @ u for u in vectors])
     ridge = (alpha + _JITTER) * np.eye(grams.shape[1])
-    for mode in target.data.order:
-        products = target.khatri_rao(vectors, mode)
+    for mode in array.data.order:
+        products = array.khatri_rao(vectors, mode)
         grams[mode] = 1
         solution = np.linalg.solve(grams.prod(axis=0) + ridge, products.T).T
         vectors[mode], weights = _normalise(np.ascontiguousarray(solution))
@@ -171,7 +174,7 @@ def _sweep(
     return vectors, weights, float(np.vdot(solution, products))
 
 
-def _alternate(target: Target, alpha: float, run: Run, stopping: Stopping) -> Run:
+def _alternate(array: Standardised, alpha: float, run: Run, stopping: Stopping) -> Run:
     """Sweep, with Nesterov's momentum once the fit proves slow. It never worsens."""
     vectors, weights, history = run.vectors, run.coefficients, list(run.history)
     previous, streak, converged = vectors, 0, False
@@ -180,7 +183,7 @@ def _alternate(target: Target, alpha: float, run: Run, stopping: Stopping) -> Ru
         if momentum:
             pairs = zip(vectors, previous, strict=True)
             start = [_normalise(u + momentum * (u - old))[0] for u, old in pairs]
-        swept, new_weights, objective = _sweep(target, alpha, start)
+        swept, new_weights, objective = _sweep(array, alpha, start)
         gain = objective - history[-1] if history else np.inf
         if gain >= 0 or not momentum:
             previous, vectors, weights = vectors, swept, new_weights
@@ -195,7 +198,7 @@ def _alternate(target: Target, alpha: float, run: Run, stopping: Stopping) -> Ru
 
 
 def core_consistency(
-    target: Target, vectors: Sequence[Floats], weights: Floats
+    array: Standardised, vectors: Sequence[Floats], weights: Floats
 ) -> float:
     """Return Bro and Kiers's (2003) diagnostic, in percent.
 
@@ -204,7 +207,7 @@ def core_consistency(
     rank, n_modes = len(weights), len(vectors)
     scaled = [u * weights ** (1 / n_modes) for u in vectors]
     duals = [np.linalg.pinv(u, rcond=1e-7).T for u in scaled]
-    core = fold(duals[0].T @ target.kronecker(duals, 0), 0, [rank] * n_modes)
+    core = fold(duals[0].T @ array.kronecker(duals, 0), 0, [rank] * n_modes)
     fitted = expand([dual.T @ u for dual, u in zip(duals, scaled, strict=True)])
     return float(100 * (1 - np.sum((core - fitted) ** 2) / rank))
 

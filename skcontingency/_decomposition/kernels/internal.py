@@ -10,15 +10,16 @@ import numpy as np
 from ..._core.counts import reciprocal
 from ..._core.signs import fix_signs
 from ..._typing import Floats
-from .profiles import MarginProfiles, Weighted
-from .standardised import make_target
+from .deviations import Interaction
+from .profiles import MarginProfiles
+from .standardised import standardise
 
 
 def correlate_margins(
-    data: Weighted, mode: int, ranks: dict[int, int]
+    data: Interaction, mode: int, ranks: dict[int, int]
 ) -> tuple[dict[int, Floats], Floats, Floats]:
     """Return each other mode's singular values, the factors, and the correlations."""
-    interaction = make_target(data, "interaction").gram(mode)
+    interaction = standardise(data).gram(mode)
     singular_values, columns = {}, []
     for other, rank in ranks.items():
         margin = MarginProfiles(data, mode, [(1, [other])], centred=True)

@@ -1,19 +1,30 @@
-"""Run an alternating solver from several starts, and keep the best."""
+"""Run an alternating solver from several starts, and keep the best.
+
+Tucker's eigenvectors are the usual start. A large table has a cheaper one: the
+eigenvectors of a sketch if it is dense, and those of its two-way margins if it is
+sparse. These also ignore single rare cells, which dominate a sparse inertia matrix.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from ..._core.eigen import Gram
+from ..._core.tensor import unfold
 from ..._typing import Floats
-from .profiles import Weighted
-from .standardised import Target
+from .profiles import MarginProfiles
+from .standardised import LARGE_DENSE_CELLS, SparseStandardised, Standardised
+from .weighted import Weighted
 
 # Starts are compared once they slow down, and only the best one is finished.
 _SCREENING_TOL = 1e-6
 _SCREENING_ITER = 100
+_LARGE_SPARSE_CELLS = 50_000
+_OVERSAMPLING = 5
 
 
 @dataclass(frozen=True)
@@ -60,9 +71,9 @@ def best_run(
     return improve(best, stopping)
 
 
-def affordable_starts(target: Target, width: int) -> int:
+def affordable_starts(array: Standardised, width: int) -> int:
     """Choose the number of starts from the cost of a sweep with `width` columns."""
-    counts = target.data.counts
+    counts = array.data.counts
     cells = counts.size if counts.is_dense else 8 * counts.ndim * counts.n_occupied
     work = cells * width + 2_000 * counts.ndim**3
     if work <= 10**7 or cells <= 10**5:
@@ -82,3 +93,70 @@ def random_vectors(
         drawn[levels] = rng.standard_normal(drawn.shape)
         vectors[mode] = drawn / np.linalg.norm(drawn, axis=0)
     return vectors
+
+
+class InformedStarts:
+    """Iterates over starts, each one matrix per mode. Null axes are zeros.
+
+    A sweep overwrites its first mode before reading it, so that one is a placeholder.
+    """
+
+    def __init__(
+        self, array: Standardised, ranks: Sequence[int], rng: np.random.Generator
+    ) -> None:
+        self._array, self._ranks, self._rng = array, ranks, rng
+        self._first, *self._read = array.data.order
+        self._is_matrix = sum(limit > 1 for limit in array.data.axis_limits()) <= 2
+        counts = array.data.counts
+        self._width = max(ranks) + _OVERSAMPLING
+        if not isinstance(array, SparseStandardised):
+            long = array.shape[self._first] >= 4 * self._width
+            large = long and counts.size >= LARGE_DENSE_CELLS
+        else:
+            large = counts.n_occupied >= _LARGE_SPARSE_CELLS
+        self.is_large = large and not self._is_matrix
+
+    def __iter__(self) -> Iterator[list[Floats]]:
+        if not isinstance(self._array, SparseStandardised):
+            yield self._sketched if self.is_large else self._eigenvectors
+        elif self.is_large:
+            yield self._of_margins
+            yield self._eigenvectors
+        else:
+            yield self._eigenvectors
+            if not self._is_matrix:
+                yield self._of_margins
+
+    def _leading(self, gram: Callable[[int], Gram]) -> list[Floats]:
+        return [
+            np.ones((self._array.shape[mode], rank))
+            if mode == self._first
+            else gram(mode).leading(rank, rough=not self._is_matrix)[1]
+            for mode, rank in enumerate(self._ranks)
+        ]
+
+    @cached_property
+    def _eigenvectors(self) -> list[Floats]:
+        return self._leading(self._array.gram)
+
+    @cached_property
+    def _sketched(self) -> list[Floats]:
+        array = self._array
+        widths = [self._width] * len(array.shape)
+        mixer = random_vectors(array.data, widths, self._rng)[self._first]
+        sketch = array.sketch(mixer, self._first)
+        floor = array.data.floor
+        return self._leading(lambda m: Gram([(1, unfold(sketch, m))], floor=floor))
+
+    @cached_property
+    def _of_margins(self) -> list[Floats]:
+        data = self._array.data
+        vectors = random_vectors(data, self._ranks, self._rng)
+        for mode in self._read:
+            rank = self._ranks[mode]
+            centred = data.lacks_constant(rank)
+            pairs = [(1, [other]) for other in self._read if other != mode]
+            gram = MarginProfiles(data, mode, pairs, centred=centred).gram()
+            values, found = gram.leading(rank, rough=True)
+            vectors[mode][:, values > 0] = found[:, values > 0]
+        return vectors

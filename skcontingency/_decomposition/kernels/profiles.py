@@ -1,17 +1,23 @@
 """Inner products between the profiles of the levels of one mode.
 
-They give the mode's inertia matrix, and the transition formula that places a new level
-on its eigenvectors (Dequier 1973, I.3.3 and I.4.1). In new counts, the code one past
-the last is an unseen level, which is averaged over its mode.
+With B_t the frequencies of the mode by a set t of other modes, over the roots of the
+masses of its rows and of its columns, the mode's inertia matrix is
+
+    G = sum_t coefficient_t B_t B_t'
+
+For an eigenpair (l, u), the transition formula u = G u / l places a new level: its own
+row stands for the first B_t (Dequier 1973, I.3.3 and I.4.1). In new counts, the code
+one past the last is an unseen level, which is averaged over its mode.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, partial
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -19,63 +25,16 @@ from scipy import sparse
 from ..._core.counts import Counts, reciprocal
 from ..._core.eigen import Gram, Matrix
 from ..._core.eigensolvers import ROUNDING
-from ..._core.grouping import find_cells, group_cells
-from ..._core.stored import Stored
+from ..._core.grouping import blocks, find_cells, group_cells
 from ..._core.tensor import other_modes, outer, unfold
 from ..._typing import Floats, Ints
-from .pairwise import pairwise_sums
+from .weighted import Weighted
 
-_MAX_RANKED_CELLS = 2**16
 _MAX_INTERACTION_WORK = 2 * 10**9
 _MAX_HELD = 2**26
 
-
-@dataclass(frozen=True)
-class Weighted(Stored):
-    """Counts with a positive mass for each level. A raw array has a `total` of 1."""
-
-    counts: Counts
-    masses: list[Floats]
-    total: float
-    raw: bool = False
-
-    @classmethod
-    def of(cls, counts: Counts) -> Weighted:
-        return cls(counts, counts.masses, counts.total)
-
-    @cached_property
-    def roots(self) -> list[Floats]:
-        return [np.sqrt(masses) for masses in self.masses]
-
-    @property
-    def floor(self) -> float:
-        """The inertia that rounding alone gives to an independent table."""
-        return 0.0 if self.raw else ROUNDING**2
-
-    @cached_property
-    def order(self) -> list[int]:
-        """The modes, longest first, in an order that permuting them does not change."""
-        keys = [(-len(m), -round(float(m @ m), 12)) for m in self.masses]
-        return sorted(range(len(keys)), key=keys.__getitem__)
-
-    @cached_property
-    def level_order(self) -> list[Ints]:
-        """Each mode's levels, in an order that relabelling them seldom changes."""
-        keys = [[masses] for masses in self.masses]
-        counts = self.counts
-        if (counts.size if counts.is_dense else counts.n_occupied) <= _MAX_RANKED_CELLS:
-            # Thin tables have many equal masses; the cells tell such levels apart.
-            codes, values = counts.cells
-            logs = sum(map(np.take, map(np.log, self.masses), codes))
-            marks = np.sin(np.log(abs(values) / self.total) - logs / np.pi)
-            for key, column in zip(keys, codes, strict=True):
-                key.insert(0, np.bincount(column, marks, len(key[0])).astype(float))
-        # Single precision, so that the order of a sum cannot break a tie.
-        return [np.lexsort(np.array(key, np.float32)) for key in keys]
-
-    def standard(self, vectors: Sequence[Floats]) -> list[Floats]:
-        """Turn unit vectors into factors of unit norm under the masses."""
-        return [u / root[:, None] for u, root in zip(vectors, self.roots, strict=True)]
+Sums = Callable[[Counts], Floats]
+"""Sums some functions of the cells over each row of new counts."""
 
 
 def unfold_counts(
@@ -96,32 +55,68 @@ def unfold_counts(
 
 
 @dataclass(frozen=True)
-class MarginProfiles(Stored):
-    """Profiles over one or several margins, whose inner products add up with signs.
+class MarginProfiles:
+    """G from its margins, each a coefficient and a set of other modes.
 
-    A combination of levels weighs its own frequency if `observed`, else the product of
-    its masses. `centred` compares each profile with the mean profile.
+    A column weighs the product of its levels' masses. `centred` compares each profile
+    with the mean profile.
     """
 
     data: Weighted
     mode: int
     margins: Sequence[tuple[float, Sequence[int]]]
-    observed: bool = False
     centred: bool = False
 
+    def gram(self, without: Floats | None = None) -> Gram:
+        """Return G, away from the constant if `centred`."""
+        terms = [(sign, self._standardised(others)[0]) for sign, others in self.margins]
+        if self.centred and without is None:
+            without = self.data.roots[self.mode][:, None]
+        return Gram(terms, without, self.data.floor)
+
+    def transition(self, vectors: Floats) -> Sums:
+        """Return what sums the loadings of a row's columns, over all the margins."""
+        loadings = cache(partial(self._loadings, vectors))
+
+        def sums(rows: Counts) -> Floats:
+            result = np.zeros((rows.shape[self.mode], vectors.shape[1]))
+            for sign, others in self.margins:
+                matrix, fibres = unfold_counts(rows, self.mode, others)
+                used = np.flatnonzero(abs(matrix).sum(axis=0))
+                found = np.zeros((matrix.shape[1], vectors.shape[1]))
+                if len(used):
+                    found[used] = self._look_up(loadings, others, fibres[:, used])
+                result += sign * (matrix @ found)
+            return result
+
+        return sums
+
+    def _loadings(self, vectors: Floats, *others: int) -> tuple[Ints, Floats]:
+        """Return a margin's columns, and B'u over their roots."""
+        matrix, fibres, scales = self._standardised(others)
+        return fibres, (matrix.T @ vectors) * scales[:, None]
+
+    def _look_up(
+        self, loadings: Callable[..., Any], others: Sequence[int], fibres: Ints
+    ) -> Floats:
+        """Find each column in the margin of the modes where its level is known."""
+        modes = np.array(others, int)
+        shape = np.take(self.data.counts.shape, modes)
+        seen = fibres < shape[:, None]
+        patterns, examples = group_cells(seen.astype(np.intp), [2] * len(modes))
+        parts = []
+        for pattern, kept in enumerate(seen.T[examples]):
+            known, values = loadings(*modes[kept].tolist())
+            wanted = fibres[kept][:, patterns == pattern]
+            found = find_cells(known, wanted, shape[kept].tolist())
+            parts.append(values[found] * (found >= 0)[:, None])
+        return np.vstack(parts)[np.argsort(np.argsort(patterns, kind="stable"))]
+
     def _standardised(self, others: Sequence[int]) -> tuple[Matrix, Ints, Floats]:
-        """Return the margin over its root weights, its fibres, and their scales."""
+        """Return B, the codes of its columns, and one over their roots."""
         data = self.data
         matrix, fibres = unfold_counts(data.counts, self.mode, others)
-        if self.observed:
-            roots = np.sqrt(matrix.sum(axis=0) / data.total)
-        else:
-            pairs = zip(others, fibres, strict=True)
-            roots = math.prod(
-                (data.roots[other][codes] for other, codes in pairs),
-                start=np.ones(matrix.shape[1]),
-            )
-        scales = reciprocal(roots)
+        scales = reciprocal(self._column_roots(matrix, others, fibres))
         row_scales = 1 / data.roots[self.mode]
         if sparse.issparse(matrix):
             matrix.data /= data.total
@@ -132,60 +127,25 @@ class MarginProfiles(Stored):
             matrix *= scales
         return matrix, fibres, scales
 
-    def gram(self, without: Floats | None = None) -> Gram:
-        """Return the inertia matrix, away from the constant if `centred`."""
-        terms = [(sign, self._standardised(others)[0]) for sign, others in self.margins]
-        if self.centred and without is None:
-            without = self.data.roots[self.mode][:, None]
-        return Gram(terms, without, self.data.floor)
-
-    def transition(self, vectors: Floats) -> Transition:
-        return _MarginTransition(self, vectors)
+    def _column_roots(
+        self, matrix: Matrix, modes: Sequence[int], codes: Ints
+    ) -> Floats:
+        roots = (self.data.roots[m][c] for m, c in zip(modes, codes, strict=True))
+        return math.prod(roots, start=np.ones(matrix.shape[1]))
 
 
-Transition = Callable[[Counts], Floats]
-"""Sums, for each row of new counts, its inner products with the axes."""
+class CorrespondenceProfiles(MarginProfiles):
+    """As in correspondence analysis, a column weighs its own frequency."""
 
-
-class _MarginTransition(Stored):
-    def __init__(self, profiles: MarginProfiles, vectors: Floats) -> None:
-        self._profiles, self._vectors = profiles, vectors
-        self._known: dict[tuple[int, ...], tuple[Ints, Floats]] = {}
-
-    def __call__(self, rows: Counts) -> Floats:
-        mode = self._profiles.mode
-        sums = np.zeros((rows.shape[mode], self._vectors.shape[1]))
-        for sign, others in self._profiles.margins:
-            matrix, fibres = unfold_counts(rows, mode, others)
-            used = np.flatnonzero(abs(matrix).sum(axis=0))
-            loadings = np.zeros((matrix.shape[1], sums.shape[1]))
-            loadings[used] = self._averaged(np.array(others, int), fibres[:, used])
-            sums += sign * (matrix @ loadings)
-        return sums
-
-    def _averaged(self, others: Ints, fibres: Ints) -> Floats:
-        """Look each fibre up in the margin of the modes where its level is known."""
-        shape = np.take(self._profiles.data.counts.shape, others)
-        seen = fibres < shape[:, None]
-        patterns, examples = group_cells(seen.astype(np.intp), [2] * len(others))
-        result = np.empty((fibres.shape[1], self._vectors.shape[1]))
-        for pattern, kept in enumerate(seen.T[examples]):
-            known, loadings = self._loadings(tuple(others[kept].tolist()))
-            wanted = fibres[kept][:, patterns == pattern]
-            found = find_cells(known, wanted, shape[kept].tolist())
-            result[patterns == pattern] = loadings[found] * (found >= 0)[:, None]
-        return result
-
-    def _loadings(self, others: tuple[int, ...]) -> tuple[Ints, Floats]:
-        if others not in self._known:
-            matrix, fibres, scales = self._profiles._standardised(others)
-            self._known[others] = fibres, (matrix.T @ self._vectors) * scales[:, None]
-        return self._known[others]
+    def _column_roots(
+        self, matrix: Matrix, modes: Sequence[int], codes: Ints
+    ) -> Floats:
+        return np.sqrt(matrix.sum(axis=0) / self.data.total)
 
 
 @dataclass(frozen=True)
 class PairwiseProfiles:
-    """The interaction's profiles, compared cell by cell when margins are too many."""
+    """The interaction's G from pairs of cells, when its margins are too many."""
 
     data: Weighted
     mode: int
@@ -197,7 +157,7 @@ class PairwiseProfiles:
         root = vectors * np.sqrt(values.clip(0))
         return Gram([(1, root)], roots, ROUNDING * abs(values).sum())
 
-    def transition(self, vectors: Floats) -> Transition:
+    def transition(self, vectors: Floats) -> Sums:
         data, mode = self.data, self.mode
         codes, values = data.counts.cells
         factors = vectors / data.roots[mode][:, None]
@@ -217,25 +177,35 @@ def _centred_kernel(masses: Floats, new: Ints, known: Ints) -> Floats:
     return (new[:, None] == known) / masses[known] - (new < len(masses))[:, None]
 
 
-def profiles_of(
-    data: Weighted, mode: int, kind: str
-) -> MarginProfiles | PairwiseProfiles:
-    """Return the profiles of a value of ``decompose`` or of ``coding``."""
-    others = other_modes(data.counts.ndim, mode)
-    if kind == "interaction":
-        return _interaction_profiles(data, mode, others)
-    if kind in ("product", "juxtaposed"):
-        groups = [others] if kind == "product" else [[other] for other in others]
-        margins = [(1 / len(groups), group) for group in groups]
-        return MarginProfiles(data, mode, margins, observed=True, centred=True)
-    constant: list[tuple[float, list[int]]] = [(-1, [])] if kind == "total" else []
-    return MarginProfiles(data, mode, [(1, others), *constant])
+def pairwise_sums(
+    rows: Counts,
+    mode: int,
+    codes: Ints,
+    weights: Floats,
+    kernels: Mapping[int, Callable[[Ints, Ints], Floats]],
+) -> Floats:
+    """Sum ``rows[x] * weights[y] * prod(kernel(x, y))`` for each level of `mode`.
+
+    x runs over the cells of `rows`, and y over those in `codes`. The product has one
+    kernel for each other mode.
+    """
+    row_codes, values = rows.cells
+    sums = np.empty((len(values), weights.shape[1]))
+    for cells in blocks(len(values), codes.shape[1] // 8):
+        product = np.ones((cells.stop - cells.start, codes.shape[1]))
+        for other, kernel in kernels.items():
+            product *= kernel(row_codes[other, cells], codes[other])
+        sums[cells] = product @ weights
+    entries = values, (row_codes[mode], np.arange(len(values)))
+    return sparse.csr_array(entries, shape=(rows.shape[mode], len(values))) @ sums
 
 
-def _interaction_profiles(
-    data: Weighted, mode: int, others: list[int]
-) -> MarginProfiles | PairwiseProfiles:
-    n_cells = data.counts.n_occupied
+Profiles = MarginProfiles | PairwiseProfiles
+
+
+def interaction_profiles(data: Weighted, mode: int) -> Profiles:
+    """Return the cheaper form: every margin with alternating signs, or the pairs."""
+    n_cells, others = data.counts.n_occupied, other_modes(data.counts.ndim, mode)
     by_margins: float = 2 ** len(others) * (10 * n_cells + 20_000)
     if by_margins > _MAX_INTERACTION_WORK or not _margins_fit(data.counts, mode):
         by_margins = math.inf

@@ -8,13 +8,14 @@ from functools import partial
 import numpy as np
 
 from ..._core.counts import Counts, reciprocal
-from ..._core.eigen import Gram
 from ..._core.signs import joint_signs
 from ..._core.tensor import other_modes
 from ..._typing import Floats
 from .cell_functions import ProjectionModel
+from .deviations import Deviation
 from .placement import EigenDecomposition
-from .profiles import MarginProfiles, Weighted, profiles_of, unfold_counts
+from .profiles import CorrespondenceProfiles, MarginProfiles, unfold_counts
+from .weighted import Weighted
 
 _NO_COVARIANCE = 1e-9
 
@@ -25,25 +26,39 @@ class TernaryDecomposition(EigenDecomposition):
     model: ProjectionModel
 
     def __init__(
-        self, data: Weighted, ranks: Sequence[int], coding: str, max_cells: int
+        self, data: Deviation, ranks: Sequence[int], coding: str, max_cells: int
     ) -> None:
-        self._coding = coding
+        self.data, self._coding = data, coding
         self.level_inertia: list[Floats] = []
         eigenvalues, vectors = [], []
         for mode, rank in enumerate(ranks):
-            gram = profiles_of(data, mode, coding).gram()
-            values, directions = _leading(data, mode, coding, gram, rank)
+            values, directions, level_inertia = _analyse(self._coded(mode), rank)
             if coding == "juxtaposed" and not values.all():
-                directions = _complete(data, mode, directions, values > 0)
+                # Add the axes that two-way margins cannot see, by their inertia.
+                found = directions[:, values > 0]
+                known = np.hstack([data.roots[mode][:, None], found])
+                _, added = _away_from(self._product(mode), known, rank - found.shape[1])
+                directions = np.hstack([found, added])
             eigenvalues.append(values.clip(max=1))
             vectors.append(directions)
-            self.level_inertia.append(gram.diagonal())
+            self.level_inertia.append(level_inertia)
         factors = data.standard(vectors)
         covariance = partial(_covariance, data, factors)
         signs = joint_signs(factors, data.order, covariance, _NO_COVARIANCE)
         bases = list(map(self._with_constant, map(np.multiply, factors, signs)))
         model = ProjectionModel(bases, data, max_cells)
-        super().__init__(model, "ratio", data, eigenvalues)
+        super().__init__(model, data, eigenvalues)
+
+    def _product(self, mode: int) -> MarginProfiles:
+        margins = [(1, other_modes(self.data.counts.ndim, mode))]
+        return CorrespondenceProfiles(self.data, mode, margins, centred=True)
+
+    def _coded(self, mode: int) -> MarginProfiles:
+        if self._coding == "product":
+            return self._product(mode)
+        others = other_modes(self.data.counts.ndim, mode)
+        margins = [(1 / len(others), [other]) for other in others]
+        return CorrespondenceProfiles(self.data, mode, margins, centred=True)
 
     @property
     def factors(self) -> list[Floats]:
@@ -57,51 +72,39 @@ class TernaryDecomposition(EigenDecomposition):
 
     def _place(self, rows: Counts, sizes: Floats, mode: int) -> Floats:
         values = self.eigenvalues[mode]
-        placed = self._transit(self._coding, rows, sizes, mode) * reciprocal(values)
+        placed = self._transit(self._coded, rows, sizes, mode) * reciprocal(values)
         if self._coding == "juxtaposed" and not values.all():
             # The completing axes are eigenvectors once the others are taken out.
-            sums = self._transition("product", mode)(self.data.counts)
-            inertia = self.factors[mode].T @ sums / self.total
-            left = self._transit("product", rows, sizes, mode) - placed @ inertia
+            counts = self.data.counts
+            own = self._transit(self._product, counts, counts.totals[mode], mode)
+            inertia = self.factors[mode].T * self.data.masses[mode] @ own
+            left = self._transit(self._product, rows, sizes, mode) - placed @ inertia
             placed += left * reciprocal(np.diag(inertia) * (values == 0))
         return placed
 
 
-def _leading(
-    data: Weighted, mode: int, coding: str, gram: Gram, rank: int
-) -> tuple[Floats, Floats]:
-    """Groups of levels that share no combination give axes of inertia exactly 1.
+def _analyse(profiles: MarginProfiles, rank: int) -> tuple[Floats, Floats, Floats]:
+    """Return the leading eigenpairs, and each level's inertia.
 
-    They can be thousands, which an iterative solver could not tell apart.
+    Groups of levels that share no combination give axes of inertia exactly 1. They can
+    be thousands, which an iterative solver could not tell apart.
     """
+    gram, roots = profiles.gram(), profiles.data.roots[profiles.mode][:, None]
     groups = gram.linked_groups()
     if groups is None or not groups.any():
-        return gram.leading(rank)
-    heaviest = np.argsort(-np.bincount(groups, data.masses[mode]), kind="stable")
-    members = groups[:, None] == heaviest[: min(rank, groups.max())]
-    roots = data.roots[mode][:, None]
-    known = np.linalg.qr(np.hstack([roots, roots * members]))[0]
-    values, added = _away_from(data, mode, coding, known, rank - members.shape[1])
-    return np.append(np.ones(members.shape[1]), values), np.hstack(
-        [known[:, 1:], added]
-    )
+        return *gram.leading(rank), gram.diagonal()
+    masses = np.bincount(groups, profiles.data.masses[profiles.mode])
+    heaviest = np.argsort(-masses, kind="stable")[: min(rank, groups.max())]
+    known = np.linalg.qr(np.hstack([roots, roots * (groups[:, None] == heaviest)]))[0]
+    values, added = _away_from(profiles, known, rank - len(heaviest))
+    values = np.append(np.ones(len(heaviest)), values)
+    return values, np.hstack([known[:, 1:], added]), gram.diagonal()
 
 
 def _away_from(
-    data: Weighted, mode: int, coding: str, known: Floats, rank: int
+    profiles: MarginProfiles, known: Floats, rank: int
 ) -> tuple[Floats, Floats]:
-    if not rank:
-        return np.zeros(0), known[:, :0]
-    profiles = profiles_of(data, mode, coding)
-    assert isinstance(profiles, MarginProfiles)
-    return profiles.gram(known).leading(rank)
-
-
-def _complete(data: Weighted, mode: int, vectors: Floats, found: np.ndarray) -> Floats:
-    """Add the axes that two-way margins cannot see, by their inertia in the table."""
-    known = np.hstack([data.roots[mode][:, None], vectors[:, found]])
-    _, added = _away_from(data, mode, "product", known, int(np.sum(~found)))
-    return np.hstack([vectors[:, found], added])
+    return profiles.gram(known).leading(rank) if rank else (np.zeros(0), known[:, :0])
 
 
 def _covariance(data: Weighted, factors: Sequence[Floats], a: int, b: int) -> Floats:

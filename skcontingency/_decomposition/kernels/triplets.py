@@ -18,8 +18,8 @@ from ..._core.signs import fix_signs
 from ..._core.tensor import as_tensor, fold
 from ..._typing import Floats, Ints
 from .multistart import random_vectors
-from .profiles import Weighted
 from .standardised import scale_cells
+from .weighted import Weighted
 
 _N_STARTS = 16
 _N_CELL_STARTS = 4

@@ -13,38 +13,37 @@ import numpy as np
 from ..._core.eigen import Gram
 from ..._core.tensor import fold, mode_product, unfold
 from ..._typing import Floats
-from .multistart import Run, Stopping, best_run, random_vectors
-from .standardised import Target
-from .starts import InformedStarts
+from .multistart import InformedStarts, Run, Stopping, best_run, random_vectors
+from .standardised import Standardised
 
 _MAX_SVD_SIDE = 100
 _FASTEST_RATE = 1e-2
 
 
-def hosvd(target: Target, ranks: Sequence[int]) -> tuple[Run, list[Floats]]:
+def hosvd(array: Standardised, ranks: Sequence[int]) -> tuple[Run, list[Floats]]:
     """Return each mode's leading eigenvectors with their core, and the eigenvalues."""
-    pairs = [target.gram(mode).leading(rank) for mode, rank in enumerate(ranks)]
+    pairs = [array.gram(mode).leading(rank) for mode, rank in enumerate(ranks)]
     vectors = [directions for _, directions in pairs]
-    mode = target.data.order[-1]
-    core = fold(vectors[mode].T @ target.kronecker(vectors, mode), mode, ranks)
+    mode = array.data.order[-1]
+    core = fold(vectors[mode].T @ array.kronecker(vectors, mode), mode, ranks)
     run = Run(vectors, core, (float(np.sum(core**2)),), converged=True)
     return run, [values for values, _ in pairs]
 
 
 def hooi(
-    target: Target,
+    array: Standardised,
     ranks: Sequence[int],
     n_starts: int,
     stopping: Stopping,
     rng: np.random.Generator,
 ) -> tuple[Run, list[Floats]]:
     """Return the best fit, turned to its principal axes, and the inertia of each."""
-    starts = _starts(target, ranks, rng)
-    run = best_run(starts, n_starts, partial(_alternate, target), stopping)
+    starts = _starts(array, ranks, rng)
+    run = best_run(starts, n_starts, partial(_alternate, array), stopping)
     vectors, core, inertias = list(run.vectors), run.coefficients, []
     for mode, rank in enumerate(ranks):
         rotation, values = _leading_directions(unfold(core, mode), rank)
-        real = values > target.noise if target.inertia else np.zeros(rank, bool)
+        real = values > array.noise if array.inertia else np.zeros(rank, bool)
         vectors[mode] = vectors[mode] @ (rotation * real)
         core = mode_product(core, rotation * real, mode)
         inertias.append(values * real)
@@ -52,27 +51,27 @@ def hooi(
 
 
 def _starts(
-    target: Target, ranks: Sequence[int], rng: np.random.Generator
+    array: Standardised, ranks: Sequence[int], rng: np.random.Generator
 ) -> Iterator[list[Floats]]:
-    yield from InformedStarts(target, ranks, rng)
+    yield from InformedStarts(array, ranks, rng)
     while True:
-        yield [np.linalg.qr(u)[0] for u in random_vectors(target.data, ranks, rng)]
+        yield [np.linalg.qr(u)[0] for u in random_vectors(array.data, ranks, rng)]
 
 
-def _alternate(target: Target, run: Run, stopping: Stopping) -> Run:
+def _alternate(array: Standardised, run: Run, stopping: Stopping) -> Run:
     vectors, history = list(run.vectors), list(run.history)
     ranks = [u.shape[1] for u in vectors]
     objectives: list[float] = []
     converged = False
     while not converged and len(history) < stopping.max_iter:
-        for mode in target.data.order:
-            projected = target.kronecker(vectors, mode)
+        for mode in array.data.order:
+            projected = array.kronecker(vectors, mode)
             vectors[mode], values = _leading_directions(projected, ranks[mode])
             objectives.append(float(values.sum()))
             converged = _has_settled(objectives, len(ranks) - 1, stopping.tol)
             if converged:
                 break
-        converged |= not target.inertia
+        converged |= not array.inertia
         history.append(objectives[-1])
         stopping.report(len(history), history[-1])
     core = fold(vectors[mode].T @ projected, mode, ranks)
