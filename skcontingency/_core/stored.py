@@ -32,11 +32,11 @@ _MOVED = {
     "_kernels.decomposition.models.CPModel": "_decomposition.kernels.cell_functions.CPModel",
     "_kernels.decomposition.models.ProjectionModel": "_decomposition.kernels.cell_functions.ProjectionModel",
     "_kernels.decomposition.models.TuckerModel": "_decomposition.kernels.cell_functions.TuckerModel",
-    "_kernels.decomposition.pairwise.pairwise_sums": "_decomposition.kernels.pairwise.pairwise_sums",
-    "_kernels.decomposition.profiles.MarginProfiles": "_decomposition.kernels.profiles.MarginProfiles",
-    "_kernels.decomposition.profiles.Weighted": "_decomposition.kernels.profiles.Weighted",
-    "_kernels.decomposition.profiles._MarginTransition": "_decomposition.kernels.profiles._MarginTransition",
-    "_kernels.decomposition.profiles._centred_kernel": "_decomposition.kernels.profiles._centred_kernel",
+    "_kernels.decomposition.pairwise.pairwise_sums": "_core.stored._Discarded",
+    "_kernels.decomposition.profiles.MarginProfiles": "_core.stored._Discarded",
+    "_kernels.decomposition.profiles.Weighted": "_decomposition.kernels.weighted.Weighted",
+    "_kernels.decomposition.profiles._MarginTransition": "_core.stored._Discarded",
+    "_kernels.decomposition.profiles._centred_kernel": "_core.stored._Discarded",
     "_kernels.decomposition.ternary.TernaryDecomposition": "_decomposition.kernels.ternary.TernaryDecomposition",
     "_kernels.forecast.explanatory.Explanatory": "_forecast.kernels.explanatory.Explanatory",
     "_kernels.forecast.model.Density": "_forecast.kernels.forecast.Density",
@@ -92,11 +92,24 @@ def _conditional_predictor(state: State) -> None:
         state["_roles"] = state.pop("_layout")
 
 
+def _decomposition(state: State) -> None:
+    deviation = _find("_decomposition.kernels.deviations.DEVIATIONS")[state.pop("kind")]
+    data, masses = state.pop("_data"), state["model"].masses
+    counts = data.counts if data else _find("_core.counts.Counts")(map(len, masses))
+    state["data"] = deviation(counts, masses, state.pop("total"))
+    if not data:
+        state["data"] = state["data"].without_counts()
+    del state["_offsets"]
+    state.pop("_transitions", None)
+
+
 # By class, what turns the attributes of a format into those of the next.
 _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
     1: {
         "ConditionalPredictor": _conditional_predictor,
         "Counts": _counts,
+        "Decomposition": _decomposition,
+        "Weighted": lambda state: state.pop("raw"),
     },
 }
 
