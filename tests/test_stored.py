@@ -28,10 +28,16 @@ FITTED = [
 ]
 
 
+def printed_words(text):
+    """Split each line into words. Version 0.1.0 printed 1.0000 as 1."""
+    lines = [line.split() for line in text.splitlines()]
+    return [[word.removesuffix(".0000") for word in line] for line in lines]
+
+
 def test_first_fixture_answers_as_before():
     stored = read_first()
     for thing, text in stored["printable"]:
-        assert repr(thing) == text
+        assert printed_words(repr(thing)) == printed_words(text)
     for model, X, answer in stored["models"]:
         assert_allclose(model.transform(X), answer, atol=1e-10)
         assert model.summary()
