@@ -43,14 +43,14 @@ _MOVED = {
     "_kernels.forecast.model.Forecast": "_forecast.kernels.forecast.Forecast",
     "_kernels.galois.context.Context": "_galois.kernels.context.Context",
     "_kernels.galois.rules.Rules": "_galois.kernels.rules.Rules",
-    "_kernels.ipf.Scaling": "_core.ipf.Scaling",
-    "_kernels.loglinear.factors.Factor": "_loglinear.kernels.factors.Factor",
+    "_kernels.ipf.Scaling": "_core.ipf.Sweeps",
+    "_kernels.loglinear.factors.Factor": "_loglinear.kernels.potentials.Potential",
     "_kernels.loglinear.model.LogLinearModel": "_loglinear.kernels.fitted_product.LogLinearModel",
     "_kernels.loglinear.model.Rank": "_loglinear.kernels.fitted_product.Rank",
-    "_kernels.loglinear.problem.Problem": "_loglinear.kernels.problem.Problem",
+    "_kernels.loglinear.problem.Problem": "_loglinear.kernels.proportional.Problem",
     "_kernels.wilkinson.analysis.Analysis": "_anova.kernels.analysis.Analysis",
     "_kernels.wilkinson.design.Design": "_anova.kernels.terms.Design",
-    "estimators._base._report_sweep": "_base.estimator._report_sweep",
+    "estimators._base._report_sweep": "_core.stored._Discarded",
     "estimators._conditional.ConditionalPredictor": "_forecast.conditional.ConditionalPredictor",
     "estimators._conditional_evidence.Evidence": "_forecast.evidence.Evidence",
     "estimators._conditional_layout.Layout": "_forecast.roles.Roles",
@@ -103,6 +103,12 @@ def _decomposition(state: State) -> None:
     state.pop("_transitions", None)
 
 
+def _log_linear_model(state: State) -> None:
+    state["potentials"], state["sweeps"] = state.pop("factors"), state.pop("scaling")
+    state["n_positive"] = state.pop("n_support")
+    state["solver"] = state["solver"].replace("joined support", "listed cells")
+
+
 # By class, what turns the attributes of a format into those of the next.
 _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
     1: {
@@ -110,6 +116,9 @@ _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
         "Counts": _counts,
         "Decomposition": _decomposition,
         "Weighted": lambda state: state.pop("raw"),
+        "LabelledModel": lambda state: state.pop("_masses", None),
+        "LogLinearModel": _log_linear_model,
+        "Problem": lambda state: state.update(progress=None),
     },
 }
 
