@@ -10,7 +10,7 @@ extrapolation, Walker and Ni (2011), SIAM Journal on Numerical Analysis 49.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -21,8 +21,8 @@ Progress = Callable[[int, float], None]
 
 _MEMORY = 12
 _MEMORY_ENTRIES = 2**23
-# Three potentials this large still have a finite product. Only margins that no table has
-# drive one so far.
+# Three potentials this large still have a finite product. Only margins that no table
+# has drive one so far.
 _MAX_LOG = 230.0
 _ROUNDING = 1e-14
 
@@ -47,6 +47,9 @@ class Sweeps(Stored):
     history: tuple[float, ...] = ()
     relative_error: float = np.inf
     absolute_error: float = np.inf
+
+
+EXACT = Sweeps(np.empty(0), (0.0,), 0.0, 0.0)  # stands for a closed form
 
 
 def fit_proportionally(
@@ -122,11 +125,3 @@ class _Anderson:
         self._gram[slot, :n] = self._gram[:n, slot] = turns @ turns[slot]
         mixture = np.linalg.solve(self._gram[:n, :n] + 1e-10 * np.eye(n), turns @ step)
         return logs - mixture @ self._moves[:n]
-
-
-Layout, Scaling = Any, Sweeps
-
-
-def scale(layout: Any, start: Sweeps, *settings: Any) -> Sweeps:
-    layout.wanted = layout.targets
-    return fit_proportionally(layout, *settings, start=start)  # type: ignore

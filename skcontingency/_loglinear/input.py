@@ -15,7 +15,7 @@ import numpy as np
 
 from .._core.counts import Counts
 from .._core.grouping import codes_among
-from .._core.limits import size_text
+from .._core.limits import check_size
 from .._core.text import quote
 from .._typing import Bools, Ints
 from .._warn import warn
@@ -33,7 +33,7 @@ from ..table._margins import (
 from ..table._records import read_records
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
-from .kernels.factors import Factor, Modes
+from .kernels.potentials import Modes, Potential
 
 _MAX_MARGINS = 10_000
 
@@ -42,12 +42,9 @@ def read_margins(margins: Any, names: Sequence[str]) -> list[Modes]:
     """Return the modes of each margin that no other one contains."""
     if margins is None or isinstance(margins, Integral):
         order = min(2 if margins is None else int(margins), len(names))
-        if (count := math.comb(len(names), order)) > _MAX_MARGINS:
-            raise ValueError(
-                f"{len(names)} modes have {size_text(count)} margins of {order} modes, "
-                f"above the limit of {_MAX_MARGINS:,}. Use fewer columns, or list the "
-                "ones that matter in margins."
-            )
+        what = f"{len(names)} modes, taken {order} at a time, make"
+        cure = "Use fewer columns, or list the ones that matter in margins."
+        check_size(math.comb(len(names), order), _MAX_MARGINS, what, cure, "margins")
         return list(combinations(range(len(names)), order))
     found = [tuple(sorted(find_modes(margin, names))) for margin in margins]
     if not found or () in found:
@@ -63,19 +60,19 @@ def _maximal(margins: Sequence[Modes]) -> list[int]:
     return sorted(n for s, n in first.items() if not any(s < other for other in first))
 
 
-def to_factor(margin: Margin, schema: Schema) -> Factor:
+def to_potential(margin: Margin, schema: Schema) -> Potential:
     modes, counts = margin
-    return Factor.of(modes, counts.select([schema.seen[mode] for mode in modes]))
+    return Potential.of(modes, counts.select([schema.seen[mode] for mode in modes]))
 
 
-def name_cell(factor: Factor, position: int, schema: Schema) -> str:
-    pairs = zip(factor.modes, factor.cells[:, position], strict=True)
+def name_cell(potential: Potential, position: int, schema: Schema) -> str:
+    pairs = zip(potential.modes, potential.cells[:, position], strict=True)
     cell = np.array([np.flatnonzero(schema.seen[mode])[code] for mode, code in pairs])
-    return cell_text(factor.modes, cell, schema.names, schema.levels)
+    return cell_text(potential.modes, cell, schema.names, schema.levels)
 
 
-def read_zeros(zeros: Any, schema: Schema, handle_unknown: str) -> list[Factor]:
-    """Return the impossible cells, as one factor for each set of modes."""
+def read_zeros(zeros: Any, schema: Schema, handle_unknown: str) -> list[Potential]:
+    """Return the impossible cells, as one potential for each set of modes."""
     if zeros is None:
         return []
     if is_stack(zeros) or (isinstance(zeros, np.ndarray) and zeros.dtype.kind == "b"):
@@ -83,8 +80,8 @@ def read_zeros(zeros: Any, schema: Schema, handle_unknown: str) -> list[Factor]:
     else:
         listed = [zeros] if isinstance(zeros, Mapping) else zeros
         margins = _read_cells(listed, schema, handle_unknown)
-    factors = (to_factor(margin, schema) for margin in margins)
-    return [f.with_values(np.ones(len(f))) for f in factors if len(f)]
+    potentials = (to_potential(margin, schema) for margin in margins)
+    return [f.with_values(np.ones(len(f))) for f in potentials if len(f)]
 
 
 def _read_mask(mask: np.ndarray, schema: Schema) -> Margin:
@@ -138,22 +135,22 @@ def _labels_by_mode(cell: Any, names: Sequence[str]) -> dict[int, Any]:
 
 
 def check_zeros_are_empty(
-    zeros: Sequence[Factor], observed: Counts, schema: Schema
+    zeros: Sequence[Potential], observed: Counts, schema: Schema
 ) -> None:
-    for factor in zeros:
-        margin = Factor.of(factor.modes, observed.margin(factor.modes))
-        counts = margin.at(factor.codes(observed.ndim))
+    for potential in zeros:
+        margin = Potential.of(potential.modes, observed.margin(potential.modes))
+        counts = margin.at(potential.codes(observed.ndim))
         for position in np.flatnonzero(counts).tolist():
             raise ValueError(
-                f"{name_cell(factor, position, schema)} is a structural zero, but has "
-                f"a count of {counts[position]:.15g}. Remove those records, or take "
-                "the cell out of structural_zeros."
+                f"{name_cell(potential, position, schema)} is a structural zero, but "
+                f"has a count of {counts[position]:.15g}. Remove those records, or "
+                "take the cell out of structural_zeros."
             )
 
 
-def read_targets(
+def read_wanted(
     tables: Any, seed: Any, missing: str
-) -> tuple[Schema, list[Factor], Factor | None]:
+) -> tuple[Schema, list[Potential], Potential | None]:
     """Align margins and a seed, whose order of modes and levels then comes first."""
     names, levels, margins = align_margins(tables)
     start = None
@@ -173,8 +170,8 @@ def read_targets(
     schema = Schema(names, levels, present, named, missing=missing)
     _check_missing(schema)
     kept = _maximal([modes for modes, _ in margins])
-    targets = [to_factor(margins[position], schema) for position in kept]
-    return schema, targets, start and _check_seed(start, targets, schema)
+    wanted = [to_potential(margins[position], schema) for position in kept]
+    return schema, wanted, start and _check_seed(start, wanted, schema)
 
 
 def _read_seed(seed: Any, names: Sequence[str], levels: Any) -> ContingencyTable:
@@ -190,9 +187,8 @@ def _read_seed(seed: Any, names: Sequence[str], levels: Any) -> ContingencyTable
 
 
 def _check_missing(schema: Schema) -> None:
-    for name, labels, seen in zip(
-        schema.names, schema.levels, schema.seen, strict=True
-    ):
+    for mode, labels in enumerate(schema.levels):
+        name, seen = schema.names[mode], schema.seen[mode]
         if schema.missing != "level" and None in labels and seen[labels.index(None)]:
             raise ValueError(
                 f"Mode {name!r} has missing values, whose records cannot be traced "
@@ -201,11 +197,13 @@ def _check_missing(schema: Schema) -> None:
             )
 
 
-def _check_seed(start: Margin, targets: Sequence[Factor], schema: Schema) -> Factor:
-    seed = to_factor(start, schema)
-    for target in targets:
-        needed = target.margin(seed.modes)
-        empty = seed.margin(target.modes).find(needed.codes(len(schema.names))) < 0
+def _check_seed(
+    start: Margin, wanted: Sequence[Potential], schema: Schema
+) -> Potential:
+    seed = to_potential(start, schema)
+    for margin in wanted:
+        needed = margin.margin(seed.modes)
+        empty = seed.margin(margin.modes).find(needed.codes(len(schema.names))) < 0
         for position in np.flatnonzero(empty).tolist():
             place = name_cell(needed, position, schema) or "every cell of the margins"
             raise ValueError(

@@ -1,29 +1,29 @@
 """A log-linear model with its labels: what NoInteractionFit's methods read."""
 
-from __future__ import annotations
-
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax
 
-from .._association.result import ChiSquareResult, chi_square_result
-from .._core.counts import MAX_DENSE_CELLS, Counts
-from .._core.grouping import blocks, group_cells
-from .._core.limits import check_dense_size, check_output_size, size_text
+from .._association.result import RESULT_HEADER, ChiSquareResult, chi_square_result
+from .._core.counts import MAX_DENSE_CELLS, Counts, on_all_levels
+from .._core.divergence import STATISTICS
+from .._core.limits import check_dense_size, check_output_size, check_size, size_text
+from .._core.report import Grid, Report, format_number
 from .._core.stored import Stored
+from .._core.text import quote
 from .._typing import Floats, Ints
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
 from .input import from_kernel_codes, to_kernel_codes
 from .kernels.design_matrix import MAX_DESIGN_ENTRIES, nominal_rank
-from .kernels.factors import Factor
 from .kernels.fitted_product import LogLinearModel
-from .kernels.problem import Problem
-from .kernels.residuals import adjustments, lack_of_fit, occupied_logs, residuals
-from .kernels.support import TooManyCellsError
+from .kernels.join import TooManyCellsError
+from .kernels.proportional import Problem
+from .kernels.residuals import adjustments, lack_of_fit, log_likelihood, residuals
+from .kernels.scores import Scorer
 from .kernels.terms import zero_sum_terms
 from .terms import LogLinearTerms
 
@@ -51,17 +51,22 @@ class LabelledModel(Stored):
 
     @property
     def converged(self) -> bool:
-        return bool(self.model.scaling.relative_error <= self.problem.tol)
+        return self.problem.is_met(self.model.sweeps)
 
-    def expected(self) -> ContingencyTable:
+    @contextmanager
+    def _listing_cells(self, instead: str) -> Iterator[None]:
         try:
-            counts = self.model.to_counts(self.total)
+            yield
         except TooManyCellsError as error:
             raise ValueError(
                 f"The fit has {size_text(error.size)} positive cells, above max_cells="
-                f"{self.problem.max_cells:,}. Use score_samples for the cells that you "
-                "need, or raise max_cells."
+                f"{self.problem.max_cells:,}. Use {instead}, or refit with a higher "
+                "max_cells."
             ) from None
+
+    def expected(self) -> ContingencyTable:
+        with self._listing_cells("score_samples for the cells that you need"):
+            counts = self.model.to_counts(self.total)
         if counts.shape != self.schema.shape:
             codes = from_kernel_codes(counts.cells[0], self.schema.seen)
             counts = Counts(self.schema.shape, cells=(codes, counts.cells[1]))
@@ -72,18 +77,17 @@ class LabelledModel(Stored):
         cure = "Use score_samples for the cells that you need, or raise max_cells."
         schema = self.schema
         check_dense_size(schema.names, schema.shape, max_cells, "The residuals", cure)
-        try:
-            scales = adjustments(self.model) if kind == "adjusted" else 1.0
-        except TooManyCellsError:
-            raise ValueError(
-                "Adjusted residuals need the dense design matrix, which would have "
-                f"more than {MAX_DESIGN_ENTRIES:,} entries. Use kind='pearson'."
-            ) from None
-        expected = self.total * self.model.to_dense()
-        array = np.zeros(schema.shape)
-        array[np.ix_(*schema.seen)] = scales * residuals(
-            kind, observed.to_dense(), expected
+        values = residuals(
+            kind, observed.to_dense(), self.total * self.model.to_dense()
         )
+        if kind == "adjusted":
+            size = self.model.n_positive * sum(map(len, self.model.margins))
+            what = "Adjusted residuals need a dense design matrix of"
+            check_size(size, MAX_DESIGN_ENTRIES, what, "Use kind='pearson'.", "entries")
+            with self._listing_cells("kind='pearson'"):
+                values *= adjustments(self.model)
+        array = np.zeros(schema.shape)
+        array[np.ix_(*schema.seen)] = values
         return array
 
     def parameters(self) -> LogLinearTerms:
@@ -91,11 +95,8 @@ class LabelledModel(Stored):
             shape = [self.schema.shape[mode] for mode in margin.modes]
             cure = "Use transform for the cells that you need."
             check_dense_size(names, shape, MAX_DENSE_CELLS, "A term", cure)
-            if 2 ** len(names) > _MAX_TERMS:
-                raise ValueError(
-                    f"A margin of {len(names)} modes has {size_text(2 ** len(names))} "
-                    f"terms, above the limit of {_MAX_TERMS:,}. Fit smaller margins."
-                )
+            what = f"A margin of {len(names)} modes has"
+            check_size(2 ** len(names), _MAX_TERMS, what, cure, "terms")
         terms = zero_sum_terms(self.model.settled_logs)
         intercept = float(terms.pop(()).values[0]) + math.log(self.total)
         return LogLinearTerms(intercept, terms, self.schema)
@@ -106,7 +107,7 @@ class LabelledModel(Stored):
         margins, shape = [margin.modes for margin in model.margins], self.schema.shape
         return chi_square_result(
             value,
-            model.n_support - model.rank.value,
+            model.n_positive - model.rank.value,
             math.prod(shape) - nominal_rank(margins, shape),
             hypothesis=f"No interaction beyond {self.formula}",
             method=statistic,
@@ -134,8 +135,7 @@ class LabelledModel(Stored):
 
     def criterion(self, penalty: float, method: str) -> float:
         """Return -2 log-likelihood, plus `penalty` for each free parameter."""
-        observed = self._observed(method)
-        likelihood = float(observed.cells[1] @ occupied_logs(self.model, observed))
+        likelihood = log_likelihood(self.model, self._observed(method))
         return -2 * likelihood + penalty * (self.model.rank.value - 1)
 
     def _observed(self, method: str) -> Counts:
@@ -147,69 +147,80 @@ class LabelledModel(Stored):
         return self.observed
 
     def terms_at(self, codes: Ints) -> Floats:
-        """Return each record's term for each margin, one row per record."""
         check_output_size(codes.shape[1], len(self.model.margins), "transform")
-        codes, unknown = self._split_unknown(to_kernel_codes(codes, self.schema.seen))
-        columns = np.empty((len(self.model.margins), codes.shape[1]))
-        for column, term in zip(columns, self.model.margin_terms, strict=True):
-            column[:] = term.at(codes, fill=term.values.min())
-            column[unknown[list(term.modes)].any(axis=0)] = 0
-        return columns.T
+        return self.model.terms_at(to_kernel_codes(codes, self.schema.seen))
 
     def log_scores(self, codes: Ints) -> Floats:
-        """Return log-probabilities, finite except in a structural zero."""
-        codes = to_kernel_codes(codes, self.schema.seen)
-        logs = self.model.log_probability(codes)
-        if (never := np.isneginf(logs)).any():
-            logs[never] = self._fallback(codes[:, never])
-        shape = np.array(self.model.shape)
-        return logs - np.log(shape) @ (codes == shape[:, None])
-
-    def _fallback(self, codes: Ints) -> Floats:
-        """Score records as if one more had been seen, and spread by independence."""
-        codes, unknown = self._split_unknown(codes)
-        n_records = max(self.total, *map(len, self.model.margins))
-        logs = np.full(codes.shape[1], -math.log1p(n_records))
-        for mode, masses in enumerate(self._masses):
-            logs += np.where(unknown[mode], 0, np.log(masses)[codes[mode]])
-        for zeros in self.problem.zeros:
-            known = ~unknown[list(zeros.modes)].any(axis=0)
-            logs[known & (zeros.find(codes) >= 0)] = -np.inf
-        return logs
-
-    @cached_property
-    def _masses(self) -> list[Floats]:
-        masses = []
-        for mode, length in enumerate(self.model.shape):
-            holders = [margin for margin in self.model.margins if mode in margin.modes]
-            holders.append(Factor.uniform((mode,), (length,)))
-            masses.append(holders[0].margin([mode]).values)
-        return masses
-
-    def _split_unknown(self, codes: Ints) -> tuple[Ints, np.ndarray]:
-        unknown = codes == np.array(self.model.shape)[:, None]
-        return np.where(unknown, 0, codes), unknown
+        scorer = Scorer(self.model, self.total, self.problem.zeros)
+        return scorer.log_scores(to_kernel_codes(codes, self.schema.seen))
 
     def conditional(self, codes: Ints, mode: int) -> Floats:
-        """Return the distribution of a mode given each record's other levels."""
-        check_output_size(codes.shape[1], self.schema.shape[mode], "conditional_proba")
-        codes = to_kernel_codes(codes, self.schema.seen)
-        length = self.model.shape[mode]
-        groups, members = group_cells(codes, [n + 1 for n in self.model.shape])
-        distinct = np.zeros((len(members), self.schema.shape[mode]))
-        for rows in blocks(len(members), length // 4):
-            cells = np.repeat(codes[:, members[rows]], length, axis=1)
-            cells[mode] = np.arange(cells.shape[1]) % length
-            logs = self.model.log_probability(cells).reshape(-1, length)
-            if (never := np.isneginf(logs).all(axis=1)).any():
-                guesses = self._fallback(cells[:, np.repeat(never, length)])
-                logs[never] = guesses.reshape(-1, length)
-                logs[np.isneginf(logs).all(axis=1)] = np.log(self._masses[mode])
-            distinct[rows, self.schema.seen[mode]] = softmax(logs, axis=1)
-        return distinct[groups]
+        seen = self.schema.seen
+        scorer = Scorer(self.model, self.total, self.problem.zeros)
+        check_output_size(codes.shape[1], len(seen[mode]), "conditional_proba")
+        groups, distinct = scorer.conditional(to_kernel_codes(codes, seen), mode)
+        return on_all_levels(distinct.T, seen[mode]).T[groups]
 
     def sample(self, n_samples: int, rng: np.random.Generator) -> Ints:
         check_output_size(n_samples, len(self.schema.names), "sample")
-        if not self.model.n_support:
+        if not self.model.n_positive:
             raise ValueError("No cell agrees with all the margins, so none is drawn.")
         return from_kernel_codes(self.model.sample(n_samples, rng), self.schema.seen)
+
+
+def summarise(fit: LabelledModel) -> Report:
+    model, schema = fit.model, fit.schema
+    modes = zip(schema.names, schema.shape, strict=True)
+    state = "converged" if fit.converged else "NOT converged"
+    facts = [
+        f"Table: {' x '.join(f'{name} ({length})' for name, length in modes)}, "
+        f"total {format_number(fit.total)}",
+        f"Positive cells: {size_text(model.n_positive)} of "
+        f"{size_text(math.prod(schema.shape))}",
+        f"Solved by {model.solver}, {state}",
+    ]
+    grids = [Grid(f"Log-linear model {fit.formula}", notes=facts)]
+    if fit.observed is not None:
+        results = [fit.test(statistic) for statistic in STATISTICS]
+        rows = [[result.method, *result._row()] for result in results]
+        aic, bic = fit.criterion(2, "aic"), fit.criterion(math.log(fit.total), "bic")
+        criteria = (
+            f"{size_text(model.rank.value - 1)} free parameters, "
+            f"AIC {format_number(aic)}, BIC {format_number(bic)}"
+        )
+        notes = [criteria, *results[0]._grid().notes]
+        grids.append(Grid("Goodness of fit", ["method", *RESULT_HEADER], rows, notes))
+    return Report.of(*grids)
+
+
+def too_large_error(size: int, problem: Problem, schema: Schema) -> ValueError:
+    modes = quote(zip(schema.names, problem.shape, strict=True), 8)
+    cure = "use alpha=0, since smoothing fills every cell; " * bool(problem.alpha)
+    return ValueError(
+        f"Fitting these margins needs about {size_text(size)} cells or more, above "
+        f"max_cells={problem.max_cells:,}: the modes and their lengths are {modes}. "
+        f"Use fewer modes or levels; {cure}choose margins that form a decomposable "
+        "model, such as a chain or a star, which needs no list of cells; or raise "
+        "max_cells."
+    )
+
+
+def not_converged_text(fit: LabelledModel) -> str:
+    sweeps = fit.model.sweeps
+    if fit.observed is None:
+        cure = (
+            "Probably no table has these margins and keeps the zeros: check them, "
+            "merge thin levels, or raise max_iter."
+        )
+    elif fit.model.face_known:
+        cure = "Raise max_iter or tol."
+    else:
+        cure = (
+            "The estimate is probably on the boundary of a table too large to search. "
+            "Set alpha above 0, merge rare levels, or raise max_iter or tol."
+        )
+    return (
+        f"NoInteractionFit did not converge in {len(sweeps.history)} iterations: a "
+        f"margin is still missed by {sweeps.relative_error:.2g} of its count, above "
+        f"tol={fit.problem.tol:g}. {cure}"
+    )

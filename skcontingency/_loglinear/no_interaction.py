@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -38,18 +40,17 @@ from .input import (
     check_zeros_are_empty,
     encode_others,
     read_margins,
-    read_targets,
+    read_wanted,
     read_zeros,
 )
-from .kernels.factors import Factor
 from .kernels.fit import fit_margins, fit_table
 from .kernels.fitted_product import LogLinearModel
-from .kernels.problem import Problem
+from .kernels.join import TooManyCellsError
+from .kernels.potentials import Potential
+from .kernels.proportional import Problem
 from .kernels.residuals import RESIDUAL_KINDS
-from .kernels.support import TooManyCellsError
-from .labelled_fit import LabelledModel
+from .labelled_fit import LabelledModel, not_converged_text, summarise, too_large_error
 from .slices import Slices
-from .summary import not_converged_text, summarise, too_large_error
 from .terms import LogLinearTerms
 
 
@@ -58,7 +59,11 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
 
     This is the maximum-likelihood fit of a hierarchical log-linear model. By default it
     keeps every two-way margin, which for three modes is Bartlett's hypothesis of no
-    three-way interaction.
+    three-way interaction. With counts n and a term u_a for each margin a, it solves::
+
+        maximise  sum_x n(x) log p(x),   where  log p(x) = sum_a u_a(x_a)
+
+    The solution is the one table of that form that has the observed margins.
 
     Parameters
     ----------
@@ -109,10 +114,19 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if they had any.
 
+    See Also
+    --------
+    stats.independence_test : Tests of the models that have a closed form.
+    stats.chi2_partition : Splits chi-square into a term for each set of modes.
+    ConditionalPredictor : Forecasts one two-way margin from the others.
+
     References
     ----------
     A. Dequier (1973), Contribution à l'étude des tables de contingence entre trois
     caractères, thesis, Paris VI, section III.4.
+
+    S. E. Fienberg and A. Rinaldo (2012), Maximum likelihood estimation in log-linear
+    models, Annals of Statistics 40.
 
     Examples
     --------
@@ -180,14 +194,10 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         margins = read_margins(self.margins, self.names_)
         problem = self._problem()
         check_zeros_are_empty(problem.zeros, observed, self._schema)
-        try:
-            model = fit_table(observed, margins, problem)
-        except TooManyCellsError as error:
-            raise too_large_error(error.size, problem, self._schema) from None
-        shared = self._schema.stacked and observed is counts
-        return self._keep(
-            model, problem, observed.total, observed.copy() if shared else observed
-        )
+        if self._schema.stacked and observed is counts:
+            observed = observed.copy()
+        solve = partial(fit_table, observed, margins)
+        return self._solve(solve, problem, observed.total, observed)
 
     @atomic_fit
     def fit_margins(self, margins: Sequence[Any], seed: Any = None) -> NoInteractionFit:
@@ -210,39 +220,34 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         -------
         self : NoInteractionFit
         """
-        schema, targets, start = read_targets(margins, seed, self.missing)
+        schema, wanted, start = read_wanted(margins, seed, self.missing)
         self._set_schema(schema)
         self.dropped_weight_ = 0.0
-        problem = self._problem(start)
-        try:
-            model = fit_margins(targets, problem)
-        except TooManyCellsError as error:
-            raise too_large_error(error.size, problem, schema) from None
-        return self._keep(model, problem, float(targets[0].values.sum()), None)
+        total = float(wanted[0].values.sum())
+        return self._solve(partial(fit_margins, wanted), self._problem(start), total)
 
-    def _problem(self, seed: Factor | None = None) -> Problem:
+    def _problem(self, seed: Potential | None = None) -> Problem:
+        shape = tuple(int(mask.sum()) for mask in self._schema.seen)
+        zeros = read_zeros(self.structural_zeros, self._schema, self.handle_unknown)
         return Problem(
-            tuple(int(mask.sum()) for mask in self._schema.seen),
-            self.tol,
-            self.max_iter,
-            self.max_cells,
-            self.alpha,
-            read_zeros(self.structural_zeros, self._schema, self.handle_unknown),
-            seed,
-            sweep_reporter(self),
+            shape, self.tol, self.max_iter, self.max_cells, self.alpha, zeros, seed
         )
 
-    def _keep(
+    def _solve(
         self,
-        model: LogLinearModel,
+        solve: Callable[[Problem], LogLinearModel],
         problem: Problem,
         total: float,
-        observed: Counts | None,
+        observed: Counts | None = None,
     ) -> NoInteractionFit:
+        try:
+            model = solve(replace(problem, progress=sweep_reporter(self)))
+        except TooManyCellsError as error:
+            raise too_large_error(error.size, problem, self._schema) from None
         self._model = LabelledModel(model, problem, self._schema, total, observed)
         self.margins_ = self._model.margin_names
-        self.n_iter_ = len(model.scaling.history)
-        self.margin_error_ = model.scaling.relative_error
+        self.n_iter_ = len(model.sweeps.history)
+        self.margin_error_ = model.sweeps.relative_error
         self.converged_ = self._model.converged
         if not self.converged_:
             warn(not_converged_text(self._model), ConvergenceWarning)

@@ -1,20 +1,20 @@
 """The labelled terms of a log-linear model."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from .._core.report import Grid, Tabular, make_frame
+from .._core.frames import Coded, join_columns
+from .._core.report import Grid, Tabular
 from .._core.text import label_text
-from .._typing import Floats
+from .._typing import Floats, Ints, Shape
 from ..table._labels import find_modes
 from ..table._schema import Schema
-from .kernels.factors import Factor, Modes
+from .kernels.potentials import Modes, Potential
 
 _PRINTED_VALUES = 100
 
@@ -33,7 +33,7 @@ class LogLinearTerms(Tabular, Mapping[tuple[str, ...], Floats]):
     """
 
     intercept: float
-    _terms: Mapping[Modes, Factor]
+    _terms: Mapping[Modes, Potential]
     _schema: Schema
 
     def __getitem__(self, key: Any) -> Floats:
@@ -54,6 +54,13 @@ class LogLinearTerms(Tabular, Mapping[tuple[str, ...], Floats]):
     def __len__(self) -> int:
         return len(self._terms)
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, LogLinearTerms):
+            return NotImplemented
+        ours, theirs = ((t.intercept, t._schema.levels, set(t)) for t in (self, other))
+        same = (np.array_equal(self[key], other[key], equal_nan=True) for key in self)
+        return ours == theirs and all(same)
+
     def _rows(self) -> Iterator[list[Any]]:
         yield ["intercept", "", self.intercept]
         for modes, names in zip(self._terms, self, strict=True):
@@ -65,20 +72,24 @@ class LogLinearTerms(Tabular, Mapping[tuple[str, ...], Floats]):
     def _grid(self) -> Grid:
         shape = self._schema.shape
         size = 1 + sum(math.prod(shape[m] for m in modes) for modes in self._terms)
-        pairs = zip(range(_PRINTED_VALUES), self._rows(), strict=False)
-        rows = [row for _, row in pairs]
+        rows = list(islice(self._rows(), _PRINTED_VALUES))
         hidden = size - len(rows)
         notes = [f"... and {hidden:,} more, in to_frame()"] if hidden else []
         return Grid("Log-linear terms", ["term", "levels", "value"], rows, notes)
 
-    def to_frame(self, backend: str | None = None) -> Any:
-        """Return every value of every term as a data frame.
+    def _columns(self) -> dict[str, Any]:
+        """Add a column for each mode, which is missing in the terms that lack it."""
+        term, levels, value = map(list, zip(*self._rows(), strict=True))
+        shape, labels = self._schema.shape, {}
+        for mode, name in enumerate(self._schema.names):
+            codes = [_codes_of(mode, modes, shape) for modes in [(), *self._terms]]
+            labels[name] = Coded((*self._schema.levels[mode], None), np.hstack(codes))
+        return join_columns({"term": term, "levels": levels, "value": value}, **labels)
 
-        Parameters
-        ----------
-        backend : {"pandas", "polars", "pyarrow"}, default=None
-            By default, the first of these that is installed.
-        """
-        columns = map(list, zip(*self._rows(), strict=True))
-        named = dict(zip(("term", "levels", "value"), columns, strict=True))
-        return make_frame(named, backend)
+
+def _codes_of(mode: int, modes: Modes, shape: Shape) -> Ints:
+    """Return a mode's code in each cell of a term, or one past the last."""
+    lengths = [shape[m] for m in modes]
+    if mode not in modes:
+        return np.full(math.prod(lengths), shape[mode])
+    return np.indices(lengths)[modes.index(mode)].ravel()

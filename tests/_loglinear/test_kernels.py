@@ -9,9 +9,9 @@ from numpy.testing import assert_array_equal
 from skcontingency._core.counts import Counts
 from skcontingency._loglinear.kernels import design_matrix as design
 from skcontingency._loglinear.kernels import facial_set
-from skcontingency._loglinear.kernels.decomposable import count_support, perfect_order
-from skcontingency._loglinear.kernels.factors import Factor
-from skcontingency._loglinear.kernels.support import TooManyCellsError, join
+from skcontingency._loglinear.kernels.decomposable import count_positive, perfect_order
+from skcontingency._loglinear.kernels.join import TooManyCellsError, join
+from skcontingency._loglinear.kernels.potentials import Potential
 from tests._loglinear.naive import (
     naive_design,
     naive_face,
@@ -23,7 +23,7 @@ from tests._loglinear.naive import (
 
 def margins_of(counts, margins):
     whole = Counts.from_dense(counts)
-    return [Factor.of(modes, whole.margin(modes)) for modes in margins]
+    return [Potential.of(modes, whole.margin(modes)) for modes in margins]
 
 
 def allowed_cells(counts, margins):
@@ -44,10 +44,10 @@ def allowed_cells(counts, margins):
 )
 def test_join_finds_the_cells_that_every_margin_allows(shape, mean, margins):
     counts = poisson_counts(shape, mean)
-    expected, factors = allowed_cells(counts, margins), margins_of(counts, margins)
-    assert_array_equal(join(factors, shape, counts.size), expected)
+    expected, potentials = allowed_cells(counts, margins), margins_of(counts, margins)
+    assert_array_equal(join(potentials, shape, counts.size), expected)
     with pytest.raises(TooManyCellsError):
-        join(factors, shape, expected.shape[1] - 1)
+        join(potentials, shape, expected.shape[1] - 1)
 
 
 @pytest.mark.parametrize(
@@ -66,9 +66,9 @@ def test_decomposable_models_are_known_in_any_order(margins, decomposable):
         order = perfect_order(shuffled)
         assert (order is not None) == decomposable
         if decomposable:
-            factors = margins_of(counts, [shuffled[position] for position in order])
+            potentials = margins_of(counts, [shuffled[position] for position in order])
             size = allowed_cells(counts, margins).shape[1]
-            assert count_support(factors, counts.shape) == size
+            assert count_positive(potentials, counts.shape) == size
 
 
 @pytest.mark.parametrize("share", [0.05, 0.2, 0.4, 0.9])
@@ -78,8 +78,8 @@ def test_decomposable_models_are_known_in_any_order(margins, decomposable):
 )
 def test_design_rank(shape, margins, share):
     chosen = np.random.default_rng(0).random(shape) < share
-    factors = margins_of(chosen * 1.0, margins)
-    columns = design.design_columns(factors, np.array(np.nonzero(chosen)))
+    potentials = margins_of(chosen * 1.0, margins)
+    columns = design.design_columns(potentials, np.array(np.nonzero(chosen)))
     dense = naive_design(shape, margins)
     assert design.design_rank(columns) == np.linalg.matrix_rank(dense[chosen.ravel()])
     assert design.nominal_rank(margins, shape) == np.linalg.matrix_rank(dense)

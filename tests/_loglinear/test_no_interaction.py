@@ -145,6 +145,30 @@ def test_parameters_print_and_convert():
     assert ("class", "sex", "age") not in terms
 
 
+def test_the_frame_of_parameters_joins_to_the_data():
+    X = pd.DataFrame({"dose": [1, 1, 2, 2, 2], "value": [0.5, 1.5, 0.5, 1.5, 1.5]})
+    terms = NoInteractionFit().fit(X).parameters()
+    frame = terms.to_frame("pandas")
+    assert list(frame) == ["term", "levels", "value", "dose", "value_"]
+    joined = X.merge(frame[frame.term == "dose"], on="dose", how="left")
+    assert_allclose(joined["value_y"], terms["dose"][X.dose - 1])
+    assert frame["value_"].isna().tolist() == [True] * 3 + [False] * 6
+
+
+def test_parameters_can_be_compared():
+    model = NoInteractionFit().fit(load_titanic())
+    assert model.parameters() == model.parameters()
+    assert model.parameters() != NoInteractionFit(1).fit(load_titanic()).parameters()
+    assert model.parameters() != {}
+
+
+def test_adjusted_residuals_name_the_limit_that_stops_them():
+    table = ContingencyTable.from_array(np.arange(1, 6**4 + 1).reshape((6,) * 4))
+    model = NoInteractionFit(1, max_cells=20).fit(table)
+    with pytest.raises(ValueError, match="1,296 positive cells, above max_cells=20"):
+        model.residuals("adjusted")
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_unknown_levels_are_averaged_over_their_modes(name):
     model, truth = fit_with_an_empty_margin(name)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._typing import Shape
-from .factors import Factor, Modes
+from .potentials import Modes, Potential
 
 
 def perfect_order(margins: Sequence[Modes]) -> list[int] | None:
@@ -35,18 +35,18 @@ def perfect_order(margins: Sequence[Modes]) -> list[int] | None:
     return order
 
 
-def conditionals(margins: Sequence[Factor]) -> list[Factor]:
+def conditionals(margins: Sequence[Potential]) -> list[Potential]:
     """Divide each margin, in a perfect order, by what it shares with earlier ones."""
-    factors = []
+    potentials = []
     known: set[int] = set()
     for margin in margins:
         groups, shared = margin.group(known)
-        factors.append(margin.with_values(margin.values / shared.values[groups]))
+        potentials.append(margin.with_values(margin.values / shared.values[groups]))
         known.update(margin.modes)
-    return factors
+    return potentials
 
 
-def count_support(margins: Sequence[Factor], shape: Shape) -> int:
+def count_positive(margins: Sequence[Potential], shape: Shape) -> int:
     """Count the cells where margins in a perfect order are all positive."""
     dtype = np.int64 if math.prod(shape) < 2**63 else object
     ways = [np.ones(len(margin), dtype=dtype) for margin in margins]
@@ -55,10 +55,6 @@ def count_support(margins: Sequence[Factor], shape: Shape) -> int:
         groups, shared = margins[child].group(known)
         sums = np.zeros(len(shared), dtype=dtype)
         np.add.at(sums, groups, ways[child])
-        parent = next(
-            position
-            for position, margin in enumerate(margins)
-            if set(shared.modes) <= set(margin.modes)
-        )
+        parent = [set(shared.modes) <= set(m.modes) for m in margins].index(True)
         ways[parent] *= sums[shared.find(margins[parent].codes(len(shape)))]
     return int(ways[0].sum())

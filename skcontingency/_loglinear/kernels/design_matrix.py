@@ -14,8 +14,8 @@ from scipy import linalg, sparse
 from ..._core.cholesky import pivoted_cholesky
 from ..._core.grouping import codes_among
 from ..._typing import Floats, Ints, Shape
-from .factors import Factor, Modes
-from .layouts import spans
+from .potentials import Modes, Potential
+from .summation import spans
 
 MAX_DESIGN_ENTRIES = 2**24
 MAX_RANK_SIZE = 4000
@@ -24,7 +24,7 @@ _MAX_INTERSECTIONS = 2**14
 _PIVOT_TOLERANCE = 1e-10
 
 
-def design_columns(margins: Sequence[Factor], codes: Ints) -> Ints:
+def design_columns(margins: Sequence[Potential], codes: Ints) -> Ints:
     pairs = zip(margins, spans(margins), strict=True)
     return np.array([margin.find(codes) + span.start for margin, span in pairs])
 
@@ -92,10 +92,10 @@ def nominal_rank(margins: Sequence[Modes], shape: Shape) -> int:
     return sum(sign * math.prod(shape[mode] for mode in modes) for modes, sign in signs)
 
 
-def rank_from_margins(margins: Sequence[Factor]) -> int:
+def rank_from_margins(margins: Sequence[Potential]) -> int:
     """Count parameters as `nominal_rank` does, but without the margins' empty cells.
 
-    This is the rank on the joined support if the model is decomposable.
+    This is the rank on the positive cells if the model is decomposable.
     """
     rank = 0
     for modes, sign in _inclusion_exclusion([m.modes for m in margins]).items():

@@ -2,7 +2,7 @@
 
 The maximum-likelihood fit is positive on these and zero elsewhere. See Fienberg and
 Rinaldo (2012), Maximum likelihood estimation in log-linear models, Annals of
-Statistics 40. `columns` is the design, as in `design.py`.
+Statistics 40. `columns` is the design, as in `design_matrix.py`.
 """
 
 import math
@@ -21,6 +21,13 @@ _MAX_PROGRAM_ENTRIES = 200_000
 _MAX_PAIR_WORK = 2**25
 _MAX_PAIRS = 45
 _FILLED = 1e-10
+# A cell that belongs on the boundary is fitted at about the error of the margins.
+_BOUNDARY_CLEARANCE = 1e3
+
+
+def clear_of_boundary(fitted: Floats, error: float) -> bool:
+    """Tell whether every cell is too large to be a zero that was only approached."""
+    return bool(fitted.min(initial=1) > _BOUNDARY_CLEARANCE * max(error, 2.0**-52))
 
 
 def max_program_cells(n_margins: int) -> int:
@@ -96,18 +103,19 @@ def _fillable(design: sparse.csr_array, occupied: Bools) -> Bools | None:
     return fillable
 
 
-def feasible_cells(columns: Ints, targets: Floats) -> Bools | None:
-    """Mark the occupied cells of one table with these margins, if one is found."""
+def feasible_face(columns: Ints, wanted: Floats) -> tuple[Bools, bool]:
+    """Like `facial_set`, from margins alone: first find one table that has them."""
+    undecided = np.ones(columns.shape[1], dtype=bool), False
     if not 0 < columns.shape[1] <= max_program_cells(len(columns)):
-        return None
-    # Cells are measured against their upper bounds, and margins against their targets.
-    bounds = sparse.diags_array(targets[columns].min(axis=0))
-    sums = sparse.diags_array(1 / targets) @ design_matrix(columns, len(targets)).T
+        return undecided
+    # Cells are measured against their upper bounds, and margins against what is wanted.
+    bounds = sparse.diags_array(wanted[columns].min(axis=0))
+    sums = sparse.diags_array(1 / wanted) @ design_matrix(columns, len(wanted)).T
     result = linprog(
         np.zeros(columns.shape[1]),
         A_eq=sums @ bounds,
-        b_eq=np.ones(len(targets)),
+        b_eq=np.ones(len(wanted)),
         method="highs-ipm",
         options={"primal_feasibility_tolerance": _FILLED},
     )
-    return result.x > _FILLED if result.success else None
+    return facial_set(columns, result.x > _FILLED) if result.success else undecided

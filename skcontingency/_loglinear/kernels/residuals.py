@@ -6,15 +6,11 @@ Adjusted residuals are those of Haberman (1973), Biometrics 29.
 import numpy as np
 
 from ..._core.counts import Counts
-from ..._core.divergence import (
-    divergence_terms,
-    goodness_of_fit,
-)
+from ..._core.divergence import divergence_terms, goodness_of_fit
 from ..._core.grouping import blocks, cell_keys
 from ..._typing import Floats
-from .design_matrix import MAX_DESIGN_ENTRIES, design_columns, leverages
+from .design_matrix import design_columns, leverages
 from .fitted_product import LogLinearModel
-from .support import TooManyCellsError
 
 RESIDUAL_KINDS = ("pearson", "deviance", "adjusted", "raw")
 _FULL_LEVERAGE = 1e-9
@@ -27,6 +23,10 @@ def occupied_logs(model: LogLinearModel, observed: Counts) -> Floats:
     return np.concatenate([model.log_probability(codes[:, rows]) for rows in parts])
 
 
+def log_likelihood(model: LogLinearModel, observed: Counts) -> float:
+    return float(observed.cells[1] @ occupied_logs(model, observed))
+
+
 def lack_of_fit(
     model: LogLinearModel, observed: Counts, statistic: str
 ) -> tuple[float, bool]:
@@ -35,7 +35,7 @@ def lack_of_fit(
     if observed.is_dense:
         return goodness_of_fit(statistic, observed, total * model.to_dense())
     expected = total * np.exp(occupied_logs(model, observed))
-    return goodness_of_fit(statistic, observed, expected, total, model.n_support)
+    return goodness_of_fit(statistic, observed, expected, total, model.n_positive)
 
 
 def residuals(kind: str, observed: Floats, expected: Floats) -> Floats:
@@ -49,14 +49,11 @@ def residuals(kind: str, observed: Floats, expected: Floats) -> Floats:
 
 def adjustments(model: LogLinearModel) -> Floats:
     """Return 1 / sqrt(1 - leverage) for every cell, 0 where the margins fix it."""
-    entries = model.n_support * sum(map(len, model.margins))
-    if entries > MAX_DESIGN_ENTRIES:
-        raise TooManyCellsError(entries)
-    support = model.support()
-    columns = design_columns(model.margins, support.cells)
-    freedom = 1 - leverages(columns, support.values, model.rank.value)
+    positive = model.positive_cells()
+    columns = design_columns(model.margins, positive.cells)
+    freedom = 1 - leverages(columns, positive.values, model.rank.value)
     free = freedom > _FULL_LEVERAGE
     scales = np.zeros(model.shape)
-    keys, _ = cell_keys(support.cells[:, free], model.shape)
+    keys, _ = cell_keys(positive.cells[:, free], model.shape)
     scales.ravel()[keys] = freedom[free] ** -0.5
     return scales

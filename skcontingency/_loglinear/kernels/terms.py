@@ -1,7 +1,7 @@
 """The zero-sum terms of a log-linear model (Birch 1963, JRSS B 25).
 
-Where a margin has empty cells, its term sums to zero over the others. Factors here hold
-logarithms.
+Where a margin has empty cells, its term sums to zero over the others. Potentials here
+hold logarithms.
 """
 
 from collections.abc import Sequence
@@ -11,43 +11,45 @@ from scipy.sparse.linalg import lsqr
 
 from ..._typing import Floats, Ints
 from .design_matrix import design_columns, design_matrix
-from .factors import Factor, Modes
-from .layouts import spans, split
+from .potentials import Modes, Potential
+from .summation import spans, split
 
 
-def shortest_logs(logs: Sequence[Factor], codes: Ints) -> list[Factor]:
-    """Return the smallest factors that give the same fit on these cells.
+def shortest_logs(logs: Sequence[Potential], codes: Ints) -> list[Potential]:
+    """Return the smallest potentials that give the same fit on these cells.
 
     Sparse cells may leave the terms undetermined. This choice does not depend on the
     path of the iterations, nor on the order of the modes or of their levels.
     """
     columns = design_columns(logs, codes)
-    fit = np.concatenate([factor.values for factor in logs])[columns].sum(axis=0)
+    fit = np.concatenate([potential.values for potential in logs])[columns].sum(axis=0)
     return _regress(fit, columns, logs)
 
 
-def centre(factor: Factor) -> tuple[Factor, list[Factor]]:
-    """Split a factor into its zero-sum term and parts that each lack one mode."""
-    groupings = [factor.group(set(factor.modes) - {mode}) for mode in factor.modes]
-    term, parts = factor.values.copy(), []
-    if factor.is_complete:
-        for (groups, lower), length in zip(groupings, factor.shape, strict=True):
+def centre(potential: Potential) -> tuple[Potential, list[Potential]]:
+    """Split a potential into its zero-sum term and parts that each lack one mode."""
+    groupings = [
+        potential.group(set(potential.modes) - {mode}) for mode in potential.modes
+    ]
+    term, parts = potential.values.copy(), []
+    if potential.is_complete:
+        for (groups, lower), length in zip(groupings, potential.shape, strict=True):
             parts.append(lower.with_values(np.bincount(groups, term) / length))
             term -= parts[-1].values[groups]
-        return factor.with_values(term), parts
+        return potential.with_values(term), parts
     lowers = [lower for _, lower in groupings]
     pairs = zip(groupings, spans(lowers), strict=True)
     columns = np.array([groups + span.start for (groups, _), span in pairs])
     parts = _regress(term, columns, lowers)
     term -= np.concatenate([part.values for part in parts])[columns].sum(axis=0)
-    # What is left of a factor that its parts explain is rounding, and not a feature.
-    term[np.abs(term) < 1e-12 * (1 + np.abs(factor.values).max())] = 0
-    return factor.with_values(term), parts
+    # What is left of a potential that its parts explain is rounding, and not a feature.
+    term[np.abs(term) < 1e-12 * (1 + np.abs(potential.values).max())] = 0
+    return potential.with_values(term), parts
 
 
-def zero_sum_terms(logs: Sequence[Factor]) -> dict[Modes, Factor]:
-    """Return a term for each subset of each factor's modes, lowest order first."""
-    pending = {factor.modes: factor for factor in logs}
+def zero_sum_terms(logs: Sequence[Potential]) -> dict[Modes, Potential]:
+    """Return a term for each subset of each potential's modes, lowest order first."""
+    pending = {potential.modes: potential for potential in logs}
     terms = {}
     for order in range(max(map(len, pending)), -1, -1):
         for modes in [modes for modes in pending if len(modes) == order]:
@@ -58,8 +60,10 @@ def zero_sum_terms(logs: Sequence[Factor]) -> dict[Modes, Factor]:
     return {modes: terms[modes] for modes in sorted(terms, key=lambda m: (len(m), m))}
 
 
-def _regress(values: Floats, columns: Ints, like: Sequence[Factor]) -> list[Factor]:
-    """Return the least-squares factors whose sum of squares over the cells is least."""
+def _regress(
+    values: Floats, columns: Ints, like: Sequence[Potential]
+) -> list[Potential]:
+    """Return the least-squares solution that has the least sum of squares on cells."""
     design = design_matrix(columns, sum(map(len, like)))
     scales = np.maximum(design.sum(axis=0), 1) ** -0.5
     design.data = scales[design.indices]

@@ -10,74 +10,96 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.grouping import cell_keys, group_cells
-from ..._typing import Floats, Ints
-from .factors import Factor
+from ..._typing import Floats, Ints, Shape
+from .potentials import Potential
 
-_SMALL_SUPPORT = 2048
+_FEW_CELLS = 2048
 _BLOCK_SHRINKAGE = 8
 _WIDE_INDEX_ENTRIES = 2**24
+_MAX_MATRIX_ENTRIES = 2**24
+# BLAS does about this many multiplications in the time that one cell is indexed.
+_PRODUCTS_PER_INDEXED_CELL = 256
+
+_Placed = list[tuple[Potential, slice]]  # margins, and their places in the vector
 
 
-def spans(margins: Sequence[Factor]) -> list[slice]:
+def spans(margins: Sequence[Potential]) -> list[slice]:
     """Return the place of each margin in a vector that lists them all."""
     edges = np.cumsum([0, *map(len, margins)]).tolist()
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
-def split(vector: Floats, margins: Sequence[Factor]) -> list[Factor]:
+def split(vector: Floats, margins: Sequence[Potential]) -> list[Potential]:
     """Put a vector's values on the cells of the margins."""
     pairs = zip(margins, spans(margins), strict=True)
     return [margin.with_values(vector[span]) for margin, span in pairs]
 
 
-def _ratio(targets: Floats, sums: Floats) -> Floats:
+def _ratio(wanted: Floats, sums: Floats) -> Floats:
     """Leave alone a cell of a margin that nothing can fill."""
-    return np.divide(targets, sums, out=np.ones(len(sums)), where=sums != 0)
+    return np.divide(wanted, sums, out=np.ones(len(sums)), where=sums != 0)
+
+
+def suits_matrices(margins: Sequence[Potential], shape: Shape, max_cells: int) -> bool:
+    """Tell whether `Triangle` applies to a model with no closed form, and pays."""
+    entries = sum(math.prod(margin.shape) for margin in margins)
+    if len(shape) != 3 or entries > max(_MAX_MATRIX_ENTRIES, max_cells):
+        return False
+    # The two margins of a mode bound the number of positive cells.
+    sizes = (
+        [np.bincount(m.cells[m.modes.index(mode)]) for m in margins if mode in m.modes]
+        for mode in range(3)
+    )
+    at_most = min(int(first @ second) for first, second in sizes)
+    sparse = at_most * _PRODUCTS_PER_INDEXED_CELL < math.prod(shape)
+    return not (sparse and at_most <= max_cells)
 
 
 class Triangle:
     """The model a_ij b_ik c_jk, each of whose margins is one matrix product."""
 
-    def __init__(self, margins: Sequence[Factor]) -> None:
-        self.targets = np.concatenate([margin.values for margin in margins])
-        self._spans = spans(margins)
-        self._modes = [margin.modes for margin in margins]
+    def __init__(self, margins: Sequence[Potential]) -> None:
+        self.wanted = np.concatenate([margin.values for margin in margins])
+        self._margins, self._spans = margins, spans(margins)
         self._keys = [
             slice(None) if m.is_complete else cell_keys(m.cells, m.shape)[0]
             for m in margins
         ]
         self._matrices = {margin.modes: np.zeros(margin.shape) for margin in margins}
-        self.n_cells = round(self.margins(np.zeros(len(self.targets))).sum() / 3)
+        self.n_cells = round(self.margins(np.zeros(len(self.wanted))).sum() / 3)
+
+    def potentials(self, logs: Floats) -> list[Potential]:
+        return split(np.exp(logs), self._margins)
 
     def margins(self, logs: Floats) -> Floats:
-        factors = np.exp(logs)
+        potentials = np.exp(logs)
         for position, span in enumerate(self._spans):
-            self._store(position, factors[span])
-        return factors * np.concatenate([self._others(p) for p in range(3)])
+            self._store(position, potentials[span])
+        return potentials * np.concatenate([self._others(p) for p in range(3)])
 
     def sweep(self, logs: Floats) -> Floats:
-        factors = np.exp(logs)
+        potentials = np.exp(logs)
         for position in (1, 2):
-            self._store(position, factors[self._spans[position]])
+            self._store(position, potentials[self._spans[position]])
         for position, span in enumerate(self._spans):
-            factors[span] = _ratio(self.targets[span], self._others(position))
-            self._store(position, factors[span])
-        return np.log(factors)
+            potentials[span] = _ratio(self.wanted[span], self._others(position))
+            self._store(position, potentials[span])
+        return np.log(potentials)
 
     def _store(self, position: int, values: Floats) -> None:
-        self._matrices[self._modes[position]].ravel()[self._keys[position]] = values
+        matrix = self._matrices[self._margins[position].modes]
+        matrix.ravel()[self._keys[position]] = values
 
     def _others(self, position: int) -> Floats:
-        """Sum the product of the two other factors over the third mode."""
-        row, column = self._modes[position]
+        """Sum the product of the two other potentials over the third mode."""
+        row, column = self._margins[position].modes
         third = 3 - row - column
         product = self._matrix(row, third) @ self._matrix(third, column)
         return product.ravel()[self._keys[position]]
 
     def _matrix(self, row: int, column: int) -> Floats:
-        if row < column:
-            return self._matrices[row, column]
-        return self._matrices[column, row].T
+        matrices = self._matrices
+        return matrices[row, column] if row < column else matrices[column, row].T
 
 
 class _Step(NamedTuple):
@@ -91,17 +113,20 @@ class _Step(NamedTuple):
         return np.bincount(self.groups, values, self.size).astype(float, copy=False)
 
 
-class Joined:
+class Listed:
     """Any model, on a list of cells that each have a fixed weight: the seed.
 
     Margins that together involve few modes share one pass over the cells: the fit is
     summed to those modes, and the margins are met on that smaller table.
     """
 
-    def __init__(self, margins: Sequence[Factor], seed: Factor) -> None:
-        self.targets = np.concatenate([margin.values for margin in margins])
+    def __init__(self, margins: Sequence[Potential], seed: Potential) -> None:
+        self.wanted = np.concatenate([margin.values for margin in margins])
         self.seed, self.n_cells = seed, len(seed)
         self._steps = _plan(list(zip(margins, spans(margins), strict=True)), seed)
+
+    def potentials(self, logs: Floats) -> list[Potential]:
+        return [self.seed.with_values(self.fitted(logs))]
 
     def fitted(self, logs: Floats) -> Floats:
         return self.seed.values * np.exp(_add_up(self._steps, logs))
@@ -120,7 +145,7 @@ class Joined:
         for step in steps:
             sums = step.sum(values)
             if isinstance(step.then, slice):
-                ratio = ratios[step.then] = _ratio(self.targets[step.then], sums)
+                ratio = ratios[step.then] = _ratio(self.wanted[step.then], sums)
             else:
                 ratio = _ratio(self._meet(step.then, sums.copy(), ratios), sums)
             values *= ratio.take(step.groups)
@@ -143,7 +168,7 @@ def _sum_down(steps: list[_Step], values: Floats, sums: Floats) -> None:
             _sum_down(step.then, step.sum(values), sums)
 
 
-def _plan(margins: list[tuple[Factor, slice]], table: Factor) -> list[_Step]:
+def _plan(margins: _Placed, table: Potential) -> list[_Step]:
     """Plan the sums of `table`, whose cells have a row for every mode."""
     blocks = _gather(margins, table)
     narrow = len(table) * len(blocks) > _WIDE_INDEX_ENTRIES
@@ -163,11 +188,9 @@ def _plan(margins: list[tuple[Factor, slice]], table: Factor) -> list[_Step]:
     return steps
 
 
-def _gather(
-    margins: list[tuple[Factor, slice]], table: Factor
-) -> list[tuple[list[int], list[tuple[Factor, slice]]]]:
+def _gather(margins: _Placed, table: Potential) -> list[tuple[list[int], _Placed]]:
     """Group margins whose modes together have far fewer cells than the table."""
-    if len(table) < _SMALL_SUPPORT:
+    if len(table) < _FEW_CELLS:
         return [(list(entry[0].modes), [entry]) for entry in margins]
     blocks = []
     while margins:

@@ -1,6 +1,6 @@
 """Products of sparse functions of a few modes each, as log-linear models are.
 
-Codes that are passed in have a row for every mode of the table; a factor reads only
+Codes that are passed in have a row for every mode of the table; a potential reads only
 its own rows.
 """
 
@@ -21,7 +21,7 @@ Modes = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Factor(Stored):
+class Potential(Stored):
     """Values on some cells of some modes, and zero elsewhere. Both are in order."""
 
     modes: Modes
@@ -30,13 +30,13 @@ class Factor(Stored):
     values: Floats
 
     @classmethod
-    def of(cls, modes: Sequence[int], counts: Counts) -> Factor:
+    def of(cls, modes: Sequence[int], counts: Counts) -> Potential:
         """Wrap counts whose axes are the given modes, in any order."""
         counts = counts.margin(np.argsort(modes).tolist())
         return cls(tuple(sorted(modes)), counts.shape, *counts.cells)
 
     @classmethod
-    def uniform(cls, modes: Modes, shape: Shape) -> Factor:
+    def uniform(cls, modes: Modes, shape: Shape) -> Potential:
         size = math.prod(shape)
         cells = np.indices(shape).reshape(len(shape), size)
         return cls(modes, shape, cells, np.full(size, 1 / size))
@@ -48,18 +48,18 @@ class Factor(Stored):
     def is_complete(self) -> bool:
         return len(self) == math.prod(self.shape)
 
-    def with_values(self, values: Floats) -> Factor:
+    def with_values(self, values: Floats) -> Potential:
         return replace(self, values=values)
 
-    def take(self, which: Ints | Bools) -> Factor:
+    def take(self, which: Ints | Bools) -> Potential:
         return replace(self, cells=self.cells[:, which], values=self.values[which])
 
     def find(self, codes: Ints) -> Ints:
         """Return the position of each record's cell, or -1."""
-        wanted, size = codes[list(self.modes)], math.prod(self.shape)
-        if size > 16 * (len(self) + wanted.shape[1]) + 1024:
-            return find_cells(self.cells, wanted, self.shape)
-        keys, _ = cell_keys(wanted, self.shape)
+        asked, size = codes[list(self.modes)], math.prod(self.shape)
+        if size > 16 * (len(self) + asked.shape[1]) + 1024:
+            return find_cells(self.cells, asked, self.shape)
+        keys, _ = cell_keys(asked, self.shape)
         if self.is_complete:
             return keys
         positions = np.full(size, -1)
@@ -70,7 +70,7 @@ class Factor(Stored):
         """Return the value at each record's cell."""
         return np.append(self.values, fill)[self.find(codes)]
 
-    def group(self, modes: Collection[int]) -> tuple[Ints, Factor]:
+    def group(self, modes: Collection[int]) -> tuple[Ints, Potential]:
         """Sum out all but `modes`. Returns where each cell went, and the sums."""
         axes = [axis for axis, mode in enumerate(self.modes) if mode in modes]
         if len(axes) == len(self.modes):
@@ -79,9 +79,9 @@ class Factor(Stored):
         groups, members = group_cells(cells, shape)
         sums = np.bincount(groups, self.values, len(members)).astype(float)
         kept = tuple(self.modes[axis] for axis in axes)
-        return groups, Factor(kept, shape, cells[:, members], sums)
+        return groups, Potential(kept, shape, cells[:, members], sums)
 
-    def margin(self, modes: Collection[int]) -> Factor:
+    def margin(self, modes: Collection[int]) -> Potential:
         return self.group(modes)[1]
 
     def codes(self, n_modes: int) -> Ints:
@@ -97,23 +97,25 @@ class Factor(Stored):
 
 
 class Matches:
-    """The pairs of a record and a cell of a factor that agree on the known modes.
+    """The pairs of a record and a cell of a potential that agree on the known modes.
 
     The pairs are counted and numbered, but only those that are asked for are made.
     """
 
-    def __init__(self, factor: Factor, known: Collection[int], codes: Ints) -> None:
-        groups, shared = factor.group(known)
+    def __init__(
+        self, potential: Potential, known: Collection[int], codes: Ints
+    ) -> None:
+        groups, shared = potential.group(known)
         sizes = np.append(np.bincount(groups, minlength=len(shared)), 0)
         found = shared.find(codes)
-        self.factor, self.codes = factor, codes
+        self.potential, self.codes = potential, codes
         self.order = np.argsort(groups, kind="stable")
         self.first, self.sizes = (np.cumsum(sizes) - sizes)[found], sizes[found]
         self.total = int(self.sizes.sum())
         self._ends = np.cumsum(self.sizes)
 
     def pairs(self, numbers: Ints) -> tuple[Ints, Ints]:
-        """Return the record and the factor's cell of each numbered pair."""
+        """Return the record and the potential's cell of each numbered pair."""
         rows = np.searchsorted(self._ends, numbers, side="right")
         offsets = numbers - self._ends[rows] + self.sizes[rows]
         return rows, self.order[self.first[rows] + offsets]
@@ -121,7 +123,7 @@ class Matches:
     def merge(self, rows: Ints, positions: Ints) -> Ints:
         """Return the codes of the records, completed by those of the cells."""
         codes = self.codes.take(rows, axis=1)
-        codes[list(self.factor.modes)] = self.factor.cells.take(positions, axis=1)
+        codes[list(self.potential.modes)] = self.potential.cells.take(positions, axis=1)
         return codes
 
 
@@ -130,23 +132,23 @@ def safe_log(values: Floats) -> Floats:
         return np.log(values)
 
 
-def log_product(factors: Iterable[Factor], codes: Ints) -> Floats:
+def log_product(potentials: Iterable[Potential], codes: Ints) -> Floats:
     """Return the logarithm of the product at each record."""
     logs = np.zeros(codes.shape[1])
-    for factor in factors:
-        logs += safe_log(factor.at(codes))
+    for potential in potentials:
+        logs += safe_log(potential.at(codes))
     return logs
 
 
 def log_marginal(
-    factors: Sequence[Factor], known: Collection[int], codes: Ints, shape: Shape
+    potentials: Sequence[Potential], known: Collection[int], codes: Ints, shape: Shape
 ) -> Floats:
     """Return the logarithm of the product, summed over all but the known modes."""
-    uses = np.bincount([mode for factor in factors for mode in factor.modes])
+    uses = np.bincount([mode for potential in potentials for mode in potential.modes])
     kept = set(known) | set(np.flatnonzero(uses > 1).tolist())
-    factors = [factor.margin(kept) for factor in factors]
-    logs = log_product((f for f in factors if set(f.modes) <= set(known)), codes)
-    if linked := [f for f in factors if not set(f.modes) <= set(known)]:
+    potentials = [potential.margin(kept) for potential in potentials]
+    logs = log_product((f for f in potentials if set(f.modes) <= set(known)), codes)
+    if linked := [f for f in potentials if not set(f.modes) <= set(known)]:
         width = math.prod(shape[mode] for mode in kept - set(known))
         for rows in blocks(len(logs), min(width, max(map(len, linked))) // 8):
             logs[rows] += _eliminate(linked, known, codes[:, rows], shape)
@@ -154,25 +156,25 @@ def log_marginal(
 
 
 def _eliminate(
-    factors: Sequence[Factor], known: Collection[int], codes: Ints, shape: Shape
+    potentials: Sequence[Potential], known: Collection[int], codes: Ints, shape: Shape
 ) -> Floats:
-    """Bring in one factor at a time, and sum out the modes that no later one has."""
+    """Bring in one potential at a time, and sum out the modes that no later one has."""
     n_records = codes.shape[1]
     records, weights = np.arange(n_records), np.ones(n_records)
     logs = np.zeros(n_records)
     filled = set(known)
-    for position, factor in enumerate(factors):
-        matches = Matches(factor, filled, codes)
+    for position, potential in enumerate(potentials):
+        matches = Matches(potential, filled, codes)
         rows, cells = matches.pairs(np.arange(matches.total))
         codes, records = matches.merge(rows, cells), records[rows]
-        filled.update(factor.modes)
-        later = {mode for other in factors[position + 1 :] for mode in other.modes}
+        filled.update(potential.modes)
+        later = {mode for other in potentials[position + 1 :] for mode in other.modes}
         open_modes = sorted((filled & later) - set(known))
         groups, members = group_cells(
             np.vstack([records, codes[open_modes]]),
             [n_records, *(shape[mode] for mode in open_modes)],
         )
-        sums = np.bincount(groups, weights[rows] * factor.values[cells])
+        sums = np.bincount(groups, weights[rows] * potential.values[cells])
         codes, records = codes[:, members], records[members]
         # A long product would underflow, so each record's scale moves to its logarithm.
         scales = np.bincount(records, sums, n_records).astype(float)
@@ -182,17 +184,17 @@ def _eliminate(
 
 
 def draw(
-    conditionals: Iterable[Factor], n_modes: int, n: int, rng: np.random.Generator
+    conditionals: Iterable[Potential], n_modes: int, n: int, rng: np.random.Generator
 ) -> Ints:
-    """Draw records from factors that each sum to 1 given the modes before them."""
+    """Draw records from potentials that each sum to 1 given the modes before them."""
     codes: Ints = np.zeros((n_modes, n), dtype=np.intp)
     known: set[int] = set()
-    for factor in conditionals:
-        matches = Matches(factor, known, codes)
-        edges = np.append(0, np.cumsum(factor.values[matches.order]))
+    for potential in conditionals:
+        matches = Matches(potential, known, codes)
+        edges = np.append(0, np.cumsum(potential.values[matches.order]))
         first, end = matches.first, matches.first + matches.sizes
         points = edges[first] + rng.random(n) * (edges[end] - edges[first])
         drawn = np.minimum(np.searchsorted(edges, points, side="right"), end) - 1
         codes = matches.merge(np.arange(n), matches.order[drawn])
-        known.update(factor.modes)
+        known.update(potential.modes)
     return codes

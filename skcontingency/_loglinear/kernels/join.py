@@ -1,4 +1,4 @@
-"""The cells where every factor is positive, by joining one mode at a time.
+"""The cells where every potential is positive, by joining one mode at a time.
 
 The size is first estimated on a sample of the partial cells, as in Knuth (1975),
 Estimating the efficiency of backtrack programs, Mathematics of Computation 29.
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core.grouping import cell_keys
 from ..._typing import Ints, Shape
-from .factors import Factor, Matches
+from .potentials import Matches, Potential
 
 _SAMPLE = 4096
 _SAMPLING_SLACK = 1.1
@@ -26,36 +26,33 @@ class TooManyCellsError(ValueError):
         self.size = int(size)
 
 
-def join(factors: Sequence[Factor], shape: Shape, max_cells: int) -> Ints:
+def join(potentials: Sequence[Potential], shape: Shape, max_cells: int) -> Ints:
     """Return the common cells, in C order, as the smallest integers that hold them."""
-    codes, size = _sample_join(factors, shape, _SAMPLING_SLACK * max_cells, _SAMPLE)
+    codes, size = sample_join(potentials, shape, max_cells)
     if size > _SAMPLE:
         if _SAMPLING_SLACK * size > max_cells:
             # A closer estimate settles it, since counting takes as long as joining.
-            _sample_join(factors, shape, max_cells, _CLOSE_SAMPLE)
+            sample_join(potentials, shape, max_cells, close=True)
         codes = _no_modes(shape)
-        for known, constraints in _steps(factors, shape):
+        for known, constraints in _steps(potentials, shape):
             codes = _extend(codes, known, constraints, max_cells)
     if codes.shape[1] > max_cells:
         raise TooManyCellsError(codes.shape[1])
     return codes.take(np.argsort(cell_keys(codes, shape)[0], kind="stable"), axis=1)
 
 
-def check_join(factors: Sequence[Factor], shape: Shape, max_cells: int) -> None:
-    """Raise if the join is clearly too large."""
-    _sample_join(factors, shape, _SAMPLING_SLACK * max_cells, _SAMPLE)
-
-
-def _sample_join(
-    factors: Sequence[Factor], shape: Shape, limit: float, n_drawn: int
+def sample_join(
+    potentials: Sequence[Potential], shape: Shape, max_cells: int, close: bool = False
 ) -> tuple[Ints, float]:
     """Return some of the join's cells, and the most that any step would consider.
 
-    None was left out if that is at most `n_drawn`.
+    None was left out if that is within the sample. Raises if the join is clearly too
+    large; a `close` estimate is given no slack.
     """
+    n_drawn, slack = (_CLOSE_SAMPLE, 1) if close else (_SAMPLE, _SAMPLING_SLACK)
     rng = np.random.default_rng(0)
     codes, weight, peak = _no_modes(shape), 1.0, 0.0
-    for known, (lead, *others) in _steps(factors, shape):
+    for known, (lead, *others) in _steps(potentials, shape):
         matches = Matches(lead, known, codes)
         peak = max(peak, weight * matches.total)
         if matches.total > n_drawn:
@@ -64,13 +61,13 @@ def _sample_join(
         else:
             numbers = np.arange(matches.total)
         codes = _agreeing(matches.merge(*matches.pairs(numbers)), others)
-        if weight * codes.shape[1] > limit:
+        if weight * codes.shape[1] > slack * max_cells:
             raise TooManyCellsError(weight * codes.shape[1])
     return codes, peak
 
 
 def _extend(
-    codes: Ints, known: set[int], constraints: list[Factor], max_cells: int
+    codes: Ints, known: set[int], constraints: list[Potential], max_cells: int
 ) -> Ints:
     lead, *others = constraints
     matches = Matches(lead, known, codes)
@@ -85,40 +82,46 @@ def _extend(
 
 
 def _steps(
-    factors: Sequence[Factor], shape: Shape
-) -> Iterator[tuple[set[int], list[Factor]]]:
+    potentials: Sequence[Potential], shape: Shape
+) -> Iterator[tuple[set[int], list[Potential]]]:
     """Yield the modes known so far, and what constrains the next, tightest first."""
-    widest = max(factors, key=lambda factor: (len(factor.modes), len(factor)))
-    touching = [[f for f in factors if mode in f.modes] for mode in range(len(shape))]
+    widest = max(
+        potentials, key=lambda potential: (len(potential.modes), len(potential))
+    )
+    touching = [
+        [f for f in potentials if mode in f.modes] for mode in range(len(shape))
+    ]
     known = set(widest.modes)
-    yield set(), [widest, *_restrict([f for f in factors if f is not widest], known)]
+    yield set(), [widest, *_restrict([f for f in potentials if f is not widest], known)]
     links = np.zeros(len(shape))
     added = set(known)
     while len(known) < len(shape):
-        for factor in (factor for mode in added for factor in touching[mode]):
-            links[list(factor.modes)] += 1
+        for potential in (potential for mode in added for potential in touching[mode]):
+            links[list(potential.modes)] += 1
         unknown = (mode for mode in range(len(shape)) if mode not in known)
         mode = max(unknown, key=lambda mode: (links[mode], shape[mode]))
         added = {mode}
         constraints = _restrict(touching[mode], known | added)
-        constraints.sort(key=lambda factor: len(factor) / len(factor.margin(known)))
-        yield known, constraints or [Factor.uniform((mode,), (shape[mode],))]
+        constraints.sort(
+            key=lambda potential: len(potential) / len(potential.margin(known))
+        )
+        yield known, constraints or [Potential.uniform((mode,), (shape[mode],))]
         known = known | added
 
 
-def _restrict(factors: Sequence[Factor], modes: set[int]) -> list[Factor]:
+def _restrict(potentials: Sequence[Potential], modes: set[int]) -> list[Potential]:
     """Return the margins on `modes` that rule some cell out."""
     margins = (
-        factor.margin(modes)
-        for factor in factors
-        if not factor.is_complete and not modes.isdisjoint(factor.modes)
+        potential.margin(modes)
+        for potential in potentials
+        if not potential.is_complete and not modes.isdisjoint(potential.modes)
     )
     return [margin for margin in margins if not margin.is_complete]
 
 
-def _agreeing(codes: Ints, factors: Sequence[Factor]) -> Ints:
-    for factor in factors:
-        if not (inside := factor.find(codes) >= 0).all():
+def _agreeing(codes: Ints, potentials: Sequence[Potential]) -> Ints:
+    for potential in potentials:
+        if not (inside := potential.find(codes) >= 0).all():
             codes = codes.compress(inside, axis=1)
     return codes
 
