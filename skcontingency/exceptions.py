@@ -8,6 +8,7 @@ __all__ = [
     "DegeneracyWarning",
     "DroppedRecordsWarning",
     "RankWarning",
+    "RareLevelWarning",
     "SimilarLabelsWarning",
     "SingleClassWarning",
     "SuspiciousInputWarning",
@@ -56,6 +57,17 @@ class RankWarning(ContingencyWarning):
     >>> import warnings
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", RankWarning)
+    """
+
+
+class RareLevelWarning(ContingencyWarning):
+    """A few records decide the result. The message names them, and the cure.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", RareLevelWarning)
     """
 
 
