@@ -3,48 +3,75 @@
 from __future__ import annotations
 
 import html
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
-
-import numpy as np
 
 from .frames import make_frame
 from .stored import Stored
 from .text import label_text
 
+_SMALLEST_PVALUE = 1e-300
+
 
 def format_number(value: float) -> str:
     """Show whole numbers whole, and others to about four figures. NaN is blank."""
-    if np.isnan(value):
+    return str(int(value)) if _is_whole(value) else _figures(value)
+
+
+def format_pvalue(value: float) -> str:
+    """Show a p-value, or a bound on one that is too small for floating point."""
+    return f"<{_SMALLEST_PVALUE}" if value < _SMALLEST_PVALUE else _figures(value)
+
+
+def _is_whole(value: float) -> bool:
+    return abs(value) < 1e15 and float(value).is_integer()
+
+
+def _figures(value: float) -> str:
+    if math.isnan(value):
         return ""
-    if float(value).is_integer() and abs(value) < 1e15:
-        return str(int(value))
-    if not 1e-4 <= abs(value) < 1e9:
+    if value and not 1e-4 <= abs(value) < 1e9:
         return f"{value:.3e}"
-    return f"{value:.2f}" if abs(value) >= 100 else f"{value:.4f}"
+    return f"{value:.2f}" if abs(value) >= 100 else f"{value + 0.0:.4f}"
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A titled table. Cells are text or numbers; NaN shows as a blank."""
+    """A titled table. Cells are text or numbers; NaN shows as a blank.
+
+    Floats show whole only if all of their column do. `pvalues` are the headings of any
+    columns of p-values.
+    """
 
     title: str
     header: Sequence[str] = ()
     rows: Sequence[Sequence[Any]] = ()
     notes: Sequence[str] = ()
     decimals: int | None = None
+    pvalues: Sequence[str] = ("pvalue", "p_pearson", "p_information")
 
-    def _text(self, cell: Any) -> str:
+    def _text(self, cell: Any, heading: str, is_whole: bool) -> str:
         if not _is_number(cell):
             return label_text(cell)
-        if self.decimals is None or not abs(cell) < 1e9:
+        if heading in self.pvalues:
+            return format_pvalue(cell)
+        if self.decimals is not None and abs(cell) < 1e9:
+            return f"{round(cell, self.decimals) + 0.0:.{self.decimals}f}"
+        if is_whole or isinstance(cell, Integral):
             return format_number(cell)
-        return f"{round(cell, self.decimals) + 0.0:.{self.decimals}f}"
+        return _figures(cell)
 
     def _texts(self) -> list[list[str]]:
-        body = [list(map(self._text, row)) for row in self.rows]
+        columns = []
+        for k, cells in enumerate(zip(*self.rows, strict=True)):
+            heading = self.header[k] if self.header else ""
+            numbers = [x for x in cells if _is_number(x) and abs(x) < 1e15]
+            is_whole = all(map(_is_whole, numbers))
+            columns.append([self._text(cell, heading, is_whole) for cell in cells])
+        body = list(map(list, zip(*columns, strict=True)))
         return [list(self.header), *body] if self.header else body
 
     def _numeric_columns(self) -> list[bool]:

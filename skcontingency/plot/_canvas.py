@@ -82,7 +82,9 @@ class Canvas:
             "linewidths": 1.1,
             "zorder": 3,
         }
-        return self.ax.scatter(*points.T, s=areas, marker=marker, **style)
+        return self.ax.scatter(
+            points[:, 0], points[:, 1], areas, marker=marker, **style
+        )
 
     def add_arrow(
         self, group: int, start: Floats, end: Floats, shrink: float = 0
