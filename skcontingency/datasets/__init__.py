@@ -1,5 +1,6 @@
-"""Small public data sets, each with its source."""
+"""Public data sets, each with its source."""
 
+from ._bird_strikes import load_bird_strikes
 from ._experiments import load_npk
 from ._tables import (
     load_flies,
@@ -12,6 +13,7 @@ from ._tables import (
 from ._words import load_words
 
 __all__ = [
+    "load_bird_strikes",
     "load_flies",
     "load_french_accidents",
     "load_hair_eye_color",

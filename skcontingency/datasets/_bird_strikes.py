@@ -1,0 +1,46 @@
+"""The bundled records whose levels have a long tail."""
+
+from importlib.resources import files
+
+import numpy as np
+
+from .._typing import Bools
+from ..table._labelled_array import decode
+
+
+def load_bird_strikes() -> tuple[np.ndarray, Bools]:
+    """Load 19,302 collisions between aircraft and wildlife, reported from 1990 to 1997.
+
+    A few species, operators and aircraft make most of the records, and hundreds occur
+    only a few times. Reports are voluntary, so they do not rank airlines or airports.
+
+    Source: the US Federal Aviation Administration's Wildlife Strike Database, as
+    extracted in ``birds`` of OpenIntro's R package, whose rows and names are kept.
+
+    Returns
+    -------
+    X : object ndarray of shape (19302, 8)
+        The columns species, opid (the operator), atype (the aircraft), phase_of_flt,
+        state, time_of_day, sky and birds_struck. The last five have missing values,
+        which are None. The estimators read the names from the array, and
+        ``pandas.DataFrame(X, columns=X.names)`` makes it a frame.
+    y : bool ndarray of shape (19302,)
+        Whether an effect on the flight was reported, such as an aborted take-off.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_bird_strikes
+    >>> X, y = load_bird_strikes()
+    >>> X.names[:3], X.shape, int(y.sum())
+    (('species', 'opid', 'atype'), (19302, 8), 1973)
+    """
+    path = files(__package__) / "data" / "bird_strikes.npz"
+    with path.open("rb") as file, np.load(file) as archive:
+        arrays = dict(archive)
+    # Each column is stored as codes and their labels. One past the last is missing.
+    names = [name for name in arrays if f"{name}_levels" in arrays]
+    levels = [
+        (*arrays[f"{name}_levels"].tolist(), None)[: arrays[name].max() + 1]
+        for name in names
+    ]
+    return decode(np.array([arrays[n] for n in names]), names, levels), arrays["effect"]
