@@ -1,10 +1,8 @@
 """Solvers for the largest eigenpairs of a symmetric matrix that is never negative."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from sklearn.exceptions import ConvergenceWarning
 
 from .._typing import Floats
@@ -16,7 +14,8 @@ ROUNDING = 64 * float(np.finfo(np.float64).eps)
 _EXTRA_COLUMNS = 10
 _BLOCK_STEPS = 5
 _ROUGH_TOL = 1e-3
-_MAX_RESTARTS = 100
+_MIN_WIDTH = 30
+_MAX_RESTARTS = 150
 _MAX_DENSE_RESCUE = 3000
 
 
@@ -53,35 +52,22 @@ def lanczos(
     apply: Operator, size: int, rank: int, rough: bool
 ) -> tuple[Floats, Floats]:
     """Return at least `rank` of the largest eigenpairs, in any order."""
-    rng, nothing = np.random.default_rng(0), np.zeros((size, 0))
+    rng = np.random.default_rng(0)
 
-    def solve(
-        known: Floats, k: int, tol: float, width: int = 30
-    ) -> tuple[Floats, Floats]:
-        def deflated(vector: Floats) -> Floats:
-            return project_out(apply(project_out(vector, known)), known)
+    def deflated(vector: Floats) -> Floats:
+        return project_out(apply(project_out(vector, vectors)), vectors)
 
-        return eigsh(
-            LinearOperator((size, size), deflated, dtype=np.float64),
-            k,
-            which="LA",
-            v0=rng.standard_normal(size),
-            ncv=min(size, max(2 * k + 1, width)),
-            maxiter=_MAX_RESTARTS,
-            tol=tol,
-        )
-
-    with suppress(ArpackError):
-        values, vectors = solve(nothing, rank, _ROUGH_TOL if rough else 0)
-        # Lanczos can miss copies of a repeated eigenvalue, as nested modes have.
-        while not rough and (last := np.sort(values)[-rank]) > ROUNDING * values.max():
-            if solve(vectors, 1, _ROUGH_TOL)[0][0] <= last * (1 + 1e-10):
-                break
-            value, vector = solve(vectors, 1, 0)
-            values, vectors = np.append(values, value), np.hstack([vectors, vector])
+    values, vectors, converged = _thick_restart(apply, size, rank, rough, rng)
+    # Lanczos can miss copies of a repeated eigenvalue, as nested modes have.
+    while converged and not rough:
+        last, scale = np.sort(values)[-rank], values.max()
+        (beyond,), *_ = _thick_restart(deflated, size, 1, True, rng, scale)
+        if beyond <= last * (1 + 1e-10) + ROUNDING * scale:
+            break
+        value, vector, converged = _thick_restart(deflated, size, 1, False, rng, scale)
+        values, vectors = np.append(values, value), np.hstack([vectors, vector])
+    if converged or rough:
         return values, vectors
-    if rough:
-        return iterate_block(apply, size, rank)
     if size <= _MAX_DENSE_RESCUE:
         return top_eigenpairs(apply(np.eye(size)), rank)
     warn(
@@ -90,7 +76,55 @@ def lanczos(
         "TernaryCorrespondence(coding='juxtaposed').",
         ConvergenceWarning,
     )
-    for tol in (_ROUGH_TOL**2, _ROUGH_TOL):
-        with suppress(ArpackError):
-            return solve(nothing, rank, tol, width=60)
-    return iterate_block(apply, size, rank)
+    return values, vectors
+
+
+def _thick_restart(
+    apply: Operator,
+    size: int,
+    rank: int,
+    rough: bool,
+    rng: np.random.Generator,
+    scale: float = 0.0,
+) -> tuple[Floats, Floats, bool]:
+    """Run Lanczos's method, restarted from its best Ritz vectors (Wu and Simon 2000).
+
+    The rows V of `basis` keep A V' = V' T + r e', so an eigenpair (value, s) of T gives
+    V's, with the residual |r| s[-1]. `scale` is at most the norm of A, before deflation.
+
+    SciPy's eigsh would not do: before 1.17, it leaves an invariant subspace by a draw
+    that cannot be seeded, so tied axes would vary from run to run.
+    """
+    width = min(size - 1, max(2 * rank + 1, _MIN_WIDTH))
+    basis, projected = np.empty((width + 1, size)), np.zeros((width, width))
+    basis[0], kept = _extend(basis[:0], rng.standard_normal(size))[0], 0
+    tol = _ROUGH_TOL if rough else 0.0
+    for _ in range(_MAX_RESTARTS):
+        for step in range(kept, width):
+            image, known = apply(basis[step]), basis[: step + 1]
+            scale = max(scale, float(np.linalg.norm(image)))
+            basis[step + 1], projected[step, : step + 1], rest = _extend(known, image)
+            if rest <= ROUNDING * scale:
+                basis[step + 1], rest = _extend(known, rng.standard_normal(size))[0], 0
+        kept = rank + (width - rank) // 3
+        values, rotation = top_eigenpairs(projected, kept)
+        basis[:kept], basis[kept] = rotation.T @ basis[:width], basis[width]
+        projected[:kept, :kept] = np.diag(values)
+        errors = rest * abs(rotation[-1]) - tol * values
+        if converged := bool(errors[-rank:].max() <= ROUNDING / 64 * scale):
+            break
+    return values[-rank:], basis[kept - rank : kept].T.copy(), converged
+
+
+def _extend(basis: Floats, vector: Floats) -> tuple[Floats, Floats, float]:
+    """Return a vector's unit part beyond some rows, its part on each, and the rest."""
+    parts, length = np.zeros(len(basis)), np.inf
+    # Nearly all of it lies on the last two rows, which spares a second full pass.
+    for start in (-2, 0, 0):
+        found = basis[start:] @ vector
+        parts[start:] += found
+        vector = vector - found @ basis[start:]
+        before, length = length, float(np.linalg.norm(vector))
+        if length > 0.7 * before:
+            break
+    return vector / (length or 1), parts, length
