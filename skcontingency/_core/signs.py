@@ -8,8 +8,10 @@ from .._typing import Floats
 
 # Far above a solver's error, so that rounding never decides a sign.
 _TIE = 1e-4
-# Following every earlier mode would cost the square of their number.
 _N_GUIDES = 8
+# Every pair of up to 64 modes is crossed. Beyond, each mode meets only the longest.
+_MAX_PAIRS = 64**2
+_MAX_ENUMERATED_MODES = 16
 
 
 def fix_signs(factors: Floats) -> Floats:
@@ -30,17 +32,48 @@ def joint_signs(
 ) -> list[Floats]:
     """Return signs under which associated levels fall on the same side of a map.
 
-    `covariance(a, b)` crosses the axes of two modes. Each axis is turned to agree with
-    the same axis of the first modes; below `floor`, `fix_signs` decides.
+    `covariance(a, b)` crosses the axes of two modes. For each axis, the signs maximise
+    the sum of s_a s_b C_ab over the pairs of modes. Where that leaves a choice, within
+    `floor`, a mode agrees with the first ones in `order`, or else follows `fix_signs`.
     """
-    signs = [fix_signs(factor) for factor in factors]
-    for position, mode in enumerate(order):
-        agreement = np.zeros(len(signs[mode]))
-        for earlier in order[: min(position, _N_GUIDES)]:
-            shared = np.diagonal(covariance(earlier, mode))
-            agreement[: len(shared)] += shared * signs[earlier][: len(shared)]
-        signs[mode] = np.where(abs(agreement) > floor, np.sign(agreement), signs[mode])
-    return signs
+    ranks = [factors[mode].shape[1] for mode in order]
+    n_modes, n_guides = len(order), max(_N_GUIDES, _MAX_PAIRS // len(order))
+    links = np.zeros((max(ranks), n_modes, min(n_guides, n_modes)))
+    signs = np.ones((max(ranks), n_modes))
+    for b, mode in enumerate(order):
+        for a in range(min(b, n_guides)):
+            shared = np.diagonal(covariance(order[a], mode))
+            links[: len(shared), b, a] = shared
+        signs[: ranks[b], b] = fix_signs(factors[mode])
+        agreement = np.sum(links[:, b, :_N_GUIDES] * signs[:, :_N_GUIDES], axis=1)
+        signs[:, b] = np.where(abs(agreement) > floor, np.sign(agreement), signs[:, b])
+    for axis_links, s in zip(links, signs, strict=True):
+        agreements = axis_links * s[:, None] * s[:n_guides]
+        if agreements.min() < -floor:
+            lower = np.pad(agreements, [(0, 0), (0, max(0, n_modes - n_guides))])
+            s *= _best_turns(lower + lower.T, floor)
+    return [signs[: ranks[b], b] for b in np.argsort(order)]
+
+
+def _best_turns(links: Floats, floor: float) -> Floats:
+    """Return t of 1 and -1 that maximises t' links t, turning few and never the first.
+
+    The problem is a maximum cut, so beyond a few modes the maximum is a local one.
+    """
+    n_modes = len(links)
+    if n_modes <= _MAX_ENUMERATED_MODES:
+        bits = np.arange(2 ** (n_modes - 1))[:, None] >> np.arange(n_modes)[::-1]
+        turns = 1.0 - 2 * (bits & 1)
+    else:
+        relaxed = np.linalg.eigh(links)[1][:, -_N_GUIDES:].T
+        turns = np.vstack([np.ones(n_modes), np.where(relaxed < 0, -1.0, 1.0)])
+        for turn in turns:
+            while (backing := turn * (links @ turn)).min() < -floor:
+                turn[backing.argmin()] *= -1
+        turns *= turns[:, [0]]
+    sums = np.sum(turns @ links * turns, axis=1) / 4
+    best = turns[sums >= sums.max() - floor]
+    return best[best.sum(axis=1).argmax()]
 
 
 def product_signs(
