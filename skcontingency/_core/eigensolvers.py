@@ -90,7 +90,7 @@ def _thick_restart(
     """Run Lanczos's method, restarted from its best Ritz vectors (Wu and Simon 2000).
 
     The rows V of `basis` keep A V' = V' T + r e', so an eigenpair (value, s) of T gives
-    V's, with the residual |r| s[-1]. `scale` is at most the norm of A, before deflation.
+    V's, with the residual |r| s[-1]. `scale` is at most the norm of the whole A.
 
     SciPy's eigsh would not do: before 1.17, it leaves an invariant subspace by a draw
     that cannot be seeded, so tied axes would vary from run to run.
