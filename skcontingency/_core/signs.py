@@ -1,6 +1,6 @@
 """Fix what a decomposition leaves free: the signs of its axes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -29,13 +29,16 @@ def joint_signs(
     order: Sequence[int],
     covariance: Callable[[int, int], Floats],
     floor: float,
+    fixed: Collection[int] = (),
 ) -> list[Floats]:
     """Return signs under which associated levels fall on the same side of a map.
 
     `covariance(a, b)` crosses the axes of two modes. For each axis, the signs maximise
     the sum of s_a s_b C_ab over the pairs of modes. Where that leaves a choice, within
     `floor`, a mode agrees with the first ones in `order`, or else follows `fix_signs`.
+    The `fixed` modes keep the sign 1.
     """
+    order = sorted(order, key=lambda mode: mode not in fixed)
     ranks = [factors[mode].shape[1] for mode in order]
     n_modes, n_guides = len(order), max(_N_GUIDES, _MAX_PAIRS // len(order))
     links = np.zeros((max(ranks), n_modes, min(n_guides, n_modes)))
@@ -44,14 +47,20 @@ def joint_signs(
         for a in range(min(b, n_guides)):
             shared = np.diagonal(covariance(order[a], mode))
             links[: len(shared), b, a] = shared
-        signs[: ranks[b], b] = fix_signs(factors[mode])
-        agreement = np.sum(links[:, b, :_N_GUIDES] * signs[:, :_N_GUIDES], axis=1)
-        signs[:, b] = np.where(abs(agreement) > floor, np.sign(agreement), signs[:, b])
+        if mode not in fixed:
+            own = signs[:, b]
+            own[: ranks[b]] = fix_signs(factors[mode])
+            agreement = np.sum(links[:, b, :_N_GUIDES] * signs[:, :_N_GUIDES], axis=1)
+            own[:] = np.where(abs(agreement) > floor, np.sign(agreement), own)
+    # The fixed modes turn together, as the first one, which never turns.
+    group = (np.arange(n_modes) - max(0, len(fixed) - 1)).clip(0)
     for axis_links, s in zip(links, signs, strict=True):
         agreements = axis_links * s[:, None] * s[:n_guides]
         if agreements.min() < -floor:
-            lower = np.pad(agreements, [(0, 0), (0, max(0, n_modes - n_guides))])
-            s *= _best_turns(lower + lower.T, floor)
+            lower = np.zeros((group[-1] + 1,) * 2)
+            np.add.at(lower, np.ix_(group, group[:n_guides]), agreements)
+            lower[0, 0] = 0
+            s *= _best_turns(lower + lower.T, floor)[group]
     return [signs[: ranks[b], b] for b in np.argsort(order)]
 
 

@@ -7,11 +7,11 @@ from skcontingency import TernaryCorrespondence
 from skcontingency._core.signs import joint_signs
 
 
-def signs_for(links, order=None):
+def signs_for(links, order=None, fixed=()):
     """Give each mode one axis, whose own sign would be positive."""
     factors = [np.ones((1, 1))] * len(links)
     order = order or range(len(links))
-    found = joint_signs(factors, order, lambda a, b: links[[[a]], [[b]]], 1e-9)
+    found = joint_signs(factors, order, lambda a, b: links[[[a]], [[b]]], 1e-9, fixed)
     return np.concatenate(found)
 
 
@@ -53,3 +53,14 @@ def test_a_weak_link_does_not_override_two_strong_ones():
     a, b, c = (x[:, 0] for x in TernaryCorrespondence().fit(counts).coordinates_)
     assert a[0] * c[0] > 0
     assert b[0] * c[1] > 0
+
+
+@pytest.mark.parametrize("fixed", [[3], [1, 4], [0, 1, 2, 3, 4]])
+def test_the_others_give_way_to_fixed_modes(fixed):
+    rng = np.random.default_rng(0)
+    every = np.array(list(product([1, -1], repeat=5)))
+    every = every[(every[:, fixed] == 1).all(axis=1)]
+    for _ in range(10):
+        links = symmetric(rng.standard_normal((5, 5)))
+        best = every[(every @ links * every).sum(axis=1).argmax()]
+        assert signs_for(links, fixed=fixed).tolist() == best.tolist()
