@@ -1,5 +1,6 @@
 """The Cochran-Mantel-Haenszel test, from the margins of strata and their sum."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,16 +10,22 @@ from .._core.divergence import has_small_expected
 from .._core.limits import check_size
 from .._core.text import quote
 from .._typing import Floats
-from .kernels.cmh import QuadraticForm
+from .kernels.cmh import UNORDERED, QuadraticForm, Scores, halved
 from .kernels.strata import is_informative, keep_strata
+from .kernels.summed_strata import MAX_FORECAST_CELLS, forecast
 
-_MAX_CELLS = 4096
+_MAX_SUMS = 4096
 
 
 class MantelHaenszel:
     """The test for given margins. Only informative strata and their levels count."""
 
-    def __init__(self, margins: Sequence[Counts], names: Sequence[str]) -> None:
+    def __init__(
+        self,
+        margins: Sequence[Counts],
+        names: Sequence[str],
+        scores: Scores = UNORDERED,
+    ) -> None:
         informative = is_informative(margins)
         self.dof, self.small_expected = 0, False
         if not informative.any():
@@ -27,16 +34,22 @@ class MantelHaenszel:
         rows, columns = (keep_strata(margin, informative) for margin in margins)
         self.present = [rows.present[1], columns.present[1]]
         rows, columns = rows.compact(), columns.compact()
-        check_size(
-            rows.shape[1] * columns.shape[1],
-            _MAX_CELLS,
+        scores = [
+            u if u is None else u[p] for u, p in zip(scores, self.present, strict=True)
+        ]
+        shape = rows.shape[1], columns.shape[1]
+        what = (
             "The Cochran-Mantel-Haenszel statistic needs the covariance of the "
-            f"{rows.shape[1]:,} x {columns.shape[1]:,} cells of {quote(names)}:",
-            "Pool the rare levels, or use statistic='pearson'.",
+            f"{shape[0]:,} x {shape[1]:,} cells of {quote(names)}:"
         )
-        self.form = QuadraticForm(rows, columns)
+        cure = "Pool the rare levels, or use statistic='pearson'."
+        n_sums = math.prod(n for n, u in zip(shape, scores, strict=True) if u is None)
+        check_size(n_sums, _MAX_SUMS, what, cure, "sums")
+        check_size(math.prod(shape), MAX_FORECAST_CELLS, what, cure)
+        self.form = QuadraticForm(rows, columns, scores)
         self.dof = self.form.dof
-        self.small_expected = has_small_expected(self.form.expected)
+        judged = map(halved, (rows, columns), scores)
+        self.small_expected = has_small_expected(forecast(*judged))
 
     def of_deviation(self, deviation: Floats) -> float:
         """Return the statistic of a table, on all the levels, less its forecast."""

@@ -15,7 +15,12 @@ from .independence import StratifiedTest
 from .kernels.darroch import darroch_statistic
 from .partition import partition
 from .partition_result import PartitionResult
-from .result import ChiSquareResult, chi_square_result, small_expected_notes
+from .result import (
+    ChiSquareResult,
+    chi_square_result,
+    shared_notes,
+    small_expected_notes,
+)
 
 _INTERACTION = "interaction"
 _NOTE = "The partition, and the interaction's row, hold only near mutual independence."
@@ -65,6 +70,7 @@ class ComparisonResult(Tabular):
         header = ["hypothesis", "dof", "partition", "pearson", "information"]
         header += ["p_pearson", "p_information"]
         notes = [*small_expected_notes(self.pearson), _NOTE]
+        notes += shared_notes(self.pearson.values())
         return Grid("Tests of independence", header, rows, notes)
 
 
@@ -151,6 +157,7 @@ def _sum_of_terms(
         hypothesis=describe(terms.names, groups, given),
         method="partition",
         small_expected=any(term.small_expected for term in denied),
+        notes=terms.total.notes,
     )
 
 

@@ -1,18 +1,18 @@
 """Tests of marginal, joint, mutual and conditional independence."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._base.arguments import validated
+from .._base.arguments import ORDERED, read_scores, validated
 from .._base.estimator import POSITIVE_INTEGER, RANDOM_STATE
 from .._core.counts import Counts
 from .._core.divergence import STATISTICS
 from .._core.limits import check_size
 from .._core.seeding import make_generator
-from .._core.text import quote
+from .._core.text import label_text, quote
 from .._sklearn import StrOptions
 from .._typing import Bools, Floats, Mode, Seed
 from ..table._forms import as_table
@@ -20,15 +20,18 @@ from ..table._labels import find_modes
 from ..table._table import ContingencyTable
 from .cmh import MantelHaenszel, check_frequencies
 from .hypothesis import Groups, describe, group_name, independence_dof
+from .kernels.cmh import halved, score_statistics
 from .kernels.independence import small_expected, stratum_dofs, stratum_statistics
 from .kernels.resampling import MAX_TOTAL, MAX_WIDTH, Resampler
 from .kernels.strata import is_informative, keep_strata, stratify, stratum_margins
+from .notes import table_notes
 from .result import ChiSquareResult, check_finite, chi_square_result
 from .strata import Strata, label_strata
 
 
 @validated(
     statistic=[StrOptions({*STATISTICS, "cmh"})],
+    ordered=ORDERED,
     n_resamples=[POSITIVE_INTEGER, None],
     random_state=RANDOM_STATE,
 )
@@ -37,6 +40,7 @@ def independence_test(
     *groups: Mode | Sequence[Mode],
     given: Mode | Sequence[Mode] = (),
     statistic: str = "pearson",
+    ordered: Mode | Sequence[Mode] | Mapping[Mode, Any] = (),
     n_resamples: int | None = None,
     random_state: Seed = 0,
     sample_weight: Any = None,
@@ -63,6 +67,11 @@ def independence_test(
         Cochran-Mantel-Haenszel statistic, takes two groups and looks for an association
         that has the same direction in the strata, however small each is. None has a
         continuity correction.
+    ordered : mode, sequence of modes or mapping, default=()
+        For ``"cmh"``, which of the two modes have ordered levels. With one, the test is
+        of its mean scores across the levels of the other; with both, of their
+        correlation. The scores are 1, 2, ... in the order of the levels, unless a
+        mapping gives each mode its own: in that order, or by label in a dict.
     n_resamples : int, default=None
         Take the p-value from this many random tables with the same margins in every
         stratum, which is valid however thin the table. Counts must be whole.
@@ -94,9 +103,15 @@ def independence_test(
     17.25
     """
     table = as_table(table, sample_weight, missing=missing)
-    test = StratifiedTest(
-        statistic, table, *_read_hypothesis(table.names, groups, given)
-    )
+    found, strata = _read_hypothesis(table.names, groups, given)
+    scores = read_scores(ordered, table)
+    for mode in scores:
+        if statistic != "cmh" or (mode,) not in found:
+            raise ValueError(
+                f"ordered names {table.names[mode]!r}, but only statistic='cmh' uses "
+                "an order, and only that of a mode that is one of its two groups."
+            )
+    test = StratifiedTest(statistic, table, found, strata, scores)
     return test.resampled(n_resamples, random_state) if n_resamples else test.result()
 
 
@@ -125,35 +140,64 @@ class StratifiedTest:
         table: ContingencyTable,
         groups: Groups,
         given: Sequence[int] = (),
+        scores: Mapping[int, Floats] | None = None,
     ) -> None:
         self.method, self.table = statistic, table
         self.groups, self.given = groups, given
         self.counts = stratify(table._counts, groups, given)
         self.margins = stratum_margins(self.counts)
         self.informative = is_informative(self.margins)
+        self.ordered = scores or {}
+        self.scores = [self.ordered.get(group[0]) for group in groups]
         self.cmh = self._prepare_cmh() if statistic == "cmh" else None
         self.summand = "pearson" if statistic == "cmh" else statistic
-        self.terms = stratum_statistics(self.summand, self.counts, self.margins)
+        if self.ordered:
+            self.terms, dofs = score_statistics(self.counts, self.scores)
+            self.dofs = dofs.tolist()
+        else:
+            self.terms = stratum_statistics(self.summand, self.counts, self.margins)
+            self.dofs = stratum_dofs(self.margins)
         self.terms[~self.informative] = 0
         check_finite(self.terms.sum(), len(groups))
 
-    def result(self) -> ChiSquareResult:
-        dofs = stratum_dofs(self.margins)
-        small, small_in = small_expected(self.margins, self.informative)
-        value, dof = self._stratum_values().sum(), sum(dofs)
+    def result(self, notes: tuple[str, ...] | None = None) -> ChiSquareResult:
+        """Return the result. Many tests on one table can share its `notes`."""
+        notes = table_notes(self.table, self.given) if notes is None else notes
+        notes = (*map(self._describe_scores, self.ordered), *notes)
+        judged = list(map(halved, self.margins, self.scores))
+        small, small_in = small_expected(judged, self.informative)
+        value, dof = self._stratum_values().sum(), sum(self.dofs)
         if self.cmh:
             value, dof = self._cmh_value(self.cmh), self.cmh.dof
             small = self.cmh.small_expected
-        repeated_over = () if self.method == "cmh" else self.given
         return chi_square_result(
             value,
             dof,
-            independence_dof(self.table.shape, self.groups, repeated_over),
-            hypothesis=describe(self.table.names, self.groups, self.given),
+            self._nominal_dof(() if self.method == "cmh" else self.given),
+            hypothesis=self._describe(self.given),
             method=self.method,
             small_expected=small,
-            strata=self._strata(dofs, small_in) if self.given else None,
+            strata=self._strata(small_in, notes) if self.given else None,
+            notes=notes,
         )
+
+    def _nominal_dof(self, repeated_over: Sequence[int] = ()) -> int:
+        shape = list(self.table.shape)
+        for mode in self.ordered:  # its scores are a single contrast
+            shape[mode] = min(shape[mode], 2)
+        return independence_dof(shape, self.groups, repeated_over)
+
+    def _describe(self, given: Sequence[int] = ()) -> str:
+        text = describe(self.table.names, self.groups, given)
+        return text + ("", ", by mean scores", ", by correlation")[len(self.ordered)]
+
+    def _describe_scores(self, mode: int) -> str:
+        """Show the order, which is alphabetical unless one was declared."""
+        levels, scores = self.table.levels[mode], self.ordered[mode]
+        codes = np.flatnonzero(self.table._counts.present[mode])
+        shown = [f"{label_text(levels[k])} = {scores[k]:g}" for k in codes[:8]]
+        more = ", ..." * (len(codes) > len(shown))
+        return f"Scores of {self.table.names[mode]}: {', '.join(shown)}{more}."
 
     def resampled(self, n_resamples: int, random_state: Seed) -> ChiSquareResult:
         _check_whole_counts(self.table, self.counts)
@@ -185,8 +229,8 @@ class StratifiedTest:
                 "Move the others to given, or use statistic='pearson'."
             )
         check_frequencies(self.counts.totals[0][self.informative])
-        several = self.informative.sum() > 1
-        return MantelHaenszel(self.margins, names) if several else None
+        needed = self.informative.sum() > (0 if self.ordered else 1)
+        return MantelHaenszel(self.margins, names, self.scores) if needed else None
 
     def _cmh_value(self, cmh: MantelHaenszel) -> float:
         summed = keep_strata(self.counts, self.informative).margin([1, 2]).compact()
@@ -198,19 +242,20 @@ class StratifiedTest:
         # In a single stratum, the CMH statistic is Pearson's times (n - 1) / n.
         return self.terms * (1 - 1 / np.maximum(self.counts.totals[0], 1))
 
-    def _strata(self, dofs: list[int], small: Bools) -> Strata:
+    def _strata(self, small: Bools, notes: tuple[str, ...]) -> Strata:
         table, given = self.table, self.given
         labels, by_mode = label_strata(table, given)
         return Strata(
             group_name(table.names, given),
             labels,
-            describe(table.names, self.groups),
+            self._describe(),
             self.method,
             self._stratum_values(),
-            dofs,
-            independence_dof(table.shape, self.groups),
+            self.dofs,
+            self._nominal_dof(),
             small,
             by_mode=by_mode,
+            notes=notes,
         )
 
 

@@ -112,7 +112,7 @@ def kullback_split(
         hypothesis=f"{total.hypothesis}: the forecast",
         method="information",
         small_expected=small,
-        notes=(CONSERVATIVE_NOTE,),
+        notes=(CONSERVATIVE_NOTE, *total.notes),
     )
     return KullbackSplitResult(first, _remainder(total, first), total)
 
@@ -138,7 +138,7 @@ def _remainder(total: ChiSquareResult, first: ChiSquareResult) -> ChiSquareResul
         hypothesis=f"{total.hypothesis}: the remainder",
         method="information",
         small_expected=total.small_expected,
-        notes=(_LIBERAL_NOTE,),
+        notes=(_LIBERAL_NOTE, *total.notes),
     )
     # Strata that test nothing still dilute the forecast, which can leave a remainder
     # on no degrees of freedom. It is kept, so that the parts add up.

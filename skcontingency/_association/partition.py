@@ -8,10 +8,11 @@ from .._base.estimator import POSITIVE_INTEGER
 from .._core.limits import check_size
 from .._core.text import quote
 from .._typing import Floats
-from ..table._forms import as_table
+from ..table._forms import as_table, check_n_modes
 from ..table._table import ContingencyTable
 from .hypothesis import describe, independence_dof, term_dof
 from .kernels.lancaster import Product, Subset, denoise, partition_terms
+from .notes import table_notes
 from .partition_result import INTERACTION_NOTE, PartitionResult
 from .probabilities import read_probabilities
 from .result import ChiSquareResult, check_finite, chi_square_result
@@ -47,7 +48,8 @@ def chi2_partition(
         Known probabilities of the levels, to use in place of the observed margins: a
         list with one entry per mode, or a dict of some modes. An entry is a sequence
         in the order of the levels, a dict or Series by label, or None. Each mode that
-        has probabilities gets a term of its own, for goodness of fit.
+        has probabilities gets a term of its own, for goodness of fit. A table of a
+        single mode takes its entry as it is, and ``total`` is then that test.
     max_order : int, default=None
         List only the terms of up to this many modes, and pool the others as
         ``remainder``. At most 16,384 terms are listed, which is all of 14 modes.
@@ -72,7 +74,7 @@ def chi2_partition(
     >>> round(result["hair", "eye"].statistic, 2), round(result.total.statistic, 2)
     (138.29, 164.92)
     """
-    table = as_table(table, sample_weight, missing=missing)
+    table = _read_table(table, probabilities, sample_weight, missing)
     return partition("pearson", table, probabilities, max_order)
 
 
@@ -121,8 +123,16 @@ def information_partition(
     >>> round(interaction.statistic, 1), interaction.pvalue
     (-9.3, nan)
     """
-    table = as_table(table, sample_weight, missing=missing)
+    table = _read_table(table, probabilities, sample_weight, missing)
     return partition("information", table, probabilities, max_order)
+
+
+def _read_table(
+    X: Any, probabilities: Any, sample_weight: Any, missing: str
+) -> ContingencyTable:
+    """A single mode will do if there are probabilities to test it against."""
+    min_modes = 2 if probabilities is None else 1
+    return as_table(X, sample_weight, missing=missing, min_modes=min_modes)
 
 
 def partition(
@@ -131,22 +141,12 @@ def partition(
     probabilities: Any = None,
     max_order: int | None = None,
 ) -> PartitionResult:
-    n_modes = len(table.names)
-    max_order = min(max_order or n_modes, n_modes)
-    _check_n_terms(table.names, max_order)
-    model = _Model(statistic, table, read_probabilities(probabilities, table))
-    total = model.total()
-    values = partition_terms(statistic, model.counts, model.product, max_order)
-    terms = {
-        modes: model.term(modes, value)
-        for modes, value in values.items()
-        if len(modes) > 1 or modes[0] in model.known
-    }
-    remainder = _remainder(total, [*terms.values()]) if max_order < n_modes else None
-    return PartitionResult(table.names, total, remainder, terms)
+    known = read_probabilities(probabilities, table)
+    check_n_modes(table, 1 if known else 2)
+    return PartitionResult(*Independence(statistic, table, known).split(max_order))
 
 
-class _Model:
+class Independence:
     """Mutual independence, with each margin known or estimated."""
 
     def __init__(
@@ -159,6 +159,29 @@ class _Model:
         ]
         self.counts = table._counts.select([row > 0 for row in totals])
         self.product = Product([row[row > 0] for row in totals])
+        self.notes = table_notes(table)
+
+    def split(
+        self, max_order: int | None
+    ) -> tuple[
+        tuple[str, ...],
+        ChiSquareResult,
+        ChiSquareResult | None,
+        dict[Subset, ChiSquareResult],
+    ]:
+        """Return the fields of a `PartitionResult`."""
+        names = self.table.names
+        max_order = min(max_order or len(names), len(names))
+        _check_n_terms(names, max_order)
+        total = self.total()
+        values = partition_terms(self.statistic, self.counts, self.product, max_order)
+        terms = {
+            modes: self.term(modes, value)
+            for modes, value in values.items()
+            if len(modes) > 1 or modes[0] in self.known
+        }
+        rest = _remainder(total, [*terms.values()]) if max_order < len(names) else None
+        return names, total, rest, terms
 
     def total(self) -> ChiSquareResult:
         modes = tuple(range(self.counts.ndim))
@@ -169,22 +192,30 @@ class _Model:
             independence_dof(shape, groups) + sum(shape[m] - 1 for m in self.known)
             for shape in (self.counts.shape, self.table.shape)
         )
-        text = describe(self.table.names, groups)
+        names = self.table.names
+        text = describe(names, groups) if len(names) > 1 else f"The fit of {names[0]}"
         text += ", with the given probabilities" * bool(self.known)
-        return self._result(modes, text, value, dof, nominal)
+        return self._result(modes, text, (value, dof, nominal))
 
     def term(self, modes: Subset, value: float) -> ChiSquareResult:
         names = " x ".join(self.table.names[mode] for mode in modes)
         dofs = term_dof(self.counts.shape, modes), term_dof(self.table.shape, modes)
         notes = (INTERACTION_NOTE,) * (len(modes) > 2)
-        return self._result(modes, f"Term {names}", value, *dofs, notes=notes)
+        return self._result(modes, f"Term {names}", (value, *dofs), notes)
 
     def _result(
-        self, modes: Subset, text: str, *values: Any, **details: Any
+        self,
+        modes: Subset,
+        hypothesis: str,
+        values: tuple[float, int, int],
+        notes: tuple[str, ...] = (),
     ) -> ChiSquareResult:
-        details["small_expected"] = self.product.has_small_expected(modes)
         return chi_square_result(
-            *values, hypothesis=text, method=self.statistic, **details
+            *values,
+            hypothesis=hypothesis,
+            method=self.statistic,
+            small_expected=self.product.has_small_expected(modes),
+            notes=(*notes, *self.notes),
         )
 
 
@@ -197,7 +228,7 @@ def _remainder(total: ChiSquareResult, terms: list[ChiSquareResult]) -> ChiSquar
         hypothesis="The terms beyond max_order",
         method=total.method,
         small_expected=total.small_expected,
-        notes=(INTERACTION_NOTE,),
+        notes=(INTERACTION_NOTE, *total.notes),
     )
 
 

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
+from .._base.arguments import read_per_level
 from .._core.text import quote
-from .._typing import Floats, Labels
-from ..table._labels import find_modes, locate, to_label
-from ..table._numbers import first_bad_count, read_numbers
+from .._typing import Floats
+from ..table._labels import find_modes
+from ..table._numbers import first_bad_count
 from ..table._table import ContingencyTable
 
 
@@ -19,6 +21,8 @@ def read_probabilities(
     """Return the probabilities of the levels of each mode that is given some."""
     if probabilities is None:
         return {}
+    if len(table.names) == 1 and _is_of_levels(probabilities):
+        probabilities = [probabilities]
     if isinstance(probabilities, Mapping):
         modes = find_modes(list(probabilities), table.names)
         probabilities = list(probabilities.values())
@@ -36,16 +40,15 @@ def read_probabilities(
     }
 
 
+def _is_of_levels(given: Any) -> bool:
+    """Tell one mode's probabilities from a list or dict that has an entry per mode."""
+    entries = given.values() if isinstance(given, Mapping) else given
+    return all(isinstance(entry, Number) for entry in entries)
+
+
 def _read_mode(given: Any, table: ContingencyTable, mode: int) -> Floats:
     what, levels = f"The probabilities of {table.names[mode]!r}", table.levels[mode]
-    if hasattr(given, "items"):
-        given = _by_label(dict(given.items()), levels, what)
-    values = read_numbers(given, what)
-    if values.shape != (len(levels),):
-        raise ValueError(
-            f"{what} have shape {values.shape}. Give one for each of its "
-            f"{len(levels)} levels: {quote(levels)}."
-        )
+    values = read_per_level(given, levels, what, 0.0)
     if (bad := first_bad_count(values)) is not None:
         raise ValueError(
             f"{what} give {values[bad]:g} to {levels[bad]!r}. Each must be from 0 to 1."
@@ -60,17 +63,3 @@ def _read_mode(given: Any, table: ContingencyTable, mode: int) -> Floats:
             "probability, or leave its records out."
         )
     return values / values.sum()
-
-
-def _by_label(given: dict[Any, Any], levels: Labels, what: str) -> list[Any]:
-    labels = [to_label(label) for label in given]
-    values = [0.0] * len(levels)
-    pairs = zip(labels, locate(labels, levels), given.values(), strict=True)
-    for label, code, value in pairs:
-        if code == len(levels):
-            raise ValueError(
-                f"{what} name {label!r}, but its levels are {quote(levels)}. Correct "
-                "the label, or declare the level in the table."
-            )
-        values[code] = value
-    return values

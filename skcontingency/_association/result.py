@@ -41,7 +41,8 @@ class ChiSquareResult(Tabular):
     strata : mapping of label to ChiSquareResult, or None
         For a conditional test, the result in each stratum. It prints as a table.
     notes : tuple of str
-        Further cautions, printed under the result.
+        Further cautions, printed under the result, such as that the counts are not
+        whole.
     n_resamples : int or None
         The number of random tables behind `pvalue`, if it was resampled.
 
@@ -113,7 +114,14 @@ def results_grid(
     names, tests = zip(*results, strict=True)
     rows = [[name, *row] for name, row in zip(names, result_rows(tests), strict=True)]
     cautions = small_expected_notes(dict(zip(names, tests, strict=True)))
-    return Grid(title, [heading, *RESULT_HEADER], rows, [*cautions, *notes])
+    cautions += dict.fromkeys([*notes, *shared_notes(tests)])
+    return Grid(title, [heading, *RESULT_HEADER], rows, cautions)
+
+
+def shared_notes(results: Iterable[ChiSquareResult]) -> list[str]:
+    """Return the notes that every row of a table of results has."""
+    first, *others = results
+    return [note for note in first.notes if all(note in r.notes for r in others)]
 
 
 def small_expected_notes(results: Mapping[str, ChiSquareResult]) -> list[str]:

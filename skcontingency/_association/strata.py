@@ -54,6 +54,7 @@ class Strata(Tabular, Mapping[Any, ChiSquareResult]):
     pvalues: Floats | None = None
     n_resamples: int | None = None
     by_mode: ByMode = ()
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def _positions(self) -> dict[Any, int]:
@@ -72,6 +73,7 @@ class Strata(Tabular, Mapping[Any, ChiSquareResult]):
             hypothesis=f"{self.hypothesis} where {self.name} is {label_text(label)}",
             method=self.method,
             small_expected=bool(self.small_expected[number]),
+            notes=self.notes,
             n_resamples=self.n_resamples,
         )
         if self.pvalues is None:

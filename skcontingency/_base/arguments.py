@@ -1,15 +1,86 @@
 """The checks of arguments that the statistical functions share."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+from sklearn.utils import check_scalar
+
+from .._core.text import quote
 from .._sklearn import StrOptions, validate_params
+from .._typing import Floats, Labels
+from ..table._labels import find_modes, locate, to_label
+from ..table._numbers import read_numbers
 from ..table._records import MISSING_RULES
+from ..table._table import ContingencyTable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+ORDERED = [str, Integral, Iterable, None]
 
 
 def validated(**constraints: list[Any]) -> Callable[[Function], Function]:
     """Check the given parameters of a function, and its `missing`."""
     constraints["missing"] = [StrOptions(set(MISSING_RULES))]
     return validate_params(constraints, prefer_skip_nested_validation=True)
+
+
+class ConfidenceInterval(NamedTuple):
+    """The two ends of an interval, or of each of an array of intervals."""
+
+    low: Any
+    high: Any
+
+
+def upper_quantile(confidence_level: float) -> float:
+    """Return the probability below the upper end of a two-sided interval."""
+    if not 0 < check_scalar(confidence_level, "confidence_level", Real) < 1:
+        raise ValueError(
+            f"confidence_level must lie between 0 and 1, as 0.95 does, got "
+            f"{confidence_level!r}."
+        )
+    return (1 + confidence_level) / 2
+
+
+def read_per_level(given: Any, levels: Labels, what: str, absent: float) -> Floats:
+    """Read a number for each level: in their order, or by label in a dict or Series."""
+    if hasattr(given, "items"):
+        by_label, given = dict(given.items()), [absent] * len(levels)
+        labels = [to_label(label) for label in by_label]
+        codes = locate(labels, levels)
+        for label, code, value in zip(labels, codes, by_label.values(), strict=True):
+            if code == len(levels):
+                raise ValueError(
+                    f"{what} name {label!r}, but its levels are {quote(levels)}. "
+                    "Correct the label, or declare the level in the table."
+                )
+            given[code] = value
+    values = read_numbers(given, what)
+    if values.shape != (len(levels),):
+        raise ValueError(
+            f"{what} have shape {values.shape}. Give one for each of its "
+            f"{len(levels)} levels: {quote(levels)}."
+        )
+    return values
+
+
+def read_scores(ordered: Any, table: ContingencyTable) -> dict[int, Floats]:
+    """Return the scores of the levels of each ordered mode: 1, 2, ... or as given."""
+    modes = find_modes(() if ordered is None else ordered, table.names)
+    given = ordered.values() if isinstance(ordered, Mapping) else [None] * len(modes)
+    found = {}
+    for mode, scores in zip(modes, given, strict=True):
+        what, levels = f"The scores of {table.names[mode]!r}", table.levels[mode]
+        if scores is None:
+            scores = [np.nan if x is None else k for k, x in enumerate(levels, start=1)]
+        scores = read_per_level(scores, levels, what, np.nan)
+        present = table._counts.present[mode]
+        for code in np.flatnonzero(present & ~np.isfinite(scores)):
+            raise ValueError(
+                f"{what} leave out {levels[code]!r}, which occurs. Give it a finite "
+                "score in ordered={mode: scores}"
+                + (", or use missing='drop'." if levels[code] is None else ".")
+            )
+        found[mode] = np.nan_to_num(scores, posinf=0, neginf=0)
+    return found

@@ -1,6 +1,8 @@
 """Dense textbook formulas, and tables to try them on."""
 
+import json
 from functools import reduce
+from pathlib import Path
 
 import numpy as np
 
@@ -31,3 +33,12 @@ def random_counts(shape, density, seed=0):
 
 def table_of(counts):
     return ContingencyTable.from_array(np.asarray(counts))
+
+
+def r_cases():
+    """Return R's values by name, each with its table: see r_inference.R."""
+    text = Path(__file__).with_name("r_inference.json").read_text()
+    return {
+        name: case | {"table": table_of(np.reshape(case["counts"], case["shape"]))}
+        for name, case in json.loads(text)["tables"].items()
+    }

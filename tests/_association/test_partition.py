@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import chisquare
+from scipy.stats import chisquare, power_divergence
 
 from skcontingency import ContingencyTable
 from skcontingency.datasets import load_flies, load_producers, load_titanic
@@ -141,3 +141,26 @@ def test_indexing_and_display():
     assert "NoInteractionFit" in repr(result)
     marked = ContingencyTable.from_array([[1, 2], [3, 5]], names=["<b>", "c"])
     assert "&lt;b&gt; x c" in chi2_partition(marked)._repr_html_()
+
+
+@pytest.mark.parametrize("case", naive.r_cases().values(), ids=naive.r_cases())
+def test_goodness_of_fit_of_one_mode(case):
+    table = case["table"].margin(0)
+    p = np.arange(1, table.shape[0] + 1) / np.arange(table.shape[0] + 1).sum()
+    by_label = dict(reversed(list(enumerate(p))))
+    for given in (p, list(p), [p], by_label, pd.Series(by_label), {"x0": by_label}):
+        result = chi2_partition(table, given)
+        assert result.total.statistic == pytest.approx(case["fit_to_ranks"])
+        assert result.total.dof == result["x0"].dof == len(p) - 1
+    expected = power_divergence(table.to_array(), p * table.total, lambda_=0)
+    total = information_partition(table, p).total
+    assert (total.statistic, total.pvalue) == pytest.approx(expected)
+
+
+def test_one_column_needs_probabilities_which_may_cover_an_empty_level():
+    X = pd.DataFrame({"die": pd.Categorical(list("aab"), list("abc"))})
+    total = chi2_partition(X, [1 / 3] * 3).total
+    assert (total.statistic, total.dof) == (pytest.approx(2), 2)
+    for probabilities in (None, [None]):
+        with pytest.raises(ValueError, match="at least 2 modes"):
+            chi2_partition(X, probabilities)

@@ -3,12 +3,14 @@
 References: Lancaster (1951), JRSS B 13; Dequier (1973), chapters II and IV.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
 
 from ..._core.counts import Counts
+from ..._core.divergence import empty_expectation, pearson_terms
 from ..._typing import Floats
 from .independence import dense_expected, small_expected, stratum_statistics
 from .strata import one_stratum
@@ -45,6 +47,41 @@ class Product:
             along = np.moveaxis(residual, axis, -1)
             along -= along.sum(axis=-1, keepdims=True) * shares
         return float(np.vdot(residual, residual / expected))
+
+
+class ResponseProduct(Product):
+    """The same counts in Marcotorchino's metric, where a response has unit masses.
+
+    With r the response, of I levels, the numerator of the index in a margin S is
+
+        sum (f_S - q_S)² / q_(S less r)    if S holds r,
+        sum (f_S - q_S)² / (I q_S)         otherwise,
+
+    and the denominator 1 - sum f_r². `divergence` is the numerator times `scale`, which
+    is (N - 1)(I - 1) / denominator. Reference: Lombardo, Carlier and D'Ambra (1996).
+    """
+
+    def __init__(self, totals: Sequence[Floats], response: int) -> None:
+        super().__init__(totals)
+        self._response, self._total = response, (n := float(totals[response].sum()))
+        self._shares = [row / n for row in totals]
+        own = self._shares[response]
+        self.denominator = float(own @ (n - totals[response])) / n
+        # Shares in place of counts have no test, but they have an index.
+        weight = (n - 1 if n > 1.5 else n) * (len(own) - 1)
+        self.scale = weight / self.denominator if self.denominator else 0.0
+
+    def divergence(self, statistic: str, modes: Subset, margin: Counts) -> float:
+        own = self._shares[self._response]
+        if self._response not in modes:
+            inertia = super().divergence("pearson", modes, margin) / self._total
+            return self.scale * inertia / len(own)
+        codes, counts = margin.cells
+        q = math.prod(self._shares[m][k] for m, k in zip(modes, codes, strict=True))
+        weights = own[codes[modes.index(self._response)]]
+        empty = empty_expectation(weights * q, float(own @ own), margin.size)
+        terms = pearson_terms(counts / self._total, np.asarray(q))
+        return self.scale * (float(weights @ terms) + empty) * (len(modes) > 1)
 
 
 def partition_terms(

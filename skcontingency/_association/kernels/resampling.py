@@ -8,7 +8,7 @@ import numpy as np
 from ..._core.counts import Counts
 from ..._core.grouping import codes_among
 from ..._typing import Floats, Ints
-from .cmh import QuadraticForm
+from .cmh import QuadraticForm, score_statistics
 from .independence import stratum_statistics
 from .strata import is_informative, n_levels
 
@@ -39,7 +39,8 @@ class Resampler:
 
     def _stratum(self, number: int) -> tuple[list[Ints], list[Ints]]:
         """Return, for each mode, the levels present in a stratum and their totals."""
-        levels, totals = [], []
+        levels: list[Ints] = []
+        totals: list[Ints] = []
         for starts, all_levels, all_totals in self._modes:
             inside = slice(starts[number], starts[number + 1])
             levels.append(all_levels[inside])
@@ -67,16 +68,30 @@ class Resampler:
             for number in np.flatnonzero(self._informative).tolist():
                 levels, totals = self._stratum(number)
                 tables = random_tables(totals, size, rng)
-                margins = [Counts.from_dense(np.tile(t, (size, 1))) for t in totals]
-                values = stratum_statistics(statistic, tables, margins)
+                values = _statistics(statistic, tables, levels, totals, cmh)
                 n_large_in[number] += _n_as_large(values, observed[1][number])
                 whole += values
                 if cmh:
                     summed[:, levels[0][:, np.newaxis], levels[1]] += tables.to_dense()
-            whole = cmh(summed - cmh.expected) if cmh else whole
-            n_large += _n_as_large(whole, observed[0])
+            values = cmh(summed - cmh.expected) if cmh else whole
+            n_large += _n_as_large(values, observed[0])
         # The observed table counts as one more draw, which keeps the level exact.
         return (1 + n_large) / (1 + n_resamples), (1 + n_large_in) / (1 + n_resamples)
+
+
+def _statistics(
+    statistic: str,
+    tables: Counts,
+    levels: list[Ints],
+    totals: list[Ints],
+    cmh: QuadraticForm | None,
+) -> Floats:
+    """Return the statistic of each random table of one stratum."""
+    if cmh and any(u is not None for u in cmh.scores):
+        pairs = zip(cmh.scores, levels, strict=True)
+        return score_statistics(tables, [u if u is None else u[k] for u, k in pairs])[0]
+    margins = [Counts.from_dense(np.tile(row, (tables.shape[0], 1))) for row in totals]
+    return stratum_statistics(statistic, tables, margins)
 
 
 def random_tables(

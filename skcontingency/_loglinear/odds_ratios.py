@@ -1,0 +1,268 @@
+"""Odds ratios by stratum, the ratio that they share, and the test that they do."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress, islice
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._association.kernels.strata import (
+    is_informative,
+    keep_strata,
+    stratify,
+    stratum_margins,
+)
+from .._association.notes import table_notes
+from .._association.result import (
+    SMALL_EXPECTED_NOTE,
+    ChiSquareResult,
+    chi_square_result,
+)
+from .._association.strata import ByMode, label_strata
+from .._base.arguments import ConfidenceInterval, upper_quantile, validated
+from .._core.counts import Counts
+from .._core.frames import Coded, join_columns
+from .._core.limits import check_dense_size
+from .._core.report import Grid, Tabular, format_number, format_pvalue
+from .._core.text import label_text
+from .._typing import Floats, Labels, Mode
+from ..table._forms import as_table
+from ..table._labels import find_mode, find_modes
+from ..table._table import ContingencyTable
+from .kernels.odds import LocalOdds
+from .no_interaction import NoInteractionFit
+
+_MAX_CELLS = 2**22
+_PRINTED_ROWS = 60
+_ZERO_NOTE = (
+    "Nothing is added to an empty cell: its ratio is 0, inf, or blank if undetermined."
+)
+
+
+def _exp(logs: Any) -> Floats:
+    """Tiny fractional counts can put the end of an interval beyond floating point."""
+    with np.errstate(over="ignore"):
+        return np.exp(logs)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class OddsRatioResult(Tabular):
+    """What `odds_ratios` returns, which lists its attributes."""
+
+    names: tuple[str, str]
+    levels: tuple[Labels, Labels]
+    given: tuple[str, ...]
+    strata: Labels
+    _by_mode: ByMode
+    _tables: Floats  # strata by rows by columns
+    _input_notes: tuple[str, ...]
+
+    @cached_property
+    def _each(self) -> LocalOdds:
+        return LocalOdds(self._tables, pooled=False)
+
+    @cached_property
+    def _pooled(self) -> LocalOdds:
+        return LocalOdds(self._tables, pooled=True)
+
+    def _shaped(self, values: Floats) -> Any:
+        """Return a copy, with one number in place of the one ratio of a 2 x 2 table."""
+        values = values[..., 0, 0] if self._tables.shape[1:] == (2, 2) else values
+        return values.copy() if values.ndim else float(values)
+
+    @property
+    def log_odds(self) -> Floats:
+        return self._shaped(self._each.log)
+
+    @property
+    def standard_errors(self) -> Floats:
+        return self._shaped(self._each.standard_error)
+
+    @property
+    def common(self) -> Any:
+        return self._shaped(_exp(self._pooled.log))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        constant = (
+            f"There is no ratio, since {name} has a single level."
+            for name, levels in zip(self.names, self.levels, strict=True)
+            if len(levels) == 1
+        )
+        return (*constant, *[_ZERO_NOTE] * (not self._tables.all()), *self._input_notes)
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+        """Return ``(low, high)`` for `log_odds`, on its scale and in its shape."""
+        ends = self._each.interval(ndtri(upper_quantile(confidence_level)))
+        return ConfidenceInterval(*map(self._shaped, ends))
+
+    def common_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+        """Return ``(low, high)`` for `common`, which is a ratio and not its log."""
+        ends = self._pooled.interval(ndtri(upper_quantile(confidence_level)))
+        return ConfidenceInterval(*map(self._shaped, _exp(ends)))
+
+    @cached_property
+    def homogeneity(self) -> ChiSquareResult:
+        counts = Counts.from_dense(self._tables)
+        nominal = (counts.shape[0] - 1) * self._pooled.log.size
+        informative = is_informative(stratum_margins(counts))
+        test = chi_square_result(0, 0, 0)
+        if informative.sum() > 1:
+            counts = keep_strata(counts, informative).compact()
+            levels = (tuple(range(length)) for length in counts.shape)
+            table = ContingencyTable._of(counts, ("stratum", "a", "b"), levels)
+            test = NoInteractionFit().fit(table).test()
+        return replace(
+            test,
+            dof_nominal=nominal,
+            hypothesis=f"The same odds ratios of {' and '.join(self.names)} in every "
+            "stratum",
+            notes=tuple(dict.fromkeys(test.notes + self._input_notes)),
+        )
+
+    def _columns(self) -> dict[str, Any]:
+        strata, *pair = np.indices(self._each.log.shape).reshape(3, -1)
+        labels = {name: Coded(x, codes[strata]) for name, x, codes in self._by_mode}
+        if len(self.given) == 1:
+            labels = {self.given[0]: Coded(self.strata, strata)}
+        against = {}
+        for name, levels, codes in zip(self.names, self.levels, pair, strict=True):
+            labels[name] = Coded(levels, codes)
+            against[f"{name}_against"] = Coded(levels, codes + 1)
+        low, high = _exp(self.confidence_interval()).reshape(2, -1)
+        return join_columns(
+            join_columns(labels, **against),
+            odds_ratio=_exp(self.log_odds).ravel(),
+            low=low,
+            high=high,
+            log_odds=self.log_odds.ravel(),
+            standard_error=self.standard_errors.ravel(),
+        )
+
+    def _grid(self) -> Grid:
+        header = [*self.names, "odds_ratio", "low", "high"]
+        each, z = self._each, ndtri(0.975)
+        rows = self._rows(each.log, *each.interval(z), strata=self.strata)
+        hidden = each.log.size - len(rows)
+        notes = [f"... and {hidden:,} more, which to_frame() lists."] * (hidden > 0)
+        title = f"Odds ratios of {' and '.join(self.names)}, with 95% intervals"
+        if not self.given:
+            return Grid(title, header, [row[1:] for row in rows], [*notes, *self.notes])
+        shared = np.array([self._pooled.log, *self._pooled.interval(z)])
+        rows += self._rows(*shared[:, np.newaxis], strata=["(common)"])
+        test = self.homogeneity
+        value, pvalue = format_number(test.statistic), format_pvalue(test.pvalue)
+        notes.append(f"Homogeneity: chi-square {value}, dof {test.dof}, p {pvalue}.")
+        notes += [SMALL_EXPECTED_NOTE] * test.small_expected
+        notes += dict.fromkeys(self.notes + test.notes)
+        return Grid(title, [":".join(self.given), *header], rows, notes)
+
+    def _rows(self, *logs: Floats, strata: Sequence[Any]) -> list[list[Any]]:
+        """Return the first few ratios, each with the two levels of a and of b."""
+        rows = []
+        for k, i, j in islice(np.ndindex(logs[0].shape), _PRINTED_ROWS):
+            pairs = self.levels[0][i : i + 2], self.levels[1][j : j + 2]
+            texts = (" / ".join(map(label_text, pair)) for pair in pairs)
+            values = _exp([log[k, i, j] for log in logs])
+            rows.append([label_text(strata[k]), *texts, *values])
+        return rows
+
+
+@validated()
+def odds_ratios(
+    table: Any,
+    a: Mode,
+    b: Mode,
+    given: Mode | Sequence[Mode] = (),
+    *,
+    sample_weight: Any = None,
+    missing: str = "level",
+) -> OddsRatioResult:
+    """Estimate the odds ratio of two modes in each stratum, and the one they share.
+
+    The ratio of a 2 x 2 table is ``n11 n22 / (n12 n21)``: above 1 when the first levels
+    go together. A larger table has a *local* ratio for each two adjacent rows and two
+    adjacent columns, among the levels that occur.
+
+    Nothing is added to an empty cell. The ratio is then 0 or infinite, its standard
+    error infinite, and the other end of its interval a score limit. If a whole row or
+    column of the four cells is empty, all are NaN.
+
+    Parameters
+    ----------
+    table : ContingencyTable, records of shape (n_records, n_modes), or stack
+        A stack is an array of counts with three or more dimensions.
+    a, b : mode
+        The two modes, by name or position.
+    given : mode or sequence of modes, default=()
+        The modes whose combinations are the strata. Others are summed out.
+    sample_weight : array-like of shape (n_records,) or str, default=None
+        Each record's frequency, or the name of the column that holds it.
+    missing : {"level", "drop", "error"}, default="level"
+        Whether a missing value, in any column, is a level, removes its record, or is
+        refused.
+
+    Returns
+    -------
+    result : object
+        It prints as a table, and has ``to_frame()`` and these:
+
+        log_odds, standard_errors : ndarray of shape (n_strata,)
+            Beyond 2 x 2, of shape (n_strata, I - 1, J - 1). With no `given`, there is
+            one stratum.
+        confidence_interval(confidence_level=0.95) : (low, high)
+            Wald's interval for `log_odds`.
+        common : float, or ndarray of shape (I - 1, J - 1)
+            Mantel and Haenszel's odds ratio, not its logarithm.
+        common_interval(confidence_level=0.95) : (low, high)
+            Its interval, which holds for many small strata too.
+        homogeneity : ChiSquareResult
+            Pearson's test that every stratum has the same ratios. For 2 x 2 tables it
+            is Breslow and Day's, at the maximum-likelihood ratio.
+        names, levels, given, strata, notes : tuple
+            The names and levels of `a` and `b`, the names of the given modes, the label
+            of each stratum, and the cautions that are printed.
+
+    See Also
+    --------
+    independence_test : With ``statistic="cmh"``, the test that the common ratio is 1.
+    scipy.stats.contingency.odds_ratio : The exact interval of one 2 x 2 table.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_ucb_admissions
+    >>> from skcontingency.stats import odds_ratios
+    >>> result = odds_ratios(load_ucb_admissions(), "admit", "gender", given="dept")
+    >>> result.log_odds.round(2)
+    array([-1.05, -0.22,  0.12, -0.08,  0.2 , -0.19])
+    >>> round(result.common, 3), round(result.homogeneity.pvalue, 3)
+    (0.905, 0.002)
+    """
+    table = as_table(table, sample_weight, missing=missing)
+    pair = find_mode(a, table.names), find_mode(b, table.names)
+    strata = find_modes(() if given is None else given, table.names)
+    find_modes([*pair, *strata], table.names)
+    names = table.names[pair[0]], table.names[pair[1]]
+    present = [table._counts.present[mode] for mode in pair]
+    rows, columns = (
+        tuple(compress(table.levels[mode], kept))
+        for mode, kept in zip(pair, present, strict=True)
+    )
+    counts = stratify(table._counts, [pair[:1], pair[1:]], strata)
+    counts = counts.select([np.ones(counts.shape[0], bool), *present])
+    cure = "Pool the rare levels, or give fewer strata."
+    what = "The table of odds ratios"
+    check_dense_size(("strata", *names), counts.shape, _MAX_CELLS, what, cure)
+    return OddsRatioResult(
+        names,
+        (rows, columns),
+        tuple(table.names[mode] for mode in strata),
+        *(label_strata(table, strata) if strata else (((),), ())),
+        counts.to_dense().copy(),
+        table_notes(table, strata),
+    )
