@@ -1,0 +1,174 @@
+"""The indicators of the terms' levels, and a solver for equations in them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..._core.counts import reciprocal
+from ..._core.grouping import blocks, group_cells
+from ..._typing import Floats, Ints
+
+Operator = Callable[[Floats], Floats]
+
+# The shortest terms, up to this many levels in all, are inverted together.
+_SHORT_LEVELS = 400
+_DENSE_CELLS = 2**21
+_MAX_STEPS = 5000
+
+
+class Indicators:
+    """Z, with a column for the mean, for each covariate, then for each level."""
+
+    def __init__(
+        self,
+        codes: Sequence[Ints] | Ints,
+        sizes: Sequence[int],
+        covariates: Floats | None = None,
+    ) -> None:
+        self.sizes = np.array(sizes, dtype=np.intp)
+        self.n_fixed = 1 + (0 if covariates is None else covariates.shape[1])
+        self.starts = self.n_fixed + np.cumsum([0, *sizes])
+        n_rows = len(codes[0]) if covariates is None else len(covariates)
+        width = self.n_fixed + len(sizes)
+        kind = np.int32 if max(n_rows * width, self.starts[-1]) < 2**31 else np.int64
+        columns = np.empty((width, n_rows), dtype=kind)
+        columns[: self.n_fixed] = np.arange(self.n_fixed)[:, None]
+        for term, column in enumerate(codes):
+            columns[self.n_fixed + term] = column + self.starts[term]
+        values = np.ones((n_rows, width))
+        if covariates is not None:
+            values[:, 1 : self.n_fixed] = covariates
+        ends = np.arange(n_rows + 1, dtype=kind) * width
+        self.matrix = sparse.csr_array(
+            (values.ravel(), columns.T.ravel(), ends), (n_rows, self.starts[-1])
+        )
+
+    def spread(self, by_term: Floats, fixed: float = 0) -> Floats:
+        """Repeat each term's value over its levels."""
+        return np.repeat([fixed, *by_term], [self.n_fixed, *self.sizes])
+
+    def by_term(self, values: Floats) -> Floats:
+        """Sum values over each term's levels."""
+        return np.add.reduceat(values, self.starts[:-1])
+
+    def split(self, solution: Floats) -> list[Floats]:
+        """Return the mean's row, the covariates' rows, then each term's."""
+        return np.split(solution, [1, *self.starts[:-1]])
+
+
+class Tables:
+    """The part of Z'WZ that is cheap to invert.
+
+    `short` lists the columns of the mean, the covariates and the shortest terms, and
+    `longest` those of the longest other term. `gram` crosses the first with themselves,
+    and `cross` with the second. Any other term is alone, and has only its `counts`.
+    """
+
+    def __init__(self, design: Indicators, weights: Floats) -> None:
+        self.design, self.weights = design, weights
+        matrix, sizes = design.matrix, design.sizes
+        self.counts = matrix.T @ weights
+        # Terms of equal length go together, so that their order does not matter.
+        short = (sizes * (sizes <= sizes[:, None])).sum(axis=1) <= _SHORT_LEVELS
+        longest = ~short & (sizes == sizes.max(initial=0))
+        longest &= longest.cumsum() == 1
+        self.is_alone = ~(short | longest)
+        self.short = np.flatnonzero(design.spread(short, 1))
+        self.longest = np.flatnonzero(design.spread(longest))
+        columns, n_short = np.append(self.short, self.longest), len(self.short)
+        if self.is_alone.any():
+            matrix, columns = matrix[:, columns], np.arange(len(columns))
+        weighted = matrix.T.tocsr()[columns[:n_short]]
+        weighted.data *= weights[weighted.indices]
+        product = (weighted @ matrix)[:, columns]
+        self.gram, cross = product[:, :n_short].toarray(), product[:, n_short:]
+        is_small = n_short * len(self.longest) < _DENSE_CELLS
+        self.cross = cross.toarray() if is_small else cross.tocsc()
+
+
+class Sweep:
+    """The inverse of Z'WZ + L, as if each term that is alone met no other.
+
+    With D the longest term's diagonal, eliminating that term leaves only
+    gram + L - cross D^-1 cross' to invert.
+    """
+
+    def __init__(self, tables: Tables, shrinkage: Floats) -> None:
+        self._tables = tables
+        self.ridge = tables.design.spread(shrinkage)
+        self._diagonal = reciprocal(tables.counts + self.ridge)
+        absorbed = tables.cross * self._diagonal[tables.longest]
+        self._absorbed = absorbed.tocsc() if sparse.issparse(absorbed) else absorbed
+        # The slight excess keeps it definite where terms or covariates are aliased.
+        excess = 1e-13 * tables.gram.diagonal() + self.ridge[tables.short]
+        reduced = np.asarray(tables.gram - self._absorbed @ tables.cross.T)
+        self._inverse = _invert(reduced + np.diag(np.where(excess, excess, 1)))
+
+    def __call__(self, sums: Floats) -> Floats:
+        short, longest = self._tables.short, self._tables.longest
+        effects = sums * self._diagonal[:, None]
+        effects[short] = self._inverse @ (sums[short] - self._absorbed @ sums[longest])
+        effects[longest] -= self._absorbed.T @ effects[short]
+        return effects
+
+    def dof(self) -> Floats:
+        """Return, for each level, 1 - shrinkage * its diagonal entry of the inverse.
+
+        In a term that is alone, this is n / (n + shrinkage), less the mean's part.
+        """
+        tables, design = self._tables, self._tables.design
+        dof = tables.counts * self._diagonal
+        dof -= dof**2 * design.spread(tables.is_alone / design.by_term(dof))
+        short, longest = tables.short, tables.longest
+        dof[short] = 1 - self.ridge[short] * self._inverse.diagonal()
+        for block in blocks(len(longest), len(short)):
+            absorbed = self._absorbed[:, block].T
+            shared = (absorbed * (absorbed @ self._inverse)).sum(axis=1)
+            dof[longest[block]] -= self.ridge[longest[block]] * shared
+        return dof
+
+
+def _invert(matrix: Floats) -> Floats:
+    factor, failed = linalg.lapack.dpotrf(matrix, lower=True)
+    if failed:
+        return linalg.pinvh(matrix)
+    lower = linalg.lapack.dpotri(factor, lower=True)[0]
+    return lower + np.tril(lower, -1).T
+
+
+def record_weight(
+    codes: Sequence[Ints] | Ints, sizes: Sequence[int], y: Floats, weights: Floats
+) -> float:
+    """Return 1, or less if the weights count fewer records than distinct rows.
+
+    Such weights, as when they add up to 1, are shares of the records.
+    """
+    if weights.sum() >= len(weights):
+        return 1.0
+    values, ranks = np.unique(y, axis=0, return_inverse=True)
+    _, rows = group_cells(np.vstack([*codes, ranks.ravel()]), [*sizes, len(values)])
+    return min(1.0, float(weights.sum()) / len(rows))
+
+
+def conjugate_gradients(
+    multiply: Operator, sweep: Operator, right: Floats, start: Floats, enough: float
+) -> tuple[Floats, bool]:
+    """Solve, until one more sweep would gain no more than `enough` in sum of squares.
+
+    SciPy's stops on the plain residual, in which the rare levels count for nothing.
+    """
+    solution = start.copy()
+    residual = right - multiply(start) if start.any() else right.copy()
+    direction, last = np.zeros_like(right), np.inf
+    for _ in range(_MAX_STEPS):
+        swept = sweep(residual)
+        if (gain := float(np.vdot(residual, swept))) <= enough:
+            return solution, True
+        direction = swept + gain / last * direction
+        change, last = multiply(direction), gain
+        if (curvature := np.vdot(direction, change)) <= 0:
+            return solution, True  # only rounding is left
+        solution += gain / curvature * direction
+        residual -= gain / curvature * change
+    return solution, False

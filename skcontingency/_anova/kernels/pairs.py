@@ -1,0 +1,97 @@
+"""Choose the pairs of columns that predict what the main effects leave.
+
+In a cell of n residuals r with sum s, a record is predicted from the others by
+(s - r) / d, where d = n - 1 + shrinkage. With q the sum of r^2, the squared error then
+falls by 2 (s^2 - q) / d - ((n - 2) s^2 + q) / d^2. A pair's gain adds this over its
+cells, at the best shrinkage: leave-one-out, with no refit and no random folds.
+"""
+
+import heapq
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from ..._core.grouping import cell_keys, group_cells
+from ..._typing import Floats, Ints
+
+Pair = tuple[int, ...]
+
+MAX_COLUMNS = 50
+MAX_PAIRS = 24
+_MAX_RESPONSES = 8
+_SHRINKAGES = 2.0 ** np.arange(-2, 17)
+# Whatever the sample, a pair must explain this share of what the main effects leave.
+_LEAST_SHARE = 5e-4
+
+
+class Residuals:
+    """What is left to predict, as the pairs are swept out one by one.
+
+    `residuals` has a column for each response, and the weights count records.
+    """
+
+    def __init__(
+        self, codes: Ints, sizes: Sequence[int], residuals: Floats, weights: Floats
+    ) -> None:
+        self._codes, self._sizes, self._weights = codes, sizes, weights
+        residuals = residuals / (np.abs(residuals).max() or 1)
+        covariance = (residuals.T * weights) @ residuals / weights.sum()
+        variances, axes = np.linalg.eigh(covariance)
+        self._variances = variances[-_MAX_RESPONSES:]
+        self._values = axes[:, -_MAX_RESPONSES:].T @ residuals.T
+        # A row that weighs less than a record is left out whole.
+        self._own = np.minimum(weights, 1)
+        self._mean_own = float(np.average(self._own, weights=weights))
+        self._weigh()
+
+    def _weigh(self) -> None:
+        self._weighted = self._values * self._weights
+        self._squares = (self._weighted * self._values).sum(axis=0) * self._own
+
+    def _cells(self, pair: Pair) -> Ints:
+        codes, shape = self._codes[list(pair)], [self._sizes[c] for c in pair]
+        keys, bound = cell_keys(codes, shape)
+        return keys if bound <= 4 * len(keys) else group_cells(codes, shape)[0]
+
+    def gain(self, pair: Pair) -> tuple[float, float]:
+        """Return the fall in the squared error, and the shrinkage that gives it."""
+        cells, own = self._cells(pair), self._mean_own
+        counts = np.bincount(cells, self._weights)
+        shared = np.flatnonzero(counts > own)
+        n, q = counts[shared], np.bincount(cells, self._squares)[shared]
+        s2 = sum(np.bincount(cells, row)[shared] ** 2 for row in self._weighted)
+        shares = 1 / (n - own + _SHRINKAGES[:, None])
+        gains = 2 * shares @ (s2 - q) - shares**2 @ ((n - 2 * own) * s2 + own * q)
+        if not gains.max() > 0:
+            return 0.0, float(_SHRINKAGES[-1])
+        return float(gains.max()), float(_SHRINKAGES[gains.argmax()])
+
+    def sweep(self, pair: Pair) -> float:
+        """Take out the pair's shrunken effects, and return their shrinkage."""
+        cells, shrinkage = self._cells(pair), self.gain(pair)[1]
+        totals = np.bincount(cells, self._weights) + shrinkage
+        for values, weighted in zip(self._values, self._weighted, strict=True):
+            values -= (np.bincount(cells, weighted) / totals)[cells]
+        self._weigh()
+        return shrinkage
+
+    def choose(self, columns: Sequence[int]) -> dict[Pair, float]:
+        """Take the best pair of `columns` while its gain beats the best of chance.
+
+        Returns each pair's shrinkage. Gains seldom rise as other pairs are taken, so
+        only the leader's is computed again.
+        """
+        queue = [(-self.gain(pair)[0], pair) for pair in combinations(columns, 2)]
+        heapq.heapify(queue)
+        chance = 2 * np.log(10 * max(len(queue), 1)) * np.linalg.norm(self._variances)
+        least = max(chance, _LEAST_SHARE * self._squares.sum())
+        chosen: dict[Pair, float] = {}
+        while queue and len(chosen) < MAX_PAIRS and -queue[0][0] > least:
+            _, pair = heapq.heappop(queue)
+            gain = self.gain(pair)[0]
+            if gain > least and (not queue or gain >= -queue[0][0]):
+                chosen[pair] = self.sweep(pair)
+            else:
+                heapq.heappush(queue, (-gain, pair))
+        return chosen

@@ -1,0 +1,158 @@
+"""Shrunken sweeps: ridge regression on the indicators of the terms' levels.
+
+With Z the indicators, W the weights and L each term's shrinkage on its levels, the
+effects solve (Z'WZ + L) u = Z'Wy. A sweep, sum / (n + shrinkage), inverts the diagonal.
+Here sweeps precondition conjugate gradients.
+
+References: Henderson (1975), Biometrics 31; Schall (1991), Biometrika 78.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._typing import Floats, Ints
+from .indicators import Indicators, Sweep, Tables, conjugate_gradients, record_weight
+
+_MAX_UPDATES = 100
+# An estimated shrinkage stays between these multiples of the mean count per level.
+_LEAST, _MOST = 1e-7, 1e4
+
+
+@dataclass(frozen=True)
+class Shrunken:
+    """A fit. With several responses, all but `shrinkage` have them as a last axis."""
+
+    intercept: Floats
+    slopes: Floats
+    effects: list[Floats]
+    shrinkage: Floats
+    converged: bool
+
+    def parts(self, codes: Sequence[Ints] | Ints) -> list[Floats]:
+        """Look up each term's effect in each row."""
+        return [e.take(c, axis=0) for e, c in zip(self.effects, codes, strict=True)]
+
+
+def fit_shrunken(
+    codes: Sequence[Ints] | Ints,
+    sizes: Sequence[int],
+    y: Floats,
+    weights: Floats,
+    shrinkage: float | Sequence[float] | Floats | str = "auto",
+    covariates: Floats | None = None,
+    tol: float = 1e-12,
+) -> Shrunken:
+    """Minimise sum w (y - fitted)^2 + sum_t shrinkage_t |effects_t|^2.
+
+    The mean and the covariates are not penalised, and an empty level has no effect. The
+    columns of a two-dimensional `y` share the shrinkage, which must be positive.
+    """
+    shares = weights / weights.sum()
+    mean = y[0] + shares @ (y - y[0])
+    scale = np.abs(y - mean).max() or 1.0
+    centre: Floats = np.zeros(0)
+    if covariates is not None:
+        centre = covariates[0] + shares @ (covariates - covariates[0])
+        covariates = covariates - centre
+    design = Indicators(codes, sizes, covariates)
+    tables = Tables(design, weights)
+    centred = ((y - mean) / scale).reshape(len(y), -1)
+    equations = _Equations(tables, centred)
+    if isinstance(shrinkage, str):
+        shrinkage = equations.estimate(record_weight(codes, sizes, y, weights))
+    used = np.full(len(sizes), shrinkage, dtype=float)
+    converged = equations.solve(Sweep(tables, used), tol)
+    solution = equations.centred().reshape(-1, *y.shape[1:]) * scale
+    constant, slopes, *effects = design.split(solution)
+    intercept = mean + constant[0] - centre @ slopes
+    return Shrunken(intercept, slopes, effects, used, converged)
+
+
+class _Equations:
+    """The normal equations of a centred `y`, and their latest solution."""
+
+    def __init__(self, tables: Tables, y: Floats) -> None:
+        self._tables, self._design = tables, tables.design
+        self._weights = tables.weights[:, None]
+        self._right = self._design.matrix.T @ (y * self._weights)
+        self._sum_sq = float(np.vdot(y, y * self._weights))
+        self._solution = np.zeros_like(self._right)
+
+    def solve(self, sweep: Sweep, tol: float) -> bool:
+        def multiply(effects: Floats) -> Floats:
+            fitted = self._design.matrix @ effects
+            fitted *= self._weights
+            return self._design.matrix.T @ fitted + sweep.ridge[:, None] * effects
+
+        self._solution, converged = conjugate_gradients(
+            multiply, sweep, self._right, self._solution, tol**2 * self._sum_sq
+        )
+        return converged
+
+    def centred(self) -> Floats:
+        """Each term's effects add up to 0, which a slight shrinkage barely enforces."""
+        solution = self._solution.copy()
+        parts = map(self._design.split, (solution, self._tables.counts))
+        for effects, counts in list(zip(*parts, strict=True))[2:]:
+            mean = effects[counts > 0].mean(axis=0)
+            effects[counts > 0] -= mean
+            solution[0] += mean
+        return solution
+
+    def estimate(self, unit: float) -> Floats:
+        """Return the ratio of the errors' variance to that of each term's effects."""
+        tables, design = self._tables, self._design
+        free = tables.counts[0] / unit - design.n_fixed
+
+        def update(shrinkage: Floats) -> tuple[Floats, Floats]:
+            sweep = Sweep(tables, shrinkage)
+            if tables.is_alone.any():
+                self.solve(sweep, 1e-6)
+            else:
+                self._solution = sweep(self._right)
+            dof, squares = sweep.dof(), (self._solution**2).sum(axis=1)
+            explained = np.vdot(self._solution, self._right) + sweep.ridge @ squares
+            left = max(free - design.by_term(dof).sum(), 1e-6)
+            return dof, squares / max((self._sum_sq - explained) / left, 1e-100)
+
+        return estimate_shrinkage(update, design, tables.counts, unit, 1e-4)
+
+
+def estimate_shrinkage(
+    update: Callable[[Floats], tuple[Floats, Floats]],
+    design: Indicators,
+    counts: Floats,
+    unit: float,
+    tol: float,
+) -> Floats:
+    """Find where each term's shrinkage is its dof / its squared effects (Schall).
+
+    `update` returns those two by level, the effects in units of the errors, and `unit`
+    is the weight of a record. This is restricted maximum likelihood, except that levels
+    of one record have no say: they cannot tell an effect from an outlier.
+
+    Schall's own steps crawl for a weak term, so the secant lengthens them.
+    """
+    typical = counts[0] / design.by_term((counts > 0) * 1.0)
+    least, most = np.log(_LEAST * typical), np.log(_MOST * typical)
+    logs = np.log(np.minimum(10 * unit, typical)).clip(least, most)
+    repeated = counts > 1.4 * unit
+    last, stretch = np.zeros(len(logs)), np.ones(len(logs))
+    for _ in range(_MAX_UPDATES):
+        dof, squares = (design.by_term(x * repeated) for x in update(np.exp(logs)))
+        useless = (dof < 1e-8) | (squares < 1e-20 * np.exp(-logs))
+        with np.errstate(all="ignore"):
+            wanted = np.where(useless, np.inf, np.log(dof / squares))
+        step = wanted.clip(least, most) - logs
+        if (np.abs(step) * dof.clip(1e-2, 1) < tol).all():
+            break
+        ratio = np.divide(step, last, out=np.zeros_like(step), where=last != 0)
+        stretch = (stretch / np.maximum(1 - ratio, 0.5)).clip(1, 100)
+        reach = np.maximum(np.abs(step), 1)
+        logs = (logs + (stretch * step).clip(-reach, reach)).clip(least, most)
+        last = step
+    return np.exp(logs)
