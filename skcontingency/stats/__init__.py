@@ -2,13 +2,16 @@
 
 from .._anova.result import AnovaResult, AnovaRow
 from .._association.compare import ComparisonResult, compare_tests
+from .._association.cramer import cramers_v
 from .._association.independence import independence_test
 from .._association.kullback import KullbackSplitResult, kullback_split
 from .._association.partition import chi2_partition, information_partition
 from .._association.partition_result import PartitionResult
 from .._association.result import ChiSquareResult
+from .._association.tau import tau_partition
 from .._decomposition.internal import InternalCorrelationsResult, internal_correlations
 from .._decomposition.triplets import OrthogonalTripletsResult, orthogonal_triplets
+from .._loglinear.odds_ratios import odds_ratios
 
 __all__ = [
     "AnovaResult",
@@ -21,9 +24,12 @@ __all__ = [
     "PartitionResult",
     "chi2_partition",
     "compare_tests",
+    "cramers_v",
     "independence_test",
     "information_partition",
     "internal_correlations",
     "kullback_split",
+    "odds_ratios",
     "orthogonal_triplets",
+    "tau_partition",
 ]

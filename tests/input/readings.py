@@ -75,3 +75,12 @@ def internal(result):
 
 def triplets(result):
     return [result.total_inertia, _padded(result.weights[:1] ** 2)]
+
+
+def cramer(result):
+    return [np.sort(list(result.values()))]
+
+
+def odds(result):
+    """Local ratios follow the order of the levels, but their homogeneity does not."""
+    return tested(result.homogeneity)

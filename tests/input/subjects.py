@@ -90,6 +90,16 @@ FUNCTIONS = [
     Subject(stats.chi2_partition, readings.partition),
     Subject(stats.information_partition, readings.partition),
     Subject(stats.independence_test, readings.tested, {"given": 2}, {"given": "c"}),
+    Subject(
+        stats.tau_partition, readings.partition, {"response": 0}, {"response": "a"}
+    ),
+    Subject(stats.cramers_v, readings.cramer),
+    Subject(
+        stats.odds_ratios,
+        readings.odds,
+        {"a": 0, "b": 1, "given": 2},
+        {"a": "a", "b": "b", "given": "c"},
+    ),
     Subject(stats.compare_tests, readings.comparison),
     Subject(stats.kullback_split, readings.split, {"given": 2}, {"given": "c"}),
     Subject(stats.internal_correlations, readings.internal, {"mode": 0}, {"mode": "a"}),
