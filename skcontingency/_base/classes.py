@@ -1,5 +1,6 @@
 """Read the target of a classifier."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,25 @@ from sklearn.utils import column_or_1d
 
 from .._typing import Labels
 from ..table._column import Column
-from ..table._labels import label_array, sort_labels
+from ..table._labels import label_array, sort_labels, to_label
 from ..table._records import as_array, read_vector
 
 
-def read_classes(name: str, y: Any) -> Column:
+def read_labels(name: str, y: Any) -> Column:
+    """Factorise a target, which may be a single column."""
     if len(getattr(y, "shape", ())) != 1 and not hasattr(y, "num_chunks"):
         y = as_array(y)
         if y.ndim != 1:
             y = column_or_1d(y, warn=True)
-    target = read_vector(name, y)
+    return read_vector(name, y)
+
+
+def read_classes(name: str, y: Any) -> Column:
+    return check_classes(read_labels(name, y))
+
+
+def check_classes(target: Column) -> Column:
+    name = target.name
     for label in target.levels[target.n_declared :]:
         if isinstance(label, float) and not label.is_integer():
             raise ValueError(
@@ -30,8 +40,34 @@ def read_classes(name: str, y: Any) -> Column:
     return target
 
 
-def class_array(labels: Labels) -> np.ndarray:
-    """Return ``classes_``, which scikit-learn's metrics take to be sorted."""
+def class_array(labels: Labels, y: Any = None) -> np.ndarray:
+    """Return ``classes_``, which scikit-learn's metrics take to be sorted.
+
+    It has the dtype of `y`, if that holds each label exactly. Numbers are objects only
+    as a last resort, since the metrics refuse them then.
+    """
     ordered = sort_labels(labels)
-    numeric = all(isinstance(label, int | float) for label in ordered)
-    return np.array(ordered) if numeric else label_array(ordered)
+    dtypes = [dtype_of(y)]
+    if all(isinstance(label, int | float) for label in ordered):
+        dtypes += [np.array(ordered).dtype, np.dtype(np.uint64)]
+    for dtype in dtypes:
+        if dtype.kind != "O":
+            with suppress(TypeError, ValueError, OverflowError):
+                classes = np.array(ordered, dtype=dtype)
+                if class_labels(classes) == ordered:
+                    return classes
+    return label_array(ordered)
+
+
+def class_labels(classes: np.ndarray) -> Labels:
+    """Return the labels that ``classes_`` stands for."""
+    return tuple(map(to_label, classes))
+
+
+def dtype_of(y: Any) -> np.dtype[Any]:
+    """Return the dtype that NumPy gives the values of `y`; text in a list is object."""
+    if not isinstance(y, list | tuple):
+        return np.asarray(y).dtype
+    kinds = set(map(type, y))
+    numeric = all(issubclass(kind, int | float | np.number) for kind in kinds)
+    return np.asarray(y).dtype if numeric else np.dtype(object)

@@ -75,6 +75,8 @@ def _deal(
 
     The shuffle starts from sorted rows, so the order they came in does not matter.
     """
+    if n_folds < 2:
+        raise ValueError(f"cv must be at least 2 folds, got {n_folds}.")
     rng = np.random.default_rng(0)
     used = np.flatnonzero(weights > 0)
     units: Ints

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._association.kernels.summed_strata import MAX_FORECAST_CELLS
 from .._association.result import ChiSquareResult
 from .._base.axes import AxesMixin, ModeAxes, axis_names
+from .._base.classes import class_labels
 from .._base.estimator import (
     ITERATION_CONSTRAINTS,
     NON_NEGATIVE,
@@ -210,7 +211,7 @@ class ConditionalPredictor(
         evidence = Evidence.of_table(table, self.combine)
         weight_column = named_weights(sample_weight)
         self._roles = Roles.of(
-            evidence, position, named, self.missing, is_stack(X), weight_column
+            evidence, position, named, self.missing, is_stack(X), weight_column, y
         )
         self.dropped_weight_ = table.dropped_weight
         if self.combine == "joint":
@@ -391,7 +392,7 @@ class ConditionalPredictor(
         check_is_fitted(self)
         records, target = self._roles.read_to_score(X, y, sample_weight)
         best = self._best_classes(self._schema.encode(records, self.handle_unknown))
-        truth = locate(target.levels, tuple(self.classes_.tolist()))[target.codes]
+        truth = locate(target.levels, class_labels(self.classes_))[target.codes]
         return float(np.average(best == truth, weights=records.weights))
 
     def transform(self, X: Any) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.classes import class_array, read_classes
+from .._base.classes import class_array, class_labels, read_classes
 from .._core.grouping import codes_among
 from .._core.stored import Stored
 from .._typing import Floats, Ints, Mode
@@ -48,6 +48,7 @@ class Roles(Stored):
         missing: str,
         stacked: bool = False,
         weight_column: str | None = None,
+        y: Any = None,
     ) -> Roles:
         modes = Schema(
             evidence.names, evidence.levels, evidence.present, named, stacked, missing
@@ -58,8 +59,10 @@ class Roles(Stored):
             modes.select(columns), stacked=False, weight_column=weight_column
         )
         labels = tuple(compress(evidence.levels[TARGET], evidence.present[TARGET]))
-        classes = class_array(labels)
-        return cls(modes, features, subject, classes, locate(classes.tolist(), labels))
+        classes = class_array(labels, y)
+        return cls(
+            modes, features, subject, classes, locate(class_labels(classes), labels)
+        )
 
     def read(self, X: Any) -> Records:
         """Read records or a table; a table may hold the target too, as at fit."""
