@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
+from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from .._core.counts import on_all_levels, reciprocal
+from .._core.frames import Coded, make_frame
 from .._typing import Bools, Floats
 
 
@@ -14,6 +18,7 @@ class ModeAxes:
     """One mode's axes, over the levels that are `present`.
 
     `projections` are the levels' squared ones, where the axes are not orthogonal.
+    `weights` are those of the metric, where they are not the masses.
     """
 
     present: Bools
@@ -23,9 +28,13 @@ class ModeAxes:
     level_inertia: Floats
     centroid: Floats | float = 0.0
     projections: Floats | None = None
+    weights: Floats | None = None
 
 
 class AxesMixin:
+    names_: tuple[str, ...]
+    levels_: list[np.ndarray]
+
     def _publish_axes(self, modes: Sequence[ModeAxes]) -> None:
         self.axis_inertia_ = [mode.axis_inertia for mode in modes]
         self.axis_inertia_ratio_ = [
@@ -34,7 +43,8 @@ class AxesMixin:
         self.masses_, self.factors_, self.coordinates_ = [], [], []
         self.contributions_, self.cos2_ = [], []
         for mode in modes:
-            shares = mode.masses[:, None] * mode.factors**2
+            weights = mode.masses if mode.weights is None else mode.weights
+            shares = weights[:, None] * mode.factors**2
             squares = mode.projections
             if squares is None:
                 squares = shares * mode.axis_inertia
@@ -45,6 +55,47 @@ class AxesMixin:
             self.coordinates_.append(standard * np.sqrt(mode.axis_inertia))
             self.contributions_.append(on_all_levels(shares, mode.present))
             self.cos2_.append(on_all_levels(cos2.clip(max=1), mode.present))
+
+    def to_frame(self, backend: str | None = None) -> Any:
+        """Return one row for each level of each mode that has axes.
+
+        Parameters
+        ----------
+        backend : {"pandas", "polars", "pyarrow"}, default=None
+            The library of the frame. By default, the first of these that is installed.
+
+        Returns
+        -------
+        frame : data frame
+            The columns are ``mode``, ``level``, ``mass``, then ``coordinate_1``,
+            ``contribution_1``, ``cos2_1`` and so on. They are NaN past a mode's last
+            axis. Polars and Arrow hold the labels as text if their types are mixed.
+        """
+        check_is_fitted(self)
+        lengths = [len(masses) for masses in self.masses_]
+        levels = tuple(
+            chain.from_iterable(x.tolist() for x in self.levels_[: len(lengths)])
+        )
+        modes = np.repeat(np.arange(len(lengths)), lengths)
+        columns = {
+            "mode": Coded(self.names_[: len(lengths)], modes),
+            "level": Coded(levels, np.arange(len(levels))),
+            "mass": np.concatenate(self.masses_),
+        }
+        results = {
+            "coordinate": self.coordinates_,
+            "contribution": self.contributions_,
+            "cos2": self.cos2_,
+        }
+        for axis in range(max(map(len, self.axis_inertia_))):
+            for name, arrays in results.items():
+                columns[f"{name}_{axis + 1}"] = np.concatenate(
+                    [
+                        x[:, axis] if axis < x.shape[1] else np.full(len(x), np.nan)
+                        for x in arrays
+                    ]
+                )
+        return make_frame(columns, backend)
 
 
 def axis_names(name: str, n_axes: int) -> list[str]:

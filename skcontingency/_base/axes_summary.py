@@ -51,5 +51,5 @@ def _rare_level_notes(estimator: Any, mode: int) -> list[str]:
         f"{label_text(estimator.levels_[mode][level])}, of mass {masses[level]:.2g}."
         for axis, level in np.argwhere(dominant.T)
     ]
-    cure = "Pool the rare levels, with OrdinalEncoder(min_frequency=...) for instance."
+    cure = "Pool the rare levels, with ContingencyTable.pool for instance."
     return [*notes, cure] if notes else []

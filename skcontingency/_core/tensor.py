@@ -61,6 +61,15 @@ def multi_product(array: Floats, matrices: Sequence[Floats]) -> Floats:
     return array
 
 
+def expand(factors: Sequence[Floats]) -> Floats:
+    """Return the sum of the outer products of matching columns."""
+    longest = int(np.argmax([len(factor) for factor in factors]))
+    rest = np.ones((1, factors[0].shape[1]))
+    for other in other_modes(len(factors), longest):
+        rest = (rest[:, None] * factors[other]).reshape(-1, rest.shape[1])
+    return fold(factors[longest] @ rest.T, longest, [len(f) for f in factors])
+
+
 def _match_rest(
     product: Floats, factors: Sequence[Floats], first: int, mode: int
 ) -> Floats:

@@ -4,23 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import chain
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.arguments import ORDERED, read_scores
 from .._base.axes import AxesMixin, ModeAxes, axis_names
 from .._base.axes_summary import summarise_axes
-from .._base.estimator import POSITIVE_INTEGER, TableEstimator, atomic_fit
+from .._base.estimator import NON_NEGATIVE, POSITIVE_INTEGER, TableEstimator, atomic_fit
 from .._core.counts import MAX_DENSE_CELLS, Counts
 from .._core.grouping import codes_among
 from .._core.limits import check_dense_size, check_output_size
 from .._core.report import Report
+from .._sklearn import StrOptions
 from .._typing import Floats, Ints, Mode
 from ..table._forms import is_stack, read_stack, read_table
 from ..table._labels import find_mode
+from ..table._table import ContingencyTable
+from .fragile_axes import Spectra, warn_if_fragile
 from .kernels.deviations import Deviation, Ratio, Raw
+from .kernels.metrics import (
+    CHI_SQUARE,
+    Metric,
+    NonSymmetric,
+    Shrunken,
+    auto_shrinkage,
+    record_size,
+)
 from .kernels.placement import Decomposition
 
 MAX_WORKING_CELLS = 2**25
@@ -29,11 +42,15 @@ MAX_WORKING_CELLS = 2**25
 class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
     """Base of the decompositions. Kernels see only the levels that are not empty."""
 
+    shrinkage: float | str
     max_cells: int
     _fitted: Decomposition
+    # The modes that "auto" reckons with. Axes that come from matrices need no more.
+    _n_tamed: int | None = 3
 
     _parameter_constraints = {
         **TableEstimator._parameter_constraints,
+        "shrinkage": [NON_NEGATIVE, StrOptions({"auto"})],
         "max_cells": [POSITIVE_INTEGER],
     }
 
@@ -71,19 +88,43 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         else:
             table, weights = self._read_fit_table(X, sample_weight), None
         counts = table._counts.select(self._schema.seen)
-        if self._schema.stacked and self._keeps_counts:
+        if self._schema.stacked and self._keeps(counts):
             counts = counts.copy()
-        if self._deviation is Raw:
+        self._read_roles(table)
+        metric = self._choose_metric(counts)
+        if self._deviation is not Raw:
+            self._decompose(self._deviation.of(counts, metric))
+            warn_if_fragile(self, counts.total / record_size(counts), self._spectra())
+        elif metric == CHI_SQUARE:
             masses: list[Floats] = [np.ones(length) for length in counts.shape]
             masses[0] = masses[0] if weights is None else weights[weights > 0]
             self._decompose(Raw(counts, masses, 1.0))
         else:
-            self._decompose(self._deviation.of(counts))
+            raise ValueError(
+                "decompose='raw' has unit masses, which shrinkage and response cannot "
+                "change. Leave them out, or choose another value of decompose."
+            )
         return self
 
-    @property
-    def _keeps_counts(self) -> bool:
+    def _keeps(self, counts: Counts) -> bool:
         return True
+
+    def _read_roles(self, table: ContingencyTable) -> None:
+        """Read the arguments that name modes, if there are any."""
+
+    def _choose_metric(self, counts: Counts) -> Metric:
+        if self.shrinkage != "auto":
+            self.shrinkage_ = float(self.shrinkage)
+        elif self._deviation is Raw:
+            self.shrinkage_ = 0.0
+        else:
+            record = record_size(counts)
+            self.shrinkage_ = auto_shrinkage(counts.totals, record, self._n_tamed)
+        return Shrunken(self.shrinkage_) if self.shrinkage_ else CHI_SQUARE
+
+    def _spectra(self) -> Spectra:
+        """Return the inertias of the modes whose axes were found, not prescribed."""
+        return {(mode,): values for mode, values in enumerate(self.axis_inertia_)}
 
     def _publish(
         self,
@@ -98,12 +139,13 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
             [
                 ModeAxes(
                     self._schema.seen[mode],
-                    fitted.model.masses[mode],
+                    fitted.data.masses[mode],
                     factors,
                     axis_inertia[mode],
                     level_inertia[mode],
                     fitted.centroid(mode),
                     projections[mode] if projections else None,
+                    fitted.data.weights[mode],
                 )
                 for mode, factors in enumerate(fitted.factors)
             ]
@@ -155,8 +197,9 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the inertia that the fit explains in the given counts.
 
-        On held-out records it peaks at the right rank. On a stack, each slice is placed
-        afresh, so the score only grows with the rank.
+        On held-out records it compares ranks, at one `shrinkage`. Without shrinkage,
+        a few rare levels can decide it. On a stack, each slice is placed afresh, so
+        the score only grows with the rank.
 
         Parameters
         ----------
@@ -302,3 +345,39 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
             f"Explains {self.explained_inertia_:.4g} of an inertia of "
             f"{self.total_inertia_:.4g} ({self.explained_inertia_ratio_:.1%})."
         ]
+
+
+class DirectedDecomposition(DecompositionEstimator):
+    """Base of those that can take one mode as the response, and some as ordered."""
+
+    response: Mode | None
+    ordered: Any
+
+    _parameter_constraints = {
+        **DecompositionEstimator._parameter_constraints,
+        "response": [str, Integral, None],
+        "ordered": ORDERED,
+    }
+
+    def _read_roles(self, table: ContingencyTable) -> None:
+        names, response = table.names, self.response
+        self.response_ = None if response is None else names[find_mode(response, names)]
+        scores = read_scores(self.ordered, table)
+        self.ordered_ = {names[mode]: scores[mode] for mode in sorted(scores)}
+
+    def _choose_metric(self, counts: Counts) -> Metric:
+        metric = super()._choose_metric(counts)
+        if self.response_ is None:
+            return metric
+        return NonSymmetric(self.names_.index(self.response_), metric)
+
+    def _scores(self) -> dict[int, Floats]:
+        """Return the scores of the ordered modes, on the kernels' levels."""
+        modes = map(self.names_.index, self.ordered_)
+        return {m: self.ordered_[self.names_[m]][self._schema.seen[m]] for m in modes}
+
+    def _spectra(self) -> Spectra:
+        spectra = super()._spectra().items()
+        return {
+            m: values for m, values in spectra if self.names_[m[0]] not in self.ordered_
+        }

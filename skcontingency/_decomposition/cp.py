@@ -12,6 +12,7 @@ from .._typing import Seed
 from .._warn import warn
 from ..exceptions import DegeneracyWarning
 from .base import MAX_WORKING_CELLS
+from .fragile_axes import Spectra
 from .kernels import cp
 from .kernels.cell_functions import crossed_size, oriented_cp
 from .kernels.deviations import Deviation
@@ -55,6 +56,9 @@ class CarrollChangCP(LeastSquaresDecomposition):
         Seeds the starts.
     verbose : int, default=0
         Print the fit every ten sweeps, or at 2 every sweep.
+    shrinkage : float or "auto", default=0
+        Records added to each level's count in the metric, which draws rare levels
+        towards the centroid. 0 is the textbook analysis. Use "auto" on long tails.
     max_cells : int, default=2**25
         Refuse factors, or a core for `core_consistency`, with more entries.
     missing : {"level", "drop", "error"}, default="level"
@@ -70,12 +74,14 @@ class CarrollChangCP(LeastSquaresDecomposition):
         The norm of each component, in decreasing order.
     congruence_ : ndarray of shape (n_components, n_components)
         The cosines between components. Below -0.85 the fit is degenerate.
+    shrinkage_ : float
+        The shrinkage that was used.
     names_ : tuple of str
         The modes.
     levels_, masses_ : list of ndarray of shape (n_levels,)
         Each mode's labels, and their shares of the total.
     factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
-        Standard coordinates, of unit norm under the masses, and principal ones. An
+        Standard coordinates, of unit norm under the metric, and principal ones. An
         axis that the table does not have is all zeros.
     contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
         Each level's share of an axis, and each axis's share of a level's inertia.
@@ -131,6 +137,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
         max_iter: int = 1000,
         random_state: Seed = 0,
         verbose: int = 0,
+        shrinkage: float | str = 0,
         max_cells: int = MAX_WORKING_CELLS,
         missing: str = "level",
         handle_unknown: str = "warn",
@@ -143,6 +150,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
         self.max_iter = max_iter
         self.random_state = random_state
         self.verbose = verbose
+        self.shrinkage = shrinkage
         self.max_cells = max_cells
         self.missing = missing
         self.handle_unknown = handle_unknown
@@ -171,6 +179,11 @@ class CarrollChangCP(LeastSquaresDecomposition):
             warn(note, DegeneracyWarning)
         elif not run.converged:
             warn_not_converged(self, "Raise max_iter, tol or alpha.")
+
+    def _spectra(self) -> Spectra:
+        """Ties leave no rotation free, unless the table is a matrix."""
+        spectra = super()._spectra()
+        return spectra if len(spectra) == 2 else dict.fromkeys(spectra, np.zeros(0))
 
     def _degeneracy(self) -> str:
         lowest = self.congruence_.min()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -10,15 +11,16 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.estimator import POSITIVE_INTEGER
 from .._core.limits import check_dense_size
 from .._sklearn import StrOptions
-from .._typing import Floats
-from .base import MAX_WORKING_CELLS, DecompositionEstimator
+from .._typing import Floats, Mode
+from .base import MAX_WORKING_CELLS, DirectedDecomposition
+from .fragile_axes import Spectra
 from .kernels.deviations import Deviation
 from .kernels.standardised import standardise
 from .kernels.ternary import TernaryDecomposition, count_axes
 from .ranks import check_factor_size, read_ranks, report_cut
 
 
-class TernaryCorrespondence(DecompositionEstimator):
+class TernaryCorrespondence(DirectedDecomposition):
     """A correspondence analysis of each mode against the others, joined by a core.
 
     It needs no iteration, and its axes do not change when more are added. With two
@@ -36,6 +38,15 @@ class TernaryCorrespondence(DecompositionEstimator):
     coding : {"product", "juxtaposed"}, default="product"
         Analyse each mode against the occupied combinations of the others, or against
         their two-way margins side by side, which suits sparse tables and many modes.
+    shrinkage : float or "auto", default=0
+        Records added to each level's count in the metric, which draws rare levels
+        towards the centroid. 0 is the textbook analysis. Use "auto" on long tails.
+    response : int or str, default=None
+        The mode to explain by the others, in a non-symmetric analysis: its levels
+        weigh 1 in the metric.
+    ordered : modes, or mapping from modes to scores, default=()
+        Modes whose factors are the orthonormal polynomials in their levels' scores,
+        which are 1, 2, ... by default. The first is linear.
     max_cells : int, default=2**25
         Refuse factors or a core with more entries.
     missing : {"level", "drop", "error"}, default="level"
@@ -50,14 +61,20 @@ class TernaryCorrespondence(DecompositionEstimator):
     singular_values_ : list of ndarray of shape (n_axes,)
         Those of each mode's analysis.
     core_ : ndarray with one dimension per mode
-        The mean product of one factor of each mode. Index 0 is the constant. It is
-        computed on demand.
+        The mean product of one centred factor of each mode. Index 0 is the constant. It
+        is computed on demand.
+    shrinkage_ : float
+        The shrinkage that was used.
+    response_ : str or None
+        The name of the response.
+    ordered_ : dict of ndarray of shape (n_levels,)
+        The scores of each ordered mode, by its name.
     names_ : tuple of str
         The modes.
     levels_, masses_ : list of ndarray of shape (n_levels,)
         Each mode's labels, and their shares of the total.
     factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
-        Standard coordinates, of unit norm under the masses, and principal ones. An
+        Standard coordinates, of unit norm under the metric, and principal ones. An
         axis that the table does not have is all zeros.
     contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
         Each level's share of an axis, and each axis's share of a level's inertia.
@@ -93,7 +110,7 @@ class TernaryCorrespondence(DecompositionEstimator):
     _fitted: TernaryDecomposition
 
     _parameter_constraints = {
-        **DecompositionEstimator._parameter_constraints,
+        **DirectedDecomposition._parameter_constraints,
         "n_components": [POSITIVE_INTEGER, list, tuple, np.ndarray],
         "coding": [StrOptions({"product", "juxtaposed"})],
     }
@@ -103,23 +120,37 @@ class TernaryCorrespondence(DecompositionEstimator):
         n_components: int | Sequence[int] = 2,
         *,
         coding: str = "product",
+        shrinkage: float | str = 0,
+        response: Mode | None = None,
+        ordered: Any = (),
         max_cells: int = MAX_WORKING_CELLS,
         missing: str = "level",
         handle_unknown: str = "warn",
     ) -> None:
         self.n_components = n_components
         self.coding = coding
+        self.shrinkage = shrinkage
+        self.response = response
+        self.ordered = ordered
         self.max_cells = max_cells
         self.missing = missing
         self.handle_unknown = handle_unknown
 
     def _decompose(self, data: Deviation) -> None:
         asked = read_ranks(self.n_components, self.names_, lowest=0)
-        ranks = [count_axes(data.counts, mode, rank) for mode, rank in enumerate(asked)]
-        check_factor_size(self.names_, data.counts.shape, ranks, self.max_cells)
+        scores, shape = self._scores(), data.counts.shape
+        ranks = [
+            min(rank, shape[m] - 1) if m in scores else count_axes(data.counts, m, rank)
+            for m, rank in enumerate(asked)
+        ]
+        check_factor_size(self.names_, shape, ranks, self.max_cells)
         report_cut(self.n_components, self.names_, ranks)
         self.total_inertia_ = standardise(data.association()).inertia
-        fitted = TernaryDecomposition(data, ranks, self.coding, self.max_cells)
+        fixed = {
+            mode: data.polynomials(mode, values, range(1, ranks[mode] + 1))
+            for mode, values in scores.items()
+        }
+        fitted = TernaryDecomposition(data, ranks, self.coding, self.max_cells, fixed)
         self.n_components_ = tuple(ranks)
         self.singular_values_ = [np.sqrt(values) for values in fitted.eigenvalues]
         self._publish(fitted, fitted.eigenvalues, fitted.level_inertia)
@@ -135,8 +166,11 @@ class TernaryCorrespondence(DecompositionEstimator):
         )
         return model.core.copy()
 
+    def _spectra(self) -> Spectra:
+        return {modes: self._fitted.spectra[modes[0]] for modes in super()._spectra()}
+
     def _explained_inertia(self) -> float:
-        return self._fitted.model.inertia
+        return self._fitted.explained
 
     def _summary_notes(self) -> list[str]:
         if self._fitted.model.is_affordable:

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
 from .._base.estimator import POSITIVE_INTEGER, warn_not_converged
+from .._core.counts import Counts
 from .._core.limits import check_n_dimensions, check_size
 from .._core.seeding import make_generator
 from .._sklearn import StrOptions
-from .._typing import Seed
-from .base import MAX_WORKING_CELLS
+from .._typing import Mode, Seed
+from .base import MAX_WORKING_CELLS, DirectedDecomposition
 from .kernels.cell_functions import crossed_size, oriented_tucker
 from .kernels.deviations import Deviation
 from .kernels.placement import Decomposition, EigenDecomposition
-from .kernels.standardised import standardise
+from .kernels.standardised import LARGE_DENSE_CELLS, standardise
 from .kernels.tucker import feasible_ranks, hooi, hosvd
 from .least_squares import LeastSquaresDecomposition
 from .ranks import read_ranks, report_cut
@@ -25,7 +27,7 @@ _MAX_MODES_WITH_TWO_AXES = 12
 _PRODUCTS_PER_CELL = 1024
 
 
-class TuckerThreeMode(LeastSquaresDecomposition):
+class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
     """A few axes for each mode, and a core that says how they combine.
 
     Any number of modes from 2 works. With f the frequencies, q the product of their
@@ -58,6 +60,16 @@ class TuckerThreeMode(LeastSquaresDecomposition):
         Seeds the starts.
     verbose : int, default=0
         Print the fit every ten sweeps, or at 2 every sweep.
+    shrinkage : float or "auto", default=0
+        Records added to each level's count in the metric, which draws rare levels
+        towards the centroid. 0 is the textbook analysis. Use "auto" on long tails.
+    response : int or str, default=None
+        The mode to explain by the others, in a non-symmetric analysis: its levels
+        weigh 1 in the metric.
+    ordered : modes, or mapping from modes to scores, default=()
+        Modes whose factors are the orthonormal polynomials in their levels' scores,
+        which are 1, 2, ... by default. The first is the constant, or linear where the
+        array is centred: with two modes, and for the interaction.
     max_cells : int, default=2**25
         Refuse ranks whose core, crossed with the levels of a mode, has more entries,
         or whose sweeps need 1,024 times as many products.
@@ -72,12 +84,18 @@ class TuckerThreeMode(LeastSquaresDecomposition):
         The axes of each mode.
     core_ : ndarray of shape `n_components_`
         The weight of each combination of axes. Its squares add up to the fit.
+    shrinkage_ : float
+        The shrinkage that was used.
+    response_ : str or None
+        The name of the response.
+    ordered_ : dict of ndarray of shape (n_levels,)
+        The scores of each ordered mode, by its name.
     names_ : tuple of str
         The modes.
     levels_, masses_ : list of ndarray of shape (n_levels,)
         Each mode's labels, and their shares of the total.
     factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
-        Standard coordinates, of unit norm under the masses, and principal ones. An
+        Standard coordinates, of unit norm under the metric, and principal ones. An
         axis that the table does not have is all zeros.
     contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
         Each level's share of an axis, and each axis's share of a level's inertia.
@@ -117,6 +135,7 @@ class TuckerThreeMode(LeastSquaresDecomposition):
 
     _parameter_constraints = {
         **LeastSquaresDecomposition._parameter_constraints,
+        **DirectedDecomposition._parameter_constraints,
         "n_components": [POSITIVE_INTEGER, list, tuple, np.ndarray, None],
         "solver": [StrOptions({"hooi", "hosvd"})],
     }
@@ -132,6 +151,9 @@ class TuckerThreeMode(LeastSquaresDecomposition):
         max_iter: int = 500,
         random_state: Seed = 0,
         verbose: int = 0,
+        shrinkage: float | str = 0,
+        response: Mode | None = None,
+        ordered: Any = (),
         max_cells: int = MAX_WORKING_CELLS,
         missing: str = "level",
         handle_unknown: str = "warn",
@@ -144,15 +166,20 @@ class TuckerThreeMode(LeastSquaresDecomposition):
         self.max_iter = max_iter
         self.random_state = random_state
         self.verbose = verbose
+        self.shrinkage = shrinkage
+        self.response = response
+        self.ordered = ordered
         self.max_cells = max_cells
         self.missing = missing
         self.handle_unknown = handle_unknown
 
-    @property
-    def _keeps_counts(self) -> bool:
-        return self.solver == "hosvd" or self.decompose == "interaction"
+    def _keeps(self, counts: Counts) -> bool:
+        """Maps read the margins, but those are not worth holding a large array."""
+        needed = self.solver == "hosvd" or self.decompose == "interaction"
+        is_array = self._schema.stacked or counts.is_dense
+        return needed or not is_array or counts.size < LARGE_DENSE_CELLS
 
-    def _choose_ranks(self, data: Deviation) -> list[int]:
+    def _choose_ranks(self, data: Deviation, ordered: Collection[int]) -> list[int]:
         shape, wanted = data.counts.shape, self.n_components
         check_n_dimensions(
             len(shape), "The core", "Use fewer columns, or CarrollChangCP."
@@ -162,6 +189,7 @@ class TuckerThreeMode(LeastSquaresDecomposition):
         ranks = feasible_ranks(
             read_ranks(wanted, self.names_, lowest=1),
             data.axis_limits(),
+            ordered,
             joint=self.solver == "hooi",
         )
         what, size = f"A core of shape {tuple(ranks)} needs", math.prod(ranks)
@@ -178,19 +206,28 @@ class TuckerThreeMode(LeastSquaresDecomposition):
         return ranks
 
     def _decompose(self, data: Deviation) -> None:
-        ranks = self._choose_ranks(data)
+        scores = self._scores()
+        ranks, fixed = self._choose_ranks(data, scores), {}
+        for mode, values in scores.items():
+            lowest = len(values) - data.axis_limits()[mode]
+            degrees = range(lowest, lowest + ranks[mode])
+            fixed[mode] = data.polynomials(mode, values, degrees)
         array = standardise(data)
         if self.solver == "hosvd":
-            run, inertias = hosvd(array, ranks)
+            run, inertias = hosvd(array, ranks, fixed)
         else:
             n_starts = self._n_starts(array, math.prod(ranks) // max(ranks))
             rng = make_generator(self.random_state)
-            run, inertias = hooi(array, ranks, n_starts, self._stopping(array), rng)
-        model = oriented_tucker(data, run.vectors, run.coefficients)
+            run, inertias = hooi(
+                array, ranks, fixed, n_starts, self._stopping(array), rng
+            )
+        model = oriented_tucker(data, run.vectors, run.coefficients, fixed)
         fitted = (
-            EigenDecomposition(model, data, inertias)
+            EigenDecomposition(model, data, inertias, fixed)
             if self.solver == "hosvd"
-            else Decomposition(model, data.without_counts())
+            else Decomposition(
+                model, data if self._keeps(data.counts) else data.without_counts()
+            )
         )
         self.n_components_, self.core_ = tuple(ranks), model.core.copy()
         self._record(array, run, float(np.sum(model.core**2)))

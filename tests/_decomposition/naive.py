@@ -84,3 +84,40 @@ def als(array, rank, n_sweeps=300, seed=0):
 
 def align_signs(actual, expected):
     return actual * np.where(np.sum(actual * expected, axis=0) < 0, -1, 1)
+
+
+def metric(counts, shrinkage=0, response=None):
+    """Return the weights of each mode's levels."""
+    weights = [p + shrinkage / counts.sum() for p in masses(counts)]
+    return [np.ones(len(w)) if m == response else w for m, w in enumerate(weights)]
+
+
+def centred(counts, kind, margins):
+    """Return the frequencies less the reference that the given masses make."""
+    f = counts / counts.sum()
+    if kind == "interaction":
+        return times(f, [np.eye(len(p)) - p for p in margins])
+    return f - (kind == "total") * outer(margins)
+
+
+def in_metric(counts, kind, **options):
+    weights = outer(metric(counts, **options))
+    return centred(counts, kind, masses(counts)) / np.sqrt(weights)
+
+
+def coded(counts, mode, coding, shrinkage=0, response=None):
+    """Return the standardised matrix of a mode's correspondence analysis."""
+    f, tau = counts / counts.sum(), shrinkage / counts.sum()
+    others = [m for m in range(f.ndim) if m != mode]
+    groups, blocks = [others] if coding == "product" else [[m] for m in others], []
+    for group in groups:
+        margin = f.sum(tuple(set(others) - set(group)), keepdims=True)
+        columns = margin.sum(mode, keepdims=True)
+        weights = columns + tau
+        if response in group:
+            weights = columns.sum(response, keepdims=True) + tau + 0 * columns
+            weights = weights if len(group) > 1 else np.ones_like(columns)
+        deviation = unfold(margin, mode) - np.outer(masses(counts)[mode], columns)
+        blocks.append(deviation / np.sqrt(np.where(weights, weights, 1).ravel()))
+    rows = metric(counts, shrinkage, response)[mode]
+    return np.hstack(blocks) / np.sqrt(len(groups) * rows)[:, None]

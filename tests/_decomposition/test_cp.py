@@ -11,6 +11,10 @@ from tests._decomposition import naive
 from tests.reference import R_TABLES, r_table
 from tests.simulate import latent_class_table
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skcontingency.exceptions.RareLevelWarning"
+)
+
 
 def exact_array(shape, rank, seed=0):
     rng = np.random.default_rng(seed)

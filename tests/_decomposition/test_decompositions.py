@@ -1,5 +1,6 @@
 """What holds for all three decompositions."""
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +18,10 @@ from skcontingency.exceptions import UnknownLevelWarning
 from tests._decomposition import naive
 from tests.checks import assert_passes_sklearn_checks
 from tests.simulate import latent_class_records, latent_class_table
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skcontingency.exceptions.RareLevelWarning"
+)
 
 KINDS = ["total", "interaction", "ratio", "raw"]
 DEFAULTS = [TernaryCorrespondence(), TuckerThreeMode(), CarrollChangCP()]
@@ -60,6 +65,7 @@ def fitted_deviation(model):
         *DEFAULTS,
         TernaryCorrespondence(coding="juxtaposed"),
         TuckerThreeMode(solver="hosvd", decompose="interaction"),
+        *(clone(estimator).set_params(shrinkage="auto") for estimator in DEFAULTS),
     ],
     ids=str,
 )
@@ -299,3 +305,34 @@ def test_summary_shows_labels_as_text(estimator):
 def test_an_inertia_that_overflows_is_refused(estimator):
     with pytest.raises(ValueError, match="Use fewer columns"):
         clone(estimator).fit(np.tile(np.arange(10)[:, None], 400))
+
+
+@defaults
+@pytest.mark.parametrize("backend", ["pandas", "polars", "pyarrow"])
+def test_the_frame_has_a_row_for_each_level(estimator, backend):
+    model = clone(estimator).fit(load_hair_eye_color())
+    frame = nw.from_native(model.to_frame(backend))
+    assert frame["mode"].to_list() == ["hair"] * 4 + ["eye"] * 4 + ["sex"] * 2
+    assert frame["level"].to_list() == np.concatenate(model.levels_).tolist()
+    assert_allclose(frame["mass"].to_numpy(), np.concatenate(model.masses_))
+    eye = frame[4:8].select("coordinate_2", "contribution_2", "cos2_2").to_numpy()
+    results = model.coordinates_, model.contributions_, model.cos2_
+    assert_allclose(eye.T, [result[1][:, 1] for result in results])
+
+
+def test_the_frame_keeps_the_types_of_labels_and_marks_absent_axes():
+    records = latent_class_records((3, 2, 3), 3, 500)
+    data = pd.DataFrame(records, columns=["n", "flag", "word"])
+    data = data.assign(flag=data["flag"] > 0, word=data["word"].map({0: "a", 1: "b"}))
+    frame = TernaryCorrespondence().fit(data).to_frame()
+    assert list(map(repr, frame["level"])) == [
+        "0",
+        "1",
+        "2",
+        "False",
+        "True",
+        "'a'",
+        "'b'",
+        "None",
+    ]
+    assert frame["coordinate_2"].isna().tolist() == (frame["mode"] == "flag").tolist()

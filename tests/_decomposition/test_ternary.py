@@ -11,6 +11,10 @@ from tests._decomposition import naive
 from tests.reference import R_TABLES, r_table
 from tests.simulate import latent_class_records, latent_class_table
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skcontingency.exceptions.RareLevelWarning"
+)
+
 TABLES = {
     "dense": lambda: latent_class_table((7, 5, 4), 3, 3000),
     "sparse": lambda: latent_class_table((40, 30, 20), 3, 900),

@@ -9,6 +9,10 @@ from tests._decomposition import naive
 from tests.reference import R_TABLES, r_table
 from tests.simulate import latent_class_records, latent_class_table
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skcontingency.exceptions.RareLevelWarning"
+)
+
 KINDS = ["total", "interaction", "ratio", "raw"]
 TABLES = {
     "dense": lambda: latent_class_table((7, 5, 4), 3, 3000),

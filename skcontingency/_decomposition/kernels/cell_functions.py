@@ -8,17 +8,26 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from copy import copy
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
 from ..._core.counts import MAX_ARRAY_MODES, Counts
 from ..._core.signs import joint_signs, product_signs
 from ..._core.stored import Stored
-from ..._core.tensor import as_tensor, fold, multi_product, other_modes, outer, unfold
+from ..._core.tensor import (
+    as_tensor,
+    expand,
+    fold,
+    multi_product,
+    other_modes,
+    outer,
+    unfold,
+)
 from ..._typing import Floats, Ints
-from .cp import expand
 from .profiles import pairwise_sums
 from .weighted import Weighted
 
@@ -28,11 +37,26 @@ _NO_COVARIANCE = 1e-4
 _MAX_PAIRWISE_WORK = 10**10
 
 
+def _mean(factors: Floats, weights: Floats) -> Floats:
+    return weights @ factors / weights.sum()
+
+
 class Model(Stored, ABC):
-    def __init__(self, factors: Sequence[Floats], masses: Sequence[Floats]) -> None:
-        self.factors, self.masses = list(factors), list(masses)
-        pairs = zip(factors, masses, strict=True)
-        self.means = [m @ factor / m.sum() for factor, m in pairs]
+    """Factors, with their levels' weights in the `metric` and their means."""
+
+    def __init__(self, factors: Sequence[Floats], data: Weighted) -> None:
+        self.factors, self.metric = list(factors), data.weights
+        self.means = list(map(_mean, factors, data.masses))
+
+    def centroid(self, mode: int) -> Floats:
+        return _mean(self.factors[mode], self.metric[mode])
+
+    def centred(self) -> Self:
+        """Return the same model of the factors less their means."""
+        model = copy(self)
+        model.factors = list(map(np.subtract, self.factors, self.means))
+        model.means = [0 * mean for mean in self.means]
+        return model
 
     def padded(self, mode: int) -> Floats:
         """Return a mode's factors, with a last row for unseen levels."""
@@ -43,7 +67,7 @@ class Model(Stored, ABC):
 
     def sum_squares(self) -> float:
         factors = self.factors[0]
-        return float(np.vdot(factors.T * self.masses[0] @ factors, self.basis_gram(0)))
+        return float(np.vdot(factors.T * self.metric[0] @ factors, self.basis_gram(0)))
 
     @abstractmethod
     def contract(self, rows: Counts, mode: int) -> Floats:
@@ -51,7 +75,7 @@ class Model(Stored, ABC):
 
     @abstractmethod
     def basis_gram(self, mode: int) -> Floats:
-        """Return the inner products of the basis functions, under the masses."""
+        """Return the inner products of the basis functions, under the metric."""
 
     @abstractmethod
     def to_dense(self) -> Floats: ...
@@ -60,10 +84,8 @@ class Model(Stored, ABC):
 class TuckerModel(Model):
     """Tucker's model: a core that crosses orthonormal factors."""
 
-    def __init__(
-        self, factors: Sequence[Floats], masses: Sequence[Floats], core: Floats
-    ) -> None:
-        super().__init__(factors, masses)
+    def __init__(self, factors: Sequence[Floats], data: Weighted, core: Floats) -> None:
+        super().__init__(factors, data)
         self.core = core
 
     def contract(self, rows: Counts, mode: int) -> Floats:
@@ -78,24 +100,33 @@ class TuckerModel(Model):
 
 
 class ProjectionModel(TuckerModel):
-    """The observed ratio projected on factors whose first column is the constant.
+    """The frequencies projected on each mode's shares and factors, in that order.
 
+    The core is the mean product of their duals: the constant and the centred factors.
+    In the chi-square metric these are the same, and the projection is orthogonal.
     Where the core is too large, pairs of cells give the same sums.
     """
 
     def __init__(
         self, factors: Sequence[Floats], data: Weighted, max_cells: int
     ) -> None:
-        Model.__init__(self, factors, data.masses)
+        Model.__init__(self, factors, data)
         self._data, self._max_cells = data, max_cells
         self.core_shape = tuple(factor.shape[1] for factor in factors)
+
+    @cached_property
+    def duals(self) -> list[Floats]:
+        duals = list(map(np.subtract, self.factors, self.means))
+        for dual in duals:
+            dual[:, 0] = 1
+        return duals
 
     @cached_property
     def core(self) -> Floats:  # type: ignore[override]
         counts = self._data.counts
         mode = int(np.argmin(np.divide(counts.shape, self.core_shape)))
-        crossed = as_tensor(counts).kronecker(self.factors, mode) / self._data.total
-        return fold(self.factors[mode].T @ crossed, mode, self.core_shape)
+        crossed = as_tensor(counts).kronecker(self.duals, mode) / self._data.total
+        return fold(self.duals[mode].T @ crossed, mode, self.core_shape)
 
     @property
     def _uses_core(self) -> bool:
@@ -115,24 +146,31 @@ class ProjectionModel(TuckerModel):
     def contract(self, rows: Counts, mode: int) -> Floats:
         if self._uses_core:
             return super().contract(rows, mode)
+        return self._by_pairs(rows, mode, self._factors_for(rows))
+
+    def basis_gram(self, mode: int) -> Floats:
+        grams = [u.T * w @ u for u, w in zip(self.factors, self.metric, strict=True)]
+        if self._uses_core:
+            grams[mode] = np.eye(len(grams[mode]))
+            crossed = unfold(multi_product(self.core, grams), mode)
+            return crossed @ unfold(self.core, mode).T
+        factors = list(map(np.matmul, self.duals, grams))
+        sums = self._by_pairs(self._data.counts, mode, factors)
+        return self.duals[mode].T @ sums / self._data.total
+
+    def _by_pairs(self, rows: Counts, mode: int, factors: Sequence[Floats]) -> Floats:
         if not self.is_affordable:
             raise ValueError(
                 "The joint fit of all these axes is too costly to evaluate. Lower "
                 "n_components, use fewer columns, or raise max_cells."
             )
         codes, values = self._data.counts.cells
-        weights = (values / self._data.total)[:, None] * self.factors[mode][codes[mode]]
+        weights = (values / self._data.total)[:, None] * self.duals[mode][codes[mode]]
         kernels = {
-            other: partial(_factor_kernel, self.padded(other))
+            other: partial(_factor_kernel, factors[other], self.duals[other])
             for other in other_modes(rows.ndim, mode)
         }
         return pairwise_sums(rows, mode, codes, weights, kernels)
-
-    def basis_gram(self, mode: int) -> Floats:
-        if self._uses_core:
-            return super().basis_gram(mode)
-        sums = self.contract(self._data.counts, mode)
-        return self.factors[mode].T @ sums / self._data.total
 
     @cached_property
     def inertia(self) -> float:
@@ -142,8 +180,8 @@ class ProjectionModel(TuckerModel):
         return max(0.0, self.sum_squares() - 1)
 
 
-def _factor_kernel(factors: Floats, new: Ints, known: Ints) -> Floats:
-    return factors[new] @ factors[known].T
+def _factor_kernel(factors: Floats, duals: Floats, new: Ints, known: Ints) -> Floats:
+    return factors[new] @ duals[known].T
 
 
 def crossed_size(shape: Sequence[int], ranks: Sequence[int]) -> int:
@@ -156,9 +194,9 @@ class CPModel(Model):
     """Carroll and Chang's model: a weighted sum of products of factors."""
 
     def __init__(
-        self, factors: Sequence[Floats], masses: Sequence[Floats], weights: Floats
+        self, factors: Sequence[Floats], data: Weighted, weights: Floats
     ) -> None:
-        super().__init__(factors, masses)
+        super().__init__(factors, data)
         self.weights = weights
 
     def contract(self, rows: Counts, mode: int) -> Floats:
@@ -167,7 +205,7 @@ class CPModel(Model):
     def basis_gram(self, mode: int) -> Floats:
         gram = np.outer(self.weights, self.weights)
         for other in other_modes(len(self.factors), mode):
-            gram *= self.factors[other].T * self.masses[other] @ self.factors[other]
+            gram *= self.factors[other].T * self.metric[other] @ self.factors[other]
         return gram
 
     def to_dense(self) -> Floats:
@@ -175,20 +213,20 @@ class CPModel(Model):
 
 
 def oriented_tucker(
-    data: Weighted, vectors: Sequence[Floats], core: Floats
+    data: Weighted, vectors: Sequence[Floats], core: Floats, fixed: Collection[int]
 ) -> TuckerModel:
     """Return the model of unit vectors and their core, with its signs fixed."""
-    loose = TuckerModel(data.standard(vectors), data.masses, core)
+    loose = TuckerModel(data.standard(vectors), data, core)
 
     def covariance(a: int, b: int) -> Floats:
-        matrices = [mean[:, None] for mean in loose.means]
+        matrices = [loose.centroid(m)[:, None] for m in range(core.ndim)]
         matrices[a], matrices[b] = np.eye(core.shape[a]), np.eye(core.shape[b])
         return unfold(multi_product(core, matrices), a)
 
     floor = _NO_COVARIANCE * float(np.linalg.norm(core))
-    signs = joint_signs(loose.factors, data.order, covariance, floor)
+    signs = joint_signs(loose.factors, data.order, covariance, floor, fixed)
     factors = list(map(np.multiply, loose.factors, signs))
-    return TuckerModel(factors, data.masses, core * outer(signs).reshape(core.shape))
+    return TuckerModel(factors, data, core * outer(signs).reshape(core.shape))
 
 
 def oriented_cp(data: Weighted, vectors: Sequence[Floats], weights: Floats) -> CPModel:
@@ -196,4 +234,4 @@ def oriented_cp(data: Weighted, vectors: Sequence[Floats], weights: Floats) -> C
     factors = data.standard(vectors)
     means = [root @ u for root, u in zip(data.roots, vectors, strict=True)]
     signs = product_signs(factors, means, data.order)
-    return CPModel(list(map(np.multiply, factors, signs)), data.masses, weights)
+    return CPModel(list(map(np.multiply, factors, signs)), data, weights)

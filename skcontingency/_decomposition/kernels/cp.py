@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from ..._core.counts import Counts
-from ..._core.tensor import fold, other_modes
+from ..._core.tensor import expand, fold
 from ..._typing import Floats
 from .deviations import Raw
 from .multistart import InformedStarts, Run, Stopping, best_run, random_vectors
@@ -210,12 +210,3 @@ def core_consistency(
     core = fold(duals[0].T @ array.kronecker(duals, 0), 0, [rank] * n_modes)
     fitted = expand([dual.T @ u for dual, u in zip(duals, scaled, strict=True)])
     return float(100 * (1 - np.sum((core - fitted) ** 2) / rank))
-
-
-def expand(factors: Sequence[Floats]) -> Floats:
-    """Return the sum of the outer products of matching columns."""
-    longest = int(np.argmax([len(factor) for factor in factors]))
-    rest = np.ones((1, factors[0].shape[1]))
-    for other in other_modes(len(factors), longest):
-        rest = (rest[:, None] * factors[other]).reshape(-1, rest.shape[1])
-    return fold(factors[longest] @ rest.T, longest, [len(f) for f in factors])

@@ -1,29 +1,38 @@
 """What a decomposition fits: one class for each value of ``decompose``.
 
-With f the frequencies and q the product of the masses, a deviation is f less a
-reference, and its standardised array is that over sqrt(q) (Dequier 1973, I.4). Solvers
-hold f / sqrt(q) in whatever form is cheap, and leave the reference to these classes.
+A deviation is the frequencies f less a reference, in a metric of weights w, and
+its standardised array is that over sqrt(w) (Dequier 1973, I.4). Solvers
+hold f / sqrt(w) in whatever form is cheap, and leave the reference to these classes.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..._core.counts import Counts
-from ..._core.eigensolvers import ROUNDING, project_out
+from ..._core.eigensolvers import ROUNDING
 from ..._core.grouping import blocks
 from ..._core.tensor import mode_product, other_modes, outer
 from ..._typing import Floats
-from .profiles import MarginProfiles, Profiles, Sums, interaction_profiles
+from .cell_functions import Model
+from .profiles import (
+    Margin,
+    MarginProfiles,
+    Profiles,
+    Sums,
+    centred_margins,
+    interaction_profiles,
+)
 from .weighted import Weighted
 
 
 class Contraction(NamedTuple):
-    """One way to contract: f / sqrt(q) with all modes but one, or one row of each."""
+    """One way to contract: f / sqrt(w) with all modes but one, or one row of each."""
 
     cells: Callable[[Sequence[Floats], int], Floats]
     rows: Callable[..., Floats]
@@ -32,23 +41,24 @@ class Contraction(NamedTuple):
 class Deviation(Weighted):
     """The base has no reference: each method gives what holds for f itself."""
 
-    constant = 0.0  # the part of the sum of squares that independence explains
     has_cheap_levels = True  # whether `level_inertia` needs only the cells' squares
 
-    def centre(self, array: Floats, roots: Sequence[Floats]) -> Floats:
-        """Subtract the reference from a dense f / sqrt(q), in place."""
+    def centre(self, array: Floats, centres: Sequence[Floats]) -> Floats:
+        """Subtract the reference from a dense f / sqrt(w), in place."""
         return array
 
     def contract(self, by: Contraction, vectors: Sequence[Floats], mode: int) -> Floats:
         """Contract the standardised array."""
         return by.cells(vectors, mode)
 
-    def level_inertia(self, squares: list[Floats]) -> list[Floats]:
-        """Return each level's sum of squares, from that of f / sqrt(q)."""
+    def level_inertia(self, squares: list[Floats], by: Contraction) -> list[Floats]:
+        """Return each level's sum of squares, from that of f / sqrt(w)."""
         return squares
 
     def profiles(self, mode: int) -> Profiles:
-        return MarginProfiles(self, mode, [(1, other_modes(self.counts.ndim, mode))])
+        return MarginProfiles(
+            self, mode, [Margin(1, other_modes(self.counts.ndim, mode))]
+        )
 
     def axis_limits(self) -> list[int]:
         """Return the most axes that each mode can have, whatever the counts."""
@@ -64,6 +74,22 @@ class Deviation(Weighted):
 
     def reference_counts(self) -> Floats:
         return np.zeros(1)
+
+    def baseline(self, counts: Counts, shares: Floats | None = None) -> float:
+        """Return what independence explains of new counts, which a score leaves out.
+
+        `shares` are those of the first mode, if its levels are all new.
+        """
+        return 0.0
+
+    @cached_property
+    def constant(self) -> float:
+        """The part of the sum of squares that independence explains."""
+        return self.baseline(self.counts)
+
+    def seen_by_counts(self, model: Model) -> Model:
+        """Return the model as the frequencies meet it, once they are centred."""
+        return model
 
     def known(self, counts: Counts, mode: int | None) -> Counts:
         """Return the new counts that can be used. The levels of `mode` are all new."""
@@ -84,12 +110,21 @@ class Deviation(Weighted):
 
 
 class Ratio(Deviation):
-    """f, so the fitted function is f / q."""
+    """f, so the fitted function is f / w."""
 
-    constant = 1.0
+    def baseline(self, counts: Counts, shares: Floats | None = None) -> float:
+        """Return 2 <f, q> - |q|^2."""
+        if self.is_chi_square:
+            return 1.0
+        (codes, values), modes = counts.cells, range(shares is not None, counts.ndim)
+        gains = 2 * self.cell_shares(codes, modes) - self.mean_share(modes)
+        return (
+            float(values @ (gains if shares is None else gains * shares[codes[0]]))
+            / counts.total
+        )
 
     def association(self) -> Deviation:
-        return Total(self.counts, self.masses, self.total)
+        return Total(self.counts, self.masses, self.total, self.metric)
 
 
 class Raw(Deviation):
@@ -111,23 +146,31 @@ class Raw(Deviation):
 class Total(Deviation):
     """f - q: the deviation from independence."""
 
-    def centre(self, array: Floats, roots: Sequence[Floats]) -> Floats:
-        rows, columns = array.reshape(len(array), -1), outer(roots[1:])
+    def centre(self, array: Floats, centres: Sequence[Floats]) -> Floats:
+        rows, columns = array.reshape(len(array), -1), outer(centres[1:])
         for block in blocks(len(rows), 4 * len(columns)):
-            rows[block] -= roots[0][block, None] * columns
+            rows[block] -= centres[0][block, None] * columns
         return rows.reshape(array.shape)
 
     def contract(self, by: Contraction, vectors: Sequence[Floats], mode: int) -> Floats:
-        means = [self.roots[m] @ vectors[m] for m in other_modes(len(vectors), mode)]
-        return by.cells(vectors, mode) - self.roots[mode][:, None] * by.rows(means)
+        means = [self.centres[m] @ vectors[m] for m in other_modes(len(vectors), mode)]
+        return by.cells(vectors, mode) - self.centres[mode][:, None] * by.rows(means)
 
-    def level_inertia(self, squares: list[Floats]) -> list[Floats]:
-        pairs = zip(squares, self.masses, strict=True)
-        return [(sums - p) * (sums - p > ROUNDING * sums) for sums, p in pairs]
+    def level_inertia(self, squares: list[Floats], by: Contraction) -> list[Floats]:
+        """Sum (f - q)^2 / w = f^2 / w - (2 f q - q^2) / w."""
+        result: list[Floats] = []
+        columns = [centre[:, None] for centre in self.centres]
+        for mode, (sums, centre) in enumerate(zip(squares, self.centres, strict=True)):
+            less = self.masses[mode]
+            if not self.is_chi_square:
+                rest = self.mean_share(other_modes(len(squares), mode))
+                less = centre * (2 * by.cells(columns, mode)[:, 0] - centre * rest)
+            result.append((sums - less) * (sums - less > ROUNDING * sums))
+        return result
 
     def profiles(self, mode: int) -> Profiles:
         others = other_modes(self.counts.ndim, mode)
-        return MarginProfiles(self, mode, [(1, others), (-1, [])])
+        return MarginProfiles(self, mode, centred_margins(self, [others]))
 
     def axis_limits(self) -> list[int]:
         return [length - (self.counts.ndim == 2) for length in self.counts.shape]
@@ -149,19 +192,21 @@ class Interaction(Total):
 
     has_cheap_levels = False
 
-    def centre(self, array: Floats, roots: Sequence[Floats]) -> Floats:
-        array = super().centre(array, roots)  # first, which keeps more digits
-        for mode, root in enumerate(roots):
+    def centre(self, array: Floats, centres: Sequence[Floats]) -> Floats:
+        array = super().centre(array, centres)  # first, which keeps more digits
+        for mode, (root, centre) in enumerate(zip(self.roots, centres, strict=True)):
             mean = mode_product(array, root[:, None], mode)
-            array -= mode_product(mean, root[None], mode)
+            array -= mode_product(mean, centre[None], mode)
         return array
 
     def contract(self, by: Contraction, vectors: Sequence[Floats], mode: int) -> Floats:
-        roots = [root[:, None] for root in self.roots]
-        product = by.cells(list(map(project_out, vectors, roots)), mode)
-        return project_out(product, roots[mode])
+        centred = [self.centre_vectors(u, m) for m, u in enumerate(vectors)]
+        return self.centre_rows(by.cells(centred, mode), mode)
 
-    def level_inertia(self, squares: list[Floats]) -> list[Floats]:
+    def seen_by_counts(self, model: Model) -> Model:
+        return model.centred()
+
+    def level_inertia(self, squares: list[Floats], by: Contraction) -> list[Floats]:
         return [self.profiles(mode).gram().diagonal() for mode in range(len(squares))]
 
     def profiles(self, mode: int) -> Profiles:
@@ -179,10 +224,7 @@ class Interaction(Total):
     def reference_counts(self) -> Floats:
         counts = self.counts.to_dense()
         roots = outer(self.roots).reshape(counts.shape) * self.total
-        return counts - roots * self.centre(self.scaled_array(), self.roots)
-
-    def without_counts(self) -> Self:
-        return self
+        return counts - roots * self.centre(self.scaled_array(), self.centres)
 
 
 DEVIATIONS = {"total": Total, "interaction": Interaction, "ratio": Ratio, "raw": Raw}

@@ -11,7 +11,7 @@ from ..._core.counts import reciprocal
 from ..._core.signs import fix_signs
 from ..._typing import Floats
 from .deviations import Interaction
-from .profiles import MarginProfiles
+from .profiles import Margin, MarginProfiles
 from .standardised import standardise
 
 
@@ -22,7 +22,7 @@ def correlate_margins(
     interaction = standardise(data).gram(mode)
     singular_values, columns = {}, []
     for other, rank in ranks.items():
-        margin = MarginProfiles(data, mode, [(1, [other])], centred=True)
+        margin = MarginProfiles(data, mode, [Margin(1, [other])], centred=True)
         values, found = margin.gram().leading(rank)
         singular_values[other] = np.sqrt(values[values > 0])
         columns.append(found[:, values > 0])

@@ -16,7 +16,8 @@ import numpy as np
 from ..._core.eigen import Gram
 from ..._core.tensor import unfold
 from ..._typing import Floats
-from .profiles import MarginProfiles
+from .metrics import Shrunken
+from .profiles import Margin, MarginProfiles
 from .standardised import LARGE_DENSE_CELLS, SparseStandardised, Standardised
 from .weighted import Weighted
 
@@ -76,8 +77,12 @@ def affordable_starts(array: Standardised, width: int) -> int:
     counts = array.data.counts
     cells = counts.size if counts.is_dense else 8 * counts.ndim * counts.n_occupied
     work = cells * width + 2_000 * counts.ndim**3
-    if work <= 10**7 or cells <= 10**5:
-        return 10 if work <= 10**6 else 3
+    if work <= 10**6:
+        return 10
+    # On a thin table, random starts find single fibres, which shrinkage is to avoid.
+    thin = not counts.is_dense and isinstance(array.data.metric, Shrunken)
+    if (work <= 10**7 or cells <= 10**5) and not thin:
+        return 3
     # A sparse table has two informed starts, which find different things.
     return 1 if counts.is_dense or counts.ndim == 2 else 2
 
@@ -155,7 +160,7 @@ class InformedStarts:
         for mode in self._read:
             rank = self._ranks[mode]
             centred = data.lacks_constant(rank)
-            pairs = [(1, [other]) for other in self._read if other != mode]
+            pairs = [Margin(1, [other]) for other in self._read if other != mode]
             gram = MarginProfiles(data, mode, pairs, centred=centred).gram()
             values, found = gram.leading(rank, rough=True)
             vectors[mode][:, values > 0] = found[:, values > 0]

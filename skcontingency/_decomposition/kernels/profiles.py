@@ -1,7 +1,7 @@
 """Inner products between the profiles of the levels of one mode.
 
 With B_t the frequencies of the mode by a set t of other modes, over the roots of the
-masses of its rows and of its columns, the mode's inertia matrix is
+weights of its rows and of its columns, the mode's inertia matrix is
 
     G = sum_t coefficient_t B_t B_t'
 
@@ -16,14 +16,14 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import combinations
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..._core.counts import Counts, reciprocal
-from ..._core.eigen import Gram, Matrix
+from ..._core.eigen import Gram, Matrix, Terms
 from ..._core.eigensolvers import ROUNDING
 from ..._core.grouping import blocks, find_cells, group_cells
 from ..._core.tensor import other_modes, outer, unfold
@@ -54,46 +54,81 @@ def unfold_counts(
     return crossed.toarray() if dense else crossed.tocsc(), fibres
 
 
+class Margin(NamedTuple):
+    """A term of G. Each mode that it sums out is weighted by its shares t = p / w.
+
+    With s the mean of t, comparing profiles less their mass p gives the kernel
+
+        [x = x'] / w - t t' / s + s (1 - t / s) (1 - t' / s)
+
+    so a group of modes can also be `tilted`: summed out with weights 1 - t / s. That
+    term is zero in the chi-square metric, where t = 1.
+    """
+
+    coefficient: float
+    others: Sequence[int]
+    tilted: tuple[tuple[int, ...], ...] = ()
+
+
+def centred_margins(data: Weighted, groups: Sequence[Sequence[int]]) -> list[Margin]:
+    """Multiply out the kernel of `Margin`, once for each group of modes."""
+    choices = []
+    for group in map(tuple, groups):
+        mean = data.mean_share(group)
+        tilt = [] if data.is_chi_square else [Margin(mean, (), (group,))]
+        choices.append([Margin(1, group), Margin(-1 / mean if tilt else -1, ()), *tilt])
+    return [
+        Margin(math.prod(coefficients), sum(others, ()), sum(tilted, ()))
+        for coefficients, others, tilted in (
+            zip(*c, strict=True) for c in product(*choices)
+        )
+    ]
+
+
 @dataclass(frozen=True)
 class MarginProfiles:
-    """G from its margins, each a coefficient and a set of other modes.
+    """G from its margins. A column weighs the product of its levels' weights.
 
-    A column weighs the product of its levels' masses. `centred` compares each profile
-    with the mean profile.
+    `centred` compares each profile with the mean profile.
     """
 
     data: Weighted
     mode: int
-    margins: Sequence[tuple[float, Sequence[int]]]
+    margins: Sequence[Margin]
     centred: bool = False
 
     def gram(self, without: Floats | None = None) -> Gram:
         """Return G, away from the constant if `centred`."""
-        terms = [(sign, self._standardised(others)[0]) for sign, others in self.margins]
-        if self.centred and without is None:
-            without = self.data.roots[self.mode][:, None]
-        return Gram(terms, without, self.data.floor)
+        terms = [(c, self._standardised(*margin)[0]) for c, *margin in self.margins]
+        if not self.centred:
+            return Gram(terms, without, self.data.floor)
+        return centred_gram(self.data, self.mode, terms, self.data.floor, without)
 
     def transition(self, vectors: Floats) -> Sums:
         """Return what sums the loadings of a row's columns, over all the margins."""
+        if self.centred:
+            vectors = self.data.centre_vectors(vectors, self.mode)
         loadings = cache(partial(self._loadings, vectors))
 
         def sums(rows: Counts) -> Floats:
             result = np.zeros((rows.shape[self.mode], vectors.shape[1]))
-            for sign, others in self.margins:
-                matrix, fibres = unfold_counts(rows, self.mode, others)
+            for coefficient, others, tilted in self.margins:
+                matrix, fibres = self._unfold(rows, others, tilted)
                 used = np.flatnonzero(abs(matrix).sum(axis=0))
                 found = np.zeros((matrix.shape[1], vectors.shape[1]))
                 if len(used):
-                    found[used] = self._look_up(loadings, others, fibres[:, used])
-                result += sign * (matrix @ found)
+                    of_margin = partial(loadings, tilted)
+                    found[used] = self._look_up(of_margin, others, fibres[:, used])
+                result += coefficient * (matrix @ found)
             return result
 
         return sums
 
-    def _loadings(self, vectors: Floats, *others: int) -> tuple[Ints, Floats]:
+    def _loadings(
+        self, vectors: Floats, tilted: Any, *others: int
+    ) -> tuple[Ints, Floats]:
         """Return a margin's columns, and B'u over their roots."""
-        matrix, fibres, scales = self._standardised(others)
+        matrix, fibres, scales = self._standardised(others, tilted)
         return fibres, (matrix.T @ vectors) * scales[:, None]
 
     def _look_up(
@@ -112,10 +147,10 @@ class MarginProfiles:
             parts.append(values[found] * (found >= 0)[:, None])
         return np.vstack(parts)[np.argsort(np.argsort(patterns, kind="stable"))]
 
-    def _standardised(self, others: Sequence[int]) -> tuple[Matrix, Ints, Floats]:
+    def _standardised(self, others: Any, tilted: Any) -> tuple[Matrix, Ints, Floats]:
         """Return B, the codes of its columns, and one over their roots."""
         data = self.data
-        matrix, fibres = unfold_counts(data.counts, self.mode, others)
+        matrix, fibres = self._unfold(data.counts, others, tilted)
         scales = reciprocal(self._column_roots(matrix, others, fibres))
         row_scales = 1 / data.roots[self.mode]
         if sparse.issparse(matrix):
@@ -127,6 +162,17 @@ class MarginProfiles:
             matrix *= scales
         return matrix, fibres, scales
 
+    def _unfold(self, counts: Counts, others: Any, tilted: Any) -> tuple[Matrix, Ints]:
+        data = self.data
+        summed = set(range(counts.ndim)) - {self.mode, *others}
+        if summed and not data.is_chi_square:
+            codes, values = counts.cells
+            values = values * data.cell_shares(codes, summed.difference(*tilted))
+            for group in tilted:
+                values *= 1 - data.cell_shares(codes, group) / data.mean_share(group)
+            counts = Counts(counts.shape, cells=(codes, values))
+        return unfold_counts(counts, self.mode, others)
+
     def _column_roots(
         self, matrix: Matrix, modes: Sequence[int], codes: Ints
     ) -> Floats:
@@ -135,12 +181,43 @@ class MarginProfiles:
 
 
 class CorrespondenceProfiles(MarginProfiles):
-    """As in correspondence analysis, a column weighs its own frequency."""
+    """As in correspondence analysis, a column's mass is its own frequency."""
+
+    def _unfold(self, counts: Counts, others: Any, tilted: Any) -> tuple[Matrix, Ints]:
+        return unfold_counts(counts, self.mode, others)
 
     def _column_roots(
         self, matrix: Matrix, modes: Sequence[int], codes: Ints
     ) -> Floats:
-        return np.sqrt(matrix.sum(axis=0) / self.data.total)
+        masses, total = matrix.sum(axis=0) / self.data.total, self.data.total
+        return np.sqrt(self.data.metric.weigh(masses, modes, codes, total))
+
+
+def centred_gram(
+    data: Weighted, mode: int, terms: Terms, floor: float, without: Floats | None = None
+) -> Gram:
+    """Return P G P', where P = I - c r' is `Weighted.centre_rows`.
+
+    In the chi-square metric c = r, so P only removes the constant. Otherwise sparse
+    terms stay as they are, and P G P' = G - c h' - h c' with h = G r - c (r'G r) / 2.
+    """
+    without = data.constant_axis(mode) if without is None else without
+    if data.is_chi_square:
+        return Gram(terms, without, floor)
+    kept = [(k, B) for k, B in terms if sparse.issparse(B)]
+    added = [(k, data.centre_rows(B, mode)) for k, B in terms if not sparse.issparse(B)]
+    c, r = data.centres[mode][:, None], data.roots[mode][:, None]
+    h = sum((k * (B @ (B.T @ r)) for k, B in kept), 0 * r)
+    h -= c * np.vdot(r, h) / 2
+    if scale := np.sqrt(np.linalg.norm(h) / np.linalg.norm(c)):
+        added += [(0.5, c * scale - h / scale), (-0.5, c * scale + h / scale)]
+    return Gram(kept + added, without, floor)
+
+
+def inertia_along(gram: Gram, vectors: Floats) -> Floats:
+    """Return u'G u for each unit vector."""
+    values = np.sum(vectors * gram.apply(vectors), axis=0)
+    return values * (values > gram.floor + ROUNDING * gram.diagonal().sum())
 
 
 @dataclass(frozen=True)
@@ -152,29 +229,30 @@ class PairwiseProfiles:
 
     def gram(self) -> Gram:
         roots = self.data.roots[self.mode][:, None]
-        sums = self.transition(np.eye(len(roots)))(self.data.counts)
+        sums = self._sums(np.eye(len(roots)))(self.data.counts)
         values, vectors = np.linalg.eigh(sums / self.data.total / roots)
-        root = vectors * np.sqrt(values.clip(0))
-        return Gram([(1, root)], roots, ROUNDING * abs(values).sum())
+        terms = [(1, vectors * np.sqrt(values.clip(0)))]
+        return centred_gram(self.data, self.mode, terms, ROUNDING * abs(values).sum())
 
     def transition(self, vectors: Floats) -> Sums:
+        return self._sums(self.data.centre_vectors(vectors, self.mode))
+
+    def _sums(self, vectors: Floats) -> Sums:
         data, mode = self.data, self.mode
         codes, values = data.counts.cells
         factors = vectors / data.roots[mode][:, None]
-        return partial(
-            pairwise_sums,
-            mode=mode,
-            codes=codes,
-            weights=(values / data.total)[:, None] * factors[codes[mode]],
-            kernels={
-                other: partial(_centred_kernel, data.masses[other])
-                for other in other_modes(len(codes), mode)
-            },
-        )
+        weights = (values / data.total)[:, None] * factors[codes[mode]]
+        kernels = {m: partial(self._kernel, m) for m in other_modes(len(codes), mode)}
+        return lambda rows: pairwise_sums(rows, mode, codes, weights, kernels)
 
-
-def _centred_kernel(masses: Floats, new: Ints, known: Ints) -> Floats:
-    return (new[:, None] == known) / masses[known] - (new < len(masses))[:, None]
+    def _kernel(self, mode: int, new: Ints, known: Ints) -> Floats:
+        """Return the kernel of `Margin`, which is [x = x'] / w - t - t' + s."""
+        shares, mean = self.data.shares[mode], self.data.mean_share([mode])
+        levels, rows = np.unique(new, return_inverse=True)
+        seen = levels < len(shares)
+        kernel = (levels[:, None] == known) / self.data.weights[mode][known]
+        kernel[seen] -= shares[levels[seen], None] + shares[known] - mean
+        return kernel[rows]
 
 
 def pairwise_sums(
@@ -206,8 +284,9 @@ Profiles = MarginProfiles | PairwiseProfiles
 def interaction_profiles(data: Weighted, mode: int) -> Profiles:
     """Return the cheaper form: every margin with alternating signs, or the pairs."""
     n_cells, others = data.counts.n_occupied, other_modes(data.counts.ndim, mode)
-    by_margins: float = 2 ** len(others) * (10 * n_cells + 20_000)
-    if by_margins > _MAX_INTERACTION_WORK or not _margins_fit(data.counts, mode):
+    n_margins = (2 if data.is_chi_square else 3) ** len(others)
+    by_margins: float = n_margins * (10 * n_cells + 20_000)
+    if by_margins > _MAX_INTERACTION_WORK or not _margins_fit(data, mode):
         by_margins = math.inf
     # Pairs of cells lose more digits than margins, so they must clearly pay.
     pairs_fit = len(others) > 4 and n_cells * data.counts.shape[mode] <= _MAX_HELD // 8
@@ -219,18 +298,16 @@ def interaction_profiles(data: Weighted, mode: int) -> Profiles:
         )
     if by_pairs < by_margins:
         return PairwiseProfiles(data, mode)
-    margins = [
-        ((-1.0) ** (len(others) - size), subset)
-        for size in range(len(others) + 1)
-        for subset in combinations(others, size)
-    ]
+    margins = centred_margins(data, [[other] for other in others])
     return MarginProfiles(data, mode, margins, centred=True)
 
 
-def _margins_fit(counts: Counts, mode: int) -> bool:
+def _margins_fit(data: Weighted, mode: int) -> bool:
     """Tell whether all the margins of a mode can be held at once."""
-    n_cells = counts.n_occupied
+    counts, n_cells = data.counts, data.counts.n_occupied
     others = other_modes(counts.ndim, mode)
     fibres = outer([np.array([1.0, counts.shape[other]]) for other in others])
     entries = np.minimum(counts.shape[mode] * fibres, 4 * n_cells)
+    if not data.is_chi_square:  # a mode is summed out in two ways
+        entries *= outer([np.array([2.0, 1.0])] * len(others))
     return bool(entries.sum() <= max(_MAX_HELD, 32 * n_cells))

@@ -34,7 +34,7 @@ _MIN_IMPLICIT_INERTIA = 1e-3
 class Standardised:
     """What the solvers ask of the array, from a tensor and what is left to subtract.
 
-    The tensor is f / sqrt(q), unless a subclass has subtracted the reference already.
+    The tensor is f / sqrt(w), unless a subclass has subtracted the reference already.
     """
 
     def __init__(self, data: Deviation, tensor: DenseTensor | SparseTensor) -> None:
@@ -52,9 +52,9 @@ class Standardised:
     def sketch(self, mixer: Floats, mode: int) -> Floats:
         """Mix the levels of a mode. Only a dense table can."""
         assert isinstance(self._tensor, DenseTensor)
-        roots = list(self.data.roots)
-        roots[mode] = roots[mode] @ mixer
-        return self._left.centre(self._tensor.sketch(mixer, mode), roots)
+        centres = list(self.data.centres)
+        centres[mode] = centres[mode] @ mixer
+        return self._left.centre(self._tensor.sketch(mixer, mode), centres)
 
     def gram(self, mode: int) -> Gram:
         """Return the inertia matrix of a mode."""
@@ -63,7 +63,8 @@ class Standardised:
     @cached_property
     def level_inertia(self) -> list[Floats]:
         """Each level's part of the sum of squares."""
-        squares = self._left.level_inertia(self._tensor.level_squares())
+        by = Contraction(self._tensor.khatri_rao, math.prod)
+        squares = self._left.level_inertia(self._tensor.level_squares(), by)
         real = all(part.sum() > self.data.floor for part in squares)
         return [part * real for part in squares]
 
@@ -85,7 +86,7 @@ class SparseStandardised(Standardised):
 
 
 class LargeDenseStandardised(Standardised):
-    """The masses go on the factors, which spares a copy of a large array."""
+    """The weights go on the factors, which spares a copy of a large array."""
 
     def __init__(self, data: Deviation) -> None:
         scales = [1 / root for root in data.roots]
@@ -97,7 +98,7 @@ class DenseStandardised(Standardised):
     """The array itself, which keeps the digits of the weakest association."""
 
     def __init__(self, data: Deviation) -> None:
-        self.array = data.centre(data.scaled_array(), data.roots)
+        self.array = data.centre(data.scaled_array(), data.centres)
         super().__init__(data, DenseTensor(self.array))
         self._left = Deviation(data.counts, data.masses, data.total)
 
@@ -106,7 +107,7 @@ class DenseStandardised(Standardised):
 
 
 def scale_cells(data: Weighted) -> Floats:
-    """Return each occupied cell's frequency over the root of its masses' product."""
+    """Return each occupied cell's frequency over the root of its weight."""
     codes, counts = data.counts.cells
     values = counts / data.total
     with np.errstate(over="ignore"):
@@ -129,7 +130,7 @@ def _check_inertia(inertia: float, data: Weighted) -> None:
 
 def standardise(data: Deviation) -> Standardised:
     """Hold the array in the cheapest form that keeps its digits."""
-    lightest = math.prod(float(masses.min()) for masses in data.masses)
+    lightest = math.prod(float(weights.min()) for weights in data.weights)
     if not data.counts.is_dense or lightest < 1 / _MAX_INERTIA:
         return SparseStandardised(data)
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):

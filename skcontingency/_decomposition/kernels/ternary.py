@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
 
 import numpy as np
+from scipy import sparse
 
 from ..._core.counts import Counts, reciprocal
 from ..._core.signs import joint_signs
@@ -14,10 +15,17 @@ from ..._typing import Floats
 from .cell_functions import ProjectionModel
 from .deviations import Deviation
 from .placement import EigenDecomposition
-from .profiles import CorrespondenceProfiles, MarginProfiles, unfold_counts
+from .profiles import (
+    CorrespondenceProfiles,
+    Margin,
+    MarginProfiles,
+    Sums,
+    inertia_along,
+)
 from .weighted import Weighted
 
 _NO_COVARIANCE = 1e-9
+_MAX_SMALL_MODE = 400
 
 
 class TernaryDecomposition(EigenDecomposition):
@@ -26,43 +34,82 @@ class TernaryDecomposition(EigenDecomposition):
     model: ProjectionModel
 
     def __init__(
-        self, data: Deviation, ranks: Sequence[int], coding: str, max_cells: int
+        self,
+        data: Deviation,
+        ranks: Sequence[int],
+        coding: str,
+        max_cells: int,
+        fixed: Mapping[int, Floats],
     ) -> None:
+        """The modes in `fixed` have the given unit vectors as axes."""
         self.data, self._coding = data, coding
-        self.level_inertia: list[Floats] = []
-        eigenvalues, vectors = [], []
-        for mode, rank in enumerate(ranks):
-            values, directions, level_inertia = _analyse(self._coded(mode), rank)
-            if coding == "juxtaposed" and not values.all():
-                # Add the axes that two-way margins cannot see, by their inertia.
-                found = directions[:, values > 0]
-                known = np.hstack([data.roots[mode][:, None], found])
-                _, added = _away_from(self._product(mode), known, rank - found.shape[1])
-                directions = np.hstack([found, added])
-            eigenvalues.append(values.clip(max=1))
-            vectors.append(directions)
-            self.level_inertia.append(level_inertia)
+        spectra, vectors, level_inertia = zip(
+            *(
+                self._axes(mode, rank, fixed.get(mode))
+                for mode, rank in enumerate(ranks)
+            ),
+            strict=True,
+        )
+        self.spectra, self.level_inertia = list(spectra), list(level_inertia)
+        eigenvalues = [
+            values[:rank] for values, rank in zip(spectra, ranks, strict=True)
+        ]
         factors = data.standard(vectors)
         covariance = partial(_covariance, data, factors)
-        signs = joint_signs(factors, data.order, covariance, _NO_COVARIANCE)
-        bases = list(map(self._with_constant, map(np.multiply, factors, signs)))
-        model = ProjectionModel(bases, data, max_cells)
-        super().__init__(model, data, eigenvalues)
+        signs = joint_signs(factors, data.order, covariance, _NO_COVARIANCE, fixed)
+        signed = map(np.multiply, factors, signs)
+        bases = [
+            np.column_stack(pair) for pair in zip(data.shares, signed, strict=True)
+        ]
+        super().__init__(
+            ProjectionModel(bases, data, max_cells), data, eigenvalues, fixed
+        )
+
+    def _axes(
+        self, mode: int, rank: int, fixed: Floats | None
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the inertia of each axis, the axes, and the inertia of each level."""
+        if fixed is not None:
+            gram = self._profiles(mode).gram()
+            return inertia_along(gram, fixed), fixed, gram.diagonal()
+        values, vectors, level_inertia = _analyse(self._profiles(mode), rank)
+        if self._coding == "juxtaposed" and not values[:rank].all():
+            # Add the axes that two-way margins cannot see, by their inertia.
+            found = vectors[:, values[:rank] > 0]
+            known = np.hstack([self.data.constant_axis(mode), found])
+            _, added = _away_from(self._product(mode), known, rank - found.shape[1])
+            vectors = np.hstack([found, added])
+        return values.clip(max=1), vectors, level_inertia
 
     def _product(self, mode: int) -> MarginProfiles:
-        margins = [(1, other_modes(self.data.counts.ndim, mode))]
+        margins = [Margin(1, other_modes(self.data.counts.ndim, mode))]
         return CorrespondenceProfiles(self.data, mode, margins, centred=True)
 
-    def _coded(self, mode: int) -> MarginProfiles:
+    def _profiles(self, mode: int) -> MarginProfiles:
         if self._coding == "product":
             return self._product(mode)
         others = other_modes(self.data.counts.ndim, mode)
-        margins = [(1 / len(others), [other]) for other in others]
+        margins = [Margin(1 / len(others), [other]) for other in others]
         return CorrespondenceProfiles(self.data, mode, margins, centred=True)
+
+    def _reference(self, sums: Sums, mode: int) -> Floats:
+        if self.data.is_chi_square:  # the mean profile is at the origin
+            return np.zeros(1)
+        return sums(self.data.counts).sum(axis=0) / self.data.total
 
     @property
     def factors(self) -> list[Floats]:
         return [basis[:, 1:] for basis in self.model.factors]
+
+    @cached_property
+    def spectra(self) -> list[Floats]:
+        """The eigenvalues. A new fit adds the next one, if that cost nothing."""
+        return self.eigenvalues
+
+    @cached_property
+    def explained(self) -> float:
+        exact = self.data.is_chi_square
+        return self.model.inertia if exact else self.score(self.data.counts)
 
     def centroid(self, mode: int) -> Floats:
         return np.zeros(len(self.eigenvalues[mode]))
@@ -71,33 +118,31 @@ class TernaryDecomposition(EigenDecomposition):
         return np.hstack([np.ones((len(placed), 1)), placed])
 
     def _place(self, rows: Counts, sizes: Floats, mode: int) -> Floats:
-        values = self.eigenvalues[mode]
-        placed = self._transit(self._coded, rows, sizes, mode) * reciprocal(values)
-        if self._coding == "juxtaposed" and not values.all():
+        placed, null = super()._place(rows, sizes, mode), self.eigenvalues[mode] == 0
+        if self._coding == "juxtaposed" and null.any() and mode not in self._fixed:
             # The completing axes are eigenvectors once the others are taken out.
-            counts = self.data.counts
-            own = self._transit(self._product, counts, counts.totals[mode], mode)
-            inertia = self.factors[mode].T * self.data.masses[mode] @ own
+            inertia = self._inertia(self._product, mode)
             left = self._transit(self._product, rows, sizes, mode) - placed @ inertia
-            placed += left * reciprocal(np.diag(inertia) * (values == 0))
+            placed += left * reciprocal(np.diag(inertia) * null)
         return placed
 
 
 def _analyse(profiles: MarginProfiles, rank: int) -> tuple[Floats, Floats, Floats]:
-    """Return the leading eigenpairs, and each level's inertia.
+    """Return the leading eigenpairs, perhaps one more value, and the levels' inertia.
 
     Groups of levels that share no combination give axes of inertia exactly 1. They can
     be thousands, which an iterative solver could not tell apart.
     """
     gram, roots = profiles.gram(), profiles.data.roots[profiles.mode][:, None]
-    groups = gram.linked_groups()
+    groups = gram.linked_groups() if profiles.data.is_chi_square else None
     if groups is None or not groups.any():
-        return *gram.leading(rank), gram.diagonal()
+        values, vectors = gram.leading(rank + (0 < rank < gram.size <= _MAX_SMALL_MODE))
+        return values, vectors[:, :rank], gram.diagonal()
     masses = np.bincount(groups, profiles.data.masses[profiles.mode])
     heaviest = np.argsort(-masses, kind="stable")[: min(rank, groups.max())]
     known = np.linalg.qr(np.hstack([roots, roots * (groups[:, None] == heaviest)]))[0]
     values, added = _away_from(profiles, known, rank - len(heaviest))
-    values = np.append(np.ones(len(heaviest)), values)
+    values = np.append(np.ones(min(rank + bool(rank), groups.max())), values)
     return values, np.hstack([known[:, 1:], added]), gram.diagonal()
 
 
@@ -108,8 +153,14 @@ def _away_from(
 
 
 def _covariance(data: Weighted, factors: Sequence[Floats], a: int, b: int) -> Floats:
-    matrix, fibres = unfold_counts(data.counts, a, [b])
-    return factors[a].T @ (matrix @ factors[b][fibres[0]]) / data.total
+    centred = factors[a] - data.masses[a] @ factors[a]
+    if data.counts.is_dense:
+        crossed = data.counts.margin([a, b]).to_dense()
+    else:
+        codes, values = data.counts.cells
+        shape = len(centred), len(factors[b])
+        crossed = sparse.coo_array((values, (codes[a], codes[b])), shape=shape)
+    return centred.T @ (crossed @ factors[b]) / data.total
 
 
 def count_axes(counts: Counts, mode: int, wanted: int) -> int:

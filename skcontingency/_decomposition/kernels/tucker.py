@@ -1,11 +1,11 @@
 """Tucker's three-mode analysis (Tucker 1966; Dequier 1973, I.4.1).
 
 `hosvd` is Tucker's own method. `hooi` reaches a least-squares fit by alternation
-(Kroonenberg and de Leeuw 1980).
+(Kroonenberg and de Leeuw 1980). The modes in `fixed` keep the given unit vectors.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,34 +14,56 @@ from ..._core.eigen import Gram
 from ..._core.tensor import fold, mode_product, unfold
 from ..._typing import Floats
 from .multistart import InformedStarts, Run, Stopping, best_run, random_vectors
+from .profiles import inertia_along
 from .standardised import Standardised
 
 _MAX_SVD_SIDE = 100
 _FASTEST_RATE = 1e-2
 
 
-def hosvd(array: Standardised, ranks: Sequence[int]) -> tuple[Run, list[Floats]]:
+def hosvd(
+    array: Standardised, ranks: Sequence[int], fixed: Mapping[int, Floats]
+) -> tuple[Run, list[Floats]]:
     """Return each mode's leading eigenvectors with their core, and the eigenvalues."""
-    pairs = [array.gram(mode).leading(rank) for mode, rank in enumerate(ranks)]
-    vectors = [directions for _, directions in pairs]
-    mode = array.data.order[-1]
-    core = fold(vectors[mode].T @ array.kronecker(vectors, mode), mode, ranks)
-    run = Run(vectors, core, (float(np.sum(core**2)),), converged=True)
+    pairs = [
+        (inertia_along(array.gram(mode), fixed[mode]), fixed[mode])
+        if mode in fixed
+        else array.gram(mode).leading(rank)
+        for mode, rank in enumerate(ranks)
+    ]
+    run = _with_core(array, [directions for _, directions in pairs])
     return run, [values for values, _ in pairs]
+
+
+def _with_core(array: Standardised, vectors: list[Floats]) -> Run:
+    mode, ranks = array.data.order[-1], [u.shape[1] for u in vectors]
+    core = fold(vectors[mode].T @ array.kronecker(vectors, mode), mode, ranks)
+    return Run(vectors, core, (float(np.sum(core**2)),), converged=True)
 
 
 def hooi(
     array: Standardised,
     ranks: Sequence[int],
+    fixed: Mapping[int, Floats],
     n_starts: int,
     stopping: Stopping,
     rng: np.random.Generator,
 ) -> tuple[Run, list[Floats]]:
     """Return the best fit, turned to its principal axes, and the inertia of each."""
-    starts = _starts(array, ranks, rng)
-    run = best_run(starts, n_starts, partial(_alternate, array), stopping)
+    if free := [mode for mode in array.data.order if mode not in fixed]:
+        starts = (
+            [fixed.get(mode, u) for mode, u in enumerate(start)]
+            for start in _starts(array, ranks, rng)
+        )
+        run = best_run(starts, n_starts, partial(_alternate, array, free), stopping)
+    else:
+        run = _with_core(array, [fixed[mode] for mode in range(len(ranks))])
     vectors, core, inertias = list(run.vectors), run.coefficients, []
     for mode, rank in enumerate(ranks):
+        if mode in fixed:
+            values = np.sum(unfold(core, mode) ** 2, axis=1)
+            inertias.append(values * (values > array.noise))
+            continue
         rotation, values = _leading_directions(unfold(core, mode), rank)
         real = values > array.noise if array.inertia else np.zeros(rank, bool)
         vectors[mode] = vectors[mode] @ (rotation * real)
@@ -58,17 +80,19 @@ def _starts(
         yield [np.linalg.qr(u)[0] for u in random_vectors(array.data, ranks, rng)]
 
 
-def _alternate(array: Standardised, run: Run, stopping: Stopping) -> Run:
+def _alternate(
+    array: Standardised, free: list[int], run: Run, stopping: Stopping
+) -> Run:
     vectors, history = list(run.vectors), list(run.history)
     ranks = [u.shape[1] for u in vectors]
     objectives: list[float] = []
     converged = False
     while not converged and len(history) < stopping.max_iter:
-        for mode in array.data.order:
+        for mode in free:
             projected = array.kronecker(vectors, mode)
             vectors[mode], values = _leading_directions(projected, ranks[mode])
             objectives.append(float(values.sum()))
-            converged = _has_settled(objectives, len(ranks) - 1, stopping.tol)
+            converged = _has_settled(objectives, max(1, len(free) - 1), stopping.tol)
             if converged:
                 break
         converged |= not array.inertia
@@ -96,7 +120,7 @@ def _leading_directions(matrix: Floats, rank: int) -> tuple[Floats, Floats]:
 
 
 def feasible_ranks(
-    wanted: Sequence[int], limits: Sequence[int], *, joint: bool
+    wanted: Sequence[int], limits: Sequence[int], fixed: Collection[int], *, joint: bool
 ) -> list[int]:
     """Cut each rank to what the other modes can carry, and to at least 1.
 
@@ -105,4 +129,7 @@ def feasible_ranks(
     limits = [max(1, limit) for limit in limits]
     ranks = list(map(min, wanted, limits))
     room = ranks if joint else limits
-    return [min(rank, math.prod(room) // room[m]) for m, rank in enumerate(ranks)]
+    return [
+        rank if m in fixed else min(rank, math.prod(room) // room[m])
+        for m, rank in enumerate(ranks)
+    ]
