@@ -1,27 +1,31 @@
-"""Read the terms and the response of an analysis of variance, and word its errors."""
+"""Read the model, the response and the covariates of an analysis of variance."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NoReturn
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils import column_or_1d
 
-from .._core.limits import check_size
+from .._core.formula import parse_formula
+from .._core.stored import Stored
 from .._core.text import quote
-from .._typing import Floats
+from .._typing import Bools, Floats, Mode
+from .._warn import warn
+from ..exceptions import SuspiciousInputWarning
 from ..table._column import Column
-from ..table._labels import find_modes
+from ..table._labels import find_modes, label_array
+from ..table._lint import lint_labels, lint_records
 from ..table._numbers import read_numbers
 from ..table._records import Records, read_records
 from ..table._table import ContingencyTable
-from .kernels.sweep import MAX_FACTORS, UnstableError
-from .kernels.terms import TermError, TooLargeError
+from .kernels.analysis import power_of_two
 from .result import Term
 
 # Beyond these, squares and products leave the range of a float.
 _LARGEST_RESPONSE = 1e150
 _WIDEST_WEIGHTS = 1e100
+_FEW_LEVELS, _MANY_LEVELS = 8, 20
 
 
 def read_factors(X: Any, sample_weight: Any) -> Records:
@@ -33,24 +37,64 @@ def read_factors(X: Any, sample_weight: Any) -> Records:
     return read_records(X, sample_weight)
 
 
-def read_terms(
-    terms: Sequence[Term] | None, names: Sequence[str]
+class Model(NamedTuple):
+    """The positions of the columns that each term crosses. Covariates come first."""
+
+    terms: list[tuple[int, ...]]
+    blocks: list[tuple[int, ...]]
+    covariates: tuple[int, ...]
+
+
+def read_model(
+    terms: str | Sequence[Term] | None,
+    blocks: str | Sequence[Term] | None,
+    covariates: Mode | Sequence[Mode] | None,
+    names: Sequence[str],
+) -> Model:
+    numeric = () if covariates is None else find_modes(covariates, names)
+    units = [] if blocks is None else _read_terms(blocks, names, "blocks")
+    blocking = set[int]().union(*units)
+    if both := blocking & set(numeric):
+        raise ValueError(f"{names[min(both)]!r} is a covariate, so it forms no blocks.")
+    default = [column for column in range(len(names)) if column not in blocking]
+    given = _read_terms(default if terms is None else terms, names, "terms")
+    found: list[tuple[int, ...]] = [(column,) for column in numeric]
+    for term in given:
+        factors = set(term) - set(numeric)
+        name = ":".join(names[column] for column in term)
+        if len(term) > len(factors) + 1:
+            raise ValueError(
+                f"The term {name!r} multiplies covariates. Compute their product as a "
+                "column, and give that as a covariate."
+            )
+        if 0 < len(factors) < len(term) and factors not in map(set, found):
+            raise ValueError(
+                f"The term {name!r} gives each level a slope, so the term of its "
+                "factors alone must come before it, as in 'a*x'."
+            )
+        found += [term] if factors else []
+    if not found:
+        raise ValueError(
+            "terms must list at least one term, outside the blocks by default. The "
+            "mean is always fitted; DummyRegressor fits it alone."
+        )
+    return Model(found, units, numeric)
+
+
+def _read_terms(
+    terms: str | Sequence[Term], names: Sequence[str], what: str
 ) -> list[tuple[int, ...]]:
-    """Return the positions of the columns that each term crosses."""
-    if terms is None:
-        return [(position,) for position in range(len(names))]
+    if isinstance(terms, str):
+        return parse_formula(terms, names, what)
     for term in terms:
         if isinstance(term, str) and term not in names and set(term) & set(":*/+"):
             raise ValueError(
-                f"terms holds {term!r}, which is not a column, and formulas are not "
-                "read. Write an interaction as a tuple: ['a', 'b', ('a', 'b')]."
+                f"{what} holds {term!r}, which is not a column. Write an interaction "
+                "as a tuple, ['a', 'b', ('a', 'b')], or all in one formula, 'a*b'."
             )
     found = [find_modes(term, names) for term in terms]
-    if not found or not all(found):
-        raise ValueError(
-            f"terms must list at least one term, each of at least one column, got "
-            f"{terms!r}. The mean is always fitted; DummyRegressor fits it alone."
-        )
+    if not all(found):
+        raise ValueError(f"Each of {what} needs at least one column, got {terms!r}.")
     return found
 
 
@@ -58,13 +102,21 @@ def select_columns(records: Records, columns: Sequence[int]) -> Records:
     return replace(records, columns=tuple(records.columns[c] for c in columns))
 
 
+def response_name(y: Any) -> str:
+    return (y.name if isinstance(getattr(y, "name", None), str) else "") or "y"
+
+
 def read_response(y: Any, factors: Records, missing: str) -> tuple[Records, Floats]:
     """Return the rows that count, and their response."""
+    return read_rows(y, factors, missing)[:2]
+
+
+def read_rows(y: Any, factors: Records, missing: str) -> tuple[Records, Floats, Bools]:
+    """Like `read_response`, but also mark those rows among all."""
     if y is None:
         raise ValueError(
             "WilkinsonANOVA requires y to be passed, but the target y is None."
         )
-    name = y.name if isinstance(getattr(y, "name", None), str) else "y"
     if np.iscomplexobj(y.__array__() if hasattr(y, "__array__") else y):
         raise ValueError("Complex data not supported: y must hold real numbers.")
     values = column_or_1d(read_numbers(y, "y"), warn=True)
@@ -75,7 +127,7 @@ def read_response(y: Any, factors: Records, missing: str) -> tuple[Records, Floa
         )
     columns, absent = factors.columns, np.isnan(values)
     if missing == "drop" and absent.any():
-        columns += (Column(name, (0, None), absent.astype(np.intp)),)
+        columns += (Column(response_name(y), (0, None), absent.astype(np.intp)),)
     kept, usable = replace(factors, columns=columns).clean(missing)
     if (bad := usable & ~(np.abs(values) <= _LARGEST_RESPONSE)).any():
         row = int(np.argmax(bad))
@@ -86,7 +138,7 @@ def read_response(y: Any, factors: Records, missing: str) -> tuple[Records, Floa
             else f"Input y contains infinity or a value too large ({values[row]:g}) at "
             f"position {row}. Correct it, or change the unit of y."
         )
-    return select_columns(kept, range(len(factors.columns))), values[usable]
+    return select_columns(kept, range(len(factors.columns))), values[usable], usable
 
 
 def check_ranges(y: Floats, weights: Floats) -> None:
@@ -102,30 +154,75 @@ def check_ranges(y: Floats, weights: Floats) -> None:
         )
 
 
-def refuse(
-    error: TermError, sizes: dict[str, int], weights: Floats, max_cells: int
-) -> NoReturn:
-    """Word a kernel's refusal. `sizes` holds the number of levels of each term."""
-    position = max(1, error.args[0])
-    name = list(sizes)[position - 1]
-    if isinstance(error, UnstableError):
+@dataclass(frozen=True)
+class Covariate(Stored):
+    """The mean of a numeric column, and the unit in which it deviates by about 1."""
+
+    centre: float
+    unit: float
+
+    @classmethod
+    def of(cls, values: Floats, weights: Floats) -> "Covariate":
+        centre = float(np.sum(weights / weights.sum() * values))
+        if not np.ptp(values):  # it must not vanish, to be found confounded
+            centre = 0.0 if values[0] else -1.0
+        return cls(centre, power_of_two(np.abs(values - centre).max()))
+
+
+def read_covariate(column: Column, missing: str) -> Floats:
+    """Return the value in each row. It may be NaN only where such rows are dropped."""
+    what = f"The covariate {column.name!r}"
+    values = read_numbers(label_array(column.levels), what)[column.codes]
+    if missing != "drop" and np.isnan(values).any():
         raise ValueError(
-            f"solver='sweep' cannot fit the term {name!r} accurately. Sweeps need a "
-            f"balanced design, with at most {MAX_FACTORS} distinct efficiency factors "
-            "per term and none close to 0. Use solver='auto' or 'reduced'."
-        ) from None
-    if isinstance(error, TooLargeError):
-        largest = sorted(list(sizes.items())[:position], key=lambda item: -item[1])
-        cure = (
-            "Only the largest term, and those that it refines, may have any number of "
-            f"levels; so far they have {quote(largest)}. Leave out a large term, group "
-            "its rare levels, enter the columns of an interaction before it, or raise "
-            "max_cells."
+            f"{what} has missing values (NaN). Fill them in, or use missing='drop'."
         )
-        what = f"The term {name!r} needs a matrix of"
-        check_size(error.args[1], max_cells, what, cure)
-    raise ValueError(
-        f"The term {name!r} cannot be told from the others in double precision: it "
-        f"rests on the lightest rows, and sample_weight runs from {weights.min():g} "
-        f"to {weights.max():g}. Clip the weights, or set the negligible ones to 0."
-    ) from None
+    if (np.abs(values) > _LARGEST_RESPONSE).any():
+        raise ValueError(f"{what} holds infinity or a value too large. Correct it.")
+    return values
+
+
+def without_values(
+    records: Records, covariates: Collection[int], names: Sequence[str]
+) -> Records:
+    """Give each covariate a single level, its name, which labels its slope."""
+    columns = list(records.columns)
+    for position in covariates:
+        name = names[position]
+        columns[position] = Column(name, (name,), np.zeros(records.n_rows, np.intp))
+    return replace(records, columns=tuple(columns))
+
+
+def lint_factors(factors: Records, X: Any, *, weighted: bool) -> None:
+    """Warn as every estimator does, unless the likelier cure is a covariate."""
+    measured = [
+        column.name for column in factors.columns if _is_measured(column, factors)
+    ]
+    if measured:
+        warn(
+            f"Each distinct value is a level, but column {quote(measured)} looks "
+            "continuous. Give a measurement in covariates, or bin it with "
+            "KBinsDiscretizer. If the numbers are labels, make the column categorical.",
+            SuspiciousInputWarning,
+        )
+        lint_labels(factors.names, factors.levels)
+    elif factors.columns:
+        lint_records(factors, X, weighted=weighted)
+
+
+def _is_measured(column: Column, records: Records) -> bool:
+    """Numbers that label plots or subjects are whole, and replicated or consecutive."""
+    levels = [level for level in column.levels if level is not None]
+    if column.n_declared or len(levels) <= _FEW_LEVELS:
+        return False
+    if not all(type(level) in (int, float) for level in levels):
+        return False
+    counts = np.bincount(column.codes, records.weights)
+    share = len(levels) / max(records.n_rows, counts.sum())
+    if sum(type(level) is float for level in levels) > len(levels) / 2:
+        return len(levels) > _MANY_LEVELS or share > 0.4
+    consecutive = max(levels) - min(levels) < 1.1 * len(levels)
+    if consecutive or np.mean(counts <= 1) < 0.2:
+        return False
+    # The integers of a bare array are codes more often than those of a named column.
+    return share > 0.3 if records.named else share > 0.6 and len(levels) > 25

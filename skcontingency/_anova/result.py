@@ -1,4 +1,4 @@
-"""The table of a sequential analysis of variance."""
+"""The table of an analysis of variance."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from .._core.report import Grid, Tabular
 from .._core.text import quote
 from .._typing import Mode
 from ..table._labels import find_modes
-from .kernels.analysis import Analysis
 
 Term: TypeAlias = Mode | Sequence[Mode]
 
 _HEADER = ("term", "dof", "sum_sq", "mean_sq", "statistic", "pvalue")
+_TITLES = {1: "Sequential", 2: "Type II", 3: "Type III"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,6 +43,8 @@ class AnovaRow(Tabular):
         has no degrees of freedom, and NaN in the residual's own row.
     pvalue : float
         The upper tail of F's distribution: 1 where F is 0, and NaN where F is NaN.
+    stratum : str or None
+        With blocks, the error stratum that the line belongs to.
 
     Examples
     --------
@@ -60,6 +62,7 @@ class AnovaRow(Tabular):
     mean_sq: float
     statistic: float
     pvalue: float
+    stratum: str | None = None
 
     def _columns(self) -> dict[str, Any]:
         return {name: [getattr(self, name)] for name in _HEADER}
@@ -70,7 +73,7 @@ class AnovaRow(Tabular):
 
 @dataclass(frozen=True, repr=False)
 class AnovaResult(Tabular):
-    """A sequential (type I) analysis of variance.
+    """An analysis of variance, or that of one error stratum.
 
     Index it by a term's position, by its name, or by the tuple of its columns in any
     order. Iterating gives the terms, without the residual.
@@ -81,8 +84,18 @@ class AnovaResult(Tabular):
         In order of entry.
     residual : AnovaRow
         What the terms leave. Its ``mean_sq`` estimates the variance of the errors.
+        With blocks it is the finest stratum's, and each term is tested against its own.
     names : tuple of str
         The columns of the data.
+    kind : {1, 2, 3}
+        The type of the sums of squares. Type 1 is sequential.
+    stratum : str or None
+        The block term whose stratum this is, or ``"within"`` for the last.
+    notes : tuple of str
+        What to know when reading the table.
+    dof_exact : bool
+        False if the design was too large and too sparse to find its rank. The terms
+        then have at most the ``dof`` given, in all, and the residual at least.
 
     Examples
     --------
@@ -99,6 +112,11 @@ class AnovaResult(Tabular):
     terms: tuple[AnovaRow, ...]
     residual: AnovaRow
     names: tuple[str, ...]
+    kind: int = 1
+    stratum: str | None = None
+    notes: tuple[str, ...] = ()
+    dof_exact: bool = True
+    _coarser: tuple[AnovaRow, ...] = ()
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -122,27 +140,48 @@ class AnovaResult(Tabular):
             for position, row in enumerate(self.terms):
                 if columns == set(row.columns):
                     return position
+        where = f" in the stratum {self.stratum!r}" if self.stratum else ""
+        cure = (
+            f"Use one of {quote(names, 20)}, or a position from 0 to {len(names) - 1}"
+        )
         raise ValueError(
-            f"There is no term {term!r}. Use one of {quote(names, 20)}, or a position "
-            f"from 0 to {len(names) - 1}."
+            f"There is no term {term!r}{where}. {cure if names else 'It has none'}."
         )
 
     def _columns(self) -> dict[str, Any]:
-        rows = (*self.terms, self.residual)
-        columns = {name: [getattr(row, name) for row in rows] for name in _HEADER}
+        rows = (*self.terms, *self._coarser, self.residual)
+        header = list(_HEADER)
+        if self.residual.stratum and not self.stratum:
+            header.insert(1, "stratum")
+        columns = {name: [getattr(row, name) for row in rows] for name in header}
         return columns | {"dof": list(map(type(self.residual.dof), columns["dof"]))}
 
     def _grid(self) -> Grid:
         notes = []
         if confounded := [row.term for row in self.terms if not row.dof]:
-            notes.append(f"Confounded with what comes before: {quote(confounded)}.")
-        if not self.residual.dof:
+            others = "what comes before" if self.kind == 1 else "the other terms"
+            notes.append(f"Confounded with {others}: {quote(confounded)}.")
+        for error in *self._coarser, self.residual:
+            if not error.dof:
+                where = f" in {error.stratum!r}" if error.stratum else ""
+                cure = " Leave out a term; note that weights count as observations."
+                notes.append(
+                    "No degrees of freedom are left for the residual, so nothing is "
+                    f"tested{where}.{'' if where else cure}"
+                )
+        if not self.dof_exact:
             notes.append(
-                "No degrees of freedom are left for the residual, so nothing is "
-                "tested. Leave out a term; note that weights count as observations."
+                "The degrees of freedom are bounds: the terms have at most so many in "
+                "all, and the residual at least so many."
             )
-        rows = list(zip(*self._columns().values(), strict=True))
-        return Grid("Sequential analysis of variance", _HEADER, rows, notes)
+        title = f"{_TITLES[self.kind]} analysis of variance"
+        columns = self._columns()
+        return Grid(
+            f"Stratum {self.stratum}" if self.stratum else title,
+            list(columns),
+            list(zip(*columns.values(), strict=True)),
+            [*notes, *self.notes],
+        )
 
 
 def term_names(terms: Sequence[Sequence[str]]) -> list[str]:
@@ -157,33 +196,29 @@ def term_names(terms: Sequence[Sequence[str]]) -> list[str]:
     return names
 
 
-def anova_result(
-    names: tuple[str, ...],
-    terms: Sequence[tuple[str, ...]],
-    found: Analysis,
-    total_weight: float,
-) -> AnovaResult:
-    """Add the tests. F comes from the shares, which do not underflow as squares do."""
-    dof, shares = found.dof, found.shares
-    left: int | float = max(0.0, total_weight - sum(dof))
-    if abs(left - round(left)) <= 1e-12 * total_weight and left < 2**53:
-        left = round(left)
-    error = float(shares[0])
+def anova_row(
+    name: str,
+    columns: tuple[str, ...],
+    own: tuple[float, float],
+    residual: tuple[float, float],
+    total_sum_sq: float,
+    stratum: str | None,
+) -> AnovaRow:
+    """Test a line, given its dof and its share of the total, and the residual's.
 
-    def row(name: str, columns: tuple[str, ...], dof: float, share: float) -> AnovaRow:
-        if not columns:
-            statistic = pvalue = np.nan
-        elif not (share and left):
-            statistic, pvalue = 0.0, 1.0
-        else:
-            statistic = share / error * (left / dof) if error else np.inf
-            pvalue = _upper_tail(statistic, dof, left)
-        sum_sq = share * found.total_sum_sq
-        mean_sq = sum_sq / dof if dof else np.nan
-        return AnovaRow(name, columns, dof, sum_sq, mean_sq, statistic, pvalue)
-
-    rows = map(row, term_names(terms), terms, dof[1:], shares[1:].tolist())
-    return AnovaResult(tuple(rows), row("residual", (), left, error), names)
+    F comes from the shares, so it is right even where a sum of squares underflows.
+    """
+    (dof, share), (left, error) = own, residual
+    if not columns:
+        statistic = pvalue = np.nan
+    elif not (share and left):
+        statistic, pvalue = 0.0, 1.0
+    else:
+        statistic = share / error * (left / dof) if error else np.inf
+        pvalue = _upper_tail(statistic, dof, left)
+    sum_sq = share * total_sum_sq
+    mean_sq = sum_sq / dof if dof else np.nan
+    return AnovaRow(name, columns, dof, sum_sq, mean_sq, statistic, pvalue, stratum)
 
 
 def _upper_tail(statistic: float, dof: float, residual_dof: float) -> float:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from .._core.frames import Coded, join_columns
 from .._core.grouping import find_cells, group_cells
 from .._core.stored import Stored
 from .._core.text import quote
@@ -67,3 +69,28 @@ def locate_terms(
             unknown.append(f"{quote(term.labels(new))} in the term {name!r}")
     report_unknown(unknown, handle_unknown, "is averaged over its term")
     return positions
+
+
+def term_columns(
+    terms: dict[str, TermLevels], names: Mapping[int, str], **values: Any
+) -> dict[str, Any]:
+    """Label values that have a row for each level of each term, for `make_frame`.
+
+    Each of the columns in `names` is missing in the rows of the terms that lack it.
+    """
+    sizes = [term.known.shape[1] for term in terms.values()]
+    starts, labels = np.cumsum([0, *sizes]), dict[int, Coded]()
+    for t, term in enumerate(terms.values()):
+        for column, own, codes in zip(
+            term.columns, term.levels, term.known, strict=True
+        ):
+            if column not in labels:
+                levels = (*(level for level in own if level is not None), None)
+                labels[column] = Coded(levels, np.full(starts[-1], len(levels) - 1))
+            labels[column].codes[starts[t] : starts[t + 1]] = codes
+    factors = {name: labels[column] for column, name in names.items()}
+    columns = join_columns(
+        factors, term=np.repeat(list(terms), sizes).tolist(), **values
+    )
+    first = list(columns)[len(factors)]
+    return {first: columns[first]} | columns

@@ -3,64 +3,92 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from sklearn.base import RegressorMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.estimator import POSITIVE_INTEGER, LevelEstimator, atomic_fit
+from .._base.crossfit import CV_CONSTRAINT, cross_fit
+from .._base.estimator import NON_NEGATIVE, POSITIVE_INTEGER, LevelEstimator, atomic_fit
+from .._core.formula import parse_formula
+from .._core.frames import make_frame
+from .._core.grouping import codes_among
 from .._core.limits import check_dense_size
-from .._core.report import Grid, Report
-from .._core.text import label_text
-from .._sklearn import StrOptions, thread_pools
-from .._typing import Floats
+from .._core.report import Report
+from .._sklearn import StrOptions
+from .._typing import Bools, Floats, Ints, Labels, Mode
+from .._warn import warn
 from ..table._column import Column
-from ..table._lint import lint_records
+from ..table._labels import find_modes
+from ..table._lint import lint_labels
 from ..table._records import Records, named_weights
 from ..table._schema import Schema
+from .experiment import Experiment
 from .input import (
+    Covariate,
     check_ranges,
+    lint_factors,
+    read_covariate,
     read_factors,
+    read_model,
     read_response,
-    read_terms,
-    refuse,
+    read_rows,
+    response_name,
     select_columns,
+    without_values,
 )
-from .kernels.analysis import analyse
-from .kernels.terms import TermError
-from .result import Term, anova_result, term_names
+from .means import MeansResult
+from .result import AnovaResult, Term, term_names
+from .sample import Sample
+from .summary import effect_columns, summarise
 from .term_levels import freeze_terms, locate_terms
-
-_EFFECTS_SHOWN = 12
-
-# On smaller matrices, waking BLAS threads costs more than they save.
-_LEVELS_WORTH_THREADS = 1000
 
 
 class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
-    """Sequential analysis of variance of a response on categorical factors.
+    """Analysis of variance of a response on categorical factors, with error strata.
 
     With ``b_t(i)`` the effect of row i's level in term t, the fit minimises::
 
-        sum_i w_i (y_i - intercept - sum_t b_t(i)) ** 2
+        sum_i w_i (y_i - intercept - sum_t b_t(i)) ** 2 + sum_t shrinkage_t |b_t| ** 2
 
-    Terms enter one by one after the mean, each credited with the drop in that sum. The
-    design may be unbalanced, nested, confounded or disconnected. No dense design matrix
-    is formed, and the largest term may have any number of levels.
+    Without shrinkage, terms enter one by one after the mean, each credited with the
+    drop in that sum, within each stratum if there are blocks. The design may be
+    unbalanced, nested, confounded or disconnected. No dense design matrix is formed.
 
     Parameters
     ----------
-    terms : list of columns and of tuples of columns, default=None
-        The terms in order of entry; a column is a name or a position. A tuple has one
-        level per combination that occurs, so it is an interaction after its columns,
-        and a nested factor after some of them. By default, each column in turn.
-    solver : {"auto", "sweep", "reduced"}, default="auto"
+    terms : str, or list of columns and of tuples of columns, default=None
+        A formula such as ``"block + N*P"``, whose terms enter in R's order, or the
+        terms in order of entry; a column is a name or a position. A tuple has one level
+        per combination that occurs, so it is an interaction after its columns, and a
+        nested factor after some of them. By default, each column that `blocks` does not
+        use.
+    solver : {"auto", "sweep", "reduced", "iterative"}, default="auto"
         ``"sweep"`` is Wilkinson's method. It needs few distinct efficiency factors, as
         in balanced designs, and raises an error otherwise. ``"reduced"`` gives the same
-        results for any design, from the level-by-level tables. ``"auto"`` sweeps large
-        orthogonal designs and reduces the others.
+        results for any design, by factorising the level-by-level tables, and
+        ``"iterative"`` by conjugate gradients on them. ``"auto"`` sweeps large
+        orthogonal designs, and iterates where it cannot factorise within `max_cells`.
+    blocks : str, or list like `terms`, default=None
+        The structure of the plots, as in R's ``Error()``: ``"block/plot"`` for a split
+        plot, ``"row + column"``, or ``"subject"`` for repeated measures. Each of its
+        terms has an error stratum. Blocks are random, so `predict` leaves them out.
+    covariates : column or list of columns, default=None
+        Numeric columns. Each is a term of one slope, entered first. A term that crosses
+        one with factors gives each of their levels a slope.
+    shrinkage : float or "auto", default=0
+        A pseudo-count for each level, which draws the effects of rare levels towards 0,
+        as ridge regression does. ``"auto"`` estimates one for each term. It changes
+        `effects_`, `intercept_`, `transform` and `predict`. Tables, means and
+        covariances stay those of least squares, and are computed when asked for.
+    cv : int, splitter or iterable, default=None
+        The folds with which `fit_transform` cross-fits. By default it does not.
     missing : {"level", "drop", "error"}, default="level"
         What to do with a missing value in a column that a term uses. ``"drop"`` also
         leaves out the rows where ``y`` is missing, which is otherwise an error.
@@ -68,25 +96,34 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         What to do with a level, or a combination, that ``fit`` never saw. Unless it is
         an error, its effect is the average over its term, which is 0.
     max_cells : int, default=25_000_000
-        The largest matrix to allocate. The default allows 5,000 levels besides those
-        of the largest term, in under 2 GB.
+        The largest matrix to allocate. The default factorises 5,000 levels besides
+        those of the largest term, in under 2 GB.
 
     Attributes
     ----------
     anova_ : AnovaResult
-        ``anova_[t]`` for each term and ``anova_.residual``, each with ``dof``,
-        ``sum_sq``, ``mean_sq``, ``statistic`` and ``pvalue``.
+        The sequential table: ``anova_[t]`` for each term and ``anova_.residual``, each
+        with ``dof``, ``sum_sq``, ``mean_sq``, ``statistic`` and ``pvalue``. With
+        blocks, a term has its line from the finest stratum that estimates it.
+    strata_ : list of AnovaResult
+        The table of each error stratum, from the coarsest, with only the terms that are
+        estimated there. Without blocks, ``[anova_]``.
     intercept_ : float
-        The weighted mean of ``y``.
+        The fitted value when every effect is 0: the weighted mean of ``y``, unless
+        there is shrinkage or levels have their own slopes.
     effects_ : list of ndarray of shape (n_term_levels,)
         Each term's part of the fitted value, by level, in the whole model. They are
         the one least-squares solution in which each term is orthogonal, under the
         weights, to all that it shares with the mean and the earlier terms. So each has
         a weighted mean of 0, and what two terms could both explain goes to the first.
+        With blocks, each contrast comes from the finest stratum that estimates it.
     term_levels_ : list of ndarray of shape (n_term_levels,)
-        The label of each effect: a level, or a tuple of levels.
-    solver_ : {"sweep", "reduced"}
-        The solver that was used.
+        The label of each effect: a level, or a tuple of levels. A covariate's one
+        level is its name, and its effect is the slope about its mean.
+    shrinkage_ : ndarray of shape (n_terms,)
+        The pseudo-count of each term. Covariates have none.
+    solver_ : {"sweep", "reduced", "iterative"}
+        The solver of the least squares.
     names_ : tuple of str
         The names of the columns.
     levels_ : list of ndarray
@@ -100,6 +137,7 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
 
     See Also
     --------
+    EffectEncoder : Shrunken effects as features, for any target.
     NoInteractionFit : The same terms, in a model of counts.
     sklearn.linear_model.LinearRegression : The same fit, from a design matrix.
 
@@ -116,31 +154,46 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
     >>> from skcontingency import WilkinsonANOVA
     >>> from skcontingency.datasets import load_npk
     >>> X, y = load_npk()
-    >>> model = WilkinsonANOVA(["block", "N", "K", ("N", "K")]).fit(X, y)
+    >>> model = WilkinsonANOVA("N*P*K", blocks="block").fit(X, y)
     >>> model.anova_["N"].dof, round(model.anova_["N"].pvalue, 4)
-    (1, 0.0025)
-    >>> model.effects_[1].round(2)
-    array([-2.81,  2.81])
+    (1, 0.0044)
+    >>> round(model.strata_[0]["N:P:K"].statistic, 2)
+    0.48
+    >>> model.means("N").means.round(2)
+    array([52.07, 57.68])
     """
 
     _parameter_constraints: dict[str, list[Any]] = {
         **LevelEstimator._parameter_constraints,
-        "terms": [list, tuple, None],
-        "solver": [StrOptions({"auto", "sweep", "reduced"})],
+        "terms": [str, list, tuple, None],
+        "solver": [StrOptions({"auto", "sweep", "reduced", "iterative"})],
+        "blocks": [str, list, tuple, None],
+        "covariates": [str, Integral, "array-like", None],
+        "shrinkage": [NON_NEGATIVE, StrOptions({"auto"})],
+        "cv": CV_CONSTRAINT,
         "max_cells": [POSITIVE_INTEGER],
     }
+    __metadata_request__fit = {"groups": False}
 
     def __init__(
         self,
-        terms: Sequence[Term] | None = None,
+        terms: str | Sequence[Term] | None = None,
         solver: str = "auto",
         *,
+        blocks: str | Sequence[Term] | None = None,
+        covariates: Mode | Sequence[Mode] | None = None,
+        shrinkage: float | str = 0,
+        cv: Any = None,
         missing: str = "level",
         handle_unknown: str = "warn",
         max_cells: int = 25_000_000,
     ) -> None:
         self.terms = terms
         self.solver = solver
+        self.blocks = blocks
+        self.covariates = covariates
+        self.shrinkage = shrinkage
+        self.cv = cv
         self.missing = missing
         self.handle_unknown = handle_unknown
         self.max_cells = max_cells
@@ -152,7 +205,7 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
-            The factors. Every distinct value is a level, numbers included.
+            The factors and covariates. In a factor, every distinct value is a level.
         y : array-like of shape (n_samples,)
             The response.
         sample_weight : array-like of shape (n_samples,) or str, default=None
@@ -163,42 +216,133 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         -------
         self : WilkinsonANOVA
         """
-        records = read_factors(X, sample_weight)
-        terms = read_terms(self.terms, records.names)
-        used = sorted(set().union(*terms))
-        factors, y = read_response(y, select_columns(records, used), self.missing)
-        lint_records(factors, X, weighted=sample_weight is not None)
-        weights = factors.row_weights
-        check_ranges(y, weights)
-
-        self._used = used
-        self.dropped_weight_ = factors.dropped_weight
-        factors = Records(tuple(map(Column.compact, factors.columns)))
-        self._freeze_levels(records, factors, named_weights(sample_weight))
-        crossed = [[used.index(column) for column in term] for term in terms]
-        frozen, cells, codes = freeze_terms(factors, crossed)
-        columns = [tuple(records.names[column] for column in term) for term in terms]
-        self._terms = dict(zip(term_names(columns), frozen, strict=True))
-        sizes = {name: term.known.shape[1] for name, term in self._terms.items()}
-        threads = 1 if sum(sizes.values()) < _LEVELS_WORTH_THREADS else None
-        try:
-            with thread_pools().limit(limits=threads, user_api="blas"):
-                found = analyse(codes, cells, y, weights, self.solver, self.max_cells)
-        except TermError as error:
-            refuse(error, sizes, weights, self.max_cells)
-
-        self._analysis = found
-        self.solver_ = "reduced" if found.sweeps is None else "sweep"
-        self.intercept_ = float(found.effects[0][0])
-        self.effects_ = found.effects[1:]
-        self.term_levels_ = [term.labels() for term in frozen]
-        self.anova_ = anova_result(self.names_, columns, found, float(weights.sum()))
+        self._fit(X, y, sample_weight)
         return self
 
+    @atomic_fit
+    def fit_transform(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None
+    ) -> Floats:
+        """Fit, and return each term's part of the fitted value.
+
+        With `cv`, the parts of each fold come from a fit to the other rows, so that
+        they do not hold the row's own ``y``.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `fit`.
+        groups : array-like of shape (n_samples,), default=None
+            For `cv`: rows of one group stay in one fold.
+
+        Returns
+        -------
+        parts : ndarray of shape (n_samples, n_terms)
+        """
+        sample, usable, shrinkage = self._fit(X, y, sample_weight)
+        factors = self._read_used(X)
+        if self.cv is None:
+            return self._parts(factors)
+        experiment, (positions, deviations) = self._experiment, self._locate(factors)
+
+        def encode(train: Ints, test: Ints) -> Floats:
+            rows = codes_among(usable, train)
+            if shrinkage is None:
+                with experiment.computing():
+                    effects = sample.exact_effects(rows, self.solver, self.max_cells)
+            else:
+                effects = sample.shrunken_effects(sample.shrunken(shrinkage, rows))
+            return _look_up(effects, positions, deviations, test) / experiment.units
+
+        y, weights = np.zeros((2, len(usable)))
+        y[usable], weights[usable] = sample.y, sample.weights
+        return cross_fit(encode, self.cv, X, np.add(positions, 1), y, weights, groups)
+
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any
+    ) -> tuple[Sample, Bools, Floats | None]:
+        """Return the rows that count, their mask, and any shrinkage, with blocks'."""
+        sample, usable, experiment = self._read(X, y, sample_weight)
+        n_slopes, n_terms = len(experiment.covariates), len(experiment.terms)
+        shrinkage, self.shrinkage_ = None, np.zeros(n_terms)
+        if self.shrinkage == 0 or n_slopes == n_terms:
+            experiment = replace(experiment, data=experiment.analyse())
+            (intercept,), *effects = experiment.analysis.effects
+        elif any(values is not None for values in sample.multipliers[n_slopes:]):
+            raise ValueError(
+                "Slopes by level are not shrunk. Leave out the terms that cross a "
+                "covariate with a factor, or use shrinkage=0."
+            )
+        else:
+            found = sample.shrunken(self.shrinkage, slice(None))
+            if not found.converged:
+                message = "The shrunken sweeps did not converge. Raise shrinkage."
+                warn(message, ConvergenceWarning)
+            intercept, effects = found.intercept, sample.shrunken_effects(found)
+            shrinkage = found.shrinkage
+            self.shrinkage_[n_slopes:] = shrinkage[: n_terms - n_slopes]
+        self._experiment = experiment
+        self.intercept_ = float(intercept)
+        self.effects_ = list(map(np.divide, effects, experiment.units))
+        self.term_levels_ = [term.labels() for term in experiment.terms.values()]
+        return sample, usable, shrinkage
+
+    def _read(
+        self, X: Any, y: Any, sample_weight: Any
+    ) -> tuple[Sample, Bools, Experiment]:
+        """Read the model and its rows, and freeze the levels."""
+        records, response = read_factors(X, sample_weight), response_name(y)
+        model = read_model(self.terms, self.blocks, self.covariates, records.names)
+        used = sorted(set[int]().union(*model.terms))
+        read = used + sorted(set[int]().union(*model.blocks) - set(used))
+        rows, y, usable = read_rows(y, select_columns(records, read), self.missing)
+        weights, numeric = rows.row_weights, list(map(used.index, model.covariates))
+        check_ranges(y, weights)
+        values = {c: read_covariate(rows.columns[c], self.missing) for c in numeric}
+        factors = select_columns(
+            rows, [c for c in range(len(used)) if c not in numeric]
+        )
+        lint_factors(factors, X, weighted=sample_weight is not None)
+        lint_labels(rows.names[len(used) :], rows.levels[len(used) :])
+
+        self.dropped_weight_ = rows.dropped_weight
+        rows = Records(
+            tuple(
+                map(Column.compact, without_values(rows, numeric, rows.names).columns)
+            )
+        )
+        levels = dict(zip(used, rows.levels, strict=False))
+        self._freeze_levels(records, levels, named_weights(sample_weight))
+        crossed = [list(map(read.index, term)) for term in model.terms + model.blocks]
+        frozen, cells, codes = freeze_terms(rows, crossed)
+        if numeric:  # each row is a cell of its own
+            cells, codes = np.arange(len(y)), [term[cells] for term in codes]
+        covariates = {c: Covariate.of(values[c], weights) for c in numeric}
+        scaled = {c: (values[c] - x.centre) / x.unit for c, x in covariates.items()}
+        multipliers = [
+            next((scaled[c] for c in term if c in scaled), None)
+            for term in crossed[: len(model.terms)]
+        ]
+        sample = Sample(cells, y, weights, codes, multipliers)
+        terms, blocks = (
+            term_names([[records.names[column] for column in term] for term in part])
+            for part in (model.terms, model.blocks)
+        )
+        experiment = Experiment(
+            records.names,
+            used,
+            dict(zip(terms, frozen, strict=False)),
+            sample.collapse(self.max_cells),
+            covariates,
+            blocks,
+            response,
+            self.solver,
+        )
+        return sample, usable, experiment
+
     def _freeze_levels(
-        self, records: Records, factors: Records, weight_column: str | None
+        self, records: Records, by_column: dict[int, Labels], weight_column: str | None
     ) -> None:
-        by_column = dict(zip(self._used, factors.levels, strict=True))
         levels = tuple(by_column.get(c, ()) for c in range(len(records.columns)))
         seen = tuple(np.ones(len(labels), dtype=bool) for labels in levels)
         self._set_schema(
@@ -212,17 +356,48 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
             )
         )
 
-    def _read_used(self, X: Any) -> Records:
+    @property
+    def _fitted(self) -> Experiment:
         check_is_fitted(self)
-        return select_columns(self._schema.read(X, type(self).__name__), self._used)
+        return self._experiment
+
+    @property
+    def anova_(self) -> AnovaResult:
+        return self._fitted.sequential
+
+    @property
+    def strata_(self) -> list[AnovaResult]:
+        return list(self._fitted.strata.values())
+
+    @property
+    def solver_(self) -> str:
+        return self._fitted.analysis.solver
+
+    def __dir__(self) -> list[str]:
+        """Leave out tables not yet computed, since scikit-learn reads every name."""
+        pending = hasattr(self, "_experiment") and self._experiment.is_pending
+        hidden = ("anova_", "strata_", "solver_") if pending else ()
+        return [n for n in object.__dir__(self) if n not in hidden and hasattr(self, n)]
+
+    def _read_used(self, X: Any) -> Records:
+        used = self._fitted.used
+        return select_columns(self._schema.read(X, type(self).__name__), used)
+
+    def _locate(self, factors: Records) -> tuple[list[Ints], dict[int, Floats]]:
+        """Return each row's level in each term, and any covariate's deviation."""
+        experiment, deviations = self._experiment, {}
+        for column, covariate in experiment.covariates.items():
+            values = read_covariate(factors.columns[column], self._schema.missing)
+            for t, term in enumerate(experiment.terms.values()):
+                if column in term.columns:
+                    deviations[t] = np.nan_to_num(values - covariate.centre)
+        schema = self._schema.select(experiment.used)
+        factors = without_values(factors, experiment.covariates, schema.names)
+        codes = schema.encode(factors, self.handle_unknown)
+        return locate_terms(experiment.terms, codes, self.handle_unknown), deviations
 
     def _parts(self, factors: Records) -> Floats:
-        """Look up the effect of each term in each row."""
-        codes = self._schema.select(self._used).encode(factors, self.handle_unknown)
-        positions = locate_terms(self._terms, codes, self.handle_unknown)
-        pairs = zip(self.effects_, positions, strict=True)
-        # A position of -1 reads the 0 that is appended.
-        return np.column_stack([np.append(effects, 0)[at] for effects, at in pairs])
+        return _look_up(self.effects_, *self._locate(factors))
 
     def transform(self, X: Any) -> Floats:
         """Return each term's part of the fitted value.
@@ -272,7 +447,9 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         """
         check_is_fitted(self)
         records = self._schema.read_weighted(X, type(self).__name__, sample_weight)
-        factors, y = read_response(y, select_columns(records, self._used), self.missing)
+        factors, y = read_response(
+            y, select_columns(records, self._experiment.used), self.missing
+        )
         if len(y) < 2:
             raise ValueError(
                 "The coefficient of determination needs at least two rows. Use larger "
@@ -283,38 +460,95 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
             r2_score(y - self.intercept_, parts, sample_weight=factors.weights)
         )
 
-    def efficiency_factors(self, t: Term) -> Floats:
+    def anova(self, kind: int = 1) -> AnovaResult:
+        """Return the table of type 1, 2 or 3.
+
+        Parameters
+        ----------
+        kind : {1, 2, 3}, default=1
+            Type 1 is `anova_`. Type 2 credits each term with what it adds to all those
+            that do not contain it. Type 3 tests the term's marginal means, and raises
+            an error that names the cell if an empty one leaves them undefined. Neither
+            depends on the order of the terms or of the levels.
+
+        Returns
+        -------
+        table : AnovaResult
+            With the terms in the order of `anova_`.
+        """
+        if (
+            not isinstance(kind, Integral)
+            or isinstance(kind, bool)
+            or kind not in (1, 2, 3)
+        ):
+            raise ValueError(f"kind must be 1, 2 or 3, got {kind!r}.")
+        return self.anova_ if kind == 1 else self._fitted.adjusted(int(kind))
+
+    def means(self, term: Term) -> MeansResult:
+        """Return the estimated marginal means of a factor, or of several crossed.
+
+        A mean averages the fitted values equally over the levels of the other factors,
+        with each covariate at its mean. With blocks, each mean and each difference
+        takes its error from the strata that estimate it.
+
+        Parameters
+        ----------
+        term : column, tuple of columns, or str
+            The factors, as in ``"N"``, ``("N", "P")`` or ``"N:P"``. A number is the
+            position of a column.
+
+        Returns
+        -------
+        means : MeansResult
+            With ``levels``, ``means``, ``standard_errors``, ``confidence_interval()``
+            and ``pairwise(adjust="tukey")``. What cannot be estimated is NaN, and
+            ``notes`` says why.
+        """
+        experiment = self._fitted
+        if isinstance(term, str):
+            found = parse_formula(term, self.names_, "term")
+            return experiment.means(list(dict.fromkeys(chain(*found))))
+        return experiment.means(find_modes(term, self.names_))
+
+    def efficiency_factors(
+        self, t: Term, *, stratum: int | str | None = None
+    ) -> Floats:
         """Return the share of its information that a term keeps after the earlier ones.
 
         These are the non-zero eigenvalues of MRM, where M takes the term's level means
-        and R the residuals from the earlier terms. Later terms play no part.
+        and R the residuals from the earlier terms, within the stratum. Later terms play
+        no part.
 
         Parameters
         ----------
         t : int, str or tuple
-            The term's position, its name, or its columns.
+            The term's position in `anova_`, its name, or its columns.
+        stratum : int or str, default=None
+            A position in `strata_`, or the name of a stratum. By default, the finest
+            that estimates the term.
 
         Returns
         -------
         factors : ndarray of shape (dof,)
-            Descending, in (0, 1]. All are 1 for a term orthogonal to those before it.
+            Descending, in (0, 1]. All are 1 for a term orthogonal to those before it
+            that lies in a single stratum.
         """
-        check_is_fitted(self)
-        return self._analysis.efficiency_factors(self.anova_._position(t) + 1)
+        return self._fitted.efficiency_factors(self.anova_._position(t), stratum)
 
     def covariance(self, t: Term, *, scale: float | None = None) -> Floats:
         """Return the covariance matrix of ``effects_[t]``, in the whole model.
 
-        Errors are taken to be independent, with one variance. The matrix allows for
-        the corrections that later terms make, and its rank is the term's ``dof``.
+        Errors are taken to be independent, with one variance in each stratum. The
+        matrix allows for the corrections that later terms make, and its rank is the
+        term's ``dof``. With shrinkage, it is that of the unshrunken effects.
 
         Parameters
         ----------
         t : int, str or tuple
             The term's position, its name, or its columns.
         scale : float, default=None
-            The variance of the errors; by default, the residual mean square. With 1,
-            the matrix depends on the design alone.
+            The variance of the errors; by default, each stratum's residual mean square.
+            With 1, the matrix depends on the design alone.
 
         Returns
         -------
@@ -327,16 +561,10 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         cure = "Group the rare levels, or raise max_cells."
         sides = [name, f"{name} again"]
         check_dense_size(sides, [size, size], self.max_cells, "The covariance", cure)
-        if scale is None and not self.anova_.residual.dof:
-            raise ValueError(
-                "No degrees of freedom are left to estimate the variance of the "
-                "errors. Leave out a term, or give the variance as scale."
-            )
         if scale is not None and not 0 <= scale < np.inf:
             raise ValueError(f"scale must be finite and not negative, got {scale!r}.")
-        covariance = self._analysis.covariance(position + 1)
-        covariance *= self.anova_.residual.mean_sq if scale is None else scale
-        return covariance
+        self._experiment.check_solutions(size, "The covariance")
+        return self._experiment.covariance(position, scale)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the terms, such as ``"N"`` and ``"N:P"``.
@@ -352,8 +580,8 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         """
         names = self._input_names(input_features)
         terms = [
-            [str(names[self._used[c]]) for c in term.columns]
-            for term in self._terms.values()
+            [str(names[self._experiment.used[c]]) for c in term.columns]
+            for term in self._experiment.terms.values()
         ]
         return np.array(term_names(terms), dtype=object)
 
@@ -365,19 +593,34 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         report : str
             Text that a notebook renders as tables.
         """
-        check_is_fitted(self)
-        rows: list[list[Any]] = [["intercept", "", self.intercept_]]
-        notes = []
-        for row, labels, effects in zip(
-            self.anova_, self.term_levels_, self.effects_, strict=True
-        ):
-            if not row.dof:
-                continue
-            shown = np.sort(
-                np.argsort(-np.abs(effects), kind="stable")[:_EFFECTS_SHOWN]
-            )
-            rows += [[row.term, label_text(labels[i]), effects[i]] for i in shown]
-            if len(shown) < len(effects):
-                notes.append(f"{row.term}: the {len(shown)} largest of {len(effects)}.")
-        header = ["term", "level", "effect"]
-        return Report.of(self.anova_._grid(), Grid("Effects", header, rows, notes))
+        return summarise(self._fitted, self.intercept_, self.effects_, self.shrinkage_)
+
+    def to_frame(self, backend: str | None = None) -> Any:
+        """Return the effects, one row for each level of each term.
+
+        Parameters
+        ----------
+        backend : {"pandas", "polars", "pyarrow"}, default=None
+            By default, the first of these that is installed.
+
+        Returns
+        -------
+        effects : data frame
+            The ``term``, a column for each factor (missing where the term does not use
+            it), the level's ``weight`` and its ``effect``.
+        """
+        return make_frame(effect_columns(self._fitted, self.effects_), backend)
+
+
+def _look_up(
+    effects: Sequence[Floats],
+    positions: Sequence[Ints],
+    deviations: dict[int, Floats],
+    rows: Ints | slice = slice(None),
+) -> Floats:
+    """Return the part of each term in each row. A position of -1 reads an added 0."""
+    pairs = zip(effects, positions, strict=True)
+    parts = np.column_stack([np.append(values, 0)[at[rows]] for values, at in pairs])
+    for term, values in deviations.items():
+        parts[:, term] *= values[rows]
+    return parts

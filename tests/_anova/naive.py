@@ -1,13 +1,19 @@
 """Designs, and their analysis from the definitions, with dense matrices."""
 
+import json
 from fractions import Fraction
 from itertools import combinations, product
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 from numpy.testing import assert_allclose
 from scipy.linalg import orth
 
+from skcontingency import WilkinsonANOVA
+
+R_CASES = json.loads((Path(__file__).parents[1] / "data" / "anova.json").read_text())
 FANO = [(0, 1, 2), (0, 3, 4), (0, 5, 6), (1, 3, 5), (1, 4, 6), (2, 3, 6), (2, 4, 5)]
 
 
@@ -28,6 +34,62 @@ def factorial_terms(n_factors):
 def indicators(X, term):
     _, codes = np.unique(X[:, np.atleast_1d(term)], axis=0, return_inverse=True)
     return np.eye(codes.max() + 1)[codes.ravel()]
+
+
+def r_data(case):
+    X = pd.DataFrame(case["data"])
+    return X, X.pop("y")
+
+
+def r_model(case, **params):
+    """Fit the model of a case that R has analysed."""
+    given = {"terms": case["terms"][0], "covariates": case["covariates"]}
+    model = WilkinsonANOVA(blocks=case.get("blocks", [None])[0], **given | params)
+    return model.fit(*r_data(case))
+
+
+def assert_rows_match(rows, table):
+    """Compare with a table of R's, whose last row may be the residual."""
+    assert [row.term for row in rows] == [
+        name.replace("Residuals", "residual") for name in table["rows"]
+    ]
+    assert [row.dof for row in rows] == table["dof"]
+    assert_allclose([row.sum_sq for row in rows], table["sum_sq"], rtol=1e-9)
+    if table["pvalue"]:
+        pvalues = np.array(table["pvalue"], float)
+        assert_allclose([row.pvalue for row in rows], pvalues, rtol=1e-8)
+
+
+def assert_means_match(means, r):
+    tukey, holm = means.pairwise(), means.pairwise("holm")
+    found = {
+        "mean": means.means,
+        "se": means.standard_errors,
+        "dof": means.dof,
+        "low": means.confidence_interval().low,
+        "difference": tukey.differences,
+        "difference_se": tukey.standard_errors,
+        "difference_dof": tukey.dof,
+        "holm": holm.pvalues,
+        "holm_low": holm.confidence_interval().low,
+        "tukey": tukey.pvalues,
+        "tukey_low": tukey.confidence_interval().low,
+    }
+    for name, values in found.items():
+        # R's ptukey and qtukey have fewer digits.
+        atol = {"tukey": 2e-6, "tukey_low": 2e-3}.get(name, 1e-9)
+        assert_allclose(values, np.array(r[name], float), 1e-8, atol, err_msg=name)
+
+
+def dense_strata(X, blocks):
+    """Return the projector on each stratum, the mean's first."""
+    spanned = [
+        np.ones((len(X), 1)),
+        *(indicators(X, b) for b in blocks),
+        np.eye(len(X)),
+    ]
+    bases = [orth(np.hstack(spanned[: end + 1])) for end in range(len(spanned))]
+    return np.diff([basis @ basis.T for basis in bases], axis=0, prepend=0)
 
 
 def dense_analysis(X, y, terms, weights=None):

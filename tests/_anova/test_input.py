@@ -184,7 +184,9 @@ def test_suspicious_factors_warn(trial):
         ([("soil", 0)], "given twice"),
         ([], "at least one term"),
         ([()], "at least one column"),
-        ("soil", "'terms' parameter"),
+        ("soil*", "formula for terms at character 6"),
+        ("1", "at least one term"),
+        (3, "'terms' parameter"),
     ],
 )
 def test_bad_terms(trial, terms, message):
@@ -245,3 +247,20 @@ def test_summary_shows_the_largest_effects_and_escapes_labels():
     assert "<b>15" not in report
     assert "the 12 largest of 30" in report
     assert "<b>" not in report._repr_html_()
+
+
+def test_a_formula_is_its_list_of_terms(trial):
+    formula = WilkinsonANOVA("soil*dose + shade").fit(*trial)
+    assert_same_fit(formula, WilkinsonANOVA(TERMS).fit(*trial))
+
+
+@pytest.mark.parametrize("backend", ["pandas", "polars", "pyarrow"])
+def test_the_frame_of_effects_joins_to_the_data(trial, backend):
+    X, y = trial
+    model = WilkinsonANOVA(TERMS).fit(X, y)
+    frame = model.to_frame(backend)
+    frame = frame if backend == "pandas" else frame.to_pandas()
+    assert list(frame) == ["term", "soil", "dose", "shade", "weight", "effect"]
+    joined = X.merge(frame[frame.term == "soil:dose"], "left", ["soil", "dose"])
+    assert_allclose(joined.effect, model.transform(X)[:, 3])
+    assert frame.groupby("term").weight.sum().tolist() == [200] * 4

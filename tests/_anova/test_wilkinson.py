@@ -165,6 +165,8 @@ def test_random_designs_match_dense_least_squares(kind, weighted):
         y = rng.normal(size=len(X))
         weights = rng.uniform(0.1, 5, len(X)) if weighted else None
         assert_matches_dense(WilkinsonANOVA(terms, "reduced"), X, y, weights)
+        if seed < 4:
+            assert_matches_dense(WilkinsonANOVA(terms, "iterative"), X, y, weights)
         try:
             assert_matches_dense(WilkinsonANOVA(terms, "sweep"), X, y, weights)
             swept += 1
@@ -239,7 +241,7 @@ def test_the_largest_term_may_have_any_number_of_levels():
     with pytest.raises(ValueError, match=r"covariance would have .* raise max_cells"):
         model.covariance("a")
     with pytest.raises(ValueError, match=r"term 'a:c' needs a matrix .* rare levels"):
-        model.set_params(terms=[("a", "b"), ("a", "c")]).fit(X, y)
+        model.set_params(terms="a:b + a:c", solver="reduced").fit(X, y)
 
 
 def test_a_long_chain_is_connected_but_cannot_be_swept():

@@ -18,6 +18,7 @@ from scipy import linalg, sparse
 
 from ..._core.seeding import make_generator
 from ..._typing import Floats
+from .entry import span_of_margins
 from .span import Span
 from .terms import PrecisionError
 
@@ -71,17 +72,25 @@ class Constraint:
         return moved
 
 
-def constrain(span: Span, term: int, dof: int, earlier: list[int]) -> Constraint:
-    """Return the constraint of the term that has just added `dof` to the span."""
-    design, margins = span.design, Span.of_margins(span.design, term, earlier)
+def constrain(
+    span: Span, term: int, dof: int, earlier: list[int], exact: bool
+) -> Constraint:
+    """Return the constraint of the term that has just added `dof` to the span.
+
+    Aliases stay where the solver put them if the dof are not `exact`, or if a design
+    that is too large to factorise has too many.
+    """
+    design, margins = span.design, span_of_margins(span.design, term, earlier)
     constraint = _to_margins(term, margins)
     n_aliases = design.sizes[term] - dof - margins.rank
-    if not n_aliases:
+    size = design.n_levels * (n_aliases + _OVERSAMPLING)
+    too_many = size > design.max_cells and design.max_direct < np.inf
+    if not (n_aliases and exact and margins.exact) or too_many:
         return constraint
 
     # Aliases do not depend on the weights, so they are found without them.
+    design.check_size(term, size)
     plain = span.unweighted or span
-    design.check_size(term, design.n_levels * (n_aliases + _OVERSAMPLING))
     aliases = plain.null_vectors(n_aliases + _OVERSAMPLING, make_generator(0))
     unweighted = _to_margins(term, margins.unweighted or margins)
     aliases = _orthonormalise(unweighted, aliases, n_aliases)

@@ -24,22 +24,26 @@ def _groups(factor: Ints, other: Ints) -> Ints:
     return first
 
 
+def crossed_groups(design: Design, one: int, two: int) -> int:
+    """Count the groups within which two factors are crossed; 0 unless they commute."""
+    first, second = design.codes[one], design.codes[two]
+    groups = _groups(first, second)[first]
+    if not np.array_equal(groups, _groups(second, groups)[second]):
+        return 0
+    # If they commute, a function of one has the same means by level as by group.
+    values = make_generator(0).standard_normal(design.sizes[one])[first]
+    totals, masses = (np.bincount(groups, design.weights * x) for x in (values, 1))
+    errors = design.means(two, values)[second] - totals[groups] / masses[groups]
+    return int(np.count_nonzero(masses)) if np.abs(errors).max() <= _COMMUTES else 0
+
+
 def is_orthogonal(design: Design) -> bool:
-    """Tell whether the sweeps of every two terms commute."""
-    values = make_generator(0).standard_normal(len(design.weights))
-    codes = design.codes
-    swept = [design.means(term, values) for term in range(len(codes))]
-    for one, two in combinations(range(len(codes)), 2):
-        if one in design.coarser[two] or two in design.coarser[one]:
-            continue
-        groups = _groups(codes[one], codes[two])[codes[one]]
-        if not np.array_equal(groups, _groups(codes[two], groups)[codes[two]]):
-            return False
-        forth = design.means(two, swept[one][codes[one]])[codes[two]]
-        back = design.means(one, swept[two][codes[two]])[codes[one]]
-        if np.abs(forth - back).max() > _COMMUTES:
-            return False
-    return True
+    """Tell whether the terms are factors of which every two sweeps commute."""
+    terms, coarser = range(len(design.codes)), design.coarser
+    return all(design.multiplier(term) is None for term in terms) and all(
+        one in coarser[two] or two in coarser[one] or crossed_groups(design, one, two)
+        for one, two in combinations(terms, 2)
+    )
 
 
 def orthogonal_dof(factors: Sequence[Ints]) -> list[int]:

@@ -11,7 +11,7 @@ and K = K_1 ... K_T is the product of the terms' `Constraint`s.
     efficiency factors    the non-zero eigenvalues of M_t (I - P_(t-1)) M_t
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import linalg
@@ -19,7 +19,8 @@ from scipy import linalg
 from ..._core.grouping import blocks
 from ..._typing import Floats
 from .constraint import constrain
-from .span import Span, enter_terms, solve_lower
+from .entry import enter_terms, reduced_orders, span_of_margins
+from .span import Span, solve_lower
 from .terms import Design, Regression
 
 
@@ -28,19 +29,26 @@ def fit_reduced(design: Design, response: Floats) -> Regression:
     regression, constraints = Regression(design, response), []
     for term, dof, span, earlier in enter_terms(design):
         regression.enter(term, dof, span.regress)
+        regression.exact &= span.exact
         if term:
-            constraints.append(constrain(span, term, dof, earlier))
+            constraints.append(constrain(span, term, dof, earlier, regression.exact))
     for constraint in reversed(constraints):
         regression.effects = constraint.move(regression.effects)
     return regression
 
 
-def reduced_covariance(design: Design, term: int) -> Floats:
-    """Return the term's block of K G K'. The constraints before it do not touch it."""
-    later = []
+def reduced_covariance(
+    design: Design, term: int, middle: Callable[[Floats], Floats] | None = None
+) -> Floats:
+    """Return the term's block of K G K'. The constraints before it do not touch it.
+
+    With error strata, `middle` applies what stands in place of G.
+    """
+    later, exact = [], True
     for other, dof, span, earlier in enter_terms(design):
+        exact &= span.exact
         if other >= term:
-            later.append(constrain(span, other, dof, earlier))
+            later.append(constrain(span, other, dof, earlier, exact))
     own, size = design.blocks[term], design.sizes[term]
     scale = 1 / np.sqrt(design.masses[own])
     covariance = np.empty((size, size))
@@ -50,7 +58,7 @@ def reduced_covariance(design: Design, term: int) -> Floats:
         columns *= scale[part]
         for constraint in later:
             constraint.apply_transpose(columns)
-        columns = span.solve(columns)
+        columns = (middle or span.solve)(columns)
         for constraint in reversed(later):
             constraint.apply(columns)
         covariance[part] = columns[own].T * scale
@@ -59,15 +67,17 @@ def reduced_covariance(design: Design, term: int) -> Floats:
 
 def reduced_efficiency(design: Design, dof: Sequence[int], term: int) -> Floats:
     """Return a term's efficiency factors, descending, from the smaller side."""
-    earlier = [old for old in range(term) if dof[old]]
+    design.check_size(term, max(reduced_orders(design)[: term + 1]) ** 2)
+    earlier = [0, *(old for old in range(1, term) if dof[old])]
     crossed = [old for old in design.finest(earlier) if old not in design.coarser[term]]
-    if sum(design.sizes[old] for old in crossed) >= design.sizes[term]:
+    factor = design.by_size([0, term])[0] == term
+    if sum(design.sizes[old] for old in crossed) >= design.sizes[term] or not factor:
         information, _ = Span.of(design, earlier).information(
             np.r_[design.blocks[term]]
         )
         values = linalg.eigvalsh(information, overwrite_a=True)[-dof[term] :]
     else:
-        margins = Span.of_margins(design, term, earlier)
+        margins = span_of_margins(design, term, earlier)
         n_aliases = design.sizes[term] - dof[term] - margins.rank
         found = _squared_sines(margins, crossed, term)[n_aliases:][: dof[term]]
         values = np.concatenate([found, np.ones(dof[term] - len(found))])

@@ -8,7 +8,7 @@ weight, the scale on which the normal equations are `Design.cosines`.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,9 +21,10 @@ from ..._typing import Floats, Ints
 from .terms import Design, PrecisionError
 
 # With equal weights a pivot is either rounding noise or far above the first of these.
-_NULL_PIVOT = 1e-10
+NULL_PIVOT = 1e-10
 _SMALLEST_PIVOT = 1e-13
 _SPARSE_DENSITY = 0.03
+_NOISE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -40,37 +41,37 @@ class Span:
     factor: Floats  # the lower Cholesky factor of their reduced equations
     link: Any  # their cosines with the absorbed levels
     unweighted: Span | None
+    exact: bool = True  # or else the rank is an upper bound
 
     @classmethod
     def of(cls, design: Design, terms: Sequence[int]) -> Span:
-        first, *others = sorted(design.finest(terms), key=lambda t: -design.sizes[t])
-        columns = np.empty(0, dtype=np.intp)
-        link = design.cosines[columns][:, design.blocks[first]]
-        unweighted = cls.of(design.unweighted, [first]) if design.unweighted else None
-        span = cls(design, (first,), columns, np.empty((0, 0)), link, unweighted)
-        for term in others:
+        return cls.absorbing(design, design.by_size(terms))
+
+    @staticmethod
+    def absorbing(design: Design, terms: Sequence[int]) -> Span:
+        columns, first = np.empty(0, dtype=np.intp), tuple(terms[:1])
+        link = design.cosines[columns][:, _block(design, first)]
+        plain = design.unweighted
+        unweighted = Span.absorbing(plain, first) if plain else None
+        span = Span(design, first, columns, np.empty((0, 0)), link, unweighted)
+        for term in terms[1:]:
             span = span.extend(term)
         return span
 
-    @classmethod
-    def of_margins(cls, design: Design, term: int, earlier: Sequence[int]) -> Span:
-        """Return the span of the earlier terms that a term refines."""
-        return cls.of(design, [old for old in earlier if old in design.coarser[term]])
-
     @property
     def absorbed(self) -> slice:
-        return self.design.blocks[self.terms[0]]
+        return _block(self.design, self.terms)
 
     @property
     def rank(self) -> int:
-        return self.design.sizes[self.terms[0]] + len(self.columns)
+        return self.absorbed.stop - self.absorbed.start + len(self.columns)
 
     def extend(self, term: int) -> Span:
         """Return the span with one more term."""
         unweighted = self.unweighted and self.unweighted.extend(term)
         levels = np.r_[self.design.blocks[term]]
         information, border = self.information(levels)
-        tol = _SMALLEST_PIVOT if unweighted else _NULL_PIVOT
+        tol = _SMALLEST_PIVOT if unweighted else NULL_PIVOT
         order, corner = pivoted_cholesky(information, tol)
         rank = len(order)
         if unweighted:
@@ -101,16 +102,22 @@ class Span:
             information -= _row_products(border.T, border.T)
         return information, border
 
-    def solve(self, totals: Floats) -> Floats:
-        """Apply a symmetric generalised inverse of the span's normal equations."""
+    def solve(self, totals: Floats, noise: float = 0.0) -> Floats:
+        """Apply a symmetric generalised inverse of the span's normal equations.
+
+        An iterative solver may neglect totals whose norm is below `noise`.
+        """
         solution = np.zeros(totals.shape)
         solution[self.absorbed] = totals[self.absorbed]
         if len(self.columns):
             reduced = totals[self.columns] - self.link @ totals[self.absorbed]
-            rest = linalg.cho_solve((self.factor, True), reduced, check_finite=False)
+            rest = self.solve_reduced(reduced, noise)
             solution[self.columns] = rest
             solution[self.absorbed] -= self.link.T @ rest
         return solution
+
+    def solve_reduced(self, totals: Floats, noise: float) -> Floats:
+        return linalg.cho_solve((self.factor, True), totals, check_finite=False)
 
     def regress(self, values: Floats) -> Floats:
         """Return G Z'W y: stacked effects that fit the values of the cells."""
@@ -123,8 +130,10 @@ class Span:
         totals, roots = np.zeros(design.n_levels), np.sqrt(design.masses)
         for part in leading, weighted - leading:
             for term in self.terms:
-                totals[design.blocks[term]] += np.bincount(design.codes[term], part)
-        return self.solve(totals / roots) / roots
+                sums = np.bincount(design.codes[term], design.times(term, part))
+                totals[design.blocks[term]] += sums
+        noise = _NOISE * float(np.sqrt(np.sum(weighted * values)))
+        return self.solve(totals / roots, noise) / roots
 
     def null_vectors(self, number: int, generator: np.random.Generator) -> Floats:
         """Return random coefficients of the span's terms whose fit is zero."""
@@ -132,35 +141,12 @@ class Span:
         for block in (self.design.blocks[term] for term in self.terms):
             vectors[block] = generator.standard_normal(vectors[block].shape)
         for _ in range(2):
-            vectors -= self.solve(self.design.cosines @ vectors)
+            vectors -= self.solve(self.design.cosines @ vectors, _NOISE)
         return vectors
 
 
-def reduced_orders(design: Design) -> list[int]:
-    """Return, as each term enters, the number of levels that are not absorbed."""
-    orders, finest = [], [0]
-    for term in range(len(design.codes)):
-        finest = design.finest([*finest, term])
-        sizes = [design.sizes[kept] for kept in finest]
-        orders.append(sum(sizes) - max(sizes))
-    return orders
-
-
-def enter_terms(design: Design) -> Iterator[tuple[int, int, Span, list[int]]]:
-    """Yield each term that adds to the span, its dof, the span, and those before it."""
-    for term, order in enumerate(reduced_orders(design)):
-        design.check_size(term, order**2)
-    span, entered = Span.of(design, [0]), [0]
-    yield 0, 1, span, []
-    for term in range(1, len(design.codes)):
-        saturated = span.rank == len(design.weights)
-        if saturated or any(term in design.coarser[old] for old in entered):
-            continue
-        larger = design.sizes[term] > design.sizes[span.terms[0]]
-        wider = Span.of(design, [*entered, term]) if larger else span.extend(term)
-        if dof := wider.rank - span.rank:
-            yield term, dof, wider, entered
-            span, entered = wider, [*entered, term]
+def _block(design: Design, terms: Sequence[int]) -> slice:
+    return design.blocks[terms[0]] if terms else slice(0, 0)
 
 
 def solve_lower(factor: Floats, right: Floats) -> Floats:

@@ -14,8 +14,8 @@ from scipy import linalg
 
 from ..._core.seeding import make_generator
 from ..._typing import Floats
+from .entry import enter_terms
 from .orthogonal import orthogonal_dof
-from .span import enter_terms
 from .terms import Design, Regression, TermError
 
 Sweeps = list[tuple[int, float]]
@@ -37,7 +37,7 @@ def sweep(design: Design, sweeps: Sweeps, values: Floats) -> tuple[Floats, Float
     for term, factor in sweeps:
         means = design.means(term, residuals) / factor
         effects[design.blocks[term]] += means
-        residuals -= means.take(design.codes[term])
+        residuals -= design.spread(term, means)
     return effects, residuals
 
 
@@ -71,7 +71,7 @@ def _distinct_factors(
         if len(basis) > MAX_FACTORS:
             raise UnstableError(term)
         basis = np.vstack([basis, vector / norm])
-        _, residuals = sweep(design, earlier, (basis[-1] / roots)[design.codes[term]])
+        _, residuals = sweep(design, earlier, design.spread(term, basis[-1] / roots))
         vector = design.means(term, residuals) * roots
         images = np.vstack([images, vector])
         for _ in range(2):
@@ -128,6 +128,6 @@ def sweep_covariance(design: Design, sweeps: Sweeps, term: int) -> Floats:
             step = -design.means(swept, coefficients)
             if swept == term:
                 step[level] += 1 / mass
-            coefficients += (step / factor).take(design.codes[swept])
+            coefficients += design.spread(swept, step / factor)
         covariance[level] = _effects(design, sweeps, coefficients)[own]
     return covariance

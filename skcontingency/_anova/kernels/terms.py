@@ -1,7 +1,8 @@
 """The terms of a linear model, as factors on its cells, and their entry in turn.
 
 Observations that share every level form one weighted cell. A term gives each cell a
-level, and every level occurs. Term 0 is the mean, with a single level.
+level, and every level occurs. Term 0 is the mean, with a single level. A term of
+slopes also has a multiplier: the value of its covariate in each cell, of about 1.
 """
 
 from __future__ import annotations
@@ -32,17 +33,39 @@ class TooLargeError(TermError):
     """The term needs a matrix above the limit. The second argument is its size."""
 
 
+class FlatError(TermError):
+    """The term's multiplier is zero throughout one of its levels."""
+
+
 class PrecisionError(TermError):
     """The weights are too uneven for double precision to separate the term."""
 
 
 @dataclass(frozen=True)
 class Design(Stored):
-    """The level of each cell in each term, and the positive weight of each cell."""
+    """The level of each cell in each term, and the positive weight of each cell.
+
+    Reduced equations of more than `max_direct` levels are solved by iteration.
+    """
 
     codes: tuple[Ints, ...]
     weights: Floats
     max_cells: int
+    multipliers: tuple[Floats | None, ...] = ()
+    max_direct: float = np.inf
+
+    def multiplier(self, term: int) -> Floats | None:
+        return self.multipliers[term] if self.multipliers else None
+
+    def times(self, term: int, values: Floats) -> Floats:
+        multiplier = self.multiplier(term)
+        return values if multiplier is None else multiplier * values
+
+    def select(self, terms: Sequence[int]) -> Design:
+        codes = tuple(self.codes[term] for term in terms)
+        return replace(
+            self, codes=codes, multipliers=tuple(map(self.multiplier, terms))
+        )
 
     @cached_property
     def sizes(self) -> list[int]:
@@ -61,7 +84,10 @@ class Design(Stored):
     @cached_property
     def masses(self) -> Floats:
         """The weight of every level, stacked."""
-        return np.concatenate([np.bincount(c, self.weights) for c in self.codes])
+        squares = (
+            self.times(t, self.times(t, self.weights)) for t in range(len(self.codes))
+        )
+        return np.concatenate(list(map(np.bincount, self.codes, squares)))
 
     @cached_property
     def cosines(self) -> Any:
@@ -79,16 +105,29 @@ class Design(Stored):
         upper = upper.toarray() if self.n_levels <= _DENSE_LEVELS else upper.tocsr()
         return upper + upper.T
 
+    def cosines_with(self, factor: Ints) -> Any:
+        """Return the cosines of the stacked levels with those of another factor."""
+        n_terms = len(self.codes)
+        multipliers = (*map(self.multiplier, range(n_terms)), None)
+        both = replace(self, codes=(*self.codes, factor), multipliers=multipliers)
+        tables = [both._table(term, n_terms) for term in range(n_terms)]
+        rows, columns, values = map(np.concatenate, zip(*tables, strict=True))
+        values /= np.sqrt(both.masses[rows]) * np.sqrt(both.masses[columns])
+        shape = self.n_levels, both.sizes[-1]
+        table = sparse.coo_array((values, (rows, columns - self.n_levels)), shape)
+        return table.toarray() if both.n_levels <= _DENSE_LEVELS else table.tocsr()
+
     def _table(self, one: int, two: int) -> tuple[np.ndarray, ...]:
         """Return the stacked levels and the weight of the pairs that occur."""
         keys = self.codes[one] * self.sizes[two] + self.codes[two]
+        products = self.times(one, self.times(two, self.weights))
         if self.sizes[one] * self.sizes[two] <= 4 * len(keys):
-            weights = np.bincount(keys, self.weights)
+            weights = np.bincount(keys, products)
             keys = np.flatnonzero(weights)
             weights = weights[keys]
         else:
             keys, pairs = np.unique(keys, return_inverse=True)
-            weights = np.bincount(pairs, self.weights)
+            weights = np.bincount(pairs, products)
         rows, columns = np.divmod(keys, self.sizes[two])
         return rows + self.blocks[one].start, columns + self.blocks[two].start, weights
 
@@ -115,7 +154,14 @@ class Design(Stored):
             and self.sizes[other] <= self.sizes[term]
             and np.array_equal(coarse[peers[:64]], coarse[:64])  # rejects most
             and np.array_equal(coarse[peers], coarse)
+            and self._same_multiplier(term, other)
         }
+
+    def _same_multiplier(self, one: int, two: int) -> bool:
+        first, second = self.multiplier(one), self.multiplier(two)
+        if first is None or second is None:
+            return first is second
+        return np.array_equal(first, second)
 
     def finest(self, terms: Sequence[int]) -> list[int]:
         """Leave out the terms that another refines; of equal ones, keep the first."""
@@ -125,17 +171,28 @@ class Design(Stored):
                 kept = [old for old in kept if old not in self.coarser[new]] + [new]
         return kept
 
+    def by_size(self, terms: Sequence[int]) -> list[int]:
+        """Return the finest terms, the largest factor first and the slopes last."""
+        return sorted(
+            self.finest(terms),
+            key=lambda term: (self.multiplier(term) is not None, -self.sizes[term]),
+        )
+
     def means(self, term: int, values: Floats) -> Floats:
-        """Return the weighted mean of `values` in each level of a term."""
-        totals = np.bincount(self.codes[term], self.weights * values)
+        """Return the weighted mean of `values` in each level, or their slope."""
+        totals = np.bincount(self.codes[term], self.times(term, self.weights * values))
         return totals / self.masses[self.blocks[term]]
+
+    def spread(self, term: int, effects: Floats) -> Floats:
+        """Return what the effects of one term add to each cell."""
+        return self.times(term, effects.take(self.codes[term]))
 
     def fitted(self, effects: Floats) -> Floats:
         """Return, for each cell, the sum of its stacked effects."""
         total = np.zeros(len(self.weights))
-        for block, codes in zip(self.blocks, self.codes, strict=True):
+        for term, block in enumerate(self.blocks):
             if effects[block].any():
-                total += effects[block].take(codes)
+                total += self.spread(term, effects[block])
         return total
 
     def check_size(self, term: int, n_cells: int) -> None:
@@ -157,6 +214,7 @@ class Regression:
         self.effects: Floats = np.zeros(design.n_levels)
         self.sum_sq = np.zeros(len(design.codes))
         self.dof = [0] * len(design.codes)
+        self.exact = True
 
     def enter(self, term: int, dof: int, solve: Callable[[Floats], Floats]) -> None:
         """Fit the terms so far by `solve`, and credit the gain to `term`.

@@ -1,0 +1,64 @@
+"""The rows that a fit of the analysis of variance learns from, as codes and numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.grouping import codes_among, group_cells
+from .._typing import Floats, Ints
+from .kernels.analysis import Cells, analyse, collapse
+from .kernels.shrunken import Shrunken, fit_shrunken
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Each row's cell, response and weight, and what describes each cell.
+
+    `codes` holds the cell's level in each term, and after them in each block term.
+    `multipliers` holds, for each term, the cell's value of its covariate, or None.
+    """
+
+    cells: Ints
+    y: Floats
+    weights: Floats
+    codes: list[Ints]
+    multipliers: list[Floats | None]
+
+    def collapse(self, max_cells: int) -> Cells:
+        n_terms = len(self.multipliers)
+        terms, blocks = self.codes[:n_terms], self.codes[n_terms:]
+        rows = self.cells, self.y, self.weights
+        return collapse(terms, self.multipliers, blocks, *rows, max_cells)
+
+    def shrunken(self, shrinkage: Floats | float | str, rows: Ints | slice) -> Shrunken:
+        """Fit some rows. The covariates come first, and block terms are shrunk too."""
+        cells = self.cells[rows]
+        numbers = [x[cells] for x in self.multipliers if x is not None]
+        factors = self.codes[len(numbers) :]
+        return fit_shrunken(
+            [codes[cells] for codes in factors],
+            [int(codes.max()) + 1 for codes in factors],
+            self.y[rows],
+            self.weights[rows],
+            shrinkage,
+            np.column_stack(numbers) if numbers else None,
+        )
+
+    def shrunken_effects(self, found: Shrunken) -> list[Floats]:
+        return [*found.slopes[:, np.newaxis], *found.effects][: len(self.multipliers)]
+
+    def exact_effects(self, rows: Ints, solver: str, max_cells: int) -> list[Floats]:
+        """Fit some rows by least squares. Levels that they lack get an effect of 0."""
+        cells, members = group_cells(self.cells[np.newaxis, rows], [len(self.codes[0])])
+        kept = self.cells[rows][members]
+        seen = [np.bincount(c[kept], minlength=c.max() + 1) > 0 for c in self.codes]
+        codes = [codes_among(s, c[kept]) for s, c in zip(seen, self.codes, strict=True)]
+        multipliers = [None if x is None else x[kept] for x in self.multipliers]
+        part = Sample(cells, self.y[rows], self.weights[rows], codes, multipliers)
+        found = analyse(part.collapse(max_cells), solver).effects[1:]
+        effects: list[Floats] = [np.zeros(len(levels)) for levels in seen[: len(found)]]
+        for all_levels, levels, values in zip(effects, seen, found, strict=False):
+            all_levels[levels] = values
+        return effects
