@@ -60,6 +60,8 @@ def _decode(levels: Labels, codes: Ints, backend: str) -> Any:
 
     known = np.array([level is not None for level in levels], dtype=bool)
     categories = pd.Index([x for x in levels if x is not None], tupleize_cols=False)
+    if not categories.is_unique:  # the levels of several modes, where True is not 1
+        return pd.Series(np.fromiter(levels, object, len(levels))[codes], dtype=object)
     recode = np.where(known, np.cumsum(known) - 1, -1)
     return pd.Categorical.from_codes(recode[codes], categories)
 

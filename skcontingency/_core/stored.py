@@ -11,6 +11,7 @@ All compatibility lives here. Format 1 is the unstamped pickles of version 0.1.0
 import inspect
 import sys
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pkgutil import resolve_name
@@ -94,7 +95,7 @@ def _conditional_predictor(state: State) -> None:
 
 def _decomposition(state: State) -> None:
     deviation = _find("_decomposition.kernels.deviations.DEVIATIONS")[state.pop("kind")]
-    data, masses = state.pop("_data"), state["model"].masses
+    data, masses = state.pop("_data"), state["model"].metric
     counts = data.counts if data else _find("_core.counts.Counts")(map(len, masses))
     state["data"] = deviation(counts, masses, state.pop("total"))
     if not data:
@@ -109,13 +110,28 @@ def _log_linear_model(state: State) -> None:
     state["solver"] = state["solver"].replace("joined support", "listed cells")
 
 
+def _weighted(state: State) -> None:
+    del state["raw"]
+    state["metric"] = _find("_decomposition.kernels.metrics.CHI_SQUARE")
+
+
+def _if_fitted(**attributes: Any) -> Callable[[State], None]:
+    return lambda state: state.update(
+        deepcopy(attributes) if "_fitted" in state else {}
+    )
+
+
 # By class, what turns the attributes of a format into those of the next.
 _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
     1: {
         "ConditionalPredictor": _conditional_predictor,
         "Counts": _counts,
         "Decomposition": _decomposition,
-        "Weighted": lambda state: state.pop("raw"),
+        "Weighted": _weighted,
+        "Model": lambda state: state.update(metric=state.pop("masses")),
+        "EigenDecomposition": lambda state: state.update(_fixed=()),
+        "DecompositionEstimator": _if_fitted(shrinkage_=0.0),
+        "DirectedDecomposition": _if_fitted(response_=None, ordered_={}),
         "LabelledModel": lambda state: state.pop("_masses", None),
         "LogLinearModel": _log_linear_model,
         "Problem": lambda state: state.update(progress=None),
