@@ -18,6 +18,7 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._version import __version__
@@ -121,11 +122,22 @@ def _if_fitted(**attributes: Any) -> Callable[[State], None]:
     )
 
 
+def _wilkinson(state: State) -> None:
+    if "_analysis" in state:
+        parts = map(state.pop, ("_used", "_terms", "_analysis"))
+        experiment = _find("_anova.experiment.Experiment")(state["names_"], *parts)
+        state.update(
+            _experiment=experiment, shrinkage_=np.zeros(len(state["effects_"]))
+        )
+        del state["anova_"], state["solver_"]
+
+
 # By class, what turns the attributes of a format into those of the next.
 _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
     1: {
         "ConditionalPredictor": _conditional_predictor,
         "Counts": _counts,
+        "WilkinsonANOVA": _wilkinson,
         "Decomposition": _decomposition,
         "Weighted": _weighted,
         "Model": lambda state: state.update(metric=state.pop("masses")),

@@ -173,7 +173,11 @@ REQUESTS = {
     ),
     "ANOVA": (
         "group its rare",
-        lambda: fit(WilkinsonANOVA(), records(50_000, 9000, 9000), np.arange(50_000)),
+        lambda: fit(
+            WilkinsonANOVA(solver="reduced"),
+            records(50_000, 9000, 9000),
+            np.arange(50_000),
+        ),
     ),
     "Galois columns": (
         "scaling='binary'",
