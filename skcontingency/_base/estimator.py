@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from narwhals.dependencies import is_pandas_like_dataframe
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
@@ -14,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.stored import Stored
 from .._sklearn import Interval, StrOptions, check_feature_names_in, fit_context
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mode
 from .._warn import warn
 from ..table._forms import check_n_modes, is_stack, read_table
 from ..table._labels import label_array
@@ -46,13 +47,22 @@ def atomic_fit(method: Method) -> Method:
             for name in before:
                 if name.endswith("_") and not name.startswith("_"):
                     del state[name]
-            return validated(self, *args, **kwargs)
+            result = validated(self, *args, **kwargs)
+            if _labelled_by_numbers(args[0] if args else kwargs.get("X")):
+                state.pop("feature_names_in_", None)
+            return result
         except BaseException:
             state.clear()
             state.update(before)
             raise
 
     return cast(Method, wrapper)
+
+
+def _labelled_by_numbers(X: Any) -> bool:
+    """Such columns name the modes, but are no feature names to scikit-learn."""
+    labels = X.columns if is_pandas_like_dataframe(X) else ()
+    return len(labels) > 0 and not any(isinstance(label, str) for label in labels)
 
 
 def report_progress(estimator: BaseEstimator, text: str) -> None:
@@ -78,11 +88,13 @@ def warn_not_converged(estimator: BaseEstimator, cure: str = "") -> None:
 
 
 def input_names(
-    estimator: BaseEstimator, input_features: Any, weight_column: str | None
+    estimator: BaseEstimator, input_features: Any, weight_column: Mode | None
 ) -> np.ndarray:
     """Check the names that a pipeline passes on, which include the weight column."""
     if input_features is not None:
-        input_features = [name for name in input_features if name != weight_column]
+        # scikit-learn calls the column labelled 2 "x2".
+        skipped = f"x{weight_column}" if type(weight_column) is int else weight_column
+        input_features = [name for name in input_features if name != skipped]
     return check_feature_names_in(estimator, input_features)
 
 
@@ -132,7 +144,7 @@ class LevelEstimator(Stored, BaseEstimator):
         """Return the names of the modes, for ``get_feature_names_out``."""
         check_is_fitted(self)
         given = input_names(self, input_features, self._schema.weight_column)
-        if self._schema.stacked:
+        if self._schema.stacked or (self._schema.named and input_features is None):
             return list(self._schema.names)
         return list(given)
 
@@ -145,12 +157,18 @@ class TableEstimator(LevelEstimator):
         tags.input_tags.three_d_array = True
         return tags
 
+    @property
+    def _missing_rule(self) -> str:
+        """How input is read, which is `missing` unless a model adds a rule."""
+        return self.missing
+
     def _read_fit_table(self, X: Any, sample_weight: Any) -> ContingencyTable:
         """Read any form of input, and freeze its levels."""
-        table, named = read_table(X, sample_weight, missing=self.missing)
+        table, named = read_table(X, sample_weight, missing=self._missing_rule)
         check_n_modes(table, 2)
         self._freeze(table, named=named, stacked=is_stack(X))
-        self._schema = replace(self._schema, weight_column=named_weights(sample_weight))
+        weight_column = named_weights(sample_weight, X)
+        self._schema = replace(self._schema, weight_column=weight_column)
         return table
 
     def _freeze(
@@ -163,6 +181,8 @@ class TableEstimator(LevelEstimator):
     ) -> None:
         present = tuple(table._counts.present if seen is None else seen)
         self._set_schema(
-            Schema(table.names, table.levels, present, named, stacked, self.missing)
+            Schema(
+                table.names, table.levels, present, named, stacked, self._missing_rule
+            )
         )
         self.dropped_weight_ = table.dropped_weight

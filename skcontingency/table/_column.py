@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime
+import reprlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +15,7 @@ import numpy as np
 
 from .._core.grouping import codes_among, group_cells
 from .._typing import Bools, Ints, Labels
+from ._arrow import factorize_arrow
 from ._labels import extend_levels, locate, to_label
 
 
@@ -27,7 +30,7 @@ class Column:
 
     @property
     def has_missing_level(self) -> bool:
-        return any(level is None for level in self.levels)
+        return None in self.levels
 
     def is_missing(self) -> Bools:
         return np.array([level is None for level in self.levels], bool)[self.codes]
@@ -52,29 +55,63 @@ def read_column(name: str, values: Any, declared: Sequence[Any] = ()) -> Column:
     if not declared and _is_plain_numeric(values):
         return _read_numeric(name, np.asarray(values))
     try:
-        if isinstance(values, np.ndarray):
-            distinct, codes = _factorize_numpy(values)
-        elif isinstance(values, nw.Series):
-            distinct, codes = _factorize_narwhals(values)
-            declared = _declared_levels(values)
-        else:
-            distinct, codes = _factorize_pandas(values)
-            declared = getattr(values.dtype, "categories", ())
+        distinct, codes, own_order = _factorize(values)
+        return _to_levels(name, distinct, codes, declared or own_order)
     except (TypeError, NotImplementedError) as error:
         raise TypeError(
-            f"Column {name!r} holds a value that cannot be a level ({error}). Convert "
-            "the column to strings or numbers."
+            f"Column {name!r} holds a value that cannot be a level "
+            f"({_first_unhashable(values) or error}). Convert the column to strings "
+            "or numbers."
         ) from error
-    labels = [to_label(value) for value in distinct]
-    if any(isinstance(label, complex) for label in labels):
-        raise ValueError(
-            f"Complex data not supported: convert column {name!r} to text."
-        )
-    if codes.min(initial=0) < 0:
-        labels.append(None)  # a code of -1 then reads it
-    fixed = tuple(label for label in map(to_label, declared) if label is not None)
+
+
+def _to_levels(
+    name: str, distinct: list[Any], codes: Ints, declared: Sequence[Any]
+) -> Column:
+    """Order the values that occur. A code of -1 is a missing value."""
+    absent = [None] if codes.min(initial=0) < 0 else []
+    if not len(declared) and set(map(type, distinct)) == {str}:
+        # Text needs no conversion, and sorts by itself.
+        levels = (*sorted(set(distinct)), *absent)
+        position = dict(zip(levels, count()))
+        recode = np.array(list(map(position.__getitem__, distinct + absent)))
+        return Column(name, levels, recode.take(codes))
+    labels = [*map(to_label, distinct), *absent]
+    for code, label in enumerate(labels):
+        if isinstance(label, complex):
+            raise ValueError(
+                f"Complex data not supported: column {name!r} holds {label!r} at "
+                f"position {np.argmax(codes == code)}. Convert it to text."
+            )
+    ordered = (label for label in map(to_label, declared) if label is not None)
+    fixed = tuple(dict.fromkeys(ordered))
     levels = extend_levels(fixed, labels)
     return Column(name, levels, locate(labels, levels).take(codes), len(fixed))
+
+
+def _first_unhashable(values: Any) -> str | None:
+    rows = values.to_list() if isinstance(values, nw.Series) else values
+    for row, value in enumerate(rows):
+        try:
+            hash(value)
+        except TypeError:
+            return f"{reprlib.repr(value)} at position {row}"
+    return None
+
+
+def _factorize(values: Any) -> tuple[list[Any], Ints, Sequence[Any]]:
+    """Return the values that occur, each row's code, and any declared order."""
+    if isinstance(values, np.ndarray):
+        return *_factorize_numpy(values), ()
+    if not isinstance(values, nw.Series):
+        if hasattr(values.dtype, "pyarrow_dtype"):
+            return factorize_arrow(values.array.__arrow_array__())
+        return *_factorize_pandas(values), getattr(values.dtype, "categories", ())
+    if values.implementation.is_pyarrow():
+        return factorize_arrow(values.to_native())
+    # Polars reads a name such as "^a$" as a pattern. Only an Enum declares an order.
+    declared = values.dtype.categories if isinstance(values.dtype, nw.Enum) else ()
+    return *_factorize_narwhals(values.alias("level")), declared
 
 
 def _is_plain_numeric(values: Any) -> bool:
@@ -93,9 +130,16 @@ def _read_numeric(name: str, values: np.ndarray) -> Column:
     return Column(name, tuple(distinct), codes)
 
 
-def _factorize_objects(values: Sequence[Any]) -> tuple[list[Any], Ints]:
+def _factorize_objects(
+    values: Sequence[Any], *, converted: bool = False
+) -> tuple[list[Any], Ints]:
     numbering: dict[Any, int] = defaultdict(count().__next__)
     codes = np.fromiter(map(numbering.__getitem__, values), np.intp, len(values))
+    zoned = datetime.datetime in map(type, numbering) and any(
+        getattr(value, "tzinfo", None) for value in numbering
+    )
+    if zoned and not converted:  # equal clocks may be different instants
+        return _factorize_objects(list(map(to_label, values)), converted=True)
     return list(numbering), codes
 
 
@@ -135,32 +179,21 @@ def _factorize_narwhals(series: nw.Series[Any]) -> tuple[list[Any], Ints]:
         values = present.to_numpy()
         days = dtype == nw.Date
         distinct, found = _factorize_numpy(values.astype("M8[D]") if days else values)
-    elif dtype == nw.String or (
-        dtype in (nw.Categorical, nw.Enum) and _is_text(present)
-    ):
+    elif dtype in (nw.String, nw.Categorical, nw.Enum):
         present = present.cast(nw.String)
         distinct = present.unique().to_list()
         numbers = list(range(len(distinct)))
         found = present.replace_strict(
             distinct, numbers, return_dtype=nw.Int32
         ).to_numpy()
+    elif (
+        getattr(dtype, "time_unit", None) == "ns"
+        and (present.dt.nanosecond() % 1000).max()
+    ):
+        # Python's own times stop at microseconds.
+        distinct, found, _ = factorize_arrow(present.to_arrow())
     else:
         distinct, found = _factorize_objects(present.to_list())
     codes = np.full(len(series), -1)
     codes[~nulls] = found
     return distinct, codes
-
-
-def _is_text(series: nw.Series[Any]) -> bool:
-    return isinstance(series.head(1).to_list()[0], str)
-
-
-def _declared_levels(series: nw.Series[Any]) -> Sequence[Any]:
-    """Return an Enum's or an ordered dictionary's levels: others follow row order."""
-    if isinstance(series.dtype, nw.Enum):
-        return series.dtype.categories
-    if series.dtype == nw.Categorical and series.implementation.is_pyarrow():
-        chunks = series.to_native()
-        if chunks.type.ordered:
-            return chunks.combine_chunks().dictionary.to_pylist()
-    return ()

@@ -1,6 +1,5 @@
 """Count a lazy frame in its own engine, and bring back only the occupied cells."""
 
-from dataclasses import replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -8,8 +7,18 @@ import numpy as np
 
 from ._column import Column, read_column
 from ._labels import check_names, label_array
-from ._numbers import bad_count_error, check_total, read_numbers
-from ._records import Records, find_weight_column, read_records, wrap_frame
+from ._numbers import read_numbers
+from ._records import (
+    Records,
+    find_weight_column,
+    named_weights,
+    split_columns,
+    with_weights,
+    wrap_frame,
+)
+
+# The first version whose streaming engine has that name, and groups as the other does.
+_POLARS_STREAMS = (1, 26)
 
 
 def is_lazy(X: Any) -> bool:
@@ -18,66 +27,98 @@ def is_lazy(X: Any) -> bool:
 
 def count_in_engine(X: Any, sample_weight: Any) -> Records:
     """Return one weighted record per occupied cell of a lazy frame."""
-    if not (sample_weight is None or isinstance(sample_weight, str)):
+    weight_column = named_weights(sample_weight, X)
+    if sample_weight is not None and weight_column is None:
         raise TypeError(
             "The rows of a lazy frame have no positions, so sample_weight must be the "
             f"name of a column, not a {type(sample_weight).__name__}."
         )
-    frame = wrap_frame(X)
-    names = list(check_names(frame.collect_schema().names()))
-    keys = [f"skcontingency_{position}" for position in range(len(names))]
-    frame = _with_names(frame, keys)
-    what = f"the weight column {sample_weight!r}"
+    frame, names = _numbered(wrap_frame(X))
+    keys = frame.collect_schema().names()
+    what = f"the weight column {weight_column!r}"
     sums = [nw.len().alias("weight")]
-    if sample_weight is not None:
-        position = find_weight_column(sample_weight, names)
+    if weight_column is not None:
+        position = find_weight_column(str(weight_column), names)
         del names[position]
         frame = _with_checked_weights(frame, keys.pop(position), what)
         sums = [nw.col("weight", "n_nan").sum(), nw.col("lowest").min()]
     if not keys:
         raise ValueError("The lazy frame has no column to count besides its weights.")
-    # Polars would otherwise read every row into memory first.
-    options = {"engine": "streaming"} if frame.implementation.is_polars() else {}
-    cells = frame.group_by(keys, drop_null_keys=False).agg(sums).collect(**options)
-    records = read_records(cells.select(keys).to_native())
-    weights = read_numbers(cells["weight"].to_numpy(), what)
-    if sample_weight is not None:
-        lowest = np.where(
-            cells["n_nan"].to_numpy() > 0, np.nan, cells["lowest"].to_numpy()
-        )
-        worst = np.where(lowest >= 0, weights, lowest)
-        for row in np.flatnonzero(~np.isfinite(worst) | (worst < 0))[:1]:
-            cell = tuple(c.levels[c.codes[row]] for c in records.columns)
-            raise bad_count_error(what, worst[row], f"in cell {cell}")
-        check_total(weights, what)
     dtypes = frame.select(keys).collect_schema().dtypes()
-    return Records(tuple(map(_restore, records.columns, names, dtypes)), weights, True)
+    for name, dtype in zip(names, dtypes, strict=True):
+        if dtype.is_nested():
+            raise TypeError(
+                f"Column {name!r} holds values of type {dtype}, which cannot be "
+                "levels. Convert the column to strings or numbers."
+            )
+    cells = _collect(frame.group_by(keys, drop_null_keys=False).agg(sums))
+    if not len(cells):
+        raise ValueError("The lazy frame has 0 sample(s): at least 1 is required.")
+    columns = map(read_column, names, split_columns(cells.select(keys).to_native())[1])
+    records = Records(tuple(map(_restore, columns, dtypes)), named=True, counted=True)
+    weights = read_numbers(cells["weight"].to_numpy(), what)
+    if weight_column is not None:
+        lowest = read_numbers(cells["lowest"].to_numpy(), what)
+        weights = np.where(lowest < 0, lowest, weights)
+        weights[cells["n_nan"].to_numpy() > 0] = np.nan
+    return with_weights(records, weights, what)
 
 
-def _with_names(frame: Any, keys: list[str]) -> Any:
-    """Rename by position, since engines read dots, stars and case in names."""
+def _numbered(frame: Any) -> tuple[Any, list[str]]:
+    """Return the frame under neutral names, and its own names.
+
+    Engines read dots, stars and case in names, and may allow the same name twice. Text
+    loses its collation, under which a group would take any one member's spelling.
+    """
     native, engine = frame.to_native(), frame.implementation
+    has_columns = engine.is_duckdb() or engine.is_spark_like()
+    labels = native.columns if has_columns else frame.collect_schema().names()
+    names = list(check_names(labels))
+    keys = [f"skcontingency_{position}" for position in range(len(names))]
     if engine.is_duckdb():
-        aliases = (f"#{number} AS {key}" for number, key in enumerate(keys, start=1))
-        return nw.from_native(native.project(", ".join(aliases)))
+        aliases = (
+            f"#{number} COLLATE C AS {key}"
+            if kind.id == "varchar"
+            else f"#{number} AS {key}"
+            for number, (key, kind) in enumerate(
+                zip(keys, native.types, strict=True), 1
+            )
+        )
+        return nw.from_native(native.project(", ".join(aliases))), names
     if engine.is_spark_like():
-        return nw.from_native(native.toDF(*keys))
-    return frame.rename(dict(zip(frame.collect_schema().names(), keys, strict=True)))
+        aliases = (
+            f"collate({key}, 'UTF8_BINARY') AS {key}" if " collate " in kind else key
+            for key, (_, kind) in zip(keys, native.dtypes, strict=True)
+        )
+        return nw.from_native(native.toDF(*keys).selectExpr(*aliases)), names
+    return frame.rename(dict(zip(labels, keys, strict=True))), names
 
 
-def _restore(column: Column, name: str, dtype: Any) -> Column:
-    """Give back a column's name, and the declared order that collecting may lose."""
+def _collect(frame: Any) -> Any:
+    """Ask Polars to stream, or it would read every row into memory first."""
+    if not frame.implementation.is_polars():
+        return frame.collect()
+    version = frame.implementation.to_native_namespace().__version__
+    streams = tuple(map(int, version.split(".")[:2])) >= _POLARS_STREAMS
+    return frame.collect(engine="streaming") if streams else frame.collect()
+
+
+def _restore(column: Column, dtype: Any) -> Column:
+    """Give back the declared order that collecting may lose."""
     if column.n_declared or not isinstance(dtype, nw.Enum):
-        return replace(column, name=name)
+        return column
     values = label_array(column.levels)[column.codes]
-    return read_column(name, values, dtype.categories)
+    return read_column(column.name, values, dtype.categories)
 
 
 def _with_checked_weights(frame: Any, key: str, what: str) -> Any:
     """Add what shows a bad weight after summing, which skips nulls and hides signs."""
     dtype = frame.collect_schema()[key]
     if not (dtype.is_numeric() or dtype == nw.Boolean):
-        raise TypeError(f"{what} must hold real numbers, but its type is {dtype}.")
+        raise TypeError(
+            f"{what} must hold real numbers, but its type is {dtype}. Cast it in "
+            "the engine."
+        )
     weight = nw.col(key).cast(nw.Float64)
     absent = weight.is_null() | weight.fill_null(0.0).is_nan()
     return frame.with_columns(weight=weight, lowest=weight, n_nan=absent.cast(nw.Int64))

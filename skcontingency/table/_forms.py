@@ -7,6 +7,7 @@ import numpy as np
 from .._core.counts import Counts
 from .._typing import Floats
 from ._arrays import read_array
+from ._lint import missing_text_hint, suspect, totals_hint
 from ._numbers import check_total, read_weights
 from ._table import ContingencyTable, read_training_records
 
@@ -55,8 +56,10 @@ def read_table(
     """Return any form of input as a table, and whether the user named its modes."""
     if is_stack(X):
         table, _ = read_stack(X, sample_weight)
+        suspect(totals_hint(table._counts, table.names, table.levels, bare=True))
     elif isinstance(X, ContingencyTable) and _is_final(X, sample_weight, missing):
         table = X
+        suspect(missing_text_hint(table.names, table.levels, missing))
     else:
         records = read_training_records(X, sample_weight, missing)
         return ContingencyTable._count(records), records.named

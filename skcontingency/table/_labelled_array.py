@@ -28,6 +28,37 @@ class LabelledArray(np.ndarray):
             return _attach(result, self.names, self.levels)
         return result
 
+    def _same_columns(self, result: np.ndarray, axis: Any = 0) -> np.ndarray:
+        """Label a result that was made along `axis`, if that is the axis of rows."""
+        rows = axis in (0, -2) and result.shape[1:] == self.shape[1:]
+        return _attach(result, self.names, self.levels) if rows else result
+
+    def copy(self, order: Any = "C") -> Any:
+        return self._same_columns(np.asarray(self).copy(order))
+
+    def repeat(self, repeats: Any, axis: Any = None) -> Any:
+        return self._same_columns(np.asarray(self).repeat(repeats, axis), axis)
+
+    def take(self, indices: Any, axis: Any = None, *args: Any, **kwargs: Any) -> Any:
+        taken = np.asarray(self).take(indices, axis, *args, **kwargs)
+        return self._same_columns(taken, axis) if np.ndim(taken) else taken
+
+    def compress(self, condition: Any, axis: Any = None, out: Any = None) -> Any:
+        return self._same_columns(np.asarray(self).compress(condition, axis, out), axis)
+
+    def __copy__(self) -> Any:
+        return self.copy()
+
+    def __deepcopy__(self, memo: Any) -> Any:
+        return self.copy()
+
+    def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        result = super().__array_function__(func, types, args, kwargs)
+        if func not in (np.concatenate, np.vstack) or not args:
+            return result
+        alike = all(getattr(part, "names", ()) == self.names for part in args[0])
+        return self._same_columns(result) if alike else result
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _attach, (np.asarray(self), self.names, self.levels)
 

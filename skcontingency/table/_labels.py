@@ -13,6 +13,8 @@ import numpy as np
 
 from .._core.text import quote
 from .._typing import Ints, Labels, Mode
+from .._warn import warn
+from ..exceptions import SuspiciousInputWarning
 
 
 def to_label(value: Any) -> Any:
@@ -29,6 +31,14 @@ def to_label(value: Any) -> Any:
         return coarse.item() if coarse == value else value
     if isinstance(value, np.generic):
         value = value.item()
+    if type(value) is datetime.datetime and value.tzinfo is not None:
+        # Python compares the clocks within a zone, so autumn's two 02:30 are equal.
+        offset = value.utcoffset()
+        if (
+            offset is not None
+            and offset != value.replace(fold=1 - value.fold).utcoffset()
+        ):
+            return value.replace(tzinfo=datetime.timezone(offset), fold=0)
     if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
         return int(value)
     try:
@@ -38,10 +48,12 @@ def to_label(value: Any) -> Any:
 
 
 def match_key(label: Any) -> Any:
-    """Return what a label is compared by: a date is its own midnight."""
-    if type(label) is datetime.date:
+    """Return what a label is compared by: a date's midnight, or a time's instant."""
+    if not isinstance(label, datetime.date):
+        return label
+    if not isinstance(label, datetime.datetime):
         return datetime.datetime(label.year, label.month, label.day)
-    return label
+    return label.astimezone(datetime.UTC) if label.tzinfo else label
 
 
 def _sort_key(label: Any) -> tuple[int, str, Any]:
@@ -51,7 +63,12 @@ def _sort_key(label: Any) -> tuple[int, str, Any]:
         return 1, "", label
     if isinstance(label, Real | Decimal):
         return 0, "", label
-    key = match_key(label)
+    key, rest = match_key(label), 0
+    if isinstance(key, np.datetime64 | np.timedelta64):  # finer than a microsecond
+        coarse = key.astype(f"{key.dtype.kind}8[us]")
+        key, rest = coarse.item(), int((key - coarse).astype(int))
+    if isinstance(key, datetime.datetime | datetime.timedelta):
+        return 2, "timedelta" if hasattr(key, "days") else "datetime", (key, rest)
     return 2, type(key).__name__, key
 
 
@@ -118,7 +135,15 @@ def find_mode(mode: Mode, names: Sequence[str]) -> int:
     elif isinstance(mode, bool) or not isinstance(mode, Integral):
         raise TypeError(f"A mode is a name or a position, got {mode!r}.")
     elif -len(names) <= mode < len(names):
-        return int(mode) % len(names)
+        position = int(mode) % len(names)
+        if str(mode) in names and names[position] != str(mode):
+            warn(
+                f"The mode {mode} is read as a position, which is that of the column "
+                f"{names[position]!r}. For the column labelled {mode}, write "
+                f"{str(mode)!r}.",
+                SuspiciousInputWarning,
+            )
+        return position
     raise ValueError(
         f"There is no mode {mode!r}. Use one of {quote(names, 20)}, or a position "
         f"from 0 to {len(names) - 1}."

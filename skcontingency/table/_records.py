@@ -3,35 +3,48 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from narwhals.dependencies import is_pandas_like_dataframe, is_pyarrow_table
+from narwhals.dependencies import (
+    is_dask_dataframe,
+    is_pandas_like_dataframe,
+    is_pyarrow_table,
+)
 from narwhals.exceptions import DuplicateError
 from scipy import sparse
 
 from .._core.counts import Counts
 from .._core.text import quote
-from .._typing import Bools, Floats, Ints, Labels
+from .._typing import Bools, Floats, Ints, Labels, Mode
 from .._warn import warn
 from ..exceptions import DroppedRecordsWarning
 from ._column import Column, read_column
 from ._labelled_array import LabelledArray
 from ._labels import check_names, default_names
-from ._numbers import read_weights
+from ._numbers import TEXT_COUNT_CURE, read_numbers, read_weights
 
 MISSING_RULES = ("level", "drop", "error")
 
 
 @dataclass(frozen=True)
 class Records:
-    """Coded columns and their weights. `named` tells whether the user gave names."""
+    """Coded columns and their weights.
+
+    `named` tells whether the user gave names, and `counted` whether the rows are cells
+    rather than the user's own. `missing` is the rule that cleaned them. A blank row
+    with a blank weight raises the error `unless_dropped`, except under "drop".
+    """
 
     columns: tuple[Column, ...]
     weights: Floats | None = None
     named: bool = False
     dropped_weight: float = 0.0
+    counted: bool = False
+    missing: str = "level"
+    unless_dropped: str | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -57,12 +70,20 @@ class Records:
         shape = [len(levels) for levels in self.levels]
         return Counts.from_records(self.codes, shape, self.weights)
 
+    def place(self, row: int) -> str:
+        """Say where a row is, for a message."""
+        if not self.counted:
+            return f"at position {row}"
+        return f"in cell {tuple(c.levels[c.codes[row]] for c in self.columns)}"
+
     def usable_rows(self, missing: str) -> Bools:
         """Mark the rows that have weight and that the rule for missing values keeps."""
         if missing not in MISSING_RULES:
             raise ValueError(
                 f"missing must be {quote(MISSING_RULES)}, got {missing!r}."
             )
+        if self.unless_dropped and missing != "drop":
+            raise ValueError(self.unless_dropped)
         usable = (
             np.ones(self.n_rows, bool) if self.weights is None else self.weights > 0
         )
@@ -72,7 +93,8 @@ class Records:
             absent = column.is_missing() & usable
             if missing == "error" and absent.any():
                 raise ValueError(
-                    f"Column {column.name!r} has missing values. Fill them in, or use "
+                    f"Column {column.name!r} has missing values, the first "
+                    f"{self.place(int(absent.argmax()))}. Fill them in, or use "
                     "missing='level' or missing='drop'."
                 )
             usable &= ~absent
@@ -99,9 +121,10 @@ class Records:
         """Return the usable rows alone, and which rows they were."""
         usable = self.usable_rows(missing)
         if usable.all():
-            return self, usable
+            return replace(self, missing=missing), usable
         return replace(
             self,
+            missing=missing,
             columns=tuple(column.take(usable) for column in self.columns),
             weights=None if self.weights is None else self.weights[usable],
             dropped_weight=self.dropped_weight + self.report_dropped(usable),
@@ -109,22 +132,31 @@ class Records:
 
 
 def read_records(
-    X: Any, sample_weight: Any = None, weight_column: str | None = None
+    X: Any, sample_weight: Any = None, weight_column: Mode | None = None
 ) -> Records:
     """Factorise every column of `X`. `sample_weight` may name one of them.
 
     `weight_column`, the one that a fit was given, is never read as a mode.
     """
-    names, vectors, n_rows = _split_columns(X)
+    labels, vectors, n_rows = split_columns(X)
     declared = X.levels if isinstance(X, LabelledArray) else None
-    named, what = names is not None, "sample_weight"
-    names = list(default_names(len(vectors)) if names is None else check_names(names))
+    what = "sample_weight"
+    # An integer label goes first, since the others may then be mere positions.
+    chosen = named_weights(sample_weight, X)
+    for label in {chosen, named_weights(weight_column, X)}:
+        if labels and isinstance(label, int):
+            vector = vectors.pop(labels.index(label))
+            labels.remove(label)
+            if label == chosen:
+                sample_weight, what = vector.__array__(), f"the weight column {label}"
+    named = labels is not None and labels != list(range(len(labels)))
+    names = list(check_names(labels or ()) if named else default_names(len(vectors)))
     if isinstance(sample_weight, str):
         position = find_weight_column(sample_weight, names)
         what = f"the weight column {names.pop(position)!r}"
         sample_weight, declared = vectors.pop(position).__array__(), None
     if named and weight_column in names:
-        position, declared = names.index(weight_column), None
+        position, declared = names.index(str(weight_column)), None
         del names[position], vectors[position]
     if not vectors or not n_rows:
         raise ValueError(
@@ -132,7 +164,28 @@ def read_records(
             f"{len(vectors)})) while a minimum of 1 is required."
         )
     columns = map(read_column, names, vectors, declared or [()] * len(names))
-    return Records(tuple(columns), read_weights(sample_weight, n_rows, what), named)
+    return with_weights(Records(tuple(columns), named=named), sample_weight, what)
+
+
+def with_weights(records: Records, sample_weight: Any, what: str) -> Records:
+    """Add valid weights. A blank row's blank one is 0, if the row is to be dropped."""
+    if sample_weight is None:
+        return records
+    weights = read_numbers(sample_weight, what, cure=TEXT_COUNT_CURE)
+    error = None
+    if weights.shape == (records.n_rows,) and np.isnan(weights).any():
+        n_missing = np.sum([column.is_missing() for column in records.columns], axis=0)
+        # A footer has one stray cell.
+        blank = np.isnan(weights) & (n_missing >= max(1, len(records.columns) - 1))
+        if blank.any():
+            weights = np.where(blank, 0.0, weights)
+            error = (
+                f"{what} is NaN {records.place(int(blank.argmax()))}, in a row that is "
+                "blank or nearly so. Leave such rows out with missing='drop', or read "
+                "an exported table with ContingencyTable.from_crosstab."
+            )
+    checked = read_weights(weights, records.n_rows, what, records.place)
+    return replace(records, weights=checked, unless_dropped=error)
 
 
 def find_weight_column(name: str, names: list[str]) -> int:
@@ -144,12 +197,20 @@ def find_weight_column(name: str, names: list[str]) -> int:
     return names.index(name)
 
 
-def named_weights(sample_weight: Any) -> str | None:
-    """Return the column that `sample_weight` names, for a fit to remember."""
-    return sample_weight if isinstance(sample_weight, str) else None
+def named_weights(sample_weight: Any, X: Any = None) -> Any:
+    """Return the column that `sample_weight` names, for a fit to remember.
+
+    An integer names a column only if `X` has one with that label.
+    """
+    if isinstance(sample_weight, str):
+        return sample_weight
+    whole = isinstance(sample_weight, Integral) and not isinstance(sample_weight, bool)
+    labelled = is_pandas_like_dataframe(X) or is_dask_dataframe(X)
+    found = whole and labelled and sample_weight in list(X.columns)
+    return int(sample_weight) if found else None
 
 
-def weights_to_score(X: Any, sample_weight: Any, weight_column: str | None) -> Any:
+def weights_to_score(X: Any, sample_weight: Any, weight_column: Mode | None) -> Any:
     """Fall back on the weight column of the fit, if `X` has it."""
     if sample_weight is not None or weight_column is None:
         return sample_weight
@@ -185,11 +246,10 @@ def wrap_frame(X: Any) -> Any:
         raise
 
 
-def _split_columns(X: Any) -> tuple[list[Any] | None, list[Any], int]:
+def split_columns(X: Any) -> tuple[list[Any] | None, list[Any], int]:
+    """Return the labels of the columns, if there are any, the columns and the rows."""
     if is_pandas_like_dataframe(X):
-        labels = list(X.columns)
-        vectors = [X.iloc[:, position] for position in range(len(labels))]
-        return None if labels == list(range(len(labels))) else labels, vectors, len(X)
+        return list(X.columns), [column for _, column in X.items()], len(X)
     frame = wrap_frame(X)
     if isinstance(frame, nw.DataFrame):
         return list(frame.columns), list(frame.iter_columns()), len(frame)

@@ -36,7 +36,7 @@ class Schema(Stored):
     named: bool
     stacked: bool = False
     missing: str = "level"
-    weight_column: str | None = None
+    weight_column: Any = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -212,6 +212,13 @@ def check_columns(
         raise ValueError(
             f"X has {len(records.columns)} features, but {owner} is expecting "
             f"{n_columns} features as input."
+        )
+    # Integer labels are no feature names to scikit-learn.
+    if names and not records.named and not all(name.isdigit() for name in names):
+        warn(
+            f"X does not have valid feature names, but {owner} was fitted with feature "
+            f"names. Its columns are taken to be {quote(names)}, in that order.",
+            UserWarning,
         )
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import compress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,21 +14,24 @@ from .._core.frames import Coded, join_columns, make_frame
 from .._core.limits import check_dense_size
 from .._core.report import Grid, Tabular, format_number
 from .._core.text import label_text, quote
-from .._typing import Floats, Labels, Mode, Shape
-from ._arrays import read_array
+from .._typing import Floats, Ints, Labels, Mode, Shape
+from ._arrays import label_column_hint, read_array
 from ._column import Column
 from ._engines import count_in_engine, is_lazy
 from ._labelled_array import decode
 from ._labels import (
     check_names,
     default_names,
+    extend_levels,
+    find_mode,
     find_modes,
     label_array,
     locate,
+    match_key,
     to_label,
     unite_levels,
 )
-from ._lint import lint_labels, lint_records, lint_totals
+from ._lint import lint_labels, lint_records, missing_text_hint, suspect, totals_hint
 from ._numbers import check_total, read_weights
 from ._records import Records, read_records
 
@@ -134,18 +139,20 @@ class ContingencyTable(Tabular):
         Parameters
         ----------
         counts : array-like, sparse array, pandas crosstab or xarray.DataArray
-            One dimension per mode. Each level of a pandas MultiIndex is a mode.
+            One dimension per mode. Each level of a pandas MultiIndex is a mode. The
+            frames of a list are aligned by label, in the order of the first.
         names : sequence of str, default=None
             By default, the names that `counts` carries, else ``"x0"``, ``"x1"``, ...
         levels : sequence or dict of sequences, default=None
             The labels of each mode. By default, those of `counts`, else 0, 1, ...
+            Labels and names that `counts` carries are put in this order.
 
         Returns
         -------
         table : ContingencyTable
         """
         read, read_names, read_levels = read_array(counts, names, levels)
-        lint_totals(read, read_names, read_levels)
+        suspect(label_column_hint(counts), totals_hint(read, read_names, read_levels))
         lint_labels(read_names, read_levels)
         return cls._of(read.copy(), read_names, read_levels)
 
@@ -206,9 +213,12 @@ class ContingencyTable(Tabular):
 
     def margin(self, *modes: Mode) -> ContingencyTable:
         """Return the table of the given modes, in that order, summed over the rest."""
-        kept = find_modes(modes, self.names)
-        if not kept:
+        if not modes:
             raise ValueError("margin needs at least one mode. For the sum, use .total.")
+        return self._margin(find_modes(modes, self.names))
+
+    def _margin(self, kept: Sequence[int]) -> ContingencyTable:
+        """Take modes by position, whatever integers their names may spell."""
         return self._of(
             self._counts.margin(kept),
             (self.names[mode] for mode in kept),
@@ -234,6 +244,157 @@ class ContingencyTable(Tabular):
         names = (":".join(self.names[mode] for mode in group) for group in groups)
         counts = self._counts.fuse(groups)
         return self._of(counts, check_names(names), levels, self.dropped_weight)
+
+    def select(self, mapping: Mapping[Mode, Any]) -> ContingencyTable:
+        """Keep some levels of some modes, in the order given.
+
+        Parameters
+        ----------
+        mapping : dict
+            For each mode, a list of labels or one label. A mode stays even with one
+            level; :meth:`margin` leaves it out.
+
+        Examples
+        --------
+        >>> from skcontingency.datasets import load_hair_eye_color
+        >>> table = load_hair_eye_color()
+        >>> table.select({"hair": ["Red", "Blond"], "sex": "Female"}).margin("hair")
+        hair (2), total 118
+        hair   count
+        Red       37
+        Blond     81
+        """
+        if not isinstance(mapping, Mapping):
+            raise TypeError(
+                "select takes a dict of modes and labels, such as "
+                f"{{{self.names[0]!r}: [{self.levels[0][0]!r}]}}, got {mapping!r}."
+            )
+        table = self
+        for mode, wanted in zip(
+            find_modes(mapping, self.names), mapping.values(), strict=True
+        ):
+            single = isinstance(wanted, str | bytes) or not isinstance(wanted, Iterable)
+            if single or (isinstance(wanted, tuple) and wanted in self.levels[mode]):
+                wanted = [wanted]
+            codes = list(dict.fromkeys(self._find_levels(mode, wanted).tolist()))
+            if isinstance(wanted, set | frozenset):  # which has no order of its own
+                codes.sort()
+            labels = tuple(self.levels[mode][code] for code in codes)
+            table = table._regroup(mode, self.levels[mode], labels)
+        return table
+
+    def recode(self, mode: Mode, mapping: Mapping[Any, Any]) -> ContingencyTable:
+        """Rename levels of a mode. Those that get the same label are merged.
+
+        Parameters
+        ----------
+        mode : str or int
+        mapping : dict
+            The new label of each old one; the others stay. A merged level takes the
+            place of its first member. ``None`` is the missing level, which goes last.
+
+        Examples
+        --------
+        >>> from skcontingency.datasets import load_hair_eye_color
+        >>> hair = load_hair_eye_color().margin("hair")
+        >>> hair.recode("hair", {"Black": "Dark", "Brown": "Dark"})
+        hair (3), total 592
+        hair   count
+        Dark     394
+        Red       71
+        Blond    127
+        """
+        position = find_mode(mode, self.names)
+        if not hasattr(mapping, "items"):
+            raise TypeError(
+                f"recode takes a dict of old and new labels, got {mapping!r}."
+            )
+        mapping, labels = dict(mapping.items()), list(self.levels[position])
+        for code, new in zip(
+            self._find_levels(position, mapping), mapping.values(), strict=True
+        ):
+            if not isinstance(new, Hashable):
+                raise TypeError(
+                    f"recode maps each old label to one new label, not to {new!r}. To "
+                    "merge levels, give them the same new label."
+                )
+            labels[code] = to_label(new)
+        distinct = tuple({match_key(label): label for label in labels}.values())
+        return self._regroup(position, labels, extend_levels(distinct, ()))
+
+    def pool(
+        self,
+        min_count: float,
+        *,
+        modes: Mode | Iterable[Mode] | None = None,
+        label: Any = "<rare>",
+    ) -> ContingencyTable:
+        """Merge the rare levels of each mode into one. The others keep their labels.
+
+        Parameters
+        ----------
+        min_count : float
+            A level is rare if its total is below this. Empty levels go. The missing
+            level stays apart, so that ``missing`` still applies to it.
+        modes : str, int or list of them, default=None
+            The modes to pool. By default, all.
+        label : object, default="<rare>"
+            The new level, which comes last. If the mode has it already, the rare
+            levels join it.
+
+        Examples
+        --------
+        >>> from skcontingency.datasets import load_hair_eye_color
+        >>> load_hair_eye_color().pool(100).margin("eye")
+        eye (3), total 592
+        eye     count
+        Brown     220
+        Blue      215
+        <rare>    157
+        """
+        if isinstance(min_count, bool) or not (
+            isinstance(min_count, Real) and float(min_count) >= 0
+        ):
+            raise ValueError(
+                f"min_count must be a number, at least 0, got {min_count!r}."
+            )
+        table, label = self, to_label(label)
+        for mode in find_modes(self.names if modes is None else modes, self.names):
+            old, totals = self.levels[mode], self._counts.totals[mode]
+            rare = (totals < min_count) & [level is not None for level in old]
+            if rare.any():
+                kept = tuple(compress(old, ~rare))
+                added = (label,) if totals[rare].any() and label not in kept else ()
+                labels = [label if r else x for x, r in zip(old, rare, strict=True)]
+                table = table._regroup(mode, labels, extend_levels(kept + added, ()))
+        return table
+
+    def _find_levels(self, mode: int, labels: Iterable[Any]) -> Ints:
+        wanted, levels = list(map(to_label, labels)), self.levels[mode]
+        codes = locate(wanted, levels)
+        if absent := list(compress(wanted, codes == len(levels))):
+            raise ValueError(
+                f"Mode {self.names[mode]!r} has no level {quote(absent)}. Its levels "
+                f"are {quote(levels, 10)}."
+            )
+        return codes
+
+    def _regroup(
+        self, mode: int, labels: Sequence[Any], levels: Labels
+    ) -> ContingencyTable:
+        """Give a mode's levels new `labels`, and keep those that are among `levels`."""
+        codes, values = self._counts.cells
+        moved = locate(labels, levels)[codes[mode]]
+        if not (kept := moved < len(levels)).any():
+            raise ValueError(
+                f"No count is left in the levels [{quote(levels)}] of "
+                f"{self.names[mode]!r}. A table needs at least one."
+            )
+        codes = codes[:, kept]
+        codes[mode] = moved[kept]
+        new = (*self.levels[:mode], levels, *self.levels[mode + 1 :])
+        counts = Counts.from_records(codes, list(map(len, new)), values[kept])
+        return self._of(counts, self.names, new, self.dropped_weight)
 
     def _combination_labels(self, modes: Sequence[int]) -> Labels:
         """Label the levels that ``Counts.fuse`` gives to several modes."""
@@ -263,7 +424,9 @@ class ContingencyTable(Tabular):
             with np.errstate(over="ignore"):
                 values = values * weights
             check_total(values, "the weighted counts")
-        return Records(columns, values, self._is_named, self.dropped_weight)
+        return Records(
+            columns, values, self._is_named, self.dropped_weight, counted=True
+        )
 
     def __add__(self, other: ContingencyTable) -> ContingencyTable:
         if not isinstance(other, ContingencyTable):
@@ -329,7 +492,7 @@ class ContingencyTable(Tabular):
                 [*_row_labels(index, levels), *array[index]]
                 for index in np.ndindex(counts.shape[:-1])
             ]
-            return Grid(title, header, rows)
+            return Grid(title, header, rows, pvalues=())
         codes, values = counts.cells
         shown = len(values) if len(values) <= _MAX_ROWS else _LISTED_CELLS
         rows = [
@@ -355,7 +518,9 @@ def _row_labels(index: tuple[int, ...], levels: Sequence[Labels]) -> list[str]:
 def read_training_records(X: Any, sample_weight: Any, missing: str) -> Records:
     """Read records, a lazy frame or a table into clean records, with any warnings."""
     if isinstance(X, ContingencyTable):
-        return X._as_records(sample_weight).clean(missing)[0]
+        records, _ = X._as_records(sample_weight).clean(missing)
+        suspect(missing_text_hint(records.names, records.levels, missing))
+        return records
     read = count_in_engine if is_lazy(X) else read_records
     records, _ = read(X, sample_weight).clean(missing)
     lint_records(records, X, weighted=sample_weight is not None)

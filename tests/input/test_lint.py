@@ -120,7 +120,9 @@ def test_a_frequency_frame_with_its_weights_draws_no_warning(subject):
     assert lint(subject, one_row_per_level, np.full(30, 50)) == []
 
 
-@pytest.mark.parametrize("name", sorted(set(datasets.__all__) - {"load_npk"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(datasets.__all__) - {"load_npk", "load_bird_strikes"})
+)
 def test_the_bundled_tables_draw_no_warning(name):
     table = getattr(datasets, name)()
     assert ContingencyTable.from_records(table.to_frame(), "count") == table

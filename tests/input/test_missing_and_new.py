@@ -97,7 +97,13 @@ def test_a_new_level_warns_passes_or_fails(subject):
         model.set_params(handle_unknown="error").transform(NEW)
 
 
-@each([s for s in ESTIMATORS if s not in named("GaloisClassifier", "NoInteractionFit")])
+# The output of these has no columns that belong to one mode.
+JOINT = named(
+    "GaloisClassifier", "NoInteractionFit", "LatentClassCP", "MultipleCorrespondence"
+)
+
+
+@each([s for s in ESTIMATORS if s not in JOINT])
 def test_a_new_level_sits_at_the_centroid(subject):
     model = subject.given(handle_unknown="ignore").run(X, Y)
     own = [name.startswith("a") for name in model.get_feature_names_out()]
@@ -113,6 +119,7 @@ def test_a_new_level_gets_the_mean_probability_of_its_mode(subject):
 
 
 @each(ESTIMATORS)
+@pytest.mark.filterwarnings("ignore::skcontingency.exceptions.RareLevelWarning")
 def test_a_level_that_occurs_once_scores_in_every_fold(subject):
     rare = X.copy()
     rare.loc[[0, 50, 51], ["a", "b", "c"]] = [list("1sv"), list("p2v"), list("345")]

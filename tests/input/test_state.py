@@ -41,7 +41,7 @@ def use(subject, model, data):
 
 
 def interrupt(self, name, value):
-    if name in ("n_iter_", "anova_", "removed_", "cos2_"):
+    if name in ("n_iter_", "term_levels_", "removed_", "cos2_"):
         raise KeyboardInterrupt
     object.__setattr__(self, name, value)
 

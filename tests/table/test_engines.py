@@ -1,11 +1,11 @@
 """Lazy frames are counted in their real engines, started here on loopback."""
 
 import datetime
+import importlib
 import os
 import shutil
 import sys
 
-import dask.dataframe as dd
 import duckdb
 import numpy as np
 import pandas as pd
@@ -13,25 +13,34 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 from skcontingency import ContingencyTable, TernaryCorrespondence
-from skcontingency.exceptions import DroppedRecordsWarning
+from skcontingency.exceptions import (
+    DroppedRecordsWarning,
+    SimilarLabelsWarning,
+    SuspiciousInputWarning,
+)
 from skcontingency.stats import chi2_partition
 
 
 @pytest.fixture(scope="module")
 def dask_client():
-    cluster = LocalCluster(
+    distributed = pytest.importorskip("distributed", reason="Dask is not installed")
+    cluster = distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=1,
         processes=True,
         host="127.0.0.1",
         dashboard_address=None,
     )
-    with cluster, Client(cluster) as client:
+    with cluster, distributed.Client(cluster) as client:
         yield client
+
+
+@pytest.fixture(scope="module")
+def dd(dask_client):
+    return importlib.import_module("dask.dataframe")
 
 
 @pytest.fixture(scope="module")
@@ -57,12 +66,12 @@ def spark():
 @pytest.fixture(scope="module", params=["polars", "duckdb", "dask", "spark"])
 def scan(request, tmp_path_factory):
     """Return a function that stores a table in two files and opens it lazily."""
-    if request.param == "dask":
-        request.getfixturevalue("dask_client")
     opener = {
         "polars": lambda path: pl.scan_parquet(f"{path}/*.parquet"),
         "duckdb": lambda path: duckdb.connect().read_parquet(f"{path}/*.parquet"),
-        "dask": lambda path: dd.read_parquet(path, dtype_backend="pyarrow"),
+        "dask": lambda path: request.getfixturevalue("dd").read_parquet(
+            path, dtype_backend="pyarrow"
+        ),
         "spark": lambda path: request.getfixturevalue("spark").read.parquet(path),
     }[request.param]
 
@@ -106,6 +115,7 @@ def test_weights_equal_those_in_memory(scan):
     assert ContingencyTable.from_records(scan(rows), "w.1") == expected
 
 
+@pytest.mark.filterwarnings("ignore:missing=.* does not apply to text")
 def test_missing_values_follow_the_rule(scan):
     rows = awkward_rows()
     with pytest.warns(DroppedRecordsWarning):
@@ -142,7 +152,7 @@ def test_estimators_and_statistics_take_a_lazy_frame(scan):
     assert lazy.total.statistic == eager.total.statistic
 
 
-def test_dask_counts_on_its_two_workers(dask_client):
+def test_dask_counts_on_its_two_workers(dask_client, dd):
     rows = awkward_rows().select(["a.b c", "*"]).to_pandas()
     assert len(dask_client.nthreads()) == 2
     before = dask_client.run(lambda dask_worker: dask_worker.state.executed_count)
@@ -152,15 +162,89 @@ def test_dask_counts_on_its_two_workers(dask_client):
     assert table == ContingencyTable.from_records(rows)
 
 
-def test_declared_levels_keep_their_order(dask_client):
-    order, values = ["z", "unused", "a"], ["a", "z", "a", None]
-    categorical = pd.DataFrame({"x": pd.Categorical(values, order)})
+ORDER, VALUES = ["z", "unused", "a"], ["a", "z", "a", None]
+
+
+def assert_declared(frame):
+    table = ContingencyTable.from_records(frame)
+    assert table.levels == (("z", "unused", "a", None),)
+    assert table.to_array().tolist() == [1, 0, 2, 1]
+
+
+def test_declared_levels_keep_their_order():
+    assert_declared(pl.LazyFrame({"x": VALUES}, schema={"x": pl.Enum(ORDER)}))
     query = "SELECT unnest(['a', 'z', 'a', NULL])::ENUM('z', 'unused', 'a') AS x"
-    for frame in (
-        pl.LazyFrame({"x": values}, schema={"x": pl.Enum(order)}),
-        duckdb.sql(query),
-        dd.from_pandas(categorical, npartitions=2),
-    ):
-        table = ContingencyTable.from_records(frame)
-        assert table.levels == (("z", "unused", "a", None),)
-        assert table.to_array().tolist() == [1, 0, 2, 1]
+    assert_declared(duckdb.sql(query))
+
+
+def test_dask_keeps_declared_levels(dd):
+    frame = pd.DataFrame({"x": pd.Categorical(VALUES, ORDER)})
+    assert_declared(dd.from_pandas(frame, npartitions=2))
+
+
+def test_dask_partitions_may_have_categories_of_their_own(dd):
+    rows = pd.DataFrame({"x": list("zzyyab"), "y": list("pqpqpp")})
+    lazy = dd.from_pandas(rows, npartitions=3).astype("category")
+    table, expected = map(ContingencyTable.from_records, (lazy, lazy.compute()))
+    assert table == expected
+    assert (table["z", "q"], table["a", "p"], table["b", "q"]) == (1, 1, 0)
+
+
+def test_dask_takes_an_integer_label_for_its_weights(dd):
+    rows = pd.DataFrame([["x", "p", 3], ["y", "q", 5]])
+    table = ContingencyTable.from_records(dd.from_pandas(rows, npartitions=2), 2)
+    assert table.to_array().tolist() == [[3, 0], [0, 5]]
+
+
+@pytest.fixture(scope="module", params=["duckdb", "spark"])
+def sql(request):
+    """Return a function that runs a query, and the name of a collation without case."""
+    if request.param == "duckdb":
+        return duckdb.connect().sql, "NOCASE"
+    return request.getfixturevalue("spark").sql, "UTF8_LCASE"
+
+
+def test_a_join_that_repeats_a_name_is_refused(sql):
+    joined = sql[0](
+        "SELECT * FROM (VALUES (1, 'm'), (2, 'f')) p(shop, sex) "
+        "JOIN (VALUES (1, 'north', 5), (2, 'south', 7)) s(shop, region, n) "
+        "ON p.shop = s.shop"
+    )
+    for weights in (None, "n"):
+        with pytest.raises(ValueError, match="Duplicate column name 'shop'"):
+            ContingencyTable.from_records(joined, weights)
+
+
+def test_a_collation_does_not_merge_labels(sql):
+    run, collation = sql
+    rows = run(
+        f"SELECT x COLLATE {collation} AS x FROM (VALUES ('a'), ('A'), ('A')) t(x)"
+    )
+    with pytest.warns(SimilarLabelsWarning, match="'A', 'a' in 'x'"):
+        table = ContingencyTable.from_records(rows)
+    assert (table["A"], table["a"]) == (2, 1)
+
+
+def test_nor_does_the_default_collation_of_duckdb():
+    connection = duckdb.connect()
+    connection.execute("SET default_collation = 'NOACCENT'")
+    rows = connection.sql("SELECT * FROM (VALUES ('e'), ('é'), ('é')) t(x)")
+    assert ContingencyTable.from_records(rows).to_array().tolist() == [1, 2]
+
+
+def test_an_error_names_the_users_column(scan):
+    rows = pa.table({"a": ["x", "y"], "tags": [[1, 2], [3]]})
+    with pytest.raises(TypeError, match="Column 'tags'"):
+        ContingencyTable.from_records(scan(rows))
+
+
+def test_blank_rows_are_treated_as_in_memory(scan):
+    rows = pa.table(
+        {"a": [*"xxyy", None], "b": [*"pqpq", None], "w": [5, 3, 2, 4, None]}
+    )
+    table = ContingencyTable.from_records(scan(rows), "w", missing="drop")
+    assert table.to_array().tolist() == [[5, 3], [2, 4]]
+    with pytest.raises(ValueError, match=r"NaN in cell \(None, None\).*missing='drop'"):
+        ContingencyTable.from_records(scan(rows), "w")
+    with pytest.warns(SuspiciousInputWarning, match="1 row.* blank throughout"):
+        ContingencyTable.from_records(scan(rows.select(["a", "b"])))

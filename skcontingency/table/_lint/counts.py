@@ -1,0 +1,185 @@
+"""Columns that are not categories: counts, measurements and identifiers."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from narwhals.dependencies import is_pandas_like_dataframe
+
+from ..._core.grouping import group_cells
+from ..._core.text import quote
+from .._column import Column
+from .._records import Records
+from .._words import (
+    AMBIGUOUS_COUNT_NAMES,
+    COUNT_NAMES,
+    is_blank,
+    is_mark,
+    is_number,
+    is_number_text,
+)
+
+_FEW_ROWS = 10
+_MANY_LEVELS = 20
+_MANY_COLUMNS = 64
+_MAX_LABEL_COLUMNS = 3
+# Printed tables are short, and real records are spared the search.
+_MAX_CROSSTAB_ROWS = 10_000
+
+
+def _amounts(column: Column) -> np.ndarray | None:
+    """Return each level as a count, NaN if blank, or None if they are not counts."""
+    if column.n_declared:
+        return None
+    amounts = []
+    for level in column.levels:
+        if is_number(level) and 0 <= level < 1e300:
+            amounts.append(level)
+        elif is_number_text(level) and "-" not in level:
+            amounts.append(float("".join(filter(str.isdigit, level))[:30]))
+        elif is_blank(level) or is_mark(level):
+            amounts.append(np.nan)
+        else:
+            return None
+    found = np.array(amounts, float)
+    return None if np.isnan(found).all() else found
+
+
+def _identify_rows(columns: Sequence[Column], n_rows: int) -> bool:
+    shape = [len(column.levels) for column in columns]
+    if math.prod(shape) < n_rows:
+        return False
+    _, members = group_cells(np.array([column.codes for column in columns]), shape)
+    return len(members) == n_rows
+
+
+def crosstab_hint(records: Records, X: Any) -> str | None:
+    if not _is_crosstab(records, X):
+        return None
+    return (
+        "This looks like a crosstab, but it is read as records, with each number as a "
+        "label. If the numbers are counts, use ContingencyTable.from_crosstab, or "
+        "from_array for a bare array. Bin measurements with KBinsDiscretizer."
+    )
+
+
+def _is_crosstab(records: Records, X: Any) -> bool:
+    """A crosstab has labels that name each row once, and then numbers."""
+    n_rows = records.n_rows
+    if not 1 < n_rows <= _MAX_CROSSTAB_ROWS or (records.row_weights != 1).any():
+        return False
+    amounts = list(map(_amounts, records.columns))
+    pairs = list(zip(records.columns, amounts, strict=True))
+    labels = [column for column, found in pairs if found is None]
+    if len(pairs) - len(labels) < 2 or len(labels) > _MAX_LABEL_COLUMNS:
+        return False
+    if labels and not _label_each_row(labels, n_rows):
+        return False
+    is_pandas = is_pandas_like_dataframe(X)
+    # pandas.crosstab and pivot_table name the axis of their columns.
+    if is_pandas and any(X.columns.names):
+        return True
+    cells = np.array([found[c.codes] for c, found in pairs if found is not None])
+    positive = cells > 0
+    if not positive.any():
+        return False
+    top, n_distinct = cells[positive].max(), sum(len(set(c[c > 0])) for c in cells)
+    unrepeated = n_distinct >= 0.7 * positive.sum() and top > n_rows
+    if not (labels or (is_pandas and _has_row_labels(X))):
+        whole = not (cells[positive] % 1).any()
+        return bool(unrepeated and (whole or n_rows <= _FEW_ROWS))
+    # Codes and ratings fill a closed scale. Counts thin out towards the top.
+    rare = max(2, cells.size * (0.05 if (cells == 0).any() else 0.01))
+    open_ended = top > 2 and (cells == top).sum() <= rare
+    return bool(unrepeated or open_ended)
+
+
+def _has_row_labels(frame: Any) -> bool:
+    index = frame.index
+    return index.is_unique and (any(index.names) or index.dtype.kind not in "iu")
+
+
+def _label_each_row(labels: Sequence[Column], n_rows: int) -> bool:
+    """Tell it with the blanks under merged cells filled."""
+    filled = []
+    for column in labels[:-1]:
+        written = np.where(column.is_missing(), 0, np.arange(n_rows))
+        codes = column.codes[np.maximum.accumulate(written)]
+        filled.append(Column(column.name, column.levels, codes))
+    return _identify_rows([*filled, labels[-1]], n_rows)
+
+
+def count_column_hint(records: Records) -> str | None:
+    for column in records.columns:
+        if _is_count_column(column, records):
+            as_text = any(isinstance(level, str) for level in column.levels)
+            return (
+                f"Column {column.name!r} looks like counts, but it is read as a mode. "
+                "If it holds counts, pass it as sample_weight"
+                + (", once it is converted from text," if as_text else ",")
+                + " or use ContingencyTable.from_crosstab."
+            )
+    return None
+
+
+def _is_count_column(column: Column, records: Records) -> bool:
+    """A frequency frame lists each combination of its other columns at most once."""
+    name, n_rows = column.name.strip().lower(), records.n_rows
+    named = name in COUNT_NAMES or name in AMBIGUOUS_COUNT_NAMES
+    if not (named or len(column.levels) > n_rows // 2):
+        return False
+    amounts = _amounts(column)
+    if amounts is None or np.nanmax(amounts) <= 1:
+        return False
+    if name in COUNT_NAMES:
+        return True
+    others = [other for other in records.columns if other is not column]
+    if not 0 < len(others) < _MANY_COLUMNS:
+        return False
+    shape = [len(other.levels) for other in others]
+    varies_over_full_grid = (
+        len(others) > 1
+        and math.prod(shape) == n_rows
+        and len(column.levels) > max(shape)
+    )
+    return (named or varies_over_full_grid) and _identify_rows(others, n_rows)
+
+
+def measurement_hint(records: Records, cure: str = "") -> str | None:
+    n_records = records.n_rows
+    if records.weights is not None:
+        n_records = max(n_records, records.weights.sum())
+    kinds: dict[str | None, list[str]] = {}
+    for column in records.columns:
+        kinds.setdefault(
+            _measurement_kind(column, n_records, records.named), []
+        ).append(column.name)
+    found = [
+        f"column {quote(names)} looks {kind}" for kind, names in kinds.items() if kind
+    ]
+    if not found:
+        return None
+    return (
+        f"Each distinct value is a level, but {' and '.join(found)}. {cure}Bin "
+        "measurements with KBinsDiscretizer, and leave identifiers out. To keep a "
+        "column as it is, declare it categorical."
+    )
+
+
+def _measurement_kind(column: Column, n_records: float, named: bool) -> str | None:
+    levels = column.levels[column.n_declared :]
+    if len(levels) <= _MANY_LEVELS:
+        return None
+    types = list(map(type, levels))
+    if types.count(float) > len(levels) / 2:
+        return "continuous"
+    if len(levels) > 0.8 * n_records:
+        return "like an identifier"
+    # Most values of a measurement occur once or twice. A factor's are replicated.
+    numbers = list(filter(is_number, levels))
+    if len(numbers) < len(levels) - 1 or len(levels) <= n_records / 2:
+        return None
+    # An encoder's output has no names, and its codes count up from 0.
+    encoded = not named and 0 <= 4 * min(numbers) < max(numbers) < 4 * len(numbers)
+    return None if encoded else "continuous"
