@@ -11,11 +11,14 @@ from skcontingency import (
     NoInteractionFit,
     TernaryCorrespondence,
     TuckerThreeMode,
+    WilkinsonANOVA,
     split_counts,
 )
 from skcontingency.datasets import (
     load_french_accidents,
     load_hair_eye_color,
+    load_npk,
+    load_ucb_admissions,
     load_words,
 )
 from skcontingency.plot import (
@@ -23,9 +26,11 @@ from skcontingency.plot import (
     ForecastDisplay,
     GaloisDisplay,
     InertiaDisplay,
+    MeansDisplay,
     MosaicDisplay,
+    OddsRatioDisplay,
 )
-from skcontingency.stats import chi2_partition
+from skcontingency.stats import chi2_partition, odds_ratios
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
 folder.mkdir(parents=True, exist_ok=True)
@@ -38,13 +43,16 @@ def save(name, display):
 
 
 accidents, students = load_french_accidents(), load_hair_eye_color()
+victims = TernaryCorrespondence().fit(accidents.margin("age", "mode", "result"))
+save("factor_map", FactorMapDisplay.from_estimator(victims))
+
 ternary = TernaryCorrespondence(n_components=4).fit(accidents)
-save("factor_map", FactorMapDisplay.from_estimator(ternary))
+save("panels", FactorMapDisplay.from_estimator(ternary))
 
 tucker = TuckerThreeMode().fit(students)
 save("biplot", FactorMapDisplay.from_estimator(tucker, biplot="hair"))
 
-save("partition", InertiaDisplay.from_partition(chi2_partition(accidents)))
+save("partition", InertiaDisplay.from_partition(chi2_partition(students)))
 save("scree", InertiaDisplay.from_estimator(ternary))
 
 X, counts, folds = split_counts(accidents)
@@ -56,6 +64,12 @@ save("mosaic", MosaicDisplay.from_estimator(independence))
 
 by_mode = ConditionalPredictor().fit(accidents.margin("age", "gender", "mode"))
 save("forecast", ForecastDisplay.from_estimator(by_mode, modes="age"))
+
+ratios = odds_ratios(load_ucb_admissions(), "admit", "gender", given="dept")
+save("odds_ratios", OddsRatioDisplay.from_result(ratios))
+
+peas = WilkinsonANOVA("block + N*K").fit(*load_npk())
+save("means", MeansDisplay.from_estimator(peas, "N:K"))
 
 words = load_words()
 save("galois", GaloisDisplay.from_estimator(GaloisClassifier().fit(words), words))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.plane import on_axes
-from .._core.counts import reciprocal
+from .._core.counts import on_all_levels, reciprocal
 from .._typing import Floats
 from ..table._labels import label_array
 from .kernels.combinations import strongest_combinations
@@ -27,7 +27,9 @@ def combinations(
     else:
         core = np.moveaxis(estimator.core_, mode, -1)
         if isinstance(estimator, TernaryCorrespondence):
-            factors = [np.insert(factor, 0, 1, axis=1) for factor in factors]
+            # Its first factor is the levels' shares, which are 1 in the plain metric.
+            own, seen = estimator._fitted.model.factors, estimator._schema.seen
+            factors = [on_all_levels(own[m], seen[m]) for m in others]
             core = core[..., 1:]
     codes, values, masses = strongest_combinations(
         factors,

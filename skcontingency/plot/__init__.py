@@ -4,12 +4,16 @@ from ._factor_map import FactorMapDisplay
 from ._forecast import ForecastDisplay
 from ._galois import GaloisDisplay
 from ._inertia import InertiaDisplay
+from ._means import MeansDisplay
 from ._mosaic import MosaicDisplay
+from ._odds_ratios import OddsRatioDisplay
 
 __all__ = [
     "FactorMapDisplay",
     "ForecastDisplay",
     "GaloisDisplay",
     "InertiaDisplay",
+    "MeansDisplay",
     "MosaicDisplay",
+    "OddsRatioDisplay",
 ]

@@ -6,8 +6,8 @@ matplotlib, so the displays import it late.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,11 +16,11 @@ from matplotlib.text import Annotation, Text
 from matplotlib.ticker import Locator, MaxNLocator, MultipleLocator
 from matplotlib.transforms import IdentityTransform
 
-from .._typing import Floats
+from .._typing import Bools, Floats
 from ._placement import Scene, place_along, place_around
 from ._style import GREY, LABEL_STYLE, LITERAL, in_points, size_in_points
 
-_TIER_GAP, _LABEL_GAP, _MAX_SHIFT = 6.0, 4.0, 20.0
+_TIER_GAP, _LABEL_GAP = 6.0, 4.0
 
 
 class _Leaders(LineCollection):
@@ -125,32 +125,51 @@ class InsideLabels(_Leaders):
         return offsets, np.empty((0, 4))
 
 
+class Tier(NamedTuple):
+    """Labels along an edge, the most important first, with positions in data units.
+
+    `slots` give each label the (start, end) that it may not leave, and `brackets` are
+    spans to underline. `max_shift` is in points.
+    """
+
+    positions: Any
+    texts: Sequence[str]
+    slots: Floats | None = None
+    brackets: Floats | None = None
+    max_shift: float = 20.0
+
+
 class EdgeLabels(_Leaders):
     """A tier of labels below the axes (`axis` 0) or to their left (`axis` 1).
 
-    Unlike tick labels, they move aside for each other. `positions` are in data units.
+    Unlike tick labels, they move aside for each other.
     """
 
+    # What a figure pickled without these had.
+    _slots: dict[Annotation, Floats] | None = None
+    _brackets: Floats | None = None
+    _max_shift = 20.0
+
     def __init__(
-        self,
-        ax: Axes,
-        axis: int,
-        positions: Floats,
-        texts: Sequence[str],
-        offset: float,
-        **style: Any,
+        self, ax: Axes, axis: int, tier: Tier, offset: float, **style: Any
     ) -> None:
         coordinates = ("data", "axes fraction")[:: -1 if axis else 1]
         self.labels = [
             annotate(
                 ax, text, (0, at) if axis else (at, 0), xycoords=coordinates, **style
             )
-            for text, at in zip(texts, positions, strict=True)
+            for text, at in zip(tier.texts, tier.positions, strict=True)
         ]
         super().__init__(ax, self.labels)
         self._axis, self._offset = axis, offset + _TIER_GAP
-        crowded = np.sum(self._sizes(self.labels)[:, 0] + _LABEL_GAP) > (
-            0.95 * size_in_points(ax)[0]
+        self._brackets, self._max_shift = tier.brackets, tier.max_shift
+        if tier.slots is not None:
+            self._slots = dict(zip(self.labels, tier.slots, strict=True))
+        widths, heights = self._sizes(self.labels).T
+        crowded = any(
+            np.sum(widths[own] + _LABEL_GAP) > 0.9 * (end - start)
+            and widths[own].sum() > heights[own].sum()
+            for own, start, end in self._rooms(self.labels)
         )
         for label in self.labels:
             if axis:
@@ -159,22 +178,39 @@ class EdgeLabels(_Leaders):
                 label.set(verticalalignment="top", rotation=90 * crowded)
         self.reach = self._offset + self._sizes(self.labels)[:, 1 - axis].max(initial=0)
 
+    def _along(self, spans: Any) -> Floats:
+        """Turn spans in data units into increasing ones in points, within the axes."""
+        ends = self._to_points(np.repeat(np.reshape(spans, (-1, 1)), 2, axis=1))
+        ends = np.sort(ends[:, self._axis].reshape(-1, 2))
+        return ends.clip(*self._bounds[self._axis :: 2])
+
+    def _rooms(self, labels: list[Annotation]) -> Iterator[tuple[Bools, float, float]]:
+        """Yield the labels that share a stretch of the edge, and its two ends."""
+        slots = np.tile(self._bounds[self._axis :: 2], (len(labels), 1))
+        if self._slots is not None:
+            slots = self._along([self._slots[label] for label in labels])
+        for slot in np.unique(slots, axis=0):
+            yield np.all(slots == slot, axis=1), slot[0], slot[1]
+
     def _arrange(
         self, labels: list[Annotation], anchors: Floats, renderer: Any
     ) -> tuple[Floats, Floats]:
-        axis, bounds = self._axis, self._bounds
-        start, length = bounds[axis], bounds[axis + 2] - bounds[axis]
-        along = anchors[:, axis] - start
+        axis, along = self._axis, anchors[:, self._axis]
         upright = axis == 0 and any(label.get_rotation() == 0 for label in labels)
         widths = self._sizes(labels, renderer)[:, axis] + (_LABEL_GAP if upright else 1)
-        seen = (along >= -1e-6) & (along <= length + 1e-6)
         centres = np.full(len(along), np.nan)
-        centres[seen] = place_along(along[seen], widths[seen], length, _MAX_SHIFT)
-        shifts, across = centres - along, np.full(len(along), bounds[1 - axis])
+        for own, start, end in self._rooms(labels):
+            seen = own & (along >= start - 1e-6) & (along <= end + 1e-6)
+            centres[seen] = start + place_along(
+                along[seen] - start, widths[seen], end - start, self._max_shift
+            )
+        shifts, level = centres - along, self._bounds[1 - axis] - self._offset + 1
         offsets = np.column_stack([shifts, np.full(len(along), -self._offset)])
-        ends = across - self._offset + 1
-        leaders = np.column_stack([start + along, ends + 4, start + centres, ends])
+        leaders = np.column_stack(np.broadcast_arrays(along, level + 4, centres, level))
         leaders[abs(shifts) < 2] = np.nan
+        if self._brackets is not None:
+            lines = np.insert(self._along(self._brackets), [1, 2], level + 4, axis=1)
+            leaders = np.vstack([leaders, lines])
         if axis:
             return offsets[:, ::-1], leaders[:, [1, 0, 3, 2]]
         return offsets, leaders
@@ -207,19 +243,19 @@ def annotate(ax: Axes, text: str, point: Any, **style: Any) -> Annotation:
 
 
 def label_edge(
-    ax: Axes, axis: int, tiers: Sequence[tuple[Any, Sequence[str]]], title: str = ""
+    ax: Axes, axis: int, tiers: Sequence[tuple[Any, ...]], title: str = ""
 ) -> list[list[Annotation]]:
-    """Replace an axis's ticks by tiers of (positions, texts), from the inside out."""
+    """Replace an axis's ticks by tiers, as fields of `Tier`, from the inside out."""
     labels, reach = [], 0.0
-    for depth, (positions, texts) in enumerate(tiers):
+    for depth, fields in enumerate(tiers):
         is_heading = 0 < depth == len(tiers) - 1
         weight = "bold" if is_heading else "normal"
-        tier = EdgeLabels(ax, axis, positions, texts, reach, fontweight=weight)
+        tier = EdgeLabels(ax, axis, Tier(*fields), reach, fontweight=weight)
         labels.append(tier.labels)
         reach = tier.reach
-    target = ax.yaxis if axis else ax.xaxis
-    target.set_ticks([])
+    edge = ax.yaxis if axis else ax.xaxis
+    edge.set_ticks([])
     # A layout engine makes room for the title, and so for the labels within its pad.
-    target.set_label_text(title or " ", **LITERAL)
-    target.labelpad = reach + _TIER_GAP
+    edge.set_label_text(title or " ", **LITERAL)
+    edge.labelpad = reach + _TIER_GAP
     return labels

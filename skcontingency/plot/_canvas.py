@@ -12,8 +12,10 @@ from ._style import (
     add_legend,
     get_axes,
     in_points,
+    ink,
     percent,
     quieten,
+    series_color,
     series_style,
     size_in_points,
     text_color,
@@ -21,7 +23,7 @@ from ._style import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.collections import PathCollection
+    from matplotlib.collections import PathCollection, PolyCollection
     from matplotlib.legend import Legend
     from matplotlib.lines import Line2D
     from matplotlib.patches import FancyArrowPatch
@@ -33,7 +35,6 @@ _CORNERS: dict[Any, tuple[int, int]] = {
     "lower right": (1, 0),
     "lower left": (0, 0),
 }
-_ZERO_LINE: dict[str, Any] = {"color": "0.8", "linewidth": 0.7, "zorder": 0.5}
 
 
 class Canvas:
@@ -49,19 +50,17 @@ class Canvas:
         self._points, self._n_lanes = points, n_lanes
         self._segments: list[Floats] = []
         low, high = _view(points * [1, not n_lanes])
-        width, height = high - low
-        inches = 0.55 + 6.3 * float(np.clip(height / width, 0.5, 0.95))
-        if n_lanes:
-            inches = min(1.3 + lane_height * n_lanes, 9.0)
-        self.ax = ax = get_axes(ax, (7.0, inches))
+        inches = min(1.3 + lane_height * n_lanes, 9.0)
+        self.ax = ax = get_axes(ax, (7.0, inches if n_lanes else map_height(points, 7)))
         from ._artists import EqualSteps
 
         quieten(ax)
-        ax.axvline(0, **_ZERO_LINE)
+        zero: Any = {"color": ink(0.22), "linewidth": 0.7, "zorder": 0.5}
+        ax.axvline(0, **zero)
         if n_lanes:
             ax.set(xlim=(low[0], high[0]), ylim=(n_lanes - 0.5, -0.5), yticks=[])
             return
-        ax.axhline(0, **_ZERO_LINE)
+        ax.axhline(0, **zero)
         ax.set_aspect("equal", adjustable="box")
         _fill(ax, low, high)
         ax.xaxis.set_major_locator(EqualSteps(ax))
@@ -74,7 +73,7 @@ class Canvas:
         from matplotlib.colors import to_rgba
 
         color, marker = series_style(group).values()
-        colors = np.where(strong[:, None], to_rgba(color), to_rgba(color, 0.4))
+        colors = np.where(strong[:, None], to_rgba(color), to_rgba(color, 0.5))
         face, edge = ("none", colors) if hollow else (colors, "none")
         style: Any = {
             "facecolors": face,
@@ -94,22 +93,30 @@ class Canvas:
         head: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 10}
         head["shrinkA"] = head["shrinkB"] = shrink
         arrow = FancyArrowPatch(tuple(start), tuple(end), **head)
-        arrow.set(color=series_style(group)["color"], linewidth=1.1, zorder=2.5)
+        arrow.set(color=series_color(group), linewidth=1.1, zorder=2.5)
         self.ax.add_artist(arrow)
         self._segments.append(np.hstack([start, end]))
         return arrow
 
     def add_line(self, group: int, points: Floats) -> Line2D:
         self._segments.extend(np.hstack([points[:-1], points[1:]]))
-        color = series_style(group)["color"]
+        color = series_color(group)
         return self.ax.plot(*points.T, color=color, linewidth=1, alpha=0.45)[0]
+
+    def add_regions(self, group: int, outlines: Floats) -> PolyCollection:
+        from matplotlib.collections import PolyCollection
+        from matplotlib.colors import to_rgba
+
+        face, edge = (to_rgba(series_color(group), alpha) for alpha in (0.12, 0.6))
+        regions = PolyCollection(list(outlines), fc=face, ec=edge, lw=0.9, zorder=1)
+        self.ax.add_collection(regions, autolim=False)
+        return regions
 
     def add_label(self, group: int, text: str, at: Floats, **style: Any) -> Annotation:
         """Add a label, which `place_labels` must be given."""
         from ._artists import annotate
 
-        color = text_color(series_style(group)["color"])
-        return annotate(self.ax, text, at, color=color, **style)
+        return annotate(self.ax, text, at, color=text_color(group), **style)
 
     def place_labels(self, labels: Sequence[Annotation], faint: Floats) -> None:
         """Keep the labels apart and, where they can be, off `faint` and the lines."""
@@ -155,6 +162,13 @@ def choose_labelled(
 def axis_title(component: int, share: float = np.nan, of: str = "inertia") -> str:
     detail = "" if np.isnan(share) else f" ({percent(share)} of {of})"
     return f"Axis {component + 1}{detail}"
+
+
+def map_height(points: Floats, width: float) -> float:
+    """Return the inches of height that suit a map of these points."""
+    low, high = _view(points)
+    across, up = high - low
+    return 0.55 + (width - 0.7) * float(np.clip(up / across, 0.5, 0.95))
 
 
 def _view(points: Floats) -> tuple[Floats, Floats]:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from scipy.stats import chi2
 
+from .._association.result import ChiSquareResult
 from .._base.plane import axis_shares, on_axes
 from .._decomposition.ternary import TernaryCorrespondence
 from .._forecast.conditional import ConditionalPredictor
@@ -24,8 +26,13 @@ from ._input import (
 )
 from ._style import (
     add_legend_above,
+    add_note,
+    describe_test,
+    distinct_texts,
+    ink,
     marker,
     part_of,
+    series_color,
     series_style,
     short_text,
     text_color,
@@ -36,6 +43,8 @@ if TYPE_CHECKING:
     from matplotlib.collections import LineCollection
 
 _MARKER_AREA, _FAINT_AREA, _MARKER_RADIUS = 30, 7, 3.0
+_ALPHA = 0.05
+_BY_CHANCE: dict[str, Any] = {"alpha": 0.5, "linestyle": (0, (3, 2.5)), "linewidth": 1}
 
 
 @dataclass(frozen=True)
@@ -47,14 +56,16 @@ class Moves:
     start: Floats
     end: Floats
     importance: Floats
+    significant: Bools
 
 
 class ForecastDisplay:
     """An arrow from each level's forecast position to its observed one.
 
     A short arrow means that the explanatory variables account for the level's profile.
-    With a single axis, as for a binary target, each level has a row of its own. Build
-    it with :meth:`from_estimator`.
+    A gap that chance could give is a faint dashed line. With a single axis, as for a
+    binary target, each level has a row of its own. Build it with
+    :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -72,6 +83,10 @@ class ForecastDisplay:
         Which axes these are, counted from 0.
     inertia_name : str, default="inertia"
         What the shares are shares of.
+    significant : list of array-like of bool, of shape (n_levels,), default=None
+        Which arrows are beyond chance. By default, all.
+    note : str, default=""
+        Written under the picture.
 
     Attributes
     ----------
@@ -84,6 +99,8 @@ class ForecastDisplay:
     labels_ : list of matplotlib Annotation
         The most important first. One that finds no room is hidden.
     legend_ : matplotlib Legend
+    note_ : matplotlib Text or None
+        It names the explanatory variables, and gives the test of the forecast.
     ax_ : matplotlib Axes
     figure_ : matplotlib Figure
 
@@ -109,6 +126,8 @@ class ForecastDisplay:
         shares: Any = None,
         components: Sequence[int] = (0, 1),
         inertia_name: str = "inertia",
+        significant: Sequence[Any] | None = None,
+        note: str = "",
     ) -> None:
         self.forecast = forecast
         self.observed = observed
@@ -118,6 +137,8 @@ class ForecastDisplay:
         self.shares = shares
         self.components = components
         self.inertia_name = inertia_name
+        self.significant = significant
+        self.note = note
 
     @classmethod
     def from_estimator(
@@ -156,7 +177,8 @@ class ForecastDisplay:
         pair, names = read_components(components), estimator.names_[:2]
         shown = read_modes(modes, names)
         analysis = _analyse(estimator, basis, pair)
-        forecast, observed, levels, importance = [], [], [], []
+        test, total = _test(estimator), cast(Any, estimator.observed_).total
+        forecast, observed, levels, importance, significant = [], [], [], [], []
         for mode in shown:
             masses = estimator.masses_[mode]
             factors = on_axes(analysis.factors_[1 - mode], pair)
@@ -168,6 +190,12 @@ class ForecastDisplay:
             observed.append(end)
             levels.append(list(estimator.levels_[mode][masses > 0]))
             importance.append(masses[masses > 0] * np.sum((end - start) ** 2, axis=1))
+            # The factors have unit variance, so a mean of n has at most (1 - mass) / n.
+            limit = chi2.isf(_ALPHA, factors.any(axis=0).sum()) * (
+                1 - masses[masses > 0]
+            )
+            is_long = total * importance[-1] > limit
+            significant.append(is_long & (test.pvalue <= _ALPHA))
         return cls(
             forecast,
             observed,
@@ -177,6 +205,8 @@ class ForecastDisplay:
             shares=axis_shares(analysis, 0, pair),
             components=pair,
             inertia_name=f"{basis} inertia",
+            significant=significant,
+            note=_describe(estimator.names_, test, significant),
         ).plot(ax, max_labels=max_labels)
 
     def plot(
@@ -215,8 +245,11 @@ class ForecastDisplay:
             canvas.add_arrow(k, modes[k].start[i], modes[k].end[i], _MARKER_RADIUS)
             for k, i in chosen
         ]
+        for arrow, (k, i) in zip(self.arrows_, chosen, strict=True):
+            if not modes[k].significant[i]:
+                arrow.set(arrowstyle="-", **_BY_CHANCE)
         labels = [(k, modes[k].texts[i], modes[k].end[i]) for k, i in chosen]
-        handles = [marker(color="0.3", marker="o", mfc=x) for x in ("none", "0.3")]
+        handles = [marker(color=ink(0.7), marker="o", mfc=x) for x in ("none", None)]
         handles += [marker(**series_style(k)) for k in range(len(modes))]
         texts = ["forecast", "observed", *(moves.name for moves in modes)]
         self.ax_.set_xlabel(titles[0])
@@ -228,6 +261,7 @@ class ForecastDisplay:
             self.legend_ = canvas.add_legend(handles, texts)
             self.labels_ = [canvas.add_label(*label) for label in labels]
             canvas.place_labels(self.labels_, points)
+        self.note_ = add_note(self.ax_, self.note, owns_figure=ax is None)
         return self
 
     def _add_moves(
@@ -248,17 +282,16 @@ class ForecastDisplay:
         groups, texts, ends = zip(*labels, strict=True)
         (self.labels_,) = label_edge(self.ax_, 1, [(np.array(ends)[:, 1], texts)])
         for label, k in zip(self.labels_, groups, strict=True):
-            label.set_color(text_color(series_style(k)["color"]))
+            label.set_color(text_color(k))
 
     def _moves(self) -> list[Moves]:
         n_modes = len(self.forecast)
-        for name in ("observed", "levels", "names", "importance"):
+        for name in ("observed", "levels", "names", "importance", "significant"):
             if getattr(self, name) is not None:
                 check_length(getattr(self, name), n_modes, name, "entry of forecast")
-        moves = []
-        for k, name in enumerate(
-            default_names(n_modes) if self.names is None else self.names
-        ):
+        names = default_names(n_modes) if self.names is None else self.names
+        moves, texts = [], distinct_texts(names, self.levels)
+        for k, name in enumerate(names):
             start = read_points(self.forecast[k], "Each entry of forecast")
             end = read_points(self.observed[k], "Each entry of observed")
             check_length(end, len(start), f"observed of {name!r}", "forecast level")
@@ -267,8 +300,13 @@ class ForecastDisplay:
             if self.importance is not None:
                 importance = np.asarray(self.importance[k], dtype=float)
             check_length(importance, len(start), f"importance of {name!r}", "arrow")
-            texts = list(map(short_text, self.levels[k]))
-            moves.append(Moves(short_text(name), texts, start, end, importance))
+            real = np.ones(len(start), bool)
+            if self.significant is not None:
+                real = np.asarray(self.significant[k], dtype=bool)
+            check_length(real, len(start), f"significant of {name!r}", "arrow")
+            moves.append(
+                Moves(short_text(name), texts[k], start, end, importance, real)
+            )
         return moves
 
 
@@ -290,6 +328,33 @@ def _analyse(estimator: Any, basis: str, components: tuple[int, int]) -> Any:
             f"from 0. Choose lower components, {cure}."
         )
     return analysis
+
+
+def _test(estimator: ConditionalPredictor) -> ChiSquareResult:
+    """The CMH test has the right level, but needs the variables crossed, and room."""
+    try:
+        return estimator.test("cmh")
+    except ValueError:
+        return estimator.test("pearson")
+
+
+def _describe(
+    names: Sequence[str], test: ChiSquareResult, significant: list[Bools]
+) -> str:
+    subject, target, *explanatory = map(short_text, names)
+    if (n_more := len(explanatory) - 5) > 1:
+        explanatory[5:] = [f"and {n_more} more"]
+    statistic = "CMH" if test.method == "cmh" else "Chi-square"
+    sentences = [
+        f"The forecast assumes that {subject} and {target} are linked only through "
+        f"{', '.join(explanatory)}.",
+        describe_test(statistic, test),
+    ]
+    if test.pvalue > _ALPHA:
+        sentences.append("Chance could give every gap, so none is drawn as an arrow.")
+    elif not all(map(all, significant)):
+        sentences.append("A dashed gap is within that level's sampling error.")
+    return "\n".join(sentences)
 
 
 def _positions(table: Any, mode: int, factors: Floats) -> Floats:
@@ -322,7 +387,7 @@ def _add_trails(ax: Axes, group: int, moves: Moves, shown: Bools) -> LineCollect
     from matplotlib.collections import LineCollection
 
     segments = list(np.stack([moves.start, moves.end], axis=1)[shown])
-    color = series_style(group)["color"]
+    color = series_color(group)
     trails = LineCollection(segments, colors=color, lw=0.5, alpha=0.2)
     ax.add_collection(trails, autolim=False)
     return trails

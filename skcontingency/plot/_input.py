@@ -1,6 +1,6 @@
 """Check the arguments of a display, and read what estimators with axes share."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -23,6 +23,11 @@ def check_limit(value: int | None, name: str, lowest: int = 1) -> None:
     """Check a limit on what is shown, where None means no limit."""
     if value is not None:
         check_scalar(value, name, Integral, min_val=lowest)
+
+
+def check_choice(value: Any, name: str, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} is one of {quote(choices)}, got {value!r}.")
 
 
 def check_length(values: Any, length: int, name: str, per: str) -> None:
@@ -90,3 +95,20 @@ def inertia_name(estimator: Any) -> str:
     if kind in ("ratio", "raw"):
         return "the sum of squares"
     return "the interaction" if kind == "interaction" else "inertia"
+
+
+def describe_fit(estimator: Any, modes: Iterable[int]) -> list[str]:
+    """Say how the axes of these modes differ from those of a plain analysis."""
+    remarks = []
+    if (response := getattr(estimator, "response_", None)) is not None:
+        remarks.append(f"Non-symmetric analysis, with {response} as the response.")
+    for mode in modes:
+        if (name := estimator.names_[mode]) in getattr(estimator, "ordered_", ()):
+            first = estimator.factors_[mode][estimator.masses_[mode] > 0, :1]
+            degrees = (
+                "constant, linear, " if np.allclose(first, first[0]) else "linear, "
+            )
+            remarks.append(f"The axes of {name} are {degrees}quadratic, and so on.")
+    if shrinkage := getattr(estimator, "shrinkage_", 0):
+        remarks.append(f"Rare levels are shrunk, by a pseudo-count of {shrinkage:.3g}.")
+    return remarks

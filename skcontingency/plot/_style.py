@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+import textwrap
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from .._core.limits import size_text
 from .._core.text import label_text
 from .._typing import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from matplotlib.legend import Legend
     from matplotlib.lines import Line2D
+    from matplotlib.text import Text
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow and black.
-COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666")
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#808080")
 # One more than the colours, so that the pairs do not repeat when the colours do.
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "p")
 GREY = "#8C8C8C"
@@ -26,10 +31,7 @@ LABEL_STYLE: dict[str, Any] = {**LITERAL, "fontsize": "small"}
 _MAX_CHARACTERS = 40
 
 
-def get_axes(ax: Axes | None, figsize: tuple[float, float]) -> Axes:
-    """Return `ax`, or the axes of a new figure."""
-    if ax is not None:
-        return ax
+def new_figure(figsize: tuple[float, float]) -> Figure:
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -37,7 +39,12 @@ def get_axes(ax: Axes | None, figsize: tuple[float, float]) -> Axes:
             "skcontingency.plot needs matplotlib. Install the plot extra: "
             "pip install 'skcontingency[plot]'."
         ) from error
-    return pyplot.subplots(figsize=figsize, layout="constrained")[1]
+    return pyplot.figure(figsize=figsize, layout="constrained")
+
+
+def get_axes(ax: Axes | None, figsize: tuple[float, float]) -> Axes:
+    """Return `ax`, or the axes of a new figure."""
+    return new_figure(figsize).subplots() if ax is None else ax
 
 
 def size_in_points(ax: Axes) -> np.ndarray:
@@ -50,33 +57,103 @@ def in_points(ax: Axes, pixels: Any) -> Floats:
     return np.asarray(pixels) * 72 / ax.figure.dpi
 
 
+def grow_for_labels(ax: Axes) -> None:
+    """Enlarge the figure by the room that long labels along the edges take."""
+    figure: Any = ax.figure
+    pads = np.array([ax.yaxis.labelpad, ax.xaxis.labelpad]) / 72
+    figure.set_size_inches(figure.get_size_inches() + (pads - 0.6).clip(min=0))
+
+
 def quieten(ax: Axes) -> None:
     """Make the frame and the ticks recede, and the titles of the axes literal."""
-    ax.tick_params(labelsize="small", color="0.6")
-    ax.spines[:].set_color("0.6")
+    ax.tick_params(labelsize="small", color=ink(0.4))
+    ax.spines[:].set_color(ink(0.4))
     for axis in ax.xaxis, ax.yaxis:
         axis.label.set(**LITERAL)
 
 
-def series_style(position: int) -> dict[str, Any]:
-    return {
-        "color": COLORS[position % len(COLORS)],
-        "marker": MARKERS[position % len(MARKERS)],
-    }
-
-
-def text_color(color: str) -> Any:
-    """Move a colour towards that of the text, since thin letters need more contrast."""
+def ink(share: float, color: Any = None) -> Any:
+    """Move a colour, by default the background's, a share of the way to the text's."""
     from matplotlib import colors, rcParams
 
-    ink = np.array(colors.to_rgb(rcParams["text.color"]))
-    return tuple(0.75 * np.array(colors.to_rgb(color)) + 0.25 * ink)
+    start = colors.to_rgba(rcParams["axes.facecolor"] if color is None else color)
+    end = np.array(colors.to_rgb(rcParams["text.color"]))
+    paper = np.array(start[:3]) if start[3] else 1 - end
+    return tuple(((1 - share) * paper + share * end).tolist())
 
 
-def short_text(label: Any) -> str:
+def series_color(position: int) -> Any:
+    """Return a colour of the palette, lightened on a dark background."""
+    color = COLORS[position % len(COLORS)]
+    return ink(0.3, color) if sum(ink(0)) < sum(ink(1)) else color
+
+
+def series_style(position: int) -> dict[str, Any]:
+    return {"color": series_color(position), "marker": MARKERS[position % len(MARKERS)]}
+
+
+def text_color(position: int) -> Any:
+    """Thin letters need more contrast than markers."""
+    return ink(0.25, series_color(position))
+
+
+def short_text(label: Any, limit: int = _MAX_CHARACTERS) -> str:
     """Return a label's text, without its middle if it would crowd out the plot."""
-    text, half = label_text(label), _MAX_CHARACTERS // 2
-    return text if len(text) <= _MAX_CHARACTERS else f"{text[:half]}…{text[1 - half :]}"
+    text, half = label_text(label), limit // 2
+    return text if len(text) <= limit else f"{text[:half]}…{text[1 - half :]}"
+
+
+def distinct_texts(
+    names: Sequence[str], levels: Sequence[Iterable[Any]]
+) -> list[list[str]]:
+    """Return each group's texts, after its name if it shares any with another group."""
+    texts = [list(map(short_text, labels)) for labels in levels]
+    uses = Counter(text for own in texts for text in set(own))
+    return [
+        [f"{short_text(name)}: {text}" for text in own]
+        if any(uses[text] > 1 for text in own)
+        else own
+        for name, own in zip(names, texts, strict=True)
+    ]
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def describe_test(name: str, result: Any) -> str:
+    """Put a chi-square test in a sentence."""
+    p = result.pvalue
+    chance = "" if np.isnan(p) else ", p < 0.0001" if p < 1e-4 else f", p = {p:.2g}"
+    doubt = " (rough: small expected counts)" * bool(result.small_expected)
+    size = f"{number(result.statistic)} on {size_text(result.dof)} dof"
+    return f"{name} {size}{chance}{doubt}."
+
+
+def add_note(ax: Axes, note: str, *, owns_figure: bool) -> Text | None:
+    """Write what must travel with a picture, under the figure or else under `ax`."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.offsetbox import AnnotationBbox, TextArea
+
+    if not note:
+        return None
+    figure: Any = ax.figure
+    points = FontProperties(size="small").get_size_in_points()
+    width = 72 * figure.get_figwidth() if owns_figure else size_in_points(ax)[0]
+    length = max(int(width / (0.55 * points)), 20)
+    wrapper = textwrap.TextWrapper(length, break_on_hyphens=False)
+    lines = [x for line in note.splitlines() for x in wrapper.wrap(line)]
+    text, style = "\n".join(lines), {**LABEL_STYLE, "color": ink(0.8)}
+    if owns_figure:
+        figure.set_figheight(figure.get_figheight() + 1.2 * points * len(lines) / 72)
+        return cast("Text", figure.supxlabel(text, x=0.01, ha="left", **style))
+    area = TextArea(text, textprops=style)
+    under: Any = {"xycoords": (ax.yaxis.label, ax.xaxis.label), "frameon": False}
+    shifted: Any = {"xybox": (0, -4), "boxcoords": "offset points"}
+    ax.add_artist(
+        AnnotationBbox(area, (0, 0), box_alignment=(0, 1), **under, **shifted)
+    )
+    return cast("Text", area.get_children()[0])
 
 
 def percent(share: float) -> str:
@@ -91,7 +168,7 @@ def add_legend(
         "fontsize": "small",
         "title_fontsize": "small",
         "alignment": "left",
-        "edgecolor": "0.85",
+        "edgecolor": ink(0.15),
         "handletextpad": 0.5,
         **options,
     }

@@ -47,18 +47,20 @@ def independence(counts):
 )
 def test_points_and_labels_are_at_the_principal_coordinates(model):
     model.fit(RANDOM)
-    display = draw(model, modes=["b", 0], components=(2, 0))
+    display = draw(model, modes=["b", 0], components=(2, 0), layout="overlay")
     places = set()
     for points, mode in zip(offsets(display), [1, 0], strict=True):
         assert_allclose(points, model.coordinates_[mode][:, [2, 0]])
-        places |= {(str(k), *point) for k, point in enumerate(points)}
+        places |= {
+            (f"{RANDOM.names[mode]}: {k}", *point) for k, point in enumerate(points)
+        }
     assert {(x.get_text(), *x.xy) for x in display.labels_} == places
     assert display.ax_.get_xlabel().startswith("Axis 3")
     assert display.ax_.get_ylabel().startswith("Axis 1")
 
 
 def test_scale_and_tick_steps_are_equal_in_any_figure():
-    display = draw(TernaryCorrespondence().fit(ACCIDENTS))
+    display = draw(TernaryCorrespondence().fit(ACCIDENTS), layout="overlay")
     display.figure_.set_size_inches(11, 4)
     display.figure_.canvas.draw()
     ax = display.ax_
@@ -90,7 +92,9 @@ def test_shares_that_agree_go_on_the_axes():
 
 
 def test_a_mode_with_neither_axis_is_named_but_not_drawn():
-    display = draw(TernaryCorrespondence(3).fit(STUDENTS), components=(1, 2))
+    display = draw(
+        TernaryCorrespondence(3).fit(STUDENTS), components=(1, 2), layout="overlay"
+    )
     assert list(map(len, offsets(display))) == [4, 4, 0]
     assert legend_texts(display)[2] == "sex (not on these axes)"
 
@@ -181,6 +185,31 @@ def test_inner_products_of_a_biplot_are_the_fitted_deviation(model, mode):
     assert_allclose(ratios, ratios[0, 0])
 
 
+@pytest.mark.parametrize("kind", [TernaryCorrespondence, TuckerThreeMode])
+@pytest.mark.parametrize(
+    ("params", "remark"),
+    [
+        ({"response": "hair"}, "with hair as the response"),
+        ({"response": "eye"}, "with eye as the response"),
+        ({"shrinkage": 40}, "pseudo-count of 40"),
+        ({"ordered": "hair"}, "linear, quadratic"),
+    ],
+)
+def test_a_biplot_in_another_metric_is_exact_and_says_which(kind, params, remark):
+    model, counts = kind(**params).fit(STUDENTS), STUDENTS.to_array()
+    weights = [x + params.get("shrinkage", 0) / 592 for x in naive.masses(counts)]
+    if "response" in params:
+        weights[STUDENTS.names.index(params["response"])] = np.ones(4)
+    fitted, reference = model.reconstruct(), independence(counts)
+    if kind is TernaryCorrespondence:
+        reference = np.multiply.outer(model.masses_[0], fitted.sum(axis=0))
+    deviation = (fitted - reference) / (592 * naive.outer(weights))
+    display = draw(model, biplot="hair")
+    levels, combinations = offsets(display)
+    assert_allclose(levels @ combinations.T, naive.unfold(deviation, 0), atol=1e-10)
+    assert remark in display.note
+
+
 def test_biplots_of_all_the_axes_add_up_to_the_fit():
     model = TuckerThreeMode(3, n_init=1).fit(RANDOM)
     pairs = [offsets(draw(model, biplot="a", components=c)) for c in [(0, 1), (3, 2)]]
@@ -232,6 +261,8 @@ def test_biplot_never_forms_the_product_of_the_levels():
         ({"modes": "eye", "connect": "hair"}, "no mode 'hair'"),
         ({"modes": "eye", "biplot": "hair"}, "not both"),
         ({"biplot": "hair", "supplementary": {"eye": STUDENTS}}, "only that mode"),
+        ({"layout": "grid"}, "layout is one of"),
+        ({"layout": "panels", "biplot": "hair"}, "one picture"),
         ({"max_labels": -1}, "max_labels"),
     ],
 )

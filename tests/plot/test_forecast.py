@@ -68,6 +68,36 @@ def test_empty_levels_are_left_out_and_hidden_rows_are_counted():
     assert display.legend_.get_texts()[-1].get_text() == "x0 (5 of 29)"
 
 
+def test_noise_is_not_drawn_as_arrows():
+    display = draw(ConditionalPredictor().fit(ADMISSIONS))
+    # From R: mantelhaen.test(UCBAdmissions, correct = FALSE).
+    assert "CMH 1.525 on 1 dof, p = 0.22." in display.note
+    assert "gender and admit are linked only through dept" in display.note
+    assert not np.concatenate(display.significant).any()
+    assert all(arrow.get_linestyle() != "solid" for arrow in display.arrows_)
+
+
+def test_only_the_levels_that_depart_have_arrows():
+    counts = np.full((6, 2, 2), 500)
+    counts[0], counts[1] = [[600], [400]], [[400], [600]]
+    counts[2] = [[3], [1]]
+    display = draw(
+        ConditionalPredictor().fit(ContingencyTable.from_array(counts)), modes=0
+    )
+    assert display.significant[0].tolist() == [True, True, *[False] * 4]
+    solid = [arrow.get_linestyle() == "solid" for arrow in display.arrows_]
+    assert solid == [True, True, *[False] * 4]
+
+
+def test_labels_that_both_modes_have_are_told_apart():
+    counts = np.random.default_rng(0).poisson(30, (2, 2, 2))
+    table = ContingencyTable.from_array(
+        counts, names=list("abc"), levels=[["H", "L"]] * 3
+    )
+    texts = {x.get_text() for x in draw(ConditionalPredictor().fit(table)).labels_}
+    assert texts == {"a: H", "a: L", "b: H", "b: L"}
+
+
 def test_bad_requests_are_explained():
     margins = ADMISSIONS.margin(0, 2), ADMISSIONS.margin(1, 2)
     with pytest.raises(ValueError, match="no observed table"):

@@ -48,6 +48,16 @@ def test_rules_are_grouped_by_class():
         assert intent in map(set, model.intents_)
 
 
+def test_classes_and_rules_have_different_boundaries_and_bands_have_sizes():
+    matrix, intents = np.ones((6, 1)), np.ones((3, 1))
+    display = GaloisDisplay(
+        matrix, [0, 0, 0, 1, 2, -1], intents, class_names="aab"
+    ).plot()
+    within, *between = display.boundaries_.get_linewidths()
+    assert min(between) > 2 * within and len(between) == 2
+    assert [x.get_text() for x in display.size_labels_] == ["n = 3", *["n = 1"] * 3]
+
+
 def test_a_large_sparse_table_is_cut_and_says_so():
     groups = np.repeat(np.arange(30), np.arange(30) + 10)
     X = sparse.csr_array(np.eye(30)[groups].repeat(3, axis=1))
@@ -59,6 +69,9 @@ def test_a_large_sparse_table_is_cut_and_says_so():
     assert display.ax_.get_xlabel() == "Attributes (4 of 90)"
     assert_array_equal(display.intents, np.eye(4))
     assert display.row_labels_ == []
+    assert {x.get_text() for x in display.size_labels_} == {
+        f"n = {n}" for n in range(36, 40)
+    }
 
 
 def test_new_rows_go_to_the_predicted_class():

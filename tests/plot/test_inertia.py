@@ -13,7 +13,7 @@ from skcontingency import (
 )
 from skcontingency.datasets import load_flies, load_hair_eye_color, load_titanic
 from skcontingency.plot import InertiaDisplay
-from skcontingency.stats import chi2_partition, information_partition
+from skcontingency.stats import chi2_partition, information_partition, tau_partition
 
 STUDENTS = load_hair_eye_color()
 
@@ -56,7 +56,27 @@ def test_pooled_terms_and_the_remainder_keep_the_total():
     partition = chi2_partition(load_titanic(), max_order=2)
     terms = bars(InertiaDisplay.from_partition(partition, max_terms=2))
     assert list(terms)[2:] == ["4 other terms", "remainder"]
+    assert sum(InertiaDisplay.from_partition(partition, max_terms=2).dof) == 25
     assert sum(terms.values()) == pytest.approx(partition.total.statistic)
+
+
+def test_bars_that_chance_could_give_are_grey_and_marked():
+    display = InertiaDisplay.from_partition(chi2_partition(STUDENTS))
+    dofs = {"hair x eye": 9, "hair x sex": 3, "eye x sex": 3, "hair x eye x sex": 9}
+    mean, limit = (line.get_xdata() for line in display.ax_.lines)
+    assert list(mean) == [dofs[label] for label in display.labels]
+    # From R: qchisq(0.95, c(3, 9)).
+    assert_allclose(limit, np.where(mean == 3, 7.814728, 16.918978))
+    for bar, bound in zip(display.series_[0], limit, strict=True):
+        assert (np.ptp(bar.get_facecolor()[:3]) == 0) == (bar.get_width() < bound)
+    assert display.values[0] > limit[0] and display.values[-1] < limit[-1]
+
+
+def test_the_partition_of_tau_names_its_response():
+    partition = tau_partition(STUDENTS, "hair")
+    display = InertiaDisplay.from_partition(partition)
+    assert display.ax_.get_xlabel().startswith("C statistic of tau for hair")
+    assert bars(display) == {" x ".join(k): x.statistic for k, x in partition.items()}
 
 
 def test_an_independent_table_has_empty_bars():

@@ -11,6 +11,7 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from skcontingency import (
@@ -19,6 +20,7 @@ from skcontingency import (
     GaloisClassifier,
     NoInteractionFit,
     TernaryCorrespondence,
+    WilkinsonANOVA,
 )
 from skcontingency.datasets import load_french_accidents
 from skcontingency.plot import (
@@ -26,9 +28,11 @@ from skcontingency.plot import (
     ForecastDisplay,
     GaloisDisplay,
     InertiaDisplay,
+    MeansDisplay,
     MosaicDisplay,
+    OddsRatioDisplay,
 )
-from skcontingency.stats import chi2_partition
+from skcontingency.stats import chi2_partition, odds_ratios
 
 AWKWARD = ["$5-$10", "<b>", "_other", None]
 SIZES = [
@@ -55,7 +59,7 @@ def awkward_table():
 
 def factor_map(table, **options):
     return FactorMapDisplay.from_estimator(
-        TernaryCorrespondence().fit(table), **options
+        TernaryCorrespondence().fit(table), layout="overlay", **options
     )
 
 
@@ -85,8 +89,18 @@ def partition(table, **options):
     return InertiaDisplay.from_partition(chi2_partition(table), **options)
 
 
+def odds(table, **options):
+    return OddsRatioDisplay.from_result(odds_ratios(table, 0, 1, 2), **options)
+
+
+def means(table, **options):
+    X, counts = table.margin(0, 1).to_records()
+    model = WilkinsonANOVA([0, 1]).fit(X, counts)
+    return MeansDisplay.from_estimator(model, (0, 1), **options)
+
+
 MAPS = [factor_map, biplot, forecast]
-ALL = [*MAPS, mosaic, galois, scree, partition]
+ALL = [*MAPS, mosaic, galois, scree, partition, odds, means]
 
 
 def rendered(display, size=None, dpi=100, file_type="png", **options):
@@ -124,7 +138,7 @@ def test_labels_of_a_map_stay_apart_and_inside_at_any_size(make):
         assert not boxes["legend"].count_overlaps(boxes["labels"])
 
 
-@pytest.mark.parametrize("make", [mosaic, galois, scree, partition])
+@pytest.mark.parametrize("make", [mosaic, galois, scree, partition, odds])
 def test_labels_of_an_edge_stay_apart_and_in_the_figure_at_any_size(make):
     display = make(crowded_table())
     for size in SIZES:
@@ -193,6 +207,31 @@ def test_displays_use_the_given_axes_and_nothing_global(make):
     assert dict(matplotlib.rcParams) == before
 
 
+@pytest.mark.parametrize("make", [factor_map, forecast, partition, odds])
+def test_marks_stand_out_on_a_dark_style(make):
+    with pyplot.style.context("dark_background"):
+        display = make(awkward_table())
+    legend = display.ax_.get_legend()
+    lines = [*display.ax_.lines, *(legend.get_lines() if legend else [])]
+    colors = [x.get_markeredgecolor() for x in lines if x.get_marker() != "None"]
+    for marks in display.ax_.collections:
+        colors += [*marks.get_facecolor(), *marks.get_edgecolor()]
+    linear = to_rgba_array(colors)[:, :3] ** 2.2
+    # WCAG's contrast against black, of which 3 is the least for a graphic.
+    assert np.all((linear @ [0.2126, 0.7152, 0.0722] + 0.05) / 0.05 > 3)
+
+
+@pytest.mark.parametrize("make", [factor_map, forecast, mosaic, odds])
+@pytest.mark.parametrize("is_given", [False, True])
+def test_a_note_lies_in_the_figure_under_the_picture(make, is_given):
+    ax = Figure(layout="constrained").subplots() if is_given else None
+    display = make(load_french_accidents().margin(0, 2, 3), ax=ax)
+    display.figure_.draw_without_rendering()
+    note = display.note_.get_window_extent()
+    assert_apart_within([note], display.figure_.bbox)
+    assert note.y1 < display.ax_.xaxis.label.get_window_extent().y0
+
+
 def test_matplotlib_is_needed_only_to_draw():
     script = """
 import sys
@@ -203,7 +242,10 @@ for display in [
     plot.ForecastDisplay([[[1, 0]]], [[[2, 0]]], ["a"]),
     plot.GaloisDisplay([[1]], [0], [[1]]),
     plot.InertiaDisplay([1], "a"),
+    plot.MeansDisplay([1], [0], [2], "a"),
     plot.MosaicDisplay([1], [0]),
+    plot.FactorMapDisplay([[[1, 1]]], ["a"], layout="panels"),
+    plot.OddsRatioDisplay([0], [-1], [1], "a"),
 ]:
     try:
         display.plot()
@@ -211,4 +253,4 @@ for display in [
         print(error)
 """
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert output.count("skcontingency[plot]") == 5
+    assert output.count("skcontingency[plot]") == 8

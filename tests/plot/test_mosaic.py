@@ -68,16 +68,73 @@ def test_each_label_is_anchored_at_its_tile():
     assert display.colorbar_ is None
 
 
-def test_long_modes_show_their_most_frequent_levels():
-    counts = np.random.default_rng(0).poisson(np.arange(1, 41)[:, None] * [50, 90])
-    model = NoInteractionFit(1).fit(ContingencyTable.from_array(counts.T))
-    display, kept = draw(model, max_levels=8), np.sort(np.argsort(counts.sum(1))[-8:])
-    assert display.levels[1] == kept.tolist()
-    assert_allclose(display.residuals, model.residuals()[:, kept])
+def test_long_modes_keep_their_large_residuals_and_say_what_is_hidden():
+    counts = np.random.default_rng(0).poisson(np.arange(1, 41) * [[50], [90]])
+    counts[:, :2] = [[90, 30], [20, 260]]
+    model = NoInteractionFit(1).fit(ContingencyTable.from_array(counts))
+    expected = np.outer(counts.sum(1), counts.sum(0)) / counts.sum()
+    squares = (counts - expected) ** 2 / expected
+    kept, hidden = np.split(np.argsort(-squares.sum(axis=0)), [8])
+    display = draw(model, max_levels=8)
+    assert display.levels[1] == sorted(kept) and {0, 1} <= set(kept)
+    assert_allclose(display.residuals**2, squares[:, np.sort(kept)])
     assert display.ax_.get_ylabel() == "x1 (8 of 40)"
-    assert len(display.tile_labels_) == 16
-    for label, tile in zip(display.tile_labels_, boxes(display), strict=True):
-        assert tile.contains(*label.xy)
+    assert (
+        f"Not shown: {counts[:, hidden].sum() / counts.sum():.1%} of the records and "
+        f"{squares[:, hidden].sum() / squares.sum():.1%} of the chi-square, with "
+        f"Pearson residuals up to {squares[:, hidden].max() ** 0.5:.1f}"
+    ) in display.note
+    assert display.tile_labels_
+    for label in display.tile_labels_:
+        row = display.levels[1].index(int(label.get_text()))
+        assert any(tile.contains(*label.xy) for tile in boxes(display)[row::8])
+
+
+def test_single_records_take_at_most_half_of_the_places():
+    counts = np.zeros((60, 60))
+    counts[:10, :10] = 100 + 60 * np.eye(10)
+    counts[range(10, 60), range(10, 60)] = 1
+    display = draw(NoInteractionFit(1).fit(ContingencyTable.from_array(counts)))
+    assert [sum(level < 10 for level in levels) for levels in display.levels] == [6, 6]
+    assert len(display.dots_.get_offsets()) == 6
+
+
+def test_the_note_names_the_model_and_its_test():
+    model = NoInteractionFit([("hair", "eye"), ("sex",)]).fit(STUDENTS)
+    # From R: loglin(HairEyeColor, list(1:2, 3)).
+    assert (
+        draw(model).note
+        == "Model [hair, eye] [sex].\nChi-square 19.57 on 15 dof, p = 0.19."
+    )
+    assert "Deviance 19.86 on 15 dof" in draw(model, kind="deviance").note
+    assert "summed over eye" in draw(model, modes=["hair", "sex"]).note
+    assert "sex, from the left: Male, Female." in draw(model).note_.get_text()
+
+
+@pytest.mark.parametrize("size", [(5, 4), (9, 7)])
+def test_inner_labels_stay_with_their_parent(size):
+    shares = np.einsum("i,j,k,l", [90, 4, 6], [80, 3, 17], [1, 1, 30], [40, 1, 1])
+    levels = [[f"long label {k}" for k in range(3)]] * 4
+    display = MosaicDisplay(shares, 0 * shares, levels=levels).plot()
+    display.figure_.set_size_inches(size)
+    display.figure_.draw_without_rendering()
+    to_data = display.ax_.transData.inverted()
+    ends = np.reshape([tile.get_points() for tile in boxes(display)], (3, 3, -1, 2))
+    for axis, parents in enumerate([ends[:, -1], ends[0]]):
+        low, high = parents[..., axis].min(1) - 0.012, parents[..., axis].max(1) + 0.012
+        shown = [label for label in display.labels_[axis + 2] if label.get_visible()]
+        assert {label.get_text() for label in shown} == set(levels[0])
+        for label in shown:
+            (parent,) = np.flatnonzero((low < label.xy[axis]) & (label.xy[axis] < high))
+            span = to_data.transform(label.get_window_extent().get_points())[:, axis]
+            assert low[parent] <= span.min() and span.max() <= high[parent]
+
+
+def test_labels_pass_over_a_row_that_is_too_thin_to_read():
+    counts = np.array([[[900, 100], [0, 1]]])
+    display = MosaicDisplay(counts, 0 * counts).plot()
+    for label, tile in zip(display.labels_[2], boxes(display)[:2], strict=True):
+        assert label.xy[0] == pytest.approx(tile.intervalx.mean())
 
 
 def test_bad_requests_are_explained():

@@ -12,41 +12,35 @@ from sklearn.utils import check_scalar
 from ..._core.text import quote
 from ..._typing import Floats, Mode
 from ...table._labels import default_names, find_mode, find_modes, label_array
-from .._canvas import Canvas, axis_title, choose_labelled
 from .._input import (
     WITH_AXES,
+    check_choice,
     check_estimator_type,
     check_length,
     check_limit,
+    describe_fit,
     inertia_name,
     names_with_axes,
     read_components,
     read_modes,
     read_points,
 )
-from .._style import marker, percent, series_style, short_text
+from .._style import add_note
 from .groups import Group, biplot_groups, mode_group, supplementary_groups
+from .layout import choose_layout, panel_axes
+from .panel import CONFIDENCE, STYLES, Panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.legend import Legend
-
-# How each style shows in the legend.
-_STYLES: dict[str, dict[str, Any]] = {
-    "point": {},
-    "hollow": {"markerfacecolor": "none"},
-    "arrow": {"linestyle": "-", "marker": "none"},
-}
-# Marker areas that look alike, since a square fills more of its box than a triangle.
-_AREAS = {"o": 44, "s": 38, "^": 54, "D": 32, "v": 54}
 
 
 class FactorMapDisplay:
     """The levels of one or more modes on two axes, at equal scale.
 
-    Build it with :meth:`from_estimator`. Distances may be read within a mode only. In a
-    biplot, read inner products. If all the points lie on the horizontal axis, each
-    group has a row of its own.
+    Build it with :meth:`from_estimator`. Distances may be read within a mode only.
+    Between modes, read whether two levels are on the same side of the origin, and only
+    in an overlay with no note against it. In a biplot, read inner products. If all the
+    points lie on the horizontal axis, each group has a row of its own.
 
     Parameters
     ----------
@@ -67,6 +61,15 @@ class FactorMapDisplay:
         Which axes these are, counted from 0.
     inertia_name : str, default="inertia"
         What the shares are shares of.
+    covariances : list of array-like of shape (n_levels, 2, 2), default=None
+        For the 95% regions of the labelled levels. None leaves out a group, and NaN a
+        level.
+    layout : {"overlay", "panels"}, default="overlay"
+        Draw the groups together, or apart.
+    panels : sequence of int, default=None
+        Groups with the same number share a panel. By default, each has its own.
+    note : str, default=""
+        Written under the picture.
 
     Attributes
     ----------
@@ -79,8 +82,17 @@ class FactorMapDisplay:
         Those of a biplot.
     lines_ : list of matplotlib Line2D
         One for each group in `connect`.
+    regions_ : list of matplotlib PolyCollection
+        The ellipses of each group that has covariances.
     legend_ : matplotlib Legend or None
+        Panels have titles instead, unless they hold several groups.
+    note_ : matplotlib Text or None
+    layout_ : {"overlay", "panels"}
+        Which was drawn.
+    axes_ : list of matplotlib Axes
+        The panels, in the order of the groups. An overlay has one.
     ax_ : matplotlib Axes
+        The first of them.
     figure_ : matplotlib Figure
 
     Examples
@@ -107,6 +119,10 @@ class FactorMapDisplay:
         styles: Sequence[str] | None = None,
         components: Sequence[int] = (0, 1),
         inertia_name: str = "inertia",
+        covariances: Sequence[Any] | None = None,
+        layout: str = "overlay",
+        panels: Sequence[int] | None = None,
+        note: str = "",
     ) -> None:
         self.coordinates = coordinates
         self.levels = levels
@@ -116,6 +132,10 @@ class FactorMapDisplay:
         self.styles = styles
         self.components = components
         self.inertia_name = inertia_name
+        self.covariances = covariances
+        self.layout = layout
+        self.panels = panels
+        self.note = note
 
     @classmethod
     def from_estimator(
@@ -129,14 +149,17 @@ class FactorMapDisplay:
         max_combinations: int = 200,
         max_labels: int | None = 30,
         connect: Mode | Iterable[Mode] = (),
-        ax: Axes | None = None,
+        layout: str = "auto",
+        regions: Any = None,
+        ax: Axes | Sequence[Axes] | None = None,
     ) -> FactorMapDisplay:
         """Draw the principal coordinates of a fitted estimator.
 
         Parameters
         ----------
         estimator : fitted decomposition or ConditionalPredictor
-            A TernaryCorrespondence, TuckerThreeMode or CarrollChangCP.
+            A TernaryCorrespondence, TuckerThreeMode, CarrollChangCP or
+            MultipleCorrespondence.
         modes : int, str or sequence of them, default=None
             The modes to show, by default all. Empty levels have no position.
         components : pair of int, default=(0, 1)
@@ -151,11 +174,21 @@ class FactorMapDisplay:
         max_combinations : int, default=200
             In a biplot, draw only this many combinations: those that contribute most.
         max_labels : int or None, default=30
-            Label only this many levels: those that contribute most. None labels all.
+            Label only this many levels of a panel: those that contribute most. None
+            labels all.
         connect : int, str or sequence of them, default=()
             Ordered modes, such as ages, whose levels are joined by a line.
-        ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+        layout : {"auto", "overlay", "panels"}, default="auto"
+            Two levels are strongly linked if their adjusted residual is beyond 4, and
+            on the wrong side if the inner product of their points has the other sign.
+            "auto" overlays the modes if at most 3% of the strong pairs are, or if `ax`
+            is a single Axes, and otherwise draws a panel for each. An overlay with any
+            such pair says so.
+        regions : result of ``bootstrap_axes``, default=None
+            Draws a 95% region around each labelled level.
+        ax : matplotlib Axes or sequence of them, default=None
+            By default, those of a new figure. Panels take one Axes each, or share out
+            the room of a single one.
 
         Returns
         -------
@@ -163,19 +196,22 @@ class FactorMapDisplay:
         """
         check_estimator_type(estimator, cls.__name__, *WITH_AXES)
         check_scalar(max_combinations, "max_combinations", Integral, min_val=1)
+        check_choice(layout, "layout", ("auto", "overlay", "panels"))
         pair, names = read_components(components), names_with_axes(estimator)
-        extra = []
+        shown = read_modes(modes if biplot is None else biplot, names)
+        if regions is not None:
+            _check_regions(estimator, regions)
+        groups = [mode_group(estimator, mode, pair, regions) for mode in shown]
         if supplementary is not None:
-            extra = supplementary_groups(estimator, supplementary, pair)
-        if biplot is None:
-            shown = read_modes(modes, names)
-            groups = [mode_group(estimator, mode, pair) for mode in shown] + extra
-        else:
-            shown = (find_mode(biplot, names),)
-            _check_biplot(shown[0], modes, supplementary or {}, names)
-            groups = biplot_groups(estimator, shown[0], pair, max_combinations, extra)
+            groups += supplementary_groups(estimator, supplementary, pair, shown)
+        if biplot is not None:
+            mode = find_mode(biplot, names)
+            _check_biplot(estimator, mode, modes, supplementary or {}, layout)
+            groups = biplot_groups(estimator, mode, pair, max_combinations, groups)
         if not any(len(group.levels) for group in groups[: len(shown)]):
             raise _no_axis_error(estimator, shown, pair)
+        layout, finding = choose_layout(estimator, shown, pair, layout, ax)
+        remarks = describe_fit(estimator, shown) + _describe_regions(groups)
         display = cls(
             [group.coordinates for group in groups],
             [list(group.levels) for group in groups],
@@ -185,13 +221,17 @@ class FactorMapDisplay:
             styles=[group.style for group in groups],
             components=pair,
             inertia_name=inertia_name(estimator),
+            covariances=[group.covariances for group in groups],
+            layout=layout,
+            panels=[k if g.panel is None else g.panel for k, g in enumerate(groups)],
+            note=" ".join([finding, *remarks]).strip(),
         )
         joined = [names[mode] for mode in find_modes(connect, names)]
         return display.plot(ax, max_labels=max_labels, connect=joined)
 
     def plot(
         self,
-        ax: Axes | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
         *,
         max_labels: int | None = 30,
         connect: Mode | Iterable[Mode] = (),
@@ -200,10 +240,12 @@ class FactorMapDisplay:
 
         Parameters
         ----------
-        ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+        ax : matplotlib Axes or sequence of them, default=None
+            By default, those of a new figure. Panels take one Axes each, or share out
+            the room of a single one.
         max_labels : int or None, default=30
-            Label only this many levels, the most important. None labels all.
+            Label only this many levels of a panel, the most important. None labels
+            all.
         connect : int, str or sequence of them, default=()
             The groups whose levels are joined by a line, in order.
 
@@ -212,40 +254,48 @@ class FactorMapDisplay:
         self : FactorMapDisplay
         """
         check_limit(max_labels, "max_labels", lowest=0)
-        groups = self._groups()
-        components = read_components(self.components)
+        check_choice(self.layout, "layout", ("overlay", "panels"))
+        groups, components = self._groups(), read_components(self.components)
         joined = find_modes(connect, [group.name for group in groups])
-        chosen, labelled = choose_labelled([g.importance for g in groups], max_labels)
-        is_flat = not any(group.coordinates[:, 1].any() for group in groups)
-        points = [
-            g.coordinates + np.array([0, k * is_flat]) for k, g in enumerate(groups)
+        panels = self._add_panels(ax, groups, max_labels)
+        self.layout_, self.axes_ = self.layout, [panel.canvas.ax for panel in panels]
+        self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
+        homes = dict(sorted((k, panel) for panel in panels for k in panel.points))
+        # A group with no point has no panel.
+        self.points_ = [
+            homes[k].points[k] if k in homes else self.ax_.scatter([], [])
+            for k in range(len(groups))
         ]
-        canvas = Canvas(ax, np.vstack(points), len(groups) * is_flat, 0.7)
-        self.ax_, self.figure_ = canvas.ax, canvas.ax.figure
-        self.points_, self.arrows_, self.labels_ = [], [], []
-        for k, group in enumerate(groups):
-            # If some levels have labels, those without are small and faint.
-            is_arrow, is_hollow = group.style == "arrow", group.style == "hollow"
-            strong = labelled[k] | (not chosen and not is_arrow)
-            area = 0 if is_arrow else _AREAS.get(series_style(k)["marker"], 50)
-            areas = np.where(strong, area, 11)
-            self.points_.append(
-                canvas.add_points(k, points[k], areas, strong, is_hollow)
-            )
-        size = "medium" if len(chosen) <= 16 else "small"
-        for k, level in chosen:
-            end, text = points[k][level], short_text(groups[k].levels[level])
-            if groups[k].style == "arrow":
-                self.arrows_.append(canvas.add_arrow(k, end * [0, is_flat], end))
-            slant = "italic" if groups[k].style == "hollow" else "normal"
-            self.labels_.append(
-                canvas.add_label(k, text, end, style=slant, fontsize=size)
-            )
-        self.lines_ = [canvas.add_line(k, points[k]) for k in joined]
-        shown = components[: 1 if is_flat else 2]
-        self.legend_ = _add_titles(canvas, groups, shown, self.inertia_name)
-        canvas.place_labels(self.labels_, np.vstack(points)[~np.concatenate(labelled)])
+        self.regions_ = [x.regions[k] for k, x in homes.items() if k in x.regions]
+        self.arrows_ = [arrow for panel in panels for arrow in panel.arrows]
+        self.lines_ = [homes[k].add_line(k) for k in joined if k in homes]
+        alone = self.layout == "overlay"
+        legends = [
+            x.add_titles(components, self.inertia_name, is_alone=alone) for x in panels
+        ]
+        self.legend_ = next(filter(None, legends), None)
+        labels = [pair for panel in panels for pair in panel.add_labels()]
+        self.labels_ = [label for _, label in sorted(labels, key=lambda x: -x[0])]
+        absent = [group.name for group in groups if not (alone or len(group.levels))]
+        note = self.note + f" Not on these axes: {', '.join(absent)}." * bool(absent)
+        lowest = min(self.axes_, key=lambda x: (x.bbox.y0.round(), x.bbox.x0))
+        self.note_ = add_note(lowest, note.strip(), owns_figure=ax is None)
         return self
+
+    def _add_panels(
+        self, ax: Any, groups: list[Group], max_labels: int | None
+    ) -> list[Panel]:
+        if self.layout == "overlay":
+            if np.iterable(ax):
+                raise ValueError("An overlay is drawn on one Axes, but ax has several.")
+            return [Panel(ax, dict(enumerate(groups)), max_labels)]
+        members: dict[int | None, dict[int, Group]] = {}
+        for k, group in enumerate(groups):
+            if len(group.levels):
+                members.setdefault(group.panel, {})[k] = group
+        own = list(members.values()) or [dict(enumerate(groups))]
+        axes = panel_axes(ax, [[g.coordinates for g in x.values()] for x in own])
+        return [Panel(*pair, max_labels) for pair in zip(axes, own, strict=True)]
 
     def _groups(self) -> list[Group]:
         points = [
@@ -259,33 +309,52 @@ class FactorMapDisplay:
             "importance": [np.hypot(*xy.T) for xy in points],
             "shares": np.full((n_groups, 2), np.nan),
             "styles": ["point"] * n_groups,
+            "covariances": [None] * n_groups,
+            "panels": range(n_groups),
         }
-        for name in ("names", "levels", "importance", "shares", "styles"):
-            if getattr(self, name) is not None:
+        for name in columns:
+            if name != "coordinates" and getattr(self, name) is not None:
                 columns[name] = getattr(self, name)
             check_length(columns[name], n_groups, name, "group of points")
         return [_checked(*row) for row in zip(*columns.values(), strict=True)]
 
 
 def _checked(
-    name: Any, levels: Any, points: Floats, importance: Any, shares: Any, style: str
+    name: Any,
+    levels: Any,
+    points: Floats,
+    importance: Any,
+    shares: Any,
+    style: str,
+    covariances: Any,
+    panel: int,
 ) -> Group:
     check_length(levels, len(points), f"levels of {name!r}", "point")
     check_length(importance, len(points), f"importance of {name!r}", "point")
     check_length(shares, 2, f"shares of {name!r}", "axis")
-    if style not in _STYLES:
-        raise ValueError(f"A style is one of {quote(_STYLES)}, got {style!r}.")
+    check_choice(style, "A style", STYLES)
+    if covariances is not None:
+        covariances = np.asarray(covariances, float)
+        if covariances.shape != (len(points), 2, 2):
+            raise ValueError(
+                f"covariances of {name!r} must have shape {len(points), 2, 2}, got "
+                f"{covariances.shape}."
+            )
     importance, shares = np.asarray(importance, float), np.asarray(shares, float)
+    labels = label_array(list(levels))
     return Group(
-        str(name), label_array(list(levels)), points, importance, shares, style
+        str(name), labels, points, importance, shares, style, covariances, panel
     )
 
 
 def _check_biplot(
-    mode: int, modes: Any, supplementary: Iterable[Mode], names: Sequence[str]
+    estimator: Any, mode: int, modes: Any, supplementary: Iterable[Mode], layout: str
 ) -> None:
+    names = estimator.names_
     if modes is not None:
         raise ValueError("A biplot shows every mode. Give biplot or modes, not both.")
+    if layout == "panels":
+        raise ValueError("A biplot is one picture. Leave out layout, or biplot.")
     if set(find_modes(supplementary, names)) - {mode}:
         raise ValueError(
             f"A biplot of {names[mode]!r} has only that mode's axes, so supplementary "
@@ -307,45 +376,26 @@ def _no_axis_error(
     )
 
 
-def _add_titles(
-    canvas: Canvas, groups: list[Group], components: tuple[int, ...], of: str
-) -> Legend | None:
-    """Name the axes and the groups, and give each share where it is true."""
-    from .._artists import label_edge
-
-    ax, shares = canvas.ax, np.array([g.shares for g in groups if _has_shares(g)])
-    agree = all(len(set(map(percent, column))) == 1 for column in shares.T)
-    common = shares[0] if agree and len(shares) else [np.nan, np.nan]
-    ax.set_xlabel(axis_title(components[0], common[0], of))
-    texts = [_entry(group, () if agree else components) for group in groups]
-    if len(components) == 1:
-        label_edge(ax, 1, [(np.arange(len(texts)), texts)])
-        ax.hlines(range(len(texts)), *ax.get_xlim(), "0.9", lw=0.7, zorder=0)
-        if not agree:
-            ax.set_xlabel(f"{ax.get_xlabel()} (at left, share of {of})")
-        return None
-    ax.set_ylabel(axis_title(components[1], common[1], of))
-    title = f"Share of {of}\non axes {components[0] + 1} and {components[1] + 1}"
-    handles = [
-        marker(**series_style(k) | _STYLES[g.style]) for k, g in enumerate(groups)
-    ]
-    return canvas.add_legend(
-        handles, texts, title=None if agree else title, ncols=1 + len(texts) // 26
-    )
+def _check_regions(estimator: Any, regions: Any) -> None:
+    if not hasattr(regions, "covariances"):
+        raise TypeError(
+            "regions takes the result of bootstrap_axes(estimator, table), got "
+            f"{type(regions).__name__}."
+        )
+    if tuple(regions.names) != estimator.names_ or not all(
+        fitted.shape == regions.coordinates[mode].shape
+        and np.allclose(fitted, regions.coordinates[mode], atol=1e-4)
+        for mode, fitted in enumerate(estimator.coordinates_)
+    ):
+        raise ValueError(
+            "regions belongs to another fit. Call bootstrap_axes with this estimator."
+        )
 
 
-def _has_shares(group: Group) -> bool:
-    return not np.isnan(group.shares).all()
-
-
-def _entry(group: Group, components: tuple[int, ...]) -> str:
-    """Return a group's name, with the shares of the given axes."""
-    if not len(group.levels):
-        return f"{short_text(group.name)} (not on these axes)"
-    if not components or not _has_shares(group):
-        return short_text(group.name)
-    shares = (
-        f"no axis {axis + 1}" if np.isnan(share) else percent(share)
-        for axis, share in zip(components, group.shares, strict=False)
-    )
-    return f"{short_text(group.name)} ({', '.join(shares)})"
+def _describe_regions(groups: list[Group]) -> list[str]:
+    spreads = [group.covariances for group in groups if group.covariances is not None]
+    if not spreads:
+        return []
+    n_unknown = np.isnan(np.vstack(spreads)).any(axis=(1, 2)).sum()
+    rare = f"; levels too rare to have one: {n_unknown:,}" * bool(n_unknown)
+    return [f"{CONFIDENCE:.0%} bootstrap regions, on fixed axes{rare}."]

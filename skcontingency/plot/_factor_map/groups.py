@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,25 +23,41 @@ _SPOTS = 12
 
 @dataclass(frozen=True)
 class Group:
+    """`panel` is the position of the group on whose axes this one lies."""
+
     name: str
     levels: np.ndarray
     coordinates: Floats
     importance: Floats
     shares: Floats
     style: str
+    covariances: Floats | None = None
+    panel: int | None = None
 
 
-def mode_group(estimator: Any, mode: int, components: tuple[int, int]) -> Group:
+def mode_group(
+    estimator: Any, mode: int, components: tuple[int, int], regions: Any
+) -> Group:
     masses, shares = estimator.masses_[mode], axis_shares(estimator, mode, components)
     shown = (masses > 0) & ~np.isnan(shares).all()
     points = on_axes(estimator.coordinates_[mode], components)[shown]
-    levels, importance = estimator.levels_[mode][shown], _inertia(points, masses[shown])
-    return Group(estimator.names_[mode], levels, points, importance, shares, "point")
+    levels = estimator.levels_[mode][shown]
+    inertia = on_axes(estimator.axis_inertia_[mode], components)
+    importance = on_axes(estimator.contributions_[mode], components)[shown] @ inertia
+    group = Group(estimator.names_[mode], levels, points, importance, shares, "point")
+    if regions is None:
+        return group
+    columns = on_axes(regions.covariances[mode][shown], components)
+    return replace(group, covariances=on_axes(columns.swapaxes(1, 2), components))
 
 
 def supplementary_groups(
-    estimator: Any, tables: Mapping[Mode, Any], components: tuple[int, int]
+    estimator: Any,
+    tables: Mapping[Mode, Any],
+    components: tuple[int, int],
+    modes: Sequence[int],
 ) -> list[Group]:
+    """Place new levels. The groups of `modes` will come before these."""
     if not isinstance(tables, Mapping):
         raise TypeError(
             "supplementary must map a mode to the table of its new levels, such as "
@@ -60,7 +76,10 @@ def supplementary_groups(
         points, shown = points[masses > 0], label_array(levels)[masses > 0]
         importance = _inertia(points, masses[masses > 0])
         name = f"{name}, supplementary"
-        groups.append(Group(name, shown, points, importance, _NO_SHARES, "hollow"))
+        group = Group(name, shown, points, importance, _NO_SHARES, "hollow")
+        groups.append(
+            replace(group, panel=modes.index(mode) if mode in modes else None)
+        )
     return groups
 
 
@@ -73,7 +92,7 @@ def _new_levels(estimator: Any, given: Any, mode: int) -> tuple[str, Any, Floats
     known = set(estimator.names_) - {estimator.names_[mode]}
     new = [m for m, name in enumerate(table.names) if name not in known]
     position = new[0] if len(new) == 1 else mode
-    masses = table.margin(position).to_array() / table.total
+    masses = table.margin(table.names[position]).to_array() / table.total
     return table.names[position], table.levels[position], masses
 
 
@@ -82,10 +101,13 @@ def biplot_groups(
     mode: int,
     components: tuple[int, int],
     limit: int,
-    extra: list[Group],
+    given: list[Group],
 ) -> list[Group]:
-    """Return the mode as arrows, the combinations of the others, then `extra`."""
-    own = replace(mode_group(estimator, mode, components), style="arrow")
+    """Return the mode as arrows, the combinations of the others, then the rest.
+
+    `given` is the mode's own group, and any supplementary ones.
+    """
+    own, extra = replace(given[0], style="arrow"), given[1:]
     if not len(own.levels):
         return [own]
     levels, points, masses = combinations(estimator, mode, components, limit)
@@ -100,8 +122,12 @@ def biplot_groups(
     roots = np.sqrt(on_axes(estimator.axis_inertia_[mode], components))
     importance = _thin(points, _inertia(points * roots, masses))
     crossed = Group(name, levels, points / scale, importance, _NO_SHARES, "point")
-    own, *extra = (replace(g, coordinates=g.coordinates * scale) for g in (own, *extra))
-    return [own, crossed, *extra]
+    return [_scaled(own, scale), crossed, *(_scaled(group, scale) for group in extra)]
+
+
+def _scaled(group: Group, scale: float) -> Group:
+    spread = None if group.covariances is None else group.covariances * scale**2
+    return replace(group, coordinates=group.coordinates * scale, covariances=spread)
 
 
 def _thin(points: Floats, importance: Floats) -> Floats:

@@ -15,6 +15,9 @@ from .._style import (
     COLORS,
     add_legend_above,
     get_axes,
+    grow_for_labels,
+    ink,
+    number,
     short_text,
 )
 from .table import sorted_table
@@ -28,6 +31,8 @@ _SHADES = {
     "in the intent of its class": COLORS[0],
 }
 _MAX_NAMED_ROWS = 40
+# A size that cannot stay by its band is hidden.
+_SIZE_SHIFT = 0.0
 
 
 class GaloisDisplay:
@@ -49,6 +54,9 @@ class GaloisDisplay:
         Their labels. By default, their positions.
     row_title, attribute_title : str, default="Rows by class", "Attributes"
         The titles of the two axes.
+    sizes : array-like of shape (n_classes + 1,), default=None
+        How many rows each class has, drawn or not, then how many have none. By default,
+        the rows of `matrix` are counted.
 
     Attributes
     ----------
@@ -56,9 +64,12 @@ class GaloisDisplay:
         0 where a row lacks an attribute, 1 where it has it, and 2 where that attribute
         is in the intent of its class.
     boundaries_ : matplotlib LineCollection
-        The lines between the classes.
+        The lines between the bands: thick between classes, and thin and dashed between
+        the rules of one class.
     row_labels_, attribute_labels_, class_labels_ : list of matplotlib Annotation
         Rows are named only if there are at most 40.
+    size_labels_ : list of matplotlib Annotation
+        The rows of each band, the tallest first. Thin bands may hide theirs.
     legend_ : matplotlib Legend
     ax_ : matplotlib Axes
     figure_ : matplotlib Figure
@@ -85,6 +96,7 @@ class GaloisDisplay:
         class_names: Sequence[Any] | None = None,
         row_title: str = "Rows by class",
         attribute_title: str = "Attributes",
+        sizes: Any = None,
     ) -> None:
         self.matrix = matrix
         self.classes = classes
@@ -94,6 +106,7 @@ class GaloisDisplay:
         self.class_names = class_names
         self.row_title = row_title
         self.attribute_title = attribute_title
+        self.sizes = sizes
 
     @classmethod
     def from_estimator(
@@ -157,25 +170,52 @@ class GaloisDisplay:
         attributes = self._texts("attribute_names", n_attributes, "column")
         names = [*self._texts("class_names", len(intents), "intent"), "no class"]
         width = np.clip(2.5 + 0.25 * n_attributes, 5.5, 10)
-        height = min(0.25 * n_rows, 5.5) + 1.2 + 0.06 * max(map(len, attributes))
-        ax = get_axes(ax, (width, height))
+        owns_figure = ax is None
+        ax = get_axes(ax, (width, min(0.25 * n_rows, 5.5) + 1.4))
         self.ax_, self.figure_ = ax, ax.figure
         in_intent = np.vstack([intents, np.zeros(n_attributes, bool)])[classes]
         self.mesh_, self.legend_ = _add_cells(ax, matrix * (1 + in_intent))
         starts = np.flatnonzero(np.diff(classes, prepend=-2))
-        self.boundaries_ = ax.hlines(starts[1:], 0, n_attributes, "0.15", linewidth=0.8)
+        row_classes = [names[k] for k in classes]
+        is_class = [row_classes[row - 1] != row_classes[row] for row in starts[1:]]
+        self.boundaries_ = ax.hlines(starts[1:], 0, n_attributes, "0.1")
+        if is_class:
+            self.boundaries_.set_linewidth([1.8 if x else 0.6 for x in is_class])
+            self.boundaries_.set_linestyle(["-" if x else "--" for x in is_class])
 
         from .._artists import label_edge
 
-        bands = _bands([names[k] for k in classes])
         rows = rows if n_rows <= _MAX_NAMED_ROWS else []
-        self.row_labels_, self.class_labels_ = label_edge(
-            ax, 1, [(np.arange(len(rows)) + 0.5, rows), bands], self.row_title
+        middles, sets = _bands(classes.tolist())
+        sizes = self._sizes(classes, len(intents))
+        tiers = [
+            (np.arange(len(rows)) + 0.5, rows),
+            (
+                middles,
+                [f"n = {number(sizes[k])}" for k in sets],
+                None,
+                None,
+                _SIZE_SHIFT,
+            ),
+            _bands(row_classes),
+        ]
+        self.row_labels_, self.size_labels_, self.class_labels_ = label_edge(
+            ax, 1, tiers, self.row_title
         )
+        for label in self.size_labels_:
+            label.set_color(ink(0.65))
         (self.attribute_labels_,) = label_edge(
             ax, 0, [(np.arange(n_attributes) + 0.5, attributes)], self.attribute_title
         )
+        if owns_figure:
+            grow_for_labels(ax)
         return self
+
+    def _sizes(self, classes: Ints, n_classes: int) -> Floats:
+        if self.sizes is None:
+            return np.bincount(classes % (n_classes + 1)).astype(float)
+        check_length(self.sizes, n_classes + 1, "sizes", "intent, and one for no class")
+        return np.asarray(self.sizes, dtype=float)
 
     def _read(self) -> tuple[Bools, Ints, Bools]:
         matrix, intents = np.asarray(self.matrix, bool), np.asarray(self.intents, bool)
@@ -198,7 +238,7 @@ class GaloisDisplay:
         return list(map(short_text, labels))
 
 
-def _bands(row_classes: list[str]) -> tuple[Floats, list[str]]:
+def _bands(row_classes: list[Any]) -> tuple[Floats, list[Any]]:
     """Return the middle and the name of each run of rows, the longest first."""
     runs = [(name, len(list(run))) for name, run in groupby(row_classes)]
     sizes = np.array([size for _, size in runs])
@@ -217,6 +257,6 @@ def _add_cells(ax: Axes, states: Ints) -> tuple[Any, Any]:
     if n_columns <= 100:
         ax.vlines(range(1, n_columns), 0, n_rows, "white", linewidth=1)
     ax.set(xlim=(0, n_columns), ylim=(n_rows, 0))
-    ax.spines[:].set_color("0.15")
+    ax.spines[:].set_color(ink(0.85))
     handles = [Patch(facecolor=color, edgecolor="0.7") for color in _SHADES.values()]
     return mesh, add_legend_above(ax, handles[::-1], list(_SHADES)[::-1])

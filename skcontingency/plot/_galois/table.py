@@ -51,6 +51,7 @@ def sorted_table(
         "row_names": [names[row] for row in rows],
         "attribute_names": list(estimator.attribute_names_[columns]),
         "class_names": list(estimator.intent_labels_[shown]),
+        "sizes": [*sizes[shown].tolist(), int(np.sum(sets < 0))],
         "row_title": f"{part_of('Rows', len(rows), len(sets))} by {title}",
         "attribute_title": part_of("Attributes", len(columns), matrix.shape[1]),
     }

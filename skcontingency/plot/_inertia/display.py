@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from scipy.stats import chi2
 
 from ..._association.partition_result import PartitionResult
-from ..._core.text import quote
 from ..._typing import Floats
 from .._input import (
     WITH_AXES,
+    check_choice,
     check_estimator_type,
     check_length,
     check_limit,
+    describe_fit,
     inertia_name,
     names_with_axes,
 )
+from .._series import add_curve, dodged, frame_items
 from .._style import (
-    COLORS,
     LABEL_STYLE,
     add_legend,
+    add_legend_above,
+    add_note,
     get_axes,
+    grow_for_labels,
+    ink,
+    number,
     percent,
-    quieten,
-    series_style,
+    series_color,
     short_text,
 )
 from .search_scores import read_search
@@ -38,7 +43,8 @@ if TYPE_CHECKING:
     from matplotlib.text import Annotation
 
 _FIGSIZE = 6.0, 3.8
-_MAX_TICKS = 20
+_MAX_CHARACTERS = 72
+_SPARSE_NOTE = "Some expected counts are small, so the marks of chance are rough."
 
 
 class Series(NamedTuple):
@@ -49,6 +55,7 @@ class Series(NamedTuple):
     names: list[str]
     item_name: str
     value_name: str
+    dof: Floats
 
 
 class Drawn(NamedTuple):
@@ -78,6 +85,10 @@ class InertiaDisplay:
         For a search, the half-lengths of the error bars.
     item_name, value_name : str, default=""
         The titles of the two axes.
+    dof : array-like of shape (n_items,), default=None
+        For a partition, the degrees of freedom. They mark what chance gives each bar.
+    note : str, default=""
+        Written under the picture.
 
     Attributes
     ----------
@@ -86,6 +97,7 @@ class InertiaDisplay:
     labels_ : list of matplotlib Annotation
         The labels of the items.
     legend_ : matplotlib Legend or None
+    note_ : matplotlib Text or None
     ax_ : matplotlib Axes
     figure_ : matplotlib Figure
 
@@ -109,6 +121,8 @@ class InertiaDisplay:
         errors: Any = None,
         item_name: str = "",
         value_name: str = "",
+        dof: Any = None,
+        note: str = "",
     ) -> None:
         self.values = values
         self.labels = labels
@@ -117,6 +131,8 @@ class InertiaDisplay:
         self.errors = errors
         self.item_name = item_name
         self.value_name = value_name
+        self.dof = dof
+        self.note = note
 
     @classmethod
     def from_partition(
@@ -124,10 +140,13 @@ class InertiaDisplay:
     ) -> InertiaDisplay:
         """Draw the terms of a partition, the largest first.
 
+        A mark on each bar shows what chance alone gives it, on average and at most in
+        95% of tables. A bar within that is grey.
+
         Parameters
         ----------
         partition : PartitionResult
-            From ``chi2_partition`` or ``information_partition``.
+            From ``chi2_partition``, ``information_partition`` or ``tau_partition``.
         max_terms : int or None, default=15
             Any further terms are added up in one bar.
         ax : matplotlib Axes, default=None
@@ -139,28 +158,30 @@ class InertiaDisplay:
         """
         if not isinstance(partition, PartitionResult):
             raise TypeError(
-                "from_partition draws the result of chi2_partition(table) or of "
-                f"information_partition(table), got {type(partition).__name__}."
+                "from_partition draws the result of chi2_partition, "
+                "information_partition or tau_partition, got "
+                f"{type(partition).__name__}."
             )
         check_limit(max_terms, "max_terms")
-        terms = [
-            (" x ".join(modes), term.statistic) for modes, term in partition.items()
-        ]
+        terms = [(" x ".join(m), t.statistic, t.dof) for m, t in partition.items()]
         terms.sort(key=lambda term: -abs(term[1]))
         if max_terms is not None and len(rest := terms[max_terms:]) > 1:
-            pooled = f"{len(rest):,} other terms", sum(value for _, value in rest)
-            terms = [*terms[:max_terms], pooled]
-        if partition.remainder is not None:
-            terms.append(("remainder", partition.remainder.statistic))
-        total = partition.total
+            _, values, dofs = zip(*rest, strict=True)
+            terms[max_terms:] = [(f"{len(rest):,} other terms", sum(values), sum(dofs))]
+        if (left := partition.remainder) is not None:
+            terms.append(("remainder", left.statistic, left.dof))
+        total, (labels, values, dofs) = partition.total, zip(*terms, strict=True)
         name = "Chi-square" if total.method == "pearson" else "Information"
-        size = total.statistic
-        text = f"{size:,.0f}" if 1000 <= size < 1e15 else f"{size:.4g}"
+        if response := getattr(partition, "response", None):
+            name = f"C statistic of tau for {response}"
+        is_sparse = any(t.small_expected for t in (total, *partition.values()))
         return cls(
-            [value for _, value in terms],
-            [label for label, _ in terms],
+            list(values),
+            list(labels),
             kind="partition",
-            value_name=f"{name} (total {text})",
+            value_name=f"{name} (total {number(total.statistic)})",
+            dof=[float(min(dof, 10**300)) for dof in dofs],
+            note=_SPARSE_NOTE * is_sparse,
         ).plot(ax)
 
     @classmethod
@@ -197,6 +218,7 @@ class InertiaDisplay:
             names=None if is_shared else names_with_axes(estimator),
             item_name="Axis",
             value_name=f"Share of {inertia_name(estimator)}",
+            note=" ".join(describe_fit(estimator, range(len(shares)))),
         ).plot(ax)
 
     @classmethod
@@ -240,11 +262,13 @@ class InertiaDisplay:
         -------
         self : InertiaDisplay
         """
-        if self.kind not in _DRAWINGS:
-            raise ValueError(f"kind is one of {quote(_DRAWINGS)}, got {self.kind!r}.")
+        check_choice(self.kind, "kind", _DRAWINGS)
         drawn = _DRAWINGS[self.kind](ax, self._series())
         self.ax_, self.series_, self.labels_, self.legend_ = drawn
         self.figure_ = self.ax_.figure
+        if ax is None:
+            grow_for_labels(self.ax_)
+        self.note_ = add_note(self.ax_, self.note, owns_figure=ax is None)
         return self
 
     def _series(self) -> Series:
@@ -264,25 +288,37 @@ class InertiaDisplay:
         if self.names is not None:
             check_length(self.names, len(values), "names", "series")
             names = list(map(str, self.names))
-        labels = list(map(short_text, self.labels))
+        labels = [short_text(label, _MAX_CHARACTERS) for label in self.labels]
         positions = np.arange(len(labels), dtype=float)
         are_ranks = all(isinstance(x, Integral) for x in self.labels)
         if are_ranks and self.kind != "partition":
             positions = np.array(self.labels, dtype=float)
         titles = self.item_name, self.value_name
-        return Series(values, errors, positions, labels, names, *titles)
+        dof = np.full(len(labels), np.nan) if self.dof is None else self.dof
+        check_length(dof, len(labels), "dof", "value")
+        dof = np.asarray(dof, dtype=float)
+        return Series(values, errors, positions, labels, names, *titles, dof)
 
 
 def _draw_partition(ax: Axes | None, series: Series) -> Drawn:
     values, total = series.values[0], np.nansum(series.values)
-    ax = get_axes(ax, (_FIGSIZE[0], min(1.0 + 0.28 * len(values), 12)))
-    bars = ax.barh(series.positions, values, height=0.7, color=COLORS[0])
-    for row, value in zip(series.positions, values if total else [], strict=False):
-        end, text = (max(value, 0), row), percent(value / total)
-        ax.annotate(
-            text, end, (3, 0), textcoords="offset points", va="center", **LABEL_STYLE
-        )
+    ax = get_axes(ax, (_FIGSIZE[0] - 0.4, min(1.2 + 0.28 * len(values), 12)))
+    bounds = np.where(series.dof == 0, 0, chi2.isf(0.05, series.dof))
+    colors = [ink(0.3) if noise else series_color(0) for noise in values <= bounds]
+    bars = ax.barh(series.positions, values, height=0.7, color=colors)
     low, high = np.nanmin(values, initial=0), np.nanmax(values, initial=0)
+    # Chance may give a sparse term far more than any bar; its mark then stops short.
+    marks = np.minimum([series.dof, bounds], 1.5 * high or np.inf)
+    legend = (
+        None if np.isnan(bounds).all() else _mark_chance(ax, series.positions, marks)
+    )
+    ends = np.fmax(values.clip(min=0), marks[1])
+    high = np.nanmax(ends, initial=0)
+    for end, row, value in zip(
+        ends, series.positions, values if total else [], strict=False
+    ):
+        style = {"textcoords": "offset points", "va": "center", **LABEL_STYLE}
+        ax.annotate(percent(value / total), (end, row), (4, 0), **style)
     ax.set_xlim(1.05 * low, high + 0.14 * (high - low) or 1)
     ax.set_ylim(len(values) - 0.4, -0.6)
     if 1e4 <= high < 1e15:
@@ -290,8 +326,19 @@ def _draw_partition(ax: Axes | None, series: Series) -> Drawn:
 
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     if low < 0:
-        ax.axvline(0, color="0.6", linewidth=0.8)
-    return Drawn(ax, [bars], _frame(ax, series, axis=1), None)
+        ax.axvline(0, color=ink(0.4), linewidth=0.8)
+    return Drawn(ax, [bars], _frame(ax, series, axis=1), legend)
+
+
+def _mark_chance(ax: Axes, rows: Floats, marks: Floats) -> Legend:
+    """Draw a line from the mean under chance to its 95th percentile."""
+    from matplotlib.patches import Patch
+
+    ax.hlines(rows, marks[0], marks[1], color=ink(1), linewidth=1)
+    (mean,) = ax.plot(marks[0], rows, "o", color=ink(1), markersize=3)
+    (bound,) = ax.plot(marks[1], rows, "|", color=ink(1), markersize=8)
+    texts = ["mean by chance (dof)", "95% limit", "within chance"]
+    return add_legend_above(ax, [mean, bound, Patch(facecolor=ink(0.3))], texts)
 
 
 def _draw_scree(ax: Axes | None, series: Series) -> Drawn:
@@ -299,7 +346,9 @@ def _draw_scree(ax: Axes | None, series: Series) -> Drawn:
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
     if len(series.values) == 1:
-        drawn: list[Any] = [ax.bar(series.positions, series.values[0], color=COLORS[0])]
+        drawn: list[Any] = [
+            ax.bar(series.positions, series.values[0], color=series_color(0))
+        ]
     else:
         drawn = _curves(ax, series, has_errors=False)
     top = float(np.nanmax(series.values, initial=0)) or 1
@@ -318,9 +367,12 @@ def _draw_search(ax: Axes | None, series: Series) -> Drawn:
     if not np.isnan(values).all():
         # Of equal scores, the first is the simplest.
         item, curve = np.unravel_index(np.nanargmax(values.T), values.T.shape)
-        ring: dict[str, Any] = {"mfc": "none", "mec": "0.2", "markersize": 13}
+        ring: dict[str, Any] = {"mfc": "none", "mec": ink(0.8), "markersize": 13}
         handles += ax.plot(
-            _dodged(series, int(curve))[item], values[curve, item], "o", **ring
+            dodged(series.positions, len(values))[curve, item],
+            values[curve, item],
+            "o",
+            **ring,
         )
         names.append(f"best: {series.labels[item]}")
     ax.margins(y=0.08)
@@ -330,41 +382,23 @@ def _draw_search(ax: Axes | None, series: Series) -> Drawn:
 
 
 def _curves(ax: Axes, series: Series, *, has_errors: bool) -> list[Any]:
+    places = dodged(series.positions, len(series.values))
+    errors = series.errors if has_errors else None
     return [
-        ax.errorbar(
-            _dodged(series, k)[known],
+        add_curve(
+            ax,
+            k,
+            places[k, known],
             series.values[k, known],
-            series.errors[k, known] if has_errors else None,
-            markersize=4.5,
-            linewidth=1.2,
-            elinewidth=0.8,
-            capsize=2.5,
-            **series_style(k),
+            None if errors is None else errors[k, known],
         )
         for k, known in enumerate(~np.isnan(series.values))
     ]
 
 
-def _dodged(series: Series, curve: int) -> Floats:
-    """Shift each curve a little, so that equal values do not hide each other."""
-    n_curves, span = len(series.values), max(float(np.ptp(series.positions)), 1)
-    step = min(0.012 * span, 0.3 / n_curves)
-    return series.positions + step * (curve - (n_curves - 1) / 2)
-
-
 def _frame(ax: Axes, series: Series, axis: int) -> list[Annotation]:
-    """Label the items along `axis`, and the values along the other."""
-    from .._artists import label_edge
-
-    quieten(ax)
-    ax.spines[["top", "right"]].set_visible(False)
-    measured = ax.xaxis if axis else ax.yaxis
-    measured.set_label_text(series.value_name)
-    measured.grid(color="0.92", linewidth=0.7)
-    ax.set_axisbelow(True)
-    step = 1 if axis else math.ceil(len(series.labels) / _MAX_TICKS)
-    tier = series.positions[::step], series.labels[::step]
-    return label_edge(ax, axis, [tier], series.item_name)[0]
+    tiers = [(series.positions, series.labels)]
+    return frame_items(ax, axis, tiers, series.item_name, series.value_name)[0]
 
 
 _DRAWINGS = {"scree": _draw_scree, "partition": _draw_partition, "search": _draw_search}

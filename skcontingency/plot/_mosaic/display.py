@@ -8,13 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._core.text import quote
-from ..._loglinear.margin_cells import margin_cells
+from ..._loglinear.margin_cells import MarginCells, margin_cells
 from ..._loglinear.no_interaction import NoInteractionFit
 from ..._typing import Floats, Mode
 from ...table._labels import default_names, find_modes
-from .._input import check_estimator_type, check_length, check_limit
-from .._style import get_axes, part_of, quieten, short_text
-from .tiles import label_positions, mosaic_tiles
+from .._input import check_choice, check_estimator_type, check_length, check_limit
+from .._style import (
+    add_note,
+    describe_test,
+    get_axes,
+    grow_for_labels,
+    part_of,
+    percent,
+    quieten,
+    short_text,
+)
+from .tiles import edge_spans, mosaic_tiles, with_gaps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +33,9 @@ if TYPE_CHECKING:
 # Orange for too few and blue for too many, after Okabe and Ito's palette.
 _SHADES = ("#C24F00", "#F5B98C", "#EBEBEB", "#9CCBEA", "#0068A5")
 _MAX_INNER_LABELS, _MAX_LEVELS_TO_COUNT = 30, 5
-_MAX_MODES = 4
+_MAX_SHIFT, _THIN = 70.0, 0.004
+_MAX_MODES, _MAX_MARGINS = 4, 8
+_WAYS = ("from the left", "from the top")
 _KINDS = ("pearson", "deviance", "adjusted")
 
 
@@ -47,6 +58,8 @@ class MosaicDisplay:
         The labels of each mode. By default 0, 1, ...
     residual_name : str, default="Residual"
         The title of the legend.
+    note : str, default=""
+        Written under the picture.
 
     Attributes
     ----------
@@ -58,6 +71,10 @@ class MosaicDisplay:
         If the second mode has more than five levels, their names on the larger tiles.
     colorbar_ : matplotlib Colorbar or None
         The legend of the shades.
+    dots_ : matplotlib PathCollection
+        They mark the tiles of the darkest shades that are too thin to see.
+    note_ : matplotlib Text or None
+        The model and its test, what is not shown, and the order of the inner levels.
     ax_ : matplotlib Axes
     figure_ : matplotlib Figure
 
@@ -80,12 +97,14 @@ class MosaicDisplay:
         names: Sequence[str] | None = None,
         levels: Sequence[Sequence[Any]] | None = None,
         residual_name: str = "Residual",
+        note: str = "",
     ) -> None:
         self.counts = counts
         self.residuals = residuals
         self.names = names
         self.levels = levels
         self.residual_name = residual_name
+        self.note = note
 
     @classmethod
     def from_estimator(
@@ -111,7 +130,8 @@ class MosaicDisplay:
         kind : {"pearson", "deviance", "adjusted"}, default="pearson"
             The residuals. Adjusted ones need all the modes.
         max_levels : int or None, default=12
-            Of a longer mode, show only the most frequent levels, and say so.
+            Of a longer mode, show only the levels with the largest residuals and the
+            most chi-square, and say how much is left out.
         cutoffs : pair of float, default=(2, 4)
             The sizes of residual at which the light and the dark shades begin.
         colorbar : bool, default=True
@@ -136,6 +156,7 @@ class MosaicDisplay:
             names=[part_of(names[mode], n, total) for mode, n, total in sizes],
             levels=cells.levels,
             residual_name=f"{kind.capitalize()} residual",
+            note=_describe(estimator, shown, kind, cells),
         ).plot(ax, cutoffs=cutoffs, colorbar=colorbar)
 
     def plot(
@@ -167,14 +188,25 @@ class MosaicDisplay:
                 f"{cutoffs!r}."
             )
         bounds = [-cutoffs[1], -cutoffs[0], *cutoffs]
+        owns_figure = ax is None
         ax = get_axes(ax, (7.5, 5.5) if counts.size <= 200 else (9.5, 7.5))
         self.ax_, self.figure_, self.colorbar_ = ax, ax.figure, None
         corners, sizes = mosaic_tiles(counts)
         self.tiles_ = _add_tiles(ax, corners, sizes, residuals, bounds)
+        self.dots_ = _add_dots(ax, self.tiles_, corners, sizes, residuals, cutoffs[1])
         if colorbar:
             self.colorbar_ = _add_colorbar(ax, self.tiles_, self.residual_name)
         self.labels_ = _add_edge_labels(ax, corners, sizes, names, levels)
         self.tile_labels_ = _add_tile_labels(ax, corners, sizes, levels)
+        if owns_figure:
+            grow_for_labels(ax)
+        orders = [
+            f"{short_text(name)}, {way}: {', '.join(map(short_text, labels))}."
+            for name, labels, way in zip(names[2:], levels[2:], _WAYS, strict=False)
+            if len(labels) <= _MAX_INNER_LABELS
+        ]
+        note = "\n".join([self.note, *orders]).strip()
+        self.note_ = add_note(ax, note, owns_figure=owns_figure)
         return self
 
     def _read(self) -> tuple[Floats, Floats, Sequence[str], Sequence[Sequence[Any]]]:
@@ -202,13 +234,56 @@ def _check_request(names: Sequence[str], shown: Sequence[int], kind: str) -> Non
             f"A mosaic shows 1 to {_MAX_MODES} modes, not {len(shown)}. Set modes to "
             f"some of {quote(names, 20)}."
         )
-    if kind not in _KINDS:
-        raise ValueError(f"kind is one of {quote(_KINDS)}, got {kind!r}.")
+    check_choice(kind, "kind", _KINDS)
     if kind == "adjusted" and len(shown) < len(names):
         raise ValueError(
             "Adjusted residuals belong to the cells of the whole table. Show all the "
             "modes, or use kind='pearson'."
         )
+
+
+def _describe(
+    fit: NoInteractionFit, shown: Sequence[int], kind: str, cells: MarginCells
+) -> str:
+    """Name the model and its test, and say what the picture leaves out."""
+    margins = [f"[{', '.join(map(short_text, names))}]" for names in fit.margins_]
+    if (n_more := len(margins) - _MAX_MARGINS) > 1:
+        margins[_MAX_MARGINS:] = [f"and {n_more:,} more margins"]
+    name, statistic = "Chi-square", "pearson"
+    if kind == "deviance":
+        name, statistic = "Deviance", "information"
+    test = describe_test(name, fit.test(statistic))
+    lines = [f"Model {' '.join(margins) or 'of equal cells'}.", test]
+    if n_summed := len(fit.names_) - len(shown):
+        others = [x for mode, x in enumerate(fit.names_) if mode not in shown]
+        named = ", ".join(others) if n_summed <= 5 else f"{n_summed} other variables"
+        lines.append(
+            f"The test is of the whole table; the tiles are summed over {named}."
+        )
+    if cells.counts.shape != cells.n_levels:
+        whose = "this margin's" if n_summed else "the"
+        lines.append(
+            f"Not shown: {percent(cells.hidden_count)} of the records and "
+            f"{percent(cells.hidden_chi2)} of {whose} chi-square, with Pearson "
+            f"residuals up to {cells.hidden_residual:.1f} in size."
+        )
+    return "\n".join(lines)
+
+
+def _add_dots(
+    ax: Axes,
+    tiles: Any,
+    corners: Floats,
+    sizes: Floats,
+    residuals: Floats,
+    cutoff: float,
+) -> Any:
+    thin = (sizes.min(axis=-1) < _THIN) & (abs(residuals) >= cutoff)
+    x, y = (corners + sizes / 2)[thin].T
+    colors = tiles.cmap(tiles.norm(residuals[thin]))
+    return ax.scatter(
+        x, y, 22, colors, edgecolors="white", linewidths=0.5, clip_on=False
+    )
 
 
 def _add_tiles(
@@ -244,15 +319,20 @@ def _add_edge_labels(
     for axis in range(min(2, len(names))):
         modes, tiers = range(axis, len(names), 2)[::-1], []
         for mode in modes:
-            middles, lengths = label_positions(corners, sizes, mode)
-            order = np.argsort(-lengths, kind="stable")
-            n_levels = len(levels[mode])
-            if mode > 1 and len(order) > _MAX_INNER_LABELS:
-                # The order is the same everywhere: spell it out where there is room.
-                widest = lengths.reshape(-1, n_levels).sum(axis=1).argmax()
-                order = order[order // n_levels == widest]
-            texts = list(map(short_text, levels[mode]))
-            tiers.append((middles[order], [texts[k % n_levels] for k in order]))
+            spans, n_levels = edge_spans(corners, sizes, mode), len(levels[mode])
+            lengths = np.ptp(spans, axis=1)
+            order, slots = np.argsort(-lengths, kind="stable"), None
+            if mode > 1:
+                if len(order) > _MAX_INNER_LABELS:
+                    # The order is the same everywhere: give it where there is room.
+                    widest = lengths.reshape(-1, n_levels).sum(axis=1).argmax()
+                    order = order[order // n_levels == widest]
+                slots = with_gaps(edge_spans(corners, sizes, axis))[order // n_levels]
+            texts = [short_text(levels[mode][k % n_levels]) for k in order]
+            brackets = spans if mode + 2 < len(names) else None
+            tiers.append(
+                (spans.mean(axis=1)[order], texts, slots, brackets, _MAX_SHIFT)
+            )
         title = " within ".join(str(names[mode]) for mode in modes)
         labels.update(zip(modes, label_edge(ax, axis, tiers, title), strict=True))
     return [labels[mode] for mode in range(len(names))]

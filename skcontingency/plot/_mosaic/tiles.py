@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..._typing import Floats
 
 # The gap between the levels of each mode, and the most that all its gaps may take.
 _GAPS = (0.024, 0.024, 0.007, 0.007)
-_MAX_GAPS = 0.13
+_MAX_GAPS, _READABLE = 0.13, 0.012
 
 
 def mosaic_tiles(counts: Floats) -> tuple[Floats, Floats]:
@@ -53,15 +54,34 @@ def _gaps_before(shape: tuple[int, ...], axis: int) -> Floats:
     return shifts
 
 
-def label_positions(corners: Floats, sizes: Floats, mode: int) -> tuple[Floats, Floats]:
-    """Return the middles and lengths of a mode's tiles along the edge that names them.
+def edge_spans(corners: Floats, sizes: Floats, mode: int) -> Floats:
+    """Return the start and end of a mode's tiles along the edge that names them.
 
-    That is the bottom edge for the modes that split the width, else the left one.
+    That is the bottom edge for the modes that split the width, else the left one. Rows
+    and columns too thin to read are passed over.
     """
-    axis, n_modes = mode % 2, corners.ndim - 1
-    edge = tuple(slice(None) if m % 2 == axis else axis - 1 for m in range(n_modes))
-    start = corners[..., axis][edge]
-    end = start + sizes[..., axis][edge]
-    if mode < 2 and start.ndim == 2:
-        start, end = start[:, 0], end[:, -1]
-    return ((start + end) / 2).ravel(), (end - start).ravel()
+    axis = mode % 2
+    for inner in range(corners.ndim - 1, 4):
+        corners, sizes = (np.expand_dims(x, inner) for x in (corners, sizes))
+    spans = np.stack([corners, corners + sizes], axis=-1)[..., axis, :]
+    if axis:
+        column = _first_readable(sizes[:, 0, :, 0, 0].sum(axis=-1))
+        parts = np.argmax(sizes[column, :, :, 0, 0] > 0, axis=-1)
+        spans = spans[column, np.arange(len(parts)), parts]
+    else:
+        rows = -1 - _first_readable(sizes[:, ::-1, 0, :, 1].sum(axis=-1))
+        spans = spans[np.arange(len(rows)), rows, :, 0]
+    if mode < 2:
+        return np.column_stack([spans[:, 0, 0], spans[:, -1, 1]])
+    return spans.reshape(-1, 2)
+
+
+def _first_readable(lengths: Floats) -> Any:
+    enough = np.minimum(lengths.max(axis=-1, keepdims=True), _READABLE)
+    return np.argmax(lengths >= enough, axis=-1)
+
+
+def with_gaps(spans: Floats) -> Floats:
+    """Widen spans a little, to a third of the way to their neighbours."""
+    gaps = (spans[1:, 0] - spans[:-1, 1]) / 3
+    return spans + np.column_stack([np.append(0, -gaps), np.append(gaps, 0)])

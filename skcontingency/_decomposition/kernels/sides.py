@@ -1,0 +1,29 @@
+"""Check a map against a two-way margin: do linked levels lie on the same side?
+
+With N records and masses r and c, a cell's adjusted residual (Haberman, 1973) is
+
+    z = (n - N r c) / sqrt(N r (1 - r) c (1 - c)).
+"""
+
+import numpy as np
+
+from ..._core.counts import Counts, reciprocal
+from ..._typing import Floats, Ints
+
+STRONG_RESIDUAL = 4
+# An empty cell is strong only if about 16 records are expected: between heavy levels.
+_HEAVIEST = 1000
+
+
+def strong_pairs(margin: Counts) -> tuple[Ints, Floats]:
+    """Return the codes and the residuals of the cells whose residual is strong."""
+    (codes, counts), (rows, columns) = margin.cells, margin.masses
+    heavy = [np.argsort(-mass, kind="stable")[:_HEAVIEST] for mass in (rows, columns)]
+    i, j = np.nonzero(margin.to_matrix()[heavy[0]][:, heavy[1]].toarray() == 0)
+    codes = np.hstack([codes, [heavy[0][i], heavy[1][j]]])
+    r, c = rows[codes[0]], columns[codes[1]]
+    expected = margin.total * r * c
+    scales = reciprocal(np.sqrt((expected * (1 - r) * (1 - c)).clip(min=0)))
+    residuals = (np.append(counts, np.zeros(len(i))) - expected) * scales
+    strong = abs(residuals) > STRONG_RESIDUAL
+    return codes[:, strong], residuals[strong]

@@ -1,0 +1,111 @@
+"""Choose between one overlay and a panel for each mode, and say why."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._decomposition.base import DecompositionEstimator
+from ..._decomposition.sides import Sides, check_sides
+from ..._typing import Floats
+from .._canvas import map_height
+from .._style import new_figure, short_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_WRONG = 0.03
+_PANEL_INCHES, _LANE_INCHES = 4.3, 0.6
+
+
+def choose_layout(
+    estimator: Any,
+    modes: Sequence[int],
+    components: tuple[int, int],
+    layout: str,
+    ax: Any,
+) -> tuple[str, str]:
+    """Return the layout to draw, and the note that goes with it."""
+    if layout == "auto" and ax is not None:
+        layout = "panels" if np.iterable(ax) else "overlay"
+    if layout == "panels":
+        return layout, ""
+    # The axes of a forecast's residual are shared, and say nothing of the margins.
+    if len(modes) < 2 or not isinstance(estimator, DecompositionEstimator):
+        return "overlay", ""
+    sides = check_sides(estimator, modes, components)
+    if sides is None:
+        finding = "The fit holds no two-way margins to check an overlay against."
+    elif not sides.n_wrong:
+        return "overlay", ""
+    elif sides.n_wrong <= _MAX_WRONG * sides.n_strong:
+        return "overlay", f"This map puts {_describe(sides)}"
+    else:
+        finding = f"An overlay would put {_describe(sides)}"
+    if layout == "auto":
+        return "panels", f"Read each panel alone. {finding}"
+    if sides is not None:
+        finding = f"This overlay misleads: it puts {_describe(sides)}"
+    return "overlay", f"{finding} Compare the levels of one variable only."
+
+
+def _describe(sides: Sides) -> str:
+    first, second = (f"{short_text(m)} = {short_text(x)}" for m, x in sides.worst)
+    place = "apart" if sides.residual > 0 else "together"
+    return (
+        f"{sides.n_wrong:,} of {sides.n_strong:,} strongly linked pairs of levels on "
+        f"the wrong side, such as {first} and {second}: {place}, with an adjusted "
+        f"residual of {sides.residual:+.0f}."
+    )
+
+
+def panel_axes(ax: Any, panels: Sequence[Sequence[Floats]]) -> list[Axes]:
+    """Return axes for each panel, given its groups of points.
+
+    `ax` is None, the axes themselves, or one Axes whose room they take. Panels with two
+    axes come first, and those with one are strips below them.
+    """
+    if np.iterable(ax):
+        axes = list(np.ravel(np.array(ax, dtype=object)))
+        if len(axes) != len(panels):
+            raise ValueError(
+                f"ax must be one Axes, or one for each of the {len(panels)} panels; "
+                f"got {len(axes)}."
+            )
+        return axes
+    points = [np.vstack(groups) for groups in panels]
+    maps = [k for k, xy in enumerate(points) if xy[:, 1].any()]
+    strips = [k for k, xy in enumerate(points) if not xy[:, 1].any()]
+    n_columns = max(math.ceil(len(maps) ** 0.5), math.ceil((len(strips) / 3) ** 0.5))
+    n_columns = max(n_columns, 3 * (len(maps) == 3))
+    width = _PANEL_INCHES if n_columns > 1 else 6.0
+    heights = {k: map_height(points[k], width) - 0.55 for k in maps}
+    heights |= {k: _LANE_INCHES * len(panels[k]) for k in strips}
+    rows = [
+        kind[start : start + n_columns]
+        for kind in (maps, strips)
+        for start in range(0, len(kind), n_columns)
+    ]
+    ratios = [max(heights[k] for k in row) for row in rows]
+    shape: Any = {"nrows": len(rows), "ncols": n_columns, "height_ratios": ratios}
+    if ax is None:
+        figure: Any = new_figure((width * n_columns, sum(ratios) + 0.85 * len(rows)))
+        grid = figure.add_gridspec(**shape)
+    elif ax.get_subplotspec() is None:
+        raise ValueError(
+            "Only a subplot can be split. Give ax one Axes for each panel."
+        )
+    else:
+        figure, grid = ax.figure, ax.get_subplotspec().subgridspec(**shape)
+        ax.set_axis_off()
+    places = {k: grid[i, j] for i, row in enumerate(rows) for j, k in enumerate(row)}
+    axes = [figure.add_subplot(places[k]) for k in range(len(panels))]
+    if ax is None:
+        # A map widens its view to the shape of its axes, which must be known by then.
+        for one in axes:
+            one.set(title=" ", xlabel=" ", ylabel=" ")
+        figure.get_layout_engine().execute(figure)
+    return axes

@@ -1,0 +1,193 @@
+"""Draw groups of points on one Axes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.stats import chi2
+
+from ..._typing import Floats
+from .._canvas import Canvas, axis_title, choose_labelled
+from .._style import (
+    LITERAL,
+    distinct_texts,
+    ink,
+    marker,
+    percent,
+    series_style,
+    short_text,
+    text_color,
+)
+from .groups import Group
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
+
+CONFIDENCE = 0.95
+# How each style shows in the legend.
+STYLES: dict[str, dict[str, Any]] = {
+    "point": {},
+    "hollow": {"markerfacecolor": "none"},
+    "arrow": {"linestyle": "-", "marker": "none"},
+}
+# Marker areas that look alike, since a square fills more of its box than a triangle.
+_AREAS = {"o": 44, "s": 38, "^": 54, "D": 32, "v": 54}
+
+
+class Panel:
+    """One map. Its groups, and the artists that it keeps, go by the groups' numbers.
+
+    If all the points lie on the horizontal axis, each group has a lane.
+    """
+
+    def __init__(
+        self, ax: Axes | None, groups: Mapping[int, Group], max_labels: int | None
+    ) -> None:
+        self._groups, numbers = groups, list(groups)
+        chosen, marks = choose_labelled(
+            [g.importance for g in groups.values()], max_labels
+        )
+        self._chosen = [(numbers[position], level) for position, level in chosen]
+        # If some levels have labels, those without are small and faint.
+        self._strong = {
+            k: mask | (not chosen and groups[k].style != "arrow")
+            for k, mask in zip(numbers, marks, strict=True)
+        }
+        self._is_flat = not any(g.coordinates[:, 1].any() for g in groups.values())
+        self._places = {
+            k: groups[k].coordinates + np.array([0, lane * self._is_flat])
+            for lane, k in enumerate(numbers)
+        }
+        outlines = {
+            k: _outlines(self._places[k][mask], spread[mask])
+            for k, mask in self._strong.items()
+            if (spread := groups[k].covariances) is not None
+        }
+        extent = [
+            *self._places.values(),
+            *(x.reshape(-1, 2) for x in outlines.values()),
+        ]
+        self.canvas = Canvas(ax, np.vstack(extent), len(groups) * self._is_flat, 0.7)
+        self.regions = {k: self.canvas.add_regions(k, x) for k, x in outlines.items()}
+        self.points = {k: self._add_points(k) for k in groups}
+        ends = [self._places[k][level] for k, level in self._chosen]
+        self.arrows = [
+            self.canvas.add_arrow(k, end * [0, self._is_flat], end)
+            for (k, _), end in zip(self._chosen, ends, strict=True)
+            if groups[k].style == "arrow"
+        ]
+
+    def _add_points(self, k: int) -> Any:
+        style, strong = self._groups[k].style, self._strong[k]
+        area = 0 if style == "arrow" else _AREAS.get(series_style(k)["marker"], 50)
+        areas = np.where(strong, area, 11)
+        return self.canvas.add_points(
+            k, self._places[k], areas, strong, style == "hollow"
+        )
+
+    def add_line(self, k: int) -> Any:
+        return self.canvas.add_line(k, self._places[k])
+
+    def add_labels(self) -> list[tuple[float, Any]]:
+        """Return each label after its importance. Add any lines first."""
+        groups, size = self._groups, "medium" if len(self._chosen) <= 16 else "small"
+        shown = {k: [i for m, i in self._chosen if m == k] for k in groups}
+        names, levels = (
+            [g.name for g in groups.values()],
+            [g.levels for g in groups.values()],
+        )
+        texts = dict(zip(groups, distinct_texts(names, levels), strict=True))
+        labels = []
+        for k, level in self._chosen:
+            text = (
+                short_text(groups[k].levels[level])
+                if self._is_flat
+                else texts[k][level]
+            )
+            slant = "italic" if groups[k].style == "hollow" else "normal"
+            at = self._places[k][level]
+            labels.append(
+                self.canvas.add_label(k, text, at, style=slant, fontsize=size)
+            )
+        faint = [np.delete(self._places[k], shown[k], axis=0) for k in groups]
+        self.canvas.place_labels(labels, np.vstack(faint))
+        sizes = [groups[k].importance[level] for k, level in self._chosen]
+        return list(zip(sizes, labels, strict=True))
+
+    def add_titles(
+        self, components: tuple[int, ...], of: str, *, is_alone: bool
+    ) -> Legend | None:
+        """Name the axes and the groups, and give each share where it is true."""
+        ax, groups = self.canvas.ax, self._groups
+        components = components[: 1 if self._is_flat else 2]
+        shares = np.array([g.shares for g in groups.values() if _has_shares(g)])
+        agree = all(len(set(map(percent, column))) == 1 for column in shares.T)
+        common = shares[0] if agree and len(shares) else [np.nan, np.nan]
+        for axis, k, share in zip(
+            (ax.xaxis, ax.yaxis), components, common, strict=False
+        ):
+            axis.set_label_text(axis_title(k, share, of))
+            if not is_alone:
+                axis.label.set_fontsize("small")
+        texts = [
+            _entry(group, () if agree else components) for group in groups.values()
+        ]
+        if not is_alone:
+            heading = {"color": text_color(next(iter(groups))), "fontweight": "bold"}
+            ax.set_title(texts[0], fontsize="medium", **heading, **LITERAL)
+        is_named = not is_alone and len(groups) == 1
+        if self._is_flat:
+            self._add_lanes([] if is_named else texts)
+            if not agree:
+                ax.set_xlabel(f"{ax.get_xlabel()} (at left, share of {of})")
+        if self._is_flat or is_named:
+            return None
+        title = f"Share of {of}\non axes {components[0] + 1} and {components[1] + 1}"
+        handles = [
+            marker(**series_style(k) | STYLES[g.style]) for k, g in groups.items()
+        ]
+        return self.canvas.add_legend(
+            handles, texts, title=None if agree else title, ncols=1 + len(texts) // 26
+        )
+
+    def _add_lanes(self, texts: list[str]) -> None:
+        from .._artists import label_edge
+
+        ax, lanes = self.canvas.ax, np.arange(len(self._groups))
+        if texts:
+            label_edge(ax, 1, [(lanes, texts)])
+        ax.hlines(lanes, *ax.get_xlim(), color=ink(0.1), lw=0.7, zorder=0)
+
+
+def _outlines(points: Floats, covariances: Floats) -> Floats:
+    """Return the ellipses x' C^-1 x = q, for the levels whose covariance is known.
+
+    q is the quantile of chi-square on the rank of C, so a segment is an interval.
+    """
+    known = np.isfinite(covariances).all(axis=(1, 2))
+    variances, directions = np.linalg.eigh(covariances[known])
+    ranks = 1 + (variances[:, :1] > 1e-10 * variances[:, 1:])
+    radii = np.sqrt(variances.clip(min=0) * chi2.ppf(CONFIDENCE, ranks))
+    angles = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    return points[known, None] + (circle * radii[:, None]) @ directions.swapaxes(1, 2)
+
+
+def _has_shares(group: Group) -> bool:
+    return not np.isnan(group.shares).all()
+
+
+def _entry(group: Group, components: tuple[int, ...]) -> str:
+    """Return a group's name, with the shares of the given axes."""
+    if not len(group.levels):
+        return f"{short_text(group.name)} (not on these axes)"
+    if not components or not _has_shares(group):
+        return short_text(group.name)
+    shares = (
+        f"no axis {axis + 1}" if np.isnan(share) else percent(share)
+        for axis, share in zip(components, group.shares, strict=False)
+    )
+    return f"{short_text(group.name)} ({', '.join(shares)})"

@@ -1,0 +1,200 @@
+"""Marginal means with their intervals, and interaction plots."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._anova.wilkinson import WilkinsonANOVA
+from .._typing import Floats
+from ._input import check_estimator_type, check_length
+from ._series import add_curve, dodged, frame_items
+from ._style import add_legend, add_note, get_axes, grow_for_labels, short_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_SERIES, _MAX_TICKS = 24, 60
+
+
+class MeansDisplay:
+    """The means of one factor with their intervals, or of two as an interaction plot.
+
+    Parallel lines mean no interaction. A mean that cannot be estimated leaves a gap.
+    Build it with :meth:`from_estimator`.
+
+    Parameters
+    ----------
+    means, low, high : array-like of shape (n_levels,) or (n_levels, n_series)
+        The means, and the ends of their intervals. With two dimensions, the means of
+        each series are joined.
+    levels : sequence of shape (n_levels,)
+        The labels along the horizontal axis.
+    series : sequence of shape (n_series,), default=None
+        The labels of the lines, for the legend.
+    item_name, series_name, value_name : str, default=""
+        The titles of the horizontal axis, the legend and the vertical axis.
+    note : str, default=""
+        Written under the picture.
+
+    Attributes
+    ----------
+    series_ : list of matplotlib ErrorbarContainer
+        One for each series.
+    labels_ : list of matplotlib Annotation
+        Those of the levels. Of more than 60, an even choice.
+    legend_ : matplotlib Legend or None
+    note_ : matplotlib Text or None
+    ax_ : matplotlib Axes
+    figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> from skcontingency import WilkinsonANOVA
+    >>> from skcontingency.datasets import load_npk
+    >>> from skcontingency.plot import MeansDisplay
+    >>> model = WilkinsonANOVA("block + N*K").fit(*load_npk())
+    >>> MeansDisplay.from_estimator(model, "N").means.round(2)
+    array([52.07, 57.68])
+    """
+
+    def __init__(
+        self,
+        means: Any,
+        low: Any,
+        high: Any,
+        levels: Sequence[Any],
+        *,
+        series: Sequence[Any] | None = None,
+        item_name: str = "",
+        series_name: str = "",
+        value_name: str = "",
+        note: str = "",
+    ) -> None:
+        self.means = means
+        self.low = low
+        self.high = high
+        self.levels = levels
+        self.series = series
+        self.item_name = item_name
+        self.series_name = series_name
+        self.value_name = value_name
+        self.note = note
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: WilkinsonANOVA,
+        term: Any,
+        *,
+        confidence_level: float = 0.95,
+        ax: Axes | None = None,
+    ) -> MeansDisplay:
+        """Draw the estimator's ``means(term)``.
+
+        Parameters
+        ----------
+        estimator : fitted WilkinsonANOVA
+        term : str, int or sequence of them
+            One factor, or two, as in ``"N:V"``. The first runs along the horizontal
+            axis, and each level of the second has a line.
+        confidence_level : float, default=0.95
+            Of each mean's interval.
+        ax : matplotlib Axes, default=None
+            By default, those of a new figure.
+
+        Returns
+        -------
+        display : MeansDisplay
+        """
+        check_estimator_type(estimator, cls.__name__, WilkinsonANOVA)
+        result = estimator.means(term)
+        names, shape = result.names, list(map(len, result.factor_levels))
+        if len(names) > 2:
+            raise ValueError(
+                f"MeansDisplay draws one factor or two, got {len(names)}. Print "
+                "estimator.means(term) for more."
+            )
+        if len(names) == 2 and shape[1] > _MAX_SERIES:
+            raise ValueError(
+                f"{names[1]!r} has {shape[1]:,} levels, and more than {_MAX_SERIES} "
+                "lines cannot be told apart. Name the factor with more levels first."
+            )
+        if np.isnan(result.means).all():
+            raise ValueError(f"There is no mean to draw. {' '.join(result.notes)}")
+        low, high = result.confidence_interval(confidence_level)
+        meaning = (
+            f"{100 * confidence_level:g}% intervals of the means; for their "
+            "differences, see pairwise()."
+        )
+        if np.isnan(low).all():
+            meaning = (
+                "There are no intervals: no degrees of freedom are left for error."
+            )
+        return cls(
+            result.means.reshape(shape),
+            low.reshape(shape),
+            high.reshape(shape),
+            list(result.factor_levels[0]),
+            series=list(result.factor_levels[1]) if len(names) == 2 else None,
+            item_name=names[0],
+            series_name="".join(names[1:]),
+            value_name=f"Marginal mean of {result.response}",
+            note="\n".join([meaning, *result.notes]),
+        ).plot(ax)
+
+    def plot(self, ax: Axes | None = None) -> MeansDisplay:
+        """Draw the means.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            By default, those of a new figure.
+
+        Returns
+        -------
+        self : MeansDisplay
+        """
+        means, low, high = self._read()
+        n_series, n_levels = means.shape
+        owns_figure, positions = ax is None, np.arange(n_levels, dtype=float)
+        width = np.clip(2 + 0.16 * n_levels, 5.5, 11) + (self.series is not None)
+        ax = get_axes(ax, (width, max(3.8, 0.8 + 0.19 * n_series)))
+        self.ax_, self.figure_, self.legend_ = ax, ax.figure, None
+        errors = np.stack([means - low, high - means], axis=1)
+        line = "-" if np.ndim(self.means) == 2 else "none"
+        self.series_ = [
+            add_curve(ax, k, x, means[k], errors[k], linestyle=line)
+            for k, x in enumerate(dodged(positions, n_series, share=0.025))
+        ]
+        ax.set_xlim(-0.5, n_levels - 0.5)
+        if self.series is not None:
+            texts, title = list(map(short_text, self.series)), self.series_name
+            beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+            self.legend_ = add_legend(ax, self.series_, texts, title=title, **beside)
+        tiers = [(positions, list(map(short_text, self.levels)))]
+        titles = self.item_name, self.value_name
+        (self.labels_,) = frame_items(ax, 0, tiers, *titles, _MAX_TICKS)
+        if owns_figure:
+            grow_for_labels(ax)
+        self.note_ = add_note(ax, self.note, owns_figure=owns_figure)
+        return self
+
+    def _read(self) -> Floats:
+        """Return the means and the two ends, each with a row per series."""
+        shapes = [np.shape(x) for x in (self.means, self.low, self.high)]
+        if len(set(shapes)) > 1 or len(shapes[0]) not in (1, 2) or 0 in shapes[0]:
+            raise ValueError(
+                "means, low and high must have one shape, (n_levels,) or (n_levels, "
+                f"n_series); got {shapes}."
+            )
+        values = np.array([self.means, self.low, self.high], dtype=float)
+        values = np.atleast_3d(values).transpose(0, 2, 1)
+        if np.any((values[1] > values[0]) | (values[2] < values[0])):
+            raise ValueError("Each mean must lie between its low and its high.")
+        check_length(self.levels, values.shape[2], "levels", "row of means")
+        if self.series is not None:
+            check_length(self.series, values.shape[1], "series", "column of means")
+        return values

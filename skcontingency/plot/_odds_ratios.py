@@ -1,0 +1,315 @@
+"""Odds ratios by stratum, with their intervals: a forest plot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import groupby, islice, pairwise, product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._loglinear.odds_ratios import OddsRatioResult
+from .._typing import Bools, Floats
+from ._input import check_length, check_limit
+from ._series import frame_items
+from ._style import (
+    LABEL_STYLE,
+    add_note,
+    describe_test,
+    get_axes,
+    grow_for_labels,
+    ink,
+    part_of,
+    series_color,
+    short_text,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.text import Annotation
+
+_MIN_STRATA, _MAX_LOG = 5, 300.0
+# The ticks within a decade, for views of at most so many decades.
+_TICKS = [
+    (0.6, (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9)),
+    (1.3, (1, 1.5, 2, 3, 5, 7)),
+    (3.2, (1, 2, 5)),
+    (np.inf, (1,)),
+]
+
+
+class OddsRatioDisplay:
+    """Odds ratios and their intervals, one to a row, on a logarithmic scale.
+
+    A diamond is a ratio that the strata share. An arrowhead at the edge stands for 0 or
+    infinity, and a row with no ratio says so. Build it with :meth:`from_result`.
+
+    Parameters
+    ----------
+    log_odds, low, high : array-like of shape (n_rows,)
+        The logarithms of the ratios and of the ends of their intervals.
+    labels : sequence of shape (n_rows,)
+        The strata.
+    is_common : array-like of bool, of shape (n_rows,), default=None
+        Which rows are common ratios. By default, none.
+    groups : sequence of shape (n_rows,), default=None
+        A heading for each run of rows, such as the levels of a local ratio.
+    item_name, value_name : str, default="", "Odds ratio"
+        The titles of the two axes.
+    note : str, default=""
+        Written under the picture.
+
+    Attributes
+    ----------
+    points_, common_points_ : matplotlib PathCollection
+        The finite ratios of the strata, and the common ones.
+    intervals_ : matplotlib LineCollection
+        One for each row that has one, cut at the edge if it has no end.
+    labels_, group_labels_ : list of matplotlib Annotation
+    note_ : matplotlib Text or None
+    ax_ : matplotlib Axes
+    figure_ : matplotlib Figure
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_ucb_admissions
+    >>> from skcontingency.plot import OddsRatioDisplay
+    >>> from skcontingency.stats import odds_ratios
+    >>> result = odds_ratios(load_ucb_admissions(), "admit", "gender", given="dept")
+    >>> OddsRatioDisplay.from_result(result).labels
+    ['A', 'B', 'C', 'D', 'E', 'F', 'common']
+    """
+
+    def __init__(
+        self,
+        log_odds: Any,
+        low: Any,
+        high: Any,
+        labels: Sequence[Any],
+        *,
+        is_common: Any = None,
+        groups: Sequence[Any] | None = None,
+        item_name: str = "",
+        value_name: str = "Odds ratio",
+        note: str = "",
+    ) -> None:
+        self.log_odds = log_odds
+        self.low = low
+        self.high = high
+        self.labels = labels
+        self.is_common = is_common
+        self.groups = groups
+        self.item_name = item_name
+        self.value_name = value_name
+        self.note = note
+
+    @classmethod
+    def from_result(
+        cls,
+        result: OddsRatioResult,
+        *,
+        confidence_level: float = 0.95,
+        max_rows: int | None = 60,
+        ax: Axes | None = None,
+    ) -> OddsRatioDisplay:
+        """Draw each stratum's odds ratio, then Mantel and Haenszel's common one.
+
+        Parameters
+        ----------
+        result : result of ``stats.odds_ratios``
+            Beyond 2 x 2, each local ratio has a group of rows.
+        confidence_level : float, default=0.95
+            Of the intervals.
+        max_rows : int or None, default=60
+            Of more, show the strata with the smallest standard errors and, if need be,
+            the first local ratios, and say so. The common ratio is still of all strata.
+        ax : matplotlib Axes, default=None
+            By default, those of a new figure.
+
+        Returns
+        -------
+        display : OddsRatioDisplay
+        """
+        if not isinstance(result, OddsRatioResult):
+            raise TypeError(
+                "from_result draws the result of odds_ratios(table, a, b, given), got "
+                f"{type(result).__name__}."
+            )
+        check_limit(max_rows, "max_rows", lowest=2)
+        if not result.log_odds.size:
+            raise ValueError(f"There is nothing to draw. {result.notes[0]}")
+        n_strata, has_common = len(result.strata), len(result.strata) > 1
+        logs = np.array(
+            [result.log_odds, *result.confidence_interval(confidence_level)]
+        )
+        logs = logs.reshape(3, n_strata, -1)
+        strata, n_shown = _choose_rows(result, logs.shape[2], max_rows)
+        labels = [result.strata[k] if result.given else "all" for k in strata]
+        values = logs[:, strata]
+        if has_common:
+            with np.errstate(divide="ignore"):
+                common = np.log(
+                    [result.common, *result.common_interval(confidence_level)]
+                )
+            values = np.append(values, common.reshape(3, 1, -1), axis=1)
+            labels.append("common")
+        a, b = map(short_text, result.names)
+        steps = map(_steps, (a, b), result.levels)
+        groups = [f"{x}\n{y}" for x, y in islice(product(*steps), n_shown)]
+        title = f"Odds ratio of {a} and {b}"
+        if is_local := logs.shape[2] > 1:
+            title = part_of(f"Local odds ratios of {a} and {b}", n_shown, logs.shape[2])
+        log_odds, low, high = values[..., :n_shown].transpose(0, 2, 1).reshape(3, -1)
+        return cls(
+            log_odds,
+            low,
+            high,
+            labels * n_shown,
+            is_common=np.tile(np.arange(len(labels)) == len(strata), n_shown),
+            groups=[group for group in groups for _ in labels] if is_local else None,
+            item_name=part_of(
+                ":".join(result.given), len(strata), n_strata, " most precise"
+            ),
+            value_name=title,
+            note=_describe(result, confidence_level, bool(np.isinf(values).any())),
+        ).plot(ax)
+
+    def plot(self, ax: Axes | None = None) -> OddsRatioDisplay:
+        """Draw the ratios.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            By default, those of a new figure.
+
+        Returns
+        -------
+        self : OddsRatioDisplay
+        """
+        logs, is_common, groups = self._read()
+        runs = [len(list(run)) for _, run in groupby(groups)]
+        rows = np.arange(len(groups)) + 0.7 * np.repeat(np.arange(len(runs)), runs)
+        owns_figure = ax is None
+        ax = get_axes(ax, (6.0, min(1.0 + 0.22 * (rows[-1] + 1), 20)))
+        self.ax_, self.figure_ = ax, ax.figure
+        edges = _add_scale(ax, logs)
+        ax.set_ylim(rows[-1] + 0.7, -0.7)
+        ratios, low, high = np.exp(logs.clip(*edges))
+        known, colors = ~np.isnan(low + high), [series_color(0), series_color(1)]
+        shades = [colors[k] for k in is_common[known].astype(int)]
+        self.intervals_ = ax.hlines(
+            rows[known], low[known], high[known], shades, lw=1.2
+        )
+        finite = np.isfinite(logs[0])
+        self.points_, self.common_points_ = (
+            ax.scatter(
+                ratios[own], rows[own], area, color=color, marker=shape, zorder=3
+            )
+            for own, area, color, shape in [
+                (finite & ~is_common, 22, colors[0], "s"),
+                (finite & is_common, 40, colors[1], "D"),
+            ]
+        )
+        _mark_unbounded(
+            ax, logs, rows, np.exp(edges), [colors[k] for k in is_common.astype(int)]
+        )
+        self.labels_, self.group_labels_ = self._add_labels(rows, runs, groups)
+        if owns_figure:
+            grow_for_labels(ax)
+        self.note_ = add_note(ax, self.note, owns_figure=owns_figure)
+        return self
+
+    def _add_labels(
+        self, rows: Floats, runs: list[int], groups: list[str]
+    ) -> list[list[Annotation]]:
+        starts = np.cumsum(runs) - runs
+        tiers = [(rows, list(map(short_text, self.labels)))]
+        if self.groups is not None:
+            middles = rows[starts] + (np.array(runs) - 1) / 2
+            tiers.append((middles, [groups[k] for k in starts]))
+        labels = frame_items(self.ax_, 1, tiers, self.item_name, self.value_name)
+        return [*labels, []][:2]
+
+    def _read(self) -> tuple[Floats, Bools, list[str]]:
+        n_rows = len(self.log_odds)
+        if not n_rows:
+            raise ValueError("There is no ratio to draw. Give at least one.")
+        for name in ("low", "high", "labels", "is_common", "groups"):
+            if getattr(self, name) is not None:
+                check_length(getattr(self, name), n_rows, name, "ratio")
+        is_common = np.zeros(n_rows) if self.is_common is None else self.is_common
+        groups = [""] * n_rows if self.groups is None else list(map(str, self.groups))
+        logs = np.array([self.log_odds, self.low, self.high], dtype=float)
+        return logs, np.asarray(is_common, dtype=bool), groups
+
+
+def _choose_rows(
+    result: OddsRatioResult, n_local: int, max_rows: int | None
+) -> tuple[list[int], int]:
+    """Return the strata to show, and how many of the local ratios."""
+    n_strata, n_common = len(result.strata), int(len(result.strata) > 1)
+    if max_rows is None:
+        return list(range(n_strata)), n_local
+    room = max(max_rows // n_local - n_common, min(_MIN_STRATA, max_rows - n_common))
+    errors = result.standard_errors.reshape(n_strata, -1)
+    precision = np.nansum(errors**-2.0, axis=1)
+    strata = np.sort(np.argsort(-precision, kind="stable")[:room]).tolist()
+    return strata, min(n_local, max_rows // (len(strata) + n_common))
+
+
+def _steps(name: str, levels: Sequence[Any]) -> list[str]:
+    texts = [short_text(level, 24) for level in levels]
+    return [f"{name}: {first} / {second}" for first, second in pairwise(texts)]
+
+
+def _describe(result: OddsRatioResult, level: float, is_unbounded: bool) -> str:
+    a, b = (
+        f"{n} = {short_text(x[0])}"
+        for n, x in zip(result.names, result.levels, strict=True)
+    )
+    together = f"{a} goes with {b}"
+    if max(map(len, result.levels)) > 2:
+        together = "the first levels of the two pairs go together"
+    lines = [f"{100 * level:g}% intervals. Above 1, {together}."]
+    if len(result.strata) > 1:
+        lines.append("The common ratio is Mantel and Haenszel's.")
+        if (test := result.homogeneity).dof:
+            lines.append(
+                describe_test("Same ratios in every stratum: chi-square", test)
+            )
+    if is_unbounded:
+        lines.append(
+            "An arrow runs to 0 or infinity: nothing is added to an empty cell."
+        )
+    return "\n".join(lines)
+
+
+def _add_scale(ax: Axes, logs: Floats) -> Floats:
+    """Show 1 and every finite value, and return the logarithms of the two edges."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    finite = logs[np.isfinite(logs)].clip(-_MAX_LOG, _MAX_LOG)
+    low, high = finite.min(initial=-0.1), finite.max(initial=0.1)
+    room = np.array([-1.0, 1.0]) * np.where(
+        [np.isneginf(logs).any(), np.isposinf(logs).any()], 0.15, 0.05
+    )
+    edges = [low, high] + room * (high - low)
+    ax.set(xscale="log", xlim=np.exp(edges))
+    decades = np.ptp(edges) / np.log(10)
+    steps = next(steps for most, steps in _TICKS if decades <= most)
+    ax.xaxis.set_major_locator(LogLocator(subs=steps, numticks=8))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.tick_params(which="minor", length=0)
+    ax.axvline(1, color=ink(0.55), linewidth=0.9, zorder=1)
+    return edges
+
+
+def _mark_unbounded(
+    ax: Axes, logs: Floats, rows: Floats, edges: Floats, colors: list[Any]
+) -> None:
+    for end, edge, shape in zip(logs[1:], edges, "<>", strict=True):
+        for k in np.flatnonzero(np.isinf(end)):
+            ax.plot(edge, rows[k], shape, color=colors[k], markersize=5, clip_on=False)
+    for row in rows[np.isnan(logs[0])]:
+        ax.text(1, row, " undetermined", va="center", color=ink(0.55), **LABEL_STYLE)
