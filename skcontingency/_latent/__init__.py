@@ -1,0 +1,1 @@
+"""Latent classes: non-negative CP, fitted by likelihood."""

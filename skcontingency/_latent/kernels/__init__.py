@@ -1,0 +1,1 @@
+"""The mathematics of latent classes, on codes and counts."""

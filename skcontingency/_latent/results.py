@@ -1,0 +1,54 @@
+"""Show the classes of a fitted `LatentClassCP`, as a frame and as a summary."""
+
+from itertools import chain
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy.special import rel_entr
+from sklearn.utils import check_scalar
+
+from .._core.counts import reciprocal
+from .._core.frames import Coded, make_frame
+from .._core.report import Grid, Report
+from .._core.text import label_text
+
+
+def classes_frame(model: Any, backend: str | None) -> Any:
+    factors, rank = np.vstack(model.factors_), len(model.weights_)
+    joint = factors * model.weights_
+    modes = np.repeat(np.arange(len(model.names_)), list(map(len, model.levels_)))
+    columns = {
+        "mode": Coded(model.names_, modes.repeat(rank)),
+        "level": Coded(
+            tuple(chain(*model.levels_)), np.arange(len(modes)).repeat(rank)
+        ),
+        "class": np.tile(np.arange(rank), len(factors)),
+        "weight": np.tile(model.weights_, len(factors)),
+        "probability": factors.ravel(),
+        "posterior": (joint * reciprocal(joint.sum(axis=1, keepdims=True))).ravel(),
+    }
+    return make_frame(columns, backend)
+
+
+def summarise_classes(model: Any, log_likelihood: float, max_levels: int) -> Report:
+    check_scalar(max_levels, "max_levels", Integral, min_val=1)
+    modes = list(zip(model.names_, model.levels_, model.factors_, strict=True))
+    shape = " x ".join(f"{name} ({len(levels)})" for name, levels, _ in modes)
+    state = "Converged" if model.converged_ else "Did not converge"
+    notes = [
+        f"Log-likelihood {log_likelihood:.2f}, AIC {model.aic():.2f}, BIC "
+        f"{model.bic():.2f}, with alpha {model.alpha_:.3g}. {state}."
+    ]
+    classes = list(model.get_feature_names_out())
+    title, shares = f"{type(model).__name__} of {shape}", [["share", *model.weights_]]
+    grids = [Grid(title, ["", *classes], shares, notes, decimals=3)]
+    for name, levels, factors in modes:
+        overall = factors @ model.weights_
+        information = rel_entr(factors, overall[:, None]) @ model.weights_
+        shown = np.sort(np.argsort(-information, kind="stable")[:max_levels])
+        rows = [[label_text(levels[i]), overall[i], *factors[i]] for i in shown]
+        hidden = len(levels) - len(shown)
+        notes = [f"... and {hidden:,} levels that tell less"] if hidden else []
+        grids.append(Grid(name, ["level", "all", *classes], rows, notes, decimals=3))
+    return Report.of(*grids)
