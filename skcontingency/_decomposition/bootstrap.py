@@ -1,0 +1,262 @@
+"""How far each level of a decomposition moves when the table is drawn again."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, combinations
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.estimator import RANDOM_STATE
+from .._core.counts import MAX_DENSE_CELLS, Counts, reciprocal
+from .._core.frames import Coded
+from .._core.grouping import blocks
+from .._core.limits import check_size
+from .._core.report import Grid, Tabular
+from .._core.seeding import make_generator
+from .._core.stored import Stored
+from .._core.text import label_text
+from .._sklearn import Interval, validate_params
+from .._typing import Bools, Floats, Ints, Labels, Mode, Seed
+from ..table._forms import is_stack, read_stack
+from ..table._labels import find_mode
+from ..table._table import ContingencyTable
+from .base import DecompositionEstimator
+from .kernels.deviations import Raw
+
+# A level of one record never moves, and one of a few moves too little.
+_MIN_RECORDS = 5
+_MAX_PRINTED = 60
+
+
+@dataclass(frozen=True, eq=False)
+class _ByMode(Stored, Sequence[Floats]):
+    """One array for each mode, by name or by position."""
+
+    names: tuple[str, ...]
+    arrays: list[Floats]
+
+    def __getitem__(self, mode: Mode | slice) -> Any:
+        return self.arrays[
+            mode if isinstance(mode, slice) else find_mode(mode, self.names)
+        ]
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter(self.arrays)
+
+    def __len__(self) -> int:
+        return len(self.arrays)
+
+    def __repr__(self) -> str:
+        return repr(dict(zip(self.names, self.arrays, strict=True)))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BootstrapAxesResult(Tabular):
+    """Each level's position on the fitted axes, and its sampling covariance.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The modes.
+    levels : tuple of tuple
+        The labels of each mode.
+    coordinates : sequence of ndarray of shape (n_levels, n_axes)
+        The fit's principal coordinates. Index it by a mode's name or position.
+    covariances : sequence of ndarray of shape (n_levels, n_axes, n_axes)
+        Indexed likewise. NaN for a level of fewer than five records, which are too few
+        to tell, and 0 for an empty one.
+    n_resamples : int
+        The tables drawn.
+
+    Examples
+    --------
+    >>> from skcontingency import TernaryCorrespondence, bootstrap_axes
+    >>> from skcontingency.datasets import load_hair_eye_color
+    >>> table = load_hair_eye_color()
+    >>> bootstrap_axes(TernaryCorrespondence().fit(table), table).covariances[0].shape
+    (4, 2, 2)
+    """
+
+    names: tuple[str, ...]
+    levels: tuple[Labels, ...]
+    coordinates: _ByMode
+    covariances: _ByMode
+    n_resamples: int
+
+    def _columns(self) -> dict[str, Any]:
+        modes = np.repeat(np.arange(len(self.names)), list(map(len, self.levels)))
+        rank = max(points.shape[1] for points in self.coordinates)
+        points = np.full((len(modes), rank), np.nan)
+        spreads = np.full((len(modes), rank, rank), np.nan)
+        for mode, own in enumerate(self.coordinates):
+            n_axes = own.shape[1]
+            points[modes == mode, :n_axes] = own
+            spreads[modes == mode, :n_axes, :n_axes] = self.covariances[mode]
+        columns: dict[str, Any] = {
+            "mode": Coded(self.names, modes),
+            "level": Coded(tuple(chain(*self.levels)), np.arange(len(modes))),
+        }
+        for axis in range(rank):
+            columns[f"coordinate_{axis + 1}"] = points[:, axis]
+            columns[f"standard_error_{axis + 1}"] = np.sqrt(spreads[:, axis, axis])
+        for a, b in combinations(range(rank), 2):
+            columns[f"covariance_{a + 1}_{b + 1}"] = spreads[:, a, b]
+        return columns
+
+    def _grid(self) -> Grid:
+        columns = {k: v for k, v in self._columns().items() if "covariance" not in k}
+        modes, levels, *numbers = columns.values()
+        labels = [self.names[m] for m in modes.codes], map(label_text, levels.levels)
+        rows = list(zip(*labels, *numbers, strict=True))
+        hidden = len(rows) - _MAX_PRINTED
+        notes = [f"... and {hidden:,} more levels, in to_frame()"] * (hidden > 0)
+        title = f"Positions on the axes, from {self.n_resamples:,} resamples"
+        return Grid(title, list(columns), rows[:_MAX_PRINTED], notes)
+
+
+@validate_params(
+    {
+        "n_resamples": [Interval(Integral, 2, None, closed="left")],
+        "random_state": RANDOM_STATE,
+    },
+    prefer_skip_nested_validation=True,
+)
+def bootstrap_axes(
+    estimator: DecompositionEstimator,
+    table: Any,
+    n_resamples: int = 200,
+    *,
+    sample_weight: Any = None,
+    random_state: Seed = 0,
+) -> BootstrapAxesResult:
+    """Estimate the sampling covariance of each level on the axes of a decomposition.
+
+    Tables are drawn from the multinomial distribution of the counts, and each level is
+    placed on the fitted axes as a supplementary one. The axes are held fixed, so the
+    result tells how well a level's profile is known, not whether an axis is real.
+
+    Parameters
+    ----------
+    estimator : fitted decomposition
+        `MultipleCorrespondence`, `TernaryCorrespondence`, `TuckerThreeMode` or
+        `CarrollChangCP`.
+    table : ContingencyTable, records or stack
+        The counts that it was fitted on. They must be frequencies.
+    n_resamples : int, default=200
+        The tables to draw.
+    sample_weight : array-like of shape (n_samples,) or str, default=None
+        The count of each record, or the column that holds it.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the draws.
+
+    Returns
+    -------
+    result : BootstrapAxesResult
+        ``FactorMapDisplay`` draws it, as ``regions=``.
+
+    Examples
+    --------
+    >>> from skcontingency import MultipleCorrespondence, bootstrap_axes
+    >>> from skcontingency.datasets import load_hair_eye_color
+    >>> table = load_hair_eye_color()
+    >>> regions = bootstrap_axes(MultipleCorrespondence().fit(table), table)
+    >>> (regions.covariances["hair"][:, 0, 0] ** 0.5).round(1)
+    array([0.1, 0.1, 0.2, 0.1])
+    """
+    if not isinstance(estimator, DecompositionEstimator):
+        raise TypeError(
+            "bootstrap_axes needs a fitted decomposition, such as "
+            f"MultipleCorrespondence, but got {type(estimator).__name__}."
+        )
+    check_is_fitted(estimator)
+    size = sum(points.size * points.shape[1] for points in estimator.coordinates_)
+    what, cure = "The covariances would have", "Lower n_components."
+    check_size(size, MAX_DENSE_CELLS, what, cure)
+    codes, counts = _read_cells(estimator, table, sample_weight)
+    n_records, rng = round(counts.sum()), make_generator(random_state)
+    check_size(n_records, 2**62, "A draw would have", "Give frequencies.", "records")
+    moments = [_Moments(points) for points in estimator.coordinates_]
+    n_levels, rank = np.max([points.shape for points in estimator.coordinates_], axis=0)
+    for batch in blocks(n_resamples, max(len(counts), n_levels) * max(1, rank)):
+        draws = rng.multinomial(
+            n_records, counts / counts.sum(), batch.stop - batch.start
+        )
+        for mode, summed in enumerate(moments):
+            summed.add(*_place(estimator, codes, draws, mode))
+    covariances = [summed.covariances() for summed in moments]
+    for column, spreads in zip(codes, covariances, strict=True):
+        sizes = np.bincount(column, counts, len(spreads) + 1)[:-1]
+        spreads[(sizes > 0) & (sizes < _MIN_RECORDS)] = np.nan
+    names, coordinates = estimator.names_, [x.copy() for x in estimator.coordinates_]
+    return BootstrapAxesResult(
+        names,
+        estimator._schema.levels,
+        _ByMode(names, coordinates),
+        _ByMode(names, covariances),
+        int(n_resamples),
+    )
+
+
+def _read_cells(estimator: Any, X: Any, sample_weight: Any) -> tuple[Ints, Floats]:
+    """Return the occupied cells, in the codes of the fit."""
+    if isinstance(estimator._fitted.data, Raw):
+        raise ValueError(
+            "A fit with decompose='raw' is of any real array, which has no records to "
+            "draw again. Choose another value of decompose."
+        )
+    schema = replace(estimator._schema, stacked=False)
+    if is_stack(X):
+        counts, sample_weight = read_stack(X, sample_weight)[0]._counts, None
+        if counts.shape != schema.shape:
+            raise ValueError(
+                f"The array has shape {counts.shape}, but the fit has {schema.shape}. "
+                "Give the counts that it was fitted on."
+            )
+        X = ContingencyTable._of(counts, schema.names, schema.levels)
+    records = schema.read_to_score(X, type(estimator).__name__, sample_weight)
+    if (total := records.row_weights.sum()) < _MIN_RECORDS:
+        raise ValueError(
+            f"The counts add up to {total:g}, too few records to draw again. Give "
+            "frequencies, not shares."
+        )
+    codes = schema.encode(records, estimator.handle_unknown)
+    shape = [length + 1 for length in schema.shape]
+    return Counts.from_records(codes, shape, records.weights).cells
+
+
+def _place(estimator: Any, codes: Ints, draws: Ints, mode: int) -> tuple[Floats, Bools]:
+    """Return each draw's coordinates, and the levels that it has.
+
+    The levels of all the draws are placed at once, as the levels of one longer mode.
+    """
+    width = len(estimator.levels_[mode]) + 1
+    draw, cell = np.nonzero(draws)
+    stacked = codes[:, cell]
+    stacked[mode] += width * draw
+    rows = estimator._count(stacked, draws[draw, cell], new=(mode, width * len(draws)))
+    sizes = rows.totals[mode]
+    points = estimator._principal(mode, estimator._fitted.place(rows, sizes, mode))
+    present = sizes.reshape(len(draws), width) > 0
+    return points.reshape(*present.shape, points.shape[1])[:, :-1], present[:, :-1]
+
+
+class _Moments:
+    """Running sums of each level's offsets from a point near their mean."""
+
+    def __init__(self, centres: Floats) -> None:
+        self._centres, self._n = centres, np.zeros((len(centres), 1, 1))
+        self._sums = np.zeros((*centres.shape, 1))
+        self._squares = np.zeros((*centres.shape, centres.shape[1]))
+
+    def add(self, points: Floats, present: Bools) -> None:
+        offsets = np.moveaxis((points - self._centres) * present[..., None], 0, -1)
+        self._n += present.sum(axis=0)[:, None, None]
+        self._sums += offsets.sum(axis=-1, keepdims=True)
+        self._squares += offsets @ offsets.mT
+
+    def covariances(self) -> Floats:
+        shift = self._sums @ self._sums.mT * reciprocal(self._n)
+        return (self._squares - shift) * reciprocal(self._n - 1)

@@ -1,0 +1,225 @@
+"""Multiple correspondence analysis."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.axes import ModeAxes
+from .._base.estimator import POSITIVE_INTEGER
+from .._core.counts import Counts, reciprocal
+from .._core.grouping import blocks
+from .._core.limits import check_output_size, check_size
+from .._sklearn import StrOptions
+from .._typing import Floats
+from .base import MAX_WORKING_CELLS, DecompositionEstimator
+from .fragile_axes import Spectra
+from .kernels.burt import Burt, SharedAxes, pair_entries
+from .kernels.deviations import Deviation
+
+
+class MultipleCorrespondence(DecompositionEstimator):
+    """All the modes on shared axes, from their two-way margins.
+
+    It is the correspondence analysis of the indicator matrix. Each axis scores the
+    levels of the Q modes so as to maximise the variance of a record's mean score::
+
+        maximise  var(sum_m factor_m(x_m) / Q)
+        where     sum_m sum_l w_l factor_m(l)^2 / Q = 1,  w_l = (n_l + shrinkage) / N
+
+    Levels of different modes can be read on one map. An interaction that no two-way
+    margin shows is not seen.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The most axes.
+    correction : {None, "benzecri", "greenacre"}, default=None
+        The indicator matrix's eigenvalues understate the share of the first axes. Both
+        corrections replace each by ``(Q / (Q - 1))**2 * (value - 1 / Q)**2``, or by 0
+        below 1 / Q. Benzécri takes their shares of their own sum, which needs them all,
+        and Greenacre of the mean inertia of the two-way margins.
+    shrinkage : float or "auto", default=0
+        A pseudo-count added to each level in the metric, so that a rare level moves
+        towards the centroid and cannot take an axis. Use ``"auto"`` on long tails.
+    max_cells : int, default=2**25
+        Refuse factors or two-way margins with more entries.
+    missing : {"level", "drop", "error"}, default="level"
+        Whether a missing value is a level, removes its record, or is refused.
+    handle_unknown : {"warn", "ignore", "error"}, default="warn"
+        What to do about a level that `fit` never saw. It sits at the centroid.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The axes: at most the number of levels less the number of modes.
+    eigenvalues_ : ndarray of shape (n_axes,)
+        Those of the indicator matrix, or the adjusted ones.
+    shrinkage_ : float
+        The pseudo-count that was used.
+    names_ : tuple of str
+        The modes.
+    levels_, masses_ : list of ndarray of shape (n_levels,)
+        Each mode's labels, and their shares of the total.
+    factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
+        Standard coordinates, and those times the roots of `eigenvalues_`.
+    contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
+        Each level's share of an axis, among the levels of all the modes, and each
+        axis's share of a level's inertia in the indicator matrix.
+    axis_inertia_, axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
+        `eigenvalues_` and their shares of `total_inertia_`, repeated for each mode.
+    total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
+        The inertia that `correction` refers to, the sum of `eigenvalues_`, and its
+        share. The `score` of the training data is the sum of the adjusted eigenvalues,
+        whatever `correction` is.
+    dropped_weight_ : float
+        The weight of the records that ``missing="drop"`` left out.
+
+    See Also
+    --------
+    TernaryCorrespondence : Axes for each mode, which also see the interactions.
+    bootstrap_axes : The uncertainty of each level's position.
+
+    References
+    ----------
+    M. Greenacre, *Correspondence Analysis in Practice*, 2nd ed., 2007, chapters 18
+    and 19.
+
+    Examples
+    --------
+    >>> from skcontingency import MultipleCorrespondence
+    >>> from skcontingency.datasets import load_hair_eye_color
+    >>> model = MultipleCorrespondence().fit(load_hair_eye_color())
+    >>> model.eigenvalues_.round(4)
+    array([0.4891, 0.3861])
+    >>> model.transform([["Blond", "Blue", "Female"]]).shape
+    (1, 2)
+    """
+
+    _fitted: Any
+
+    _parameter_constraints = {
+        **DecompositionEstimator._parameter_constraints,
+        "n_components": [POSITIVE_INTEGER],
+        "correction": [StrOptions({"benzecri", "greenacre"}), None],
+    }
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        correction: str | None = None,
+        shrinkage: float | str = 0,
+        max_cells: int = MAX_WORKING_CELLS,
+        missing: str = "level",
+        handle_unknown: str = "warn",
+    ) -> None:
+        self.n_components = n_components
+        self.correction = correction
+        self.shrinkage = shrinkage
+        self.max_cells = max_cells
+        self.missing = missing
+        self.handle_unknown = handle_unknown
+
+    def _keeps(self, counts: Counts) -> bool:
+        return False
+
+    def _decompose(self, data: Deviation) -> None:
+        n_levels, n_modes = sum(data.counts.shape), data.counts.ndim
+        rank = min(int(self.n_components), n_levels - n_modes)
+        self._check_sizes(data.counts, rank)
+        burt = Burt(data)
+        fitted = SharedAxes(burt, rank)
+        values, level_inertia = fitted.eigenvalues, burt.level_inertia()
+        self._fitted, self.n_components_ = fitted, rank
+        self.eigenvalues_ = fitted.associations**2 if self.correction else values.copy()
+        if self.correction == "benzecri":
+            every = SharedAxes(burt, n_levels - n_modes).associations
+            self.total_inertia_ = float(every @ every)
+        elif self.correction == "greenacre":
+            self.total_inertia_ = burt.pair_inertia()
+        else:
+            self.total_inertia_ = float(level_inertia.sum())
+        modes = []
+        for mode, inertia in enumerate(burt.split(level_inertia)):
+            factors, weights = fitted.factors[mode], data.weights[mode] / n_modes
+            squares = weights[:, None] * factors**2 * values
+            axes = (
+                self._schema.seen[mode],
+                data.masses[mode],
+                factors,
+                self.eigenvalues_,
+            )
+            modes.append(ModeAxes(*axes, inertia, fitted.means[mode], squares, weights))
+        self._publish_axes(modes)
+        shares = self.eigenvalues_ * reciprocal(self.total_inertia_)
+        self.axis_inertia_ratio_ = [shares.clip(max=1) for _ in modes]
+
+    def _check_sizes(self, counts: Counts, rank: int) -> None:
+        n_levels, limit = sum(counts.shape), self.max_cells
+        what = f"{rank:,} axes over {n_levels:,} levels need"
+        check_size(
+            n_levels * rank, limit, what, "Lower n_components or raise max_cells."
+        )
+        if self.correction == "benzecri":
+            what = (
+                f"Benzécri's total takes every axis of {n_levels:,} levels, and needs"
+            )
+            cure = "Use correction='greenacre', or raise max_cells."
+            check_size(n_levels**2, limit, what, cure)
+        what = f"The two-way margins of {counts.ndim} modes could occupy"
+        cure = "Use fewer columns, pool rare levels, or raise max_cells."
+        check_size(pair_entries(counts), limit, what, cure)
+
+    def _spectra(self) -> Spectra:
+        return {tuple(range(len(self.names_))): self.eigenvalues_}
+
+    def _explained_inertia(self) -> float:
+        return float(self.eigenvalues_.sum())
+
+    def transform(self, X: Any) -> Floats:
+        """Return one point for each sample, in principal coordinates.
+
+        Parameters
+        ----------
+        X : records, ContingencyTable or stack
+            A stack if the estimator was fitted on one, else records or a table.
+
+        Returns
+        -------
+        coordinates : ndarray of shape (n_samples, n_axes)
+            A record lies at the mean of its levels' centred `factors_`, rescaled by a
+            correction so that the variances are `eigenvalues_`. A slice is placed as a
+            level of the first mode.
+        """
+        check_is_fitted(self)
+        if self._schema.stacked:
+            return self._principal(0, self._fitted.place(*self._read_slices(X), 0))
+        codes, fitted = self._encode(X), self._fitted
+        check_output_size(codes.shape[1], self.n_components_, "transform")
+        scales = np.sqrt(self.eigenvalues_ * reciprocal(fitted.eigenvalues)) / len(
+            codes
+        )
+        points = np.zeros((codes.shape[1], self.n_components_))
+        for factors, mean, column in zip(
+            self.factors_, fitted.means, codes, strict=True
+        ):
+            scores = (np.vstack([factors, mean]) - mean) * scales
+            for part in blocks(len(column), 8 * self.n_components_):
+                points[part] += scores.take(column[part], axis=0)
+        return points
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the columns of `transform`: ``"axis1"``, and so on.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            Only checked against the names seen in `fit`.
+
+        Returns
+        -------
+        names : ndarray of str objects
+        """
+        self._input_names(input_features)
+        return np.array([f"axis{p + 1}" for p in range(self.n_components_)], object)

@@ -1,0 +1,114 @@
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import chi2
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+
+from skcontingency import (
+    CarrollChangCP,
+    ContingencyTable,
+    MultipleCorrespondence,
+    NoInteractionFit,
+    TernaryCorrespondence,
+    TuckerThreeMode,
+    bootstrap_axes,
+)
+from skcontingency.datasets import load_bird_strikes, load_hair_eye_color
+
+TABLE = load_hair_eye_color()
+COUNTS = TABLE.to_array()
+each_estimator = pytest.mark.parametrize(
+    "estimator",
+    [
+        MultipleCorrespondence(),
+        TernaryCorrespondence(),
+        TernaryCorrespondence(coding="juxtaposed", shrinkage=10),
+        TuckerThreeMode(n_init=1, tol=1e-6),
+        CarrollChangCP(alpha=0.05, n_init=1, tol=1e-6),
+    ],
+    ids=str,
+)
+
+
+@each_estimator
+def test_covariances_are_those_of_the_projected_resamples(estimator):
+    model, rng = clone(estimator).fit(COUNTS), np.random.default_rng(3)
+    draws = rng.multinomial(592, COUNTS.ravel() / 592, 20).reshape(20, 4, 4, 2)
+    result = bootstrap_axes(model, COUNTS, 20, random_state=3)
+    for mode, found in enumerate(result.covariances):
+        placed = np.stack([model.project(draw, mode) for draw in draws], axis=-1)
+        expected = [np.atleast_2d(np.cov(level)) for level in placed]
+        assert_allclose(found, expected, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::skcontingency.exceptions.DegeneracyWarning")
+@each_estimator
+def test_regions_cover_the_population_profile_on_the_samples_axes(estimator):
+    rng, inside = np.random.default_rng(0), []
+    for _ in range(60):
+        sample = rng.multinomial(2000, COUNTS.ravel() / 592).reshape(COUNTS.shape)
+        model = clone(estimator).fit(sample)
+        result = bootstrap_axes(model, sample, random_state=rng)
+        for mode in (0, 1):
+            gaps = model.project(COUNTS * 2000 / 592, mode) - result.coordinates[mode]
+            inverses = np.linalg.inv(result.covariances[mode])
+            inside.append(
+                np.einsum("ip,ipq,iq->i", gaps, inverses, gaps) < chi2.ppf(0.95, 2)
+            )
+    assert 0.91 < np.mean(inside) < 0.98
+
+
+def test_every_form_of_input_gives_the_same_result():
+    model = MultipleCorrespondence().fit(TABLE)
+    expected = pickle.loads(pickle.dumps(bootstrap_axes(model, TABLE)))
+    rows, counts = TABLE.to_records()
+    for X, weights in [
+        (rows.repeat(counts.astype(int), axis=0)[::-1], None),
+        (TABLE.to_frame("polars").lazy(), "count"),
+    ]:
+        found = bootstrap_axes(model, X, sample_weight=weights)
+        assert_array_equal(found.covariances["eye"], expected.covariances[1])
+    bare = bootstrap_axes(model, COUNTS)
+    assert_array_equal(bare.covariances["eye"], expected.covariances[1])
+
+
+def test_levels_of_too_few_records_get_no_region():
+    table = ContingencyTable.from_records(load_bird_strikes()[0][:3000])
+    table = table.margin("species", "state", "sky")
+    model = MultipleCorrespondence(shrinkage="auto").fit(table)
+    spreads = bootstrap_axes(model, table, 30).covariances["species"][:, 0, 0]
+    sizes = table.margin("species").to_array()
+    assert_array_equal(np.isnan(spreads), (sizes > 0) & (sizes < 5))
+    assert_array_equal(spreads > 0, sizes >= 5)
+
+
+def test_the_frame_has_a_row_for_each_level():
+    result = bootstrap_axes(TernaryCorrespondence().fit(TABLE), TABLE)
+    frame = result.to_frame("pandas").set_index("mode")
+    assert frame.loc["sex", "level"].tolist() == ["Male", "Female"]
+    assert frame.loc["sex", "coordinate_2"].isna().all()
+    assert_allclose(
+        frame.loc["eye", "standard_error_2"] ** 2, result.covariances[1][:, 1, 1]
+    )
+    assert_allclose(frame.loc["eye", "covariance_1_2"], result.covariances[1][:, 0, 1])
+    assert "Blond" in repr(result)
+
+
+def test_what_cannot_be_resampled_is_refused():
+    with pytest.raises(TypeError, match="needs a fitted decomposition"):
+        bootstrap_axes(NoInteractionFit().fit(TABLE), TABLE)
+    with pytest.raises(NotFittedError):
+        bootstrap_axes(MultipleCorrespondence(), TABLE)
+    with pytest.raises(ValueError, match="decompose='raw'"):
+        bootstrap_axes(TuckerThreeMode(decompose="raw").fit(TABLE), TABLE)
+    model = MultipleCorrespondence().fit(TABLE)
+    with pytest.raises(ValueError, match="frequencies, not shares"):
+        bootstrap_axes(model, TABLE, sample_weight=1 / 592)
+    with pytest.raises(ValueError, match="now missing"):
+        bootstrap_axes(model, TABLE.margin("hair", "eye"))
+    with pytest.raises(ValueError, match=r"has shape \(3, 4, 2\)"):
+        bootstrap_axes(model, COUNTS[:3])
