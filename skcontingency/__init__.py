@@ -3,12 +3,15 @@
 from . import stats as stats
 from ._anova.wilkinson import WilkinsonANOVA
 from ._core.stored import register_moved_names as _register_moved_names
+from ._decomposition.bootstrap import bootstrap_axes
 from ._decomposition.cp import CarrollChangCP
+from ._decomposition.multiple import MultipleCorrespondence
 from ._decomposition.ternary import TernaryCorrespondence
 from ._decomposition.tucker import TuckerThreeMode
 from ._forecast.conditional import ConditionalPredictor
 from ._galois.classifier import GaloisClassifier
 from ._galois.partitions import galois_partitions
+from ._latent.latent_class import LatentClassCP
 from ._loglinear.no_interaction import NoInteractionFit
 from ._version import __version__ as __version__
 from .table import ContingencyTable, split_counts
@@ -18,10 +21,13 @@ __all__ = [
     "ConditionalPredictor",
     "ContingencyTable",
     "GaloisClassifier",
+    "LatentClassCP",
+    "MultipleCorrespondence",
     "NoInteractionFit",
     "TernaryCorrespondence",
     "TuckerThreeMode",
     "WilkinsonANOVA",
+    "bootstrap_axes",
     "galois_partitions",
     "split_counts",
 ]
