@@ -27,7 +27,13 @@ def shrunken_anova() -> Iterator[list[str]]:
         X, y = load(task)
         our, their = (cross_val_score(m, X, y, cv=folds).mean() for m in (ours, peer))
         verdict = "met" if our >= their - _MOST_BEHIND else "MISSED"
-        yield [task.__name__, f"{our:.3f}", f"{their:.3f}", f"{our - their:+.3f}", verdict]
+        yield [
+            task.__name__,
+            f"{our:.3f}",
+            f"{their:.3f}",
+            f"{our - their:+.3f}",
+            verdict,
+        ]
 
 
 STUDIES = {"shrunken-anova": shrunken_anova}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -159,12 +159,20 @@ class Experiment(Stored):
         )
         return (note,) if unequal else ()
 
-    def finest_stratum(self, term: int) -> int:
-        """Return the finest stratum that has information on a term, if any has."""
-        found = [s for s, lines in self._tables.items() if lines[term].dof]
-        return max(found or self._tables)
+    def strata_of(self, position: int) -> list[int]:
+        """Return the strata that have information on a term, from the coarsest."""
+        return [s for s, lines in self._tables.items() if lines[position + 1].dof]
 
-    def _result(self, kind: int, lines: list[Line], notes: list[str]) -> AnovaResult:
+    def _home(self, position: int) -> int:
+        return max(self.strata_of(position) or self._tables)
+
+    def _result(self, kind: int, lines: list[Line], *notes: str) -> AnovaResult:
+        if split := [
+            name for t, name in enumerate(self.terms) if self.strata_of(t)[1:]
+        ]:
+            notes += (
+                f"Also in a coarser stratum, which strata_ shows: {quote(split)}.",
+            )
         rows = tuple(self._row(t, line) for t, line in enumerate(lines, 1))
         errors = (
             [table.residual for table in self.strata.values()] if self.blocks else []
@@ -183,17 +191,8 @@ class Experiment(Stored):
 
     @cached_property
     def sequential(self) -> AnovaResult:
-        terms, tables = range(1, len(self.terms) + 1), self._tables
-        shared = [
-            name
-            for term, name in enumerate(self.terms, 1)
-            if sum(bool(lines[term].dof) for lines in tables.values()) > 1
-        ]
-        note = (
-            f"Also estimated in a coarser stratum, as strata_ shows: {quote(shared)}."
-        )
-        lines = [tables[self.finest_stratum(term)][term] for term in terms]
-        return self._result(1, lines, [note] if shared else [])
+        terms = range(len(self.terms))
+        return self._result(1, [self._tables[self._home(t)][t + 1] for t in terms])
 
     def _grid(self, design: Design) -> ReferenceGrid:
         codes = {
@@ -229,7 +228,7 @@ class Experiment(Stored):
             self.covariate(term) and term.columns[1:] for term in self.terms.values()
         )
         note = "Factors are compared where each covariate is at its mean."
-        return self._result(kind, lines, [note] if slopes else [])
+        return self._result(kind, lines, *[note] * slopes)
 
     def _undefined(self, term: int, empty: list[tuple[list[int], Ints]]) -> ValueError:
         name, levels = list(self.terms.items())[term - 1]
@@ -311,25 +310,29 @@ class Experiment(Stored):
         return (*notes, *self._unequal)
 
     def covariance(self, position: int, scale: float | None) -> Floats:
-        variances = np.array(
-            [e.mean_sq if scale is None else scale for e in self.errors]
+        given = np.array([e.mean_sq if scale is None else scale for e in self.errors])
+        unknown, of_term = (
+            np.isnan(given),
+            partial(self.analysis.covariance, position + 1),
         )
-        if self.blocks:  # a stratum with no dimension has no part in any estimate
-            variances[[stratum not in self.strata for stratum in self._tables]] = 0
-        if np.isnan(variances).any():
-            raise ValueError(
-                "No degrees of freedom are left to estimate the variance of the "
-                "errors. Leave out a term, or give the variance as scale."
-            )
         with self.computing():
-            covariance = self.analysis.covariance(position + 1, variances)
+            if unknown.all() or (
+                unknown.any()
+                and np.trace(of_term(1.0 * unknown))
+                > 1e-10 * np.trace(of_term(1.0 * ~unknown))
+            ):
+                raise ValueError(
+                    "No degrees of freedom are left to estimate the variance of the "
+                    "errors. Leave out a term, or give the variance as scale."
+                )
+            covariance = of_term(np.nan_to_num(given))
         covariance /= self.units[position] ** 2
         return covariance
 
     def efficiency_factors(self, position: int, stratum: int | str | None) -> Floats:
         keys, names = list(self.strata), [t.stratum for t in self.strata.values()]
         if stratum is None:
-            key = self.finest_stratum(position + 1)
+            key = self._home(position)
         elif stratum in names:
             key = keys[names.index(stratum)]
         elif stratum in range(-len(keys), len(keys)):

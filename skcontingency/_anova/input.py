@@ -9,13 +9,9 @@ from sklearn.utils import column_or_1d
 
 from .._core.formula import parse_formula
 from .._core.stored import Stored
-from .._core.text import quote
 from .._typing import Bools, Floats, Mode
-from .._warn import warn
-from ..exceptions import SuspiciousInputWarning
 from ..table._column import Column
 from ..table._labels import find_modes, label_array
-from ..table._lint import lint_labels, lint_records
 from ..table._numbers import read_numbers
 from ..table._records import Records, read_records
 from ..table._table import ContingencyTable
@@ -25,7 +21,6 @@ from .result import Term
 # Beyond these, squares and products leave the range of a float.
 _LARGEST_RESPONSE = 1e150
 _WIDEST_WEIGHTS = 1e100
-_FEW_LEVELS, _MANY_LEVELS = 8, 20
 
 
 def read_factors(X: Any, sample_weight: Any) -> Records:
@@ -191,38 +186,3 @@ def without_values(
         name = names[position]
         columns[position] = Column(name, (name,), np.zeros(records.n_rows, np.intp))
     return replace(records, columns=tuple(columns))
-
-
-def lint_factors(factors: Records, X: Any, *, weighted: bool) -> None:
-    """Warn as every estimator does, unless the likelier cure is a covariate."""
-    measured = [
-        column.name for column in factors.columns if _is_measured(column, factors)
-    ]
-    if measured:
-        warn(
-            f"Each distinct value is a level, but column {quote(measured)} looks "
-            "continuous. Give a measurement in covariates, or bin it with "
-            "KBinsDiscretizer. If the numbers are labels, make the column categorical.",
-            SuspiciousInputWarning,
-        )
-        lint_labels(factors.names, factors.levels)
-    elif factors.columns:
-        lint_records(factors, X, weighted=weighted)
-
-
-def _is_measured(column: Column, records: Records) -> bool:
-    """Numbers that label plots or subjects are whole, and replicated or consecutive."""
-    levels = [level for level in column.levels if level is not None]
-    if column.n_declared or len(levels) <= _FEW_LEVELS:
-        return False
-    if not all(type(level) in (int, float) for level in levels):
-        return False
-    counts = np.bincount(column.codes, records.weights)
-    share = len(levels) / max(records.n_rows, counts.sum())
-    if sum(type(level) is float for level in levels) > len(levels) / 2:
-        return len(levels) > _MANY_LEVELS or share > 0.4
-    consecutive = max(levels) - min(levels) < 1.1 * len(levels)
-    if consecutive or np.mean(counts <= 1) < 0.2:
-        return False
-    # The integers of a bare array are codes more often than those of a named column.
-    return share > 0.3 if records.named else share > 0.6 and len(levels) > 25

@@ -43,8 +43,7 @@ def _efficiencies(experiment: Experiment) -> Iterator[Grid]:
     """Show how the information is split, for the terms that lie in several strata."""
     rows = []
     for position, name in enumerate(experiment.terms):
-        tables = experiment.strata.values()
-        strata = [t.stratum for t in tables if name in [row.term for row in t]]
+        strata = list(map(experiment.stratum_name, experiment.strata_of(position)))
         for stratum in strata if len(strata) > 1 else ():
             factors = experiment.efficiency_factors(position, stratum)
             mean = 1 / np.mean(1 / factors)

@@ -26,14 +26,13 @@ from .._typing import Bools, Floats, Ints, Labels, Mode
 from .._warn import warn
 from ..table._column import Column
 from ..table._labels import find_modes
-from ..table._lint import lint_labels
+from ..table._lint import lint_labels, lint_records
 from ..table._records import Records, named_weights
 from ..table._schema import Schema
 from .experiment import Experiment
 from .input import (
     Covariate,
     check_ranges,
-    lint_factors,
     read_covariate,
     read_factors,
     read_model,
@@ -302,7 +301,12 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         factors = select_columns(
             rows, [c for c in range(len(used)) if c not in numeric]
         )
-        lint_factors(factors, X, weighted=sample_weight is not None)
+        if factors.columns:
+            cure, weighted = (
+                "Give a measurement in covariates. ",
+                sample_weight is not None,
+            )
+            lint_records(factors, X, weighted=weighted, measurement_cure=cure)
         lint_labels(rows.names[len(used) :], rows.levels[len(used) :])
 
         self.dropped_weight_ = rows.dropped_weight
@@ -312,7 +316,7 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
             )
         )
         levels = dict(zip(used, rows.levels, strict=False))
-        self._freeze_levels(records, levels, named_weights(sample_weight))
+        self._freeze_levels(records, levels, named_weights(sample_weight, X))
         crossed = [list(map(read.index, term)) for term in model.terms + model.blocks]
         frozen, cells, codes = freeze_terms(rows, crossed)
         if numeric:  # each row is a cell of its own
@@ -341,7 +345,7 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         return sample, usable, experiment
 
     def _freeze_levels(
-        self, records: Records, by_column: dict[int, Labels], weight_column: str | None
+        self, records: Records, by_column: dict[int, Labels], weight_column: Mode | None
     ) -> None:
         levels = tuple(by_column.get(c, ()) for c in range(len(records.columns)))
         seen = tuple(np.ones(len(labels), dtype=bool) for labels in levels)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.base import clone
 
 from skcontingency import WilkinsonANOVA
 from skcontingency._anova.kernels.tukey import range_quantile, range_tail
@@ -20,6 +21,8 @@ from tests._anova.naive import (
     r_data,
     r_model,
 )
+from tests.stored import load, read_cases
+from tests.stored.cases import fit
 
 CASES = R_CASES["fixed"]
 
@@ -230,9 +233,17 @@ def test_a_measurement_taken_for_a_factor_warns():
     assert (X.fscore.nunique(), len(X)) == (31, 45)
     with pytest.warns(SuspiciousInputWarning, match=r"'fscore' looks .* covariates"):
         WilkinsonANOVA().fit(X, y)
-    for labels in (
-        X.fscore.astype("category"),
-        np.arange(45) % 31,
-        np.arange(45) // 3 * 7,
-    ):
+    for labels in X.fscore.astype("category"), np.arange(45) // 3 * 7:
         WilkinsonANOVA().fit(X.assign(fscore=labels), y)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("name", ["anova-sweep", "anova-unbalanced"])
+def test_a_model_of_the_first_release_answers_like_a_new_one(name):
+    old, data = load(read_cases()[f"0.1.0-{name}"], "fresh")
+    pair = [old, fit(clone(old), data)]
+    for model in pair:
+        assert model.strata_ == [model.anova_]
+        assert not model.shrinkage_.any()
+    for ask in (lambda m: m, lambda m: m.anova(2), lambda m: m.means("N").pairwise()):
+        pd.testing.assert_frame_equal(*(ask(m).to_frame("pandas") for m in pair))

@@ -82,7 +82,10 @@ def test_efficiency_factors_add_up_over_the_strata():
     assert "0.2222" in model.summary()
     assert "nothing is tested in 'x0'" in repr(model.anova_)
     assert np.isnan(model.means(1).standard_errors).all()
-    assert np.isfinite(model.means(1).pairwise().pvalues).all()
+    variance = 2 * model.anova_.residual.mean_sq / (3 * 7 / 9)
+    assert_allclose(model.means(1).pairwise().standard_errors ** 2, variance)
+    assert_allclose(model.covariance(0), (np.eye(7) - 1 / 7) * variance / 2)
+    assert "Also in a coarser stratum" in repr(model.anova(2))
     with pytest.raises(ValueError, match=r"no stratum 'plot'.*'x0', 'within'"):
         model.efficiency_factors(0, stratum="plot")
 
@@ -229,3 +232,10 @@ def test_strata_that_are_not_orthogonal_are_refused():
         WilkinsonANOVA("a*b", blocks="r:a + r:b").fit(X, y)
     with pytest.raises(ValueError, match=r"formula for blocks .* no column 'rep'"):
         WilkinsonANOVA("a*b", blocks="rep/a").fit(X, y)
+
+
+def test_a_term_with_no_error_of_its_own_has_no_covariance():
+    model = WilkinsonANOVA("V + N", blocks="V").fit(*r_data(CASES["oats"]))
+    with pytest.raises(ValueError, match="give the variance as scale"):
+        model.covariance("V")
+    assert np.isfinite(model.covariance("N")).all()
