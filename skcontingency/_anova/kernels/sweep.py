@@ -2,9 +2,16 @@
 
 R. Astier, "Étude de l'algorithme de Wilkinson en analyse de variance", Statistique et
 Analyse des Données 1, 1978. R is the residual projector of the terms so far, and M
-takes the level means of the next. The new projector is R times the product of
-(I - MR / e) over the distinct efficiency factors e, so it unrolls into a list of
-sweeps, each of which subtracts one term's level means, divided by a factor.
+takes the level means of the next. With a product over the distinct efficiency factors
+e, which are the non-zero eigenvalues of MRM:
+
+    p(x) = Π (1 - x/e) = 1 - x q(x)
+    new residual projector = R p(MR)
+    estimate of the term   = (I - p(MR)) y
+    its covariance         = σ² (q(MR) + p'(0) p(MR)) M
+
+The earlier terms are then corrected by their own fit to that estimate. All this unrolls
+into a list of sweeps, each of which subtracts one term's level means, divided by an e.
 """
 
 from functools import partial
