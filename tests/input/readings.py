@@ -29,6 +29,14 @@ def least_squares(model):
     return [model.total_inertia_, model.explained_inertia_]
 
 
+def multiple(model):
+    return [model.total_inertia_, _padded(model.eigenvalues_)]
+
+
+def latent_classes(model):
+    return [model.alpha_, model.history_[-1], model.bic()]
+
+
 def log_linear(model):
     return [*tested(model.test(), model.test("information")), model.aic()]
 
