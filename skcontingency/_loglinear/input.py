@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._core.counts import Counts
+from .._core.formula import parse_formula
 from .._core.grouping import codes_among
 from .._core.limits import check_size
 from .._core.text import quote
@@ -33,31 +34,30 @@ from ..table._margins import (
 from ..table._records import read_records
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
-from .kernels.potentials import Modes, Potential
+from .kernels.decomposable import maximal
+from .kernels.potentials import Modes, Potential, listed_in
 
 _MAX_MARGINS = 10_000
 
 
 def read_margins(margins: Any, names: Sequence[str]) -> list[Modes]:
     """Return the modes of each margin that no other one contains."""
+    if isinstance(margins, str):
+        terms = parse_formula(margins, names, "margins")
+        return maximal([tuple(sorted(term)) for term in terms] or [()])
     if margins is None or isinstance(margins, Integral):
         order = min(2 if margins is None else int(margins), len(names))
         what = f"{len(names)} modes, taken {order} at a time, make"
-        cure = "Use fewer columns, or list the ones that matter in margins."
+        cure = "Use margins='auto', or list the ones that matter in margins."
         check_size(math.comb(len(names), order), _MAX_MARGINS, what, cure, "margins")
         return list(combinations(range(len(names)), order))
     found = [tuple(sorted(find_modes(margin, names))) for margin in margins]
-    if not found or () in found:
+    if not found or (() in found and len(found) > 1):
         raise ValueError(
             f"margins must list margins of at least one mode each, got {margins!r}. "
-            "For mutual independence, use margins=1."
+            "For mutual independence use margins=1, and for equal cells margins=0."
         )
-    return [found[position] for position in _maximal(found)]
-
-
-def _maximal(margins: Sequence[Modes]) -> list[int]:
-    first = {frozenset(modes): n for n, modes in reversed(list(enumerate(margins)))}
-    return sorted(n for s, n in first.items() if not any(s < other for other in first))
+    return maximal(found)
 
 
 def to_potential(margin: Margin, schema: Schema) -> Potential:
@@ -71,35 +71,37 @@ def name_cell(potential: Potential, position: int, schema: Schema) -> str:
     return cell_text(potential.modes, cell, schema.names, schema.levels)
 
 
-def read_zeros(zeros: Any, schema: Schema, handle_unknown: str) -> list[Potential]:
-    """Return the impossible cells, as one potential for each set of modes."""
-    if zeros is None:
+def read_cells(
+    cells: Any, schema: Schema, handle_unknown: str, what: str
+) -> list[Potential]:
+    """Return the cells that the argument `what` names, by their sets of modes."""
+    if cells is None:
         return []
-    if is_stack(zeros) or (isinstance(zeros, np.ndarray) and zeros.dtype.kind == "b"):
-        margins = [_read_mask(np.asarray(zeros), schema)]
+    if is_stack(cells) or (isinstance(cells, np.ndarray) and cells.dtype.kind == "b"):
+        margins = [_read_mask(np.asarray(cells), schema, what)]
     else:
-        listed = [zeros] if isinstance(zeros, Mapping) else zeros
-        margins = _read_cells(listed, schema, handle_unknown)
+        listed = [cells] if isinstance(cells, Mapping) else cells
+        margins = _read_listed(listed, schema, handle_unknown, what)
     potentials = (to_potential(margin, schema) for margin in margins)
     return [f.with_values(np.ones(len(f))) for f in potentials if len(f)]
 
 
-def _read_mask(mask: np.ndarray, schema: Schema) -> Margin:
+def _read_mask(mask: np.ndarray, schema: Schema, what: str) -> Margin:
     if mask.dtype.kind != "b" or mask.shape != schema.shape:
         raise ValueError(
-            "As an array, structural_zeros must be boolean, True where a cell cannot "
-            f"occur, and of the table's shape {schema.shape}; got {mask.dtype} of "
-            f"shape {mask.shape}. Cells can also be listed by their labels."
+            f"As an array, {what} must be boolean, True in the cells that it means, "
+            f"and of the table's shape {schema.shape}; got {mask.dtype} of shape "
+            f"{mask.shape}. Cells can also be listed by their labels."
         )
     return tuple(range(mask.ndim)), Counts.from_dense(mask.astype(float))
 
 
-def _read_cells(
-    cells: Iterable[Any], schema: Schema, handle_unknown: str
+def _read_listed(
+    cells: Iterable[Any], schema: Schema, handle_unknown: str, what: str
 ) -> list[Margin]:
     grouped = defaultdict(list)
     for cell in cells:
-        labels = _labels_by_mode(cell, schema.names)
+        labels = _labels_by_mode(cell, schema.names, what)
         grouped[tuple(labels)].append(list(map(to_label, labels.values())))
     margins = []
     unknown: dict[str, None] = {}
@@ -113,7 +115,7 @@ def _read_cells(
         margins.append((modes, Counts.from_records(codes[:, ~absent.any(0)], shape)))
     if unknown and handle_unknown != "ignore":
         message = (
-            "structural_zeros names levels that are not in the data: "
+            f"{what} names levels that are not in the data: "
             f"{', '.join(list(unknown)[:5])}. Check their spelling, or use "
             "handle_unknown='ignore'."
         )
@@ -123,14 +125,14 @@ def _read_cells(
     return margins
 
 
-def _labels_by_mode(cell: Any, names: Sequence[str]) -> dict[int, Any]:
+def _labels_by_mode(cell: Any, names: Sequence[str], what: str) -> dict[int, Any]:
     if isinstance(cell, Mapping) and cell:
         return {find_mode(mode, names): label for mode, label in cell.items()}
     if isinstance(cell, tuple | list | np.ndarray) and len(cell) == len(names):
         return dict(enumerate(cell))
     raise ValueError(
-        f"Each structural zero is a tuple with a label for each of {quote(names)}, or "
-        f"a dict from some of these to a label; got {cell!r}."
+        f"Each cell of {what} is a tuple with a label for each of {quote(names)}, "
+        f"or a dict from some of these to a label; got {cell!r}."
     )
 
 
@@ -144,8 +146,13 @@ def check_zeros_are_empty(
             raise ValueError(
                 f"{name_cell(potential, position, schema)} is a structural zero, but "
                 f"has a count of {counts[position]:.15g}. Remove those records, or "
-                "take the cell out of structural_zeros."
+                "move the cell from structural_zeros to exclude."
             )
+
+
+def check_some_are_left(excluded: Sequence[Potential], observed: Counts) -> None:
+    if excluded and listed_in(excluded, observed.cells[0]).all():
+        raise ValueError("exclude leaves out every record. List fewer cells.")
 
 
 def read_wanted(
@@ -169,8 +176,8 @@ def read_wanted(
     named = names != default_names(len(names))
     schema = Schema(names, levels, present, named, missing=missing)
     _check_missing(schema)
-    kept = _maximal([modes for modes, _ in margins])
-    wanted = [to_potential(margins[position], schema) for position in kept]
+    by_modes = {tuple(sorted(margin[0])): margin for margin in margins}
+    wanted = [to_potential(by_modes[m], schema) for m in maximal(list(by_modes))]
     return schema, wanted, start and _check_seed(start, wanted, schema)
 
 

@@ -2,32 +2,52 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
+from .._association.notes import input_notes
 from .._association.result import RESULT_HEADER, ChiSquareResult, chi_square_result
 from .._core.counts import MAX_DENSE_CELLS, Counts, on_all_levels
 from .._core.divergence import STATISTICS
+from .._core.frames import Coded, join_columns
+from .._core.grouping import split_keys
 from .._core.limits import check_dense_size, check_output_size, check_size, size_text
 from .._core.report import Grid, Report, format_number
 from .._core.stored import Stored
 from .._core.text import quote
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Labels
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
 from .input import from_kernel_codes, to_kernel_codes
-from .kernels.design_matrix import MAX_DESIGN_ENTRIES, nominal_rank
-from .kernels.fitted_product import LogLinearModel
+from .kernels.design_matrix import MAX_DESIGN_ENTRIES, MAX_RANK_SIZE, nominal_rank
+from .kernels.fitted_product import CLOSED_FORM, LogLinearModel
 from .kernels.join import TooManyCellsError
+from .kernels.potentials import Modes, Potential, listed_in
 from .kernels.proportional import Problem
-from .kernels.residuals import adjustments, lack_of_fit, log_likelihood, residuals
+from .kernels.residuals import (
+    adjust,
+    lack_of_fit,
+    log_likelihood,
+    occupied_logs,
+    residuals,
+)
 from .kernels.scores import Scorer
-from .kernels.terms import zero_sum_terms
+from .kernels.terms import Arrays, closed_form_variances, term_variances, zero_sum_terms
 from .terms import LogLinearTerms
 
 _MAX_TERMS = 2**14
+_TOO_LARGE_NOTE = (
+    "The model is too large for standard errors. Merge levels, or choose margins that "
+    "form a decomposable model."
+)
+_MAX_FRAME_CELLS = 2**20
+_MAX_INFORMATION_WORK = 2**29
+# A fit counts as saturated if it leaves no more than this share of its cells free.
+_NEARLY_NONE = 0.05
 
 
 @dataclass(eq=False)
@@ -41,13 +61,23 @@ class LabelledModel(Stored):
     observed: Counts | None
 
     @property
+    def margins(self) -> list[Modes]:
+        return [margin.modes for margin in self.model.margins]
+
+    @property
+    def present_levels(self) -> list[Labels]:
+        pairs = zip(self.schema.levels, self.schema.seen, strict=True)
+        return [tuple(compress(levels, seen)) for levels, seen in pairs]
+
+    @property
     def margin_names(self) -> list[tuple[str, ...]]:
         names = self.schema.names
-        return [tuple(names[mode] for mode in m.modes) for m in self.model.margins]
+        return [tuple(names[mode] for mode in modes) for modes in self.margins]
 
     @property
     def formula(self) -> str:
-        return " ".join(f"[{', '.join(names)}]" for names in self.margin_names)
+        text = " ".join(f"[{', '.join(names)}]" for names in self.margin_names)
+        return text + ", outside the excluded cells" * bool(self.problem.excluded)
 
     @property
     def converged(self) -> bool:
@@ -81,38 +111,135 @@ class LabelledModel(Stored):
             kind, observed.to_dense(), self.total * self.model.to_dense()
         )
         if kind == "adjusted":
-            size = self.model.n_positive * sum(map(len, self.model.margins))
-            what = "Adjusted residuals need a dense design matrix of"
+            what, size = (
+                "Adjusted residuals need a dense design matrix of",
+                self._design_size,
+            )
             check_size(size, MAX_DESIGN_ENTRIES, what, "Use kind='pearson'.", "entries")
             with self._listing_cells("kind='pearson'"):
-                values *= adjustments(self.model)
+                values = adjust(self.model, values, bool(self.problem.alpha))
         array = np.zeros(schema.shape)
         array[np.ix_(*schema.seen)] = values
         return array
 
+    @property
+    def _design_size(self) -> int:
+        return self.model.n_positive * sum(map(len, self.model.margins))
+
+    def cell_columns(self) -> dict[str, Any]:
+        """Return the columns of a frame with a row for each cell."""
+        model, shape, observed = self.model, self.model.shape, self.observed
+        if whole := math.prod(shape) <= _MAX_FRAME_CELLS:
+            codes = split_keys(np.arange(math.prod(shape)), shape)
+        elif observed is None:
+            with self._listing_cells("score_samples for the cells that you need"):
+                codes = model.positive_cells().cells
+        else:
+            codes = observed.cells[0]
+        expected = self.total * np.exp(model.log_probability(codes))
+        values: dict[str, Floats] = {"expected": expected}
+        if observed is not None:
+            counts = observed.to_dense().ravel() if whole else observed.cells[1]
+            values = {"observed": counts.copy(), **values}
+            for kind in "pearson", "deviance":
+                values[f"{kind}_residual"] = residuals(kind, counts, expected)
+            adjusted = np.full(len(counts), np.nan)
+            if whole and self._design_size <= MAX_DESIGN_ENTRIES:
+                with suppress(TooManyCellsError):
+                    pearson, smoothed = values["pearson_residual"], self.problem.alpha
+                    adjusted = adjust(model, pearson, bool(smoothed)).ravel()
+            values["adjusted_residual"] = adjusted
+        labels = map(
+            Coded, self.schema.levels, from_kernel_codes(codes, self.schema.seen)
+        )
+        return join_columns(dict(zip(self.schema.names, labels, strict=True)), **values)
+
+    def check_n_terms(self, cure: str) -> None:
+        order = max(map(len, self.margins))
+        check_size(
+            2**order, _MAX_TERMS, f"A margin of {order} modes has", cure, "terms"
+        )
+
     def parameters(self) -> LogLinearTerms:
-        for names, margin in zip(self.margin_names, self.model.margins, strict=True):
-            shape = [self.schema.shape[mode] for mode in margin.modes]
-            cure = "Use transform for the cells that you need."
+        cure = "Use transform for the cells that you need."
+        for names, modes in zip(self.margin_names, self.margins, strict=True):
+            shape = [self.schema.shape[mode] for mode in modes]
             check_dense_size(names, shape, MAX_DENSE_CELLS, "A term", cure)
-            what = f"A margin of {len(names)} modes has"
-            check_size(2 ** len(names), _MAX_TERMS, what, cure, "terms")
+        self.check_n_terms(cure)
         terms = zero_sum_terms(self.model.settled_logs)
         intercept = float(terms.pop(()).values[0]) + math.log(self.total)
-        return LogLinearTerms(intercept, terms, self.schema)
+        return LogLinearTerms(intercept, terms, self.schema, self)
+
+    def variances(self) -> tuple[Arrays, tuple[str, ...]]:
+        """Return the variances of the terms, or none, and the notes on them."""
+        model, problem = self.model, self.problem
+        size = sum(math.prod(margin.shape) for margin in model.margins)
+        work = model.n_positive * len(model.margins) ** 2
+        if problem.alpha or problem.seed is not None:
+            return {}, ("A fit that is smoothed or raked has no standard errors.",)
+        if not self.converged:
+            return {}, ("The fit did not converge, so it has no standard errors.",)
+        if model.solver == CLOSED_FORM:
+            variances = closed_form_variances(model.margins, self.total)
+        elif size > MAX_RANK_SIZE or work > _MAX_INFORMATION_WORK:
+            return {}, (_TOO_LARGE_NOTE,)
+        else:
+            try:
+                cells = model.positive_cells()
+                cells = cells.take(~listed_in(problem.excluded, cells.cells))
+                counts = cells.with_values(self.total * cells.values)
+                variances = term_variances(model.margins, counts)
+            except TooManyCellsError:
+                return {}, (_TOO_LARGE_NOTE,)
+            except np.linalg.LinAlgError:
+                return {}, ("The counts span too wide a range for standard errors.",)
+        if not model.boundary_checked:
+            return {}, (_TOO_LARGE_NOTE,)
+        notes = () if self.observed is None else input_notes(self.observed)
+        notes = tuple(note.replace("The p-value", "Each error") for note in notes)
+        lost = [m for m, values in variances.items() if np.isnan(values).any()]
+        if lost:
+            names = self.schema.names
+            terms = (":".join(names[m] for m in modes) or "intercept" for modes in lost)
+            notes += (
+                f"Zeros leave values of {quote(terms, 8)} undetermined, so their "
+                "standard errors are NaN. Merge rare levels, or drop the term.",
+            )
+        return variances, notes
+
+    def is_saturated_by_zeros(self) -> bool:
+        """Tell whether empty cells, and not the model, make the fit copy the data."""
+        model, observed, problem = self.model.included, self.observed, self.problem
+        if observed is None or problem.alpha or model.is_complete:
+            return False
+        if not 0 < model.n_positive <= 2 * observed.n_occupied:
+            return False
+        shares = observed.cells[1] / self.total
+        gaps = np.abs(occupied_logs(self.model, observed) - np.log(shares))
+        if np.median(gaps) > 1e-3:
+            return False
+        possible = math.prod(model.shape)
+        if zeros := [*problem.zeros, *problem.excluded]:
+            with suppress(TooManyCellsError):
+                anywhere = [Potential.uniform((), ())]
+                possible = len(replace(problem, zeros=zeros).allowed(anywhere))
+        nominal = possible - nominal_rank(self.margins, model.shape)
+        dof = model.n_positive - model.rank.value
+        lost = possible > model.n_positive and nominal > 0
+        return lost and dof / _NEARLY_NONE < min(model.n_positive, nominal)
 
     def test(self, statistic: str) -> ChiSquareResult:
         model = self.model
         value, small = lack_of_fit(model, self._observed("test"), statistic)
-        margins, shape = [margin.modes for margin in model.margins], self.schema.shape
+        shape = self.schema.shape
         return chi_square_result(
             value,
             model.n_positive - model.rank.value,
-            math.prod(shape) - nominal_rank(margins, shape),
+            math.prod(shape) - nominal_rank(self.margins, shape),
             hypothesis=f"No interaction beyond {self.formula}",
             method=statistic,
             small_expected=small,
-            notes=self._cautions(),
+            notes=self._cautions() + input_notes(self._observed("test")),
         )
 
     def _cautions(self) -> tuple[str, ...]:
@@ -179,6 +306,8 @@ def summarise(fit: LabelledModel) -> Report:
         f"{size_text(math.prod(schema.shape))}",
         f"Solved by {model.solver}, {state}",
     ]
+    if fit.problem.alpha:
+        facts[-1] += ", smoothed"
     grids = [Grid(f"Log-linear model {fit.formula}", notes=facts)]
     if fit.observed is not None:
         results = [fit.test(statistic) for statistic in STATISTICS]
@@ -200,8 +329,19 @@ def too_large_error(size: int, problem: Problem, schema: Schema) -> ValueError:
         f"Fitting these margins needs about {size_text(size)} cells or more, above "
         f"max_cells={problem.max_cells:,}: the modes and their lengths are {modes}. "
         f"Use fewer modes or levels; {cure}choose margins that form a decomposable "
-        "model, such as a chain or a star, which needs no list of cells; or raise "
+        "model, which needs no list of cells, as margins='auto' does; or raise "
         "max_cells."
+    )
+
+
+def saturated_text(fit: LabelledModel) -> str:
+    model = fit.model
+    return (
+        "Zeros have saturated the fit: its margins leave "
+        f"{model.n_positive - model.rank.value:,} degrees of freedom in "
+        f"{model.n_positive:,} positive cells, so it copies the data, and its tests, "
+        "terms and features say little. Use margins='auto' with alpha='auto', keep "
+        "smaller margins, or pool the rare levels."
     )
 
 

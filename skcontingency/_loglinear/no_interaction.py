@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -26,32 +27,47 @@ from .._base.estimator import (
 )
 from .._core.counts import MAX_DENSE_CELLS, Counts
 from .._core.divergence import STATISTICS
+from .._core.frames import make_frame
+from .._core.limits import check_size, size_text
 from .._core.report import Report
 from .._core.seeding import make_generator
 from .._core.text import label_text
-from .._sklearn import StrOptions, validate_params
+from .._sklearn import Interval, StrOptions, validate_params
 from .._typing import Floats, Mode, Seed
 from .._warn import warn
+from ..exceptions import RareLevelWarning
 from ..table._forms import is_stack
 from ..table._labelled_array import decode
 from ..table._labels import find_mode
 from ..table._table import ContingencyTable
+from .compare import ModelComparison, TermTests, add_terms, compare_fits, drop_terms
 from .input import (
+    check_some_are_left,
     check_zeros_are_empty,
     encode_others,
+    read_cells,
     read_margins,
     read_wanted,
-    read_zeros,
 )
-from .kernels.fit import fit_margins, fit_table
+from .kernels.fit import fit_margins, fit_table, set_aside
 from .kernels.fitted_product import LogLinearModel
 from .kernels.join import TooManyCellsError
-from .kernels.potentials import Potential
+from .kernels.potentials import Modes, Potential
 from .kernels.proportional import Problem
 from .kernels.residuals import RESIDUAL_KINDS
-from .labelled_fit import LabelledModel, not_converged_text, summarise, too_large_error
+from .kernels.selection import choose_alpha, choose_margins, choose_table_alpha
+from .labelled_fit import (
+    LabelledModel,
+    not_converged_text,
+    saturated_text,
+    summarise,
+    too_large_error,
+)
 from .slices import Slices
 from .terms import LogLinearTerms
+
+_CELLS = [None, list, tuple, set, dict, np.ndarray]
+_MAX_SEARCH_WORK = 2**35
 
 
 class NoInteractionFit(TransformerMixin, TableEstimator):
@@ -67,13 +83,16 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
 
     Parameters
     ----------
-    margins : list of tuples of modes, int or None, default=None
-        The margins to keep, such as ``[("a", "b"), ("c",)]``. An int keeps every margin
-        of that many modes, and None is 2. A mode in no margin is uniform.
-    alpha : float, default=0
+    margins : str, list of tuples of modes, int or None, default=None
+        The margins to keep, as a formula such as ``"a*b + c"`` or as a list such as
+        ``[("a", "b"), ("c",)]``. An int keeps every margin of that many modes, and None
+        is 2. A mode in no margin is uniform. ``"auto"`` chooses a decomposable model
+        by forward selection, on any number of columns.
+    alpha : float or "auto", default=0
         Smoothing: the count added to each cell of the largest margin. These
         pseudo-records are spread evenly over the table, so that the margins still
-        agree, and the fit is scaled back to the observed total.
+        agree, and the fit is scaled back to the observed total. ``"auto"`` takes the
+        value that best predicts each record from the others.
     structural_zeros : list of tuples or dicts, or boolean array, default=None
         The cells that cannot occur. A tuple has a label for every mode; a dict, such as
         ``{"class": "Crew", "age": "Child"}``, covers all the levels of the other modes.
@@ -81,6 +100,9 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     max_cells : int, default=2**22
         The most cells to list. Decomposable models, and the two-way margins of three
         modes, are fitted without a list unless they have structural zeros or a seed.
+    exclude : list of tuples or dicts, or boolean array, default=None
+        Cells to leave out of the fit, given like `structural_zeros`. Each keeps its
+        observed count. Leaving out the diagonal gives quasi-independence.
     tol : float, default=1e-10
         The relative error allowed in each cell of each margin.
     max_iter : int, default=1000
@@ -97,6 +119,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     ----------
     margins_ : list of tuple of str
         The margins fitted, without those that another contains.
+    alpha_ : float
+        The smoothing used.
     converged_ : bool
         Whether every cell of every margin is met within `tol`.
     margin_error_ : float
@@ -116,6 +140,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
 
     See Also
     --------
+    stats.compare_models : Tests one fit against another.
+    rake : Weights records to given margins.
     stats.independence_test : Tests of the models that have a closed form.
     stats.chi2_partition : Splits chi-square into a term for each set of modes.
     ConditionalPredictor : Forecasts one two-way margin from the others.
@@ -143,19 +169,21 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     _parameter_constraints: dict[str, list[Any]] = {
         **TableEstimator._parameter_constraints,
         **ITERATION_CONSTRAINTS,
-        "margins": [None, POSITIVE_INTEGER, list, tuple],
-        "alpha": [NON_NEGATIVE],
-        "structural_zeros": [None, list, tuple, set, dict, np.ndarray],
+        "margins": [None, Interval(Integral, 0, None, closed="left"), str, list, tuple],
+        "alpha": [NON_NEGATIVE, StrOptions({"auto"})],
+        "structural_zeros": _CELLS,
+        "exclude": _CELLS,
         "max_cells": [POSITIVE_INTEGER],
     }
 
     def __init__(
         self,
         margins: Sequence[Mode | Sequence[Mode]] | int | None = None,
-        alpha: float = 0,
+        alpha: float | str = 0,
         structural_zeros: Any = None,
         max_cells: int = 2**22,
         *,
+        exclude: Any = None,
         tol: float = 1e-10,
         max_iter: int = 1000,
         missing: str = "level",
@@ -166,6 +194,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         self.alpha = alpha
         self.structural_zeros = structural_zeros
         self.max_cells = max_cells
+        self.exclude = exclude
         self.tol = tol
         self.max_iter = max_iter
         self.missing = missing
@@ -189,15 +218,47 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         -------
         self : NoInteractionFit
         """
-        counts = self._read_fit_table(X, sample_weight)._counts
+        self._fit_counts(self._read_fit_table(X, sample_weight)._counts)
+        if self._model.is_saturated_by_zeros():
+            warn(saturated_text(self._model), RareLevelWarning)
+        return self
+
+    def _fit_counts(self, counts: Counts) -> NoInteractionFit:
         observed = counts.compact()
-        margins = read_margins(self.margins, self.names_)
         problem = self._problem()
         check_zeros_are_empty(problem.zeros, observed, self._schema)
+        check_some_are_left(problem.excluded, observed)
         if self._schema.stacked and observed is counts:
             observed = observed.copy()
+        kept, rest = set_aside(observed, problem)
+        margins = self._choose_margins(kept)
+        if self.alpha == "auto":
+            alpha = self._choose_alpha(partial(choose_table_alpha, kept, margins, rest))
+            problem = replace(problem, alpha=alpha)
         solve = partial(fit_table, observed, margins)
         return self._solve(solve, problem, observed.total, observed)
+
+    def _choose_margins(self, counts: Counts) -> list[Modes]:
+        if self.margins != "auto":
+            return read_margins(self.margins, self.names_)
+        work = math.comb(counts.ndim, 2) * max(counts.n_occupied, 2**14)
+        what = f"margins='auto' must count each pair of {counts.ndim:,} modes, reading"
+        check_size(work, _MAX_SEARCH_WORK, what, "Use fewer columns, or fewer rows.")
+        return choose_margins(counts, self.max_cells, self.alpha)
+
+    def _choose_alpha(self, choose: Callable[[], float]) -> float:
+        try:
+            return choose()
+        except TooManyCellsError as error:
+            # The search for margins has already weighed this against smaller ones.
+            if self.margins != "auto":
+                warn(
+                    f"Smoothing these margins needs {size_text(error.size)} cells or "
+                    f"more, above max_cells={self.max_cells:,}, so alpha='auto' takes "
+                    "0. Use margins='auto', pool the rare levels, or raise max_cells.",
+                    RareLevelWarning,
+                )
+            return 0.0
 
     @atomic_fit
     def fit_margins(self, margins: Sequence[Any], seed: Any = None) -> NoInteractionFit:
@@ -220,18 +281,29 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         -------
         self : NoInteractionFit
         """
+        if self.exclude is not None:
+            raise ValueError(
+                "exclude needs the counts of its cells, which margins do not give. "
+                "Subtract them from the margins, and use structural_zeros."
+            )
         schema, wanted, start = read_wanted(margins, seed, self.missing)
         self._set_schema(schema)
         self.dropped_weight_ = 0.0
-        total = float(wanted[0].values.sum())
-        return self._solve(partial(fit_margins, wanted), self._problem(start), total)
+        total, problem = float(wanted[0].values.sum()), self._problem(start)
+        if self.alpha == "auto":
+            alpha = self._choose_alpha(partial(choose_alpha, wanted, problem, None))
+            problem = replace(problem, alpha=alpha)
+        return self._solve(partial(fit_margins, wanted), problem, total)
 
     def _problem(self, seed: Potential | None = None) -> Problem:
-        shape = tuple(int(mask.sum()) for mask in self._schema.seen)
-        zeros = read_zeros(self.structural_zeros, self._schema, self.handle_unknown)
-        return Problem(
-            shape, self.tol, self.max_iter, self.max_cells, self.alpha, zeros, seed
+        zeros, excluded = (
+            read_cells(getattr(self, what), self._schema, self.handle_unknown, what)
+            for what in ("structural_zeros", "exclude")
         )
+        shape = tuple(int(mask.sum()) for mask in self._schema.seen)
+        alpha = 0.0 if isinstance(self.alpha, str) else self.alpha
+        limits = self.tol, self.max_iter, self.max_cells
+        return Problem(shape, *limits, alpha, zeros, seed, excluded=excluded)
 
     def _solve(
         self,
@@ -246,6 +318,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
             raise too_large_error(error.size, problem, self._schema) from None
         self._model = LabelledModel(model, problem, self._schema, total, observed)
         self.margins_ = self._model.margin_names
+        self.alpha_ = float(problem.alpha)
         self.n_iter_ = len(model.sweeps.history)
         self.margin_error_ = model.sweeps.relative_error
         self.converged_ = self._model.converged
@@ -303,8 +376,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         -------
         terms : mapping
             ``terms["a"]`` and ``terms["a", "b"]`` are arrays over the levels, and
-            ``terms.intercept`` is the constant. It prints as a table, and has
-            ``to_frame()``.
+            ``terms.intercept`` is the constant. ``terms.standard_errors`` is indexed
+            in the same way. Both print as tables, and have ``to_frame()``.
         """
         return self._fitted().parameters()
 
@@ -326,6 +399,46 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
             parameters that they determine.
         """
         return self._fitted().test(statistic)
+
+    def drop1(self) -> TermTests:
+        """Test each margin's own term, by refitting without it.
+
+        Returns
+        -------
+        tests : mapping
+            ``tests["a", "b"]`` is the likelihood-ratio test of that term, as a
+            ``ChiSquareResult``. A small p-value means that the term is needed. It
+            prints with the changes in AIC and BIC, and has ``to_frame()``.
+        """
+        return drop_terms(self._fitted())
+
+    def add1(self) -> TermTests:
+        """Test each term that the model lacks, though it has all its lower ones.
+
+        Returns
+        -------
+        tests : mapping
+            As in :meth:`drop1`.
+        """
+        return add_terms(self._fitted())
+
+    def to_frame(self, backend: str | None = None) -> Any:
+        """Return the cells, with their observed and expected counts and residuals.
+
+        Parameters
+        ----------
+        backend : {"pandas", "polars", "pyarrow"}, default=None
+            By default, the first of these that is installed.
+
+        Returns
+        -------
+        frame : data frame
+            A column for each mode, then ``observed``, ``expected``,
+            ``pearson_residual``, ``deviance_residual`` and ``adjusted_residual``, which
+            is NaN if the model is too large for it. After ``fit_margins`` there is only
+            ``expected``. Of a table of over 2**20 cells, only the occupied are listed.
+        """
+        return make_frame(self._fitted().cell_columns(), backend)
 
     def aic(self) -> float:
         """Return Akaike's criterion on the training data; lower is better.
@@ -475,8 +588,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
             pairs = zip(names[1:], self._schema.levels[1:], strict=True)
             cells = ([f"{name}={label_text(x)}" for x in xs] for name, xs in pairs)
             return np.array(list(map(":".join, product(*cells))), dtype=object)
-        margins = self._model.model.margins
-        return np.array([":".join(names[m] for m in f.modes) for f in margins], object)
+        terms = (":".join(names[m] for m in modes) for modes in self._model.margins)
+        return np.array([term or "intercept" for term in terms], object)
 
     def summary(self) -> Report:
         """Return the model, its tests and its criteria, as printable text.
@@ -486,3 +599,56 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         summary : str
         """
         return summarise(self._fitted())
+
+
+def homogeneity_test(table: ContingencyTable) -> ChiSquareResult:
+    """Test the two-way margins. Its dof tells if zeros saturate it, with no warning."""
+    model = NoInteractionFit()
+    model._freeze(table, named=True)
+    return model._fit_counts(table._counts).test()
+
+
+def compare_models(*fits: NoInteractionFit) -> ModelComparison:
+    """Compare log-linear fits, and test each against the one before.
+
+    The test is that of the likelihood ratio, and either neighbour may be the larger.
+    Its degrees of freedom count the parameters that the larger model adds, on the cells
+    that the smaller fit makes positive.
+
+    Parameters
+    ----------
+    *fits : NoInteractionFit
+        Two or more, fitted with ``fit``.
+
+    Returns
+    -------
+    result : sequence of ChiSquareResult
+        ``result[i]`` tests fit i against fit i - 1. Fits that are not nested, not of
+        the same table, or smoothed get a p-value of NaN, and the reason in ``notes``.
+        ``deviance``, ``dof``, ``aic`` and ``bic`` list each fit's own. It prints as a
+        table, and has ``to_frame()``.
+
+    See Also
+    --------
+    NoInteractionFit.drop1, NoInteractionFit.add1 : Test one term at a time.
+
+    Examples
+    --------
+    >>> from skcontingency import NoInteractionFit
+    >>> from skcontingency.datasets import load_ucb_admissions
+    >>> from skcontingency.stats import compare_models
+    >>> fair = NoInteractionFit("dept * (admit + gender)").fit(load_ucb_admissions())
+    >>> biased = NoInteractionFit(2).fit(load_ucb_admissions())
+    >>> test = compare_models(fair, biased)[1]
+    >>> round(test.statistic, 3), test.dof, round(test.pvalue, 3)
+    (1.531, 1, 0.216)
+    """
+    for fit in fits:
+        if not isinstance(fit, NoInteractionFit):
+            raise TypeError(
+                "compare_models takes each fitted NoInteractionFit as an argument of "
+                f"its own, got {type(fit).__name__}."
+            )
+    if len(fits) < 2:
+        raise ValueError(f"compare_models needs two fits or more, got {len(fits)}.")
+    return compare_fits([fit._fitted() for fit in fits])

@@ -35,7 +35,7 @@ from ..table._forms import as_table
 from ..table._labels import find_mode, find_modes
 from ..table._table import ContingencyTable
 from .kernels.odds import LocalOdds
-from .no_interaction import NoInteractionFit
+from .no_interaction import homogeneity_test
 
 _MAX_CELLS = 2**22
 _PRINTED_ROWS = 60
@@ -116,7 +116,7 @@ class OddsRatioResult(Tabular):
             counts = keep_strata(counts, informative).compact()
             levels = (tuple(range(length)) for length in counts.shape)
             table = ContingencyTable._of(counts, ("stratum", "a", "b"), levels)
-            test = NoInteractionFit().fit(table).test()
+            test = homogeneity_test(table)
         return replace(
             test,
             dof_nominal=nominal,

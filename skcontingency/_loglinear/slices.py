@@ -23,6 +23,11 @@ class Slices:
     def __init__(
         self, fit: LabelledModel, X: Any, handle_unknown: str, sample_weight: Any = None
     ) -> None:
+        if fit.problem.excluded:
+            raise ValueError(
+                "The cells that exclude names belong to the slices of the fit, so new "
+                "slices cannot be raked. Use residuals(), or fit a ContingencyTable."
+            )
         schema = fit.schema
         counts, self._weights = schema.encode_stack(
             X, "NoInteractionFit", handle_unknown, sample_weight

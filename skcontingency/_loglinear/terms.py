@@ -1,10 +1,13 @@
 """The labelled terms of a log-linear model."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,21 +19,16 @@ from ..table._labels import find_modes
 from ..table._schema import Schema
 from .kernels.potentials import Modes, Potential
 
+if TYPE_CHECKING:
+    from .labelled_fit import LabelledModel
+
 _PRINTED_VALUES = 100
+_OLD_NOTE = "These terms were stored without their fit: call its parameters() again."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LogLinearTerms(Tabular, Mapping[tuple[str, ...], Floats]):
-    """The terms that add up to the logarithm of each expected count.
-
-    ``terms["a"]`` and ``terms["a", "b"]`` are arrays with an axis for each mode, in the
-    order asked. Iterating gives the modes of each term, lowest order first.
-
-    Attributes
-    ----------
-    intercept : float
-        The constant term.
-    """
+class _ByTerm(Tabular, Mapping[tuple[str, ...], Floats]):
+    """A number for each cell of each term, and one for the constant."""
 
     intercept: float
     _terms: Mapping[Modes, Potential]
@@ -55,11 +53,14 @@ class LogLinearTerms(Tabular, Mapping[tuple[str, ...], Floats]):
         return len(self._terms)
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, LogLinearTerms):
+        if not isinstance(other, type(self)):
             return NotImplemented
-        ours, theirs = ((t.intercept, t._schema.levels, set(t)) for t in (self, other))
-        same = (np.array_equal(self[key], other[key], equal_nan=True) for key in self)
-        return ours == theirs and all(same)
+        ours, theirs = ((t._schema.levels, list(t)) for t in (self, other))
+        values = self._values(), other._values()
+        return ours == theirs and np.array_equal(*values, equal_nan=True)
+
+    def _values(self) -> Floats:
+        return np.hstack([self.intercept, *(term.ravel() for term in self.values())])
 
     def _rows(self) -> Iterator[list[Any]]:
         yield ["intercept", "", self.intercept]
@@ -69,22 +70,89 @@ class LogLinearTerms(Tabular, Mapping[tuple[str, ...], Floats]):
                 labels = tuple(x[code] for x, code in zip(levels, cell, strict=True))
                 yield [":".join(names), label_text(labels), float(value)]
 
-    def _grid(self) -> Grid:
+    def _printed(self, title: str, heading: str, notes: Sequence[str] = ()) -> Grid:
         shape = self._schema.shape
         size = 1 + sum(math.prod(shape[m] for m in modes) for modes in self._terms)
         rows = list(islice(self._rows(), _PRINTED_VALUES))
-        hidden = size - len(rows)
-        notes = [f"... and {hidden:,} more, in to_frame()"] if hidden else []
-        return Grid("Log-linear terms", ["term", "levels", "value"], rows, notes)
+        if hidden := size - len(rows):
+            notes = [f"... and {hidden:,} more, in to_frame()", *notes]
+        return Grid(title, ["term", "levels", heading], rows, notes)
 
-    def _columns(self) -> dict[str, Any]:
+    def _frame(self, **values: Floats) -> dict[str, Any]:
         """Add a column for each mode, which is missing in the terms that lack it."""
-        term, levels, value = map(list, zip(*self._rows(), strict=True))
+        term, levels, _ = map(list, zip(*self._rows(), strict=True))
         shape, labels = self._schema.shape, {}
         for mode, name in enumerate(self._schema.names):
             codes = [_codes_of(mode, modes, shape) for modes in [(), *self._terms]]
             labels[name] = Coded((*self._schema.levels[mode], None), np.hstack(codes))
-        return join_columns({"term": term, "levels": levels, "value": value}, **labels)
+        return join_columns({"term": term, "levels": levels, **values}, **labels)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TermErrors(_ByTerm):
+    """The standard errors of the terms, indexed as they are.
+
+    Attributes
+    ----------
+    intercept : float
+        That of the constant term, when the counts are Poisson.
+    notes : tuple of str
+        Why any are NaN, and other cautions.
+    """
+
+    notes: tuple[str, ...]
+    _estimates: _ByTerm
+
+    def _grid(self) -> Grid:
+        title = "Log-linear terms, with standard errors"
+        grid = self._estimates._printed(title, "value", self.notes)
+        pairs = zip(grid.rows, self._rows(), strict=False)
+        rows = [[*row, error] for row, (*_, error) in pairs]
+        return replace(grid, header=[*grid.header, "standard_error"], rows=rows)
+
+    def _columns(self) -> dict[str, Any]:
+        return self._frame(
+            value=self._estimates._values(), standard_error=self._values()
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LogLinearTerms(_ByTerm):
+    """The terms that add up to the logarithm of each expected count.
+
+    ``terms["a"]`` and ``terms["a", "b"]`` are arrays with an axis for each mode, in the
+    order asked. Iterating gives the modes of each term, lowest order first.
+
+    Attributes
+    ----------
+    intercept : float
+        The constant term.
+    standard_errors : mapping
+        Indexed like the terms, with an ``intercept`` and ``notes``. It prints beside
+        the estimates. What zeros leave undetermined is NaN.
+    """
+
+    _fit: LabelledModel | None = None
+
+    @cached_property
+    def standard_errors(self) -> TermErrors:
+        variances, notes = self._fit.variances() if self._fit else ({}, (_OLD_NOTE,))
+        errors = {}
+        for modes, term in self._terms.items():
+            full = Potential.uniform(modes, term.shape)
+            found = np.broadcast_to(variances.get(modes, np.nan), term.shape)
+            errors[modes] = full.with_values(np.sqrt(np.maximum(found, 0)).ravel())
+        intercept = float(np.sqrt(variances.get((), np.nan)))
+        return TermErrors(intercept, errors, self._schema, notes, self)
+
+    def _grid(self) -> Grid:
+        title = "Log-linear terms"
+        if self._fit and not self._fit.model.included.is_complete:
+            title += " (see standard_errors for any that zeros leave undetermined)"
+        return self._printed(title, "value")
+
+    def _columns(self) -> dict[str, Any]:
+        return self.standard_errors._columns()
 
 
 def _codes_of(mode: int, modes: Modes, shape: Shape) -> Ints:

@@ -3,9 +3,12 @@
 from itertools import combinations
 
 import numpy as np
+import pytest
 from scipy.optimize import linprog
 
 from skcontingency import ContingencyTable
+
+may_saturate = pytest.mark.filterwarnings("ignore:Zeros have saturated")
 
 
 def table(counts, **levels):
@@ -66,7 +69,7 @@ def poisson_counts(shape, mean=8.0, seed=0):
     return rng.poisson(mean * rng.gamma(2, 0.5, shape)).astype(float)
 
 
-# One model of each route: closed form, matrix products, joined support.
+# One model of each route: closed form, matrix products, listed cells.
 MODELS = {
     "independence": ((3, 4, 2), [(0,), (1,), (2,)]),
     "chain": ((3, 2, 4, 3), [(2, 3), (0, 1), (1, 2)]),

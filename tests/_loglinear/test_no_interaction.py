@@ -19,6 +19,7 @@ from skcontingency import ContingencyTable, NoInteractionFit, split_counts
 from skcontingency.datasets import load_hair_eye_color, load_titanic
 from skcontingency.exceptions import UnknownLevelWarning
 from tests._loglinear.naive import (
+    may_saturate,
     MODELS,
     every_cell,
     naive_fit,
@@ -129,6 +130,7 @@ def test_transform_gives_each_records_terms():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@may_saturate
 def test_terms_of_sparse_tables_do_not_depend_on_order(seed):
     X = np.random.default_rng(seed).integers(4, size=(16, 4))
     features = NoInteractionFit().fit_transform(X)
@@ -149,7 +151,7 @@ def test_the_frame_of_parameters_joins_to_the_data():
     X = pd.DataFrame({"dose": [1, 1, 2, 2, 2], "value": [0.5, 1.5, 0.5, 1.5, 1.5]})
     terms = NoInteractionFit().fit(X).parameters()
     frame = terms.to_frame("pandas")
-    assert list(frame) == ["term", "levels", "value", "dose", "value_"]
+    assert list(frame) == ["term", "levels", "value", "standard_error", "dose", "value_"]
     joined = X.merge(frame[frame.term == "dose"], on="dose", how="left")
     assert_allclose(joined["value_y"], terms["dose"][X.dose - 1])
     assert frame["value_"].isna().tolist() == [True] * 3 + [False] * 6
@@ -346,6 +348,7 @@ def test_a_boundary_too_large_to_search_is_noted():
         model.residuals("adjusted")
 
 
+@may_saturate
 def test_many_modes_cost_only_their_support():
     X = np.tile(np.arange(5)[:, None], (4, 60))
     model = NoInteractionFit().fit(X)
@@ -353,6 +356,7 @@ def test_many_modes_cost_only_their_support():
     assert model.test().dof == 0
 
 
+@may_saturate
 def test_cells_that_the_margins_fix_do_not_slow_the_fit():
     # The third mode all but determines the first, as an aircraft does its airline.
     rng = np.random.default_rng(0)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skcontingency import ContingencyTable, NoInteractionFit
 from skcontingency.datasets import load_flies, load_producers, load_titanic
 from tests._loglinear.naive import (
+    may_saturate,
     MODELS,
     naive_dof,
     naive_face,
@@ -171,6 +172,7 @@ def test_titanic_has_ten_degrees_of_freedom():
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e15])
+@may_saturate
 def test_opposite_zeros_are_fitted_by_the_table_itself(scale):
     counts = scale * np.reshape([0, 2, 3, 4, 5, 6, 7, 0], (2, 2, 2))
     model = NoInteractionFit().fit(counts)
@@ -210,6 +212,7 @@ def test_each_route_agrees_with_plain_scaling(name):
 @pytest.mark.parametrize(
     ("shape", "mean"), [((4, 4, 3), 0.8), ((3, 3, 2, 3), 0.35), ((2,) * 5, 0.5)]
 )
+@may_saturate
 def test_sparse_tables_have_the_right_zeros_and_dof(shape, mean, seed):
     counts, margins = poisson_counts(shape, mean, seed), pairs(len(shape))
     face = naive_face(counts, margins)

@@ -13,13 +13,24 @@ from ..._typing import Shape
 from .potentials import Modes, Potential
 
 
+def maximal(margins: Sequence[Modes]) -> list[Modes]:
+    """Return, once each, the margins that no other one contains."""
+    sets = {modes: frozenset(modes) for modes in margins}
+    widest = max(map(len, sets))
+    return [
+        modes
+        for modes, own in sets.items()
+        if len(own) == widest or not any(own < other for other in sets.values())
+    ]
+
+
 def perfect_order(margins: Sequence[Modes]) -> list[int] | None:
     """Order the margins so that each meets the earlier ones inside one of them.
 
     Returns None if the model is not decomposable. No margin may contain another.
     """
     sets = [set(modes) for modes in margins]
-    if len(sets) > len(set().union(*sets)):
+    if len(sets) > max(1, len(set().union(*sets))):
         return None
     order: list[int] = []
     known: set[int] = set()

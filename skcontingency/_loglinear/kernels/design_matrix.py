@@ -21,7 +21,7 @@ MAX_DESIGN_ENTRIES = 2**24
 MAX_RANK_SIZE = 4000
 _MAX_GRAM_WORK = 2**29
 _MAX_INTERSECTIONS = 2**14
-_PIVOT_TOLERANCE = 1e-10
+PIVOT_TOLERANCE = 1e-10
 
 
 def design_columns(margins: Sequence[Potential], codes: Ints) -> Ints:
@@ -83,12 +83,12 @@ def _gram_rank(gram: Floats, squared_norms: Floats | None = None) -> int:
     norms = np.sqrt(gram.diagonal() if squared_norms is None else squared_norms)
     gram /= norms
     gram /= norms[:, None]
-    return len(pivoted_cholesky(gram, _PIVOT_TOLERANCE)[0])
+    return len(pivoted_cholesky(gram, PIVOT_TOLERANCE)[0])
 
 
 def nominal_rank(margins: Sequence[Modes], shape: Shape) -> int:
     """Return the rank of the design on the whole table."""
-    signs = _inclusion_exclusion(margins).items()
+    signs = inclusion_exclusion(margins).items()
     return sum(sign * math.prod(shape[mode] for mode in modes) for modes, sign in signs)
 
 
@@ -98,13 +98,13 @@ def rank_from_margins(margins: Sequence[Potential]) -> int:
     This is the rank on the positive cells if the model is decomposable.
     """
     rank = 0
-    for modes, sign in _inclusion_exclusion([m.modes for m in margins]).items():
+    for modes, sign in inclusion_exclusion([m.modes for m in margins]).items():
         holder = next(margin for margin in margins if modes.issubset(margin.modes))
         rank += sign * len(holder.margin(modes))
     return rank
 
 
-def _inclusion_exclusion(margins: Sequence[Modes]) -> dict[frozenset[int], int]:
+def inclusion_exclusion(margins: Sequence[Modes]) -> dict[frozenset[int], int]:
     """Return how often each intersection of margins counts in their union."""
     signs: Counter[frozenset[int]] = Counter()
     holding: dict[int, set[frozenset[int]]] = defaultdict(set)
@@ -126,9 +126,8 @@ def _inclusion_exclusion(margins: Sequence[Modes]) -> dict[frozenset[int], int]:
     return {subset: sign for subset, sign in signs.items() if sign}
 
 
-def leverages(columns: Ints, fitted: Floats, rank: int) -> Floats:
-    """Return the diagonal of the hat matrix of the Poisson regression."""
-    weighted = design_matrix(columns).toarray() * np.sqrt(fitted)[:, None]
+def column_basis(columns: Ints, weights: Floats, rank: int) -> Floats:
+    """Return Q, where Q Q' is the hat matrix of the weighted regression."""
+    weighted = design_matrix(columns).toarray() * np.sqrt(weights)[:, None]
     weighted /= np.linalg.norm(weighted, axis=0)
-    basis = linalg.qr(weighted, mode="economic", pivoting=True)[0][:, :rank]
-    return np.einsum("ij,ij->i", basis, basis)
+    return linalg.qr(weighted, mode="economic", pivoting=True)[0][:, :rank]

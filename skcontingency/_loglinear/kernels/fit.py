@@ -5,6 +5,7 @@ No margin may contain another.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..._core.counts import Counts
 from .decomposable import conditionals, count_positive, perfect_order
 from .fitted_product import LogLinearModel
 from .join import TooManyCellsError, sample_join
-from .potentials import Modes, Potential
+from .potentials import Modes, Potential, listed_in
 from .proportional import Problem, fit_by_sweeps
 
 _CHEAP_MARGINS_WORK = 2**24
@@ -23,14 +24,17 @@ def fit_table(
     counts: Counts, margins: Sequence[Modes], problem: Problem
 ) -> LogLinearModel:
     """Fit the given margins of a table that has no empty level."""
+    if problem.excluded:
+        kept, rest = set_aside(counts, problem)
+        return _with_excluded(fit_table(kept, margins, rest), counts, problem)
     many = len(margins) > counts.ndim
     if many and counts.n_occupied * len(margins) > _CHEAP_MARGINS_WORK:
         # A few cells allow part of what all do, and are refused much sooner.
         step = max(1, counts.n_occupied // _TRIAL_CELLS)
         codes, values = counts.cells
         trial = Counts(counts.shape, cells=(codes[:, ::step].copy(), values[::step]))
-        sample_join(_margins_of(trial, margins), counts.shape, problem.max_cells)
-    return fit_margins(_margins_of(counts, margins), problem, counts)
+        sample_join(margins_of(trial, margins), counts.shape, problem.max_cells)
+    return fit_margins(margins_of(counts, margins), problem, counts)
 
 
 def fit_margins(
@@ -46,23 +50,59 @@ def fit_margins(
     return fit_by_sweeps(wanted, problem, observed)
 
 
-def _margins_of(counts: Counts, margins: Sequence[Modes]) -> list[Potential]:
-    return [Potential.of(modes, counts.margin(modes)) for modes in margins]
+def margins_of(counts: Counts, margins: Sequence[Modes]) -> list[Potential]:
+    total = Potential.uniform((), ()).with_values(np.array([counts.total]))
+    return [Potential.of(m, counts.margin(m)) if m else total for m in margins]
+
+
+def set_aside(counts: Counts, problem: Problem) -> tuple[Counts, Problem]:
+    """Empty the excluded cells, and make them structural zeros."""
+    if not problem.excluded:
+        return counts, problem
+    codes, values = counts.cells
+    kept = ~listed_in(problem.excluded, codes)
+    rest = replace(problem, zeros=[*problem.zeros, *problem.excluded], excluded=())
+    return Counts(counts.shape, cells=(codes[:, kept], values[kept])), rest
+
+
+def _with_excluded(
+    inner: LogLinearModel, counts: Counts, problem: Problem
+) -> LogLinearModel:
+    """Give the excluded cells their observed shares, and `inner` what is left."""
+    codes, values = counts.cells
+    own, fitted = listed_in(problem.excluded, codes), inner.positive_cells()
+    share = values[~own].sum() / counts.total
+    shares = np.append(share * fitted.values, values[own] / counts.total)
+    cells = Counts.from_records(
+        np.hstack([fitted.cells, codes[:, own]]), counts.shape, shares
+    )
+    whole, (first, *others) = Potential.of(fitted.modes, cells), inner.logs
+    return replace(
+        inner,
+        margins=[whole.margin(margin.modes) for margin in inner.margins],
+        logs=[first.with_values(first.values + math.log(share)), *others],
+        potentials=[whole],
+        n_positive=inner.n_positive + int(own.sum()),
+        inner=inner,
+    )
+
+
+def check_smoothable(margins: Sequence[Potential], problem: Problem) -> None:
+    if (size := sum(math.prod(m.shape) for m in margins)) > problem.max_cells:
+        raise TooManyCellsError(size)
 
 
 def _smooth(margins: Sequence[Potential], problem: Problem) -> list[Potential]:
     """Spread pseudo-records evenly, `alpha` for each cell of the largest margin."""
-    sizes = [math.prod(margin.shape) for margin in margins]
-    if sum(sizes) > problem.max_cells:
-        raise TooManyCellsError(sum(sizes))
+    check_smoothable(margins, problem)
     priors = [Potential.uniform(margin.modes, margin.shape) for margin in margins]
+    added = problem.alpha * max(map(len, priors))
     if problem.is_constrained:
         allowed = problem.allowed(priors)
         even = allowed.with_values(np.full(len(allowed), 1 / max(1, len(allowed))))
         priors = [even.margin(margin.modes) for margin in margins]
-    added = problem.alpha * max(sizes)
     return [
-        Potential.of(m.modes, Counts.from_dense(m.to_dense() + added * p.to_dense()))
+        p.with_values(added * p.values + m.at(p.codes(len(problem.shape))))
         for m, p in zip(margins, priors, strict=True)
     ]
 

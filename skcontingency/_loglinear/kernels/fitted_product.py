@@ -3,6 +3,8 @@
 Every level is present in the fit. The code one past a mode's last level is unknown.
 """
 
+from __future__ import annotations
+
 import math
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.counts import MAX_ARRAY_MODES, MAX_DENSE_CELLS, Counts
-from ..._core.grouping import blocks, group_cells
+from ..._core.grouping import blocks
 from ..._core.ipf import EXACT, Sweeps
 from ..._core.stored import Stored
 from ..._typing import Bools, Floats, Ints, Shape
@@ -24,7 +26,7 @@ from .design_matrix import (
 )
 from .facial_set import clear_of_boundary
 from .join import TooManyCellsError, join
-from .potentials import Potential, draw, log_marginal, log_product
+from .potentials import Potential, draw, log_product, log_summed
 from .terms import centre, shortest_logs
 
 CLOSED_FORM = "closed form"
@@ -47,7 +49,8 @@ class LogLinearModel(Stored):
 
     `margins` are the probabilities that were to be met, and `logs` the logarithm of
     each one's potential. `face_known` tells whether it was shown, while fitting, that
-    none of the `n_positive` positive cells belongs on the boundary.
+    none of the `n_positive` positive cells belongs on the boundary. If some cells are
+    excluded, `inner` is the fit of the others, and each has a parameter of its own.
     """
 
     shape: Shape
@@ -59,6 +62,12 @@ class LogLinearModel(Stored):
     solver: str = CLOSED_FORM
     sweeps: Sweeps = EXACT
     face_known: bool = True
+    inner: LogLinearModel | None = None
+
+    @property
+    def included(self) -> LogLinearModel:
+        """The model on the cells that its terms describe."""
+        return self.inner or self
 
     @property
     def is_complete(self) -> bool:
@@ -96,7 +105,7 @@ class LogLinearModel(Stored):
     def split_unknown(self, codes: Ints) -> tuple[Ints, Bools]:
         """Return codes that are safe to look up, and where they were unknown."""
         unknown = codes == np.array(self.shape)[:, None]
-        return np.where(unknown, 0, codes) if unknown.any() else codes, unknown
+        return np.where(unknown, 0, codes), unknown
 
     def terms_at(self, codes: Ints) -> Floats:
         """Return each record's term for each margin, one row per record."""
@@ -109,19 +118,7 @@ class LogLinearModel(Stored):
 
     def log_probability(self, codes: Ints) -> Floats:
         """Return each record's log-probability, summed over its unknown modes."""
-        codes, unknown = self.split_unknown(codes)
-        if not unknown.any():
-            return log_product(self.potentials, codes)
-        logs = np.empty(codes.shape[1])
-        patterns, members = group_cells(unknown.view(np.int8), [2] * len(self.shape))
-        order = np.argsort(patterns, kind="stable")
-        groups = np.split(order, np.cumsum(np.bincount(patterns))[:-1])
-        for rows, member in zip(groups, members, strict=True):
-            known = set(np.flatnonzero(~unknown[:, member]).tolist())
-            holders = [m for m in self.margins if known.issubset(m.modes)]
-            potentials = holders[:1] or self.potentials
-            logs[rows] = log_marginal(potentials, known, codes[:, rows], self.shape)
-        return logs
+        return log_summed(self.potentials, codes, self.shape, self.margins)
 
     def sample(self, n: int, rng: np.random.Generator) -> Ints:
         if self.solver != MATRIX_PRODUCTS:
@@ -153,6 +150,9 @@ class LogLinearModel(Stored):
     @cached_property
     def rank(self) -> Rank:
         """The number of parameters that the positive cells determine."""
+        if self.inner:
+            value, exact = self.inner.rank
+            return Rank(value + self.n_positive - self.inner.n_positive, exact)
         if self.solver == CLOSED_FORM or self.is_complete:
             return Rank(rank_from_margins(self.margins), True)
         if (codes := self._cells_within(MAX_DESIGN_ENTRIES)) is not None:
@@ -181,9 +181,9 @@ class LogLinearModel(Stored):
     @cached_property
     def settled_logs(self) -> list[Potential]:
         """The log-potentials, free of any drift that leaves the fit unchanged."""
-        if self.solver == CLOSED_FORM or self.is_complete:
+        if self.solver == CLOSED_FORM or self.included.is_complete:
             return self.logs
-        codes = self._cells_within(_MAX_SHORTEST_ENTRIES)
+        codes = self.included._cells_within(_MAX_SHORTEST_ENTRIES)
         return self.logs if codes is None else shortest_logs(self.logs, codes)
 
     @cached_property

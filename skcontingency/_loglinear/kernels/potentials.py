@@ -127,6 +127,14 @@ class Matches:
         return codes
 
 
+def listed_in(cells: Iterable[Potential], codes: Ints) -> Bools:
+    """Mark the records that fall in any of these sets of cells."""
+    inside = np.zeros(codes.shape[1], dtype=bool)
+    for listed in cells:
+        inside |= listed.find(codes) >= 0
+    return inside
+
+
 def safe_log(values: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         return np.log(values)
@@ -140,7 +148,32 @@ def log_product(potentials: Iterable[Potential], codes: Ints) -> Floats:
     return logs
 
 
-def log_marginal(
+def log_summed(
+    potentials: Sequence[Potential],
+    codes: Ints,
+    shape: Shape,
+    margins: Sequence[Potential] = (),
+) -> Floats:
+    """Like `log_product`, but summed over each mode whose code is one past the last.
+
+    Any of the product's `margins` that are at hand spare the summing.
+    """
+    unknown = codes == np.array(shape)[:, None]
+    if not unknown.any():
+        return log_product(potentials, codes)
+    logs, codes = np.empty(codes.shape[1]), np.where(unknown, 0, codes)
+    patterns, members = group_cells(unknown.view(np.int8), [2] * len(shape))
+    order = np.argsort(patterns, kind="stable")
+    groups = np.split(order, np.cumsum(np.bincount(patterns))[:-1])
+    for rows, member in zip(groups, members, strict=True):
+        known = set(np.flatnonzero(~unknown[:, member]).tolist())
+        holders = [margin for margin in margins if known.issubset(margin.modes)]
+        product = holders[:1] or potentials
+        logs[rows] = _log_marginal(product, known, codes[:, rows], shape)
+    return logs
+
+
+def _log_marginal(
     potentials: Sequence[Potential], known: Collection[int], codes: Ints, shape: Shape
 ) -> Floats:
     """Return the logarithm of the product, summed over all but the known modes."""

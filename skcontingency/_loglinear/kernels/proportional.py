@@ -28,7 +28,7 @@ from .design_matrix import MAX_DESIGN_ENTRIES, design_columns, peel
 from .facial_set import clear_of_boundary, facial_set, feasible_face, max_program_cells
 from .fitted_product import LISTED_CELLS, MATRIX_PRODUCTS, LogLinearModel
 from .join import TooManyCellsError, join
-from .potentials import Potential
+from .potentials import Potential, listed_in
 from .summation import Listed, Triangle, split, suits_matrices
 
 _SWEEPS_BEFORE_SEARCH = 30
@@ -36,7 +36,11 @@ _SWEEPS_BEFORE_SEARCH = 30
 
 @dataclass(frozen=True)
 class Problem(Stored):
-    """What to fit, and how hard to try. `zeros` list the cells that cannot occur."""
+    """What to fit, and how hard to try.
+
+    `zeros` list the cells that cannot occur, and `excluded` those that keep their own
+    counts and take no part in the fit.
+    """
 
     shape: Shape
     tol: float
@@ -46,6 +50,7 @@ class Problem(Stored):
     zeros: Sequence[Potential] = ()
     seed: Potential | None = None
     progress: Progress | None = None
+    excluded: Sequence[Potential] = ()
 
     @property
     def is_constrained(self) -> bool:
@@ -55,8 +60,8 @@ class Problem(Stored):
         """Return the seed on the cells that the margins and the zeros allow."""
         seeds = [] if self.seed is None else [self.seed]
         codes = join([*margins, *seeds], self.shape, self.max_cells)
-        for zeros in self.zeros:
-            codes = codes[:, zeros.find(codes) < 0]
+        if self.zeros:
+            codes = codes[:, ~listed_in(self.zeros, codes)]
         values = np.ones(codes.shape[1]) if self.seed is None else self.seed.at(codes)
         return Potential(tuple(range(len(self.shape))), self.shape, codes, values)
 

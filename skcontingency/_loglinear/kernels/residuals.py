@@ -9,11 +9,12 @@ from ..._core.counts import Counts
 from ..._core.divergence import divergence_terms, goodness_of_fit
 from ..._core.grouping import blocks, cell_keys
 from ..._typing import Floats
-from .design_matrix import design_columns, leverages
+from .design_matrix import column_basis, design_columns
 from .fitted_product import LogLinearModel
 
 RESIDUAL_KINDS = ("pearson", "deviance", "adjusted", "raw")
 _FULL_LEVERAGE = 1e-9
+_HIGH_LEVERAGE = 1e-4
 
 
 def occupied_logs(model: LogLinearModel, observed: Counts) -> Floats:
@@ -47,13 +48,31 @@ def residuals(kind: str, observed: Floats, expected: Floats) -> Floats:
     return np.copysign(sizes, observed - expected)
 
 
-def adjustments(model: LogLinearModel) -> Floats:
-    """Return 1 / sqrt(1 - leverage) for every cell, 0 where the margins fix it."""
-    positive = model.positive_cells()
+def adjust(model: LogLinearModel, pearson: Floats, smoothed: bool) -> Floats:
+    """Return Pearson's residuals r over sqrt(1 - h), 0 where the margins fix a cell.
+
+    The leverage h is the diagonal of the hat matrix H. In a cell that dominates its
+    margins, both 1 - h and r cancel to almost nothing. They are then taken from the
+    cell's column v of I - H, as |v|² and v . r.
+    """
+    model = model.included
+    positive, rank = model.positive_cells(), model.rank.value
     columns = design_columns(model.margins, positive.cells)
-    freedom = 1 - leverages(columns, positive.values, model.rank.value)
+    keys, _ = cell_keys(positive.cells, model.shape)
+    basis, values = column_basis(columns, positive.values, rank), pearson.ravel()[keys]
+    freedom = 1 - np.einsum("ij,ij->i", basis, basis)
     free = freedom > _FULL_LEVERAGE
-    scales = np.zeros(model.shape)
-    keys, _ = cell_keys(positive.cells[:, free], model.shape)
-    scales.ravel()[keys] = freedom[free] ** -0.5
-    return scales
+    if not free.all():
+        # Whether the margins fix a cell does not depend on the counts.
+        even = column_basis(columns, np.ones(len(keys)), rank)
+        free = 1 - np.einsum("ij,ij->i", even, even) > _FULL_LEVERAGE
+    high = np.flatnonzero(free & (freedom < _HIGH_LEVERAGE))
+    rest = -basis @ basis[high].T
+    rest[high, np.arange(len(high))] += 1
+    rest -= basis @ (basis.T @ rest)
+    freedom[high] = np.einsum("ij,ij->j", rest, rest)
+    if not smoothed:
+        values[high] = values @ rest
+    adjusted = np.zeros(model.shape)
+    adjusted.ravel()[keys[free]] = values[free] / np.sqrt(freedom[free])
+    return adjusted

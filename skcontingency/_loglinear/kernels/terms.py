@@ -2,17 +2,31 @@
 
 Where a margin has empty cells, its term sums to zero over the others. Potentials here
 hold logarithms.
+
+The terms are a linear function L of the log-potentials. With the design Z and the
+fitted counts m on the positive cells, their covariance is L (Z' diag(m) Z)⁻ L'. A value
+is determined if L is zero on every change that Z cannot see.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import linalg, sparse
 from scipy.sparse.linalg import lsqr
 
+from ..._core.cholesky import pivoted_cholesky
 from ..._typing import Floats, Ints
-from .design_matrix import design_columns, design_matrix
+from .design_matrix import (
+    PIVOT_TOLERANCE,
+    design_columns,
+    design_matrix,
+    inclusion_exclusion,
+)
 from .potentials import Modes, Potential
 from .summation import spans, split
+
+_UNDETERMINED = 1e-7
+Arrays = dict[Modes, Floats]
 
 
 def shortest_logs(logs: Sequence[Potential], codes: Ints) -> list[Potential]:
@@ -70,3 +84,76 @@ def _regress(
     limit = 100 + 4 * min(design.shape)
     solution = lsqr(design, values, atol=1e-14, btol=1e-14, iter_lim=limit)[0] * scales
     return split(solution, like)
+
+
+def term_variances(margins: Sequence[Potential], fitted: Potential) -> Arrays:
+    """Return the variance of each term, NaN where it is not determined."""
+    full = [Potential.uniform(margin.modes, margin.shape) for margin in margins]
+    size = sum(map(len, full))
+    design = design_matrix(design_columns(full, fitted.cells), size)
+    norms = np.sqrt(np.maximum(design.sum(axis=0), 1))
+    gram = (design.T @ design).toarray() / norms / norms[:, None]
+    kept, lower = pivoted_cholesky(gram.copy(), PIVOT_TOLERANCE)
+    others = np.setdiff1d(np.arange(size), kept)
+    unseen = np.eye(size)[:, others]
+    unseen[kept] = -linalg.cho_solve((lower, True), gram[np.ix_(kept, others)])
+    design = design[:, kept]
+    information = (design.T @ (sparse.diags_array(fitted.values) @ design)).toarray()
+    roots = np.zeros((size, len(kept)))
+    upper = linalg.cholesky(information, overwrite_a=True)
+    roots[kept] = linalg.solve_triangular(upper, np.eye(len(kept)), overwrite_b=True)
+
+    def squared_terms(changes: Floats) -> Arrays:
+        sums: Arrays = {}
+        for margin, span in zip(full, spans(full), strict=True):
+            block = changes[span].reshape(*margin.shape, changes.shape[1])
+            _add_parts(sums, margin.modes, block, _centred)
+        return {modes: (part**2).sum(axis=-1) for modes, part in sums.items()}
+
+    drift = squared_terms(unseen / norms[:, None])
+    return {
+        modes: np.where(drift[modes] > _UNDETERMINED**2, np.nan, variances)
+        for modes, variances in squared_terms(roots).items()
+    }
+
+
+def closed_form_variances(margins: Sequence[Potential], total: float) -> Arrays:
+    """Like `term_variances`, for a decomposable model of any size.
+
+    Its log m is a signed sum of log n_t over the margins and their overlaps t, and the
+    covariance is the same sum of diag(1 / n_t) (Lauritzen 1996, Graphical Models).
+    """
+    sums: Arrays = {}
+    for modes, sign in inclusion_exclusion([m.modes for m in margins]).items():
+        margin = next(m for m in margins if modes.issubset(m.modes)).margin(modes)
+        inverse = sign / (total * margin.to_dense(np.nan))
+        _add_parts(sums, margin.modes, np.asarray(inverse), _centred_variances)
+    return sums
+
+
+def _centred(array: Floats, axis: int) -> tuple[Floats, Floats]:
+    mean = array.mean(axis, keepdims=True)
+    return array - mean, mean
+
+
+def _centred_variances(array: Floats, axis: int) -> tuple[Floats, Floats]:
+    """Return the variances of `_centred`, from those of independent values."""
+    length = array.shape[axis]
+    of_mean = array.mean(axis, keepdims=True) / length
+    return array * (1 - 2 / length) + of_mean, of_mean
+
+
+def _add_parts(
+    sums: Arrays,
+    modes: Modes,
+    array: Floats,
+    halve: Callable[[Floats, int], tuple[Floats, Floats]],
+    axis: int = 0,
+) -> None:
+    """Add to the term of each subset of `modes` its part of the array."""
+    if axis == len(modes):
+        sums[modes] = sums.get(modes, 0) + array
+        return
+    centred, mean = halve(array, axis)
+    _add_parts(sums, modes, centred, halve, axis + 1)
+    _add_parts(sums, modes[:axis] + modes[axis + 1 :], mean.squeeze(axis), halve, axis)

@@ -1,0 +1,293 @@
+"""Likelihood-ratio tests between log-linear models: drop1, add1 and compare_models."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
+from typing import Any
+
+import numpy as np
+
+from .._association.notes import input_notes
+from .._association.result import (
+    ChiSquareResult,
+    chi_square_result,
+    result_rows,
+    small_expected_notes,
+)
+from .._core.counts import MAX_DENSE_CELLS, Counts
+from .._core.limits import check_size
+from .._core.report import Grid, Tabular
+from .._core.text import quote
+from .._typing import Floats
+from ..table._labels import find_modes, locate
+from .kernels.decomposable import maximal
+from .kernels.design_matrix import nominal_rank
+from .kernels.join import TooManyCellsError, join
+from .kernels.nested import (
+    Comparison,
+    Hypothesis,
+    is_within,
+    next_terms,
+    without_term,
+)
+from .kernels.potentials import Modes, Potential, listed_in
+from .labelled_fit import LabelledModel
+
+_MAX_TERMS = 10_000
+_MAX_FITS = 64
+
+
+@dataclass(frozen=True, repr=False)
+class TermTests(Tabular, Mapping[Any, ChiSquareResult]):
+    """A likelihood-ratio test for each term that can be dropped, or added.
+
+    It is a mapping from tuples of names to :class:`ChiSquareResult`. Index it by names
+    or positions, in any order. The table also shows how AIC and BIC would change.
+    """
+
+    names: tuple[str, ...]
+    _title: str
+    _tests: dict[Modes, ChiSquareResult]
+    _changes: list[tuple[float, float]]
+
+    def __getitem__(self, modes: Any) -> ChiSquareResult:
+        try:
+            return self._tests[tuple(sorted(find_modes(modes, self.names)))]
+        except (KeyError, ValueError):
+            tested = quote(map(":".join, self), 10)
+            raise KeyError(f"{modes!r} is not among the terms: {tested}.") from None
+
+    def __iter__(self) -> Iterator[tuple[str, ...]]:
+        return (tuple(self.names[mode] for mode in key) for key in self._tests)
+
+    def __len__(self) -> int:
+        return len(self._tests)
+
+    def _grid(self) -> Grid:
+        tests = {":".join(names): test for names, test in self.items()}
+        parts = zip(tests, _test_rows(list(tests.values())), self._changes, strict=True)
+        rows = [[term, *row, *changes] for term, row, changes in parts]
+        header = ["term", "statistic", "dof", "pvalue", "aic_change", "bic_change"]
+        notes = _notes(tests) if tests else ["There is no such term."]
+        return Grid(self._title, header, rows, notes)
+
+
+def drop_terms(fit: LabelledModel) -> TermTests:
+    margins = fit.margins
+    pairs = {term: (without_term(margins, term), margins) for term in margins if term}
+    return _test_terms(fit, pairs, "drop1", f"Dropping a term from {fit.formula}")
+
+
+def add_terms(fit: LabelledModel) -> TermTests:
+    fit.check_n_terms("Compare the models that you need with compare_models.")
+    margins = fit.margins
+    terms = list(islice(next_terms(margins, len(fit.schema.names)), _MAX_TERMS + 1))
+    cure = "Fit fewer columns, or use margins='auto'."
+    check_size(len(terms), _MAX_TERMS, "add1 would test at least", cure, "terms")
+    pairs = {term: (margins, maximal([*margins, term])) for term in terms}
+    return _test_terms(fit, pairs, "add1", f"Adding a term to {fit.formula}")
+
+
+def _test_terms(
+    fit: LabelledModel,
+    margins: dict[Modes, tuple[list[Modes], list[Modes]]],
+    method: str,
+    title: str,
+) -> TermTests:
+    comparison = Comparison(fit._observed(method), fit.problem, fit.model)
+    pairs = {
+        term: [Hypothesis(model, fit.problem.excluded) for model in pair]
+        for term, pair in margins.items()
+    }
+    size, most = 0, _MAX_FITS * fit.problem.max_cells
+    cure = "Test the terms that matter with compare_models, or raise max_cells."
+    for pair in pairs.values():
+        size += comparison.n_cells(*pair)
+        check_size(size, most, f"The fits of {method} may list, in all,", cure)
+    notes = input_notes(comparison.observed)
+    if fit.problem.alpha:
+        notes += ("The tests refit the models with alpha=0.",)
+    tests, changes, sign = {}, [], 1 if method == "drop1" else -1
+    for term, (smaller, larger) in pairs.items():
+        name = ":".join(fit.schema.names[mode] for mode in term)
+        test, n_parameters = _test(comparison, smaller, larger, f"No term {name}")
+        tests[term] = replace(test, notes=test.notes + notes)
+        aic, bic = (test.statistic - k * n_parameters for k in (2, math.log(fit.total)))
+        changes.append((sign * aic, sign * bic))
+    return TermTests(fit.schema.names, title, tests, changes)
+
+
+def _test(
+    comparison: Comparison, smaller: Hypothesis, larger: Hypothesis, hypothesis: str
+) -> tuple[ChiSquareResult, int]:
+    """Return the test, and the number of parameters that the larger model adds."""
+    try:
+        ratio = comparison.test(smaller, larger)
+    except TooManyCellsError:
+        return _no_test("a fit needs more cells than max_cells"), 0
+    notes = ["A fit did not converge, so the statistic is not final."]
+    notes *= not ratio.converged
+    if not ratio.exact:
+        notes.append("The table is too large for the exact dof, which may be too high.")
+    shape = comparison.observed.shape
+    nominal = nominal_rank(larger.margins, shape) - nominal_rank(smaller.margins, shape)
+    result = chi_square_result(
+        ratio.statistic,
+        ratio.dof,
+        ratio.dof if larger.excluded else nominal,
+        hypothesis=hypothesis,
+        method="information",
+        small_expected=ratio.small_expected,
+        notes=tuple(notes),
+    )
+    return result, ratio.n_parameters
+
+
+def _no_test(reason: str) -> ChiSquareResult:
+    notes = (f"No test: {reason}.",)
+    return ChiSquareResult(np.nan, 0, 0, np.nan, method="information", notes=notes)
+
+
+def _test_rows(tests: Sequence[ChiSquareResult]) -> list[list[Any]]:
+    return [[np.nan] * 3 if math.isnan(row[0]) else row for row in result_rows(tests)]
+
+
+def _notes(tests: Mapping[str, ChiSquareResult]) -> list[str]:
+    """Give each note once, with the rows that it concerns unless it concerns all."""
+    rows: dict[str, list[str]] = {}
+    for name, test in tests.items():
+        zeros = ("Zeros lower the dof.",) * (test.dof < test.dof_nominal)
+        for note in zeros + test.notes:
+            rows.setdefault(note, []).append(name)
+    return small_expected_notes(tests) + [
+        note if len(names) == len(tests) else f"{note[:-1]} (for {quote(names)})."
+        for note, names in rows.items()
+    ]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ModelComparison(Tabular, Sequence[ChiSquareResult]):
+    """Several log-linear models, each tested against the one before.
+
+    ``result[i]`` is a :class:`ChiSquareResult`. Where there is no test, as for the
+    first model, its statistic and p-value are NaN, and its ``notes`` give the reason.
+
+    Attributes
+    ----------
+    models : tuple of str
+        The margins of each fit.
+    deviance, aic, bic : ndarray of shape (n_fits,)
+        Each fit's own ``test("information")``, ``aic()`` and ``bic()``.
+    dof : tuple of int
+        The degrees of freedom of each deviance.
+    """
+
+    models: tuple[str, ...]
+    deviance: Floats
+    dof: tuple[int, ...]
+    aic: Floats
+    bic: Floats
+    _tests: tuple[ChiSquareResult, ...]
+
+    def __getitem__(self, position: Any) -> Any:
+        return self._tests[position]
+
+    def __len__(self) -> int:
+        return len(self._tests)
+
+    def _columns(self) -> dict[str, Any]:
+        statistic, dof, pvalue = map(list, zip(*_test_rows(self), strict=True))
+        left = [
+            n if max(self.dof) < 2**63 else float(min(n, 10**300)) for n in self.dof
+        ]
+        fits = {"model": list(self.models), "deviance": self.deviance}
+        fits |= {"residual_dof": left, "aic": self.aic, "bic": self.bic}
+        return fits | {"statistic": statistic, "dof": dof, "pvalue": pvalue}
+
+    def _grid(self) -> Grid:
+        columns = self._columns() | {"model": range(len(self))}
+        rows = list(zip(*columns.values(), strict=True))
+        notes = [f"Model {n}: {model}" for n, model in enumerate(self.models)]
+        notes += _notes({f"model {n}": self[n] for n in range(1, len(self))})
+        return Grid("Each model against the one before", list(columns), rows, notes)
+
+
+def compare_fits(fits: Sequence[LabelledModel]) -> ModelComparison:
+    for fit in fits:
+        fit._observed("compare_models")
+    own = [fit.test("information") for fit in fits]
+    tests = [_test_neighbours(*pair) for pair in pairwise(fits)]
+    return ModelComparison(
+        tuple(fit.formula for fit in fits),
+        np.array([test.statistic for test in own]),
+        tuple(test.dof for test in own),
+        np.array([fit.criterion(2, "aic") for fit in fits]),
+        np.array([fit.criterion(math.log(fit.total), "bic") for fit in fits]),
+        (_no_test("it is the first model"), *tests),
+    )
+
+
+def _test_neighbours(before: LabelledModel, fit: LabelledModel) -> ChiSquareResult:
+    observed, problem = fit._observed("compare_models"), fit.problem
+    recoding = _Recoding(before, fit)
+    if not recoding.is_same_table:
+        return _no_test(
+            "the fits are of different tables, so neither do their AIC and BIC compare"
+        )
+    if before.problem.alpha or problem.alpha:
+        return _no_test("a fit is smoothed, and tests need alpha=0")
+    zeros = list(map(recoding.cells, before.problem.zeros))
+    if not (_covers(zeros, problem.zeros) and _covers(problem.zeros, zeros)):
+        return _no_test("the fits have different structural zeros")
+    excluded = list(map(recoding.cells, before.problem.excluded))
+    first = Hypothesis(list(map(recoding.modes, before.margins)), excluded)
+    second = Hypothesis(fit.margins, problem.excluded)
+    for smaller, larger, null in (first, second, before), (second, first, fit):
+        nested = is_within(smaller.margins, larger.margins)
+        if nested and _covers(larger.excluded, smaller.excluded):
+            comparison = Comparison(observed, problem, fit.model)
+            hypothesis = f"No interaction beyond {null.formula}"
+            test, _ = _test(comparison, smaller, larger, hypothesis)
+            return replace(test, notes=test.notes + input_notes(observed))
+    return _no_test("the models are not nested, so compare their AIC or BIC")
+
+
+def _covers(cells: Sequence[Potential], others: Sequence[Potential]) -> bool:
+    """Tell whether `cells` include the `others`, however either were written."""
+    shape = {
+        m: n for p in (*cells, *others) for m, n in zip(p.modes, p.shape, strict=True)
+    }
+    lengths = tuple(shape.get(mode, 1) for mode in range(max(shape, default=0) + 1))
+    joined = (join([other], lengths, MAX_DENSE_CELLS) for other in others)
+    return all(listed_in(cells, codes).all() for codes in joined)
+
+
+class _Recoding:
+    """From the modes and levels of one fit to those of another, by name and label."""
+
+    def __init__(self, source: LabelledModel, to: LabelledModel) -> None:
+        names = to.schema.names
+        self.is_same_table = set(source.schema.names) == set(names)
+        if self.is_same_table:
+            self._modes = list(map(names.index, source.schema.names))
+            levels = [to.present_levels[mode] for mode in self._modes]
+            self._codes = list(map(locate, source.present_levels, levels))
+            pairs = zip(self._codes, levels, strict=True)
+            self.is_same_table = all(sorted(c) == list(range(len(x))) for c, x in pairs)
+        if self.is_same_table:
+            whole = range(len(names))
+            ours = self.cells(Potential.of(whole, source._observed("compare_models")))
+            codes, values = to._observed("compare_models").cells
+            self.is_same_table = np.array_equal(ours.cells, codes) and np.allclose(
+                ours.values, values, rtol=1e-11, atol=0
+            )
+
+    def modes(self, modes: Modes) -> Modes:
+        return tuple(sorted(self._modes[mode] for mode in modes))
+
+    def cells(self, cells: Potential) -> Potential:
+        pairs = zip(cells.modes, cells.cells, strict=True)
+        codes = np.array([self._codes[mode][row] for mode, row in pairs])
+        counts = Counts.from_records(codes, cells.shape, cells.values)
+        return Potential.of([self._modes[mode] for mode in cells.modes], counts)
