@@ -58,8 +58,12 @@ def fit_proportionally(
     max_iter: int,
     progress: Progress | None = None,
     start: Sweeps | None = None,
+    objective: Callable[[Floats], float] | None = None,
 ) -> Sweeps:
-    """Sweep until every cell of every margin is met, to `max_iter` sweeps in all."""
+    """Sweep until every cell of every margin is met, to `max_iter` sweeps in all.
+
+    `objective` is what no sweep lowers, if that is not the likelihood.
+    """
     start = start or Sweeps(np.zeros(len(model.wanted)))
     history = list(start.history)
     best, trial, likelihood = start.logs, start.logs, -np.inf
@@ -69,12 +73,12 @@ def fit_proportionally(
             logs = model.sweep(trial)
             step = logs - trial
             # The fit sums to 1 after a sweep, so this is the mean log-likelihood.
-            reached = float(model.wanted @ logs)
+            reached = objective(logs) if objective else float(model.wanted @ logs)
         history.append(change := float(np.abs(step).max()))
         if progress:
             progress(len(history), change)
         finite = np.abs(logs).max() < _MAX_LOG
-        worse = reached < likelihood - _ROUNDING * (1 + abs(likelihood))
+        worse = not reached >= likelihood - _ROUNDING * (1 + abs(likelihood))
         if trial is not best and (worse or not finite):
             trial = best
             extrapolation.forget()

@@ -6,6 +6,7 @@ The kernels see only the levels that are not empty, renumbered.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
 from numbers import Integral
@@ -18,7 +19,7 @@ from .._core.formula import parse_formula
 from .._core.grouping import codes_among
 from .._core.limits import check_size
 from .._core.text import quote
-from .._typing import Bools, Ints
+from .._typing import Bools, Ints, Labels
 from .._warn import warn
 from ..exceptions import SuspiciousInputWarning, UnknownLevelWarning
 from ..table._forms import is_stack
@@ -28,6 +29,9 @@ from ..table._margins import (
     align_margins,
     align_table,
     cell_text,
+    margin_table,
+    near_match,
+    read_margin_list,
     read_named_table,
     unite_modes,
 )
@@ -159,14 +163,17 @@ def read_wanted(
     tables: Any, seed: Any, missing: str
 ) -> tuple[Schema, list[Potential], Potential | None]:
     """Align margins and a seed, whose order of modes and levels then comes first."""
-    names, levels, margins = align_margins(tables)
+    known: dict[str, Labels] = {}
+    # A seed that names its own modes helps to read the margins; another needs their help.
+    with suppress(TypeError):
+        seed = read_named_table(seed, "The seed")
+        known = dict(zip(seed.names, seed.levels, strict=True))
+    names, levels, margins = align_margins(read_margin_list(tables, known))
     start = None
     if seed is not None:
         seed = _read_seed(seed, names, levels)
-        tables = [
-            ContingencyTable._of(c, (names[m] for m in ms), (levels[m] for m in ms))
-            for ms, c in margins
-        ]
+        tables = [margin_table(margin, names, levels) for margin in margins]
+        _report_new_modes(tables, seed)
         names, levels = unite_modes([seed, *tables])
         start, *margins = (align_table(t, names, levels) for t in [seed, *tables])
     seen: dict[int, Bools] = {}
@@ -183,7 +190,7 @@ def read_wanted(
 
 def _read_seed(seed: Any, names: Sequence[str], levels: Any) -> ContingencyTable:
     if not isinstance(seed, np.ndarray | list | tuple):
-        return read_named_table(seed, "The seed")
+        return read_named_table(seed, "The seed", dict(zip(names, levels, strict=True)))
     if np.shape(seed) != (shape := tuple(map(len, levels))):
         raise ValueError(
             f"The seed has shape {np.shape(seed)}, but the margins make a table of "
@@ -191,6 +198,21 @@ def _read_seed(seed: Any, names: Sequence[str], levels: Any) -> ContingencyTable
             "which is aligned by names and labels."
         )
     return ContingencyTable.from_array(seed, names=names, levels=levels)
+
+
+def _report_new_modes(tables: Sequence[ContingencyTable], seed: ContingencyTable) -> None:
+    new = {name: t for t in tables for name in t.names if name not in seed.names}
+    if new:
+        raked = {name for table in tables for name in table.names}
+        pairs = zip(seed.names, seed.levels, strict=True)
+        spare = {name: levels for name, levels in pairs if name not in raked}
+        hints = "".join(near_match(name, table, spare) for name, table in new.items())
+        warn(
+            f"The margins name {quote(new)}, but the seed's modes are "
+            f"{quote(seed.names, 20)}. Each is added as a new mode, of which the seed "
+            f"says nothing.{hints}",
+            SuspiciousInputWarning,
+        )
 
 
 def _check_missing(schema: Schema) -> None:

@@ -261,7 +261,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
             return 0.0
 
     @atomic_fit
-    def fit_margins(self, margins: Sequence[Any], seed: Any = None) -> NoInteractionFit:
+    def fit_margins(self, margins: Any, seed: Any = None) -> NoInteractionFit:
         """Fit from margins alone. With a seed, this is raking.
 
         Totals and overlaps that disagree are refused. Margins that agree but that no
@@ -269,13 +269,15 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
 
         Parameters
         ----------
-        margins : list of ContingencyTable, pandas crosstab or Series, or DataArray
-            The tables to meet, aligned by names and labels. They take the place of the
-            `margins` parameter.
+        margins : dict, or list of tables
+            The counts to meet, aligned by names and labels, in place of the `margins`
+            parameter: ``{"sex": {"f": 510, "m": 490}}``, or ContingencyTable, pandas
+            crosstabs and Series, long frames with a column of counts, and DataArray.
+            Shares take the total of the others.
         seed : table like these, or ndarray, default=None
             The table to adjust. Its zeros stay zero, and its interactions beyond the
-            margins are kept. It may have other modes than the margins. A bare array has
-            the margins' modes and levels, in the order in which they first appear.
+            margins are kept. An axis with no name is matched by its labels. A bare
+            array has the margins' modes and levels, in order of first appearance.
 
         Returns
         -------

@@ -1,25 +1,230 @@
-"""Align separate tables as margins of one, and refuse those that disagree."""
+"""Read separate tables as margins of one, and refuse those that disagree."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
 from itertools import combinations
+from types import MappingProxyType
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals.dependencies import is_pandas_like_dataframe, is_pandas_like_series
 
 from .._core.counts import Counts
-from .._core.grouping import group_cells
-from .._core.text import quote
-from .._typing import Ints, Labels
-from ._labels import unite_levels
-from ._lint import lint_labels
+from .._core.grouping import find_cells, group_cells
+from .._core.text import label_text, quote
+from .._typing import Floats, Ints, Labels
+from ._column import Column, read_column
+from ._labels import check_names, find_mode, label_array, unite_levels
+from ._lint import lint_labels, lint_totals
+from ._numbers import read_weights
+from ._records import Records, split_columns, wrap_frame
 from ._table import ContingencyTable
+from ._words import AMBIGUOUS_COUNT_NAMES, COUNT_NAMES, is_number
 
 Margin = tuple[tuple[int, ...], Counts]
+# The levels of the modes that a table is expected to have, by name.
+Known = Mapping[str, Labels]
 
+_NOTHING: Known = MappingProxyType({})
 # Sums of the same weights in another order differ by far less than this.
 _ROUNDING = 1e-11
+# Shares may miss their sum by the rounding of their last digit, within these limits.
+_LEAST_SLACK, _MOST_SLACK = 1e-3, 0.025
+_VALUE_NAMES = {"pct", "percent", "pop", "population", "prop", "proportion", "share"}
+_VALUE_NAMES |= {"target", "value", "weight", *COUNT_NAMES, *AMBIGUOUS_COUNT_NAMES}
+
+
+def read_margin_list(tables: Any, known: Known = _NOTHING) -> list[ContingencyTable]:
+    """Read a list of tables, or a dict from each one's modes to its counts."""
+    if hasattr(tables, "shape") or isinstance(tables, str) or not isinstance(tables, Iterable):
+        raise TypeError(
+            f"margins must be a list of tables or a dict, got one {type(tables).__name__}."
+        )
+    given = []
+    for item in [tables] if isinstance(tables, Mapping) else tables:
+        given += [dict([p]) for p in item.items()] if isinstance(item, Mapping) else [item]
+    if not given:
+        raise ValueError("There are no margins: the list is empty. Give at least one.")
+    return [read_named_table(t, f"Margin {n}", known) for n, t in enumerate(given)]
+
+
+def read_named_table(table: Any, what: str, known: Known = _NOTHING) -> ContingencyTable:
+    """Read a table in any form that has labels. They name the axes that lack a name."""
+    if isinstance(table, Mapping) and len(table) == 1:
+        return _read_entry(*next(iter(table.items())), known)
+    read = _read_labelled(table, what, known)
+    for axis in _unnamed(read, known):
+        if name := _name_by_labels(read, axis, known, what):
+            read = _renamed(read, axis, name, known)
+        elif not isinstance(table, ContingencyTable) and _lacks_names(table):
+            raise TypeError(
+                f"{what} is a {type(table).__name__} that does not name its modes: no "
+                f"mode is known to have the labels {quote(read.levels[axis])}. Give it "
+                "as {name: counts}, or use ContingencyTable.from_array(counts, names=...)."
+            )
+    return read
+
+
+def _lacks_names(table: Any) -> bool:
+    """Tell a table with an unnamed axis from one whose axes are called x0, x1, ..."""
+    names = [name for axis in getattr(table, "axes", ()) for name in axis.names]
+    names += [*getattr(table, "dims", ()), *getattr(table, "columns", ())]
+    return not any(str(name).startswith("x") and str(name)[1:].isdigit() for name in names)
+
+
+def _unnamed(table: ContingencyTable, known: Known) -> list[int]:
+    return [k for k, name in enumerate(table.names) if name == f"x{k}" and name not in known]
+
+
+def _read_entry(key: Any, counts: Any, known: Known) -> ContingencyTable:
+    """Read the counts that a dict gives for a mode, or for a tuple of modes."""
+    names = check_names(
+        list(known)[find_mode(m, list(known))] if known and type(m) is int and str(m) not in known else m
+        for m in (key if isinstance(key, tuple) else (key,))
+    )
+    what = f"The margin of {quote(names)}"
+    if isinstance(counts, Mapping) and counts:
+        rows = list(_flatten(counts, len(names), what))
+        *labels, values = map(label_array, list(zip(*rows, strict=True)))
+        orders = [tuple(dict.fromkeys(column)) for column in labels]
+        return _from_long(list(map(read_column, names, labels, orders)), values, what)
+    expected = {name: known.get(name, ()) for name in names}
+    table = _read_labelled(counts, what, expected)
+    if len(table.names) != len(names):
+        raise ValueError(f"{what} is given a table of {quote(table.names)}.")
+    strays = [k for k, name in enumerate(table.names) if name not in names]
+    for axis in strays:
+        left = [name for name in names if name not in table.names]
+        matched = len(left) > 1 and _best_matches(table, axis, expected)
+        table = _renamed(table, axis, (matched or left)[0], expected)
+    return table.margin(*names)
+
+
+def _flatten(counts: Mapping[Any, Any], n_modes: int, what: str) -> Iterator[tuple[Any, ...]]:
+    """Yield the labels and the count of each cell, from tuples or from nested dicts."""
+    for key, value in counts.items():
+        if n_modes > 1 and isinstance(value, Mapping):
+            yield from ((key, *row) for row in _flatten(value, n_modes - 1, what))
+        elif n_modes == 1 or (isinstance(key, tuple) and len(key) == n_modes):
+            yield (key, value) if n_modes == 1 else (*key, value)
+        else:
+            raise ValueError(f"{what} needs a label for each mode, got {key!r}.")
+
+
+def _read_labelled(table: Any, what: str, known: Known) -> ContingencyTable:
+    """Axes that have no name get the default of their position."""
+    if isinstance(table, ContingencyTable):
+        return table
+    if is_pandas_like_series(table):
+        if table.index.names == [None] and str(table.name) in known:
+            table = table.rename_axis(table.name)
+        return ContingencyTable.from_array(table)
+    if is_pandas_like_dataframe(table):
+        named = None not in [*table.index.names, *table.columns.names]
+        if named or table.columns.nlevels > 1:
+            return ContingencyTable.from_array(table)
+    elif hasattr(table, "dims"):
+        return ContingencyTable.from_array(table)
+    elif not isinstance(wrap_frame(table), nw.DataFrame):
+        raise TypeError(
+            f"{what} is a {type(table).__name__} that does not name its modes and "
+            "levels, so it cannot be aligned. Use {name: {label: count}}, or "
+            "ContingencyTable.from_array(counts, levels=...)."
+        )
+    return _read_frame(table, what, known)
+
+
+def _read_frame(frame: Any, what: str, known: Known) -> ContingencyTable:
+    """Read a long frame, with one column of counts, or a wide one, with several."""
+    headers, vectors, n_rows = split_columns(frame)
+    columns = list(map(read_column, check_names(headers or ()), vectors))
+    numeric = [
+        k
+        for k, column in enumerate(columns)
+        if column.name not in known and not column.n_declared
+        and all(is_number(level) or level is None for level in column.levels)
+    ]
+    likely = [k for k in numeric if columns[k].name.lower() in _VALUE_NAMES]
+    if not numeric or not n_rows or len(likely) > 1:
+        raise TypeError(
+            f"{what} needs columns of labels and one of numbers, but has "
+            f"{quote(column.name for column in columns)}. Keep one column of counts, "
+            "or read it with ContingencyTable.from_crosstab."
+        )
+    counted = likely or numeric
+    labels = [column for k, column in enumerate(columns) if k not in counted]
+    index = getattr(frame, "index", None)
+    if index is not None and (not labels or None not in index.names):
+        names = [f"x{k}" if n is None else str(n) for k, n in enumerate(index.names)]
+        labels[:0] = map(read_column, names, map(index.get_level_values, range(len(names))))
+    if len(counted) > 1:
+        name = getattr(frame.columns, "name", None) or f"x{len(labels)}"
+        across = label_array([(headers or [])[k] for k in counted])
+        labels = [replace(c, codes=np.tile(c.codes, len(counted))) for c in labels]
+        labels.append(read_column(str(name), across.repeat(n_rows), tuple(across)))
+    values = np.concatenate([vectors[k].__array__() for k in counted])
+    return _from_long(labels, values, what)
+
+
+def _from_long(columns: Sequence[Column], values: Any, what: str) -> ContingencyTable:
+    if not columns:
+        raise TypeError(f"{what} has counts but no column of labels.")
+    records = Records(tuple(columns))
+    names, levels, codes = check_names(records.names), records.levels, records.codes
+
+    def place(row: int) -> str:
+        return f"at {cell_text(range(len(names)), codes[:, row], names, levels)}"
+
+    weights = read_weights(values, len(values), what[0].lower() + what[1:], place)
+    groups, members = group_cells(codes, list(map(len, levels)))
+    if len(members) < len(groups):
+        raise ValueError(
+            f"{what} has several counts {place(members[np.bincount(groups).argmax()])}. "
+            "Add them together, or count records with ContingencyTable.from_records."
+        )
+    counts = replace(records, weights=weights).count()
+    lint_totals(counts, names, levels)
+    lint_labels(names, levels)
+    return ContingencyTable._of(counts, names, levels)
+
+
+def _best_matches(table: ContingencyTable, axis: int, known: Known) -> list[str]:
+    """Return the other known modes whose labels, as text, are most like an axis's."""
+    own, scores = set(map(label_text, table.levels[axis])), {}
+    for name in [name for name in known if name not in table.names]:
+        theirs = set(map(label_text, known[name]))
+        scores[name] = len(own & theirs) / len(own | theirs)
+    best = max([0.5, *scores.values()])
+    return [name for name, score in scores.items() if score == best]
+
+
+def _name_by_labels(table: ContingencyTable, axis: int, known: Known, what: str) -> str | None:
+    if len(found := _best_matches(table, axis, known)) > 1:
+        raise ValueError(
+            f"{what} has an axis with no name, whose labels {quote(table.levels[axis])} "
+            f"suit each of {quote(found)}. Name it, as with rename_axis or names=."
+        )
+    return found[0] if found else None
+
+
+def _renamed(table: ContingencyTable, axis: int, name: str, known: Known) -> ContingencyTable:
+    """A file's headings are text, so they take the known labels that they spell."""
+    names, levels = list(table.names), list(table.levels)
+    spelt = {label_text(label): label for label in known[name]}
+    labels = tuple(spelt.get(x, x) if x not in known[name] else x for x in levels[axis])
+    names[axis], levels[axis] = name, labels if len(set(labels)) == len(labels) else levels[axis]
+    return ContingencyTable._of(table._counts, names, levels)
+
+
+def near_match(name: str, table: ContingencyTable, known: Known) -> str:
+    """Suggest the known mode that one of a table's was meant to be, by name or labels."""
+    folded = {other.casefold(): other for other in known if other not in table.names}
+    close = [folded[text] for text in get_close_matches(name.casefold(), folded, 1)]
+    found = close or _best_matches(table, table.names.index(name), known)
+    return f" Did you mean {found[0]!r}?" if found else ""
 
 
 def align_margins(
@@ -28,39 +233,80 @@ def align_margins(
     """Put tables on common modes and levels, and check their totals and overlaps.
 
     Returns the names, in order of first appearance, their levels, and for each table
-    the positions of its modes, in the table's own order, with its counts.
+    the positions of its modes, in the table's own order, with its counts. Shares are
+    brought to the others' total, and what only their rounding explains is mended.
     """
-    if hasattr(tables, "shape") or not isinstance(tables, Iterable):
-        raise TypeError(
-            f"margins must be a list of tables, got one {type(tables).__name__}."
-        )
-    read = [read_named_table(t, f"Margin {n}") for n, t in enumerate(tables)]
-    if not read:
-        raise ValueError("margins is empty. Give at least one table.")
+    read = read_margin_list(tables)
     names, levels = unite_modes(read)
-    margins = [align_table(table, names, levels) for table in read]
-    for other in read[1:]:
-        _check_totals(read[0], other)
+    margins = _settle_shares([align_table(table, names, levels) for table in read])
+    for other in margins[1:]:
+        _check_totals(margins[0], other, names)
     for first, second in combinations(margins, 2):
         _check_overlap(first, second, names, levels)
     return names, levels, margins
 
 
-def read_named_table(table: Any, what: str) -> ContingencyTable:
-    """Return a table, or an array that carries its own names, as a table."""
-    if isinstance(table, ContingencyTable):
-        return table
-    if is_pandas_like_dataframe(table) or is_pandas_like_series(table):
-        named = all(name is not None for axis in table.axes for name in axis.names)
-    else:
-        named = hasattr(table, "dims")
-    if not named:
-        raise TypeError(
-            f"{what} is a {type(table).__name__} that does not name its modes, so it "
-            "cannot be aligned. Use ContingencyTable.from_array(counts, names=...), or "
-            "ContingencyTable.from_records."
-        )
-    return ContingencyTable.from_array(table)
+def are_shares(counts: Counts) -> bool:
+    """Tell whether counts add up to 1 or to 100, as far as their digits can."""
+    return bool(_slack(counts)) or counts.total == 100
+
+
+def _slack(counts: Counts) -> float:
+    """Return how far rounding may have moved a sum of shares; 0 if they are counts."""
+    unit = _unit(counts)
+    if (gap := abs(counts.total / unit - 1)) > _MOST_SLACK:
+        return 0.0
+    values = counts.cells[1]
+    digits = (d for d in range(7) if np.allclose(values, values.round(d), 1e-6, 0))
+    if not (n_digits := next(digits, 16)) and unit == 100:
+        return 0.0
+    slack = min(counts.size, 10**9) * 0.5 * 10.0**-n_digits / unit
+    slack = min(max(slack, _LEAST_SLACK), _MOST_SLACK) * (1 + 1e-4)
+    return slack if gap <= slack else 0.0
+
+
+def _unit(counts: Counts) -> float:
+    return 1.0 if counts.total < 10 else 100.0
+
+
+def _settle_shares(margins: list[Margin]) -> list[Margin]:
+    """Let each margin of shares give way to the counts, and to the earlier shares."""
+    slacks = [_slack(counts) for _, counts in margins]
+    order = sorted(range(len(margins)), key=lambda k: bool(slacks[k]))
+    first = margins[order[0]][1]
+    total = first.total
+    if slacks[order[0]] and not all(math.isclose(c.total, total) for _, c in margins):
+        total = _unit(first)
+    for rank, k in enumerate(order):
+        if slacks[k]:
+            margins[k] = _multiplied(margins[k], total / margins[k][1].total)
+            earlier = [(margins[j], slacks[j] + slacks[k]) for j in order[:rank]]
+            margins[k] = _given_way(margins[k], earlier)
+    return margins
+
+
+def _given_way(margin: Margin, others: Sequence[tuple[Margin, float]]) -> Margin:
+    """Meet the overlaps that a margin misses by no more than their slack."""
+    for _ in range(200):
+        before = margin
+        for other, slack in others:
+            shared, cells, ours, theirs = _overlap(margin, other)
+            gaps = np.abs(ours - theirs)
+            close = gaps.max() <= slack * ours.sum() and ours.all()
+            if close and (gaps > _ROUNDING / 10 * ours).any():
+                axes = [margin[0].index(mode) for mode in shared]
+                codes, shape = margin[1].cells[0], margin[1].shape
+                found = find_cells(cells, codes[axes], [shape[a] for a in axes])
+                margin = _multiplied(margin, (theirs / ours)[found])
+        if margin is before:
+            break
+    return margin
+
+
+def _multiplied(margin: Margin, ratios: Floats | float) -> Margin:
+    modes, counts = margin
+    codes, values = counts.cells
+    return modes, Counts.from_records(codes, counts.shape, values * ratios)
 
 
 def unite_modes(
@@ -85,6 +331,14 @@ def align_table(
     return modes, table._on_levels([levels[mode] for mode in modes])
 
 
+def margin_table(
+    margin: Margin, names: Sequence[str], levels: Sequence[Labels]
+) -> ContingencyTable:
+    """Undo `align_table`."""
+    modes, counts = margin
+    return ContingencyTable._of(counts, (names[m] for m in modes), (levels[m] for m in modes))
+
+
 def cell_text(
     modes: Iterable[int], cell: Ints, names: Sequence[str], levels: Sequence[Labels]
 ) -> str:
@@ -93,29 +347,39 @@ def cell_text(
     return ", ".join(f"{names[mode]}={levels[mode][code]!r}" for mode, code in pairs)
 
 
-def _check_totals(first: ContingencyTable, second: ContingencyTable) -> None:
-    if not math.isclose(first.total, second.total, rel_tol=_ROUNDING):
+def _check_totals(first: Margin, second: Margin, names: Sequence[str]) -> None:
+    ours, theirs = first[1].total, second[1].total
+    if not math.isclose(ours, theirs, rel_tol=_ROUNDING):
+        hint = " If one holds whole percentages, divide it by 100."
         raise ValueError(
-            f"The margin of {quote(first.names)} totals {first.total:.15g}, but that "
-            f"of {quote(second.names)} totals {second.total:.15g}. Rescale the tables "
-            "to the same total."
+            f"The margin of {quote(names[m] for m in first[0])} totals {ours:.15g}, but "
+            f"that of {quote(names[m] for m in second[0])} totals {theirs:.15g}. "
+            "Rescale the tables to the same total, or give shares that add up to 1."
+            + hint * (min(abs(ours - 100), abs(theirs - 100)) < 3)
         )
+
+
+def _overlap(first: Margin, second: Margin) -> tuple[list[int], Ints, Floats, Floats]:
+    """Return the shared modes, the cells that either has there, and both's counts."""
+    shared = [mode for mode in first[0] if mode in second[0]]
+    if not shared:
+        return shared, np.empty((0, 1), np.intp), np.ones(1), np.ones(1)
+    one, other = (
+        counts.margin([modes.index(mode) for mode in shared])
+        for modes, counts in (first, second)
+    )
+    (codes, values), (other_codes, other_values) = one.cells, other.cells
+    both = np.hstack([codes, other_codes])
+    groups, members = group_cells(both, one.shape)
+    ours = np.bincount(groups[: len(values)], values, len(members))
+    theirs = np.bincount(groups[len(values) :], other_values, len(members))
+    return shared, both[:, members], ours.astype(float), theirs.astype(float)
 
 
 def _check_overlap(
     first: Margin, second: Margin, names: Sequence[str], levels: Sequence[Labels]
 ) -> None:
-    shared = [mode for mode in first[0] if mode in second[0]]
-    if not shared:
-        return
-    (codes, values), (other_codes, other_values) = (
-        counts.margin([modes.index(mode) for mode in shared]).cells
-        for modes, counts in (first, second)
-    )
-    both = np.hstack([codes, other_codes])
-    groups, members = group_cells(both, [len(levels[mode]) for mode in shared])
-    ours = np.bincount(groups[: len(values)], values, len(members))
-    theirs = np.bincount(groups[len(values) :], other_values, len(members))
+    shared, cells, ours, theirs = _overlap(first, second)
     excess = np.abs(ours - theirs) - _ROUNDING * np.maximum(ours, theirs)
     if excess[worst := excess.argmax()] > 0:
         ours_named, theirs_named = (
@@ -123,7 +387,7 @@ def _check_overlap(
         )
         raise ValueError(
             "The margins disagree on "
-            f"{cell_text(shared, both[:, members[worst]], names, levels)}: "
+            f"{cell_text(shared, cells[:, worst], names, levels)}: "
             f"{ours[worst]:.15g} in that of {ours_named}, but {theirs[worst]:.15g} in "
             f"that of {theirs_named}. Check the labels, or first rake one table to the "
             "other's totals with NoInteractionFit.fit_margins."

@@ -1,4 +1,4 @@
-"""Two ways to sum a log-linear model over its margins, for proportional fitting."""
+"""Ways to sum a log-linear model over its margins, for proportional fitting."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import xlogy
 
-from ..._core.grouping import cell_keys, group_cells
+from ..._core.counts import on_all_levels
+from ..._core.grouping import cell_keys, codes_among, group_cells
 from ..._typing import Floats, Ints, Shape
 from .potentials import Potential
 
@@ -206,3 +208,54 @@ def _gather(margins: _Placed, table: Potential) -> list[tuple[list[int], _Placed
         blocks.append((sorted(modes), block))
         margins = left
     return blocks
+
+
+class Clipped:
+    """Weights seed * clip(exp(eta), low, high), where eta adds up the log-potentials.
+
+    Those that meet the margins are the closest to the seed within the bounds. They
+    maximise `objective`, the dual of that problem, and a sweep never lowers it: a
+    margin's cell gains no more than its potential does, so no step overshoots.
+
+    A margin is given as each cell's place in it, and the shares wanted there.
+    """
+
+    def __init__(
+        self,
+        margins: Sequence[tuple[Ints, Floats]],
+        seed: Floats,
+        bounds: tuple[float, float],
+    ) -> None:
+        self._live = np.all([wanted[groups] > 0 for groups, wanted in margins], axis=0)
+        self._seed, self._bounds = seed[self._live], bounds
+        self._shares = [wanted[wanted > 0] for _, wanted in margins]
+        self.wanted = np.concatenate(self._shares)
+        self._steps, start = [], 0
+        for groups, wanted in margins:
+            size = int(np.count_nonzero(wanted))
+            groups = codes_among(wanted > 0, groups[self._live])
+            self._steps.append(_Step(groups, size, slice(start, start + size)))
+            start += size
+
+    def ratios(self, logs: Floats) -> Floats:
+        """Return each cell's weight over its seed."""
+        ratios = np.exp(_add_up(self._steps, logs)).clip(*self._bounds)
+        return on_all_levels(ratios, self._live)
+
+    def margins(self, logs: Floats) -> Floats:
+        values = self._seed * self.ratios(logs)[self._live]
+        return np.concatenate([step.sum(values) for step in self._steps])
+
+    def sweep(self, logs: Floats) -> Floats:
+        free, changes = np.exp(_add_up(self._steps, logs)), []
+        for step, wanted in zip(self._steps, self._shares, strict=True):
+            sums = step.sum(self._seed * free.clip(*self._bounds))
+            changes.append(_ratio(wanted, sums))
+            free *= changes[-1].take(step.groups)
+        return logs + np.log(np.concatenate(changes))
+
+    def objective(self, logs: Floats) -> float:
+        eta = _add_up(self._steps, logs)
+        ratios = np.exp(eta).clip(*self._bounds)
+        integrals = ratios * (1 + eta) - xlogy(ratios, ratios)
+        return float(self.wanted @ logs - self._seed @ integrals)
