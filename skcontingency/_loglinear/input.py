@@ -164,7 +164,7 @@ def read_wanted(
 ) -> tuple[Schema, list[Potential], Potential | None]:
     """Align margins and a seed, whose order of modes and levels then comes first."""
     known: dict[str, Labels] = {}
-    # A seed that names its own modes helps to read the margins; another needs their help.
+    # A seed that names its modes helps to read the margins; another needs their help.
     with suppress(TypeError):
         seed = read_named_table(seed, "The seed")
         known = dict(zip(seed.names, seed.levels, strict=True))
@@ -200,7 +200,9 @@ def _read_seed(seed: Any, names: Sequence[str], levels: Any) -> ContingencyTable
     return ContingencyTable.from_array(seed, names=names, levels=levels)
 
 
-def _report_new_modes(tables: Sequence[ContingencyTable], seed: ContingencyTable) -> None:
+def _report_new_modes(
+    tables: Sequence[ContingencyTable], seed: ContingencyTable
+) -> None:
     new = {name: t for t in tables for name in t.names if name not in seed.names}
     if new:
         raked = {name for table in tables for name in table.names}

@@ -197,8 +197,8 @@ class LabelledModel(Stored):
             return {}, (_TOO_LARGE_NOTE,)
         notes = () if self.observed is None else input_notes(self.observed)
         notes = tuple(note.replace("The p-value", "Each error") for note in notes)
-        lost = [m for m, values in variances.items() if np.isnan(values).any()]
-        if lost:
+        order = sorted(variances, key=lambda modes: (-len(modes), modes))
+        if lost := [modes for modes in order if np.isnan(variances[modes]).any()]:
             names = self.schema.names
             terms = (":".join(names[m] for m in modes) or "intercept" for modes in lost)
             notes += (

@@ -86,18 +86,25 @@ class RakingResult(Tabular):
             counts = [before]
             for other in self.targets[key], self.after[key]:
                 cells, values = other._counts.cells
-                counts.append(np.append(values, 0)[find_cells(cells, codes, table.shape)])
+                counts.append(
+                    np.append(values, 0)[find_cells(cells, codes, table.shape)]
+                )
             yield table, codes, np.array(counts)
 
     def _grid(self) -> Grid:
-        rows, size = [], 0
+        rows: list[list[Any]] = []
+        size = 0
         for table, codes, counts in self._cells():
             size += codes.shape[1]
             shares = counts / counts.sum(axis=1, keepdims=True)
             for k in range(min(codes.shape[1], _PRINTED_CELLS - len(rows))):
-                labels = tuple(x[c] for x, c in zip(table.levels, codes[:, k], strict=True))
+                labels = tuple(
+                    x[c] for x, c in zip(table.levels, codes[:, k], strict=True)
+                )
                 rows.append([":".join(table.names), label_text(labels), *shares[:, k]])
-        hidden = [f"... and {size - len(rows):,} more, in to_frame()"] * (size > len(rows))
+        hidden = [f"... and {size - len(rows):,} more, in to_frame()"] * (
+            size > len(rows)
+        )
         state = "converged" if self.converged else "NOT converged"
         header = ["margin", "levels", "before", "target", "after"]
         return Grid(f"Raked shares, {state}", header, rows, [*hidden, *self.notes], 4)
@@ -105,17 +112,23 @@ class RakingResult(Tabular):
     def _columns(self) -> dict[str, Any]:
         """Give each raked column its own, which is missing in the other margins."""
         parts = list(self._cells())
-        levels = {n: x for t, *_ in parts for n, x in zip(t.names, t.levels, strict=True)}
+        levels = {
+            n: x for t, *_ in parts for n, x in zip(t.names, t.levels, strict=True)
+        }
         labels = {}
         for name, own in levels.items():
             rows = [
-                codes[t.names.index(name)] if name in t.names else np.full(codes.shape[1], len(own))
+                codes[t.names.index(name)]
+                if name in t.names
+                else np.full(codes.shape[1], len(own))
                 for t, codes, _ in parts
             ]
             labels[name] = Coded((*own, None), np.hstack(rows))
         margin = [":".join(t.names) for t, codes, _ in parts for _ in codes.T]
         before, target, after = np.hstack([counts for *_, counts in parts])
-        return join_columns(labels, margin=margin, before=before, target=target, after=after)
+        return join_columns(
+            labels, margin=margin, before=before, target=target, after=after
+        )
 
 
 @validate_params(
@@ -204,7 +217,7 @@ def rake(
     codes = records.codes if usable.all() else records.codes[:, usable]
     groups, members = group_cells(codes, list(map(len, records.levels)))
     design = records.row_weights[usable]
-    cells, before = codes[:, members], np.bincount(groups, design)
+    cells, before = codes[:, members], np.bincount(groups, design).astype(float)
     total, seed = total or before.sum(), before / before.sum()
     margins = [_Target.of(table, records, cells, seed, missing) for table in tables]
     _report_zero_targets(margins, limits[0])
@@ -233,7 +246,9 @@ def _read_bounds(bounds: Any) -> tuple[float, float]:
     low, high = (None, None) if bounds is None else (*bounds, np.nan, np.nan)[:2]
     low, high = 0 if low is None else low, np.inf if high is None else high
     numbers = isinstance(low, Real) and isinstance(high, Real)
-    if bounds is not None and not (len(bounds) == 2 and numbers and 0 <= low <= 1 <= high):
+    if bounds is not None and not (
+        len(bounds) == 2 and numbers and 0 <= low <= 1 <= high
+    ):
         raise ValueError(
             "bounds must be (low, high) with 0 <= low <= 1 <= high, since they limit "
             f"each record's adjustment as a multiple of the mean one; got {bounds!r}."
@@ -252,7 +267,9 @@ class _Sample(Mapping[str, Labels]):
         self._columns: dict[str, Any]
         if is_stack(X):
             X, by_slice = read_stack(X)[0], read_weights(sample_weight, len(X))
-            sample_weight = None if by_slice is None else by_slice[X._counts.cells[0][0]]
+            sample_weight = (
+                None if by_slice is None else by_slice[X._counts.cells[0][0]]
+            )
         if isinstance(X, ContingencyTable):
             records, self.repeats = X._as_records(sample_weight), X._counts.cells[1]
             self._columns = dict(zip(X.names, records.columns, strict=True))
@@ -297,7 +314,9 @@ def _read_targets(
     targets: Any, sample: _Sample
 ) -> tuple[list[ContingencyTable], float | None]:
     """Return margins that agree, and their total unless all are shares."""
-    tables = read_margin_list([targets] if hasattr(targets, "shape") else targets, sample)
+    tables = read_margin_list(
+        [targets] if hasattr(targets, "shape") else targets, sample
+    )
     for table in tables:
         for name in [name for name in table.names if name not in sample]:
             raise ValueError(
@@ -306,8 +325,8 @@ def _read_targets(
             )
         if table.total < 2 and not are_shares(table._counts):
             raise ValueError(
-                f"The shares of {quote(table.names)} add up to {table.total:.6g}, which "
-                "is not 1 up to rounding. Correct them, or add the level they lack."
+                f"The shares of {quote(table.names)} add up to {table.total:.6g}, "
+                "which is not 1 up to rounding. Correct them, or add a level."
             )
     names, levels, margins = align_margins(tables)
     aligned = [margin_table(margin, names, levels) for margin in margins]
@@ -316,7 +335,7 @@ def _read_targets(
 
 
 class _Target(NamedTuple):
-    """A margin's cells that hold records, each cell's wanted share, and who is in it."""
+    """A margin's occupied cells, their wanted shares, and where each record falls."""
 
     names: tuple[str, ...]
     levels: list[Labels]
@@ -326,14 +345,24 @@ class _Target(NamedTuple):
 
     @classmethod
     def of(
-        cls, table: ContingencyTable, records: Records, cells: Ints, seed: Floats, missing: str
+        cls,
+        table: ContingencyTable,
+        records: Records,
+        cells: Ints,
+        seed: Floats,
+        missing: str,
     ) -> "_Target":
         """`cells` are the distinct records, and `seed` their shares."""
         modes = list(map(records.names.index, table.names))
         levels, codes = [records.levels[mode] for mode in modes], cells[modes]
         groups, members = group_cells(codes, list(map(len, levels)))
         codes = codes[:, members]
-        located = np.array([locate(*p)[row] for *p, row in zip(levels, table.levels, codes, strict=True)])
+        located = np.array(
+            [
+                locate(*p)[row]
+                for *p, row in zip(levels, table.levels, codes, strict=True)
+            ]
+        )
         blank = np.array([locate([None], x) for x in levels]) == codes
         kept = blank.any(axis=0) & (missing == "keep")
         lacking = (located == np.array(table.shape)[:, None]) & ~kept
@@ -343,12 +372,15 @@ class _Target(NamedTuple):
         asked, counts = table._counts.cells
         found = find_cells(asked, located, [n + 1 for n in table.shape])
         for cell in np.setdiff1d(np.arange(len(counts)), found[~kept])[:1]:
-            place = cell_text(range(len(modes)), asked[:, cell], table.names, table.levels)
+            place = cell_text(
+                range(len(modes)), asked[:, cell], table.names, table.levels
+            )
             rule = f" With missing={missing!r}, a missing value takes no target."
             raise ValueError(
                 f"A target asks for {counts[cell]:.6g} at {place}, but no record with "
                 "weight is there. Check the labels, or merge that level with another."
-                + rule * (missing != "level" and "=None" in place)
+                + rule
+                * (missing != "level" and "=None" in place)
             )
         own = np.bincount(groups, seed)
         wanted = np.append(counts / table.total, 0)[found] * (1 - own[kept].sum())
@@ -409,8 +441,8 @@ def _notes(
     effective: float, n_records: float, ratios: Floats, total: float
 ) -> tuple[str, ...]:
     return (
-        f"Effective size {effective:,.1f} of {n_records:,.10g} records. Adjustments run "
-        f"from {ratios.min():.3g} to {ratios.max():.3g} times their mean.",
-        f"The weights add up to {total:,.10g}. They are not frequencies: a test that "
-        "takes them as counts gives a wrong p-value.",
+        f"Effective size {effective:,.1f} of {n_records:,.10g} records. Adjustments "
+        f"run from {ratios.min():.3g} to {ratios.max():.3g} times their mean.",
+        f"The weights add up to {total:,.10g}. They are not frequencies: a test "
+        "that takes them as counts gives a wrong p-value.",
     )

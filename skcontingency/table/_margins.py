@@ -18,7 +18,7 @@ from .._core.text import label_text, quote
 from .._typing import Floats, Ints, Labels
 from ._column import Column, read_column
 from ._labels import check_names, find_mode, label_array, unite_levels
-from ._lint import lint_labels, lint_totals
+from ._lint import lint_labels, suspect, totals_hint
 from ._numbers import read_weights
 from ._records import Records, split_columns, wrap_frame
 from ._table import ContingencyTable
@@ -39,19 +39,27 @@ _VALUE_NAMES |= {"target", "value", "weight", *COUNT_NAMES, *AMBIGUOUS_COUNT_NAM
 
 def read_margin_list(tables: Any, known: Known = _NOTHING) -> list[ContingencyTable]:
     """Read a list of tables, or a dict from each one's modes to its counts."""
-    if hasattr(tables, "shape") or isinstance(tables, str) or not isinstance(tables, Iterable):
+    if (
+        hasattr(tables, "shape")
+        or isinstance(tables, str)
+        or not isinstance(tables, Iterable)
+    ):
         raise TypeError(
-            f"margins must be a list of tables or a dict, got one {type(tables).__name__}."
+            f"margins must be a list of tables, got one {type(tables).__name__}."
         )
     given = []
     for item in [tables] if isinstance(tables, Mapping) else tables:
-        given += [dict([p]) for p in item.items()] if isinstance(item, Mapping) else [item]
+        given += (
+            [dict([p]) for p in item.items()] if isinstance(item, Mapping) else [item]
+        )
     if not given:
         raise ValueError("There are no margins: the list is empty. Give at least one.")
     return [read_named_table(t, f"Margin {n}", known) for n, t in enumerate(given)]
 
 
-def read_named_table(table: Any, what: str, known: Known = _NOTHING) -> ContingencyTable:
+def read_named_table(
+    table: Any, what: str, known: Known = _NOTHING
+) -> ContingencyTable:
     """Read a table in any form that has labels. They name the axes that lack a name."""
     if isinstance(table, Mapping) and len(table) == 1:
         return _read_entry(*next(iter(table.items())), known)
@@ -59,30 +67,35 @@ def read_named_table(table: Any, what: str, known: Known = _NOTHING) -> Continge
     for axis in _unnamed(read, known):
         if name := _name_by_labels(read, axis, known, what):
             read = _renamed(read, axis, name, known)
-        elif not isinstance(table, ContingencyTable) and _lacks_names(table):
+        elif read.names[axis] not in _own_names(table):
             raise TypeError(
                 f"{what} is a {type(table).__name__} that does not name its modes: no "
                 f"mode is known to have the labels {quote(read.levels[axis])}. Give it "
-                "as {name: counts}, or use ContingencyTable.from_array(counts, names=...)."
+                "as {name: counts}, or name its axes."
             )
     return read
 
 
-def _lacks_names(table: Any) -> bool:
-    """Tell a table with an unnamed axis from one whose axes are called x0, x1, ..."""
+def _own_names(table: Any) -> list[Any]:
+    """Return the names that a table itself gives, which may be x0, x1, ..."""
     names = [name for axis in getattr(table, "axes", ()) for name in axis.names]
-    names += [*getattr(table, "dims", ()), *getattr(table, "columns", ())]
-    return not any(str(name).startswith("x") and str(name)[1:].isdigit() for name in names)
+    kinds = ("names", "dims", "column_names", "columns")
+    own = (getattr(table, kind) for kind in kinds if hasattr(type(table), kind))
+    return [*names, *next(own, ())]
 
 
 def _unnamed(table: ContingencyTable, known: Known) -> list[int]:
-    return [k for k, name in enumerate(table.names) if name == f"x{k}" and name not in known]
+    return [
+        k for k, name in enumerate(table.names) if name == f"x{k}" and name not in known
+    ]
 
 
 def _read_entry(key: Any, counts: Any, known: Known) -> ContingencyTable:
     """Read the counts that a dict gives for a mode, or for a tuple of modes."""
     names = check_names(
-        list(known)[find_mode(m, list(known))] if known and type(m) is int and str(m) not in known else m
+        list(known)[find_mode(m, list(known))]
+        if known and type(m) is int and str(m) not in known
+        else m
         for m in (key if isinstance(key, tuple) else (key,))
     )
     what = f"The margin of {quote(names)}"
@@ -103,7 +116,9 @@ def _read_entry(key: Any, counts: Any, known: Known) -> ContingencyTable:
     return table.margin(*names)
 
 
-def _flatten(counts: Mapping[Any, Any], n_modes: int, what: str) -> Iterator[tuple[Any, ...]]:
+def _flatten(
+    counts: Mapping[Any, Any], n_modes: int, what: str
+) -> Iterator[tuple[Any, ...]]:
     """Yield the labels and the count of each cell, from tuples or from nested dicts."""
     for key, value in counts.items():
         if n_modes > 1 and isinstance(value, Mapping):
@@ -144,7 +159,8 @@ def _read_frame(frame: Any, what: str, known: Known) -> ContingencyTable:
     numeric = [
         k
         for k, column in enumerate(columns)
-        if column.name not in known and not column.n_declared
+        if column.name not in known
+        and not column.n_declared
         and all(is_number(level) or level is None for level in column.levels)
     ]
     likely = [k for k in numeric if columns[k].name.lower() in _VALUE_NAMES]
@@ -159,7 +175,9 @@ def _read_frame(frame: Any, what: str, known: Known) -> ContingencyTable:
     index = getattr(frame, "index", None)
     if index is not None and (not labels or None not in index.names):
         names = [f"x{k}" if n is None else str(n) for k, n in enumerate(index.names)]
-        labels[:0] = map(read_column, names, map(index.get_level_values, range(len(names))))
+        labels[:0] = map(
+            read_column, names, map(index.get_level_values, range(len(names)))
+        )
     if len(counted) > 1:
         name = getattr(frame.columns, "name", None) or f"x{len(labels)}"
         across = label_array([(headers or [])[k] for k in counted])
@@ -182,11 +200,11 @@ def _from_long(columns: Sequence[Column], values: Any, what: str) -> Contingency
     groups, members = group_cells(codes, list(map(len, levels)))
     if len(members) < len(groups):
         raise ValueError(
-            f"{what} has several counts {place(members[np.bincount(groups).argmax()])}. "
-            "Add them together, or count records with ContingencyTable.from_records."
+            f"{what} has several counts {place(members[np.bincount(groups).argmax()])}"
+            ". Add them together, or count records with ContingencyTable.from_records."
         )
     counts = replace(records, weights=weights).count()
-    lint_totals(counts, names, levels)
+    suspect(totals_hint(counts, names, levels))
     lint_labels(names, levels)
     return ContingencyTable._of(counts, names, levels)
 
@@ -201,26 +219,33 @@ def _best_matches(table: ContingencyTable, axis: int, known: Known) -> list[str]
     return [name for name, score in scores.items() if score == best]
 
 
-def _name_by_labels(table: ContingencyTable, axis: int, known: Known, what: str) -> str | None:
+def _name_by_labels(
+    table: ContingencyTable, axis: int, known: Known, what: str
+) -> str | None:
     if len(found := _best_matches(table, axis, known)) > 1:
         raise ValueError(
-            f"{what} has an axis with no name, whose labels {quote(table.levels[axis])} "
-            f"suit each of {quote(found)}. Name it, as with rename_axis or names=."
+            f"{what} has an axis with no name, whose labels "
+            f"{quote(table.levels[axis])} suit each of {quote(found)}. Give it a name."
         )
     return found[0] if found else None
 
 
-def _renamed(table: ContingencyTable, axis: int, name: str, known: Known) -> ContingencyTable:
+def _renamed(
+    table: ContingencyTable, axis: int, name: str, known: Known
+) -> ContingencyTable:
     """A file's headings are text, so they take the known labels that they spell."""
     names, levels = list(table.names), list(table.levels)
     spelt = {label_text(label): label for label in known[name]}
     labels = tuple(spelt.get(x, x) if x not in known[name] else x for x in levels[axis])
-    names[axis], levels[axis] = name, labels if len(set(labels)) == len(labels) else levels[axis]
+    names[axis], levels[axis] = (
+        name,
+        labels if len(set(labels)) == len(labels) else levels[axis],
+    )
     return ContingencyTable._of(table._counts, names, levels)
 
 
 def near_match(name: str, table: ContingencyTable, known: Known) -> str:
-    """Suggest the known mode that one of a table's was meant to be, by name or labels."""
+    """Suggest the known mode that one of a table's meant, by name or by labels."""
     folded = {other.casefold(): other for other in known if other not in table.names}
     close = [folded[text] for text in get_close_matches(name.casefold(), folded, 1)]
     found = close or _best_matches(table, table.names.index(name), known)
@@ -278,7 +303,9 @@ def _settle_shares(margins: list[Margin]) -> list[Margin]:
     if slacks[order[0]] and not all(math.isclose(c.total, total) for _, c in margins):
         total = _unit(first)
     for rank, k in enumerate(order):
-        if slacks[k]:
+        # A total that is close to theirs is not one of counts, but of faulty shares.
+        faulty = 0 < abs(total / _unit(margins[k][1]) - 1) < 0.25
+        if slacks[k] and (slacks[order[0]] or not faulty):
             margins[k] = _multiplied(margins[k], total / margins[k][1].total)
             earlier = [(margins[j], slacks[j] + slacks[k]) for j in order[:rank]]
             margins[k] = _given_way(margins[k], earlier)
@@ -336,7 +363,9 @@ def margin_table(
 ) -> ContingencyTable:
     """Undo `align_table`."""
     modes, counts = margin
-    return ContingencyTable._of(counts, (names[m] for m in modes), (levels[m] for m in modes))
+    return ContingencyTable._of(
+        counts, (names[m] for m in modes), (levels[m] for m in modes)
+    )
 
 
 def cell_text(
@@ -352,10 +381,11 @@ def _check_totals(first: Margin, second: Margin, names: Sequence[str]) -> None:
     if not math.isclose(ours, theirs, rel_tol=_ROUNDING):
         hint = " If one holds whole percentages, divide it by 100."
         raise ValueError(
-            f"The margin of {quote(names[m] for m in first[0])} totals {ours:.15g}, but "
-            f"that of {quote(names[m] for m in second[0])} totals {theirs:.15g}. "
+            f"The margin of {quote(names[m] for m in first[0])} totals {ours:.15g}, "
+            f"but that of {quote(names[m] for m in second[0])} totals {theirs:.15g}. "
             "Rescale the tables to the same total, or give shares that add up to 1."
-            + hint * (min(abs(ours - 100), abs(theirs - 100)) < 3)
+            + hint
+            * (min(abs(ours - 100), abs(theirs - 100)) < 3)
         )
 
 

@@ -1,6 +1,8 @@
 """Log-linear models the slow and obvious way, on dense arrays."""
 
+import json
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -81,3 +83,11 @@ MODELS = {
     "triangle and a mode left out": ((3, 2, 4, 3), [(0, 1), (1, 3), (0, 3)]),
     "all pairs": ((3, 2, 4, 3), pairs(4)),
 }
+
+
+R = json.loads(Path(__file__).with_name("r_loglinear.json").read_text())
+
+
+def r_table(entry):
+    counts = np.reshape(entry["counts"], list(map(len, entry["levels"])))
+    return table(counts, **dict(zip(entry["names"], entry["levels"], strict=True)))

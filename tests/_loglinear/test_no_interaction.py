@@ -19,9 +19,9 @@ from skcontingency import ContingencyTable, NoInteractionFit, split_counts
 from skcontingency.datasets import load_hair_eye_color, load_titanic
 from skcontingency.exceptions import UnknownLevelWarning
 from tests._loglinear.naive import (
-    may_saturate,
     MODELS,
     every_cell,
+    may_saturate,
     naive_fit,
     pairs,
     poisson_counts,
@@ -151,7 +151,14 @@ def test_the_frame_of_parameters_joins_to_the_data():
     X = pd.DataFrame({"dose": [1, 1, 2, 2, 2], "value": [0.5, 1.5, 0.5, 1.5, 1.5]})
     terms = NoInteractionFit().fit(X).parameters()
     frame = terms.to_frame("pandas")
-    assert list(frame) == ["term", "levels", "value", "standard_error", "dose", "value_"]
+    assert list(frame) == [
+        "term",
+        "levels",
+        "value",
+        "standard_error",
+        "dose",
+        "value_",
+    ]
     joined = X.merge(frame[frame.term == "dose"], on="dose", how="left")
     assert_allclose(joined["value_y"], terms["dose"][X.dose - 1])
     assert frame["value_"].isna().tolist() == [True] * 3 + [False] * 6

@@ -1,7 +1,10 @@
 """NoInteractionFit.fit_margins."""
 
+import io
+
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
@@ -30,7 +33,7 @@ def test_margins_alone_give_the_fit_of_the_whole_table():
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_raking_agrees_with_plain_scaling_of_the_seed(name):
+def test_raking_agrees_with_plain_sweeps_of_the_seed(name):
     shape, margins = MODELS[name]
     counts, seed = poisson_counts(shape) + 1, poisson_counts(shape, 20, seed=1) + 1
     seed.flat[3] = 0
@@ -55,7 +58,8 @@ def test_a_seed_may_lack_a_mode():
     margins = [table([4, 6], a="xy"), table([5, 5], b="pq"), table([1, 9], c="uv")]
     seed = table([[1, 2], [3, 4]], a="xy", b="pq")
     two_way = rake(margins[:2], seed).expected().to_array()
-    fit = rake(margins, seed).expected().to_array()
+    with pytest.warns(SuspiciousInputWarning, match="name 'c'.*new mode"):
+        fit = rake(margins, seed).expected().to_array()
     assert_allclose(fit, two_way[:, :, None] * [0.1, 0.9])
 
 
@@ -129,3 +133,62 @@ def test_missing_values_cannot_be_dropped_from_margins():
     assert rake([margin]).expected() == margin
     with pytest.raises(ValueError, match="Use missing='level'"):
         rake([margin], missing="drop")
+
+
+def csv(text, **options):
+    return pd.read_csv(io.StringIO(text), **options)
+
+
+WIDE = "sex,no,yes\nf,50,30\nm,27,53"
+LONG = "sex,vote,n\nf,no,50\nf,yes,30\nm,no,27\nm,yes,53"
+SEX, VOTE = {"f": 510, "m": 490}, {"no": 400, "yes": 600}
+SEEDS = {
+    "table with an unnamed axis": ContingencyTable.from_array(csv(WIDE, index_col=0)),
+    "indexed frame": csv(WIDE, index_col=0),
+    "no names at all": csv(WIDE, index_col=0).rename_axis(None).T,
+    "wide frame": csv(WIDE),
+    "wide polars frame": pl.read_csv(io.StringIO(WIDE)),
+    "long frame": csv(LONG),
+    "dict": {("sex", "vote"): csv(WIDE, index_col=0)},
+}
+
+
+@pytest.mark.parametrize("seed", SEEDS.values(), ids=SEEDS)
+def test_a_seed_read_from_a_file_keeps_its_association(seed):
+    fit = rake({"sex": SEX, "vote": VOTE}, seed).expected()
+    assert set(fit.names) == {"sex", "vote"}
+    assert fit.margin("sex", "vote")["f", "no"] == pytest.approx(272.657, rel=1e-5)
+
+
+def test_headings_of_a_file_match_labels_that_are_numbers():
+    seed = csv("sex,1,2\nf,50,30\nm,27,53", index_col=0)
+    fit = rake({"sex": SEX, "wave": {1: 400, 2: 600}}, seed).expected()
+    assert fit["f", 1] == pytest.approx(272.657, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "margins",
+    [
+        {"sex": SEX},
+        [csv("sex,Freq\nf,510\nm,490")],
+        [csv("sex,Freq\nf,510\nm,490", index_col=0)],
+        [csv("sex,people\nf,510\nm,490\nx,3").query("people > 3")],
+        [pd.Series(SEX)],
+    ],
+)
+def test_usual_forms_of_margins(margins):
+    assert rake(margins, table([80, 80], sex="fm")).expected()["f"] == pytest.approx(
+        510
+    )
+
+
+@pytest.mark.parametrize("name", ["Sex", "sex ", "gender"])
+def test_a_margin_that_misses_the_seeds_name_warns_with_the_near_match(name):
+    seed = table([[50, 30], [27, 53]], sex="fm", vote=["no", "yes"])
+    with pytest.warns(SuspiciousInputWarning, match="new mode.*Did you mean 'sex'"):
+        rake({name: SEX, "vote": VOTE}, seed)
+
+
+def test_an_unnamed_axis_that_suits_two_modes_is_refused():
+    with pytest.raises(ValueError, match="suit each of 'vote', 'own'"):
+        rake({"sex": SEX, "vote": VOTE, "own": VOTE}, csv(WIDE))

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skcontingency import ContingencyTable, NoInteractionFit
 from skcontingency.datasets import load_flies, load_producers, load_titanic
 from tests._loglinear.naive import (
-    may_saturate,
     MODELS,
+    may_saturate,
     naive_dof,
     naive_face,
     naive_fit,
