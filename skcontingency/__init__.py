@@ -13,6 +13,7 @@ from ._galois.classifier import GaloisClassifier
 from ._galois.partitions import galois_partitions
 from ._latent.latent_class import LatentClassCP
 from ._loglinear.no_interaction import NoInteractionFit
+from ._loglinear.raking import rake
 from ._version import __version__ as __version__
 from .table import ContingencyTable, split_counts
 
@@ -29,6 +30,7 @@ __all__ = [
     "WilkinsonANOVA",
     "bootstrap_axes",
     "galois_partitions",
+    "rake",
     "split_counts",
 ]
 

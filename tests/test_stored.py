@@ -71,6 +71,7 @@ def test_model_prints_clones_and_takes_parameters(name, state):
 
 
 @pytest.mark.parametrize(("name", "state"), FITTED)
+@pytest.mark.filterwarnings("ignore:Zeros have saturated")
 def test_model_refits_like_a_new_one_and_as_before(name, state):
     model, data = load(CASES[name], state)
     new = fit(clone(model), data)

@@ -132,6 +132,11 @@ def _wilkinson(state: State) -> None:
         del state["anova_"], state["solver_"]
 
 
+def _no_interaction_fit(state: State) -> None:
+    if "_model" in state:
+        state["alpha_"] = float(state["_model"].problem.alpha)
+
+
 # By class, what turns the attributes of a format into those of the next.
 _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
     1: {
@@ -146,6 +151,7 @@ _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
         "DirectedDecomposition": _if_fitted(response_=None, ordered_={}),
         "LabelledModel": lambda state: state.pop("_masses", None),
         "LogLinearModel": _log_linear_model,
+        "NoInteractionFit": _no_interaction_fit,
         "Problem": lambda state: state.update(progress=None),
     },
 }

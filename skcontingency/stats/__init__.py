@@ -11,6 +11,7 @@ from .._association.result import ChiSquareResult
 from .._association.tau import tau_partition
 from .._decomposition.internal import InternalCorrelationsResult, internal_correlations
 from .._decomposition.triplets import OrthogonalTripletsResult, orthogonal_triplets
+from .._loglinear.no_interaction import compare_models
 from .._loglinear.odds_ratios import odds_ratios
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "OrthogonalTripletsResult",
     "PartitionResult",
     "chi2_partition",
+    "compare_models",
     "compare_tests",
     "cramers_v",
     "independence_test",

@@ -12,4 +12,7 @@ def test_no_estimator_or_function_is_left_out():
     estimators = {thing for thing in classes if issubclass(thing, BaseEstimator)}
     functions = {thing for _, thing in inspect.getmembers(stats, inspect.isfunction)}
     assert {subject.target for subject in ESTIMATORS} == estimators
-    assert {subject.target for subject in FUNCTIONS} == functions
+    # compare_models takes fits, not data.
+    assert {subject.target for subject in FUNCTIONS} == functions - {
+        stats.compare_models
+    }
