@@ -16,6 +16,7 @@ from .._forecast.conditional import ConditionalPredictor
 from .._typing import Bools, Floats, Mode
 from ..table._labels import default_names
 from ._canvas import Canvas, axis_title, choose_labelled
+from ._display import Display
 from ._input import (
     check_estimator_type,
     check_length,
@@ -59,7 +60,7 @@ class Moves:
     significant: Bools
 
 
-class ForecastDisplay:
+class ForecastDisplay(Display):
     """An arrow from each level's forecast position to its observed one.
 
     A short arrow means that the explanatory variables account for the level's profile.

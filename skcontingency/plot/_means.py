@@ -9,6 +9,7 @@ import numpy as np
 
 from .._anova.wilkinson import WilkinsonANOVA
 from .._typing import Floats
+from ._display import Display
 from ._input import check_estimator_type, check_length
 from ._series import add_curve, dodged, frame_items
 from ._style import add_legend, add_note, get_axes, grow_for_labels, short_text
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 _MAX_SERIES, _MAX_TICKS = 24, 60
 
 
-class MeansDisplay:
+class MeansDisplay(Display):
     """The means of one factor with their intervals, or of two as an interaction plot.
 
     Parallel lines mean no interaction. A mean that cannot be estimated leaves a gap.

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._loglinear.odds_ratios import OddsRatioResult
 from .._typing import Bools, Floats
+from ._display import Display
 from ._input import check_length, check_limit
 from ._series import frame_items
 from ._style import (
@@ -38,7 +39,7 @@ _TICKS = [
 ]
 
 
-class OddsRatioDisplay:
+class OddsRatioDisplay(Display):
     """Odds ratios and their intervals, one to a row, on a logarithmic scale.
 
     A diamond is a ratio that the strata share. An arrowhead at the edge stands for 0 or

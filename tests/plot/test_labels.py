@@ -232,6 +232,12 @@ def test_a_note_lies_in_the_figure_under_the_picture(make, is_given):
     assert note.y1 < display.ax_.xaxis.label.get_window_extent().y0
 
 
+def test_a_display_stored_without_the_later_arguments_draws():
+    display = object.__new__(MosaicDisplay)
+    display.__setstate__({"counts": [1, 2], "residuals": [0, 3], "names": ["a"]})
+    assert display.plot().ax_.get_xlabel() == "a" and display.note_ is None
+
+
 def test_matplotlib_is_needed_only_to_draw():
     script = """
 import sys

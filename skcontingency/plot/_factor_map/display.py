@@ -12,6 +12,7 @@ from sklearn.utils import check_scalar
 from ..._core.text import quote
 from ..._typing import Floats, Mode
 from ...table._labels import default_names, find_mode, find_modes, label_array
+from .._display import Display
 from .._input import (
     WITH_AXES,
     check_choice,
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class FactorMapDisplay:
+class FactorMapDisplay(Display):
     """The levels of one or more modes on two axes, at equal scale.
 
     Build it with :meth:`from_estimator`. Distances may be read within a mode only.

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._galois.classifier import GaloisClassifier
 from ..._typing import Bools, Floats, Ints
+from .._display import Display
 from .._input import check_estimator_type, check_length, check_limit
 from .._style import (
     COLORS,
@@ -35,7 +36,7 @@ _MAX_NAMED_ROWS = 40
 _SIZE_SHIFT = 0.0
 
 
-class GaloisDisplay:
+class GaloisDisplay(Display):
     """Which rows have which attributes, with each class's intent marked.
 
     A class is a band of rows, and its intent is the columns that are blue across it.

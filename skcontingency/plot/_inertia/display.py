@@ -11,6 +11,7 @@ from scipy.stats import chi2
 
 from ..._association.partition_result import PartitionResult
 from ..._typing import Floats
+from .._display import Display
 from .._input import (
     WITH_AXES,
     check_choice,
@@ -65,7 +66,7 @@ class Drawn(NamedTuple):
     legend: Legend | None
 
 
-class InertiaDisplay:
+class InertiaDisplay(Display):
     """The partition of chi-square, the scree, or the held-out score of each rank.
 
     Build it with :meth:`from_partition`, :meth:`from_estimator` or :meth:`from_search`.
