@@ -9,6 +9,7 @@ import numpy as np
 from .._base.plane import on_axes
 from .base import DecompositionEstimator
 from .kernels.sides import strong_pairs
+from .multiple import MultipleCorrespondence
 
 
 class Sides(NamedTuple):
@@ -31,9 +32,12 @@ def check_sides(
 
     Returns None if the fit did not keep its counts.
     """
-    counts = fit._fitted.data.counts
-    if not counts.n_occupied or getattr(fit, "decompose", None) == "raw":
-        return None
+    if isinstance(fit, MultipleCorrespondence):
+        counts = fit._fitted
+    else:
+        counts = fit._fitted.data.counts
+        if not counts.n_occupied or getattr(fit, "decompose", None) == "raw":
+            return None
     seen = {m: np.flatnonzero(fit._schema.seen[m]) for m in modes}
     points = {m: on_axes(fit.coordinates_[m][seen[m]], components) for m in modes}
     n_strong, n_wrong, residual = 0, 0, 0.0

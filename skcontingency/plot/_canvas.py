@@ -107,7 +107,7 @@ class Canvas:
         from matplotlib.collections import PolyCollection
         from matplotlib.colors import to_rgba
 
-        face, edge = (to_rgba(series_color(group), alpha) for alpha in (0.12, 0.6))
+        face, edge = (to_rgba(series_color(group), alpha) for alpha in (0.06, 0.6))
         regions = PolyCollection(list(outlines), fc=face, ec=edge, lw=0.9, zorder=1)
         self.ax.add_collection(regions, autolim=False)
         return regions
@@ -160,7 +160,8 @@ def choose_labelled(
 
 
 def axis_title(component: int, share: float = np.nan, of: str = "inertia") -> str:
-    detail = "" if np.isnan(share) else f" ({percent(share)} of {of})"
+    whole = f" of {of}" if of else ""
+    detail = "" if np.isnan(share) else f" ({percent(share)}{whole})"
     return f"Axis {component + 1}{detail}"
 
 

@@ -10,13 +10,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.text import quote
 from .._decomposition.cp import CarrollChangCP
+from .._decomposition.multiple import MultipleCorrespondence
 from .._decomposition.ternary import TernaryCorrespondence
 from .._decomposition.tucker import TuckerThreeMode
 from .._forecast.conditional import ConditionalPredictor
 from .._typing import Floats
 from ..table._labels import find_modes
 
-WITH_AXES = TernaryCorrespondence, TuckerThreeMode, CarrollChangCP, ConditionalPredictor
+WITH_AXES = (
+    TernaryCorrespondence,
+    TuckerThreeMode,
+    CarrollChangCP,
+    MultipleCorrespondence,
+    ConditionalPredictor,
+)
 
 
 def check_limit(value: int | None, name: str, lowest: int = 1) -> None:
@@ -91,6 +98,8 @@ def inertia_name(estimator: Any) -> str:
         return "residual inertia"
     if isinstance(estimator, TernaryCorrespondence) and len(estimator.names_) > 2:
         return "the variable's inertia"
+    if getattr(estimator, "correction", None):
+        return "adjusted inertia"
     kind = getattr(estimator, "decompose", "total")
     if kind in ("ratio", "raw"):
         return "the sum of squares"

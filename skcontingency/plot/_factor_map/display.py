@@ -10,6 +10,8 @@ import numpy as np
 from sklearn.utils import check_scalar
 
 from ..._core.text import quote
+from ..._decomposition.bootstrap import BootstrapAxesResult
+from ..._decomposition.multiple import MultipleCorrespondence
 from ..._typing import Floats, Mode
 from ...table._labels import default_names, find_mode, find_modes, label_array
 from .._display import Display
@@ -151,7 +153,7 @@ class FactorMapDisplay(Display):
         max_labels: int | None = 30,
         connect: Mode | Iterable[Mode] = (),
         layout: str = "auto",
-        regions: Any = None,
+        regions: BootstrapAxesResult | None = None,
         ax: Axes | Sequence[Axes] | None = None,
     ) -> FactorMapDisplay:
         """Draw the principal coordinates of a fitted estimator.
@@ -354,6 +356,11 @@ def _check_biplot(
     names = estimator.names_
     if modes is not None:
         raise ValueError("A biplot shows every mode. Give biplot or modes, not both.")
+    if isinstance(estimator, MultipleCorrespondence):
+        raise ValueError(
+            "MultipleCorrespondence fits no cell, so it has no biplot. Its map already "
+            "has all the modes on shared axes: leave out biplot."
+        )
     if layout == "panels":
         raise ValueError("A biplot is one picture. Leave out layout, or biplot.")
     if set(find_modes(supplementary, names)) - {mode}:
@@ -378,7 +385,7 @@ def _no_axis_error(
 
 
 def _check_regions(estimator: Any, regions: Any) -> None:
-    if not hasattr(regions, "covariances"):
+    if not isinstance(regions, BootstrapAxesResult):
         raise TypeError(
             "regions takes the result of bootstrap_axes(estimator, table), got "
             f"{type(regions).__name__}."

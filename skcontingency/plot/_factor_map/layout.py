@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_WRONG = 0.03
-_PANEL_INCHES, _LANE_INCHES = 4.3, 0.6
+_PANEL_INCHES, _LANE_INCHES = {1: 6.0, 2: 4.3, 3: 4.0}, 0.6
 
 
 def choose_layout(
@@ -81,7 +81,7 @@ def panel_axes(ax: Any, panels: Sequence[Sequence[Floats]]) -> list[Axes]:
     strips = [k for k, xy in enumerate(points) if not xy[:, 1].any()]
     n_columns = max(math.ceil(len(maps) ** 0.5), math.ceil((len(strips) / 3) ** 0.5))
     n_columns = max(n_columns, 3 * (len(maps) == 3))
-    width = _PANEL_INCHES if n_columns > 1 else 6.0
+    width = _PANEL_INCHES.get(n_columns, 3.4)
     heights = {k: map_height(points[k], width) - 0.55 for k in maps}
     heights |= {k: _LANE_INCHES * len(panels[k]) for k in strips}
     rows = [
@@ -92,7 +92,7 @@ def panel_axes(ax: Any, panels: Sequence[Sequence[Floats]]) -> list[Axes]:
     ratios = [max(heights[k] for k in row) for row in rows]
     shape: Any = {"nrows": len(rows), "ncols": n_columns, "height_ratios": ratios}
     if ax is None:
-        figure: Any = new_figure((width * n_columns, sum(ratios) + 0.85 * len(rows)))
+        figure: Any = new_figure((width * n_columns, sum(ratios) + 0.95 * len(rows)))
         grid = figure.add_gridspec(**shape)
     elif ax.get_subplotspec() is None:
         raise ValueError(
@@ -107,5 +107,6 @@ def panel_axes(ax: Any, panels: Sequence[Sequence[Floats]]) -> list[Axes]:
         # A map widens its view to the shape of its axes, which must be known by then.
         for one in axes:
             one.set(title=" ", xlabel=" ", ylabel=" ")
+        figure.get_layout_engine().set(h_pad=0.09)
         figure.get_layout_engine().execute(figure)
     return axes

@@ -129,7 +129,9 @@ class Panel:
         for axis, k, share in zip(
             (ax.xaxis, ax.yaxis), components, common, strict=False
         ):
-            axis.set_label_text(axis_title(k, share, of))
+            # A panel may be too low to say it twice.
+            whole = of if is_alone or axis is ax.xaxis else ""
+            axis.set_label_text(axis_title(k, share, whole))
             if not is_alone:
                 axis.label.set_fontsize("small")
         texts = [
