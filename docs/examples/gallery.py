@@ -8,10 +8,12 @@ from sklearn.model_selection import GridSearchCV
 from skcontingency import (
     ConditionalPredictor,
     GaloisClassifier,
+    MultipleCorrespondence,
     NoInteractionFit,
     TernaryCorrespondence,
     TuckerThreeMode,
     WilkinsonANOVA,
+    bootstrap_axes,
     split_counts,
 )
 from skcontingency.datasets import (
@@ -48,6 +50,10 @@ save("factor_map", FactorMapDisplay.from_estimator(victims))
 
 ternary = TernaryCorrespondence(n_components=4).fit(accidents)
 save("panels", FactorMapDisplay.from_estimator(ternary))
+
+shared = MultipleCorrespondence(correction="greenacre").fit(students)
+regions = bootstrap_axes(shared, students)
+save("regions", FactorMapDisplay.from_estimator(shared, regions=regions))
 
 tucker = TuckerThreeMode().fit(students)
 save("biplot", FactorMapDisplay.from_estimator(tucker, biplot="hair"))

@@ -8,9 +8,15 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
-from skcontingency import ContingencyTable, TernaryCorrespondence, TuckerThreeMode
+from skcontingency import (
+    ContingencyTable,
+    MultipleCorrespondence,
+    TernaryCorrespondence,
+    TuckerThreeMode,
+    bootstrap_axes,
+)
 from skcontingency.datasets import load_french_accidents, load_hair_eye_color
-from skcontingency.plot import FactorMapDisplay
+from skcontingency.plot import FactorMapDisplay, InertiaDisplay
 
 draw = FactorMapDisplay.from_estimator
 STUDENTS, ACCIDENTS = load_hair_eye_color(), load_french_accidents()
@@ -54,7 +60,10 @@ def test_a_misleading_map_has_a_panel_for_each_mode():
     assert sum(label.get_visible() for label in copy.labels_) == 13
 
 
-@pytest.mark.parametrize("model", [TernaryCorrespondence(), TuckerThreeMode(n_init=1)])
+@pytest.mark.parametrize(
+    "model",
+    [TernaryCorrespondence(), TuckerThreeMode(n_init=1), MultipleCorrespondence()],
+)
 @pytest.mark.parametrize("seed", range(3))
 def test_the_layout_follows_the_count_of_wrong_pairs(model, seed):
     rng = np.random.default_rng(seed)
@@ -129,3 +138,42 @@ def test_regions_are_the_95_percent_ellipses_and_intervals():
     )
     assert_allclose(np.ptp(segment, axis=0), [2 * 2 * 1.959964, 0], atol=1e-5)
     assert display.ax_.viewLim.count_contains(ellipse) == len(ellipse)
+
+
+@pytest.mark.parametrize("options", [{"layout": "panels"}, {"biplot": "hair"}])
+def test_regions_come_from_the_bootstrap_on_the_drawn_axes(options):
+    model = TernaryCorrespondence(3).fit(STUDENTS)
+    regions = bootstrap_axes(model, STUDENTS, n_resamples=30)
+    display = draw(model, regions=regions, components=(2, 0), **options)
+    scale = display.coordinates[0][0, 1] / model.coordinates_[0][0, 0]
+    for level, path in enumerate(display.regions_[0].get_paths()):
+        moved = path.vertices / scale - model.coordinates_[0][level, [2, 0]]
+        inverse = np.linalg.inv(regions.covariances["hair"][level][[2, 0]][:, [2, 0]])
+        assert_allclose(np.sum(moved @ inverse * moved, axis=1), -2 * np.log(0.05))
+    assert level == 3 and "95% bootstrap regions" in display.note
+    with pytest.raises(ValueError, match="another fit"):
+        draw(TuckerThreeMode(3, n_init=1).fit(STUDENTS), regions=regions)
+    with pytest.raises(TypeError, match="result of bootstrap_axes"):
+        draw(model, regions=regions.covariances)
+
+
+@pytest.mark.filterwarnings("ignore::skcontingency.exceptions.RareLevelWarning")
+def test_an_axis_of_one_record_is_named_and_has_no_region():
+    counts = np.pad(10 * STUDENTS.to_array(), [(0, 1), (0, 1), (0, 0)])
+    counts[-1, -1, 0] = 1
+    table = ContingencyTable.from_array(counts, names=STUDENTS.names)
+    model = TernaryCorrespondence().fit(table)
+    display = draw(model, modes="hair", regions=bootstrap_axes(model, table, 20))
+    assert "Axis 1 is mostly rare levels, such as hair = 4" in display.note
+    assert "too rare to have one: 1." in display.note
+    assert len(display.regions_[0].get_paths()) == 4
+
+
+def test_shared_axes_have_one_share_one_scree_and_no_biplot():
+    model = MultipleCorrespondence(correction="greenacre").fit(STUDENTS)
+    display, share = draw(model), model.axis_inertia_ratio_[0][0]
+    assert display.ax_.get_xlabel() == f"Axis 1 ({share:.1%} of adjusted inertia)"
+    assert_allclose(display.points_[2].get_offsets(), model.coordinates_[2])
+    assert len(InertiaDisplay.from_estimator(model).series_) == 1
+    with pytest.raises(ValueError, match="no biplot"):
+        draw(model, biplot="hair")

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.utils import check_scalar
 
+from ..._base.plane import on_axes
 from ..._core.text import quote
 from ..._decomposition.bootstrap import BootstrapAxesResult
+from ..._decomposition.fragile_axes import carriers
 from ..._decomposition.multiple import MultipleCorrespondence
 from ..._typing import Floats, Mode
 from ...table._labels import default_names, find_mode, find_modes, label_array
@@ -28,13 +31,15 @@ from .._input import (
     read_modes,
     read_points,
 )
-from .._style import add_note
+from .._style import add_note, short_text
 from .groups import Group, biplot_groups, mode_group, supplementary_groups
 from .layout import choose_layout, panel_axes
 from .panel import CONFIDENCE, STYLES, Panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_RARE_MASS = 0.001
 
 
 class FactorMapDisplay(Display):
@@ -215,6 +220,7 @@ class FactorMapDisplay(Display):
             raise _no_axis_error(estimator, shown, pair)
         layout, finding = choose_layout(estimator, shown, pair, layout, ax)
         remarks = describe_fit(estimator, shown) + _describe_regions(groups)
+        remarks += _describe_rare_axes(estimator, shown, pair)
         display = cls(
             [group.coordinates for group in groups],
             [list(group.levels) for group in groups],
@@ -407,3 +413,20 @@ def _describe_regions(groups: list[Group]) -> list[str]:
     n_unknown = np.isnan(np.vstack(spreads)).any(axis=(1, 2)).sum()
     rare = f"; levels too rare to have one: {n_unknown:,}" * bool(n_unknown)
     return [f"{CONFIDENCE:.0%} bootstrap regions, on fixed axes{rare}."]
+
+
+def _describe_rare_axes(
+    estimator: Any, modes: Sequence[int], components: tuple[int, int]
+) -> list[str]:
+    """Say so if a drawn axis describes a handful of records, and not the table."""
+    for mode, axis in product(modes, components):
+        masses, contributions = estimator.masses_[mode], estimator.contributions_[mode]
+        shares = on_axes(contributions, [axis])[:, 0]
+        levels = carriers(masses, shares)
+        if shares.sum() > 0.5 and masses[levels].sum() < _RARE_MASS:
+            name, level = estimator.names_[mode], estimator.levels_[mode][levels[0]]
+            return [
+                f"Axis {axis + 1} is mostly rare levels, such as {short_text(name)} = "
+                f"{short_text(level)}: merge or shrink them."
+            ]
+    return []
