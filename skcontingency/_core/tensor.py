@@ -2,12 +2,17 @@
 
 ``kronecker`` crosses all the columns of the matrices, as Tucker's model does, and
 ``khatri_rao`` matches them one to one, as Carroll and Chang's does. Both return one
-row per level of the mode that is left.
+row per level of the mode that is left. ``against`` is ``kronecker`` times an unfolded
+core, and ``core`` crosses every mode; a sparse array gives them without that wide row.
+
+A fibre is a combination of all the modes but the longest. Where there are few, one
+sparse product over that mode leaves a much smaller array to contract.
 """
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -16,10 +21,12 @@ from scipy import sparse
 
 from .._typing import Floats, Ints, Shape
 from .counts import MAX_DENSE_MODES, Counts, mode_totals
-from .grouping import blocks, cell_keys
+from .grouping import blocks, cell_keys, group_cells
 
 _MAX_GRID_CELLS = 2**24
 _ENTRIES_PER_FIBRE = 8
+_MIN_GROUPED_CELLS = 5_000
+_SMALL_CORE = 4096
 
 
 def other_modes(n_modes: int, mode: int) -> list[int]:
@@ -96,7 +103,26 @@ def _cross_rest(
     return unfold(product, mode)
 
 
-class DenseTensor:
+class Tensor(ABC):
+    @abstractmethod
+    def kronecker(self, factors: Sequence[Floats], mode: int) -> Floats: ...
+
+    @abstractmethod
+    def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats: ...
+
+    @abstractmethod
+    def level_squares(self) -> list[Floats]: ...
+
+    def against(self, core: Floats, factors: Sequence[Floats], mode: int) -> Floats:
+        return self.kronecker(factors, mode) @ unfold(core, mode).T
+
+    def core(self, factors: Sequence[Floats]) -> Floats:
+        mode = int(np.argmin([len(factor) / factor.shape[1] for factor in factors]))
+        crossed = factors[mode].T @ self.kronecker(factors, mode)
+        return fold(crossed, mode, [factor.shape[1] for factor in factors])
+
+
+class DenseTensor(Tensor):
     """A dense array. Successive calls share the one costly contraction."""
 
     def __init__(self, array: Floats) -> None:
@@ -176,7 +202,7 @@ class ScaledTensor(DenseTensor):
         return _weighted_squares(self.array, [scale**2 for scale in self.scales])
 
 
-class SparseTensor:
+class SparseTensor(Tensor):
     """An array held as its occupied cells, which are visited in blocks."""
 
     def __init__(self, codes: Ints, values: Floats, shape: Shape) -> None:
@@ -190,7 +216,8 @@ class SparseTensor:
         result = np.zeros((self.shape[mode] * widths[0], widths[1]))
         for cells in blocks(len(self.values), sum(widths)):
             left, right = (self._crossed(factors, half, cells) for half in halves)
-            result += self._spread(mode, cells, left * self.values[cells, None]) @ right
+            left *= self.values[cells, None]
+            result += _spread(self.codes[mode, cells], self.shape[mode], left) @ right
         return result.reshape(self.shape[mode], -1)
 
     def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats:
@@ -200,8 +227,33 @@ class SparseTensor:
             product = factors[first].take(self.codes[first, cells], axis=0)
             for other in rest:
                 product *= factors[other].take(self.codes[other, cells], axis=0)
-            result += self._spread(mode, cells, self.values[cells, None]) @ product
+            levels, values = self.codes[mode, cells], self.values[cells, None]
+            result += _spread(levels, self.shape[mode], values) @ product
         return result
+
+    def against(self, core: Floats, factors: Sequence[Floats], mode: int) -> Floats:
+        if self.shape[mode] * (core.size // core.shape[mode]) <= len(self.values):
+            return super().against(core, factors, mode)
+        others = other_modes(len(self.shape), mode)
+        halves = others[: (len(others) + 1) // 2], others[(len(others) + 1) // 2 :]
+        width = math.prod(core.shape[m] for m in halves[0])
+        matrix = unfold(core, mode).T.reshape(width, -1)
+        result = np.zeros((self.shape[mode], core.shape[mode]))
+        for cells in blocks(len(self.values), sum(matrix.shape) // 4):
+            left, right = (self._crossed(factors, half, cells) for half in halves)
+            rows = right[:, None] @ (left @ matrix).reshape(*right.shape, -1)
+            levels, values = self.codes[mode, cells], self.values[cells, None]
+            result += _spread(levels, self.shape[mode], values) @ rows[:, 0]
+        return result
+
+    def core(self, factors: Sequence[Floats]) -> Floats:
+        ranks, middle = [factor.shape[1] for factor in factors], len(factors) // 2
+        halves = range(middle), range(middle, len(factors))
+        result = np.zeros((math.prod(ranks[:middle]), math.prod(ranks[middle:])))
+        for cells in blocks(len(self.values), sum(result.shape) // 4):
+            left, right = (self._crossed(factors, half, cells) for half in halves)
+            result += left.T * self.values[cells] @ right
+        return result.reshape(ranks)
 
     def level_squares(self) -> list[Floats]:
         return Counts(self.shape, cells=(self.codes, np.square(self.values))).totals
@@ -218,21 +270,21 @@ class SparseTensor:
             product = rows
         return product
 
-    def _spread(self, mode: int, cells: slice, weights: Floats) -> sparse.csc_array:
-        """Return the matrix that sends each cell's weights to the rows of its level."""
-        n_cells, width = weights.shape
-        rows = self.codes[mode, cells]
-        if width > 1:
-            rows = (rows[:, None] * width + np.arange(width)).ravel()
-        starts = np.arange(0, weights.size + 1, width)
-        shape = self.shape[mode] * width, n_cells
-        return sparse.csc_array((weights.ravel(), rows, starts), shape=shape)
+
+def _spread(rows: Ints, n_rows: int, weights: Floats) -> sparse.csc_array:
+    """Return the matrix that sends each cell's weights to the entries of its row."""
+    n_cells, width = weights.shape
+    if width > 1:
+        rows = (rows[:, None] * width + np.arange(width)).ravel()
+    starts = np.arange(0, weights.size + 1, width)
+    shape = n_rows * width, n_cells
+    return sparse.csc_array((weights.ravel(), rows, starts), shape=shape)
 
 
-class FibredTensor(SparseTensor):
-    """A sparse array whose modes, all but the longest, form a grid that can be dense.
+class GridTensor(SparseTensor):
+    """A sparse array whose fibres form a grid that can be dense.
 
-    One sparse product over that mode then serves every other mode of a sweep.
+    One sparse product over the long mode then serves every other mode of a sweep.
     """
 
     def __init__(self, codes: Ints, values: Floats, shape: Shape, long: int) -> None:
@@ -294,17 +346,138 @@ class FibredTensor(SparseTensor):
         return result.T
 
 
+class _Step:
+    """Sums a mode out of some nodes, whose `parents` are the nodes that are left."""
+
+    def __init__(self, mode: int, levels: Ints, parents: Ints, n_parents: int) -> None:
+        self.mode, self.n_parents = mode, n_parents
+        self._levels, self._parents = levels, parents
+        self._matrix = sparse.csc_array((1, 1))
+
+    def matrix(self, factors: Sequence[Floats]) -> sparse.csc_array:
+        """Return the step for these factors. Its indices serve again in each sweep."""
+        rows = factors[self.mode].take(self._levels, axis=0)
+        if self._matrix.nnz == rows.size:
+            self._matrix.data = rows.ravel()
+        else:
+            self._matrix = _spread(self._parents, self.n_parents, rows)
+        return self._matrix
+
+
+class TreeTensor(SparseTensor):
+    """A sparse array with few occupied fibres.
+
+    Crossing one mode at a time, longest first, merges the fibres as their rows widen:
+    the compressed sparse fibres of Smith and Karypis (2015).
+    """
+
+    def __init__(
+        self, codes: Ints, values: Floats, shape: Shape, long: int, fibres: Ints
+    ) -> None:
+        super().__init__(codes, values, shape)
+        n_fibres, self._long = int(fibres.max()) + 1, long
+        places = fibres.astype(np.int32), codes[long].astype(np.int32)
+        self._matrix = sparse.csr_array((values, places), (n_fibres, shape[long]))
+        # The fibres are the cells of an array that has them in place of the long mode.
+        inner = np.empty((len(shape), n_fibres), np.intp)
+        inner[:, fibres], inner[long] = codes, np.arange(n_fibres)
+        lengths = (*shape[:long], n_fibres, *shape[long + 1 :])
+        self._fibres = SparseTensor(inner, np.ones(n_fibres), lengths)
+        self._shared: tuple[Floats, Floats] | None = None
+        self._trees: dict[int, tuple[list[_Step], Ints]] = {}
+
+    def _on_fibres(self, factors: Sequence[Floats]) -> list[Floats]:
+        factor = factors[self._long]
+        if self._shared is None or not np.array_equal(self._shared[0], factor):
+            self._shared = factor.copy(), self._matrix @ factor
+        return [*factors[: self._long], self._shared[1], *factors[self._long + 1 :]]
+
+    def _tree(self, mode: int) -> tuple[list[_Step], Ints]:
+        """Return the steps that leave only `mode`, and its level at each last node."""
+        if mode not in self._trees:
+            left = other_modes(len(self.shape), self._long)
+            nodes, steps = self._fibres.codes, []
+            for other in sorted(set(left) - {mode}, key=lambda m: -self.shape[m]):
+                left.remove(other)
+                lengths = [self.shape[m] for m in left]
+                parents, members = group_cells(nodes[left], lengths)
+                steps.append(_Step(other, nodes[other], parents, len(members)))
+                nodes = nodes[:, members]
+            self._trees[mode] = steps, nodes[mode]
+        return self._trees[mode]
+
+    def _fits(self, factors: Sequence[Floats], mode: int) -> bool:
+        steps, rank = self._tree(mode)[0], factors[self._long].shape[1]
+        widths = np.cumprod([float(factors[step.mode].shape[1]) for step in steps])
+        return bool(
+            rank * max(widths * [s.n_parents for s in steps]) <= _MAX_GRID_CELLS
+        )
+
+    def kronecker(self, factors: Sequence[Floats], mode: int) -> Floats:
+        if mode == self._long:
+            width = math.prod(u.shape[1] for u in factors) // factors[mode].shape[1]
+            if width * len(self._fibres.values) > _MAX_GRID_CELLS:
+                return super().kronecker(factors, mode)
+            others, every = (
+                other_modes(len(factors), mode),
+                slice(0, self._matrix.shape[0]),
+            )
+            return self._matrix.T @ self._fibres._crossed(factors, others, every)
+        if not self._fits(factors, mode):
+            return self._fibres.kronecker(self._on_fibres(factors), mode)
+        (steps, levels), rows = self._tree(mode), self._on_fibres(factors)[self._long]
+        for step in steps:
+            rows = (step.matrix(factors) @ rows).reshape(step.n_parents, -1)
+        order = [*(step.mode for step in reversed(steps)), self._long]
+        result = np.zeros((self.shape[mode], *(factors[m].shape[1] for m in order)))
+        result[levels] = rows.reshape(-1, *result.shape[1:])
+        return result.transpose(0, *np.argsort(order) + 1).reshape(len(result), -1)
+
+    def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats:
+        if mode == self._long:
+            return self._matrix.T @ self._fibres.khatri_rao(factors, mode)
+        return self._fibres.khatri_rao(self._on_fibres(factors), mode)
+
+    def against(self, core: Floats, factors: Sequence[Floats], mode: int) -> Floats:
+        if mode != self._long:
+            return self._fibres.against(core, self._on_fibres(factors), mode)
+        if not self._fits(factors, mode):
+            return self._matrix.T @ self._fibres.against(core, factors, mode)
+        steps = self._tree(mode)[0][::-1]
+        rows = core.transpose(*(step.mode for step in steps), mode)
+        for step in steps:
+            matrix = step.matrix(factors)
+            rows = matrix.T @ rows.reshape(matrix.shape[0], -1)
+        return self._matrix.T @ rows
+
+    def core(self, factors: Sequence[Floats]) -> Floats:
+        return self._fibres.core(self._on_fibres(factors))
+
+
 def sparse_tensor(codes: Ints, values: Floats, shape: Shape) -> SparseTensor:
     """Return the fastest form for many contractions of the same cells."""
     long = int(np.argmax(shape))
     n_fibres = math.prod(shape) // shape[long]
-    grid_pays = 1 < n_fibres <= min(2 * len(values), _MAX_GRID_CELLS)
+    crowded = len(values) >= max(_ENTRIES_PER_FIBRE * n_fibres, _MIN_GROUPED_CELLS)
+    grid_pays = 1 < n_fibres <= min(2 * len(values), _MAX_GRID_CELLS) and not crowded
     if grid_pays and 2 < len(shape) <= MAX_DENSE_MODES:
-        return FibredTensor(codes, values, shape, long)
+        return GridTensor(codes, values, shape, long)
+    return _tree_or_cells(codes, values, shape)
+
+
+def _tree_or_cells(codes: Ints, values: Floats, shape: Shape) -> SparseTensor:
+    if 2 < len(shape) <= MAX_DENSE_MODES and len(values) >= _MIN_GROUPED_CELLS:
+        long = int(np.argmax(shape))
+        rest = other_modes(len(shape), long)
+        fibres, members = group_cells(codes[rest], [shape[mode] for mode in rest])
+        if len(members) <= 0.8 * len(values):
+            return TreeTensor(codes, values, shape, long, fibres)
     return SparseTensor(codes, values, shape)
 
 
-def as_tensor(counts: Counts) -> DenseTensor | SparseTensor:
+def as_tensor(counts: Counts, width: int = 1) -> Tensor:
+    """Return the form for one contraction, in which a cell meets `width` entries."""
     if counts.is_dense:
         return DenseTensor(counts.to_dense())
-    return SparseTensor(*counts.cells, counts.shape)
+    form = SparseTensor if width <= _SMALL_CORE else _tree_or_cells
+    return form(*counts.cells, counts.shape)

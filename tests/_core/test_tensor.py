@@ -2,7 +2,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skcontingency._core.tensor import DenseTensor, FibredTensor
+from skcontingency._core import tensor as module
+from skcontingency._core.tensor import (
+    DenseTensor,
+    GridTensor,
+    SparseTensor,
+    TreeTensor,
+    sparse_tensor,
+)
+from tests._decomposition import naive
 
 
 @pytest.mark.parametrize(
@@ -15,7 +23,7 @@ def test_a_grid_of_many_fibres_is_contracted_as_the_dense_array(shape, long):
     # Whole slabs without a cell.
     first = int(long == 0)
     np.moveaxis(array, first, 0)[: 2 * shape[first] // 3] = 0
-    tensor = FibredTensor(np.array(array.nonzero()), array[array > 0], shape, long)
+    tensor = GridTensor(np.array(array.nonzero()), array[array > 0], shape, long)
     factors = [rng.random((length, 3)) for length in shape]
     modes = list(range(len(shape)))
     for mode in modes:
@@ -36,9 +44,38 @@ def test_a_factor_updated_in_place_is_not_taken_for_the_old_one(sparse):
     rng = np.random.default_rng(0)
     array = rng.poisson(0.5, (5, 6, 40)).astype(float)
     cells = np.array(array.nonzero()), array[array > 0], array.shape
-    tensor = FibredTensor(*cells, 2) if sparse else DenseTensor(array)
+    tensor = GridTensor(*cells, 2) if sparse else DenseTensor(array)
     factors = [rng.random((length, 2)) for length in array.shape]
     for _ in range(2):
         expected = np.einsum("ijk,jr,kr->ir", array, *factors[1:])
         assert_allclose(tensor.khatri_rao(factors, 0), expected)
         factors[2][:] = rng.random((40, 2))
+
+
+@pytest.mark.parametrize("form", ["cells", "tree", "tree too wide to hold"])
+@pytest.mark.parametrize(
+    "shape", [(9, 400, 8), (4, 7, 300, 3, 5), (200, 3, 2, 4, 3, 2)]
+)
+def test_sparse_contractions_are_those_of_the_dense_array(shape, form, monkeypatch):
+    rng = np.random.default_rng(0)
+    array = rng.poisson(0.5, shape).astype(float)
+    array[1] = array[:, :, 0] = 0
+    cells = np.array(array.nonzero()), array[array > 0], shape
+    tensor = SparseTensor(*cells) if form == "cells" else sparse_tensor(*cells)
+    assert isinstance(tensor, TreeTensor) == (form != "cells")
+    if form == "tree too wide to hold":
+        monkeypatch.setattr(module, "_MAX_GRID_CELLS", 1)
+    for lowest in 1, 2, 2:
+        ranks = [lowest + mode % 3 for mode in range(len(shape))]
+        factors = list(map(rng.random, zip(shape, ranks, strict=True)))
+        columns, core = [rng.random((n, 2)) for n in shape], rng.random(ranks)
+        assert_allclose(tensor.core(factors), naive.times(array, factors))
+        for mode, length in enumerate(shape):
+            kept = [*factors[:mode], np.eye(length), *factors[mode + 1 :]]
+            crossed = naive.unfold(naive.times(array, kept), mode)
+            assert_allclose(tensor.kronecker(factors, mode), crossed)
+            expected = crossed @ naive.unfold(core, mode).T
+            assert_allclose(tensor.against(core, factors, mode), expected)
+            matched = naive.khatri_rao(columns[:mode] + columns[mode + 1 :])
+            expected = naive.unfold(array, mode) @ matched
+            assert_allclose(tensor.khatri_rao(columns, mode), expected)

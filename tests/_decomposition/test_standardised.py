@@ -64,3 +64,19 @@ def test_the_quick_starts_of_large_tables_reach_the_naive_fit(shape, n):
     cp = CarrollChangCP(3, decompose="ratio", n_init=1).fit(table)
     assert cp.explained_inertia_ + 1 >= naive.als(array, 3, 10) * (1 - 1e-8)
     assert cp.explained_inertia_ <= tucker.explained_inertia_
+
+
+@pytest.mark.parametrize("kind", ["total", "interaction"])
+def test_the_cheaper_steps_of_many_modes_reach_a_least_squares_fit(kind):
+    table = latent_class_table((400, 8, 7, 6, 5), 6, 16_000)
+    assert not table._counts.is_dense
+    array = naive.in_metric(table.to_array(), kind, shrinkage=200)
+    options = {"decompose": kind, "shrinkage": 200, "n_init": 1, "ordered": 4}
+    model = TuckerThreeMode(4, **options).fit(table)
+    roots = map(np.sqrt, naive.metric(table.to_array(), 200))
+    vectors = [f * r[:, None] for f, r in zip(model.factors_, roots, strict=True)]
+    assert model.converged_
+    assert_allclose(naive.times(array, vectors), model.core_, atol=1e-10)
+    projected = naive.unfold(naive.times(array, [np.eye(400), *vectors[1:]]), 0)
+    best = np.sum(np.linalg.svd(projected, compute_uv=False)[:4] ** 2)
+    assert_allclose(model.explained_inertia_, best, rtol=1e-9)

@@ -21,7 +21,6 @@ from ..._core.stored import Stored
 from ..._core.tensor import (
     as_tensor,
     expand,
-    fold,
     multi_product,
     other_modes,
     outer,
@@ -35,6 +34,7 @@ _SMALL_CORE = 4096
 # Relative to the core, and far above the error of an iterative fit.
 _NO_COVARIANCE = 1e-4
 _MAX_PAIRWISE_WORK = 10**10
+_MAX_CORE_WORK = 10**12
 
 
 def _mean(factors: Floats, weights: Floats) -> Floats:
@@ -89,8 +89,8 @@ class TuckerModel(Model):
         self.core = core
 
     def contract(self, rows: Counts, mode: int) -> Floats:
-        crossed = as_tensor(rows).kronecker(self._factors_for(rows), mode)
-        return crossed @ unfold(self.core, mode).T
+        tensor = as_tensor(rows, self.core.size)
+        return tensor.against(self.core, self._factors_for(rows), mode)
 
     def basis_gram(self, mode: int) -> Floats:
         return unfold(self.core, mode) @ unfold(self.core, mode).T
@@ -123,18 +123,16 @@ class ProjectionModel(TuckerModel):
 
     @cached_property
     def core(self) -> Floats:  # type: ignore[override]
-        counts = self._data.counts
-        mode = int(np.argmin(np.divide(counts.shape, self.core_shape)))
-        crossed = as_tensor(counts).kronecker(self.duals, mode) / self._data.total
-        return fold(self.duals[mode].T @ crossed, mode, self.core_shape)
+        tensor = as_tensor(self._data.counts, math.prod(self.core_shape))
+        return tensor.core(self.duals) / self._data.total
 
     @property
     def _uses_core(self) -> bool:
         counts, size = self._data.counts, math.prod(self.core_shape)
         if counts.ndim > MAX_ARRAY_MODES:
             return False
-        fits = crossed_size(counts.shape, self.core_shape) <= self._max_cells
-        cheap = size <= max(_SMALL_CORE, 3 * counts.ndim * counts.n_occupied)
+        fits = size <= self._max_cells and size * counts.n_occupied <= _MAX_CORE_WORK
+        cheap = size <= 3 * counts.ndim * counts.n_occupied
         return counts.is_dense or size <= _SMALL_CORE or (fits and cheap)
 
     @property

@@ -16,19 +16,27 @@ from ..._core.counts import Counts
 from ..._core.tensor import expand, fold
 from ..._typing import Floats
 from .deviations import Raw
-from .multistart import InformedStarts, Run, Stopping, best_run, random_vectors
+from .multistart import (
+    InformedStarts,
+    Run,
+    Stopping,
+    accelerate,
+    best_run,
+    random_vectors,
+    with_leading,
+)
 from .standardised import Standardised, standardise
 
 DEGENERATE_CONGRUENCE = -0.85
 # Keeps the normal equations solvable when two components coincide.
 _JITTER = 1e-13
-_PLAIN_SWEEPS = 20
 _EXACT_FIT = 1e-7
 # Eigenvectors alone can be a saddle point, where every update is zero.
 _NUDGE = 1e-2
 # A start looks beyond the rank, to choose among patterns of similar weight.
 _SPARE_AXES = 2
 _MAX_COMPRESSED_CELLS = 2**16
+_MAX_SVD_WIDTH = 256
 _ON_CORE = Stopping(tol=1e-7, max_iter=100)
 
 
@@ -61,7 +69,7 @@ def fit_cp(
 
     def fit(size: int) -> Run:
         starts = _starts(array, informed, size, alpha, rng, is_matrix=is_matrix)
-        improve = partial(_alternate, array, alpha)
+        improve = partial(accelerate, partial(_sweep, array, alpha), _push)
         return best_run(starts, 1 if is_matrix else n_starts, improve, stopping)
 
     run = fit(min(rank, math.prod(sides) // max(sides)))
@@ -97,11 +105,14 @@ def _through_core(
 ) -> list[Floats]:
     """Compress the array on a start's axes, and fit the small core in its place."""
     bases, first = [np.linalg.qr(u)[0] for u in start], array.data.order[0]
-    projected, width = array.kronecker(bases, first), start[first].shape[1]
-    bases[first] = np.linalg.svd(projected, full_matrices=False)[0][:, :width]
-    shape = [basis.shape[1] for basis in bases]
-    core = Counts.from_dense(fold(bases[first].T @ projected, first, shape))
-    small = Raw(core, [np.ones(length) for length in shape], 1.0)
+    if math.prod(u.shape[1] for u in bases) // bases[first].shape[1] > _MAX_SVD_WIDTH:
+        bases = with_leading(array, bases, first)
+        core = array.core(bases)
+    else:
+        projected, width = array.kronecker(bases, first), start[first].shape[1]
+        bases[first] = np.linalg.svd(projected, full_matrices=False)[0][:, :width]
+        core = fold(bases[first].T @ projected, first, [u.shape[1] for u in bases])
+    small = Raw(Counts.from_dense(core), [np.ones(n) for n in core.shape], 1.0)
     run = fit_cp(standardise(small), rank, alpha, 2, _ON_CORE, rng)
     return list(map(np.matmul, bases, run.vectors)) if run.history[-1] else bases
 
@@ -174,27 +185,8 @@ def _sweep(
     return vectors, weights, float(np.vdot(solution, products))
 
 
-def _alternate(array: Standardised, alpha: float, run: Run, stopping: Stopping) -> Run:
-    """Sweep, with Nesterov's momentum once the fit proves slow. It never worsens."""
-    vectors, weights, history = run.vectors, run.coefficients, list(run.history)
-    previous, streak, converged = vectors, 0, False
-    while not converged and len(history) < stopping.max_iter:
-        start, momentum = vectors, streak / (streak + 3)
-        if momentum:
-            pairs = zip(vectors, previous, strict=True)
-            start = [_normalise(u + momentum * (u - old))[0] for u, old in pairs]
-        swept, new_weights, objective = _sweep(array, alpha, start)
-        gain = objective - history[-1] if history else np.inf
-        if gain >= 0 or not momentum:
-            previous, vectors, weights = vectors, swept, new_weights
-        else:
-            objective = history[-1]
-        history.append(objective)
-        stopping.report(len(history), objective)
-        slow = gain <= stopping.tol * objective
-        converged = slow and not momentum and stopping.tol > 0
-        streak = 0 if slow or len(history) < _PLAIN_SWEEPS else streak + 1
-    return Run(vectors, weights, tuple(history), converged)
+def _push(vectors: Floats, old: Floats, momentum: float) -> Floats:
+    return _normalise(vectors + momentum * (vectors - old))[0]
 
 
 def core_consistency(

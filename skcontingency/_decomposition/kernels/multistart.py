@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -26,6 +27,8 @@ _SCREENING_TOL = 1e-6
 _SCREENING_ITER = 100
 _LARGE_SPARSE_CELLS = 50_000
 _OVERSAMPLING = 5
+_PLAIN_SWEEPS = 20
+_POWER_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,37 @@ def best_run(
     return improve(best, stopping)
 
 
+def accelerate(
+    sweep: Callable[[list[Floats]], tuple[list[Floats], Floats, float]],
+    push: Callable[[Floats, Floats, float], Floats],
+    run: Run,
+    stopping: Stopping,
+) -> Run:
+    """Sweep, with Nesterov's momentum once the fit proves slow. It never worsens.
+
+    `sweep` returns new vectors, their coefficients and the objective. `push` moves a
+    mode's vectors further from their previous value, by a share of the last step.
+    """
+    vectors, coefficients, history = run.vectors, run.coefficients, list(run.history)
+    previous, streak, converged = vectors, 0, False
+    while not converged and len(history) < stopping.max_iter:
+        start, momentum = vectors, streak / (streak + 3)
+        if momentum:
+            start = list(map(push, vectors, previous, repeat(momentum)))
+        swept, found, objective = sweep(start)
+        gain = objective - history[-1] if history else np.inf
+        if gain >= 0 or not momentum:
+            previous, vectors, coefficients = vectors, swept, found
+        else:
+            objective = history[-1]
+        history.append(objective)
+        stopping.report(len(history), objective)
+        slow = gain <= stopping.tol * objective
+        converged = slow and not momentum and stopping.tol > 0
+        streak = 0 if slow or len(history) < _PLAIN_SWEEPS else streak + 1
+    return Run(vectors, coefficients, tuple(history), converged)
+
+
 def affordable_starts(array: Standardised, width: int) -> int:
     """Choose the number of starts from the cost of a sweep with `width` columns."""
     counts = array.data.counts
@@ -97,6 +131,22 @@ def random_vectors(
         drawn = np.empty((len(levels), ranks[mode]))
         drawn[levels] = rng.standard_normal(drawn.shape)
         vectors[mode] = drawn / np.linalg.norm(drawn, axis=0)
+    return vectors
+
+
+def power_step(array: Standardised, vectors: Sequence[Floats], mode: int) -> Floats:
+    """Move towards the leading vectors of a projection that is too wide to form."""
+    return np.linalg.qr(array.against(array.core(vectors), vectors, mode))[0]
+
+
+def with_leading(
+    array: Standardised, start: Sequence[Floats], mode: int
+) -> list[Floats]:
+    """Replace one mode's vectors by roughly those of the projection on the others."""
+    vectors, ranks = list(start), [u.shape[1] for u in start]
+    vectors[mode] = random_vectors(array.data, ranks, np.random.default_rng(0))[mode]
+    for _ in range(_POWER_STEPS):
+        vectors[mode] = power_step(array, vectors, mode)
     return vectors
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from ..._core.eigensolvers import ROUNDING
 from ..._core.tensor import (
     DenseTensor,
     ScaledTensor,
-    SparseTensor,
+    Tensor,
+    fold,
     outer,
     sparse_tensor,
     unfold,
@@ -37,7 +38,7 @@ class Standardised:
     The tensor is f / sqrt(w), unless a subclass has subtracted the reference already.
     """
 
-    def __init__(self, data: Deviation, tensor: DenseTensor | SparseTensor) -> None:
+    def __init__(self, data: Deviation, tensor: Tensor) -> None:
         self.data, self.shape = data, data.counts.shape
         self._tensor, self._left = tensor, data
 
@@ -48,6 +49,15 @@ class Standardised:
     def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats:
         by = Contraction(self._tensor.khatri_rao, math.prod)
         return self._left.contract(by, factors, mode)
+
+    def against(self, core: Floats, factors: Sequence[Floats], mode: int) -> Floats:
+        rows = unfold(core, mode)
+        by = Contraction(partial(self._tensor.against, core), lambda x: rows @ outer(x))
+        return self._left.contract(by, factors, mode)
+
+    def core(self, factors: Sequence[Floats]) -> Floats:
+        mode, ranks = self.data.order[-1], [u.shape[1] for u in factors]
+        return fold(factors[mode].T @ self.kronecker(factors, mode), mode, ranks)
 
     def sketch(self, mixer: Floats, mode: int) -> Floats:
         """Mix the levels of a mode. Only a dense table can."""

@@ -11,14 +11,25 @@ from functools import partial
 import numpy as np
 
 from ..._core.eigen import Gram
+from ..._core.eigensolvers import project_out
 from ..._core.tensor import fold, mode_product, unfold
 from ..._typing import Floats
-from .multistart import InformedStarts, Run, Stopping, best_run, random_vectors
+from .multistart import (
+    InformedStarts,
+    Run,
+    Stopping,
+    accelerate,
+    best_run,
+    power_step,
+    random_vectors,
+    with_leading,
+)
 from .profiles import inertia_along
 from .standardised import Standardised
 
 _MAX_SVD_SIDE = 100
 _FASTEST_RATE = 1e-2
+_LARGE_CELLS = 10_000
 
 
 def hosvd(
@@ -36,8 +47,7 @@ def hosvd(
 
 
 def _with_core(array: Standardised, vectors: list[Floats]) -> Run:
-    mode, ranks = array.data.order[-1], [u.shape[1] for u in vectors]
-    core = fold(vectors[mode].T @ array.kronecker(vectors, mode), mode, ranks)
+    core = array.core(vectors)
     return Run(vectors, core, (float(np.sum(core**2)),), converged=True)
 
 
@@ -55,7 +65,7 @@ def hooi(
             [fixed.get(mode, u) for mode, u in enumerate(start)]
             for start in _starts(array, ranks, rng)
         )
-        run = best_run(starts, n_starts, partial(_alternate, array, free), stopping)
+        run = best_run(starts, n_starts, partial(_improve, array, free), stopping)
     else:
         run = _with_core(array, [fixed[mode] for mode in range(len(ranks))])
     vectors, core, inertias = list(run.vectors), run.coefficients, []
@@ -78,6 +88,36 @@ def _starts(
     yield from InformedStarts(array, ranks, rng)
     while True:
         yield [np.linalg.qr(u)[0] for u in random_vectors(array.data, ranks, rng)]
+
+
+def _improve(array: Standardised, free: list[int], run: Run, stopping: Stopping) -> Run:
+    """Alternate, with momentum and cheaper steps if the table is large and sparse."""
+    counts = array.data.counts
+    if counts.is_dense or counts.n_occupied < _LARGE_CELLS or len(free) < 3:
+        return _alternate(array, free, run, stopping)
+    ranks, first = [u.shape[1] for u in run.vectors], free[0]
+    wide = min(array.shape[first], math.prod(ranks) // ranks[first]) > _MAX_SVD_SIDE
+    if wide and not run.history:
+        run = Run(with_leading(array, run.vectors, first))
+
+    def sweep(start: list[Floats]) -> tuple[list[Floats], Floats, float]:
+        vectors = list(start)
+        if wide:
+            vectors[first] = power_step(array, vectors, first)
+        for mode in free[wide:]:
+            projected = array.kronecker(vectors, mode)
+            vectors[mode], values = _leading_directions(projected, ranks[mode])
+        core = fold(vectors[mode].T @ projected, mode, ranks)
+        return vectors, core, float(values.sum())
+
+    return accelerate(sweep, _push, run, stopping)
+
+
+def _push(vectors: Floats, old: Floats, momentum: float) -> Floats:
+    """Only the span matters, so the step is the part outside the old one."""
+    if vectors is old:  # a fixed mode
+        return vectors
+    return np.linalg.qr(vectors + momentum * project_out(vectors, old))[0]
 
 
 def _alternate(
