@@ -55,7 +55,9 @@ def fold(matrix: Floats, mode: int, shape: Sequence[int]) -> Floats:
 def mode_product(array: Floats, matrix: Floats, mode: int) -> Floats:
     """Replace the levels of a mode by the columns of a matrix."""
     before, length, after = array.shape[:mode], len(matrix), array.shape[mode + 1 :]
-    if math.prod(after) == 1:
+    if not after and len(before) == 2 and 2**12 <= before[1] * length <= 2**17:
+        product = array @ matrix  # slice by slice, each of which stays in the cache
+    elif math.prod(after) == 1:
         product = (matrix.T @ array.reshape(-1, length).T).T
     else:
         product = matrix.T @ array.reshape(math.prod(before), length, -1)
@@ -375,16 +377,28 @@ class TreeTensor(SparseTensor):
         self, codes: Ints, values: Floats, shape: Shape, long: int, fibres: Ints
     ) -> None:
         super().__init__(codes, values, shape)
-        n_fibres, self._long = int(fibres.max()) + 1, long
-        places = fibres.astype(np.int32), codes[long].astype(np.int32)
-        self._matrix = sparse.csr_array((values, places), (n_fibres, shape[long]))
-        # The fibres are the cells of an array that has them in place of the long mode.
-        inner = np.empty((len(shape), n_fibres), np.intp)
-        inner[:, fibres], inner[long] = codes, np.arange(n_fibres)
-        lengths = (*shape[:long], n_fibres, *shape[long + 1 :])
-        self._fibres = SparseTensor(inner, np.ones(n_fibres), lengths)
+        self._long, self._numbers, self._n_fibres = long, fibres, int(fibres.max()) + 1
         self._shared: tuple[Floats, Floats] | None = None
         self._trees: dict[int, tuple[list[_Step], Ints]] = {}
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
+        """Fibres by levels of the long mode."""
+        places = self._numbers.astype(np.int32), self.codes[self._long].astype(np.int32)
+        shape = self._n_fibres, self.shape[self._long]
+        return sparse.csr_array((self.values, places), shape)
+
+    @cached_property
+    def _fibres(self) -> SparseTensor:
+        """One cell for each fibre, whose number stands in place of the long mode."""
+        codes = np.empty((len(self.shape), self._n_fibres), np.intp)
+        codes[:, self._numbers], codes[self._long] = (
+            self.codes,
+            np.arange(self._n_fibres),
+        )
+        shape = list(self.shape)
+        shape[self._long] = self._n_fibres
+        return SparseTensor(codes, np.ones(self._n_fibres), tuple(shape))
 
     def _on_fibres(self, factors: Sequence[Floats]) -> list[Floats]:
         factor = factors[self._long]
@@ -416,12 +430,9 @@ class TreeTensor(SparseTensor):
     def kronecker(self, factors: Sequence[Floats], mode: int) -> Floats:
         if mode == self._long:
             width = math.prod(u.shape[1] for u in factors) // factors[mode].shape[1]
-            if width * len(self._fibres.values) > _MAX_GRID_CELLS:
+            if width * self._n_fibres > _MAX_GRID_CELLS:
                 return super().kronecker(factors, mode)
-            others, every = (
-                other_modes(len(factors), mode),
-                slice(0, self._matrix.shape[0]),
-            )
+            others, every = other_modes(len(factors), mode), slice(0, self._n_fibres)
             return self._matrix.T @ self._fibres._crossed(factors, others, every)
         if not self._fits(factors, mode):
             return self._fibres.kronecker(self._on_fibres(factors), mode)

@@ -27,7 +27,6 @@ _SCREENING_TOL = 1e-6
 _SCREENING_ITER = 100
 _LARGE_SPARSE_CELLS = 50_000
 _OVERSAMPLING = 5
-_PLAIN_SWEEPS = 20
 _POWER_STEPS = 6
 
 
@@ -80,8 +79,9 @@ def accelerate(
     push: Callable[[Floats, Floats, float], Floats],
     run: Run,
     stopping: Stopping,
+    n_plain: int = 20,
 ) -> Run:
-    """Sweep, with Nesterov's momentum once the fit proves slow. It never worsens.
+    """Sweep, with Nesterov's momentum after `n_plain` sweeps. It never worsens.
 
     `sweep` returns new vectors, their coefficients and the objective. `push` moves a
     mode's vectors further from their previous value, by a share of the last step.
@@ -102,7 +102,7 @@ def accelerate(
         stopping.report(len(history), objective)
         slow = gain <= stopping.tol * objective
         converged = slow and not momentum and stopping.tol > 0
-        streak = 0 if slow or len(history) < _PLAIN_SWEEPS else streak + 1
+        streak = 0 if slow or len(history) < n_plain else streak + 1
     return Run(vectors, coefficients, tuple(history), converged)
 
 

@@ -110,7 +110,7 @@ def _improve(array: Standardised, free: list[int], run: Run, stopping: Stopping)
         core = fold(vectors[mode].T @ projected, mode, ranks)
         return vectors, core, float(values.sum())
 
-    return accelerate(sweep, _push, run, stopping)
+    return accelerate(sweep, _push, run, stopping, n_plain=5)
 
 
 def _push(vectors: Floats, old: Floats, momentum: float) -> Floats:
