@@ -63,7 +63,9 @@ class Counts(Stored):
     ) -> Counts:
         """Add up the weights of the records in each cell."""
         shape = tuple(map(int, shape))
-        if _dense_pays(shape, codes.shape[1]):
+        # Records repeat, so a grid that is thin for them is seldom dense for the cells.
+        n_cells = codes.shape[1] // (4 if weights is None else 1)
+        if _dense_pays(shape, n_cells):
             keys, size = cell_keys(codes, shape)
             sums = np.bincount(keys, weights, size).astype(np.float64, copy=False)
             counts = cls(shape, array=sums.reshape(shape))
@@ -73,7 +75,10 @@ class Counts(Stored):
             keys, size = cell_keys(codes, shape)
             narrow = keys.astype(np.uint32) if size < 2**32 else keys
             keys, runs = np.unique(narrow, return_counts=True)
-            return cls(shape, cells=(split_keys(keys, shape), runs.astype(np.float64)))
+            counts = cls(
+                shape, cells=(split_keys(keys, shape), runs.astype(np.float64))
+            )
+            return cls.from_dense(counts.to_dense()) if counts.is_dense else counts
         groups, members = group_cells(codes, shape)
         sums = np.bincount(groups, weights).astype(np.float64, copy=False)
         occupied = sums != 0
