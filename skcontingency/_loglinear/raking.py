@@ -11,13 +11,13 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._base.estimator import NON_NEGATIVE, POSITIVE_INTEGER
 from .._core.counts import Counts, reciprocal
-from .._core.frames import Coded, join_columns
+from .._core.frames import join_columns
 from .._core.grouping import find_cells, group_cells
 from .._core.ipf import fit_proportionally
 from .._core.report import Grid, Tabular
 from .._core.text import label_text, quote
 from .._sklearn import StrOptions, validate_params
-from .._typing import Floats, Ints, Labels
+from .._typing import Bools, Floats, Ints, Labels
 from .._warn import warn
 from ..exceptions import SuspiciousInputWarning
 from ..table._column import Column, read_column
@@ -41,6 +41,7 @@ from ..table._records import (
 )
 from ..table._table import ContingencyTable
 from .kernels.summation import Clipped
+from .terms import stacked_labels
 
 _PRINTED_CELLS = 60
 
@@ -110,20 +111,11 @@ class RakingResult(Tabular):
         return Grid(f"Raked shares, {state}", header, rows, [*hidden, *self.notes], 4)
 
     def _columns(self) -> dict[str, Any]:
-        """Give each raked column its own, which is missing in the other margins."""
         parts = list(self._cells())
         levels = {
             n: x for t, *_ in parts for n, x in zip(t.names, t.levels, strict=True)
         }
-        labels = {}
-        for name, own in levels.items():
-            rows = [
-                codes[t.names.index(name)]
-                if name in t.names
-                else np.full(codes.shape[1], len(own))
-                for t, codes, _ in parts
-            ]
-            labels[name] = Coded((*own, None), np.hstack(rows))
+        labels = stacked_labels(levels, [(t.names, codes) for t, codes, _ in parts])
         margin = [":".join(t.names) for t, codes, _ in parts for _ in codes.T]
         before, target, after = np.hstack([counts for *_, counts in parts])
         return join_columns(
@@ -214,9 +206,10 @@ def rake(
     records = Records(tuple(map(sample.column, raked)), sample.weights)
     usable = records.usable_rows("level" if missing == "keep" else missing)
     records.report_dropped(usable)
-    codes = records.codes if usable.all() else records.codes[:, usable]
+    rows = slice(None) if usable.all() else usable
+    codes = records.codes[:, rows]
     groups, members = group_cells(codes, list(map(len, records.levels)))
-    design = records.row_weights[usable]
+    design = records.row_weights[rows]
     cells, before = codes[:, members], np.bincount(groups, design).astype(float)
     total, seed = total or before.sum(), before / before.sum()
     margins = [_Target.of(table, records, cells, seed, missing) for table in tables]
@@ -225,7 +218,7 @@ def rake(
     sweeps = fit_proportionally(model, tol, max_iter, objective=model.objective)
     ratios = model.ratios(sweeps.logs)
     after, weights = total * seed * ratios, np.zeros(len(usable))
-    weights[usable] = design * (after / before)[groups]
+    weights[rows] = design * (after / before).take(groups)
     if not (converged := bool(sweeps.relative_error <= tol)):
         warn(_unmet_text(margins, seed * ratios, bounds), ConvergenceWarning)
     effective = sample.effective_size(weights)
@@ -238,7 +231,7 @@ def rake(
         {m.key: m.table(m.sum(before)) for m in margins},
         {m.key: m.table(m.wanted * total) for m in margins},
         {m.key: m.table(m.sum(after)) for m in margins},
-        _notes(effective, float(np.sum(usable * sample.repeats)), ratios, after.sum()),
+        _notes(effective, sample.n_records(usable), ratios, after.sum()),
     )
 
 
@@ -263,7 +256,7 @@ class _Sample(Mapping[str, Labels]):
     """
 
     def __init__(self, X: Any, sample_weight: Any) -> None:
-        self.repeats: Floats | float = 1.0
+        self.repeats: Floats | None = None
         self._columns: dict[str, Any]
         if is_stack(X):
             X, by_slice = read_stack(X)[0], read_weights(sample_weight, len(X))
@@ -293,7 +286,11 @@ class _Sample(Mapping[str, Labels]):
 
     def effective_size(self, weights: Floats) -> float:
         shares = weights * reciprocal(weights.sum())
-        return float(reciprocal(shares @ (shares / self.repeats)))
+        each = shares if self.repeats is None else shares / self.repeats
+        return float(reciprocal(shares @ each))
+
+    def n_records(self, usable: Bools) -> float:
+        return float(usable.sum() if self.repeats is None else self.repeats @ usable)
 
     def __getitem__(self, name: str) -> Labels:
         with suppress(TypeError):  # a column that cannot hold levels matches none

@@ -14,8 +14,8 @@ import numpy as np
 from .._core.frames import Coded, join_columns
 from .._core.report import Grid, Tabular
 from .._core.text import label_text
-from .._typing import Floats, Ints, Shape
-from ..table._labels import find_modes
+from .._typing import Floats, Ints, Labels
+from ..table._labels import find_modes, locate
 from ..table._schema import Schema
 from .kernels.potentials import Modes, Potential
 
@@ -79,12 +79,16 @@ class _ByTerm(Tabular, Mapping[tuple[str, ...], Floats]):
         return Grid(title, ["term", "levels", heading], rows, notes)
 
     def _frame(self, **values: Floats) -> dict[str, Any]:
-        """Add a column for each mode, which is missing in the terms that lack it."""
         term, levels, _ = map(list, zip(*self._rows(), strict=True))
-        shape, labels = self._schema.shape, {}
-        for mode, name in enumerate(self._schema.names):
-            codes = [_codes_of(mode, modes, shape) for modes in [(), *self._terms]]
-            labels[name] = Coded((*self._schema.levels[mode], None), np.hstack(codes))
+        shape, schema = self._schema.shape, self._schema
+        grids = (
+            np.indices([shape[m] for m in ms]).reshape(len(ms), -1)
+            for ms in self._terms
+        )
+        parts = [((), np.empty((0, 1), np.intp)), *zip(self, grids, strict=True)]
+        labels = stacked_labels(
+            dict(zip(schema.names, schema.levels, strict=True)), parts
+        )
         return join_columns({"term": term, "levels": levels, **values}, **labels)
 
 
@@ -155,9 +159,19 @@ class LogLinearTerms(_ByTerm):
         return self.standard_errors._columns()
 
 
-def _codes_of(mode: int, modes: Modes, shape: Shape) -> Ints:
-    """Return a mode's code in each cell of a term, or one past the last."""
-    lengths = [shape[m] for m in modes]
-    if mode not in modes:
-        return np.full(math.prod(lengths), shape[mode])
-    return np.indices(lengths)[modes.index(mode)].ravel()
+def stacked_labels(
+    levels: Mapping[str, Labels], parts: Sequence[tuple[Sequence[str], Ints]]
+) -> dict[str, Coded]:
+    """List the cells of several margins, with a mode missing in those that lack it."""
+    columns = {}
+    for name, own in levels.items():
+        labels = own if any(label is None for label in own) else (*own, None)
+        (missing,) = locate([None], labels)
+        rows = [
+            codes[names.index(name)]
+            if name in names
+            else np.full(codes.shape[1], missing)
+            for names, codes in parts
+        ]
+        columns[name] = Coded(labels, np.hstack(rows))
+    return columns

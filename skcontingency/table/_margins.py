@@ -33,6 +33,7 @@ _NOTHING: Known = MappingProxyType({})
 _ROUNDING = 1e-11
 # Shares may miss their sum by the rounding of their last digit, within these limits.
 _LEAST_SLACK, _MOST_SLACK = 1e-3, 0.025
+_SAMPLED_SHARES = 10_000
 _VALUE_NAMES = {"pct", "percent", "pop", "population", "prop", "proportion", "share"}
 _VALUE_NAMES |= {"target", "value", "weight", *COUNT_NAMES, *AMBIGUOUS_COUNT_NAMES}
 
@@ -282,8 +283,11 @@ def _slack(counts: Counts) -> float:
     if (gap := abs(counts.total / unit - 1)) > _MOST_SLACK:
         return 0.0
     values = counts.cells[1]
-    digits = (d for d in range(7) if np.allclose(values, values.round(d), 1e-6, 0))
-    if not (n_digits := next(digits, 16)) and unit == 100:
+    # Single precision keeps about seven figures.
+    scaled = np.multiply.outer(10.0 ** np.arange(7), values[:_SAMPLED_SHARES])
+    whole = (np.abs(scaled - np.rint(scaled)) <= 1e-6 * scaled).all(axis=1)
+    n_digits = int(np.append(whole, True).argmax())
+    if not n_digits and unit == 100:
         return 0.0
     slack = min(counts.size, 10**9) * 0.5 * 10.0**-n_digits / unit
     slack = min(max(slack, _LEAST_SLACK), _MOST_SLACK) * (1 + 1e-4)
