@@ -1,6 +1,7 @@
 """scikit-learn estimators for tables that cross three or more categorical variables."""
 
 from . import stats as stats
+from ._anova.encoder import EffectEncoder
 from ._anova.wilkinson import WilkinsonANOVA
 from ._core.stored import register_moved_names as _register_moved_names
 from ._decomposition.bootstrap import bootstrap_axes
@@ -21,6 +22,7 @@ __all__ = [
     "CarrollChangCP",
     "ConditionalPredictor",
     "ContingencyTable",
+    "EffectEncoder",
     "GaloisClassifier",
     "LatentClassCP",
     "MultipleCorrespondence",

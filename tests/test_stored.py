@@ -70,6 +70,7 @@ def test_model_prints_clones_and_takes_parameters(name, state):
     assert parameters(model.set_params(**changed)) == changed
 
 
+@pytest.mark.filterwarnings("ignore::skcontingency.exceptions.RareLevelWarning")
 @pytest.mark.parametrize(("name", "state"), FITTED)
 @pytest.mark.filterwarnings("ignore:Zeros have saturated")
 def test_model_refits_like_a_new_one_and_as_before(name, state):

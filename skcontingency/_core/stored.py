@@ -92,6 +92,7 @@ def _counts(state: State) -> None:
 def _conditional_predictor(state: State) -> None:
     if "_layout" in state:
         state["_roles"] = state.pop("_layout")
+        state["alpha_"] = state["_density"]._alpha
 
 
 def _decomposition(state: State) -> None:

@@ -10,10 +10,12 @@ from sklearn.base import ClassifierMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from .._anova.blas import one_thread
 from .._association.kernels.summed_strata import MAX_FORECAST_CELLS
 from .._association.result import ChiSquareResult
 from .._base.axes import AxesMixin, ModeAxes, axis_names
 from .._base.classes import class_labels
+from .._base.crossfit import CV_CONSTRAINT, cross_fit
 from .._base.estimator import (
     ITERATION_CONSTRAINTS,
     NON_NEGATIVE,
@@ -21,7 +23,9 @@ from .._base.estimator import (
     TableEstimator,
     atomic_fit,
     sweep_reporter,
+    warn_not_converged,
 )
+from .._core.counts import Counts, on_all_levels
 from .._core.grouping import blocks, group_cells
 from .._core.limits import check_output_size
 from .._core.report import Report
@@ -33,9 +37,13 @@ from ..table._labels import default_names, label_array, locate
 from ..table._records import named_weights
 from ..table._table import ContingencyTable
 from .evidence import Evidence
+from .kernels.explanatory import Explanatory
 from .kernels.forecast import Density, Forecast, ResidualAxes
+from .kernels.logit import Logit, fit_logit
+from .kernels.smoothing import choose_alpha
 from .margins import check_combine, read_margins, subject_position, unmet_bound
-from .roles import Roles, read_training_table, subject_first
+from .rare_levels import lint_leak, lint_probabilities
+from .roles import TARGET, Roles, read_training_table, subject_first
 from .summary import forecast_test, inertia_bound, summarise
 
 
@@ -61,15 +69,20 @@ class ConditionalPredictor(
         conditional independence.
     subject : int or str, default=0
         The column of `X` that is I. The others are the explanatory variables.
-    combine : {"joint", "pairwise", "independent"}, default="joint"
+    combine : {"joint", "additive", "pairwise", "independent"}, default="joint"
         How to use several explanatory variables. ``"joint"`` conditions on their
-        combinations. The others need far fewer records, and take them to be
-        independent given I and given J; ``"independent"`` takes them to be independent
-        outright too. Both rescale the forecast to the observed margins.
-    alpha : float, default=0
+        combinations. The others need far fewer records. ``"additive"`` takes
+        P(j | k, l, ...) from a penalised additive logit, so correlated columns do not
+        count twice; unless `n_components` is 0, the subject joins it to predict.
+        ``"pairwise"`` takes them to be independent given I and given J, and
+        ``"independent"`` outright too; both rescale the forecast to the margins.
+    alpha : float or "auto", default=0
         Smooths predictions: this many records, shared like the classes, join each
-        explanatory level and each level of the subject. The tables, tests and axes do
-        not depend on it.
+        explanatory level and each level of the subject. ``"auto"`` estimates it from
+        the training data. With ``"additive"`` it is the logit's penalty, worth that
+        many records; only then do the tables, tests and axes depend on it.
+    cv : int, splitter or list of splits, default=None
+        The folds with which `fit_transform` cross-fits.
     missing : {"level", "drop", "error"}, default="level"
         Whether a missing value, in `X` or `y`, is a level, removes its record, or is
         refused.
@@ -77,12 +90,13 @@ class ConditionalPredictor(
         What to do about a level that ``fit`` did not see. Unless refused, it is
         averaged over its mode.
     tol : float, default=1e-10
-        The relative error allowed in the margins of a rescaled forecast.
+        The relative error allowed in the margins of a rescaled or additive forecast.
     max_iter : int, default=1000
-        The most sweeps of that rescaling.
+        The most sweeps of that rescaling, or steps of the additive logit.
     max_cells : int, default=2**25
         The largest I x J table to form. Several copies are held. With ``"pairwise"``,
-        the explanatory combinations times I + J may be 16 times as many.
+        the explanatory combinations times I + J may be 16 times as many. With
+        ``"additive"``, it also limits the distinct records times J.
     verbose : int or bool, default=0
         Whether to print the change made by each sweep.
 
@@ -99,6 +113,8 @@ class ConditionalPredictor(
     inertia_bound_ : float
         The most that `forecast_inertia_` can be: the product of the inertias of I x K
         and J x K. For a rescaled forecast it is only min(I, J) - 1.
+    alpha_ : float
+        The smoothing of the predictions.
     n_components_ : int
     singular_values_ : ndarray of shape (n_components_,)
         Their squares are parts of the residual inertia.
@@ -117,7 +133,7 @@ class ConditionalPredictor(
     classes_ : ndarray of shape (n_classes,)
         The target's non-empty levels, sorted, as in `predict_proba`.
     n_iter_ : int
-        The sweeps of the rescaling, or 1 if none was needed.
+        The sweeps of the rescaling or the steps of the forecast's logit, or else 1.
     converged_ : bool
         Whether every margin given is met.
     dropped_weight_ : float
@@ -157,10 +173,12 @@ class ConditionalPredictor(
         **ITERATION_CONSTRAINTS,
         "n_components": [Interval(Integral, 0, None, closed="left")],
         "subject": [Integral, str],
-        "combine": [StrOptions({"joint", "pairwise", "independent"})],
-        "alpha": [NON_NEGATIVE],
+        "combine": [StrOptions({"joint", "pairwise", "independent", "additive"})],
+        "alpha": [NON_NEGATIVE, StrOptions({"auto"})],
+        "cv": CV_CONSTRAINT,
         "max_cells": [POSITIVE_INTEGER],
     }
+    __metadata_request__fit = {"groups": False}
 
     def __init__(
         self,
@@ -168,7 +186,8 @@ class ConditionalPredictor(
         *,
         subject: Mode = 0,
         combine: str = "joint",
-        alpha: float = 0,
+        alpha: float | str = 0,
+        cv: Any = None,
         missing: str = "level",
         handle_unknown: str = "warn",
         tol: float = 1e-10,
@@ -180,6 +199,7 @@ class ConditionalPredictor(
         self.subject = subject
         self.combine = combine
         self.alpha = alpha
+        self.cv = cv
         self.missing = missing
         self.handle_unknown = handle_unknown
         self.tol = tol
@@ -209,14 +229,80 @@ class ConditionalPredictor(
         table, named = read_training_table(X, y, sample_weight, self.missing)
         table, position = subject_first(table, self.subject)
         evidence = Evidence.of_table(table, self.combine)
-        weight_column = named_weights(sample_weight)
+        weight_column = named_weights(sample_weight, X)
         self._roles = Roles.of(
             evidence, position, named, self.missing, is_stack(X), weight_column, y
         )
         self.dropped_weight_ = table.dropped_weight
         if self.combine == "joint":
             evidence.lint_strata()
-        return self._fit(evidence)
+        self._fit(evidence)
+        if self.alpha == 0:
+            is_whole = self.combine == "additive" and self.n_components_
+            lint_probabilities(
+                evidence, len(self.classes_) if is_whole else self.n_components_
+            )
+        return self
+
+    @atomic_fit
+    def fit_transform(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None
+    ) -> Floats:
+        """Fit, and return the coordinates of each record's subject.
+
+        With `cv`, they come from a fit to the other folds, turned to match the axes of
+        the whole fit. Without it, they leak `y` if the subject's levels are rare.
+
+        Parameters
+        ----------
+        X : records of shape (n_samples, n_features), ContingencyTable or stack
+            As in `fit`. Only records can be cross-fitted.
+        y : array-like of shape (n_samples,), default=None
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+        groups : array-like of shape (n_samples,), default=None
+            For the splitter. If `cv` is a number, each group stays in one fold.
+
+        Returns
+        -------
+        coordinates : ndarray of shape (n_samples, n_components_)
+        """
+        if self.cv is None:
+            coordinates = self.fit(X, y, sample_weight).transform(X)
+            if y is not None and self.singular_values_.any():
+                lint_leak(self._evidence, len(coordinates))
+            return coordinates
+        if isinstance(X, ContingencyTable) or is_stack(X):
+            raise ValueError(
+                "cv holds out records, and a table or a stack has only counts. Give "
+                "one row per record, with y, or set cv=None."
+            )
+        codes, weights = self.fit(X, y, sample_weight)._roles.training_rows(
+            X, y, sample_weight
+        )
+        check_output_size(len(weights), self.n_components_, "fit_transform")
+
+        def encode(train: Ints, test: Ints) -> Floats:
+            return self._coordinates_from(codes[:, train], weights[train])[
+                codes[0, test]
+            ]
+
+        return cross_fit(encode, self.cv, X, codes, codes[TARGET], weights, groups)
+
+    def _coordinates_from(self, codes: Ints, weights: Floats) -> Floats:
+        """Place the subjects by some records. The last row is for an unseen one."""
+        modes = self._roles.modes
+        counts = Counts.from_records(codes, modes.shape, weights)
+        subjects, classes = np.append(counts.present[0], False), counts.present[TARGET]
+        if not self.n_components_:
+            return np.zeros((len(subjects), 0))
+        table = ContingencyTable._of(counts, modes.names, modes.levels)
+        model = self._forecast(Evidence.of_table(table, self.combine))[0]
+        observed = counts.margin([0, TARGET]).compact().to_dense()
+        axes = ResidualAxes.of(
+            model, observed, min(self.n_components_, min(observed.shape) - 1)
+        )
+        turned = axes.coordinates_like(self.factors_[TARGET][classes], model.masses[1])
+        return on_all_levels(turned, subjects)
 
     @atomic_fit
     def fit_margins(
@@ -264,14 +350,10 @@ class ConditionalPredictor(
             warn(message, ConvergenceWarning)
         return self
 
-    def _fit(self, evidence: Evidence) -> Any:
+    def _fit(self, evidence: Evidence) -> None:
         evidence.check_size(self.combine, self.max_cells)
-        joint = evidence.joint if self.combine == "pairwise" else None
-        model = self._model = Forecast(evidence.parts, joint)
-        self.n_iter_, self.converged_ = 1, True
-        if len(evidence.parts) > 1:
-            self._rescale(model)
-        self._evidence = evidence
+        model, self.n_iter_, self.converged_ = self._forecast(evidence)
+        self._model, self._evidence = model, evidence
         self._set_schema(self._roles.features)
         self.names_ = evidence.names
         self.levels_ = list(map(label_array, evidence.levels))
@@ -284,20 +366,53 @@ class ConditionalPredictor(
         self.n_components_ = len(values)
         parts = evidence.present, model.masses, axes.factors, [values**2] * 2
         self._publish_axes(list(map(ModeAxes, *parts, axes.level_inertia)))
-        self._density = Density(model, axes.fitted(model), self.alpha)
-        return self
+        self._fit_density(evidence, axes.fitted(model))
 
-    def _rescale(self, model: Forecast) -> None:
+    def _forecast(self, evidence: Evidence) -> tuple[Forecast, int, bool]:
+        """Return the forecast, its number of iterations, and whether they converged."""
+        if self.combine == "additive" and (whole := evidence.whole):
+            logit = self._logit(evidence, whole, None)
+            probabilities = logit(np.empty(0, np.intp), whole.codes)
+            return Forecast.through(whole, probabilities), logit.n_iter, logit.converged
+        joint = evidence.joint if self.combine == "pairwise" else None
+        model = Forecast(evidence.parts, joint)
+        if len(evidence.parts) == 1:
+            return model, 1, True
         sweeps = model.rescale(self.tol, self.max_iter, sweep_reporter(self))
-        self.n_iter_ = len(sweeps.history)
-        self.converged_ = sweeps.relative_error <= self.tol
-        if not self.converged_:
+        n_iter, converged = len(sweeps.history), sweeps.relative_error <= self.tol
+        if not converged:
             warn(
-                f"After {self.n_iter_} sweeps, the forecast misses a margin by "
+                f"After {n_iter} sweeps, the forecast misses a margin by "
                 f"{sweeps.relative_error:.2g} of its count. Raise max_iter or tol; if "
                 "zeros put the margins out of reach, pool the rare levels.",
                 ConvergenceWarning,
             )
+        return model, n_iter, converged
+
+    def _logit(
+        self, evidence: Evidence, whole: Explanatory, observed: Counts | None
+    ) -> Logit:
+        limits = self.tol, self.max_iter, sweep_reporter(self)
+        with one_thread():
+            logit = fit_logit(whole, observed, self.alpha, evidence.unit, *limits)
+        if not logit.converged:
+            warn_not_converged(self, "Use alpha='auto', or raise max_iter or tol.")
+        return logit
+
+    def _fit_density(self, evidence: Evidence, fitted: Floats) -> None:
+        observed = evidence.observed if self.n_components_ else None
+        self._density: Density | Logit
+        if self.combine == "additive" and evidence.whole:
+            self._density = logit = self._logit(evidence, evidence.whole, observed)
+            self.alpha_ = logit.alpha
+            self.converged_ &= logit.converged
+            return
+        if isinstance(self.alpha, str):
+            parts, whole = evidence.parts, evidence.whole
+            self.alpha_ = choose_alpha(parts, whole, observed, evidence.unit)
+        else:
+            self.alpha_ = self.alpha
+        self._density = Density(self._model, fitted, self.alpha_)
 
     def _compare(self, evidence: Evidence, model: Forecast) -> ResidualAxes:
         self.observed_ = self.observed_inertia_ = self.residual_inertia_ = None

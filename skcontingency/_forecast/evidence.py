@@ -58,10 +58,24 @@ class Evidence(Stored):
             counts.margin([0, 1]).compact(),
         )
 
+    @property
+    def unit(self) -> float:
+        """The weight of a record: 1, unless the counts are too small for that."""
+        known = [
+            self.observed,
+            *(m for p in (*self.parts, self.whole) if p for m in (p.rows, p.columns)),
+        ]
+        return min(1.0, *(m.total / m.n_occupied for m in known if m is not None))
+
     def check_size(self, combine: str, max_cells: int) -> None:
         shape = [int(seen.sum()) for seen in self.present[:2]]
         cure = "Pool the rare levels, or raise max_cells."
         check_dense_size(self.names[:2], shape, max_cells, "The forecast", cure)
+        if combine == "additive" and self.whole is not None:
+            n_rows = max(self.whole.rows.n_occupied, sum(self.whole.shape))
+            what = f"With {shape[1]:,} classes, combine='additive' would hold"
+            cure = "Use combine='independent', pool rare classes, or raise max_cells."
+            check_size(n_rows * shape[1], max_cells, what, cure)
         if combine != "pairwise" or len(self.parts) < 2 or self.joint is None:
             return
         n_cells, limit = len(self.joint[1]), _PAIRWISE_WORK_PER_CELL * max_cells
@@ -83,8 +97,8 @@ class Evidence(Stored):
                 f"{share:.0%} of the records are alone in their combination of the "
                 f"{len(self.joint[0])} explanatory columns. The forecast then copies "
                 "the observed table, and most new records will have no known "
-                "combination to predict from. Use combine='independent', or fewer "
-                "columns.",
+                "combination to predict from. Use combine='additive' with "
+                "alpha='auto', combine='independent', or fewer columns.",
                 SuspiciousInputWarning,
             )
 

@@ -73,10 +73,10 @@ def check_combine(evidence: Evidence, combine: str) -> None:
     if len(evidence.parts) == 1 or combine == "independent":
         return
     variables = quote(evidence.names[2:])
-    if combine == "joint":
+    if combine != "pairwise":
         raise ValueError(
-            f"combine='joint' needs ik and jk to cross {variables} together. With a "
-            "pair of tables for each, use combine='independent' or 'pairwise'."
+            f"combine={combine!r} needs ik and jk to cross {variables} together. With "
+            "a pair of tables for each, use combine='independent' or 'pairwise'."
         )
     if evidence.joint is None:
         raise ValueError(

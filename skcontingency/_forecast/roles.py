@@ -108,6 +108,18 @@ class Roles(Stored):
         targets = codes_among(self.modes.seen[TARGET], codes[TARGET])
         return np.vstack([codes[0], targets, codes[2:]]), values, counts.shape[0]
 
+    def training_rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Ints, Floats]:
+        """Return the codes, as I, J, K, ..., and the weights of all the fit's rows.
+
+        A row that the fit left out weighs 0.
+        """
+        records = _with_target(read_records(X, sample_weight), y)
+        weights = records.row_weights * records.usable_rows(self.modes.missing)
+        features = list(records.columns)
+        target, subject = features.pop(TARGET), features.pop(self.subject)
+        ordered = replace(records, columns=(subject, target, *features))
+        return replace(self.modes, missing="level").encode(ordered, "ignore"), weights
+
     def split(self, codes: Ints) -> tuple[Ints, Ints]:
         """Return the kernels' codes of the subject, and of the other columns."""
         subjects = codes_among(self.modes.seen[0], codes[self.subject])

@@ -1,5 +1,6 @@
 """The tests, bounds and printed summary of ConditionalPredictor."""
 
+from itertools import compress
 from numbers import Integral
 from typing import Any
 
@@ -11,6 +12,7 @@ from .._association.kernels.independence import stratum_statistics
 from .._association.kernels.strata import one_stratum, stratum_margins
 from .._association.kernels.summed_strata import forecast_dof
 from .._association.kullback import CONSERVATIVE_NOTE
+from .._association.notes import input_notes
 from .._association.result import (
     RESULT_HEADER,
     ChiSquareResult,
@@ -52,7 +54,10 @@ def forecast_test(
         hypothesis=f"{names[0]} x {names[1]} against its forecast",
         method=statistic,
         small_expected=has_small_expected(model.counts),
-        notes=(_COMBINED_NOTE if others else CONSERVATIVE_NOTE,),
+        notes=(
+            CONSERVATIVE_NOTE if first is evidence.whole else _COMBINED_NOTE,
+            *input_notes(evidence.observed),
+        ),
     )
 
 
@@ -64,6 +69,10 @@ def _cmh_test(evidence: Evidence, observed: Floats, nominal: int) -> ChiSquareRe
         )
     test = MantelHaenszel([whole.rows, whole.columns], evidence.names[:2])
     given = range(2, len(evidence.names))
+    strata = [
+        (evidence.names[m], tuple(compress(evidence.levels[m], evidence.present[m])))
+        for m in given
+    ]
     return chi_square_result(
         test.of_deviation(observed - Forecast([whole]).counts),
         test.dof,
@@ -71,6 +80,7 @@ def _cmh_test(evidence: Evidence, observed: Floats, nominal: int) -> ChiSquareRe
         hypothesis=describe(evidence.names, [(0,), (1,)], given),
         method="cmh",
         small_expected=test.small_expected,
+        notes=input_notes(Counts.from_dense(observed), strata),
     )
 
 

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
-from skcontingency import ConditionalPredictor
+from skcontingency import ConditionalPredictor, GaloisClassifier
 
 CODES = np.arange(12) % 3
 X = np.column_stack([CODES % 2, CODES])
@@ -24,7 +24,7 @@ CONTAINERS = {
 }
 
 
-@pytest.mark.parametrize("classifier", [ConditionalPredictor])
+@pytest.mark.parametrize("classifier", [ConditionalPredictor, GaloisClassifier])
 @pytest.mark.parametrize("container", CONTAINERS)
 @pytest.mark.parametrize("values", VALUES, ids=lambda values: values.dtype.name)
 def test_classes_keep_the_dtype_and_values_of_y(classifier, container, values):

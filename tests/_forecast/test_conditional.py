@@ -31,6 +31,7 @@ from tests.checks import assert_passes_sklearn_checks
 from tests.reference import R_TABLES, r_table
 
 each_combine = pytest.mark.parametrize("combine", ["joint", "pairwise", "independent"])
+rare_levels = pytest.mark.filterwarnings("ignore:Rare levels make the probabilities")
 dense_and_sparse = pytest.mark.parametrize(
     ("shape", "density"), [((5, 4, 6), 0.7), ((12, 9, 200), 0.02)]
 )
@@ -56,6 +57,7 @@ def test_sklearn_checks(combine):
     assert_passes_sklearn_checks(ConditionalPredictor(combine=combine))
 
 
+@rare_levels
 @dense_and_sparse
 def test_forecast_inertias_and_bounds(shape, density):
     array = naive.random_counts(shape, density) / 3
@@ -79,6 +81,7 @@ def test_forecast_inertias_and_bounds(shape, density):
         np.testing.assert_allclose(forecast.sum(axis), observed.sum(axis))
 
 
+@rare_levels
 @dense_and_sparse
 def test_axes_are_the_svd_of_the_residual(shape, density):
     array = naive.random_counts(shape, density)
@@ -317,6 +320,7 @@ def test_missing_values():
         ConditionalPredictor(missing="error").fit(X, y)
 
 
+@rare_levels
 def test_suspicious_input_warns():
     with pytest.warns(SimilarLabelsWarning, match="'Yes', 'yes '"):
         ConditionalPredictor().fit([[0, 0], [1, 1]], ["Yes", "yes "])

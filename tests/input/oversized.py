@@ -17,6 +17,7 @@ from skcontingency import (
     CarrollChangCP,
     ConditionalPredictor,
     ContingencyTable,
+    EffectEncoder,
     GaloisClassifier,
     NoInteractionFit,
     TernaryCorrespondence,
@@ -166,6 +167,18 @@ REQUESTS = {
             records(30_000, 0, 0, 3),
             np.arange(30_000) % 3,
         ),
+    ),
+    "additive forecast": (
+        "combine='independent'",
+        lambda: fit(
+            ConditionalPredictor(combine="additive"),
+            records(20_000, 3, 0),
+            np.arange(20_000),
+        ),
+    ),
+    "encoded classes": (
+        "target_type='continuous'",
+        lambda: fit(EffectEncoder(), many(3, 20_000), np.arange(20_000)),
     ),
     "probabilities": (
         "fewer rows",

@@ -46,6 +46,11 @@ def forecast(model):
     return [inertias, _padded(model.singular_values_**2), *tested(model.test())]
 
 
+def encoding(model):
+    effects = [np.sort(effects, axis=0) for effects in model.effects_]
+    return [model.intercept_, *_by_name(model.names_, effects)]
+
+
 def galois(model):
     if hasattr(model, "rules_"):  # the rules are greedy, but the classes are not
         return [len(model.classes_), model.confidence_.min() == 1]

@@ -230,6 +230,8 @@ def check_object(thing, answers, data, tol, refitted):
             elif name == "repr":
                 words = re.compile(r"[\w.]+").findall
                 assert set(words(recorded)) <= set(words(repr(thing)))
+            elif name == "notes":
+                assert set(recorded) <= set(ask(thing, asked, name))
             elif name == "get_params":
                 check(parameters(thing), recorded, tol=0)
             elif name in ("printed", "html"):

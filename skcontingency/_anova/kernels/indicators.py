@@ -1,20 +1,23 @@
 """The indicators of the terms' levels, and a solver for equations in them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
-from ..._core.counts import reciprocal
+from ..._core.counts import Counts, reciprocal
 from ..._core.grouping import blocks, group_cells
-from ..._typing import Floats, Ints
+from ..._typing import Bools, Floats, Ints
 
 Operator = Callable[[Floats], Floats]
 
 # The shortest terms, up to this many levels in all, are inverted together.
 _SHORT_LEVELS = 400
 _DENSE_CELLS = 2**21
-_MAX_STEPS = 5000
+# These rows are enough to rule out most nestings.
+_FIRST_ROWS = 1000
 
 
 class Indicators:
@@ -26,7 +29,7 @@ class Indicators:
         sizes: Sequence[int],
         covariates: Floats | None = None,
     ) -> None:
-        self.sizes = np.array(sizes, dtype=np.intp)
+        self.codes, self.sizes = codes, np.array(sizes, dtype=np.intp)
         self.n_fixed = 1 + (0 if covariates is None else covariates.shape[1])
         self.starts = self.n_fixed + np.cumsum([0, *sizes])
         n_rows = len(codes[0]) if covariates is None else len(covariates)
@@ -39,6 +42,7 @@ class Indicators:
         values = np.ones((n_rows, width))
         if covariates is not None:
             values[:, 1 : self.n_fixed] = covariates
+        self.fixed = values[:, : self.n_fixed]
         ends = np.arange(n_rows + 1, dtype=kind) * width
         self.matrix = sparse.csr_array(
             (values.ravel(), columns.T.ravel(), ends), (n_rows, self.starts[-1])
@@ -51,6 +55,46 @@ class Indicators:
     def by_term(self, values: Floats) -> Floats:
         """Sum values over each term's levels."""
         return np.add.reduceat(values, self.starts[:-1])
+
+    def levels(self, term: int) -> Ints:
+        return np.arange(self.starts[term], self.starts[term + 1])
+
+    def null_moves(self, terms: Bools) -> sparse.csr_array:
+        """Return, as rows, the changes of effects that leave every fitted value alone.
+
+        Each adds 1 to a level, or to the mean, and takes it from the levels nested in
+        that one. Only those that involve one of the marked `terms` are sought.
+        """
+        moves = [sparse.csr_array((0, self.starts[-1]))]
+        for child, own, parents in self._nestings(terms) if terms.any() else ():
+            nested = parents >= 0
+            seen = np.unique(parents[nested])
+            rows = np.append(seen, parents[nested])
+            columns = np.append(own[seen], self.levels(child)[nested])
+            signs = np.repeat([1.0, -1.0], [len(seen), nested.sum()])
+            shape = len(own), self.starts[-1]
+            moves.append(sparse.csr_array((signs, (rows, columns)), shape))
+        return sparse.vstack(moves, format="csr")
+
+    def _nestings(self, terms: Bools) -> Iterator[tuple[int, Ints, Ints]]:
+        """Yield a term, the columns that it is nested in, and which has each level."""
+        head = np.array([column[:_FIRST_ROWS] for column in self.codes])
+        for child, inner in enumerate(self.codes):
+            parents = np.full(self.sizes[child], -1)
+            if terms[child]:
+                parents[inner] = 0
+                yield child, np.zeros(1, dtype=np.intp), parents.copy()
+            if len(parents) <= 2:
+                continue
+            _, first, alike = np.unique(head[child], True, True)
+            possible = (head[:, first[alike]] == head).all(axis=1) & (
+                terms | terms[child]
+            )
+            possible[child] = False
+            for parent in np.flatnonzero(possible):
+                parents[inner] = self.codes[parent]
+                if np.array_equal(parents[inner], self.codes[parent]):
+                    yield child, self.levels(parent), parents.copy()
 
     def split(self, solution: Floats) -> list[Floats]:
         """Return the mean's row, the covariates' rows, then each term's."""
@@ -67,8 +111,9 @@ class Tables:
 
     def __init__(self, design: Indicators, weights: Floats) -> None:
         self.design, self.weights = design, weights
-        matrix, sizes = design.matrix, design.sizes
-        self.counts = matrix.T @ weights
+        sizes = design.sizes
+        fixed = design.matrix.T @ (design.fixed * weights[:, None])
+        self.counts = fixed[:, 0]
         # Terms of equal length go together, so that their order does not matter.
         short = (sizes * (sizes <= sizes[:, None])).sum(axis=1) <= _SHORT_LEVELS
         longest = ~short & (sizes == sizes.max(initial=0))
@@ -76,22 +121,43 @@ class Tables:
         self.is_alone = ~(short | longest)
         self.short = np.flatnonzero(design.spread(short, 1))
         self.longest = np.flatnonzero(design.spread(longest))
-        columns, n_short = np.append(self.short, self.longest), len(self.short)
-        if self.is_alone.any():
-            matrix, columns = matrix[:, columns], np.arange(len(columns))
-        weighted = matrix.T.tocsr()[columns[:n_short]]
-        weighted.data *= weights[weighted.indices]
-        product = (weighted @ matrix)[:, columns]
-        self.gram, cross = product[:, :n_short].toarray(), product[:, n_short:]
-        is_small = n_short * len(self.longest) < _DENSE_CELLS
-        self.cross = cross.toarray() if is_small else cross.tocsc()
+        self.moves = design.null_moves(self.is_alone)
+        fixed_rows = np.arange(design.n_fixed)
+        ends = design.n_fixed + np.cumsum(sizes * short)
+        at = {t: slice(ends[t] - sizes[t], ends[t]) for t in np.flatnonzero(short)}
+        self.gram = np.diag(self.counts[self.short])
+        self.gram[:, fixed_rows], self.gram[fixed_rows] = (
+            fixed[self.short],
+            fixed[self.short].T,
+        )
+        for a, b in combinations(at, 2):
+            table = self._table(a, b).to_dense()
+            self.gram[at[a], at[b]], self.gram[at[b], at[a]] = table, table.T
+        self.cross: Any = np.zeros((len(self.short), 0))
+        for term in np.flatnonzero(longest):
+            tables = [self._table(a, term) for a in at]
+            if len(self.short) * sizes[term] < _DENSE_CELLS:
+                self.cross = np.vstack(
+                    [fixed[self.longest].T, *(t.to_dense() for t in tables)]
+                )
+            else:
+                first = sparse.csr_array(fixed[self.longest].T)
+                self.cross = sparse.vstack(
+                    [first, *(t.to_matrix() for t in tables)], "csc"
+                )
+
+    def _table(self, first: int, second: int) -> Counts:
+        codes, sizes = self.design.codes, self.design.sizes
+        pair = np.array([codes[first], codes[second]])
+        return Counts.from_records(pair, sizes[[first, second]], self.weights)
 
 
 class Sweep:
     """The inverse of Z'WZ + L, as if each term that is alone met no other.
 
     With D the longest term's diagonal, eliminating that term leaves only
-    gram + L - cross D^-1 cross' to invert.
+    gram + L - cross D^-1 cross' to invert. Sweeps barely shift effects between nested
+    terms, where only L resists, so each such move is made apart.
     """
 
     def __init__(self, tables: Tables, shrinkage: Floats) -> None:
@@ -104,12 +170,16 @@ class Sweep:
         excess = 1e-13 * tables.gram.diagonal() + self.ridge[tables.short]
         reduced = np.asarray(tables.gram - self._absorbed @ tables.cross.T)
         self._inverse = _invert(reduced + np.diag(np.where(excess, excess, 1)))
+        self._give = reciprocal(abs(tables.moves) @ self.ridge)
 
     def __call__(self, sums: Floats) -> Floats:
         short, longest = self._tables.short, self._tables.longest
         effects = sums * self._diagonal[:, None]
         effects[short] = self._inverse @ (sums[short] - self._absorbed @ sums[longest])
         effects[longest] -= self._absorbed.T @ effects[short]
+        if len(self._give):
+            moves = self._tables.moves
+            effects += moves.T @ (moves @ sums * self._give[:, None])
         return effects
 
     def dof(self) -> Floats:
@@ -152,7 +222,12 @@ def record_weight(
 
 
 def conjugate_gradients(
-    multiply: Operator, sweep: Operator, right: Floats, start: Floats, enough: float
+    multiply: Operator,
+    sweep: Operator,
+    right: Floats,
+    start: Floats,
+    enough: float,
+    max_steps: int = 5000,
 ) -> tuple[Floats, bool]:
     """Solve, until one more sweep would gain no more than `enough` in sum of squares.
 
@@ -161,7 +236,7 @@ def conjugate_gradients(
     solution = start.copy()
     residual = right - multiply(start) if start.any() else right.copy()
     direction, last = np.zeros_like(right), np.inf
-    for _ in range(_MAX_STEPS):
+    for _ in range(max_steps):
         swept = sweep(residual)
         if (gain := float(np.vdot(residual, swept))) <= enough:
             return solution, True

@@ -17,12 +17,21 @@ from ..._typing import Floats, Ints
 
 Pair = tuple[int, ...]
 
-MAX_COLUMNS = 50
-MAX_PAIRS = 24
+_MAX_COLUMNS = 50
+_MAX_PAIRS = 24
 _MAX_RESPONSES = 8
 _SHRINKAGES = 2.0 ** np.arange(-2, 17)
 # Whatever the sample, a pair must explain this share of what the main effects leave.
 _LEAST_SHARE = 5e-4
+
+
+def strongest(effects: Sequence[Floats], codes: Ints, weights: Floats) -> list[int]:
+    """Return the columns worth crossing: all, or those whose effects vary the most."""
+    squares = [
+        np.sum(np.bincount(column, weights) @ values**2)
+        for values, column in zip(effects, codes, strict=True)
+    ]
+    return sorted(np.argsort(squares)[-_MAX_COLUMNS:].tolist())
 
 
 class Residuals:
@@ -87,7 +96,7 @@ class Residuals:
         chance = 2 * np.log(10 * max(len(queue), 1)) * np.linalg.norm(self._variances)
         least = max(chance, _LEAST_SHARE * self._squares.sum())
         chosen: dict[Pair, float] = {}
-        while queue and len(chosen) < MAX_PAIRS and -queue[0][0] > least:
+        while queue and len(chosen) < _MAX_PAIRS and -queue[0][0] > least:
             _, pair = heapq.heappop(queue)
             gain = self.gain(pair)[0]
             if gain > least and (not queue or gain >= -queue[0][0]):

@@ -20,6 +20,8 @@ from .indicators import Indicators, Sweep, Tables, conjugate_gradients, record_w
 _MAX_UPDATES = 100
 # An estimated shrinkage stays between these multiples of the mean count per level.
 _LEAST, _MOST = 1e-7, 1e4
+# Of the variance of y. In an exact fit, rounding would otherwise set the errors'.
+_LEAST_ERROR = 1e-6
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,10 @@ class Shrunken:
     shrinkage: Floats
     converged: bool
 
-    def parts(self, codes: Sequence[Ints] | Ints) -> list[Floats]:
-        """Look up each term's effect in each row."""
-        return [e.take(c, axis=0) for e, c in zip(self.effects, codes, strict=True)]
+    def predict(self, codes: Sequence[Ints] | Ints) -> Floats:
+        """Return the fitted values, but for the covariates' part."""
+        pairs = zip(self.effects, codes, strict=True)
+        return sum((effects.take(c, axis=0) for effects, c in pairs), self.intercept)
 
 
 def fit_shrunken(
@@ -106,7 +109,9 @@ class _Equations:
     def estimate(self, unit: float) -> Floats:
         """Return the ratio of the errors' variance to that of each term's effects."""
         tables, design = self._tables, self._design
-        free = tables.counts[0] / unit - design.n_fixed
+        n_records = tables.counts[0] / unit
+        free = n_records - design.n_fixed
+        least = _LEAST_ERROR * (self._sum_sq / n_records or 1)
 
         def update(shrinkage: Floats) -> tuple[Floats, Floats]:
             sweep = Sweep(tables, shrinkage)
@@ -117,33 +122,34 @@ class _Equations:
             dof, squares = sweep.dof(), (self._solution**2).sum(axis=1)
             explained = np.vdot(self._solution, self._right) + sweep.ridge @ squares
             left = max(free - design.by_term(dof).sum(), 1e-6)
-            return dof, squares / max((self._sum_sq - explained) / left, 1e-100)
+            return dof, squares / max((self._sum_sq - explained) / left, least)
 
-        return estimate_shrinkage(update, design, tables.counts, unit, 1e-4)
+        return estimate_shrinkage(update, design.by_term, tables.counts, unit, 1e-4)
 
 
 def estimate_shrinkage(
     update: Callable[[Floats], tuple[Floats, Floats]],
-    design: Indicators,
+    pool: Callable[[Floats], Floats],
     counts: Floats,
     unit: float,
     tol: float,
 ) -> Floats:
     """Find where each term's shrinkage is its dof / its squared effects (Schall).
 
-    `update` returns those two by level, the effects in units of the errors, and `unit`
-    is the weight of a record. This is restricted maximum likelihood, except that levels
-    of one record have no say: they cannot tell an effect from an outlier.
+    `update` returns those two by level, the effects in units of the errors. `pool` sums
+    over the levels that share a shrinkage, and `unit` is the weight of a record. This
+    is restricted maximum likelihood, except that levels of one record have no say: they
+    cannot tell an effect from an outlier.
 
     Schall's own steps crawl for a weak term, so the secant lengthens them.
     """
-    typical = counts[0] / design.by_term((counts > 0) * 1.0)
+    typical = counts[0] / pool((counts > 0) * 1.0)
     least, most = np.log(_LEAST * typical), np.log(_MOST * typical)
     logs = np.log(np.minimum(10 * unit, typical)).clip(least, most)
     repeated = counts > 1.4 * unit
     last, stretch = np.zeros(len(logs)), np.ones(len(logs))
     for _ in range(_MAX_UPDATES):
-        dof, squares = (design.by_term(x * repeated) for x in update(np.exp(logs)))
+        dof, squares = (pool(x * repeated) for x in update(np.exp(logs)))
         useless = (dof < 1e-8) | (squares < 1e-20 * np.exp(-logs))
         with np.errstate(all="ignore"):
             wanted = np.where(useless, np.inf, np.log(dof / squares))

@@ -6,11 +6,12 @@ Reference: Dequier (1973), chapters IV.2 and VI. No level of I or of J is empty 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import orthogonal_procrustes
 from scipy.special import softmax
 
 from ..._association.kernels.summed_strata import forecast
@@ -43,6 +44,14 @@ class Forecast(Stored):
         self.counts = self._seed([part.rows for part in parts])
         self.margin_error = 0.0
         self._column_factors: Floats = np.ones(len(self.masses[1]))
+
+    @classmethod
+    def through(cls, whole: Explanatory, probabilities: Floats) -> Forecast:
+        """Sum over each subject's records the given P(j | k) of `whole`'s strata."""
+        counts = Counts.from_dense(whole.columns.totals[0][:, None] * probabilities)
+        model = cls([replace(whole, columns=counts)])
+        model.margin_error = 1e-6  # what the least penalty leaves is no axis
+        return model
 
     def _seed(self, rows: Sequence[Counts]) -> Floats:
         if len(self.parts) == 1:
@@ -134,6 +143,17 @@ class ResidualAxes:
         residual **= 2
         level_inertia = [residual.sum(axis=1), residual.sum(axis=0)]
         return cls(values, [left / roots[0], right / roots[1]], level_inertia)
+
+    def coordinates_like(self, factors: Floats, masses: Floats) -> Floats:
+        """Return the subjects' coordinates, turned so that J's factors near `factors`.
+
+        Axes of different samples otherwise differ in sign and order.
+        """
+        rank = factors.shape[1]
+        missing = [(0, 0), (0, rank - len(self.singular_values))]
+        left = np.pad(self.factors[0] * self.singular_values, missing)
+        right = np.pad(self.factors[1] * masses[:, None], missing)
+        return left @ orthogonal_procrustes(right, factors)[0] * factors.any(axis=0)
 
     def fitted(self, model: Forecast) -> Floats:
         """Return the forecast plus the axes, as counts."""
