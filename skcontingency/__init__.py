@@ -11,7 +11,7 @@ from ._decomposition.ternary import TernaryCorrespondence
 from ._decomposition.tucker import TuckerThreeMode
 from ._forecast.conditional import ConditionalPredictor
 from ._galois.classifier import GaloisClassifier
-from ._galois.partitions import galois_partitions
+from ._galois.partitions import galois_concepts, galois_partitions
 from ._latent.latent_class import LatentClassCP
 from ._loglinear.no_interaction import NoInteractionFit
 from ._loglinear.raking import rake
@@ -31,6 +31,7 @@ __all__ = [
     "TuckerThreeMode",
     "WilkinsonANOVA",
     "bootstrap_axes",
+    "galois_concepts",
     "galois_partitions",
     "rake",
     "split_counts",

@@ -13,6 +13,8 @@ from scipy import sparse
 from .._core.stored import Stored
 from .._core.text import quote
 from .._typing import Bools, Floats, Ints
+from .._warn import warn
+from ..exceptions import SuspiciousInputWarning
 from ..table._labels import check_names
 from ..table._lint import lint_records
 from ..table._records import Records
@@ -20,7 +22,7 @@ from ..table._schema import check_columns, report_unknown
 from .kernels.context import Context, flag_matrix
 from .kernels.matching import shared_flags
 from .objects import Objects, read_objects
-from .scales import Binary, Interval, Nominal, choose_scale
+from .scales import Binary, Interval, Nominal, choose_scale, lone_mark
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Attributes(Stored):
         )
         if nominal:
             lint_records(Records(nominal, records.weights), weighted=True)
+        if scaling == "auto":
+            _lint_marks(records)
         return cls(scales, records.named, missing, weight_column)
 
     @property
@@ -138,7 +142,7 @@ class Attributes(Stored):
                 grades.append(lines.take(column.codes, axis=1))
         return np.concatenate(grades)
 
-    def describe(self, intents: Context) -> list[tuple[str, ...]]:
+    def describe(self, intents: Context, exact: bool = False) -> list[tuple[str, ...]]:
         """Name the attributes of each intent: its flags, then its intervals."""
         names = self._flags[0]
         found = [[names[f] for f in intents.flags_of(i)] for i in range(len(intents))]
@@ -146,10 +150,19 @@ class Attributes(Stored):
             grades = intents.grades[lines]
             rows = np.flatnonzero(grades.any(axis=0))
             distinct, which = np.unique(grades[:, rows].T, axis=0, return_inverse=True)
-            texts = [scale.condition(*pair) for pair in distinct.tolist()]
+            texts = [
+                scale.condition(low, high, exact) for low, high in distinct.tolist()
+            ]
             for row, position in zip(rows, which.ravel(), strict=True):
                 found[row].append(texts[position])
         return list(map(tuple, found))
+
+    def describe_one(self, flags: Ints, grades: Ints) -> tuple[str, ...]:
+        """Do as `describe` for a single intent, which is much quicker."""
+        names = self._flags[0]
+        pairs = ((scale, grades[lines].tolist()) for scale, lines in self._intervals)
+        intervals = (scale.condition(*pair) for scale, pair in pairs if any(pair))
+        return *(names[flag] for flag in flags.tolist()), *intervals
 
     def shares(self, intents: Context, context: Context) -> Floats:
         """Return the share of each intent that each object has. An empty one is had."""
@@ -180,6 +193,20 @@ class Attributes(Stored):
             for _, lines in self._intervals
         ]
         return sparse.hstack([context.flags, *parts], format="csr", dtype=bool)
+
+
+def _lint_marks(records: Records) -> None:
+    marks = {
+        c.name: mark for c in records.columns if (mark := lone_mark(c)) is not None
+    }
+    if marks:
+        warn(
+            f"Only one mark and blanks are in column {quote(marks)}, and a blank "
+            "counts as an attribute that rows share. If it means 'does not have', give "
+            f"True and False, as in X == {next(iter(marks.values()))!r}. Otherwise "
+            "use scaling='nominal', or give the blank a label.",
+            SuspiciousInputWarning,
+        )
 
 
 def _distinct_intervals(intents: Context, lines: slice) -> Ints:

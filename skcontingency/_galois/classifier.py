@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils import Tags, check_scalar
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.classes import class_labels
 from .._base.estimator import (
     POSITIVE_INTEGER,
     LevelEstimator,
@@ -19,6 +21,7 @@ from .._base.estimator import (
     report_progress,
 )
 from .._core.counts import MAX_DENSE_CELLS
+from .._core.frames import Coded, make_frame
 from .._core.limits import check_dense_size
 from .._core.report import Report
 from .._core.stored import Stored
@@ -48,6 +51,11 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
     class and merging those that overlap. The rules are a greedy cover of each class by
     closed sets that hold at most `max_impurity` of the other classes.
 
+    With ``prune=True``, the rules are a short list in which the first that holds
+    decides. With n_kc the weight of class c among the rows that rule k decides, rules
+    are added greedily to lower ``sum_k (n_k - sum_c n_kc**2 / n_k)``, for as long as
+    that helps on held-out rows.
+
     Parameters
     ----------
     n_clusters : int, default=None
@@ -62,14 +70,21 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         as intervals, and the rest, declared categories included, as nominal.
     max_impurity : float in [0, 1), default=0
         With a target, the share of rows of other classes that a rule may take in.
+        With `prune`, a rule that is this pure is not refined.
+    prune : bool, default=False
+        With a target, find a short ordered list that ends in a default class, in place
+        of pure rules for every row. Use it when the classes overlap.
+    min_support : int, default=1
+        With a target, the least `support_` of a rule. 1 sets no limit.
     missing : {"level", "drop", "error"}, default="level"
         Whether being missing is an attribute, leaves the row out of `fit`, or fails.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
         What to say of a level that `fit` never saw. Such a value has none of its
         column's attributes.
     max_cells : int, default=2**28
-        The limit on the output of `transform`, on the dense form of a matrix's columns
-        that are not binary, and on the pairs of classes that `n_clusters` compares.
+        The limit on the output of `transform` and `predict_proba`, on the dense form of
+        a matrix's columns that are not binary, and on the pairs of classes that
+        `n_clusters` compares.
     verbose : int, default=0
         Print progress.
 
@@ -84,9 +99,11 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         The attributes of each closed set.
     rules_ : list of n_sets tuples of str
         With a target, conditions that select the same training rows as the intent,
-        with none to spare.
+        with none to spare. With `prune`, `predict` applies exactly these, in order, and
+        the last is empty.
     intent_labels_, support_ : ndarray of shape (n_sets,)
-        The class of each closed set, and the weight of its training rows.
+        The class of each closed set, and the weight of its training rows. With `prune`,
+        only the rows that no earlier rule takes count.
     confidence_ : ndarray of shape (n_sets,)
         The share of the support that has the set's class.
     steps_ : list of lists of (rows, intent)
@@ -106,6 +123,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
 
     See Also
     --------
+    galois_concepts : Every closed set.
     galois_partitions : Every partition into closed sets.
     sklearn.tree.DecisionTreeClassifier : Rules that form a tree.
 
@@ -134,6 +152,8 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         "max_removed": [Interval(Integral, 0, None, closed="left")],
         "scaling": [StrOptions(set(SCALINGS))],
         "max_impurity": [Interval(Real, 0, 1, closed="left")],
+        "prune": ["boolean"],
+        "min_support": [POSITIVE_INTEGER],
         "max_cells": [POSITIVE_INTEGER],
         "verbose": ["verbose"],
     }
@@ -145,6 +165,8 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         scaling: str = "auto",
         max_impurity: float = 0,
         *,
+        prune: bool = False,
+        min_support: int = 1,
         missing: str = "level",
         handle_unknown: str = "warn",
         max_cells: int = MAX_DENSE_CELLS,
@@ -154,6 +176,8 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         self.max_removed = max_removed
         self.scaling = scaling
         self.max_impurity = max_impurity
+        self.prune = prune
+        self.min_support = min_support
         self.missing = missing
         self.handle_unknown = handle_unknown
         self.max_cells = max_cells
@@ -223,13 +247,13 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
 
     def _fit_rules(self, training: Training, y: Any) -> None:
         self.classes_, codes = read_target(y, training.usable)
-        self._found = rules = fit_rules(
-            training, codes, self.max_impurity, self.max_cells, self._report
-        )
+        settings = self.prune, self.min_support, self.max_impurity, self.max_cells
+        rules, sets = fit_rules(training, codes, *settings, self._report)
+        self._found = rules
         self._intents, self._order = rules.intents, np.arange(len(rules.intents))
         self.intent_labels_ = self.classes_[rules.classes]
         self.support_, self.confidence_ = rules.support, rules.confidence
-        labels = self.intent_labels_[self._assign(training.context)]
+        labels = self.intent_labels_[sets]
         self.labels_ = labels[training.objects]
         if not training.usable.all():
             self.labels_ = np.full(len(training.usable), None)
@@ -252,7 +276,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         check_is_fitted(self)
         if isinstance(self._found, Partition):
             raise AttributeError("rules_ needs a fit with y. Without, read intents_.")
-        return self._attributes.describe(self._found.conditions)
+        return self._attributes.describe(self._found.conditions, self._found.pruned)
 
     @cached_property
     def steps_(self) -> list[Step]:
@@ -272,9 +296,14 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         objects = self._attributes.read(X, type(self).__name__, self.max_cells)
         return self._attributes.encode(objects, self.handle_unknown)
 
+    @property
+    def _applied(self) -> Context:
+        """The attributes that put a row in each closed set."""
+        return self._found.applied if isinstance(self._found, Rules) else self._intents
+
     def _assign(self, context: Context) -> Ints:
         """Return the position of each row's closed set."""
-        return assign(self._intents, context, self._order)
+        return assign(self._applied, context, self._order)
 
     def fit_predict(
         self, X: Any, y: Any = None, partition: Any = None, sample_weight: Any = None
@@ -291,6 +320,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         """Give each row the class of a set whose intent it has, else of the nearest.
 
         Among several, the first rule decides, or without a target the largest intent.
+        With `prune`, the first of `rules_` that holds decides; the last always holds.
 
         Parameters
         ----------
@@ -303,8 +333,45 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         sets = self._assign(self._encode(X))
         return self.intent_labels_[sets]
 
+    def _may_have_rules(self) -> bool:
+        if isinstance(getattr(self, "_found", None), Partition):
+            raise AttributeError("predict_proba needs a fit with y.")
+        return True
+
+    @available_if(_may_have_rules)
+    def predict_proba(self, X: Any) -> Floats:
+        """Return the classes' shares in the training rows that a row's rule decides.
+
+        One record, shared as the classes are, is added to each rule, so no probability
+        is 0. Without `prune`, the rules are chosen to be pure and so are too confident.
+
+        Parameters
+        ----------
+        X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n_samples, n_classes)
+            The largest in each row is that of the class that `predict` gives.
+        """
+        context = self._encode(X)
+        self._check_output("predict_proba", len(context), "classes", len(self.classes_))
+        shares = cast(Rules, self._found).probabilities(len(self.classes_))
+        return shares[self._assign(context)]
+
+    def _check_output(self, method: str, n_rows: int, what: str, length: int) -> None:
+        check_dense_size(
+            ("rows", what),
+            (n_rows, length),
+            self.max_cells,
+            f"The output of {method}",
+            f"Use predict, give {method} fewer rows at a time, or raise max_cells.",
+        )
+
     def transform(self, X: Any) -> Floats:
         """Return the share of each closed set's intent that each row has.
+
+        With `prune`, it is the share of each rule's conditions.
 
         Parameters
         ----------
@@ -316,14 +383,8 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
             1 where the row belongs to the set.
         """
         context = self._encode(X)
-        check_dense_size(
-            ("rows", "closed sets"),
-            (len(context), len(self._intents)),
-            self.max_cells,
-            "The output of transform",
-            "Use predict, transform fewer rows at a time, or raise max_cells.",
-        )
-        return self._attributes.shares(self._intents, context)
+        self._check_output("transform", len(context), "closed sets", len(self._intents))
+        return self._attributes.shares(self._applied, context)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the accuracy or, with no `y`, how much of each row its intent holds.
@@ -352,7 +413,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
             scores = explained_shares(self._intents.take(sets), context)
         else:
             classes, codes = read_target(y, usable)
-            claimed = locate(self.intent_labels_.tolist(), tuple(classes.tolist()))
+            claimed = locate(class_labels(self.intent_labels_), class_labels(classes))
             scores = (claimed[sets] == codes).astype(float)
         return float(np.average(scores, weights=kept.records.weights))
 
@@ -382,6 +443,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         ----------
         max_sets : int or None, default=30
             How many closed sets to show, those with the most support. None shows all.
+            A pruned list is always shown whole.
         feature_names : array-like of shape (n_features,), default=None
             Names to print for the columns, such as a vectorizer's vocabulary.
 
@@ -403,3 +465,28 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         else:
             grid = rules_grid(found, attributes, self.classes_, max_sets)
         return Report.of(grid)
+
+    def to_frame(self, backend: str | None = None) -> Any:
+        """Return the closed sets as a data frame, one a row.
+
+        Parameters
+        ----------
+        backend : {"pandas", "polars", "pyarrow"}, default=None
+            By default, the first of these that is installed.
+
+        Returns
+        -------
+        frame : data frame
+            ``class``, ``support`` and ``intent``. With a target, also ``rule`` (its
+            position), ``confidence`` and ``conditions``.
+        """
+        check_is_fitted(self)
+        found, numbers = self._found, np.arange(len(self._intents))
+        columns: dict[str, Any] = {"class": numbers, "support": self.support_.copy()}
+        if isinstance(found, Rules):
+            columns = {"rule": numbers} | columns
+            columns["class"] = Coded(class_labels(self.classes_), found.classes)
+            columns["confidence"] = self.confidence_.copy()
+            columns["conditions"] = list(map(" and ".join, self.rules_))
+        columns["intent"] = list(map(" and ".join, self.intents_))
+        return make_frame(columns, backend)

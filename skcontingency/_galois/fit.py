@@ -20,7 +20,9 @@ from .kernels.approximation import (
     split_by_levels,
 )
 from .kernels.context import Context, class_intents, extents
+from .kernels.matching import assign
 from .kernels.partition import closing_rounds
+from .kernels.rule_list import list_rules
 from .kernels.rules import Rules, cover_classes
 
 Step = list[tuple[tuple[int, ...], tuple[str, ...]]]
@@ -47,12 +49,12 @@ class Partition(Stored):
     def steps(self, max_cells: int) -> list[Step]:
         """Spell out each closing and each merging, as the paper prints them."""
         context = self.context
-        rows = _group(self.to_rows(np.arange(len(context))), len(context))
+        rows = group_items(self.to_rows(np.arange(len(context))), len(context))
         steps = []
         for number, labels in enumerate(self.rounds):
             intents = class_intents(context, labels)
             names = self.training.attributes.describe(intents)
-            families = [_group(labels, len(intents))] if number else []
+            families = [group_items(labels, len(intents))] if number else []
             families.append(_closures(intents, context, max_cells))
             for family in families:
                 sets = (
@@ -63,7 +65,9 @@ class Partition(Stored):
         return steps
 
 
-def _group(labels: Ints, n_groups: int, items: Ints | None = None) -> list[list[int]]:
+def group_items(
+    labels: Ints, n_groups: int, items: Ints | None = None
+) -> list[list[int]]:
     """List the items, by default the positions, that have each label from 0 up."""
     order = np.argsort(labels, kind="stable")
     ends = labels[order].searchsorted(np.arange(n_groups))
@@ -80,7 +84,7 @@ def _closures(intents: Context, context: Context, max_cells: int) -> list[list[i
         cure = "Read labels_ and intents_ instead, or raise max_cells."
         check_size(n_pairs, max_cells // 8, "A step would list at least", cure, "rows")
     classes, objects = np.hstack(pairs)
-    return _group(classes, len(intents), objects)
+    return group_items(classes, len(intents), objects)
 
 
 def fit_partition(
@@ -149,10 +153,13 @@ def _explain_single_class(partition: Partition) -> str:
 def fit_rules(
     training: Training,
     y: Ints,
+    prune: bool,
+    min_support: int,
     max_impurity: float,
     max_cells: int,
     report: Callable[[str], None],
-) -> Rules:
+) -> tuple[Rules, Ints]:
+    """Return the rules, and the one that decides each distinct object."""
     shape = len(training.context), int(y.max()) + 1
     check_dense_size(
         ("distinct rows", "classes"),
@@ -164,4 +171,18 @@ def fit_rules(
     counts = np.zeros(shape)
     order = np.argsort(training.weights)  # sums must not depend on the order of rows
     np.add.at(counts, (training.objects[order], y[order]), training.weights[order])
-    return cover_classes(training.context, counts, max_impurity, report)
+    units = counts
+    if np.any(training.weights % 1):  # not frequencies: each row is one observation
+        units = np.zeros(shape)
+        np.add.at(units, (training.objects, y), 1)
+    context, least = training.context, min_support * (min_support > 1)
+    if not prune:
+        rules = cover_classes(context, counts, max_impurity, report)
+        scale = units.sum() / counts.sum()
+        if (kept := rules.support >= least).any():
+            return rules.take(kept).with_shares(context, counts * scale)
+    # Where no rule has the support, the list is left with its default class alone.
+    limits = (least if prune else np.inf), max_impurity
+    columns = training.attributes.flag_columns
+    rules = list_rules(context, counts, units, columns, limits, report)
+    return rules, assign(rules.applied, context, np.arange(len(rules.classes)))

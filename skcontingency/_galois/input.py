@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.classes import class_array, read_classes
+from .._base.classes import class_array, class_labels, read_classes
 from .._core.stored import Stored
 from .._core.text import quote
 from .._typing import Bools, Floats, Ints, Shape
@@ -79,8 +79,8 @@ def read_target(y: Any, usable: Bools) -> tuple[np.ndarray, Ints]:
             f"y mixes text with other values: {quote(target.levels)}. Convert it to "
             "one type."
         )
-    classes = class_array(target.levels)
-    return classes, locate(target.levels, tuple(classes.tolist()))[target.codes]
+    classes = class_array(target.levels, y)
+    return classes, locate(target.levels, class_labels(classes))[target.codes]
 
 
 def _read_partition(partition: Any, usable: Bools) -> Ints:

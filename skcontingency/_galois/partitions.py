@@ -1,14 +1,19 @@
-"""List every Galois partition of a table."""
+"""List every Galois partition of a table, or every closed set."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
+
+import numpy as np
 
 from .._base.arguments import validated
 from .._base.estimator import POSITIVE_INTEGER
 from .._core.counts import MAX_DENSE_CELLS
 from .._sklearn import StrOptions
 from .._typing import Ints
+from .fit import group_items
 from .input import read_training
+from .kernels.concepts import Concept, concepts
 from .kernels.partition import coarser_partitions, finest_partition
 from .scales import SCALINGS
 
@@ -60,3 +65,68 @@ def galois_partitions(
     training = read_training(X, partition, None, scaling, missing, max_cells)
     finest = finest_partition(training.context, training.start)
     return map(training.to_rows, coarser_partitions(training.context, finest))
+
+
+@validated(
+    min_support=[POSITIVE_INTEGER],
+    scaling=[StrOptions(set(SCALINGS))],
+    max_cells=[POSITIVE_INTEGER],
+)
+def galois_concepts(
+    X: Any,
+    min_support: int = 1,
+    *,
+    scaling: str = "auto",
+    missing: str = "level",
+    max_cells: int = MAX_DENSE_CELLS,
+) -> Iterator[tuple[tuple[int, ...], tuple[str, ...]]]:
+    """Yield every closed set of rows with its intent, once each.
+
+    These are the concepts of formal concept analysis, and the intents are the closed
+    frequent itemsets. The first has all the rows, and each is computed when it is asked
+    for. Their number can grow exponentially, so raise `min_support` or use
+    ``itertools.islice``.
+
+    Parameters
+    ----------
+    X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
+        The objects, as `GaloisClassifier` reads them.
+    min_support : int, default=1
+        The least number of rows. Smaller sets are not searched.
+    scaling : {"auto", "binary", "nominal", "interval"}, default="auto"
+        How columns become attributes, as in `GaloisClassifier`.
+    missing : {"level", "drop", "error"}, default="level"
+        What to do with missing values. A dropped row is in no set.
+    max_cells : int, default=2**28
+        The limit on the dense form of a matrix's columns that are not binary.
+
+    Returns
+    -------
+    concepts : iterator of (rows, intent)
+        The positions of the rows, in order, and the names of all that they share.
+
+    See Also
+    --------
+    galois_partitions : Every partition into closed sets.
+
+    Examples
+    --------
+    >>> from skcontingency import galois_concepts
+    >>> X = [["red", "S"], ["red", "M"], ["blue", "M"]]
+    >>> for rows, intent in galois_concepts(X, min_support=2):
+    ...     print(rows, intent)
+    (0, 1, 2) ()
+    (1, 2) ('x1 = M',)
+    (0, 1) ('x0 = red',)
+    """
+    training = read_training(X, None, None, scaling, missing, max_cells)
+    positions = np.flatnonzero(training.usable)
+    members = group_items(training.objects, len(training.context), positions)
+    sizes = np.bincount(training.objects).astype(float)
+
+    def spell(concept: Concept) -> tuple[tuple[int, ...], tuple[str, ...]]:
+        rows = chain.from_iterable(members[k] for k in concept.objects.tolist())
+        intent = training.attributes.describe_one(concept.flags, concept.grades)
+        return tuple(sorted(rows)), intent
+
+    return map(spell, concepts(training.context, sizes, min_support))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from decimal import Context as Precision
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -100,26 +101,30 @@ class Interval(Stored):
     def unknown(self, labels: Labels) -> list[Any]:
         return [None] * (None in labels and not self.has_missing)
 
-    def condition(self, from_below: int, from_above: int) -> str:
-        """Put grades in words. A grade of 0 sets no bound."""
+    def condition(self, from_below: int, from_above: int, exact: bool = False) -> str:
+        """Put grades in words. A grade of 0 sets no bound.
+
+        The words hold for the values seen, and if `exact` for every other value too.
+        """
         name, low, high = self.name, from_below - 1, len(self.values) - from_above
-        if from_below + from_above == 1:
+        if from_below + from_above == 1 and not exact:
             return f"{name} is not missing"
+        bound = partial(self._bound, shorten=not exact)
         if not from_above:
-            return f"{name} >= {self._bound(low, -1)}"
+            return f"{name} >= {bound(low, -1)}"
         if not from_below:
-            return f"{name} <= {self._bound(high, 1)}"
+            return f"{name} <= {bound(high, 1)}"
         if low == high:
             return f"{name} = {_decimal(self.values[low]):g}"
-        return f"{self._bound(low, -1)} <= {name} <= {self._bound(high, 1)}"
+        return f"{bound(low, -1)} <= {name} <= {bound(high, 1)}"
 
-    def _bound(self, rank: int, side: int) -> str:
+    def _bound(self, rank: int, side: int, shorten: bool) -> str:
         """Round a bound outwards, but never as far as the next value seen."""
         exact = _decimal(self.values[rank])
         inner = 0 <= rank + side < len(self.values)
         beyond = _decimal(self.values[rank + side]) if inner else side * Decimal("inf")
         rounding = ROUND_FLOOR if side < 0 else ROUND_CEILING
-        for digits in range(max(5, exact.adjusted() + 1), 17):
+        for digits in range(max(5, exact.adjusted() + 1), 17) if shorten else ():
             rounded = Precision(digits, rounding).plus(exact)
             if rounded * side < beyond * side:
                 return f"{rounded:g}"
@@ -167,3 +172,13 @@ def choose_scale(column: Column, scaling: str) -> Binary | Nominal | Interval:
     if scaling == "binary":
         return Binary(column.name, len(known) < len(levels))
     return Interval(column.name, np.unique(known), len(known) < len(levels))
+
+
+def lone_mark(column: Column) -> Any:
+    """Return the mark of a column that holds only it and blanks, or else None."""
+    levels = column.compact().levels if len(column.levels) <= 4 else ()
+    marks = [x for x in levels if x is not None and str(x).strip()]
+    is_mark = len(marks) == 1 < len(levels) and (
+        isinstance(marks[0], str) or marks[0] == 1
+    )
+    return marks[0] if is_mark else None

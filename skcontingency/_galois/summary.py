@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.report import Grid
 from .._core.text import label_text
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .attributes import Attributes
 from .fit import Partition
 from .kernels.context import Context
@@ -39,12 +39,10 @@ def partition_grid(
 def rules_grid(
     rules: Rules, attributes: Attributes, classes: np.ndarray, max_sets: int | None
 ) -> Grid:
-    # Every class shows its largest rule before any shows its second.
-    by_class = np.lexsort((-rules.support, rules.classes))
-    sorted_classes = rules.classes[by_class]
-    rank = np.arange(len(by_class)) - sorted_classes.searchsorted(sorted_classes)
-    shown = by_class[np.sort(np.argsort(rank, kind="stable")[:max_sets])]
-    conditions = attributes.describe(rules.conditions.take(shown))
+    n_rules = len(rules.classes)
+    # A part of a pruned list would mislead, since each rule depends on those before.
+    shown = np.arange(n_rules) if rules.pruned else _largest_by_class(rules, max_sets)
+    conditions = attributes.describe(rules.conditions.take(shown), rules.pruned)
     rows = [
         [
             k,
@@ -56,12 +54,20 @@ def rules_grid(
         for k, condition in zip(shown.tolist(), conditions, strict=True)
     ]
     return Grid(
-        f"{len(by_class)} rule{'s' * (len(by_class) > 1)}; where several hold, the "
-        "lowest number decides",
+        f"{n_rules} rule{'s' * (n_rules > 1)}; where several hold, the lowest number "
+        "decides",
         ["rule", "class", "support", "confidence", "conditions"],
         rows,
-        _left_out(len(by_class) - len(shown)),
+        _left_out(n_rules - len(shown)),
     )
+
+
+def _largest_by_class(rules: Rules, max_sets: int | None) -> Ints:
+    """Every class shows its largest rule before any shows its second."""
+    by_class = np.lexsort((-rules.support, rules.classes))
+    sorted_classes = rules.classes[by_class]
+    rank = np.arange(len(by_class)) - sorted_classes.searchsorted(sorted_classes)
+    return by_class[np.sort(np.argsort(rank, kind="stable")[:max_sets])]
 
 
 def _list(names: Sequence[str]) -> str:

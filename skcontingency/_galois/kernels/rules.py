@@ -6,16 +6,19 @@ other classes out.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._core.counts import reciprocal
 from ..._core.stored import Stored
 from ..._typing import Bools, Floats, Ints
 from .context import Context, flag_matrix, reaches, weigh
+from .matching import assign
 
 _FIRST_BATCH = 8
 _MIN_YIELD = 0.25
+_LEAD = 1 + 1e-6  # breaks a tie, even in single precision
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,43 @@ class Rules(Stored):
     classes: Ints
     support: Floats
     confidence: Floats
+    shares: Floats | None = None  # of the classes, by rule; format 1 did not keep them
+    pruned: bool = False
+
+    @property
+    def applied(self) -> Context:
+        """What a new object is compared with."""
+        return self.conditions if self.pruned else self.intents
+
+    def take(self, kept: Bools) -> "Rules":
+        sets = self.intents.take(kept), self.conditions.take(kept)
+        return Rules(
+            *sets, self.classes[kept], self.support[kept], self.confidence[kept]
+        )
+
+    def with_shares(self, context: Context, counts: Floats) -> tuple["Rules", Ints]:
+        """Count the classes that each rule decides. Also return each object's rule."""
+        sets = assign(self.applied, context, np.arange(len(self.classes)))
+        decided = np.zeros((len(self.classes), counts.shape[1]))
+        np.add.at(decided, sets, counts)
+        return replace(self, shares=class_shares(decided)), sets
+
+    def probabilities(self, n_classes: int) -> Floats:
+        """Return each rule's shares of the classes, in which its own comes first."""
+        own = self.classes[:, np.newaxis] == np.arange(n_classes)
+        if (shares := self.shares) is None:
+            wrong = (1 - self.confidence) / max(n_classes - 1, 1)
+            guessed = np.where(own.T, self.confidence, wrong) * self.support
+            shares = class_shares(guessed.T)
+        rival = np.where(own, 0, shares).max(axis=1, keepdims=True)
+        shares = np.where(own, np.maximum(shares, rival * _LEAD), shares)
+        return shares / shares.sum(axis=1, keepdims=True)
+
+
+def class_shares(counts: Floats) -> Floats:
+    """Return each row's shares, after adding one record shared as the classes are."""
+    prior = counts.sum(axis=0) * reciprocal(counts.sum())
+    return (counts + prior) / (counts.sum(axis=1, keepdims=True) + 1)
 
 
 @dataclass(frozen=True)
