@@ -157,7 +157,7 @@ def _label_axes(
             names = _name_axes(own, levels) if labelled else list(levels)
     order = list(range(len(shape)))
     given = names is not None
-    names = _read_names(names if given or not labelled else own.names, shape)
+    names = read_names(names if given or not labelled else own.names, shape)
     known = {str(name): axis for axis, name in enumerate(own.names) if name is not None}
     if given and any(known.get(name, axis) != axis for axis, name in enumerate(names)):
         free = iter(sorted(set(order) - {known.get(name) for name in names}))
@@ -200,7 +200,7 @@ def _name_axes(own: _Axes, levels: Mapping[Any, Labels]) -> list[Any]:
     return names
 
 
-def _read_names(names: Any, shape: Shape) -> tuple[str, ...]:
+def read_names(names: Any, shape: Shape) -> tuple[str, ...]:
     if names is None:
         return default_names(len(shape))
     if isinstance(names, str) or len(names) != len(shape):

@@ -17,6 +17,7 @@ from .._core.text import label_text, quote
 from .._typing import Floats, Ints, Labels, Mode, Shape
 from ._arrays import label_column_hint, read_array
 from ._column import Column
+from ._crosstab import read_crosstab
 from ._engines import count_in_engine, is_lazy
 from ._labelled_array import decode
 from ._labels import (
@@ -44,9 +45,10 @@ _LISTED_CELLS = 10
 class ContingencyTable(Tabular):
     """An immutable table of counts, with a name for each mode and labelled levels.
 
-    Build one with :meth:`from_records` or :meth:`from_array`. Its cost follows the
-    occupied cells, not the product of the levels. ``table[labels]`` gives one cell's
-    count, and ``a + b`` adds two tables by name and label.
+    Build one with :meth:`from_records`, :meth:`from_array` or :meth:`from_crosstab`.
+    Its cost follows the occupied cells, not the product of the levels.
+    ``table[labels]`` gives one cell's count, and ``a + b`` adds two tables by name and
+    label.
 
     Attributes
     ----------
@@ -82,7 +84,7 @@ class ContingencyTable(Tabular):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError(
-            "Use ContingencyTable.from_records or ContingencyTable.from_array."
+            "Use ContingencyTable.from_records, from_array or from_crosstab."
         )
 
     @classmethod
@@ -155,6 +157,83 @@ class ContingencyTable(Tabular):
         suspect(label_column_hint(counts), totals_hint(read, read_names, read_levels))
         lint_labels(read_names, read_levels)
         return cls._of(read.copy(), read_names, read_levels)
+
+    @classmethod
+    def from_crosstab(
+        cls,
+        frame: Any,
+        *,
+        labels: Any = None,
+        header: int | None = None,
+        names: Sequence[str] | None = None,
+        totals: Any = "auto",
+        thousands: str | None = None,
+        decimal: str | None = None,
+        replace: Mapping[Any, float] | None = None,
+    ) -> ContingencyTable:
+        """Read a table as it was exported, wide or long.
+
+        Titles, blank rows, footnotes, percentages, totals and subtotals are left out,
+        and one ``DroppedRecordsWarning`` says which. Blanks under merged cells are
+        filled, and counts typed as text are read. What could mean two things is
+        refused, with the cell and the argument that settles it.
+
+        Parameters
+        ----------
+        frame : data frame or list of rows
+            As ``read_csv`` or ``read_excel`` of pandas or Polars return it.
+        labels : column name or position, or a list of them, default=None
+            The columns that label the rows, besides a pandas index. By default, those
+            that hold text.
+        header : int, default=None
+            How many of the frame's first rows are titles and headings. By default,
+            those above the first counts.
+        names : sequence of str, default=None
+            The modes: those of the rows, then those of the columns. By default, the
+            names in the table, else ``"x0"``, ``"x1"``, ...
+        totals : "auto" or list of labels, default="auto"
+            The rows and columns to leave out. By default, they are found by their
+            labels and their arithmetic.
+        thousands, decimal : {".", ","}, default=None
+            The signs in numbers. Needed only if a cell such as ``1.234`` leaves doubt.
+        replace : dict, default=None
+            The count of each cell that holds none, as in ``{"<5": 2}``. The key of a
+            blank cell is ``None``.
+
+        Returns
+        -------
+        table : ContingencyTable
+
+        Examples
+        --------
+        >>> import warnings
+        >>> rows = [
+        ...     ["Table 1: the vote"],
+        ...     ["sex", "no", "yes", "Total"],
+        ...     ["f", "1,050", 30, "1,080"],
+        ...     ["m", 27, 53, 80],
+        ... ]
+        >>> with warnings.catch_warnings(record=True, action="always") as said:
+        ...     ContingencyTable.from_crosstab(rows, names=["sex", "vote"])
+        sex (2) x vote (2), total 1160
+        sex  vote=no  vote=yes
+        f       1050        30
+        m         27        53
+        >>> print(said[0].message)
+        Left out the title 'Table 1: the vote'; the totals 'Total'.
+        """
+        return cls._of(
+            *read_crosstab(
+                frame,
+                labels=labels,
+                header=header,
+                names=names,
+                totals=totals,
+                thousands=thousands,
+                decimal=decimal,
+                replace=replace,
+            )
+        )
 
     @property
     def names(self) -> tuple[str, ...]:

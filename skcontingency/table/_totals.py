@@ -89,6 +89,22 @@ def find_totals(
     return sorted(found)
 
 
+def last_levels_that_add_up(counts: Counts) -> list[Total]:
+    """Return each last level that is, cell by cell, exactly the sum of the others."""
+    found = []
+    for mode, totals in enumerate(counts.totals):
+        if np.count_nonzero(totals) < 3 or not math.isclose(
+            2 * totals[-1], counts.total
+        ):
+            continue
+        codes, values = counts.cells
+        fibres, _ = counts.combinations([m for m in range(counts.ndim) if m != mode])
+        last = np.bincount(fibres, values * (codes[mode] == len(totals) - 1))
+        if np.allclose(2 * last, np.bincount(fibres, values), atol=0):
+            found.append(Total(mode, len(totals) - 1))
+    return found
+
+
 class _Search:
     def __init__(self, counts: Counts, said: list[Ints], listed: bool) -> None:
         self.counts, self.said, self.listed = counts, said, listed
@@ -130,7 +146,8 @@ class _Search:
         own = (codes[mode] == level) & (values > 0)
         said = np.array([s[column] for s, column in zip(self.said, codes, strict=True)])
         said[mode] = _SILENT
-        pooled = (said[:, own] > _SILENT).all(axis=1)
+        pooled = (said[:, own] > _SILENT).all(axis=1) & (said == _SILENT).any(axis=1)
+        pooled[mode] = False
         across = [m for m in np.flatnonzero(~pooled).tolist() if m != mode]
         ordinary = (said[across] < _SUGGESTS).all(axis=0)
         own = own & ordinary if (own & ordinary).any() else own

@@ -10,7 +10,10 @@ COUNT_NAMES = {"count", "counts", "freq", "sample_weight"}
 AMBIGUOUS_COUNT_NAMES = {"frequency", "len", "n", "number", "obs_value", "_freq"}
 MISSING_TEXTS = {"", ".", "?", "na", "n/a", "#n/a", "<na>", "nan", "null"}
 _LABEL_NAMES = {"age", "code", "day", "dose", "id", "month", "wave", "week", "year"}
-_YEARS = range(1800, 2101)
+_DERIVED = re.compile(
+    r"\D*(%|\bpercent(age)?s?\b|\bpct\b)\D*|proportion|cum(\.|ulative).*"
+    r"|expected( count| frequency)?|.*residual"
+)
 
 _NUMBER = re.compile(
     r"[+-]?(\d{1,3}([ ,.'\u2019\xa0\u202f\u2009]\d{2,3})+|\d+|(?=[.,]\d))"
@@ -41,16 +44,29 @@ def is_blank(label: Any) -> bool:
     return label is None or (isinstance(label, str) and not label.strip())
 
 
+def names_count(label: Any) -> bool:
+    text = label.strip().lower() if isinstance(label, str) else None
+    return text in COUNT_NAMES or text in AMBIGUOUS_COUNT_NAMES
+
+
+def is_derived(label: Any) -> bool:
+    """Tell the name of a statistic that is printed beside counts."""
+    return isinstance(label, str) and bool(_DERIVED.fullmatch(label.lower()))
+
+
+def are_years_or_named(name: Any, numbers: Sequence[float]) -> bool:
+    """Tell whether a column's numbers are years, or have the name of a label."""
+    if len(numbers) < 2:
+        return False
+    ordered = sorted(numbers) in (list(numbers), list(numbers)[::-1])
+    arranged = ordered or 2 * len(set(numbers)) <= len(numbers)
+    named = arranged and str(name).strip().lower() in _LABEL_NAMES
+    return named or all(number % 1 == 0 and 1800 <= number <= 2100 for number in numbers)
+
+
 def look_like_labels(name: Any, numbers: Sequence[float]) -> bool:
     """Tell whether a column's numbers are years or codes, rather than counts."""
-    if len(numbers) < 2 or any(number % 1 for number in numbers):
-        return False
     steps = {second - first for first, second in pairwise(numbers)}
     numbered = steps == {1} and (numbers[0] in (0, 1) or len(numbers) > 2)
     evenly_spaced = len(numbers) > 3 and len(steps) == 1 and steps != {0}
-    years = all(int(number) in _YEARS for number in numbers)
-    arranged = (
-        min(steps) >= 0 or max(steps) <= 0 or 2 * len(set(numbers)) <= len(numbers)
-    )
-    named = arranged and str(name).strip().lower() in _LABEL_NAMES
-    return numbered or evenly_spaced or years or named
+    return numbered or evenly_spaced or are_years_or_named(name, numbers)

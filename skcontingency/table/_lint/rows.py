@@ -1,6 +1,5 @@
 """What an export adds to its data: blank rows and columns, footers and totals."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +9,7 @@ from ..._core.text import quote
 from ..._typing import Bools, Labels
 from .._column import Column
 from .._records import Records
-from .._totals import Total, find_totals, mentions_total
+from .._totals import Total, find_totals, last_levels_that_add_up, mentions_total
 from .._words import is_blank
 
 # Blank rows matter once their one cell adds this much to chi-square.
@@ -101,22 +100,6 @@ def totals_hint(
     if not bare:
         found += [t for t in last_levels_that_add_up(counts) if t not in found]
     return _word_totals(sorted(found), counts, names, levels)
-
-
-def last_levels_that_add_up(counts: Counts) -> list[Total]:
-    """Return each last level that is, cell by cell, exactly the sum of the others."""
-    found = []
-    for mode, totals in enumerate(counts.totals):
-        if np.count_nonzero(totals) < 3 or not math.isclose(
-            2 * totals[-1], counts.total
-        ):
-            continue
-        codes, values = counts.cells
-        fibres, _ = counts.combinations([m for m in range(counts.ndim) if m != mode])
-        last = np.bincount(fibres, values * (codes[mode] == len(totals) - 1))
-        if np.allclose(2 * last, np.bincount(fibres, values), atol=0):
-            found.append(Total(mode, len(totals) - 1))
-    return found
 
 
 def _word_totals(
