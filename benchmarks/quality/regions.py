@@ -1,0 +1,60 @@
+"""How often a 95% bootstrap region holds the level's true position.
+
+A real table stands for the population. Samples of its size are drawn and fitted, and
+the population's levels are projected on each sample's axes.
+"""
+
+import warnings
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.stats import chi2
+
+import skcontingency as sk
+from skcontingency.datasets import load_bird_strikes, load_hair_eye_color
+
+SIZES = 5, 20, 100, np.inf
+ESTIMATORS = {
+    "MultipleCorrespondence": sk.MultipleCorrespondence(),
+    "Ternary, juxtaposed": sk.TernaryCorrespondence(coding="juxtaposed"),
+    "Ternary, product": sk.TernaryCorrespondence(),
+    "Tucker": sk.TuckerThreeMode(n_init=1, tol=1e-6),
+    "CP, alpha=0.05": sk.CarrollChangCP(alpha=0.05, n_init=1, tol=1e-6),
+}
+
+
+def trials(model: Any, population: sk.ContingencyTable, n_samples: int) -> np.ndarray:
+    """Return the records of each level of the first two modes, and if it is covered."""
+    rng, (cells, counts), found = np.random.default_rng(0), population.to_records(), []
+    for _ in range(n_samples):
+        sample = rng.multinomial(round(counts.sum()), counts / counts.sum())
+        model.fit(cells, sample_weight=sample)
+        result = sk.bootstrap_axes(model, cells, sample_weight=sample, random_state=rng)
+        for mode in (0, 1):
+            gaps = model.project(population, mode) - result.coordinates[mode]
+            inverses = np.linalg.pinv(np.nan_to_num(result.covariances[mode]))
+            distances = np.einsum("ip,ipq,iq->i", gaps, inverses, gaps)
+            sizes = np.round(model.masses_[mode] * sample.sum())
+            found.append([sizes, distances < chi2.ppf(0.95, 2)])
+    return np.hstack(found)
+
+
+def regions() -> Iterator[list[str]]:
+    yield ["table", "fit", "5 to 19 records", "20 to 99", "100 or more"]
+    birds = sk.ContingencyTable.from_records(load_bird_strikes()[0])
+    populations = {
+        "hair, eye, sex": (load_hair_eye_color(), 0, 200),
+        "bird strikes": (birds.margin("species", "state", "phase_of_flt"), "auto", 10),
+    }
+    for name, (table, shrinkage, n_samples) in populations.items():
+        for title, model in ESTIMATORS.items():
+            model.set_params(shrinkage=shrinkage, handle_unknown="ignore")
+            with warnings.catch_warnings(action="ignore"):
+                sizes, covered = trials(model, table, n_samples)
+            groups = (covered[(a <= sizes) & (sizes < b)] for a, b in pairwise(SIZES))
+            yield [name, title, *(f"{x.mean():.0%}" if x.size else "" for x in groups)]
+
+
+STUDIES = {"regions": regions}
