@@ -111,6 +111,18 @@ def test_the_note_names_the_model_and_its_test():
     assert "sex, from the left: Male, Female." in draw(model).note_.get_text()
 
 
+@pytest.mark.parametrize(
+    ("params", "words"),
+    [
+        ({"margins": 0}, "Model of equal cells."),
+        ({"alpha": 1}, "smoothed"),
+        ({"exclude": [("Black", "Brown", "Male")]}, "outside the excluded cells"),
+    ],
+)
+def test_the_note_says_what_is_unusual_about_the_model(params, words):
+    assert words in draw(NoInteractionFit(**params).fit(STUDENTS)).note
+
+
 @pytest.mark.parametrize("size", [(5, 4), (9, 7)])
 def test_inner_labels_stay_with_their_parent(size):
     shares = np.einsum("i,j,k,l", [90, 4, 6], [80, 3, 17], [1, 1, 30], [40, 1, 1])

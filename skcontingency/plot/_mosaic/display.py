@@ -247,14 +247,17 @@ def _describe(
     fit: NoInteractionFit, shown: Sequence[int], kind: str, cells: MarginCells
 ) -> str:
     """Name the model and its test, and say what the picture leaves out."""
-    margins = [f"[{', '.join(map(short_text, names))}]" for names in fit.margins_]
+    margins = [f"[{', '.join(map(short_text, x))}]" for x in fit.margins_ if x]
     if (n_more := len(margins) - _MAX_MARGINS) > 1:
         margins[_MAX_MARGINS:] = [f"and {n_more:,} more margins"]
+    model = " ".join(margins) or "of equal cells"
+    model += ", with structural zeros" * (fit.structural_zeros is not None)
+    model += ", outside the excluded cells" * (fit.exclude is not None)
     name, statistic = "Chi-square", "pearson"
     if kind == "deviance":
         name, statistic = "Deviance", "information"
-    test = describe_test(name, fit.test(statistic))
-    lines = [f"Model {' '.join(margins) or 'of equal cells'}.", test]
+    test = fit.test(statistic)
+    lines = [f"Model {model}.", describe_test(name, test), *test.notes]
     if n_summed := len(fit.names_) - len(shown):
         others = [x for mode, x in enumerate(fit.names_) if mode not in shown]
         named = ", ".join(others) if n_summed <= 5 else f"{n_summed} other variables"
