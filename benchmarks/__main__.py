@@ -16,7 +16,7 @@ from . import jobs, quality, real, scaling
 
 _PACKAGES = (
     "numpy scipy scikit-learn pandas prince tensorly pyttb ipfn statsmodels concepts "
-    "duckdb polars stepmix pyfixest"
+    "duckdb polars stepmix pyfixest weightipy"
 )
 
 

@@ -2,6 +2,7 @@
 
 import tempfile
 import timeit
+import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -17,6 +18,7 @@ from skcontingency.datasets import load_hair_eye_color
 
 from . import inputs
 from .measure import Measure, measure
+from .real.flights import SIX, flights
 
 DECOMPOSITIONS = [sk.TernaryCorrespondence(), sk.TuckerThreeMode(), sk.CarrollChangCP()]
 _PARQUET_FILES = 100
@@ -75,11 +77,60 @@ def growth() -> Iterator[list[str]]:
             ]
 
 
+def _fit_flights(estimator: Any, data: tuple[Any, Any]) -> Callable[[], float]:
+    """The answer is the fit's own peak in MB, which the interpreter's would hide."""
+
+    def allocated() -> float:
+        tracemalloc.start()
+        clone(estimator).fit(*data)
+        return tracemalloc.get_traced_memory()[1] / 2**20
+
+    clone(estimator).fit(*data)
+    return allocated
+
+
+def growth_on_flights() -> Iterator[list[str]]:
+    yield ["Fit", "Time", "MB", "Growth of time", "Growth of MB"]
+    frame = flights([*SIX, "arr_delay"])
+    samples = frame.sample(frac=0.1, random_state=0), frame
+    targets = {
+        "none": lambda rows: None,
+        "delay": lambda rows: rows.arr_delay,
+        "late": lambda rows: rows.arr_delay > 15,
+    }
+    for estimator, target in [
+        (sk.TernaryCorrespondence(4, shrinkage="auto"), "none"),
+        (sk.MultipleCorrespondence(8), "none"),
+        (sk.LatentClassCP(8), "none"),
+        (sk.NoInteractionFit("auto", "auto"), "none"),
+        (sk.EffectEncoder(), "delay"),
+        (sk.WilkinsonANOVA(shrinkage="auto"), "delay"),
+        (sk.ConditionalPredictor(combine="additive", alpha="auto"), "late"),
+        (sk.GaloisClassifier(prune=True), "late"),
+    ]:
+        tenth, whole = (
+            measure(
+                partial(_fit_flights, estimator),
+                (rows[list(SIX)], targets[target](rows)),
+            )
+            for rows in samples
+        )
+        yield [
+            f"`{estimator}`",
+            f"{whole.seconds:.3g} s",
+            f"{whole.answer:.0f}",
+            f"{whole.seconds / tenth.seconds:.1f}x",
+            f"{whole.answer / tenth.answer:.1f}x",
+        ]
+
+
 def small() -> Iterator[list[str]]:
     yield ["One fit on HairEyeColor", "Time"]
     table = load_hair_eye_color()
     for estimator in [
         *DECOMPOSITIONS,
+        sk.MultipleCorrespondence(),
+        sk.LatentClassCP(),
         sk.NoInteractionFit(),
         sk.ConditionalPredictor(),
     ]:
@@ -131,4 +182,10 @@ def parquet() -> Iterator[list[str]]:
             ]
 
 
-STUDIES = {"large": large, "growth": growth, "small": small, "parquet": parquet}
+STUDIES = {
+    "growth-flights": growth_on_flights,
+    "large": large,
+    "growth": growth,
+    "small": small,
+    "parquet": parquet,
+}

@@ -6,7 +6,7 @@ of variance", Applied Statistics 22, 1973, in the notation of R:
     sum      = product {("+" | "-") product}
     product  = crossing {("*" | "/") crossing}
     crossing = power {":" power}
-    power    = atom ["^" integer]
+    power    = atom [("^" | "**") integer]
     atom     = name | `name` | "." | "1" | "(" sum ")"
 """
 
@@ -21,7 +21,7 @@ MAX_TERMS = 4096
 _MAX_PRODUCTS = 500_000
 _MAX_DEPTH = 50
 _SHOWN = 60
-_TOKEN = re.compile(r"`(?:[^`]|``)*`|[\w.]+|\S")
+_TOKEN = re.compile(r"`(?:[^`]|``)*`|[\w.]+|\*\*|\S")
 
 Terms = list[frozenset[int]]
 
@@ -97,7 +97,7 @@ class _Parser:
 
     def power(self) -> Terms:
         terms = base = self.atom()
-        if self.accept("^"):
+        if self.accept("^", "**"):
             exponent = self.tokens[self.at][0]
             if not re.fullmatch("[1-9][0-9]{0,8}", exponent):
                 self.fail("A power is a positive integer, as in (a + b + c)^2.")

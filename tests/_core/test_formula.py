@@ -78,3 +78,8 @@ def test_growth_is_limited(form):
     with pytest.raises(ValueError, match="limit is 4,096 terms"):
         parse_formula(form.format("*".join(names), "*".join(names[:12])), names)
     assert len(parse_formula("*".join(names[:12]), names)) == 4095
+
+
+def test_a_power_may_be_written_as_in_python():
+    pairs = [(0,), (1,), (2,), (0, 1), (0, 2), (1, 2)]
+    assert parse_formula("(a + b + c)**2", tuple("abc")) == pairs
