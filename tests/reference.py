@@ -7,7 +7,13 @@ import numpy as np
 
 from skcontingency import ContingencyTable
 
-R_VALUES = json.loads((Path(__file__).parent / "data" / "r_values.json").read_text())
+
+def recorded(name):
+    """Return what R gave. The script of the same name, if any, recorded it."""
+    return json.loads((Path(__file__).parent / f"data/r/{name}.json").read_text())
+
+
+R_VALUES = recorded("values")
 R_TABLES = R_VALUES["tables"]
 
 

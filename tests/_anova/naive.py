@@ -1,9 +1,7 @@
 """Designs, and their analysis from the definitions, with dense matrices."""
 
-import json
 from fractions import Fraction
 from itertools import combinations, product
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,8 +10,9 @@ from numpy.testing import assert_allclose
 from scipy.linalg import orth
 
 from skcontingency import WilkinsonANOVA
+from tests.reference import recorded
 
-R_CASES = json.loads((Path(__file__).parents[1] / "data" / "anova.json").read_text())
+R_CASES = recorded("anova")
 FANO = [(0, 1, 2), (0, 3, 4), (0, 5, 6), (1, 3, 5), (1, 4, 6), (2, 3, 6), (2, 4, 5)]
 
 

@@ -1,8 +1,5 @@
 """WilkinsonANOVA gives the figures of the paper, of R and of dense least squares."""
 
-import json
-import shutil
-import subprocess
 from itertools import combinations
 
 import numpy as np
@@ -21,7 +18,7 @@ from tests._anova.naive import (
     indicators,
     plots,
 )
-from tests.reference import R_VALUES
+from tests.reference import R_VALUES, recorded
 
 both_solvers = pytest.mark.parametrize("solver", ["sweep", "reduced"])
 
@@ -114,34 +111,21 @@ def test_load_npk_is_the_data_of_r():
     assert y.tolist() == r["y"]
 
 
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
-def test_against_r_itself(tmp_path):
-    rng = np.random.default_rng(0)
-    frame = pd.DataFrame(rng.integers(0, (6, 5, 4), (70, 3)), columns=["a", "b", "c"])
-    y, weights = rng.normal(size=70), rng.integers(1, 4, 70)
-    frame.assign(y=y).loc[frame.index.repeat(weights)].to_csv(tmp_path / "data.csv")
-    script = """
-        d <- read.csv("data.csv"); d[2:4] <- lapply(d[2:4], factor)
-        show <- function(x) cat("[", paste(sprintf("%.17g", x), collapse=","), "]\\n")
-        table <- anova(lm(y ~ a + b + c + a:b + b:c, d))
-        for (column in table) show(na.omit(column))
-        additive <- lm(y ~ b + a + c, d)
-        show(coef(additive)[2:5]); show(vcov(additive)[2:5, 2:5])
-    """
-    (tmp_path / "fit.R").write_text(script)
-    output = subprocess.check_output(["Rscript", "fit.R"], cwd=tmp_path, text=True)
-    dof, sum_sq, _, statistic, pvalue, coef, vcov = map(json.loads, output.splitlines())
+def test_weights_give_what_repeated_rows_give_in_r():
+    r = recorded("weighted_lm")
+    frame = pd.DataFrame(r["data"])
+    y, weights = frame.pop("y"), frame.pop("weight")
 
     model = WilkinsonANOVA([*"abc", ("a", "b"), ("b", "c")]).fit(frame, y, weights)
-    assert [row.dof for row in (*model.anova_, model.anova_.residual)] == dof
-    assert_allclose(sums_of_squares(model), sum_sq, rtol=1e-11)
-    assert_allclose([row.statistic for row in model.anova_], statistic, rtol=1e-11)
-    assert_allclose([row.pvalue for row in model.anova_], pvalue, rtol=1e-9)
+    assert [row.dof for row in (*model.anova_, model.anova_.residual)] == r["dof"]
+    assert_allclose(sums_of_squares(model), r["sum_sq"], rtol=1e-11)
+    assert_allclose([row.statistic for row in model.anova_], r["statistic"], rtol=1e-11)
+    assert_allclose([row.pvalue for row in model.anova_], r["pvalue"], rtol=1e-9)
 
     model = WilkinsonANOVA([*"bac"]).fit(frame, y, weights)
     contrasts = np.eye(5)[1:] - np.eye(5)[0]
-    assert_allclose(contrasts @ model.effects_[0], coef, rtol=1e-11)
-    assert_allclose((contrasts @ model.covariance(0) @ contrasts.T).ravel(), vcov)
+    assert_allclose(contrasts @ model.effects_[0], r["contrasts"], rtol=1e-11)
+    assert_allclose(contrasts @ model.covariance(0) @ contrasts.T, r["covariance"])
 
 
 def random_design(kind, rng):

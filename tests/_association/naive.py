@@ -1,12 +1,11 @@
 """Dense textbook formulas, and tables to try them on."""
 
-import json
 from functools import reduce
-from pathlib import Path
 
 import numpy as np
 
 from skcontingency import ContingencyTable
+from tests.reference import recorded
 
 
 def divergence(statistic, observed, expected):
@@ -36,9 +35,8 @@ def table_of(counts):
 
 
 def r_cases():
-    """Return R's values by name, each with its table: see r_inference.R."""
-    text = Path(__file__).with_name("r_inference.json").read_text()
+    """Return R's values by name, each with its table: see data/r/association.R."""
     return {
         name: case | {"table": table_of(np.reshape(case["counts"], case["shape"]))}
-        for name, case in json.loads(text)["tables"].items()
+        for name, case in recorded("association")["tables"].items()
     }

@@ -1,11 +1,9 @@
-import json
-from pathlib import Path
-
 import pytest
 
 from skcontingency._core.formula import parse_formula
+from tests.reference import recorded
 
-R_TERMS = json.loads((Path(__file__).parents[1] / "data" / "formulas.json").read_text())
+R_TERMS = recorded("formulas")
 
 
 def expand(text, names="abcdef"):

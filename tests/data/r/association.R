@@ -1,4 +1,4 @@
-# Rscript r_inference.R > r_inference.json
+# Rscript association.R > association.json
 # Ordered CMH tests, Cramer's V, odds ratios and goodness of fit, on public tables and
 # on random sparse ones. Counts and local ratios are in C order.
 suppressMessages({library(vcd); library(vcdExtra); library(jsonlite)})
