@@ -16,7 +16,10 @@ import numpy as np
 from .._core.grouping import codes_among, group_cells
 from .._typing import Bools, Ints, Labels
 from ._arrow import factorize_arrow
-from ._labels import extend_levels, locate, to_label
+from ._labels import extend_levels, label_array, locate, to_label
+
+_BLOCK_ROWS = 2**12
+_CACHE_SLOTS = 2**15
 
 
 @dataclass(frozen=True)
@@ -70,13 +73,14 @@ def _to_levels(
 ) -> Column:
     """Order the values that occur. A code of -1 is a missing value."""
     absent = [None] if codes.min(initial=0) < 0 else []
-    if not len(declared) and set(map(type, distinct)) == {str}:
-        # Text needs no conversion, and sorts by itself.
-        levels = (*sorted(set(distinct)), *absent)
+    labels = [*(x if type(x) is str else to_label(x) for x in distinct), *absent]
+    if not len(declared) and set(map(type, labels)) <= {str, type(None)}:
+        # Text sorts and matches by itself.
+        found = set(labels)
+        levels = (*sorted(found - {None}), *found & {None})
         position = dict(zip(levels, count()))
-        recode = np.array(list(map(position.__getitem__, distinct + absent)))
+        recode = np.fromiter(map(position.__getitem__, labels), np.intp, len(labels))
         return Column(name, levels, recode.take(codes))
-    labels = [*map(to_label, distinct), *absent]
     for code, label in enumerate(labels):
         if isinstance(label, complex):
             raise ValueError(
@@ -131,22 +135,46 @@ def _read_numeric(name: str, values: np.ndarray) -> Column:
 
 
 def _factorize_objects(
-    values: Sequence[Any], *, converted: bool = False
+    values: np.ndarray, *, converted: bool = False
 ) -> tuple[list[Any], Ints]:
     numbering: dict[Any, int] = defaultdict(count().__next__)
-    codes = np.fromiter(map(numbering.__getitem__, values), np.intp, len(values))
+    codes = _look_up(values, numbering)
     zoned = datetime.datetime in map(type, numbering) and any(
         getattr(value, "tzinfo", None) for value in numbering
     )
     if zoned and not converted:  # equal clocks may be different instants
-        return _factorize_objects(list(map(to_label, values)), converted=True)
+        labels = label_array(list(map(to_label, values)))
+        return _factorize_objects(labels, converted=True)
     return list(numbering), codes
+
+
+def _look_up(objects: np.ndarray, numbering: dict[Any, int]) -> Ints:
+    """Return each object's number, through a cache of the addresses already met.
+
+    Parsers and indexing give equal strings one object, so few rows need hashing.
+    """
+    codes = np.empty(len(objects), np.intp)
+    n_slots = _CACHE_SLOTS if len(objects) > _BLOCK_ROWS else 1
+    cached_addresses, cached_codes = np.zeros((2, n_slots), np.intp)
+    for start in range(0, len(objects), _BLOCK_ROWS):
+        block, found = (x[start : start + _BLOCK_ROWS] for x in (objects, codes))
+        addresses = np.frombuffer(block.tobytes(), np.intp)
+        slots = (addresses >> 4) & (n_slots - 1)  # the low bits are alignment
+        found[:] = cached_codes.take(slots)
+        new = np.flatnonzero(cached_addresses.take(slots) != addresses)
+        numbers = map(numbering.__getitem__, block[new].tolist())
+        found[new] = np.fromiter(numbers, np.intp, len(new))
+        cached_addresses[slots[new]] = addresses[new]
+        cached_codes[slots[new]] = found[new]
+    return codes
 
 
 def _factorize_numpy(values: np.ndarray) -> tuple[list[Any], Ints]:
     kind = values.dtype.kind
-    if np.ma.isMaskedArray(values) or kind not in "biufmM":
-        return _factorize_objects(values.tolist())
+    if np.ma.isMaskedArray(values) or kind not in "biufmMO":
+        return _factorize_objects(label_array(values.tolist()))
+    if kind == "O":
+        return _factorize_objects(values)
     if kind in "iu" and len(values):
         low, high = int(values.min()), int(values.max())
         if high - low < 2**62 and high < 2**63:
@@ -158,9 +186,10 @@ def _factorize_numpy(values: np.ndarray) -> tuple[list[Any], Ints]:
 
 
 def _factorize_pandas(values: Any) -> tuple[list[Any], Ints]:
-    if values.dtype == object or values.dtype == np.float16:
+    objects = values.dtype == object or getattr(values.dtype, "storage", "") == "python"
+    if objects or values.dtype == np.float16:
         # pandas compares Python strings only as far as their first NUL.
-        return _factorize_numpy(values.to_numpy())
+        return _factorize_numpy(np.asarray(values))
     codes, distinct = values.factorize()
     return distinct.tolist(), codes
 
@@ -193,7 +222,7 @@ def _factorize_narwhals(series: nw.Series[Any]) -> tuple[list[Any], Ints]:
         # Python's own times stop at microseconds.
         distinct, found, _ = factorize_arrow(present.to_arrow())
     else:
-        distinct, found = _factorize_objects(present.to_list())
+        distinct, found = _factorize_objects(label_array(present.to_list()))
     codes = np.full(len(series), -1)
     codes[~nulls] = found
     return distinct, codes

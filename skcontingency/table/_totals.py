@@ -45,7 +45,7 @@ class Total(NamedTuple):
 
 
 def mentions_total(labels: Labels) -> bool:
-    text = "\n".join(label for label in labels if isinstance(label, str))
+    text = "\n".join([label for label in labels if isinstance(label, str)])
     return bool(_ANY_WORD.search(text.lower()))
 
 

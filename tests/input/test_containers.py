@@ -3,6 +3,7 @@
 import copy
 import datetime
 import io
+from collections import Counter
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
@@ -313,3 +314,15 @@ def test_records_keep_their_names_through_a_choice_of_rows(choose):
 def test_records_lose_their_names_with_a_choice_of_columns(choose):
     X, _ = load_hair_eye_color().to_records()
     assert ContingencyTable.from_records(choose(X)).names == ("x0", "x1", "x2")
+
+
+@pytest.mark.parametrize("n_objects", [7, 20_000])
+def test_rows_that_share_their_objects_are_read_like_any_others(n_objects):
+    """Equal values may be one object or several, and many objects share a slot."""
+    rng = np.random.default_rng(0)
+    pool = [None, *(f"v\0{k % 900}" for k in range(n_objects))]
+    X = np.array(pool, object)[rng.integers(len(pool), size=(40_000, 2))]
+    expected = Counter(X[:, 0])
+    for rows in (X[:, :1], X[::-1, :1], pd.DataFrame(X[:, 0], dtype="string[python]")):
+        labels, counts = ContingencyTable.from_records(rows).to_records()
+        assert dict(zip(labels[:, 0], counts, strict=True)) == expected

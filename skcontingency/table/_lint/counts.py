@@ -177,8 +177,9 @@ def _measurement_kind(column: Column, n_records: float, named: bool) -> str | No
     if len(levels) > 0.8 * n_records:
         return "like an identifier"
     # Most values of a measurement occur once or twice. A factor's are replicated.
-    numbers = list(filter(is_number, levels))
-    if len(numbers) < len(levels) - 1 or len(levels) <= n_records / 2:
+    if len(levels) <= n_records / 2:
+        return None
+    if len(numbers := list(filter(is_number, levels))) < len(levels) - 1:
         return None
     # An encoder's output has no names, and its codes count up from 0.
     encoded = not named and 0 <= 4 * min(numbers) < max(numbers) < 4 * len(numbers)
