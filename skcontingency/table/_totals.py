@@ -231,7 +231,8 @@ def _evidence(matrix: Floats, parts: Bools, min_parts: int) -> Floats:
     if not matrix.any():
         return np.full(len(matrix), -np.inf)
     unit = _rounding_unit(matrix)
-    matrix = matrix / unit
+    # Strata with the same counts, as a design has, repeat one coincidence.
+    matrix = np.unique(matrix, axis=1) / unit
     held, terms = matrix > 0, matrix * parts[:, np.newaxis]
     # Running sums of the parts, and of how many of them have a count.
     running = np.zeros((2, len(matrix) + 1, matrix.shape[1]))

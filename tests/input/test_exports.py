@@ -202,6 +202,8 @@ def test_an_unlabelled_total_in_a_large_table():
         "damage,car,van / Total loss,60,9 / Dent,41,25 / Scratch,12,33",
         "ate,cat,dog / All,25,60 / Some,30,14 / None of it,11,22",
         "genotype,f,m / AA,250,500 / Aa,500,1000 / aa_,250,500",
+        "kind,p,q,r,s,t,u,v / a,1,1,1,1,1,1,2 / b,3,3,3,3,3,3,0 / c,4,4,4,4,4,4,2 / "
+        "d,2,2,2,2,2,2,5",
         "grade,f,m / b,3,4 / a,1,2 / c,2,2 / d,9,1",
     ],
 )

@@ -101,6 +101,7 @@ ORDINARY = {
     "a factor named N": lambda: relabel(X, "b", [0, 30, 60], int).rename(
         columns={"b": "N"}
     ),
+    "offset codes": lambda: np.arange(36).reshape(3, 12).T % [17, 13, 25] + 5,
     "a few bins": lambda: binned(3),
     "many bins": lambda: binned(25),
 }

@@ -1,7 +1,7 @@
 """Warn about input that is legal but probably not what the user meant.
 
 A check must be cheap beside reading the rows, and rare on good data, which
-``benchmarks/quality/warnings.py`` measures.
+``benchmarks/quality/false_alarms.py`` measures.
 """
 
 from typing import Any

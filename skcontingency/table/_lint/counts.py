@@ -87,8 +87,9 @@ def _is_crosstab(records: Records, X: Any) -> bool:
     top, n_distinct = cells[positive].max(), sum(len(set(c[c > 0])) for c in cells)
     unrepeated = n_distinct >= 0.7 * positive.sum() and top > n_rows
     if not (labels or (is_pandas and _has_row_labels(X))):
-        whole = not (cells[positive] % 1).any()
-        return bool(unrepeated and (whole or n_rows <= _FEW_ROWS))
+        # Bare codes are the commonest records, so many rows need large whole numbers.
+        large = top > 3 * n_rows and not (cells[positive] % 1).any()
+        return bool(unrepeated and (large or n_rows <= _FEW_ROWS))
     # Codes and ratings fill a closed scale. Counts thin out towards the top.
     rare = max(2, cells.size * (0.05 if (cells == 0).any() else 0.01))
     open_ended = top > 2 and (cells == top).sum() <= rare
