@@ -1,5 +1,6 @@
 """How far each level of a decomposition moves when the table is drawn again."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, combinations
@@ -25,6 +26,7 @@ from ..table._labels import find_mode
 from ..table._table import ContingencyTable
 from .base import DecompositionEstimator
 from .kernels.deviations import Raw
+from .multiple import MultipleCorrespondence
 
 # A level of one record never moves, and one of a few moves too little.
 _MIN_RECORDS = 5
@@ -184,8 +186,10 @@ def bootstrap_axes(
         draws = rng.multinomial(
             n_records, counts / counts.sum(), batch.stop - batch.start
         )
-        for mode, summed in enumerate(moments):
-            summed.add(*_place(estimator, codes, draws, mode))
+        placed = _place_draws(estimator, codes, draws)
+        for summed, (points, sizes) in zip(moments, placed, strict=True):
+            # The last level stands for those that the fit never saw.
+            summed.add(points[:, :-1], sizes[:, :-1] > 0)
     covariances = [summed.covariances() for summed in moments]
     for column, spreads in zip(codes, covariances, strict=True):
         sizes = np.bincount(column, counts, len(spreads) + 1)[:-1]
@@ -227,20 +231,25 @@ def _read_cells(estimator: Any, X: Any, sample_weight: Any) -> tuple[Ints, Float
     return Counts.from_records(codes, shape, records.weights).cells
 
 
-def _place(estimator: Any, codes: Ints, draws: Ints, mode: int) -> tuple[Floats, Bools]:
-    """Return each draw's coordinates, and the levels that it has.
+def _place_draws(
+    estimator: Any, codes: Ints, draws: Ints
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield each mode's coordinates and sizes, for each row of counts in `draws`.
 
     The levels of all the draws are placed at once, as the levels of one longer mode.
     """
-    width = len(estimator.levels_[mode]) + 1
+    if isinstance(estimator, MultipleCorrespondence):
+        yield from estimator._place_draws(codes, draws)
+        return
     draw, cell = np.nonzero(draws)
-    stacked = codes[:, cell]
-    stacked[mode] += width * draw
-    rows = estimator._count(stacked, draws[draw, cell], new=(mode, width * len(draws)))
-    sizes = rows.totals[mode]
-    points = estimator._principal(mode, estimator._fitted.place(rows, sizes, mode))
-    present = sizes.reshape(len(draws), width) > 0
-    return points.reshape(*present.shape, points.shape[1])[:, :-1], present[:, :-1]
+    for mode, levels in enumerate(estimator.levels_):
+        shape = len(draws), len(levels) + 1
+        stacked = codes[:, cell]
+        stacked[mode] += shape[1] * draw
+        rows = estimator._count(stacked, draws[draw, cell], (mode, math.prod(shape)))
+        sizes = rows.totals[mode]
+        points = estimator._principal(mode, estimator._fitted.place(rows, sizes, mode))
+        yield points.reshape(*shape, points.shape[1]), sizes.reshape(shape)
 
 
 class _Moments:

@@ -1,8 +1,10 @@
 """Multiple correspondence analysis."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.axes import ModeAxes
@@ -11,7 +13,7 @@ from .._core.counts import Counts, reciprocal
 from .._core.grouping import blocks
 from .._core.limits import check_output_size, check_size
 from .._sklearn import StrOptions
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .base import MAX_WORKING_CELLS, DecompositionEstimator
 from .fragile_axes import Spectra
 from .kernels.burt import Burt, SharedAxes, pair_entries
@@ -89,11 +91,12 @@ class MultipleCorrespondence(DecompositionEstimator):
     --------
     >>> from skcontingency import MultipleCorrespondence
     >>> from skcontingency.datasets import load_hair_eye_color
-    >>> model = MultipleCorrespondence().fit(load_hair_eye_color())
+    >>> students = load_hair_eye_color()
+    >>> model = MultipleCorrespondence().fit(students)
     >>> model.eigenvalues_.round(4)
     array([0.4891, 0.3861])
-    >>> model.transform([["Blond", "Blue", "Female"]]).shape
-    (1, 2)
+    >>> model.transform(students).shape
+    (32, 2)
     """
 
     _fitted: Any
@@ -144,13 +147,18 @@ class MultipleCorrespondence(DecompositionEstimator):
         for mode, inertia in enumerate(burt.split(level_inertia)):
             factors, weights = fitted.factors[mode], data.weights[mode] / n_modes
             squares = weights[:, None] * factors**2 * values
-            axes = (
-                self._schema.seen[mode],
-                data.masses[mode],
-                factors,
-                self.eigenvalues_,
+            modes.append(
+                ModeAxes(
+                    self._schema.seen[mode],
+                    data.masses[mode],
+                    factors,
+                    self.eigenvalues_,
+                    inertia,
+                    fitted.means[mode],
+                    squares,
+                    weights,
+                )
             )
-            modes.append(ModeAxes(*axes, inertia, fitted.means[mode], squares, weights))
         self._publish_axes(modes)
         shares = self.eigenvalues_ * reciprocal(self.total_inertia_)
         self.axis_inertia_ratio_ = [shares.clip(max=1) for _ in modes]
@@ -197,17 +205,39 @@ class MultipleCorrespondence(DecompositionEstimator):
             return self._principal(0, self._fitted.place(*self._read_slices(X), 0))
         codes, fitted = self._encode(X), self._fitted
         check_output_size(codes.shape[1], self.n_components_, "transform")
-        scales = np.sqrt(self.eigenvalues_ * reciprocal(fitted.eigenvalues)) / len(
-            codes
-        )
-        points = np.zeros((codes.shape[1], self.n_components_))
-        for factors, mean, column in zip(
-            self.factors_, fitted.means, codes, strict=True
-        ):
-            scores = (np.vstack([factors, mean]) - mean) * scales
-            for part in blocks(len(column), 8 * self.n_components_):
-                points[part] += scores.take(column[part], axis=0)
+        points = self._summed_factors(codes)
+        points *= np.sqrt(self.eigenvalues_ * reciprocal(fitted.eigenvalues))
+        points /= len(codes)
         return points
+
+    def _centred(self, mode: int) -> Floats:
+        """Return `factors_` less their mean, with a last row for an unseen level."""
+        mean = self._fitted.means[mode]
+        return np.vstack([self.factors_[mode], mean]) - mean
+
+    def _summed_factors(self, codes: Ints) -> Floats:
+        sums = np.zeros((codes.shape[1], self.n_components_))
+        for mode, column in enumerate(codes):
+            centred = self._centred(mode)
+            for part in blocks(len(column), 8 * self.n_components_):
+                sums[part] += centred.take(column[part], axis=0)
+        return sums
+
+    def _place_draws(self, codes: Ints, draws: Ints) -> Iterator[tuple[Floats, Floats]]:
+        """Yield each mode's coordinates and sizes, for each row of counts in `draws`.
+
+        A level needs only the sum of its records' factors, so no margin is counted.
+        """
+        terms = np.column_stack([np.ones(codes.shape[1]), self._summed_factors(codes)])
+        weighted = (draws.T[..., None] * terms[:, None]).reshape(len(terms), -1)
+        for mode, column in enumerate(codes):
+            own = self._centred(mode)
+            entries = np.ones(len(column)), column, np.arange(len(column) + 1)
+            sums = sparse.csc_array(entries, (len(own), len(column))) @ weighted
+            sums = sums.reshape(len(own), len(draws), -1).swapaxes(0, 1)
+            sizes = sums[..., 0]
+            others = sums[..., 1:] - sizes[..., None] * own
+            yield self._principal(mode, self._fitted.solve(others, sizes, mode)), sizes
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns of `transform`: ``"axis1"``, and so on.

@@ -115,11 +115,13 @@ class LatentClassCP(TransformerMixin, TableEstimator):
     --------
     >>> from skcontingency import LatentClassCP
     >>> from skcontingency.datasets import load_hair_eye_color
-    >>> model = LatentClassCP().fit(load_hair_eye_color())
+    >>> students = load_hair_eye_color()
+    >>> model = LatentClassCP().fit(students)
     >>> model.weights_.round(2)
     array([0.69, 0.31])
-    >>> model.predict([["Black", "Brown", "Male"], ["Blond", "Blue", "Female"]])
-    array([0, 1])
+    >>> X, _ = students.to_records()
+    >>> X[0].tolist(), model.predict(X[:1])
+    (['Black', 'Brown', 'Male'], array([0]))
     """
 
     _parameter_constraints = {
@@ -213,8 +215,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
             report_progress(self, f"iteration {n_iter}: objective {objective:.10f}")
 
     def _codes(self, X: Any) -> Ints:
-        codes = self._encode(X)
-        return self._coding.to_kernel(codes)
+        return self._coding.to_kernel(self._encode(X))
 
     def _fold_in(self, X: Any) -> tuple[Floats, Floats]:
         """Return each slice's class shares and log-likelihood."""

@@ -49,6 +49,6 @@ def summarise_classes(model: Any, log_likelihood: float, max_levels: int) -> Rep
         shown = np.sort(np.argsort(-information, kind="stable")[:max_levels])
         rows = [[label_text(levels[i]), overall[i], *factors[i]] for i in shown]
         hidden = len(levels) - len(shown)
-        notes = [f"... and {hidden:,} levels that tell less"] if hidden else []
+        notes = [f"... and {hidden:,} more, telling less"] if hidden else []
         grids.append(Grid(name, ["level", "all", *classes], rows, notes, decimals=3))
     return Report.of(*grids)

@@ -24,6 +24,7 @@ each_estimator = pytest.mark.parametrize(
     "estimator",
     [
         MultipleCorrespondence(),
+        MultipleCorrespondence(correction="greenacre", shrinkage=10),
         TernaryCorrespondence(),
         TernaryCorrespondence(coding="juxtaposed", shrinkage=10),
         TuckerThreeMode(n_init=1, tol=1e-6),
@@ -84,6 +85,16 @@ def test_levels_of_too_few_records_get_no_region():
     sizes = table.margin("species").to_array()
     assert_array_equal(np.isnan(spreads), (sizes > 0) & (sizes < 5))
     assert_array_equal(spreads > 0, sizes >= 5)
+
+
+@each_estimator
+def test_an_empty_level_changes_no_region(estimator):
+    found, expected = (
+        bootstrap_axes(clone(estimator).fit(counts), counts, 20).covariances
+        for counts in (np.insert(COUNTS, 1, 0, axis=1), COUNTS)
+    )
+    assert_allclose(found[0], expected[0], atol=1e-6)
+    assert_allclose(found[1], np.insert(expected[1], 1, 0, axis=0), atol=1e-6)
 
 
 def test_the_frame_has_a_row_for_each_level():

@@ -1,7 +1,5 @@
-import json
 import pickle
 from itertools import permutations
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,12 +15,10 @@ from skcontingency import (
 from skcontingency.exceptions import RareLevelWarning
 from tests._decomposition.naive import align_signs
 from tests.checks import assert_passes_sklearn_checks
-from tests.reference import r_table
+from tests.reference import r_table, recorded
 from tests.simulate import latent_class_records
 
-R = json.loads(
-    (Path(__file__).parents[1] / "data/multiple_correspondence.json").read_text()
-)
+R = recorded("multiple_correspondence")
 each_r_table = pytest.mark.parametrize("name", R)
 RECORDS = {
     "dense": latent_class_records((6, 5, 4), 3, 2000),

@@ -260,7 +260,8 @@ def test_the_frame_and_the_summary_label_the_classes():
     assert_allclose(blond["probability"], model.factors_[0][3])
     assert_allclose(blond["weight"], model.weights_)
     model.set_params(handle_unknown="ignore")
-    assert_allclose([blond["posterior"]], model.transform([["Blond", "?", "?"]]))
+    only_hair = pd.DataFrame([["Blond", "?", "?"]], columns=model.names_)
+    assert_allclose([blond["posterior"]], model.transform(only_hair))
     assert "Blond" in model.summary(max_levels=1)
     assert "Red" not in model.summary(max_levels=1)
 

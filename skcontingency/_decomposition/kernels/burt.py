@@ -152,19 +152,24 @@ class SharedAxes(Stored):
         return float(r @ (2 * products / (n_modes * (n_modes - 1)) - r))
 
     def place(self, rows: Counts, sizes: Floats, mode: int) -> Floats:
-        """Solve a row of S u = lambda u for a level's factor, given the other modes'.
-
-        With s = p / w, and t the mean over its records of the others' centred factors,
-        that is (Q lambda - s) factor = s (t - the mean factor of its own mode).
-        """
+        """Return the factors of new levels of the given total sizes."""
         sums = np.zeros((len(sizes), len(self.eigenvalues)))
         for other in other_modes(rows.ndim, mode):
             margin = rows.margin([mode, other]).to_matrix()
             sums += margin @ self.centred(other)[: margin.shape[1]]
-        shares = self.data.new_shares(sizes, mode, self.data.total)[:, None]
-        pull = shares * (sums * reciprocal(sizes)[:, None] - self.means[mode])
-        gaps = rows.ndim * self.eigenvalues - shares
-        known = (abs(gaps) > _NO_ASSOCIATION) & (sizes > 0)[:, None]
+        return self.solve(sums, sizes, mode)
+
+    def solve(self, sums: Floats, sizes: Floats, mode: int) -> Floats:
+        """Solve a row of S u = lambda u for a level's factor, given the other modes'.
+
+        `sums` add up the others' centred factors over its records, and t is their mean.
+        With s = p / w, (Q lambda - s) factor = s (t - the mean factor of its own mode).
+        """
+        shares = self.data.new_shares(sizes.ravel(), mode, self.data.total)
+        shares, sizes = shares.reshape(*sizes.shape, 1), sizes[..., None]
+        pull = shares * (sums * reciprocal(sizes) - self.means[mode])
+        gaps = len(self.factors) * self.eigenvalues - shares
+        known = (abs(gaps) > _NO_ASSOCIATION) & (sizes > 0)
         known &= self.eigenvalues > 0
         return np.where(known, pull / np.where(known, gaps, 1), self.means[mode])
 
