@@ -51,7 +51,7 @@ def read_model(
     blocking = set[int]().union(*units)
     if both := blocking & set(numeric):
         raise ValueError(f"{names[min(both)]!r} is a covariate, so it forms no blocks.")
-    default = [column for column in range(len(names)) if column not in blocking]
+    default = [name for column, name in enumerate(names) if column not in blocking]
     given = _read_terms(default if terms is None else terms, names, "terms")
     found: list[tuple[int, ...]] = [(column,) for column in numeric]
     for term in given:

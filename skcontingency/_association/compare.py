@@ -115,9 +115,9 @@ def compare_tests(
     summed, pearson, information = {}, {}, {}
     for groups, given in _hypotheses():
         if not groups:
-            summed[_INTERACTION] = terms[0, 1, 2]
-            pearson[_INTERACTION] = _darroch(table._counts, terms[0, 1, 2])
-            information[_INTERACTION] = partition("information", table)[0, 1, 2]
+            summed[_INTERACTION] = terms[table.names]
+            pearson[_INTERACTION] = _darroch(table._counts, terms[table.names])
+            information[_INTERACTION] = partition("information", table)[table.names]
             continue
         key = " x ".join(group_name(table.names, group) for group in groups)
         key += f" | {table.names[given[0]]}" if given else ""

@@ -127,7 +127,7 @@ def _read_hypothesis(
             f"besides those given. Name them as in independence_test(table, "
             f"{quote(names[:2])})."
         )
-    find_modes([mode for group in (*found, strata) for mode in group], names)
+    find_modes([names[mode] for group in (*found, strata) for mode in group], names)
     return found, strata
 
 
