@@ -13,15 +13,21 @@ def size_text(size: int) -> str:
     return f"{size:,}" if size < 10**15 else f"{Decimal(size):.1e}"
 
 
+def size_error(
+    size: int, limit: int, what: str, cure: str, unit: str = "cells"
+) -> ValueError:
+    """Word a refusal. `what` leads up to the size, as in "The core would have"."""
+    return ValueError(
+        f"{what} {size_text(size)} {unit}, above the limit of {size_text(limit)}. "
+        f"{cure}"
+    )
+
+
 def check_size(
     size: int, limit: int, what: str, cure: str, unit: str = "cells"
 ) -> None:
-    """Refuse a request. `what` leads up to the size, as in "The core would have"."""
     if size > limit:
-        raise ValueError(
-            f"{what} {size_text(size)} {unit}, above the limit of {size_text(limit)}. "
-            f"{cure}"
-        )
+        raise size_error(size, limit, what, cure, unit)
 
 
 def check_dense_size(
