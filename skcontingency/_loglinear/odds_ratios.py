@@ -246,7 +246,7 @@ def odds_ratios(
     table = as_table(table, sample_weight, missing=missing)
     pair = find_mode(a, table.names), find_mode(b, table.names)
     strata = find_modes(() if given is None else given, table.names)
-    find_modes([*pair, *strata], table.names)
+    find_modes([table.names[mode] for mode in (*pair, *strata)], table.names)
     names = table.names[pair[0]], table.names[pair[1]]
     present = [table._counts.present[mode] for mode in pair]
     rows, columns = (

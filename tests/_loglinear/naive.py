@@ -1,14 +1,13 @@
 """Log-linear models the slow and obvious way, on dense arrays."""
 
-import json
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
 from skcontingency import ContingencyTable
+from tests.reference import recorded
 
 may_saturate = pytest.mark.filterwarnings("ignore:Zeros have saturated")
 
@@ -85,7 +84,7 @@ MODELS = {
 }
 
 
-R = json.loads(Path(__file__).with_name("r_loglinear.json").read_text())
+R = recorded("loglinear")
 
 
 def r_table(entry):

@@ -1,4 +1,4 @@
-# Rscript r_loglinear.R > r_loglinear.json, with R 4.2.2. Arrays are in C order.
+# Rscript loglinear.R > loglinear.json, with R 4.2.2. Arrays are in C order.
 suppressMessages({library(jsonlite); library(survey)})
 options(contrasts = c("contr.sum", "contr.sum"), warn = -1)
 
