@@ -173,6 +173,8 @@ class _Search:
         # The best of many pairs gains about log(their number) by chance alone.
         n_pairs = max(1, math.comb(observed.ndim, 2))
         self.threshold = math.log(n_pairs) + math.log1p(self.total) / 2
+        pairs = combinations(range(observed.ndim), 2)
+        self._linked = [p for p in pairs if self._is_association(*p, frozenset())]
 
     def _tally(self, term: Clique) -> tuple[_Tally, float]:
         """Return the tally, and the log-likelihood less Akaike's penalty."""
@@ -188,6 +190,14 @@ class _Search:
             self._tallies[term] = tally, tally.score(self.total, 0, 0) - repeats.sum()
         return self._tallies[term]
 
+    def _is_association(self, a: int, b: int, given: Clique) -> bool:
+        """Ask the unsmoothed likelihood.
+
+        The smoothed one also gains from a margin that merely spares its modes some
+        smoothing.
+        """
+        return _gain(lambda term: self._tally(term)[1], a, b, given) > self.threshold
+
     def score(self, cliques: Sequence[Clique], added: float) -> float:
         signs = inclusion_exclusion([tuple(clique) for clique in cliques]).items()
         return sum(s * self._tally(t)[0].score(self.total, added) for t, s in signs)
@@ -195,26 +205,25 @@ class _Search:
     def forward(self, added: float, max_cells: float) -> list[Clique]:
         """Linking a and b, given their common neighbours G, makes the margin Gab.
 
-        It gains S(Gab) - S(Ga) - S(Gb) + S(G), and the model stays decomposable if G
-        separates a from b. The unsmoothed likelihood must gain too, since a margin that
-        merely spares its modes some smoothing shows no association.
+        The model stays decomposable if G separates a from b.
         """
         neighbours: list[set[int]] = [set() for _ in self.shape]
         cliques = [frozenset([mode]) for mode in range(len(self.shape))]
         queue: list[tuple[float, int, int, Clique]] = []
 
         @cache
-        def scores(term: Clique) -> Floats:
-            tally, penalised = self._tally(term)
-            return np.array([tally.score(self.total, added), penalised])
+        def score(term: Clique) -> float:
+            return self._tally(term)[0].score(self.total, added)
 
         def offer(a: int, b: int) -> None:
-            g = frozenset(neighbours[a] & neighbours[b])
-            gains = scores(g | {a, b}) + scores(g) - (scores(g | {a}) + scores(g | {b}))
-            if gains.min() > self.threshold:
-                heapq.heappush(queue, (-gains[0], a, b, g))
+            given = frozenset(neighbours[a] & neighbours[b])
+            if (
+                self._is_association(a, b, given)
+                and (gain := _gain(score, a, b, given)) > self.threshold
+            ):
+                heapq.heappush(queue, (-gain, a, b, given))
 
-        for pair in combinations(range(len(self.shape)), 2):
+        for pair in self._linked:
             offer(*pair)
         while queue:
             _, a, b, given = heapq.heappop(queue)
@@ -231,6 +240,11 @@ class _Search:
                 for mode in neighbours[other] - neighbours[one] - {one}:
                     offer(one, mode)
         return cliques
+
+
+def _gain(score: Callable[[Clique], float], a: int, b: int, g: Clique) -> float:
+    """Return S(Gab) - S(Ga) - S(Gb) + S(G), the gain of linking a and b given G."""
+    return score(g | {a, b}) + score(g) - (score(g | {a}) + score(g | {b}))
 
 
 def _path(neighbours: Sequence[set[int]], a: int, b: int, avoided: Clique) -> bool:
