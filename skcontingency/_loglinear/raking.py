@@ -1,46 +1,29 @@
 """Weight records so that their margins meet given targets."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._base.estimator import NON_NEGATIVE, POSITIVE_INTEGER
-from .._core.counts import Counts, reciprocal
+from .._core.counts import reciprocal
 from .._core.frames import join_columns
 from .._core.grouping import find_cells, group_cells
 from .._core.ipf import fit_proportionally
 from .._core.report import Grid, Tabular
-from .._core.text import label_text, quote
+from .._core.text import label_text
 from .._sklearn import StrOptions, validate_params
-from .._typing import Bools, Floats, Ints, Labels
+from .._typing import Floats, Ints
 from .._warn import warn
-from ..exceptions import SuspiciousInputWarning
-from ..table._column import Column, read_column
-from ..table._forms import is_stack, read_stack
-from ..table._labels import check_names, default_names, locate
-from ..table._margins import (
-    align_margins,
-    are_shares,
-    cell_text,
-    margin_table,
-    near_match,
-    read_margin_list,
-)
-from ..table._numbers import read_weights
 from ..table._records import (
     MISSING_RULES,
     Records,
-    find_weight_column,
-    named_weights,
-    split_columns,
 )
 from ..table._table import ContingencyTable
 from .kernels.summation import Clipped
+from .raking_input import Sample, Target, read_bounds, read_targets, report_zero_targets
 from .terms import stacked_labels
 
 _PRINTED_CELLS = 60
@@ -97,7 +80,7 @@ class RakingResult(Tabular):
         size = 0
         for table, codes, counts in self._cells():
             size += codes.shape[1]
-            shares = counts / counts.sum(axis=1, keepdims=True)
+            shares = counts * reciprocal(counts.sum(axis=1, keepdims=True))
             for k in range(min(codes.shape[1], _PRINTED_CELLS - len(rows))):
                 labels = tuple(
                     x[c] for x, c in zip(table.levels, codes[:, k], strict=True)
@@ -157,7 +140,8 @@ def rake(
         Such as ``{"sex": {"f": 0.51, "m": 0.49}}``. A tuple of names gives a joint
         margin. Series, crosstabs, long frames with a column of counts and
         ``ContingencyTable`` will do too. The weights add up to the total of the counts.
-        Targets that total 1 or 100 are shares, which keep the design weights' total.
+        Targets that total 1 or 100, up to the rounding of their decimals, are shares.
+        If all are, the design weights' total is kept.
     sample_weight : array-like of shape (n_records,) or str, default=None
         The design weights, or the name of the column that holds them.
     bounds : (low, high), default=None
@@ -179,7 +163,7 @@ def rake(
         With ``weights``, ``converged``, ``margin_error``, ``n_iter`` and
         ``effective_size``, and the margins ``before``, ``targets`` and ``after``. It
         prints as a table, and has ``to_frame()``. Targets that cannot be met give a
-        warning, and leave ``converged`` false.
+        warning, and leave ``converged`` false; the weights still keep the bounds.
 
     See Also
     --------
@@ -199,9 +183,9 @@ def rake(
     >>> result.weights.round(3), round(result.effective_size, 1)
     (array([0.667, 0.667, 0.667, 2.   ]), 3.0)
     """
-    limits = _read_bounds(bounds)
-    sample = _Sample(X, sample_weight)
-    tables, total = _read_targets(targets, sample)
+    limits = read_bounds(bounds)
+    sample = Sample(X, sample_weight)
+    tables, total = read_targets(targets, sample)
     raked = dict.fromkeys(name for table in tables for name in table.names)
     records = Records(tuple(map(sample.column, raked)), sample.weights)
     usable = records.usable_rows("level" if missing == "keep" else missing)
@@ -212,20 +196,23 @@ def rake(
     design = records.row_weights[rows]
     cells, before = codes[:, members], np.bincount(groups, design).astype(float)
     total, seed = total or before.sum(), before / before.sum()
-    margins = [_Target.of(table, records, cells, seed, missing) for table in tables]
-    _report_zero_targets(margins, limits[0])
+    margins = [Target.of(table, records, cells, seed, missing) for table in tables]
+    report_zero_targets(margins, limits[0])
     model = Clipped([(m.groups, m.wanted) for m in margins], seed, limits)
     sweeps = fit_proportionally(model, tol, max_iter, objective=model.objective)
-    ratios = model.ratios(sweeps.logs)
+    ratios, error = model.ratios(sweeps.logs), sweeps.relative_error
+    if error > tol:
+        ratios = model.keep_total(ratios)
+        error = max(float(m.errors(seed * ratios).max()) for m in margins)
+    if not (converged := bool(error <= tol)):
+        warn(_unmet_text(margins, seed * ratios, bounds), ConvergenceWarning)
     after, weights = total * seed * ratios, np.zeros(len(usable))
     weights[rows] = design * (after / before).take(groups)
-    if not (converged := bool(sweeps.relative_error <= tol)):
-        warn(_unmet_text(margins, seed * ratios, bounds), ConvergenceWarning)
     effective = sample.effective_size(weights)
     return RakingResult(
         weights,
         converged,
-        sweeps.relative_error,
+        error,
         len(sweeps.history),
         effective,
         {m.key: m.table(m.sum(before)) for m in margins},
@@ -235,197 +222,9 @@ def rake(
     )
 
 
-def _read_bounds(bounds: Any) -> tuple[float, float]:
-    low, high = (None, None) if bounds is None else (*bounds, np.nan, np.nan)[:2]
-    low, high = 0 if low is None else low, np.inf if high is None else high
-    numbers = isinstance(low, Real) and isinstance(high, Real)
-    if bounds is not None and not (
-        len(bounds) == 2 and numbers and 0 <= low <= 1 <= high
-    ):
-        raise ValueError(
-            "bounds must be (low, high) with 0 <= low <= 1 <= high, since they limit "
-            f"each record's adjustment as a multiple of the mean one; got {bounds!r}."
-        )
-    return float(low), float(high)
-
-
-class _Sample(Mapping[str, Labels]):
-    """The levels of each column of X, read only if they are asked for.
-
-    `repeats` is the number of records in each row, which a table's rows count.
-    """
-
-    def __init__(self, X: Any, sample_weight: Any) -> None:
-        self.repeats: Floats | None = None
-        self._columns: dict[str, Any]
-        if is_stack(X):
-            X, by_slice = read_stack(X)[0], read_weights(sample_weight, len(X))
-            sample_weight = (
-                None if by_slice is None else by_slice[X._counts.cells[0][0]]
-            )
-        if isinstance(X, ContingencyTable):
-            records, self.repeats = X._as_records(sample_weight), X._counts.cells[1]
-            self._columns = dict(zip(X.names, records.columns, strict=True))
-            self.weights = records.weights
-            return
-        labels, vectors, n_rows = split_columns(X)
-        if not n_rows:
-            raise ValueError("X has no records to weight.")
-        names = list(check_names(labels or default_names(len(vectors))))
-        what = "sample_weight"
-        if (column := named_weights(sample_weight, X)) is not None:
-            what = f"the weight column {column!r}"
-            sample_weight = vectors[find_weight_column(str(column), names)].__array__()
-        self._columns = dict(zip(names, vectors, strict=True))
-        self.weights = read_weights(sample_weight, n_rows, what)
-
-    def column(self, name: str) -> Column:
-        if not isinstance(self._columns[name], Column):
-            self._columns[name] = read_column(name, self._columns[name])
-        return self._columns[name]
-
-    def effective_size(self, weights: Floats) -> float:
-        shares = weights * reciprocal(weights.sum())
-        each = shares if self.repeats is None else shares / self.repeats
-        return float(reciprocal(shares @ each))
-
-    def n_records(self, usable: Bools) -> float:
-        return float(usable.sum() if self.repeats is None else self.repeats @ usable)
-
-    def __getitem__(self, name: str) -> Labels:
-        with suppress(TypeError):  # a column that cannot hold levels matches none
-            return self.column(name).levels
-        return ()
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._columns
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._columns)
-
-    def __len__(self) -> int:
-        return len(self._columns)
-
-
-def _read_targets(
-    targets: Any, sample: _Sample
-) -> tuple[list[ContingencyTable], float | None]:
-    """Return margins that agree, and their total unless all are shares."""
-    tables = read_margin_list(
-        [targets] if hasattr(targets, "shape") else targets, sample
-    )
-    for table in tables:
-        for name in [name for name in table.names if name not in sample]:
-            raise ValueError(
-                f"A target names {name!r}, but the columns of X are "
-                f"{quote(sample, 20)}.{near_match(name, table, sample)}"
-            )
-        if table.total < 2 and not are_shares(table._counts):
-            raise ValueError(
-                f"The shares of {quote(table.names)} add up to {table.total:.6g}, "
-                "which is not 1 up to rounding. Correct them, or add a level."
-            )
-    names, levels, margins = align_margins(tables)
-    aligned = [margin_table(margin, names, levels) for margin in margins]
-    shares = all(are_shares(table._counts) for table in tables)
-    return aligned, None if shares else aligned[0].total
-
-
-class _Target(NamedTuple):
-    """A margin's occupied cells, their wanted shares, and where each record falls."""
-
-    names: tuple[str, ...]
-    levels: list[Labels]
-    cells: Ints
-    wanted: Floats
-    groups: Ints
-
-    @classmethod
-    def of(
-        cls,
-        table: ContingencyTable,
-        records: Records,
-        cells: Ints,
-        seed: Floats,
-        missing: str,
-    ) -> "_Target":
-        """`cells` are the distinct records, and `seed` their shares."""
-        modes = list(map(records.names.index, table.names))
-        levels, codes = [records.levels[mode] for mode in modes], cells[modes]
-        groups, members = group_cells(codes, list(map(len, levels)))
-        codes = codes[:, members]
-        located = np.array(
-            [
-                locate(*p)[row]
-                for *p, row in zip(levels, table.levels, codes, strict=True)
-            ]
-        )
-        blank = np.array([locate([None], x) for x in levels]) == codes
-        kept = blank.any(axis=0) & (missing == "keep")
-        lacking = (located == np.array(table.shape)[:, None]) & ~kept
-        for axis in np.flatnonzero(lacking.any(axis=1)):
-            labels = [levels[axis][c] for c in np.unique(codes[axis, lacking[axis]])]
-            raise _no_target_error(table.names[axis], labels, table.levels[axis])
-        asked, counts = table._counts.cells
-        found = find_cells(asked, located, [n + 1 for n in table.shape])
-        for cell in np.setdiff1d(np.arange(len(counts)), found[~kept])[:1]:
-            place = cell_text(
-                range(len(modes)), asked[:, cell], table.names, table.levels
-            )
-            rule = f" With missing={missing!r}, a missing value takes no target."
-            raise ValueError(
-                f"A target asks for {counts[cell]:.6g} at {place}, but no record with "
-                "weight is there. Check the labels, or merge that level with another."
-                + rule
-                * (missing != "level" and "=None" in place)
-            )
-        own = np.bincount(groups, seed)
-        wanted = np.append(counts / table.total, 0)[found] * (1 - own[kept].sum())
-        return cls(table.names, levels, codes, np.where(kept, own, wanted), groups)
-
-    @property
-    def key(self) -> Any:
-        return self.names if len(self.names) > 1 else self.names[0]
-
-    def place(self, cell: int) -> str:
-        modes = range(len(self.names))
-        return cell_text(modes, self.cells[:, cell], self.names, self.levels)
-
-    def sum(self, values: Floats) -> Floats:
-        return np.bincount(self.groups, values).astype(float, copy=False)
-
-    def table(self, values: Floats) -> ContingencyTable:
-        counts = Counts.from_records(self.cells, list(map(len, self.levels)), values)
-        return ContingencyTable._of(counts, self.names, self.levels)
-
-
-def _no_target_error(name: str, labels: list[Any], given: Labels) -> ValueError:
-    if labels == [None]:
-        return ValueError(
-            f"Column {name!r} has missing values, and they have no target. Use "
-            "missing='keep' to leave them their share, missing='drop' to give them no "
-            "weight, or add a target for the label None."
-        )
-    return ValueError(
-        f"Column {name!r} holds {quote(labels)}, but its target lists only "
-        f"{quote(given, 10)}. Check the labels, or give each a target, which may be 0."
-    )
-
-
-def _report_zero_targets(margins: Sequence[_Target], low: float) -> None:
-    zeros = [m.place(int(k)) for m in margins for k in np.flatnonzero(m.wanted == 0)]
-    if zeros:
-        more = f"; and {len(zeros) - 3} more" * (len(zeros) > 3)
-        found = f"The target is 0 for the records at {'; '.join(zeros[:3])}{more}"
-        if low:
-            raise ValueError(f"{found}, which bounds forbid. Remove these records.")
-        warn(f"{found}, so they get no weight.", SuspiciousInputWarning)
-
-
-def _unmet_text(margins: Sequence[_Target], shares: Floats, bounds: Any) -> str:
-    gaps = [np.abs(m.sum(shares) - m.wanted) * reciprocal(m.wanted) for m in margins]
-    worst = int(np.argmax([gap.max() for gap in gaps]))
-    margin, cell = margins[worst], int(gaps[worst].argmax())
+def _unmet_text(margins: Sequence[Target], shares: Floats, bounds: Any) -> str:
+    margin = max(margins, key=lambda margin: margin.errors(shares).max())
+    cell = int(margin.errors(shares).argmax())
     return (
         f"rake did not meet the targets: {margin.place(cell)} has a share of "
         f"{margin.sum(shares)[cell]:.6g}, where {margin.wanted[cell]:.6g} is asked. "

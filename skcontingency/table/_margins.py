@@ -248,8 +248,9 @@ def _renamed(
 def near_match(name: str, table: ContingencyTable, known: Known) -> str:
     """Suggest the known mode that one of a table's meant, by name or by labels."""
     folded = {other.casefold(): other for other in known if other not in table.names}
-    close = [folded[text] for text in get_close_matches(name.casefold(), folded, 1)]
-    found = close or _best_matches(table, table.names.index(name), known)
+    close = get_close_matches(name.casefold(), folded, 1, cutoff=0.7)
+    found = [folded[text] for text in close]
+    found = found or _best_matches(table, table.names.index(name), known)
     return f" Did you mean {found[0]!r}?" if found else ""
 
 

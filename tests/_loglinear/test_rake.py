@@ -141,11 +141,29 @@ def test_margins_that_no_weights_meet_are_not_converged(bounds):
     assert "NOT converged" in repr(result)
 
 
-def test_bounds_hold_even_when_the_targets_cannot():
+@pytest.mark.parametrize("bounds", [(None, 1.2), (0.95, 1.05), (1, 1)])
+def test_the_bounds_and_the_total_hold_even_when_the_targets_cannot(bounds):
     with pytest.warns(ConvergenceWarning, match="widen the bounds"):
-        result = rake(X, [TYPE, WIDE], "pw", (None, 1.2))
+        result = rake(X, [TYPE, WIDE], "pw", bounds)
     assert not result.converged
-    assert (result.weights / X.pw).max() == approx(1.2)
+    assert result.weights.sum() == approx(6194)
+    adjustments = result.weights / X.pw
+    assert adjustments.max() == approx(bounds[1])
+    assert adjustments.min() > (bounds[0] or 0) - 1e-6
+    misses = [
+        pd.Series(result.weights).groupby(X[t.index.name]).sum() / t - 1
+        for t in (TYPE, WIDE)
+    ]
+    assert result.margin_error == approx(pd.concat(misses).abs().max())
+
+
+def test_targets_that_leave_no_record_a_weight_are_not_converged():
+    crossed = pd.DataFrame({"a": list("xy"), "b": list("qp")})
+    targets = {"a": {"x": 1, "y": 0}, "b": {"p": 1, "q": 0}}
+    with pytest.warns(SuspiciousInputWarning), pytest.warns(ConvergenceWarning):
+        result = rake(crossed, targets)
+    assert not result.weights.any()
+    assert "NOT converged" in repr(result)
 
 
 def test_each_rule_for_missing_values():

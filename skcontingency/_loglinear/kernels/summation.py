@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import xlogy
 
 from ..._core.counts import on_all_levels
@@ -21,6 +22,7 @@ _WIDE_INDEX_ENTRIES = 2**24
 _MAX_MATRIX_ENTRIES = 2**24
 # BLAS does about this many multiplications in the time that one cell is indexed.
 _PRODUCTS_PER_INDEXED_CELL = 256
+_MAX_LOG_SCALE = 50.0
 
 _Placed = list[tuple[Potential, slice]]  # margins, and their places in the vector
 
@@ -241,6 +243,20 @@ class Clipped:
         """Return each cell's weight over its seed."""
         ratios = np.exp(_add_up(self._steps, logs)).clip(*self._bounds)
         return on_all_levels(ratios, self._live)
+
+    def keep_total(self, ratios: Floats) -> Floats:
+        """Scale ratios that miss their margins, within the bounds, to a mean of 1."""
+
+        def scaled(log: float) -> Floats:
+            return (ratios[self._live] * math.exp(log)).clip(*self._bounds)
+
+        def excess(log: float) -> float:
+            return float(self._seed @ scaled(log)) - 1
+
+        if not excess(-_MAX_LOG_SCALE) < 0 < excess(_MAX_LOG_SCALE):
+            return ratios
+        log = brentq(excess, -_MAX_LOG_SCALE, _MAX_LOG_SCALE)
+        return on_all_levels(scaled(log), self._live)
 
     def margins(self, logs: Floats) -> Floats:
         values = self._seed * self.ratios(logs)[self._live]
