@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +13,15 @@ from .._typing import Floats
 from ._display import Display
 from ._input import check_estimator_type, check_length
 from ._series import add_curve, dodged, frame_items
-from ._style import add_legend, add_note, get_axes, grow_for_labels, short_text
+from ._style import add_legend, add_note, get_axes, grow_for_labels, part_of, short_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_SERIES, _MAX_TICKS = 24, 60
+_MAX_SERIES, _MAX_TICKS = 24, 120
+_INTERVALS = "{:g}% intervals of the means. Their overlap is no test of a difference."
+_NO_INTERVALS = "There are no intervals: no degrees of freedom are left for error."
+_PARALLEL = "The lines must be parallel: the model has no term with both factors."
 
 
 class MeansDisplay(Display):
@@ -45,7 +49,7 @@ class MeansDisplay(Display):
     series_ : list of matplotlib ErrorbarContainer
         One for each series.
     labels_ : list of matplotlib Annotation
-        Those of the levels. Of more than 60, an even choice.
+        Those of the levels. Of more than 120, an even choice.
     legend_ : matplotlib Legend or None
     note_ : matplotlib Text or None
     ax_ : matplotlib Axes
@@ -126,14 +130,11 @@ class MeansDisplay(Display):
         if np.isnan(result.means).all():
             raise ValueError(f"There is no mean to draw. {' '.join(result.notes)}")
         low, high = result.confidence_interval(confidence_level)
-        meaning = (
-            f"{100 * confidence_level:g}% intervals of the means; for their "
-            "differences, see pairwise()."
-        )
-        if np.isnan(low).all():
-            meaning = (
-                "There are no intervals: no degrees of freedom are left for error."
-            )
+        notes = [_NO_INTERVALS]
+        if not np.isnan(low).all():
+            notes = [_INTERVALS.format(100 * confidence_level)]
+        if len(names) == 2 and not _has_interaction(estimator, names):
+            notes.append(_PARALLEL)
         return cls(
             result.means.reshape(shape),
             low.reshape(shape),
@@ -143,7 +144,7 @@ class MeansDisplay(Display):
             item_name=names[0],
             series_name="".join(names[1:]),
             value_name=f"Marginal mean of {result.response}",
-            note="\n".join([meaning, *result.notes]),
+            note="\n".join([*notes, *result.notes]),
         ).plot(ax)
 
     def plot(self, ax: Axes | None = None) -> MeansDisplay:
@@ -161,7 +162,8 @@ class MeansDisplay(Display):
         means, low, high = self._read()
         n_series, n_levels = means.shape
         owns_figure, positions = ax is None, np.arange(n_levels, dtype=float)
-        width = np.clip(2 + 0.16 * n_levels, 5.5, 11) + (self.series is not None)
+        texts = list(map(short_text, self.levels))
+        width = _width(texts) + (self.series is not None)
         ax = get_axes(ax, (width, max(3.8, 0.8 + 0.19 * n_series)))
         self.ax_, self.figure_, self.legend_ = ax, ax.figure, None
         errors = np.stack([means - low, high - means], axis=1)
@@ -172,11 +174,13 @@ class MeansDisplay(Display):
         ]
         ax.set_xlim(-0.5, n_levels - 0.5)
         if self.series is not None:
-            texts, title = list(map(short_text, self.series)), self.series_name
+            entries, title = list(map(short_text, self.series)), self.series_name
             beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
-            self.legend_ = add_legend(ax, self.series_, texts, title=title, **beside)
-        tiers = [(positions, list(map(short_text, self.levels)))]
-        titles = self.item_name, self.value_name
+            self.legend_ = add_legend(ax, self.series_, entries, title=title, **beside)
+        shown = slice(None, None, math.ceil(n_levels / _MAX_TICKS))
+        tiers = [(positions[shown], texts[shown])]
+        title = part_of(self.item_name, len(texts[shown]), n_levels, " named")
+        titles = title, self.value_name
         (self.labels_,) = frame_items(ax, 0, tiers, *titles, _MAX_TICKS)
         if owns_figure:
             grow_for_labels(ax)
@@ -199,3 +203,14 @@ class MeansDisplay(Display):
         if self.series is not None:
             check_length(self.series, values.shape[1], "series", "column of means")
         return values
+
+
+def _has_interaction(estimator: WilkinsonANOVA, names: Sequence[str]) -> bool:
+    return any(set(names) <= set(term.columns) for term in estimator.anova_)
+
+
+def _width(texts: Sequence[str]) -> float:
+    """Return the inches that keep a few labels upright, or many side by side."""
+    upright = 1.2 + 0.075 * len(texts) * max(map(len, texts))
+    sideways = 2 + 0.14 * min(len(texts), _MAX_TICKS)
+    return max(5.5, sideways, upright if upright <= 9 else 0)

@@ -37,6 +37,20 @@ def test_two_factors_have_a_line_for_each_level_of_the_second():
     )
 
 
+@pytest.mark.parametrize("terms", ["x0 + x1", "x0*x1", "x0/x1"])
+def test_lines_that_the_model_makes_parallel_are_called_so(terms):
+    display = draw(WilkinsonANOVA(terms).fit(X, Y), "x0:x1")
+    is_parallel = np.ptp(np.diff(display.means)) < 1e-9
+    assert ("must be parallel" in display.note) == is_parallel == ("+" in terms)
+
+
+@pytest.mark.parametrize(("n", "title"), [(90, "a"), (130, "a (65 named of 130)")])
+def test_every_level_is_named_or_the_title_says_how_many_are(n, title):
+    display = MeansDisplay(*np.ones((3, n)), range(n), item_name="a").plot()
+    assert display.ax_.get_xlabel() == title
+    assert len(display.labels_) == (n if title == "a" else 65)
+
+
 def test_an_empty_cell_leaves_a_gap_and_a_note():
     kept = np.arange(24) // 4 != 2
     display = draw(WilkinsonANOVA("x0*x1").fit(X[kept], Y[kept]), "x0:x1")
