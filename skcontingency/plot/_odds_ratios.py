@@ -271,13 +271,13 @@ def _describe(result: OddsRatioResult, level: float, is_unbounded: bool) -> str:
     together = f"{a} goes with {b}"
     if max(map(len, result.levels)) > 2:
         together = "the first levels of the two pairs go together"
-    lines = [f"{100 * level:g}% intervals. Above 1, {together}."]
+    lines = [f"{100 * level:g}% intervals. A ratio above 1 means that {together}."]
     if len(result.strata) > 1:
-        lines.append("The common ratio is Mantel and Haenszel's.")
-        if (test := result.homogeneity).dof:
-            lines.append(
-                describe_test("Same ratios in every stratum: chi-square", test)
-            )
+        test = result.homogeneity
+        doubt = ", but the strata differ" if test.pvalue <= 1 - level else ""
+        lines.append(f"The common ratio is Mantel and Haenszel's{doubt}.")
+        if test.dof:
+            lines.append(describe_test("Test of equal ratios: chi-square", test))
     if is_unbounded:
         lines.append(
             "An arrow runs to 0 or infinity: nothing is added to an empty cell."

@@ -30,10 +30,13 @@ def test_strata_and_the_common_ratio_are_drawn_on_a_log_scale():
     assert_allclose(display.common_points_.get_offsets(), [[0.9046968, 6]], rtol=1e-6)
     assert [x.get_text() for x in display.labels_] == [*"ABCDEF", "common"]
     assert display.ax_.get_xscale() == "log"
-    assert (
-        "90% intervals. Above 1, admit = Admitted goes with gender = Male"
-        in display.note
-    )
+    assert "above 1 means that admit = Admitted goes with gender = Male" in display.note
+    assert display.note.startswith("90% intervals")
+
+
+def test_the_note_doubts_a_common_ratio_only_if_the_strata_differ():
+    assert "strata differ" in draw(ADMISSIONS, "admit", "gender", "dept").note
+    assert "strata differ" not in draw([[[20, 10], [10, 20]]] * 3).note
 
 
 def test_one_stratum_has_no_common_ratio():
