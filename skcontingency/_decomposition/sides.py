@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.plane import on_axes
 from .base import DecompositionEstimator
-from .kernels.sides import strong_pairs
+from .kernels.sides import STRONGLY_LINKED, linked_pairs
 from .multiple import MultipleCorrespondence
 
 
@@ -16,7 +16,8 @@ class Sides(NamedTuple):
     """How many pairs of levels are strongly linked, and how many are drawn wrongly.
 
     `worst` is the (mode, label) of the two levels of the strongest wrong pair, and
-    `residual` their adjusted residual.
+    `residual` their adjusted residual. If no strong pair is wrong, it may be a weaker
+    one, or empty.
     """
 
     n_strong: int
@@ -28,7 +29,7 @@ class Sides(NamedTuple):
 def check_sides(
     fit: DecompositionEstimator, modes: Sequence[int], components: tuple[int, int]
 ) -> Sides | None:
-    """Compare the sign of each strong pair's inner product with that of its residual.
+    """Compare the sign of each linked pair's inner product with that of its residual.
 
     Returns None if the fit did not keep its counts.
     """
@@ -43,9 +44,10 @@ def check_sides(
     n_strong, n_wrong, residual = 0, 0, 0.0
     worst: tuple[tuple[str, object], ...] = ()
     for a, b in combinations([m for m in modes if points[m].any()], 2):
-        (i, j), z = strong_pairs(counts.margin([a, b]))
+        (i, j), z = linked_pairs(counts.margin([a, b]))
         sizes = abs(z) * (z * np.sum(points[a][i] * points[b][j], axis=1) < 0)
-        n_strong, n_wrong = n_strong + len(z), n_wrong + int(np.count_nonzero(sizes))
+        n_strong += int(np.sum(abs(z) > STRONGLY_LINKED))
+        n_wrong += int(np.sum(sizes > STRONGLY_LINKED))
         if sizes.max(initial=0) > abs(residual):
             k = sizes.argmax()
             pair, residual = ((a, i[k]), (b, j[k])), float(z[k])

@@ -226,7 +226,7 @@ class EqualSteps(Locator):
         assert self.axis is not None
         view = np.abs(self._ax.viewLim.size)
         n_steps = np.clip(size_in_points(self._ax).max() / 36, 3, 10)
-        ticks = MaxNLocator(int(n_steps), steps=[1, 2, 5, 10]).tick_values(
+        ticks = MaxNLocator(int(n_steps), steps=[1, 2, 2.5, 5, 10]).tick_values(
             0, view.max()
         )
         step = float(ticks[1] - ticks[0])

@@ -106,13 +106,11 @@ def short_text(label: Any, limit: int = _MAX_CHARACTERS) -> str:
 def distinct_texts(
     names: Sequence[str], levels: Sequence[Iterable[Any]]
 ) -> list[list[str]]:
-    """Return each group's texts, after its name if it shares any with another group."""
+    """Return each group's texts. One that another group has too follows its name."""
     texts = [list(map(short_text, labels)) for labels in levels]
     uses = Counter(text for own in texts for text in set(own))
     return [
-        [f"{short_text(name)}: {text}" for text in own]
-        if any(uses[text] > 1 for text in own)
-        else own
+        [f"{short_text(name)}: {text}" if uses[text] > 1 else text for text in own]
         for name, own in zip(names, texts, strict=True)
     ]
 

@@ -51,9 +51,9 @@ def test_points_and_labels_are_at_the_principal_coordinates(model):
     places = set()
     for points, mode in zip(offsets(display), [1, 0], strict=True):
         assert_allclose(points, model.coordinates_[mode][:, [2, 0]])
-        places |= {
-            (f"{RANDOM.names[mode]}: {k}", *point) for k, point in enumerate(points)
-        }
+        for k, point in enumerate(points):
+            is_shared = k < min(RANDOM.shape[:2])
+            places.add((f"{RANDOM.names[mode]}: " * is_shared + str(k), *point))
     assert {(x.get_text(), *x.xy) for x in display.labels_} == places
     assert display.ax_.get_xlabel().startswith("Axis 3")
     assert display.ax_.get_ylabel().startswith("Axis 1")

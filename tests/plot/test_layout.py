@@ -86,6 +86,16 @@ def test_a_forced_overlay_says_that_it_misleads(is_given):
     assert f"misleads: it puts {wrong} of {strong} strongly linked pairs" in note
 
 
+def test_a_weaker_link_on_the_wrong_side_is_named_but_keeps_the_overlay():
+    counts = ACCIDENTS.to_array() / 200
+    table = ContingencyTable.from_array(
+        counts, names=ACCIDENTS.names, levels=ACCIDENTS.levels
+    )
+    display = draw(TernaryCorrespondence().fit(table))
+    assert count_wrong(table, display)[0] == 0 and display.layout_ == "overlay"
+    assert display.note.startswith("This map puts mode = Bicycle and gender = ")
+
+
 def test_only_the_modes_and_axes_that_are_drawn_are_checked():
     assert draw(MISLEADING, modes=["age", "result"]).layout_ == "overlay"
     assert draw(MISLEADING, modes="age").note == ""
@@ -122,7 +132,7 @@ def test_supplementary_levels_join_their_mode_and_a_mode_without_axes_is_named()
 
 def test_labels_that_two_modes_share_carry_their_mode():
     texts = {x.get_text() for x in draw(TernaryCorrespondence().fit(STUDENTS)).labels_}
-    assert {"hair: Brown", "eye: Brown", "Male"} <= texts and len(texts) == 10
+    assert {"hair: Brown", "eye: Brown", "Blond", "Male"} <= texts and len(texts) == 10
 
 
 def test_regions_are_the_95_percent_ellipses_and_intervals():
@@ -138,6 +148,23 @@ def test_regions_are_the_95_percent_ellipses_and_intervals():
     )
     assert_allclose(np.ptp(segment, axis=0), [2 * 2 * 1.959964, 0], atol=1e-5)
     assert display.ax_.viewLim.count_contains(ellipse) == len(ellipse)
+
+
+def test_a_vast_region_is_cut_by_the_frame_but_stays_in_sight():
+    points, spreads = [[1, 0], [0, 1], [-1, -1]], [np.diag([1e-3, 1e-3])] * 2
+    spreads.append(np.diag([1, 400]))
+    display = FactorMapDisplay([points], ["abc"], covariances=[spreads]).plot()
+    view, paths = display.ax_.viewLim, display.regions_[0].get_paths()
+    shown = [view.count_contains(x.vertices) / len(x.vertices) for x in paths]
+    assert shown[:2] == [1, 1] and 0 < shown[2] < 1 and view.height < 10
+
+
+def test_panels_grow_to_hold_long_labels():
+    points = np.random.default_rng(0).normal(size=(2, 25, 2))
+    levels = [[f"A neighbourhood, no. {k}" for k in range(25)], range(25)]
+    display = FactorMapDisplay(points, levels, layout="panels").plot()
+    display.figure_.draw_without_rendering()
+    assert all(label.get_visible() for label in display.labels_)
 
 
 @pytest.mark.parametrize("options", [{"layout": "panels"}, {"biplot": "hair"}])

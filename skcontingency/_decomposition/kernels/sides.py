@@ -10,13 +10,13 @@ import numpy as np
 from ..._core.counts import Counts, reciprocal
 from ..._typing import Floats, Ints
 
-STRONG_RESIDUAL = 4
-# An empty cell is strong only if about 16 records are expected: between heavy levels.
+LINKED, STRONGLY_LINKED = 3, 4
+# An empty cell is a link only if about 9 records are expected: between heavy levels.
 _HEAVIEST = 1000
 
 
-def strong_pairs(margin: Counts) -> tuple[Ints, Floats]:
-    """Return the codes and the residuals of the cells whose residual is strong."""
+def linked_pairs(margin: Counts) -> tuple[Ints, Floats]:
+    """Return the codes and the residuals of the cells whose residual is large."""
     (codes, counts), (rows, columns) = margin.cells, margin.masses
     heavy = [np.argsort(-mass, kind="stable")[:_HEAVIEST] for mass in (rows, columns)]
     i, j = np.nonzero(margin.to_matrix()[heavy[0]][:, heavy[1]].toarray() == 0)
@@ -25,5 +25,5 @@ def strong_pairs(margin: Counts) -> tuple[Ints, Floats]:
     expected = margin.total * r * c
     scales = reciprocal(np.sqrt((expected * (1 - r) * (1 - c)).clip(min=0)))
     residuals = (np.append(counts, np.zeros(len(i))) - expected) * scales
-    strong = abs(residuals) > STRONG_RESIDUAL
-    return codes[:, strong], residuals[strong]
+    linked = abs(residuals) > LINKED
+    return codes[:, linked], residuals[linked]

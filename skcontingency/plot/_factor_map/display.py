@@ -31,7 +31,7 @@ from .._input import (
     read_modes,
     read_points,
 )
-from .._style import add_note, short_text
+from .._style import add_note, percent, short_text
 from .groups import Group, biplot_groups, mode_group, supplementary_groups
 from .layout import choose_layout, panel_axes
 from .panel import CONFIDENCE, STYLES, Panel
@@ -39,7 +39,10 @@ from .panel import CONFIDENCE, STYLES, Panel
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_RARE_MASS = 0.001
+_RARE_MASS = 0.01
+_BIPLOT_NOTE = (
+    "Read how far a point lies along an arrow, not how near it is to the head."
+)
 
 
 class FactorMapDisplay(Display):
@@ -190,8 +193,8 @@ class FactorMapDisplay(Display):
             Two levels are strongly linked if their adjusted residual is beyond 4, and
             on the wrong side if the inner product of their points has the other sign.
             "auto" overlays the modes if at most 3% of the strong pairs are, or if `ax`
-            is a single Axes, and otherwise draws a panel for each. An overlay with any
-            such pair says so.
+            is a single Axes, and otherwise draws a panel for each. An overlay names its
+            worst pair, even with a residual between 3 and 4.
         regions : result of ``bootstrap_axes``, default=None
             Draws a 95% region around each labelled level.
         ax : matplotlib Axes or sequence of them, default=None
@@ -219,7 +222,8 @@ class FactorMapDisplay(Display):
         if not any(len(group.levels) for group in groups[: len(shown)]):
             raise _no_axis_error(estimator, shown, pair)
         layout, finding = choose_layout(estimator, shown, pair, layout, ax)
-        remarks = describe_fit(estimator, shown) + _describe_regions(groups)
+        remarks = [] if biplot is None else [_BIPLOT_NOTE]
+        remarks += describe_fit(estimator, shown) + _describe_regions(groups)
         remarks += _describe_rare_axes(estimator, shown, pair)
         display = cls(
             [group.coordinates for group in groups],
@@ -303,7 +307,7 @@ class FactorMapDisplay(Display):
             if len(group.levels):
                 members.setdefault(group.panel, {})[k] = group
         own = list(members.values()) or [dict(enumerate(groups))]
-        axes = panel_axes(ax, [[g.coordinates for g in x.values()] for x in own])
+        axes = panel_axes(ax, [list(x.values()) for x in own], max_labels)
         return [Panel(*pair, max_labels) for pair in zip(axes, own, strict=True)]
 
     def _groups(self) -> list[Group]:
@@ -427,6 +431,7 @@ def _describe_rare_axes(
             name, level = estimator.names_[mode], estimator.levels_[mode][levels[0]]
             return [
                 f"Axis {axis + 1} is mostly rare levels, such as {short_text(name)} = "
-                f"{short_text(level)}: merge or shrink them."
+                f"{short_text(level)}, with {percent(masses[levels].sum())} of the "
+                "records in all."
             ]
     return []

@@ -10,15 +10,16 @@ import numpy as np
 
 from ..._decomposition.base import DecompositionEstimator
 from ..._decomposition.sides import Sides, check_sides
-from ..._typing import Floats
 from .._canvas import map_height
 from .._style import new_figure, short_text
+from .groups import Group
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_WRONG = 0.03
 _PANEL_INCHES, _LANE_INCHES = {1: 6.0, 2: 4.3, 3: 4.0}, 0.6
+_MAX_INCHES, _LETTERS_PER_SQUARE_INCH = 16.0, 13
 
 
 def choose_layout(
@@ -39,7 +40,7 @@ def choose_layout(
     sides = check_sides(estimator, modes, components)
     if sides is None:
         finding = "The fit holds no two-way margins to check an overlay against."
-    elif not sides.n_wrong:
+    elif not sides.worst:
         return "overlay", ""
     elif sides.n_wrong <= _MAX_WRONG * sides.n_strong:
         return "overlay", f"This map puts {_describe(sides)}"
@@ -55,14 +56,19 @@ def choose_layout(
 def _describe(sides: Sides) -> str:
     first, second = (f"{short_text(m)} = {short_text(x)}" for m, x in sides.worst)
     place = "apart" if sides.residual > 0 else "together"
+    pair = f"{first} and {second}"
+    evidence = f"{place}, with an adjusted residual of {sides.residual:+.1f}."
+    if not sides.n_wrong:
+        return f"{pair} on the wrong side: {evidence}"
     return (
         f"{sides.n_wrong:,} of {sides.n_strong:,} strongly linked pairs of levels on "
-        f"the wrong side, such as {first} and {second}: {place}, with an adjusted "
-        f"residual of {sides.residual:+.0f}."
+        f"the wrong side, such as {pair}: {evidence}"
     )
 
 
-def panel_axes(ax: Any, panels: Sequence[Sequence[Floats]]) -> list[Axes]:
+def panel_axes(
+    ax: Any, panels: Sequence[Sequence[Group]], max_labels: int | None
+) -> list[Axes]:
     """Return axes for each panel, given its groups of points.
 
     `ax` is None, the axes themselves, or one Axes whose room they take. Panels with two
@@ -76,12 +82,13 @@ def panel_axes(ax: Any, panels: Sequence[Sequence[Floats]]) -> list[Axes]:
                 f"got {len(axes)}."
             )
         return axes
-    points = [np.vstack(groups) for groups in panels]
+    points = [np.vstack([g.coordinates for g in groups]) for groups in panels]
     maps = [k for k, xy in enumerate(points) if xy[:, 1].any()]
     strips = [k for k, xy in enumerate(points) if not xy[:, 1].any()]
     n_columns = max(math.ceil(len(maps) ** 0.5), math.ceil((len(strips) / 3) ** 0.5))
     n_columns = max(n_columns, 3 * (len(maps) == 3))
-    width = _PANEL_INCHES.get(n_columns, 3.4)
+    needed = max(_inches_for_labels(groups, max_labels) for groups in panels)
+    width = max(_PANEL_INCHES.get(n_columns, 3.4), min(needed, _MAX_INCHES / n_columns))
     heights = {k: map_height(points[k], width) - 0.55 for k in maps}
     heights |= {k: _LANE_INCHES * len(panels[k]) for k in strips}
     rows = [
@@ -110,3 +117,10 @@ def panel_axes(ax: Any, panels: Sequence[Sequence[Floats]]) -> list[Axes]:
         figure.get_layout_engine().set(h_pad=0.09)
         figure.get_layout_engine().execute(figure)
     return axes
+
+
+def _inches_for_labels(groups: Sequence[Group], max_labels: int | None) -> float:
+    lengths = [
+        len(short_text(level)) for g in groups for level in g.levels[:max_labels]
+    ]
+    return math.sqrt(sum(lengths) / _LETTERS_PER_SQUARE_INCH)

@@ -66,11 +66,10 @@ class Panel:
             for k, mask in self._strong.items()
             if (spread := groups[k].covariances) is not None
         }
-        extent = [
-            *self._places.values(),
-            *(x.reshape(-1, 2) for x in outlines.values()),
-        ]
-        self.canvas = Canvas(ax, np.vstack(extent), len(groups) * self._is_flat, 0.7)
+        extent = np.vstack(list(self._places.values()))
+        if any(map(len, outlines.values())):
+            extent = _with_regions(extent, np.vstack(list(outlines.values())))
+        self.canvas = Canvas(ax, extent, len(groups) * self._is_flat, 0.7)
         self.regions = {k: self.canvas.add_regions(k, x) for k, x in outlines.items()}
         self.points = {k: self._add_points(k) for k in groups}
         ends = [self._places[k][level] for k, level in self._chosen]
@@ -176,6 +175,18 @@ def _outlines(points: Floats, covariances: Floats) -> Floats:
     angles = np.linspace(0, 2 * np.pi, 64, endpoint=False)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
     return points[known, None] + (circle * radii[:, None]) @ directions.swapaxes(1, 2)
+
+
+def _with_regions(points: Floats, outlines: Floats) -> Floats:
+    """Add the outlines to the points that must be in view.
+
+    A rare level's vast region would squeeze all the rest. Of such a one, only the part
+    nearest to the origin is added, so that it can still be seen.
+    """
+    sizes = np.ptp(outlines, axis=1).max(axis=1)
+    is_vast = sizes > max(np.ptp(points, axis=0).max() / 2, 2 * np.median(sizes))
+    nearest = [x[np.hypot(*x.T).argmin()] for x in outlines[is_vast]]
+    return np.vstack([points, *outlines[~is_vast], *nearest])
 
 
 def _has_shares(group: Group) -> bool:
