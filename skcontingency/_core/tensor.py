@@ -27,6 +27,8 @@ _MAX_GRID_CELLS = 2**24
 _ENTRIES_PER_FIBRE = 8
 _MIN_GROUPED_CELLS = 5_000
 _SMALL_CORE = 4096
+_FEW_COLUMNS = 7
+_WIDE_ROW = 1024
 
 
 def other_modes(n_modes: int, mode: int) -> list[int]:
@@ -55,7 +57,12 @@ def fold(matrix: Floats, mode: int, shape: Sequence[int]) -> Floats:
 def mode_product(array: Floats, matrix: Floats, mode: int) -> Floats:
     """Replace the levels of a mode by the columns of a matrix."""
     before, length, after = array.shape[:mode], len(matrix), array.shape[mode + 1 :]
-    if not after and len(before) == 2 and 2**12 <= before[1] * length <= 2**17:
+    cached = not after and len(before) == 2 and 2**12 <= before[1] * length <= 2**17
+    if cached and matrix.shape[1] <= _FEW_COLUMNS:
+        # Column by column on each slice, since BLAS would copy it for a matrix product.
+        columns = np.ascontiguousarray(matrix.T)[:, :, None]
+        product = (array[:, None] @ columns)[..., 0].transpose(0, 2, 1)
+    elif cached:
         product = array @ matrix  # slice by slice, each of which stays in the cache
     elif math.prod(after) == 1:
         product = (matrix.T @ array.reshape(-1, length).T).T
@@ -215,12 +222,19 @@ class SparseTensor(Tensor):
         # Crossing two halves inside a sparse product avoids one wide row per cell.
         halves = others[: len(others) // 2], others[len(others) // 2 :]
         widths = [math.prod(factors[m].shape[1] for m in half) for half in halves]
-        result = np.zeros((self.shape[mode] * widths[0], widths[1]))
+        wide = math.prod(widths) >= _WIDE_ROW
+        source = self._sorted_by(mode) if wide else self
+        result = np.zeros((self.shape[mode], *widths))
         for cells in blocks(len(self.values), sum(widths)):
-            left, right = (self._crossed(factors, half, cells) for half in halves)
-            left *= self.values[cells, None]
-            result += _spread(self.codes[mode, cells], self.shape[mode], left) @ right
+            left, right = (source._crossed(factors, half, cells) for half in halves)
+            left *= source.values[cells, None]
+            add = _add_by_runs if wide else _add_by_cells
+            add(result, source.codes[mode, cells], left, right)
         return result.reshape(self.shape[mode], -1)
+
+    def _sorted_by(self, mode: int) -> SparseTensor:
+        order = np.argsort(self.codes[mode], kind="stable")
+        return SparseTensor(self.codes[:, order], self.values[order], self.shape)
 
     def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats:
         first, *rest = other_modes(len(self.shape), mode)
@@ -264,13 +278,28 @@ class SparseTensor(Tensor):
         self, factors: Sequence[Floats], modes: Sequence[int], cells: slice
     ) -> Floats:
         """Return, for each cell, the outer product of its rows of the factors."""
-        product = np.ones((cells.stop - cells.start, 1))
+        if len(modes) == 1:
+            return factors[modes[0]].take(self.codes[modes[0], cells], axis=0)
+        # With the cells last, NumPy's inner loops are long.
+        product = np.ones((1, cells.stop - cells.start))
         for mode in modes:
-            rows = factors[mode].take(self.codes[mode, cells], axis=0)
-            if mode != modes[0]:
-                rows = (product[:, :, None] * rows[:, None, :]).reshape(len(rows), -1)
-            product = rows
-        return product
+            columns = factors[mode].T.take(self.codes[mode, cells], axis=1)
+            product = (product[:, None] * columns).reshape(-1, columns.shape[1])
+        return product.T
+
+
+def _add_by_cells(result: Floats, levels: Ints, left: Floats, right: Floats) -> None:
+    """Add each cell's outer product of `left` and `right` to its level's matrix."""
+    result += (_spread(levels, len(result), left) @ right).reshape(result.shape)
+
+
+def _add_by_runs(result: Floats, levels: Ints, left: Floats, right: Floats) -> None:
+    """The same for sorted levels, with one dense product for each."""
+    present, starts = np.unique(levels, return_index=True)
+    for level, run in zip(
+        present, map(slice, starts, [*starts[1:], None]), strict=True
+    ):
+        result[level] += left[run].T @ right[run]
 
 
 def _spread(rows: Ints, n_rows: int, weights: Floats) -> sparse.csc_array:
@@ -389,6 +418,10 @@ class TreeTensor(SparseTensor):
         return sparse.csr_array((self.values, places), shape)
 
     @cached_property
+    def _transpose(self) -> sparse.csc_array:
+        return self._matrix.T
+
+    @cached_property
     def _fibres(self) -> SparseTensor:
         """One cell for each fibre, whose number stands in place of the long mode."""
         codes = np.empty((len(self.shape), self._n_fibres), np.intp)
@@ -433,7 +466,7 @@ class TreeTensor(SparseTensor):
             if width * self._n_fibres > _MAX_GRID_CELLS:
                 return super().kronecker(factors, mode)
             others, every = other_modes(len(factors), mode), slice(0, self._n_fibres)
-            return self._matrix.T @ self._fibres._crossed(factors, others, every)
+            return self._transpose @ self._fibres._crossed(factors, others, every)
         if not self._fits(factors, mode):
             return self._fibres.kronecker(self._on_fibres(factors), mode)
         (steps, levels), rows = self._tree(mode), self._on_fibres(factors)[self._long]
@@ -446,20 +479,20 @@ class TreeTensor(SparseTensor):
 
     def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats:
         if mode == self._long:
-            return self._matrix.T @ self._fibres.khatri_rao(factors, mode)
+            return self._transpose @ self._fibres.khatri_rao(factors, mode)
         return self._fibres.khatri_rao(self._on_fibres(factors), mode)
 
     def against(self, core: Floats, factors: Sequence[Floats], mode: int) -> Floats:
         if mode != self._long:
             return self._fibres.against(core, self._on_fibres(factors), mode)
         if not self._fits(factors, mode):
-            return self._matrix.T @ self._fibres.against(core, factors, mode)
+            return self._transpose @ self._fibres.against(core, factors, mode)
         steps = self._tree(mode)[0][::-1]
         rows = core.transpose(*(step.mode for step in steps), mode)
         for step in steps:
             matrix = step.matrix(factors)
             rows = matrix.T @ rows.reshape(matrix.shape[0], -1)
-        return self._matrix.T @ rows
+        return self._transpose @ rows
 
     def core(self, factors: Sequence[Floats]) -> Floats:
         return self._fibres.core(self._on_fibres(factors))

@@ -79,3 +79,23 @@ def test_sparse_contractions_are_those_of_the_dense_array(shape, form, monkeypat
             matched = naive.khatri_rao(columns[:mode] + columns[mode + 1 :])
             expected = naive.unfold(array, mode) @ matched
             assert_allclose(tensor.khatri_rao(columns, mode), expected)
+
+
+def test_wide_rows_are_crossed_level_by_level():
+    rng = np.random.default_rng(0)
+    array = rng.poisson(0.2, (12, 9, 8, 7, 8)).astype(float)
+    array[3] = 0
+    tensor = SparseTensor(np.array(array.nonzero()), array[array > 0], array.shape)
+    factors = [rng.random((length, 7)) for length in array.shape]
+    for mode, length in enumerate(array.shape):
+        kept = [*factors[:mode], np.eye(length), *factors[mode + 1 :]]
+        crossed = naive.unfold(naive.times(array, kept), mode)
+        assert_allclose(tensor.kronecker(factors, mode), crossed)
+
+
+@pytest.mark.parametrize("width", [1, 4, 9])
+def test_a_dense_array_is_multiplied_slice_by_slice(width):
+    rng = np.random.default_rng(0)
+    array, matrix = rng.random((5, 70, 80)), rng.random((80, width))
+    expected = np.einsum("ijk,kr->ijr", array, matrix)
+    assert_allclose(module.mode_product(array, matrix, 2), expected)

@@ -69,7 +69,8 @@ def fit_cp(
 
     def fit(size: int) -> Run:
         starts = _starts(array, informed, size, alpha, rng, is_matrix=is_matrix)
-        improve = partial(accelerate, partial(_sweep, array, alpha), _push)
+        sweep = partial(_sweep, array, alpha)
+        improve = partial(accelerate, sweep, _push, array.data.order[1:])
         return best_run(starts, 1 if is_matrix else n_starts, improve, stopping)
 
     run = fit(min(rank, math.prod(sides) // max(sides)))

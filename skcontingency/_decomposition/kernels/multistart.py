@@ -7,10 +7,9 @@ sparse. These also ignore single rare cells, which dominate a sparse inertia mat
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import repeat
 
 import numpy as np
 
@@ -77,21 +76,23 @@ def best_run(
 def accelerate(
     sweep: Callable[[list[Floats]], tuple[list[Floats], Floats, float]],
     push: Callable[[Floats, Floats, float], Floats],
+    moving: Collection[int],
     run: Run,
     stopping: Stopping,
     n_plain: int = 20,
 ) -> Run:
     """Sweep, with Nesterov's momentum after `n_plain` sweeps. It never worsens.
 
-    `sweep` returns new vectors, their coefficients and the objective. `push` moves a
-    mode's vectors further from their previous value, by a share of the last step.
+    `sweep` returns new vectors, their coefficients and the objective. `push` moves the
+    vectors of a `moving` mode further from their previous value, by a share of the last
+    step. A mode that the sweep overwrites before reading it need not move.
     """
     vectors, coefficients, history = run.vectors, run.coefficients, list(run.history)
     previous, streak, converged = vectors, 0, False
     while not converged and len(history) < stopping.max_iter:
-        start, momentum = vectors, streak / (streak + 3)
-        if momentum:
-            start = list(map(push, vectors, previous, repeat(momentum)))
+        start, momentum = list(vectors), streak / (streak + 3)
+        for mode in moving if momentum else ():
+            start[mode] = push(vectors[mode], previous[mode], momentum)
         swept, found, objective = sweep(start)
         gain = objective - history[-1] if history else np.inf
         if gain >= 0 or not momentum:

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..._core.eigen import Gram
-from ..._core.eigensolvers import project_out
+from ..._core.eigensolvers import project_out, top_eigenpairs
 from ..._core.tensor import fold, mode_product, unfold
 from ..._typing import Floats
 from .multistart import (
@@ -30,6 +30,7 @@ from .standardised import Standardised
 _MAX_SVD_SIDE = 100
 _FASTEST_RATE = 1e-2
 _LARGE_CELLS = 10_000
+_WEAK_AXIS = 1e-2
 
 
 def hosvd(
@@ -110,13 +111,11 @@ def _improve(array: Standardised, free: list[int], run: Run, stopping: Stopping)
         core = fold(vectors[mode].T @ projected, mode, ranks)
         return vectors, core, float(values.sum())
 
-    return accelerate(sweep, _push, run, stopping, n_plain=5)
+    return accelerate(sweep, _push, free[not wide :], run, stopping, n_plain=5)
 
 
 def _push(vectors: Floats, old: Floats, momentum: float) -> Floats:
     """Only the span matters, so the step is the part outside the old one."""
-    if vectors is old:  # a fixed mode
-        return vectors
     return np.linalg.qr(vectors + momentum * project_out(vectors, old))[0]
 
 
@@ -155,6 +154,11 @@ def _leading_directions(matrix: Floats, rank: int) -> tuple[Floats, Floats]:
     """Return the leading left singular vectors, and the squared singular values."""
     if min(matrix.shape) > _MAX_SVD_SIDE:
         return Gram([(1, matrix)]).leading(rank)[::-1]
+    if matrix.size >= _LARGE_CELLS and len(matrix) > matrix.shape[1]:
+        # Squaring a tall matrix is far cheaper, and loses little if no axis is weak.
+        values, right = top_eigenpairs(matrix.T @ matrix, rank)
+        if len(values) == rank and values[0] > _WEAK_AXIS * values[-1]:
+            return matrix @ (right / np.sqrt(values))[:, ::-1], values[::-1]
     left, values, _ = np.linalg.svd(matrix, full_matrices=False)
     return np.ascontiguousarray(left[:, :rank]), values[:rank] ** 2
 
