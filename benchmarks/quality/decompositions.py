@@ -109,7 +109,7 @@ def features() -> Iterator[list[str]]:
             svd = make_pipeline(OneHotEncoder(handle_unknown="ignore"), svd)
             scores += [_linear_score(svd, task, split), np.nan]
             if split[0].nunique().sum() <= _MAX_PRINCE_LEVELS:
-                mca = prince.MCA(width, random_state=0, handle_unknown="ignore")
+                mca = prince.MCA(width, random_state=0)
                 scores[-1] = _linear_score(mca, task, split)
             table.append(scores)
             shown = [f"{score:.3f}".replace("nan", "") for score in scores]

@@ -14,8 +14,9 @@ from ..exceptions import DegeneracyWarning
 from .base import MAX_WORKING_CELLS
 from .fragile_axes import Spectra
 from .kernels import cp
-from .kernels.cell_functions import crossed_size, oriented_cp
+from .kernels.cell_functions import crossed_size
 from .kernels.deviations import Deviation
+from .kernels.orientation import oriented_cp
 from .kernels.placement import Decomposition
 from .kernels.standardised import standardise
 from .least_squares import LeastSquaresDecomposition

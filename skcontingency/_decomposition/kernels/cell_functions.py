@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from copy import copy
 from functools import cached_property, partial
 from typing import Self
@@ -16,14 +16,12 @@ from typing import Self
 import numpy as np
 
 from ..._core.counts import MAX_ARRAY_MODES, Counts
-from ..._core.signs import joint_signs, product_signs
 from ..._core.stored import Stored
 from ..._core.tensor import (
     as_tensor,
     expand,
     multi_product,
     other_modes,
-    outer,
     unfold,
 )
 from ..._typing import Floats, Ints
@@ -31,8 +29,6 @@ from .profiles import pairwise_sums
 from .weighted import Weighted
 
 _SMALL_CORE = 4096
-# Relative to the core, and far above the error of an iterative fit.
-_NO_COVARIANCE = 1e-4
 _MAX_PAIRWISE_WORK = 10**10
 _MAX_CORE_WORK = 10**12
 
@@ -208,28 +204,3 @@ class CPModel(Model):
 
     def to_dense(self) -> Floats:
         return expand([self.factors[0] * self.weights, *self.factors[1:]])
-
-
-def oriented_tucker(
-    data: Weighted, vectors: Sequence[Floats], core: Floats, fixed: Collection[int]
-) -> TuckerModel:
-    """Return the model of unit vectors and their core, with its signs fixed."""
-    loose = TuckerModel(data.standard(vectors), data, core)
-
-    def covariance(a: int, b: int) -> Floats:
-        matrices = [loose.centroid(m)[:, None] for m in range(core.ndim)]
-        matrices[a], matrices[b] = np.eye(core.shape[a]), np.eye(core.shape[b])
-        return unfold(multi_product(core, matrices), a)
-
-    floor = _NO_COVARIANCE * float(np.linalg.norm(core))
-    signs = joint_signs(loose.factors, data.order, covariance, floor, fixed)
-    factors = list(map(np.multiply, loose.factors, signs))
-    return TuckerModel(factors, data, core * outer(signs).reshape(core.shape))
-
-
-def oriented_cp(data: Weighted, vectors: Sequence[Floats], weights: Floats) -> CPModel:
-    """Return the model of unit vectors and their weights, with its signs fixed."""
-    factors = data.standard(vectors)
-    means = [root @ u for root, u in zip(data.roots, vectors, strict=True)]
-    signs = product_signs(factors, means, data.order)
-    return CPModel(list(map(np.multiply, factors, signs)), data, weights)

@@ -42,6 +42,7 @@ class Deviation(Weighted):
     """The base has no reference: each method gives what holds for f itself."""
 
     has_cheap_levels = True  # whether `level_inertia` needs only the cells' squares
+    shows_pairs = False  # whether its maps are read against the two-way associations
 
     def centre(self, array: Floats, centres: Sequence[Floats]) -> Floats:
         """Subtract the reference from a dense f / sqrt(w), in place."""
@@ -146,6 +147,8 @@ class Raw(Deviation):
 class Total(Deviation):
     """f - q: the deviation from independence."""
 
+    shows_pairs = True
+
     def centre(self, array: Floats, centres: Sequence[Floats]) -> Floats:
         rows, columns = array.reshape(len(array), -1), outer(centres[1:])
         for block in blocks(len(rows), 4 * len(columns)):
@@ -191,6 +194,7 @@ class Interaction(Total):
     """f centred along every mode: Lancaster's term for all the modes together."""
 
     has_cheap_levels = False
+    shows_pairs = False
 
     def centre(self, array: Floats, centres: Sequence[Floats]) -> Floats:
         array = super().centre(array, centres)  # first, which keeps more digits

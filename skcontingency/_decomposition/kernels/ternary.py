@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import sparse
 
 from ..._core.counts import Counts, reciprocal
 from ..._core.signs import joint_signs
@@ -22,7 +21,6 @@ from .profiles import (
     Sums,
     inertia_along,
 )
-from .weighted import Weighted
 
 _NO_COVARIANCE = 1e-9
 _MAX_SMALL_MODE = 400
@@ -55,7 +53,7 @@ class TernaryDecomposition(EigenDecomposition):
             values[:rank] for values, rank in zip(spectra, ranks, strict=True)
         ]
         factors = data.standard(vectors)
-        covariance = partial(_covariance, data, factors)
+        covariance = partial(data.covariance, factors)
         signs = joint_signs(factors, data.order, covariance, _NO_COVARIANCE, fixed)
         signed = map(np.multiply, factors, signs)
         bases = [
@@ -150,17 +148,6 @@ def _away_from(
     profiles: MarginProfiles, known: Floats, rank: int
 ) -> tuple[Floats, Floats]:
     return profiles.gram(known).leading(rank) if rank else (np.zeros(0), known[:, :0])
-
-
-def _covariance(data: Weighted, factors: Sequence[Floats], a: int, b: int) -> Floats:
-    centred = factors[a] - data.masses[a] @ factors[a]
-    if data.counts.is_dense:
-        crossed = data.counts.margin([a, b]).to_dense()
-    else:
-        codes, values = data.counts.cells
-        shape = len(centred), len(factors[b])
-        crossed = sparse.coo_array((values, (codes[a], codes[b])), shape=shape)
-    return centred.T @ (crossed @ factors[b]) / data.total
 
 
 def count_axes(counts: Counts, mode: int, wanted: int) -> int:

@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from ..._core.counts import Counts, reciprocal
 from ..._core.eigensolvers import ROUNDING, project_out
@@ -92,6 +93,17 @@ class Weighted(Stored):
     def centre_vectors(self, vectors: Floats, mode: int) -> Floats:
         """Subtract from each vector's factor its mean. It transposes `centre_rows`."""
         return vectors - self.roots[mode][:, None] * (self.centres[mode] @ vectors)
+
+    def covariance(self, factors: Sequence[Floats], a: int, b: int) -> Floats:
+        """Return the covariances of the factors of two modes, over the records."""
+        centred = factors[a] - self.masses[a] @ factors[a]
+        if self.counts.is_dense:
+            crossed = self.counts.margin([a, b]).to_dense()
+        else:
+            codes, values = self.counts.cells
+            shape = len(centred), len(factors[b])
+            crossed = sparse.coo_array((values, (codes[a], codes[b])), shape=shape)
+        return centred.T @ (crossed @ factors[b]) / self.total
 
     @cached_property
     def order(self) -> list[int]:
