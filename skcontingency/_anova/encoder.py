@@ -26,9 +26,8 @@ from ..table._records import named_weights
 from ..table._schema import Schema
 from .blas import one_thread
 from .encoder_input import Sample, read_interactions, read_sample
-from .kernels.indicators import record_weight
 from .kernels.pairs import Residuals, strongest
-from .kernels.shrunken import Shrunken, fit_shrunken
+from .kernels.shrunken import Shrunken, count_records, fit_shrunken, has_no_effect
 from .result import term_names
 from .term_levels import TermLevels, term_columns
 
@@ -36,6 +35,8 @@ from .term_levels import TermLevels, term_columns
 _MAX_CELLS = 2**25
 # Far below the sampling error of any effect.
 _TOL = 1e-5
+# Of the deviation of y: nothing to a sum, but enough for trees in single precision.
+_TRACE = 1e-4
 
 
 class EffectEncoder(TransformerMixin, LevelEstimator):
@@ -193,17 +194,20 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         check_output_size(codes.shape[1], self._width, "fit_transform")
         positions = self._positions(codes)
         if self.cv is None:
-            return self._features(self._padded(), positions)
+            return self._features(self.effects_, positions)
         responses, y, weights = (
             on_all_levels(values, sample.usable)
             for values in (sample.responses(), sample.y, sample.factors.row_weights)
         )
-        sizes = [len(effects) + 1 for effects in self.effects_]
+        sizes = [len(effects) for effects in self.effects_]
 
         def encode(train: Ints, test: Ints) -> Floats:
             known = positions.take(train, axis=1)
             fold = _fit(known, sizes, responses[train], weights[train], self.shrinkage_)
-            return self._features(fold.effects, positions.take(test, axis=1))
+            effects = list(fold.effects)
+            for term in np.flatnonzero(np.isinf(self.shrinkage_)):
+                effects[term][known[term]] = self.effects_[term][known[term]]
+            return self._features(effects, positions.take(test, axis=1))
 
         return cross_fit(encode, self.cv, X, codes, y, weights, groups)
 
@@ -229,6 +233,7 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         self._check_size(max(factors.n_rows, sum(sizes)))
         responses, weights = sample.responses(), factors.row_weights
         fitted = _fit(codes, sizes, responses, weights, "auto")
+        shrinkage = np.where(has_no_effect(fitted, weights), np.inf, fitted.shrinkage)
         pairs = self._choose_pairs(sample, responses, fitted)
         terms, positions = [], []
         for columns in [*([c] for c in range(len(names))), *map(list, pairs)]:
@@ -240,11 +245,14 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         if pairs:
             sizes = tuple(map(len, self._weights))
             self._check_size(sum(sizes))
-            shrinkage = np.append(fitted.shrinkage, list(pairs.values()))
+            shrinkage = np.append(shrinkage, list(pairs.values()))
+        if pairs or np.isinf(shrinkage).any():
             fitted = _fit(positions, sizes, responses, weights, shrinkage)
         self._terms = terms
         self.interactions_ = [tuple(names[c] for c in pair) for pair in pairs]
-        self.effects_, self.shrinkage_ = fitted.effects, fitted.shrinkage
+        self.effects_, self.shrinkage_ = fitted.effects, shrinkage
+        for term in np.flatnonzero(np.isinf(self.shrinkage_)):
+            self.effects_[term] = _trace(sizes[term], responses, weights)
         self.intercept_ = (
             fitted.intercept if responses.ndim > 1 else float(fitted.intercept)
         )
@@ -264,9 +272,11 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
             return {}
         codes, weights = sample.factors.codes, sample.factors.row_weights
         sizes = self._schema.shape
-        unit = record_weight(codes, sizes, sample.y, weights)
+        records, unit = count_records(codes, sizes, sample.y, weights)
         left = responses - main.predict(codes)
-        residuals = Residuals(codes, sizes, left.reshape(len(left), -1), weights / unit)
+        weights = weights / unit
+        own = weights / records.clip(1)
+        residuals = Residuals(codes, sizes, left.reshape(len(left), -1), weights, own)
         if self.interactions == "auto":
             chosen = residuals.choose(strongest(main.effects, codes, weights))
         else:
@@ -295,16 +305,12 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         found = [t.locate(codes)[0] % (t.known.shape[1] + 1) for t in pairs]
         return np.vstack([codes, *found])
 
-    def _padded(self) -> list[Floats]:
-        return [
-            np.insert(effects, len(effects), 0, axis=0) for effects in self.effects_
-        ]
-
     def _features(self, effects: Sequence[Floats], positions: Ints) -> Floats:
         n_rows, n_columns = positions.shape[1], len(self.names_)
         features = np.zeros((n_rows, n_columns + 1, self._n_responses))
         for term, (values, levels) in enumerate(zip(effects, positions, strict=True)):
-            part = values.take(levels, axis=0).reshape(n_rows, -1)
+            padded = np.insert(values, len(values), 0, axis=0)
+            part = padded.take(levels, axis=0).reshape(n_rows, -1)
             features[:, -1] += part
             if term < n_columns:
                 features[:, term] = part
@@ -325,7 +331,7 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         """
         codes = self._encode(X)
         check_output_size(codes.shape[1], self._width, "transform")
-        return self._features(self._padded(), self._positions(codes))
+        return self._features(self.effects_, self._positions(codes))
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the columns' names and ``"total"``, with ``_class`` if multiclass.
@@ -380,6 +386,18 @@ def _take(column: Any, rows: Ints) -> Any:
     if isinstance(column, Coded):
         return column._replace(codes=column.codes[rows])
     return np.asarray(column)[rows]
+
+
+def _trace(n_levels: int, responses: Floats, weights: Floats) -> Floats:
+    """Number the levels of a column that has no effect, on a negligible scale.
+
+    Cross-fitted, its noise would run against y, and mislead the next model. All zeros
+    would keep a tree from crossing the column with another feature.
+    """
+    shares = weights / weights.sum()
+    deviation = np.sqrt(shares @ (responses - shares @ responses) ** 2)
+    steps = (np.arange(n_levels) + 0.5) / n_levels - 0.5
+    return np.multiply.outer(steps, _TRACE * deviation)
 
 
 def _fit(

@@ -69,7 +69,6 @@ def read_sample(
     )
     lint_records(factors, X, weighted=sample_weight is not None)
     check_ranges(values, factors.row_weights)
-    _lint_weights(factors.row_weights)
     factors = replace(factors, columns=tuple(map(Column.compact, factors.columns)))
     if target is None:
         return Sample(records, usable, factors, values, None)
@@ -106,16 +105,6 @@ def _read_classes(y: Any, target_type: str) -> Column | None:
                 SuspiciousInputWarning,
             )
     return check_classes(target)
-
-
-def _lint_weights(weights: Floats) -> None:
-    if weights.mean() > 2 and (weights != np.rint(weights)).any():
-        warn(
-            f"sample_weight is not whole and averages {weights.mean():.3g}, and each "
-            "row counts as that many records, so the effects are barely shrunk. Divide "
-            "survey or importance weights by their mean.",
-            SuspiciousInputWarning,
-        )
 
 
 def read_interactions(

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GroupKFold, KFold
 from sklearn.pipeline import make_pipeline
+from sklearn.tree import DecisionTreeRegressor
+from sklearn.utils.class_weight import compute_sample_weight
 
 from skcontingency import EffectEncoder
 from skcontingency._anova.kernels.pairs import Residuals
@@ -56,7 +58,7 @@ def test_sklearn_checks(interactions):
 @each_target
 def test_features_are_the_ridge_effects_and_their_total(kind):
     X, y = sample()
-    y, folds = as_target(y, kind), KFold(3)
+    y, folds = as_target(y + X.d % 2, kind), KFold(3)
     encoder = EffectEncoder(cv=folds)
     crossed = encoder.fit_transform(X, y)
     assert (encoder.target_type_, encoder.interactions_) == (kind, [("a", "c")])
@@ -91,8 +93,43 @@ def test_nothing_leaks_on_noise(kind, weighted):
     def largest(features):
         return np.abs(np.corrcoef(noise, features.T)[0, 1:]).max()
 
-    assert largest(crossed) < 0.1 < 0.3 < largest(encoder.transform(X))
-    assert weighted or not encoder.interactions_
+    assert largest(crossed) < 0.1
+    if weighted:  # as repeated rows, the levels seem to have effects
+        assert largest(encoder.transform(X)) > 0.3
+    else:
+        assert not encoder.interactions_
+
+
+def test_a_column_of_no_effect_still_tells_its_levels_apart():
+    rng = np.random.default_rng(0)
+    X = np.tile([[0, 0], [0, 1], [1, 0], [1, 1]], (100, 1))
+    dose = rng.normal(size=100).repeat(4)
+    dose -= dose.mean()
+    y = dose * (2 * X[:, 0] - 1) + X[:, 1]
+    encoder = EffectEncoder()
+    features = encoder.fit_transform(X, y)
+    assert np.isinf(encoder.shrinkage_).tolist() == [True, False]
+    assert np.abs(features[:, 0]).max() < 1e-4 * y.std()
+    assert_allclose(features[:, 0], encoder.transform(X)[:, 0])
+    both = np.column_stack([features, dose])
+    tree = DecisionTreeRegressor(random_state=0).fit(both[:300], y[:300])
+    assert tree.score(both[300:], y[300:]) > 0.8
+
+
+@pytest.mark.filterwarnings("ignore::skcontingency.exceptions.SuspiciousInputWarning")
+def test_an_identifier_is_encoded_as_nothing():
+    y = np.arange(200.0)
+    assert not EffectEncoder().fit_transform(np.arange(200)[:, None], y).any()
+
+
+@pytest.mark.parametrize("balanced", [False, True])
+def test_a_rare_class_makes_no_pair_by_chance(balanced):
+    rng = np.random.default_rng(0)
+    X, y = rng.integers(40, size=(2000, 30)), rng.random(2000) < 0.01
+    weights = compute_sample_weight("balanced", y) if balanced else None
+    encoder = EffectEncoder().fit(X, y, weights)
+    assert not encoder.interactions_
+    assert np.corrcoef(encoder.transform(X)[:, -1], y)[0, 1] < 0.5
 
 
 def test_a_column_that_only_repeats_another_is_not_counted_twice():
@@ -109,7 +146,8 @@ def test_the_gain_of_a_pair_is_by_leaving_one_out():
     r = rng.normal(size=(5, 5))[tuple(codes)] + rng.normal(size=60)
     r /= np.abs(r).max()
     others = (codes[:, :, None] == codes[:, None]).all(axis=0) & ~np.eye(60, dtype=bool)
-    gain, shrinkage = Residuals(codes, [5, 5], r[:, None], np.ones(60)).gain((0, 1))
+    ones = np.ones(60)
+    gain, shrinkage = Residuals(codes, [5, 5], r[:, None], ones, ones).gain((0, 1))
 
     def fall(shrinkage):
         return r @ r - np.sum((r - others @ r / (others.sum(axis=1) + shrinkage)) ** 2)
@@ -205,20 +243,23 @@ def test_the_type_of_the_target(values, kind):
     assert encoder.target_type_ == kind
 
 
-def test_doubtful_targets_and_weights():
+def test_doubtful_targets():
     X, y = sample()
     with pytest.warns(
         SuspiciousInputWarning, match="integers, which are read as classes"
     ):
         EffectEncoder(None).fit(X, (3 * y).astype(int))
-    with pytest.warns(SuspiciousInputWarning, match="by their mean"):
-        EffectEncoder().fit(X, y, np.full(len(y), 812.5))
     with pytest.raises(ValueError, match="3 classes"):
         EffectEncoder(target_type="binary").fit(X, as_target(y, "multiclass"))
     with pytest.raises(ValueError, match="Unknown label type"):
         EffectEncoder(target_type="multiclass").fit(X, y)
-    shares = EffectEncoder().fit_transform(X, y, np.full(len(y), 1 / len(y)))
-    assert_allclose(shares, EffectEncoder().fit_transform(X, y), atol=1e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 812.5])
+def test_weights_that_are_not_whole_have_no_unit(unit):
+    X, y = sample()
+    weighted = EffectEncoder().fit_transform(X, y, np.full(len(y), unit))
+    assert_allclose(weighted, EffectEncoder().fit_transform(X, y), atol=1e-8)
 
 
 def test_names_and_frames():

@@ -106,7 +106,7 @@ def test_one_outlier_in_its_own_level_does_not_lift_the_shrinkage():
     assert abs(fit_shrunken([codes], [5], y, np.ones(401)).effects[0][4]) < 1
 
 
-def test_weights_are_frequencies_unless_they_are_shares():
+def test_weights_are_frequencies_if_they_are_whole():
     sizes = [20, 6]
     codes, y, rng = crossed(sizes, [1, 1], 100)
     times = rng.integers(1, 4, 100)
@@ -118,6 +118,22 @@ def test_weights_are_frequencies_unless_they_are_shares():
     assert_allclose(weighted.shrinkage, repeated.shrinkage, rtol=1e-8)
     plain, shares = (fit_shrunken(codes, sizes, y, np.full(100, w)) for w in (1, 0.01))
     assert_allclose(np.hstack(shares.effects), np.hstack(plain.effects), atol=1e-8)
+
+
+def test_uneven_weights_count_as_their_effective_size():
+    codes, y, rng = crossed([2000], [0.5], 20_000)
+    weights = rng.lognormal(5, 1, len(y))
+    shrinkage = fit_shrunken(codes, [2000], y, weights).shrinkage
+    assert_allclose(shrinkage, 4 * (weights @ weights) / weights.sum(), rtol=0.25)
+
+
+def test_auto_settles_where_the_levels_outnumber_the_records():
+    codes, y, _ = crossed([100] * 30, [0.3] * 30, 200)
+    order = np.arange(200)[::-1]
+    first = fit_shrunken(codes, [100] * 30, y, np.ones(200))
+    again = fit_shrunken([c[order] for c in codes], [100] * 30, y[order], np.ones(200))
+    assert_allclose(first.predict(codes), again.predict(codes), atol=1e-5)
+    assert np.corrcoef(first.predict(codes), y)[0, 1] > 0.5
 
 
 @pytest.mark.parametrize("unit", [0, 1e-200, 1e140])

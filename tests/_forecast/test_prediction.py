@@ -105,6 +105,7 @@ def test_auto_finds_the_concentration_of_the_strata():
     assert ConditionalPredictor(0, alpha="auto").fit(np.c_[k * 0, k], y).alpha_ == 8
 
 
+@pytest.mark.filterwarnings("ignore:.*alone in their combination")
 @pytest.mark.parametrize("combine", ["joint", "additive", "independent"])
 def test_auto_beats_the_prior_on_bird_strikes(combine):
     X, y = load_bird_strikes()
@@ -136,8 +137,11 @@ def test_additive_at_the_edges():
     assert (model.fit(X, y * 0).predict_proba(X) == 1).all()
     assert model.fit(X, y).predict_proba(X[:1] + 99).min() > 0.1
     assert model.fit(X, X.k % 2).score(X, X.k % 2) == 1
-    shares = model.fit(X, y, np.full(len(y), 1e-9)).predict_proba(X)
-    assert_allclose(shares, model.fit(X, y).predict_proba(X), atol=0.1)
+    small, tiny = (
+        model.fit(X, y, np.full(len(y), unit)).predict_proba(X) for unit in (1e-4, 1e-9)
+    )
+    assert_allclose(small, tiny, atol=1e-6)
+    assert log_loss(y, tiny) < 1.02 * log_loss(y, model.fit(X, y).predict_proba(X))
     with pytest.warns(ConvergenceWarning, match="max_iter"):
         assert not additive(alpha=1, max_iter=1).fit(X, y).converged_
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..._core.counts import Counts, reciprocal
-from ..._core.grouping import blocks, group_cells
+from ..._core.grouping import blocks
 from ..._typing import Bools, Floats, Ints
 
 Operator = Callable[[Floats], Floats]
@@ -205,20 +205,6 @@ def _invert(matrix: Floats) -> Floats:
         return linalg.pinvh(matrix)
     lower = linalg.lapack.dpotri(factor, lower=True)[0]
     return lower + np.tril(lower, -1).T
-
-
-def record_weight(
-    codes: Sequence[Ints] | Ints, sizes: Sequence[int], y: Floats, weights: Floats
-) -> float:
-    """Return 1, or less if the weights count fewer records than distinct rows.
-
-    Such weights, as when they add up to 1, are shares of the records.
-    """
-    if weights.sum() >= len(weights):
-        return 1.0
-    values, ranks = np.unique(y, axis=0, return_inverse=True)
-    _, rows = group_cells(np.vstack([*codes, ranks.ravel()]), [*sizes, len(values)])
-    return min(1.0, float(weights.sum()) / len(rows))
 
 
 def conjugate_gradients(

@@ -23,6 +23,7 @@ _MAX_RESPONSES = 8
 _SHRINKAGES = 2.0 ** np.arange(-2, 17)
 # Whatever the sample, a pair must explain this share of what the main effects leave.
 _LEAST_SHARE = 5e-4
+_LEAST_AGREEMENT = 3
 
 
 def strongest(effects: Sequence[Floats], codes: Ints, weights: Floats) -> list[int]:
@@ -37,11 +38,17 @@ def strongest(effects: Sequence[Floats], codes: Ints, weights: Floats) -> list[i
 class Residuals:
     """What is left to predict, as the pairs are swept out one by one.
 
-    `residuals` has a column for each response, and the weights count records.
+    `residuals` has a column for each response, and the weights count records. `own` is
+    the part of each row's weight that leaves with one record.
     """
 
     def __init__(
-        self, codes: Ints, sizes: Sequence[int], residuals: Floats, weights: Floats
+        self,
+        codes: Ints,
+        sizes: Sequence[int],
+        residuals: Floats,
+        weights: Floats,
+        own: Floats,
     ) -> None:
         self._codes, self._sizes, self._weights = codes, sizes, weights
         residuals = residuals / (np.abs(residuals).max() or 1)
@@ -49,8 +56,7 @@ class Residuals:
         variances, axes = np.linalg.eigh(covariance)
         self._variances = variances[-_MAX_RESPONSES:]
         self._values = axes[:, -_MAX_RESPONSES:].T @ residuals.T
-        # A row that weighs less than a record is left out whole.
-        self._own = np.minimum(weights, 1)
+        self._own = own
         self._mean_own = float(np.average(self._own, weights=weights))
         self._weigh()
 
@@ -63,18 +69,35 @@ class Residuals:
         keys, bound = cell_keys(codes, shape)
         return keys if bound <= 4 * len(keys) else group_cells(codes, shape)[0]
 
+    def _sums(self, cells: Ints) -> tuple[Floats, Floats, Floats]:
+        """Return each cell's n, s^2 and q."""
+        s2 = np.sum([np.bincount(cells, row) ** 2 for row in self._weighted], axis=0)
+        return np.bincount(cells, self._weights), s2, np.bincount(cells, self._squares)
+
     def gain(self, pair: Pair) -> tuple[float, float]:
         """Return the fall in the squared error, and the shrinkage that gives it."""
-        cells, own = self._cells(pair), self._mean_own
-        counts = np.bincount(cells, self._weights)
-        shared = np.flatnonzero(counts > own)
-        n, q = counts[shared], np.bincount(cells, self._squares)[shared]
-        s2 = sum(np.bincount(cells, row)[shared] ** 2 for row in self._weighted)
+        n, s2, q = self._sums(self._cells(pair))
+        shared, own = np.flatnonzero(np.abs(s2 - q) > 1e-9 * q), self._mean_own
+        n, s2, q = n[shared].clip(own), s2[shared], q[shared]
         shares = 1 / (n - own + _SHRINKAGES[:, None])
         gains = 2 * shares @ (s2 - q) - shares**2 @ ((n - 2 * own) * s2 + own * q)
         if not gains.max() > 0:
             return 0.0, float(_SHRINKAGES[-1])
         return float(gains.max()), float(_SHRINKAGES[gains.argmax()])
+
+    def is_widespread(self, pair: Pair) -> bool:
+        """Tell a gain from that of a few outliers, or of a rare class, met by chance.
+
+        Compare the products of two residuals in a cell, which add up to s^2 - q, with
+        the deviation that they would have if their signs were random.
+        """
+        cells = self._cells(pair)
+        n, s2, q = self._sums(cells)
+        shares = 1 / (n + self.gain(pair)[1])
+        alone = np.bincount(cells, self._squares**2 * self._own / self._weights)
+        alike = np.linalg.norm(self._variances) / self._variances.sum()
+        deviation = alike * np.sqrt(2 * shares**2 @ (q**2 - alone).clip(0))
+        return bool(shares @ (s2 - q) > _LEAST_AGREEMENT * deviation)
 
     def sweep(self, pair: Pair) -> float:
         """Take out the pair's shrunken effects, and return their shrinkage."""
@@ -99,8 +122,8 @@ class Residuals:
         while queue and len(chosen) < _MAX_PAIRS and -queue[0][0] > least:
             _, pair = heapq.heappop(queue)
             gain = self.gain(pair)[0]
-            if gain > least and (not queue or gain >= -queue[0][0]):
-                chosen[pair] = self.sweep(pair)
-            else:
+            if gain <= least or (queue and gain < -queue[0][0]):
                 heapq.heappush(queue, (-gain, pair))
+            elif self.is_widespread(pair):
+                chosen[pair] = self.sweep(pair)
         return chosen

@@ -14,8 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._typing import Floats, Ints
-from .indicators import Indicators, Sweep, Tables, conjugate_gradients, record_weight
+from ..._core.grouping import group_cells
+from ..._typing import Bools, Floats, Ints
+from .indicators import Indicators, Sweep, Tables, conjugate_gradients
 
 _MAX_UPDATES = 100
 # An estimated shrinkage stays between these multiples of the mean count per level.
@@ -53,6 +54,7 @@ def fit_shrunken(
 
     The mean and the covariates are not penalised, and an empty level has no effect. The
     columns of a two-dimensional `y` share the shrinkage, which must be positive.
+    If it is infinite, the term is left out.
     """
     shares = weights / weights.sum()
     mean = y[0] + shares @ (y - y[0])
@@ -66,13 +68,40 @@ def fit_shrunken(
     centred = ((y - mean) / scale).reshape(len(y), -1)
     equations = _Equations(tables, centred)
     if isinstance(shrinkage, str):
-        shrinkage = equations.estimate(record_weight(codes, sizes, y, weights))
+        records = count_records(codes, sizes, y, weights)
+        shrinkage = equations.estimate(*records)
     used = np.full(len(sizes), shrinkage, dtype=float)
-    converged = equations.solve(Sweep(tables, used), tol)
+    finite = np.where(np.isinf(used), 1e20 * weights.sum(), used)
+    converged = equations.solve(Sweep(tables, finite), tol)
     solution = equations.centred().reshape(-1, *y.shape[1:]) * scale
     constant, slopes, *effects = design.split(solution)
     intercept = mean + constant[0] - centre @ slopes
     return Shrunken(intercept, slopes, effects, used, converged)
+
+
+def has_no_effect(fitted: Shrunken, weights: Floats) -> Bools:
+    """Mark the terms whose estimated shrinkage ran to its bound. No level is empty."""
+    typical = weights.sum() / np.array([len(effects) for effects in fitted.effects])
+    return fitted.shrinkage > _MOST / 2 * typical
+
+
+def count_records(
+    codes: Sequence[Ints] | Ints, sizes: Sequence[int], y: Floats, weights: Floats
+) -> tuple[Floats, float]:
+    """Return the independent records in each row, and the weight of a typical one.
+
+    Weights are frequencies if they are whole, once equal rows are merged. Otherwise,
+    like survey and class weights, they only say how much one record matters. The
+    total over that typical weight is then Kish's effective size.
+    """
+    merged = weights
+    if (weights % 1).any():
+        values, ranks = np.unique(y, axis=0, return_inverse=True)
+        rows, _ = group_cells(np.vstack([*codes, ranks.ravel()]), [*sizes, len(values)])
+        merged = np.bincount(rows, weights)
+    if np.allclose(merged, np.rint(merged), rtol=1e-9, atol=0):
+        return weights, 1.0
+    return np.ones(len(weights)), float(weights @ (weights / weights.sum()))
 
 
 class _Equations:
@@ -106,11 +135,11 @@ class _Equations:
             solution[0] += mean
         return solution
 
-    def estimate(self, unit: float) -> Floats:
+    def estimate(self, records: Floats, unit: float) -> Floats:
         """Return the ratio of the errors' variance to that of each term's effects."""
         tables, design = self._tables, self._design
         n_records = tables.counts[0] / unit
-        free = n_records - design.n_fixed
+        free = max(n_records - design.n_fixed, 1e-6)
         least = _LEAST_ERROR * (self._sum_sq / n_records or 1)
 
         def update(shrinkage: Floats) -> tuple[Floats, Floats]:
@@ -120,36 +149,37 @@ class _Equations:
             else:
                 self._solution = sweep(self._right)
             dof, squares = sweep.dof(), (self._solution**2).sum(axis=1)
-            explained = np.vdot(self._solution, self._right) + sweep.ridge @ squares
-            left = max(free - design.by_term(dof).sum(), 1e-6)
-            return dof, squares / max((self._sum_sq - explained) / left, least)
+            left = self._sum_sq - np.vdot(self._solution, self._right)
+            variance = max(left / free, least)
+            # A level of one record cannot tell an effect from an outlier.
+            return design.by_term(dof * repeated), design.by_term(
+                squares * repeated / variance
+            )
 
-        return estimate_shrinkage(update, design.by_term, tables.counts, unit, 1e-4)
+        repeated = design.matrix.T @ records > 1.5
+        typical = tables.counts[0] / design.by_term((tables.counts > 0) * 1.0)
+        return estimate_shrinkage(update, typical, unit)
 
 
 def estimate_shrinkage(
     update: Callable[[Floats], tuple[Floats, Floats]],
-    pool: Callable[[Floats], Floats],
-    counts: Floats,
+    typical: Floats,
     unit: float,
-    tol: float,
+    tol: float = 1e-4,
 ) -> Floats:
     """Find where each term's shrinkage is its dof / its squared effects (Schall).
 
-    `update` returns those two by level, the effects in units of the errors. `pool` sums
-    over the levels that share a shrinkage, and `unit` is the weight of a record. This
-    is restricted maximum likelihood, except that levels of one record have no say: they
-    cannot tell an effect from an outlier.
+    That maximises the restricted likelihood. `update` returns those two, the effects
+    in units of the errors, `typical` is each term's mean weight per level, and `unit`
+    that of a record.
 
-    Schall's own steps crawl for a weak term, so the secant lengthens them.
+    Schall's own steps crawl for a weak term, and can overshoot, so the secant scales them.
     """
-    typical = counts[0] / pool((counts > 0) * 1.0)
     least, most = np.log(_LEAST * typical), np.log(_MOST * typical)
     logs = np.log(np.minimum(10 * unit, typical)).clip(least, most)
-    repeated = counts > 1.4 * unit
     last, stretch = np.zeros(len(logs)), np.ones(len(logs))
     for _ in range(_MAX_UPDATES):
-        dof, squares = (pool(x * repeated) for x in update(np.exp(logs)))
+        dof, squares = update(np.exp(logs))
         useless = (dof < 1e-8) | (squares < 1e-20 * np.exp(-logs))
         with np.errstate(all="ignore"):
             wanted = np.where(useless, np.inf, np.log(dof / squares))
@@ -157,7 +187,7 @@ def estimate_shrinkage(
         if (np.abs(step) * dof.clip(1e-2, 1) < tol).all():
             break
         ratio = np.divide(step, last, out=np.zeros_like(step), where=last != 0)
-        stretch = (stretch / np.maximum(1 - ratio, 0.5)).clip(1, 100)
+        stretch = (stretch / np.maximum(1 - ratio, 0.5)).clip(0.05, 100)
         reach = np.maximum(np.abs(step), 1)
         logs = (logs + (stretch * step).clip(-reach, reach)).clip(least, most)
         last = step

@@ -186,16 +186,15 @@ class _Newton:
             p = self._evaluate(self.effects, ridge)[1]
             dof = sum(len(c) * sweep.dof() for c, _, sweep in self._sweeps(p, ridge))
             squares = (self.effects**2).sum(axis=1) * self._information / self._unit
-            return np.multiply(dof, self._n_contrasts / p.shape[1]), squares
+            dof = np.multiply(dof, self._n_contrasts / p.shape[1])
+            return dof[repeated].sum(keepdims=True), squares[repeated].sum(
+                keepdims=True
+            )
 
-        def pool(values: Floats) -> Floats:
-            return values[1:].sum(keepdims=True)
-
-        return float(
-            estimate_shrinkage(
-                update, pool, self._margins.sum(axis=1), self._unit, 1e-2
-            )[0]
-        )
+        counts = self._margins.sum(axis=1)
+        repeated = 1 + np.flatnonzero(counts[1:] > 1.4 * self._unit)
+        typical = counts[:1] / np.count_nonzero(counts[1:])
+        return float(estimate_shrinkage(update, typical, self._unit, 1e-2)[0])
 
 
 def _centre(effects: Floats) -> Floats:
