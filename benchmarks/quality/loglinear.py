@@ -14,12 +14,16 @@ from skcontingency import NoInteractionFit
 from . import tasks
 
 GRID = (0, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1, 3)
+# The grid may smooth margins that "auto" finds too large, so that this costs it too.
+GRID_MAX_CELLS = 2**24
 SLACK = 0.03
 
 
-def _fit(train: pd.DataFrame, margins: Any, alpha: Any) -> NoInteractionFit:
+def _fit(
+    train: pd.DataFrame, margins: Any, alpha: Any, **limits: int
+) -> NoInteractionFit:
     """A score needs fewer digits than a test, and the grid has many fits."""
-    model = NoInteractionFit(margins, alpha, tol=1e-4, max_iter=100)
+    model = NoInteractionFit(margins, alpha, tol=1e-4, max_iter=100, **limits)
     with warnings.catch_warnings(action="ignore"):
         return model.set_params(handle_unknown="ignore").fit(train)
 
@@ -31,17 +35,19 @@ def _row(name: str, X: pd.DataFrame, margins: Any) -> list[str]:
     seconds, score, grid = time.process_time() - start, model.score(test), {}
     for alpha in GRID:
         with suppress(ValueError):  # too large to smooth
-            grid[alpha] = _fit(train, model.margins_, alpha).score(test)
+            fit = _fit(train, model.margins_, alpha, max_cells=GRID_MAX_CELLS)
+            grid[alpha] = fit.score(test)
     best = max(grid, key=grid.__getitem__)
+    verdict = "met" if score >= grid[best] - SLACK else "MISSED"
     return [
         f"{name} ({X.shape[1]})",
         "pairs" if margins == 2 else f"auto: {len(model.margins_)}",
         f"{_fit(train, 1, 'auto').score(test):.3f}",
         f"{grid[0]:.3f}",
-        f"{grid[best]:.3f} at {best:g}" + ", the only one" * (len(grid) == 1),
+        f"{grid[best]:.3f} at {best:g}",
         f"{score:.3f} at {model.alpha_:.2g}",
         f"{seconds:.2f}",
-        "met" if score >= grid[best] - SLACK else "MISSED",
+        verdict if len(grid) > 1 else "too large to smooth",
     ]
 
 

@@ -15,7 +15,13 @@ from .._core.counts import MAX_DENSE_CELLS, Counts, on_all_levels
 from .._core.divergence import STATISTICS
 from .._core.frames import Coded, join_columns
 from .._core.grouping import split_keys
-from .._core.limits import check_dense_size, check_output_size, check_size, size_text
+from .._core.limits import (
+    check_dense_size,
+    check_output_size,
+    check_size,
+    size_error,
+    size_text,
+)
 from .._core.report import Grid, Report, format_number
 from .._core.stored import Stored
 from .._core.text import quote
@@ -23,7 +29,7 @@ from .._typing import Floats, Ints, Labels
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
 from .input import from_kernel_codes, to_kernel_codes
-from .kernels.design_matrix import MAX_DESIGN_ENTRIES, MAX_RANK_SIZE, nominal_rank
+from .kernels.design_matrix import MAX_GRAM_WORK, MAX_RANK_SIZE, nominal_rank
 from .kernels.fitted_product import CLOSED_FORM, LogLinearModel
 from .kernels.join import TooManyCellsError
 from .kernels.potentials import Modes, Potential, listed_in
@@ -45,7 +51,6 @@ _TOO_LARGE_NOTE = (
     "form a decomposable model."
 )
 _MAX_FRAME_CELLS = 2**20
-_MAX_INFORMATION_WORK = 2**29
 # A fit counts as saturated if it leaves no more than this share of its cells free.
 _NEARLY_NONE = 0.05
 
@@ -88,11 +93,9 @@ class LabelledModel(Stored):
         try:
             yield
         except TooManyCellsError as error:
-            raise ValueError(
-                f"The fit has {size_text(error.size)} positive cells, above max_cells="
-                f"{self.problem.max_cells:,}. Use {instead}, or refit with a higher "
-                "max_cells."
-            ) from None
+            what, limit = "The fit has", self.problem.max_cells
+            cure = f"Use {instead}, or refit with a higher max_cells."
+            raise size_error(error.size, limit, what, cure, "positive cells") from None
 
     def expected(self) -> ContingencyTable:
         with self._listing_cells("score_samples for the cells that you need"):
@@ -111,20 +114,11 @@ class LabelledModel(Stored):
             kind, observed.to_dense(), self.total * self.model.to_dense()
         )
         if kind == "adjusted":
-            what, size = (
-                "Adjusted residuals need a dense design matrix of",
-                self._design_size,
-            )
-            check_size(size, MAX_DESIGN_ENTRIES, what, "Use kind='pearson'.", "entries")
             with self._listing_cells("kind='pearson'"):
                 values = adjust(self.model, values, bool(self.problem.alpha))
         array = np.zeros(schema.shape)
         array[np.ix_(*schema.seen)] = values
         return array
-
-    @property
-    def _design_size(self) -> int:
-        return self.model.n_positive * sum(map(len, self.model.margins))
 
     def cell_columns(self) -> dict[str, Any]:
         """Return the columns of a frame with a row for each cell."""
@@ -144,8 +138,8 @@ class LabelledModel(Stored):
             for kind in "pearson", "deviance":
                 values[f"{kind}_residual"] = residuals(kind, counts, expected)
             adjusted = np.full(len(counts), np.nan)
-            if whole and self._design_size <= MAX_DESIGN_ENTRIES:
-                with suppress(TooManyCellsError):
+            if whole:
+                with suppress(ValueError):  # the model is too large for them
                     pearson, smoothed = values["pearson_residual"], self.problem.alpha
                     adjusted = adjust(model, pearson, bool(smoothed)).ravel()
             values["adjusted_residual"] = adjusted
@@ -181,7 +175,7 @@ class LabelledModel(Stored):
             return {}, ("The fit did not converge, so it has no standard errors.",)
         if model.solver == CLOSED_FORM:
             variances = closed_form_variances(model.margins, self.total)
-        elif size > MAX_RANK_SIZE or work > _MAX_INFORMATION_WORK:
+        elif size > MAX_RANK_SIZE or work > MAX_GRAM_WORK:
             return {}, (_TOO_LARGE_NOTE,)
         else:
             try:
@@ -324,14 +318,21 @@ def summarise(fit: LabelledModel) -> Report:
 
 def too_large_error(size: int, problem: Problem, schema: Schema) -> ValueError:
     modes = quote(zip(schema.names, problem.shape, strict=True), 8)
-    cure = "use alpha=0, since smoothing fills every cell; " * bool(problem.alpha)
-    return ValueError(
-        f"Fitting these margins needs about {size_text(size)} cells or more, above "
-        f"max_cells={problem.max_cells:,}: the modes and their lengths are {modes}. "
-        f"Use fewer modes or levels; {cure}choose margins that form a decomposable "
-        "model, which needs no list of cells, as margins='auto' does; or raise "
+    cures = ["Use fewer modes or levels"]
+    if problem.alpha:
+        cures.append("use alpha=0, since smoothing fills every cell")
+    if problem.zeros or problem.excluded:
+        cures.append("do without structural_zeros and exclude, which list the cells")
+    if problem.seed is None:
+        cures.append(
+            "choose margins that form a decomposable model, as margins='auto' does"
+        )
+    cure = (
+        f"The modes and their lengths are {modes}. {'; '.join(cures)}; or raise "
         "max_cells."
     )
+    what = "Fitting these margins needs at least about"
+    return size_error(size, problem.max_cells, what, cure)
 
 
 def saturated_text(fit: LabelledModel) -> str:

@@ -162,7 +162,9 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     >>> result = model.test("information")
     >>> round(result.statistic, 3), result.dof, result.dof_nominal
     (116.588, 10, 13)
-    >>> model.conditional_proba([["1st", "Female", "Adult"]], "survived").round(3)
+    >>> import pandas as pd
+    >>> lady = pd.DataFrame({"class": ["1st"], "sex": ["Female"], "age": ["Adult"]})
+    >>> model.conditional_proba(lady, "survived").round(3)
     array([[0.114, 0.886]])
     """
 
@@ -178,7 +180,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
 
     def __init__(
         self,
-        margins: Sequence[Mode | Sequence[Mode]] | int | None = None,
+        margins: str | Sequence[Mode | Sequence[Mode]] | int | None = None,
         alpha: float | str = 0,
         structural_zeros: Any = None,
         max_cells: int = 2**22,

@@ -10,6 +10,7 @@ from skcontingency import ContingencyTable
 from tests.reference import recorded
 
 may_saturate = pytest.mark.filterwarnings("ignore:Zeros have saturated")
+plain_rows = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 
 
 def table(counts, **levels):

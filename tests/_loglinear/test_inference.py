@@ -288,7 +288,7 @@ def test_formulas_keep_their_largest_terms():
         fit(data, "sex * deck")
 
 
-@pytest.mark.parametrize("dominant", [1e6, 1e9, 1e12])
+@pytest.mark.parametrize("dominant", [1e4, 1e6, 1e7, 1e8, 1e9, 1e12])
 def test_the_adjusted_residual_of_a_dominant_cell(dominant):
     """In a 2 x 2 table, each is the root of chi-square: 333.33 in R for a million."""
     (a, b), (c, d) = counts = [[dominant, 10], [10, 5]]
@@ -297,9 +297,19 @@ def test_the_adjusted_residual_of_a_dominant_cell(dominant):
     assert_allclose(found, [[root, -root], [-root, root]], rtol=1e-6)
 
 
-def test_a_dominant_cell_without_a_closed_form():
+def test_adjusted_residuals_of_a_large_table_follow_habermans_formula():
+    counts = poisson_counts((300, 300)) * np.geomspace(1, 1e3, 300)
+    rows, columns = (counts.sum(a, keepdims=True) / counts.sum() for a in (1, 0))
+    expected = counts.sum() * rows * columns
+    adjusted = (counts - expected) / np.sqrt(expected * (1 - rows) * (1 - columns))
+    frame = fit(table(counts), 1).to_frame()
+    assert_allclose(frame.adjusted_residual, adjusted.ravel(), rtol=1e-10)
+
+
+@pytest.mark.parametrize("dominant", [1e6, 1e10])
+def test_a_dominant_cell_without_a_closed_form(dominant):
     """With one degree of freedom, all adjusted residuals have the same size."""
-    model = fit(np.array([[[1e10, 10], [12, 5]], [[9, 7], [3, 8]]]))
+    model = fit(np.array([[[dominant, 10], [12, 5]], [[9, 7], [3, 8]]]))
     root = model.test().statistic ** 0.5
     assert_allclose(abs(model.residuals("adjusted")), root, rtol=1e-5)
 

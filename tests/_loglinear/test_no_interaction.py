@@ -24,6 +24,7 @@ from tests._loglinear.naive import (
     may_saturate,
     naive_fit,
     pairs,
+    plain_rows,
     poisson_counts,
     sum_to,
     table,
@@ -92,7 +93,7 @@ def test_margins_are_named_in_any_way_and_reduced():
             {"structural_zeros": {"class": "crew"}, "handle_unknown": "error"},
             "not in the data: class='crew'",
         ),
-        ({"max_cells": 20}, "above max_cells=20"),
+        ({"max_cells": 20}, "limit of 20.*max_cells"),
     ],
 )
 def test_bad_parameters_are_explained(parameters, message):
@@ -114,6 +115,7 @@ def test_stopping_early_is_reported(capsys):
     assert model.margin_error_ == pytest.approx(max(errors))
 
 
+@plain_rows
 def test_transform_gives_each_records_terms():
     model = NoInteractionFit().fit(load_titanic())
     terms = model.parameters()
@@ -174,7 +176,7 @@ def test_parameters_can_be_compared():
 def test_adjusted_residuals_name_the_limit_that_stops_them():
     table = ContingencyTable.from_array(np.arange(1, 6**4 + 1).reshape((6,) * 4))
     model = NoInteractionFit(1, max_cells=20).fit(table)
-    with pytest.raises(ValueError, match="1,296 positive cells, above max_cells=20"):
+    with pytest.raises(ValueError, match=r"1,296 positive cells.* 20.*max_cells"):
         model.residuals("adjusted")
 
 
@@ -193,6 +195,7 @@ def test_unknown_levels_are_averaged_over_their_modes(name):
             assert np.isfinite(scores).all()
 
 
+@plain_rows
 def test_only_a_structural_zero_scores_minus_infinity():
     data, record = load_titanic(), [["Crew", "Male", "Child", "No"]]
     independent = np.prod([885, 1731, 109, 1490] / np.float64(2201))
@@ -351,8 +354,13 @@ def test_a_boundary_too_large_to_search_is_noted():
     assert "too large to search" in model.test().notes[0]
     with pytest.warns(ConvergenceWarning, match="boundary.*alpha"):
         NoInteractionFit(max_iter=3).fit(counts)
+
+
+def test_adjusted_residuals_of_too_many_parameters_are_refused():
+    model = NoInteractionFit().fit(np.ones((70, 70, 2)))
     with pytest.raises(ValueError, match="Use kind='pearson'"):
         model.residuals("adjusted")
+    assert model.to_frame().adjusted_residual.isna().all()
 
 
 @may_saturate
@@ -378,7 +386,8 @@ def test_cells_that_the_margins_fix_do_not_slow_the_fit():
 @pytest.mark.parametrize(
     ("shape", "parameters", "message"),
     [
-        ((2,) * 40, {}, "max_cells=4,194,304.*decomposable"),
+        ((2,) * 40, {}, "4,194,304.*decomposable.*max_cells"),
+        ((2,) * 40, {"margins": 1, "exclude": {0: 0}}, "without structural_zeros"),
         ((30,) * 6, {"alpha": 1}, "alpha=0"),
         ((30,) * 6, {"alpha": 1, "margins": 6}, "alpha=0"),
         ((2,) * 200, {}, "19,900 margins"),

@@ -14,6 +14,7 @@ from tests._loglinear.naive import (
     naive_face,
     naive_fit,
     pairs,
+    plain_rows,
     poisson_counts,
     sum_to,
     table,
@@ -140,6 +141,7 @@ def test_structural_zeros_match_glm_on_the_other_cells():
         assert_array_equal(model.expected().to_array() == 0, mask)
 
 
+@plain_rows
 def test_conditional_probabilities_match_logistic_regression():
     # predict(glm(Survived ~ Class + Sex + Age, binomial, weights = Freq))
     model = NoInteractionFit([(0, 1, 2), (0, 3), (1, 3), (2, 3)]).fit(load_titanic())

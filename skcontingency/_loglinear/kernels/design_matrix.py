@@ -9,17 +9,18 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ..._core.cholesky import pivoted_cholesky
 from ..._core.grouping import codes_among
+from ..._core.limits import check_size
 from ..._typing import Floats, Ints, Shape
 from .potentials import Modes, Potential
 from .summation import spans
 
 MAX_DESIGN_ENTRIES = 2**24
 MAX_RANK_SIZE = 4000
-_MAX_GRAM_WORK = 2**29
+MAX_GRAM_WORK = 2**29
 _MAX_INTERSECTIONS = 2**14
 PIVOT_TOLERANCE = 1e-10
 
@@ -68,7 +69,7 @@ def design_rank(columns: Ints) -> int | None:
     if n_cells <= n_others:
         design = design_matrix(columns)
         return n_peeled + _gram_rank((design @ design.T).toarray())
-    if columns.size * len(columns) > _MAX_GRAM_WORK:
+    if columns.size * len(columns) > MAX_GRAM_WORK:
         return None
     # One margin's columns are orthogonal, so the largest is projected out for free.
     largest = int(np.argmax(sizes))
@@ -113,21 +114,12 @@ def inclusion_exclusion(margins: Sequence[Modes]) -> dict[frozenset[int], int]:
         for earlier in set().union(*(holding[mode] for mode in modes)):
             changes[earlier & modes] -= signs[earlier]
         signs.update(changes)
-        if len(signs) > _MAX_INTERSECTIONS:
-            raise ValueError(
-                "The parameters cannot be counted: the margins intersect in more ways "
-                f"than the limit of {_MAX_INTERSECTIONS:,}. Fit smaller margins."
-            )
+        what = "The parameters cannot be counted: the margins have at least"
+        cure = "Fit smaller margins."
+        check_size(len(signs), _MAX_INTERSECTIONS, what, cure, "intersections")
         for subset in filter(changes.get, changes):
             for mode in subset:
                 holding[mode].add(subset)
     # Every margin holds the constant, which must count once in all.
     signs[frozenset()] += 1 - signs.total()
     return {subset: sign for subset, sign in signs.items() if sign}
-
-
-def column_basis(columns: Ints, weights: Floats, rank: int) -> Floats:
-    """Return Q, where Q Q' is the hat matrix of the weighted regression."""
-    weighted = design_matrix(columns).toarray() * np.sqrt(weights)[:, None]
-    weighted /= np.linalg.norm(weighted, axis=0)
-    return linalg.qr(weighted, mode="economic", pivoting=True)[0][:, :rank]

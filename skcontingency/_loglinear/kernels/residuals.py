@@ -3,18 +3,33 @@
 Adjusted residuals are those of Haberman (1973), Biometrics 29.
 """
 
-import numpy as np
+from collections.abc import Callable
+from typing import NamedTuple
 
+import numpy as np
+from scipy import linalg
+
+from ..._core.cholesky import pivoted_cholesky
 from ..._core.counts import Counts
 from ..._core.divergence import divergence_terms, goodness_of_fit
 from ..._core.grouping import blocks, cell_keys
-from ..._typing import Floats
-from .design_matrix import column_basis, design_columns
+from ..._core.limits import check_size
+from ..._typing import Floats, Ints
+from .design_matrix import (
+    MAX_DESIGN_ENTRIES,
+    MAX_GRAM_WORK,
+    MAX_RANK_SIZE,
+    PIVOT_TOLERANCE,
+    design_columns,
+    design_matrix,
+)
 from .fitted_product import LogLinearModel
 
 RESIDUAL_KINDS = ("pearson", "deviance", "adjusted", "raw")
 _FULL_LEVERAGE = 1e-9
 _HIGH_LEVERAGE = 1e-4
+# Rounding moves a leverage by at most about 1e-16 times this trace of an inverse.
+_MAX_INVERSE_TRACE = 1e7
 
 
 def occupied_logs(model: LogLinearModel, observed: Counts) -> Floats:
@@ -56,23 +71,74 @@ def adjust(model: LogLinearModel, pearson: Floats, smoothed: bool) -> Floats:
     cell's column v of I - H, as |v|² and v . r.
     """
     model = model.included
-    positive, rank = model.positive_cells(), model.rank.value
+    if not _suits_gram(model):
+        _check_design_size(model)
+    positive = model.positive_cells()
     columns = design_columns(model.margins, positive.cells)
     keys, _ = cell_keys(positive.cells, model.shape)
-    basis, values = column_basis(columns, positive.values, rank), pearson.ravel()[keys]
-    freedom = 1 - np.einsum("ij,ij->i", basis, basis)
-    free = freedom > _FULL_LEVERAGE
+    hat, given = _hat(model, columns, positive.values), pearson.ravel()[keys]
+    values, freedom = given.copy(), 1 - hat.diagonal
+    free = freedom >= _HIGH_LEVERAGE
     if not free.all():
         # Whether the margins fix a cell does not depend on the counts.
-        even = column_basis(columns, np.ones(len(keys)), rank)
-        free = 1 - np.einsum("ij,ij->i", even, even) > _FULL_LEVERAGE
+        free = 1 - _hat(model, columns, np.ones(len(keys))).diagonal > _FULL_LEVERAGE
     high = np.flatnonzero(free & (freedom < _HIGH_LEVERAGE))
-    rest = -basis @ basis[high].T
-    rest[high, np.arange(len(high))] += 1
-    rest -= basis @ (basis.T @ rest)
-    freedom[high] = np.einsum("ij,ij->j", rest, rest)
-    if not smoothed:
-        values[high] = values @ rest
+    for part in blocks(len(high), len(keys) // 16):
+        cells = high[part]
+        rest = np.equal.outer(np.arange(len(keys)), cells).astype(float)
+        for _ in range(2):  # the second time removes the rounding of the first
+            rest -= hat.times(rest)
+        freedom[cells] = np.einsum("ij,ij->j", rest, rest)
+        if not smoothed:
+            values[cells] = given @ rest
     adjusted = np.zeros(model.shape)
     adjusted.ravel()[keys[free]] = values[free] / np.sqrt(freedom[free])
     return adjusted
+
+
+class _Hat(NamedTuple):
+    """H = X (X'X)⁻ X', where X is the design, each row times its weight's root."""
+
+    diagonal: Floats
+    times: Callable[[Floats], Floats]
+
+
+def _hat(model: LogLinearModel, columns: Ints, weights: Floats) -> _Hat:
+    """X'X is far quicker to factor than X, but keeps half as many digits."""
+    if _suits_gram(model) and (hat := _hat_by_gram(columns, weights, model.rank.value)):
+        return hat
+    _check_design_size(model)
+    weighted = design_matrix(columns).toarray() * np.sqrt(weights)[:, None]
+    weighted /= np.linalg.norm(weighted, axis=0)
+    basis = linalg.qr(weighted, mode="economic", pivoting=True)[0]
+    basis = basis[:, : model.rank.value]
+    return _Hat(np.einsum("ij,ij->i", basis, basis), lambda v: basis @ (basis.T @ v))
+
+
+def _hat_by_gram(columns: Ints, weights: Floats, rank: int) -> _Hat | None:
+    """Return None if too many digits would be lost."""
+    design = design_matrix(columns)
+    scales = (design.T @ weights) ** -0.5
+    places = design.indices.reshape(columns.shape[::-1]).T.copy()
+    entries = np.sqrt(weights) * scales[places]
+    design.data = entries.T.flatten()
+    kept, lower = pivoted_cholesky((design.T @ design).toarray(), PIVOT_TOLERANCE)
+    inverse = np.zeros((len(scales), len(scales)))
+    inverse[np.ix_(kept, kept)] = linalg.cho_solve((lower, True), np.eye(len(kept)))
+    if len(kept) != rank or inverse.trace() > _MAX_INVERSE_TRACE:
+        return None
+    diagonal = np.zeros(len(weights))
+    for row, entry in zip(places, entries, strict=True):
+        diagonal += entry * np.einsum("ij,ij->j", inverse[row, places], entries)
+    return _Hat(diagonal, lambda v: design @ (inverse @ (design.T @ v)))
+
+
+def _suits_gram(model: LogLinearModel) -> bool:
+    work = model.n_positive * len(model.margins) ** 2
+    return sum(map(len, model.margins)) <= MAX_RANK_SIZE and work <= MAX_GRAM_WORK
+
+
+def _check_design_size(model: LogLinearModel) -> None:
+    size = model.n_positive * sum(map(len, model.margins))
+    what = "Adjusted residuals need a dense design matrix of"
+    check_size(size, MAX_DESIGN_ENTRIES, what, "Use kind='pearson'.", "entries")
