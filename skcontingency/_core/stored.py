@@ -12,7 +12,7 @@ import inspect
 import sys
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pkgutil import resolve_name
 from types import ModuleType
@@ -106,6 +106,16 @@ def _decomposition(state: State) -> None:
     state.pop("_transitions", None)
 
 
+def _galois_classifier(state: State) -> None:
+    """Each rule's counts were not kept, so take them from its support and confidence."""
+    if hasattr(rules := state.get("_found"), "confidence"):
+        n_classes = len(state["classes_"])
+        own = np.arange(n_classes)[:, np.newaxis] == rules.classes
+        other = (1 - rules.confidence) / max(n_classes - 1, 1)
+        decided = np.where(own, rules.confidence, other) * rules.support
+        state["_found"] = replace(rules, decided=decided.T)
+
+
 def _log_linear_model(state: State) -> None:
     state["potentials"], state["sweeps"] = state.pop("factors"), state.pop("scaling")
     state["n_positive"] = state.pop("n_support")
@@ -143,6 +153,7 @@ _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
     1: {
         "ConditionalPredictor": _conditional_predictor,
         "Counts": _counts,
+        "GaloisClassifier": _galois_classifier,
         "WilkinsonANOVA": _wilkinson,
         "Decomposition": _decomposition,
         "Weighted": _weighted,

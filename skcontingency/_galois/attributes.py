@@ -55,7 +55,7 @@ class Attributes(Stored):
         )
         if nominal:
             lint_records(Records(nominal, records.weights), weighted=True)
-        if scaling == "auto":
+        if scaling != "nominal":
             _lint_marks(records)
         return cls(scales, records.named, missing, weight_column)
 

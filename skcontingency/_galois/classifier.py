@@ -356,8 +356,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         """
         context = self._encode(X)
         self._check_output("predict_proba", len(context), "classes", len(self.classes_))
-        shares = cast(Rules, self._found).probabilities(len(self.classes_))
-        return shares[self._assign(context)]
+        return cast(Rules, self._found).probabilities[self._assign(context)]
 
     def _check_output(self, method: str, n_rows: int, what: str, length: int) -> None:
         check_dense_size(

@@ -22,7 +22,7 @@ from .kernels.approximation import (
 from .kernels.context import Context, class_intents, extents
 from .kernels.matching import assign
 from .kernels.partition import closing_rounds
-from .kernels.rule_list import list_rules
+from .kernels.pruning import list_rules
 from .kernels.rules import Rules, cover_classes
 
 Step = list[tuple[tuple[int, ...], tuple[str, ...]]]
@@ -177,12 +177,10 @@ def fit_rules(
         np.add.at(units, (training.objects, y), 1)
     context, least = training.context, min_support * (min_support > 1)
     if not prune:
-        rules = cover_classes(context, counts, max_impurity, report)
-        scale = units.sum() / counts.sum()
-        if (kept := rules.support >= least).any():
-            return rules.take(kept).with_shares(context, counts * scale)
-    # Where no rule has the support, the list is left with its default class alone.
-    limits = (least if prune else np.inf), max_impurity
+        unit = counts.sum() / units.sum()
+        if found := cover_classes(context, counts, unit, least, max_impurity, report):
+            return found
+        least = counts.sum()  # leaves a list of the default class alone
     columns = training.attributes.flag_columns
-    rules = list_rules(context, counts, units, columns, limits, report)
+    rules = list_rules(context, counts, units, columns, least, max_impurity, report)
     return rules, assign(rules.applied, context, np.arange(len(rules.classes)))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from decimal import Context as Precision
-from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -109,36 +108,39 @@ class Interval(Stored):
         name, low, high = self.name, from_below - 1, len(self.values) - from_above
         if from_below + from_above == 1 and not exact:
             return f"{name} is not missing"
-        bound = partial(self._bound, shorten=not exact)
+        bound = self._exact_bound if exact else self._bound
         if not from_above:
             return f"{name} >= {bound(low, -1)}"
         if not from_below:
             return f"{name} <= {bound(high, 1)}"
         if low == high:
-            return f"{name} = {_decimal(self.values[low]):g}"
+            return f"{name} = {_decimal(self.values[low], exact):g}"
         return f"{bound(low, -1)} <= {name} <= {bound(high, 1)}"
 
-    def _bound(self, rank: int, side: int, shorten: bool) -> str:
+    def _exact_bound(self, rank: int, side: int) -> str:
+        return f"{_decimal(self.values[rank], exact=True):g}"
+
+    def _bound(self, rank: int, side: int) -> str:
         """Round a bound outwards, but never as far as the next value seen."""
         exact = _decimal(self.values[rank])
         inner = 0 <= rank + side < len(self.values)
         beyond = _decimal(self.values[rank + side]) if inner else side * Decimal("inf")
         rounding = ROUND_FLOOR if side < 0 else ROUND_CEILING
-        for digits in range(max(5, exact.adjusted() + 1), 17) if shorten else ():
+        for digits in range(max(5, exact.adjusted() + 1), 17):
             rounded = Precision(digits, rounding).plus(exact)
             if rounded * side < beyond * side:
                 return f"{rounded:g}"
         return f"{exact:g}"
 
 
-def _decimal(value: Any) -> Decimal:
-    """Return the shortest decimal form of a number, even one read from float32."""
+def _decimal(value: Any, exact: bool = False) -> Decimal:
+    """Return a number's shortest decimal form: unless `exact`, as float32 if it fits."""
     if isinstance(value, Decimal | int | np.integer):
         return Decimal(str(value))
     value = float(value)
     if value.is_integer() and abs(value) < 1e16:
         return Decimal(int(value))
-    single = abs(value) < 1e16 and float(np.float32(value)) == value
+    single = not exact and abs(value) < 1e16 and float(np.float32(value)) == value
     return Decimal(str(np.float32(value) if single else value))
 
 

@@ -1,4 +1,4 @@
-"""A short ordered list of closed sets, in which the first that holds decides.
+"""Grow an ordered list of closed sets, in which the first that holds decides.
 
 The rows that meet some conditions are a closed set, whatever the conditions. With n_kc
 the weight of class c among the rows that rule k decides, the list seeks a low
@@ -14,12 +14,12 @@ no condition. Each step then
 
 A condition costs in proportion to the log of the number of ways to choose it: a column,
 then a level or a threshold. So a column with thousands of levels does not win by
-chance. The number of steps is chosen on held-out rows.
+chance.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,15 +30,8 @@ from ..._core.grouping import group_cells
 from ..._typing import Bools, Floats, Ints
 from .context import Context, class_intents, flag_matrix
 from .matching import assign
-from .rules import Rules, class_shares
+from .rules import class_shares
 
-_N_FOLDS = 3
-# A rule must remove this share of the held-out loss that there is without any.
-_PRICE = 3e-4
-_PATIENCE = 20
-# A list stays short enough to read, unless that costs this much accuracy.
-_SHORT, _WORTH_LENGTH = 40, 0.01
-_COST = 1 / 3  # impurity per unit of log(ways); 1/4 and 1/2 do as well on real data
 _N_BINS = 32  # to compare interval columns; the best one's threshold is then exact
 _N_TRIED = 2  # a split and its mirror image gain the same, but widen differently
 _SLACK = 1e-9
@@ -61,14 +54,14 @@ class _Placed(NamedTuple):
     rule: _Rule
 
 
-class _Records(NamedTuple):
+class Records(NamedTuple):
     """One record for each distinct object and class that occur together."""
 
     context: Context
     classes: Ints
     n_classes: int
-    column_cost: float
-    flag_costs: Floats
+    n_columns: int
+    n_levels: Ints  # of each flag's column
 
     def meets(self, condition: _Condition) -> Bools:
         line, grade, _ = condition
@@ -102,14 +95,23 @@ def _from_here_on(values: Floats) -> Floats:
     return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
 
 
-class _List:
-    """A list of rules as it grows. `positions` is the rule that decides each record."""
+class RuleList:
+    """A list of rules as it grows. `positions` is the rule that decides each record.
+
+    `cost` is the impurity that a condition costs for each unit of log(ways).
+    """
 
     def __init__(
-        self, records: _Records, weights: Floats, least: float, max_impurity: float
+        self,
+        records: Records,
+        weights: Floats,
+        cost: float,
+        min_support: float,
+        max_impurity: float,
     ) -> None:
-        self.records, self.weights = records, weights
-        self.least, self.max_impurity = least, max_impurity
+        self.records, self.weights, self.cost = records, weights, cost
+        self.least = max(min_support * (1 - _SLACK), _SLACK * weights.sum())
+        self.max_impurity = max_impurity
         self.rules: list[_Rule] = [()]
         self.positions = np.zeros(len(weights), np.intp)
         self.counts = self.by_rule(np.arange(len(weights)), weights)
@@ -149,6 +151,9 @@ class _List:
         possible = (split for split in found if split[0] > -np.inf)
         return sorted(possible, key=lambda split: -split[0])[:_N_TRIED]
 
+    def _costs(self, ways_in_column: Ints) -> Floats:
+        return self.cost * np.log(max(self.records.n_columns, 2) * ways_in_column)
+
     def _gains(self, inside: Floats, whole: Floats) -> Floats:
         rest = whole[:, np.newaxis] - inside
         gains = _impurity(whole) - _impurity(inside) - _impurity(rest)
@@ -162,7 +167,7 @@ class _List:
         keys, members = group_cells(had.indices[np.newaxis], had.shape[1:])
         flags, owners = had.indices[members], rows.repeat(np.diff(had.indptr))
         inside = self.records.tally(owners, self.weights, keys, len(flags))
-        costs = self.records.flag_costs[flags]
+        costs = self._costs(self.records.n_levels[flags])
         gains = self._gains(inside, whole) - costs
         for k in np.argsort(-gains, kind="stable")[:_N_TRIED]:
             yield gains[k], _Condition(flags[k], 0, costs[k])
@@ -180,8 +185,7 @@ class _List:
         bins += _N_BINS * np.arange(n_lines)[:, np.newaxis]
         table = records.tally(rows, self.weights, bins, n_lines * _N_BINS)
         inside = _from_here_on(table.reshape(-1, n_lines, _N_BINS)).reshape(table.shape)
-        ways = np.clip(spans[:, 0] - 1, 1, min(_N_BINS, len(rows)))
-        costs = records.column_cost + _COST * np.log(ways)
+        costs = self._costs(np.clip(spans[:, 0] - 1, 1, min(_N_BINS, len(rows))))
         rough = self._gains(inside, whole).reshape(n_lines, -1).max(axis=1) - costs
         for line in np.argsort(-rough, kind="stable")[:_N_TRIED]:
             seen, keys = np.unique(grades[line], return_inverse=True)
@@ -224,12 +228,14 @@ class _List:
         right = held[np.arange(len(held)), shares.argmax(axis=1)]
         return brier.sum(), held.sum() - right.sum()
 
-    def drop_spent(self) -> None:
-        """Drop, from the last, each rule that does less than any did when it came."""
-        fair = self._least_gain * (1 - 1e-6)
-        price = max(fair, _PRICE * _impurity(self.counts.sum(axis=1)))
+    def drop_spent(self, price: float) -> None:
+        """Drop, from the last, each rule that later steps have left with little to do.
+
+        That is less than `price`, or than any rule did when it came.
+        """
+        price = max(price, self._least_gain * (1 - 1e-6))
         context, last = self.records.context, len(self.rules) - 1
-        conditions, kept = _as_context(self.rules, context), [last]
+        conditions, kept = self.conditions(), [last]
         for k in reversed(range(last)):
             rows = np.flatnonzero(self.positions == k)
             heirs = assign(conditions, context.take(rows), np.array(kept[::-1]))
@@ -243,97 +249,24 @@ class _List:
         self.rules = [self.rules[k] for k in reversed(kept)]
         self.counts = self.counts[:, kept[::-1]]
 
+    def conditions(self) -> Context:
+        like, n_rules = self.records.context, len(self.rules)
+        grades, flags = np.zeros((len(like.units), n_rules), like.grades.dtype), []
+        for k, rule in enumerate(self.rules):
+            for line, grade, _ in rule:
+                if grade:
+                    grades[line, k] = max(grades[line, k], grade)
+                else:
+                    flags.append((k, line))
+        rows, columns = np.array(flags, np.intp).reshape(-1, 2).T
+        shape = n_rules, like.flags.shape[1]
+        return Context(flag_matrix(rows, columns, shape), grades, like.units)
 
-def _as_context(rules: list[_Rule], like: Context) -> Context:
-    grades, flags = np.zeros((len(like.units), len(rules)), like.grades.dtype), []
-    for k, rule in enumerate(rules):
-        for line, grade, _ in rule:
-            if grade:
-                grades[line, k] = max(grades[line, k], grade)
-            else:
-                flags.append((k, line))
-    rows, columns = np.array(flags, np.intp).reshape(-1, 2).T
-    shape = len(rules), like.flags.shape[1]
-    return Context(flag_matrix(rows, columns, shape), grades, like.units)
-
-
-def _fold_shares(units: Floats, classes: Ints) -> Floats:
-    """Deal each record's whole `units` to the folds in turn, class by class."""
-    order = np.lexsort((np.random.default_rng(0).random(len(units)), classes))
-    each, spare = np.divmod(units, _N_FOLDS)
-    first = np.empty(len(units))
-    first[order] = np.cumsum(spare[order]) - spare[order]
-    folds = np.arange(_N_FOLDS)[:, np.newaxis]
-    return (each + ((folds - first) % _N_FOLDS < spare)) / units
-
-
-def _choose_length(
-    lists: list[_List], held_out: Floats, report: Callable[[str], None]
-) -> int:
-    """Grow the folds' lists in step, and return the length that their other rows like.
-
-    It has the least Brier loss plus errors, after a price for each rule.
-    """
-    losses: list[float] = []
-    errors: list[float] = []
-    while True:
-        brier, wrong = np.sum(list(map(_List.losses, lists, held_out)), axis=0)
-        price = _PRICE * losses[0] if losses else 0
-        losses.append(brier + wrong + price * len(losses))
-        errors.append(wrong / held_out.sum())
-        report(f"{len(losses)} rules, {errors[-1]:.2%} of held-out rows wrong")
-        best = int(np.argmin(losses))
-        stalled = len(losses) > best + max(_PATIENCE, best // 2)
-        if stalled or not sum(map(_List.grow, lists)):
-            break
-    short = int(np.argmin(losses[:_SHORT]))
-    return 1 + (best if errors[short] - errors[best] > _WORTH_LENGTH else short)
-
-
-def list_rules(
-    context: Context,
-    counts: Floats,
-    units: Floats,
-    columns: Ints,
-    limits: tuple[float, float],
-    report: Callable[[str], None],
-) -> Rules:
-    """Return the list for distinct objects, given their weight in each class.
-
-    `units` counts the observations behind each weight, and `columns` gives each flag's
-    column. `limits` are the least support, and the impurity that needs no further rule.
-    """
-    objects, classes = np.nonzero(counts)
-    units, unit = units[objects, classes], counts.sum() / units.sum()
-    weights = counts[objects, classes] / unit
-    cost = _COST * np.log(max(2, len(np.unique(columns)) + len(context.units)))
-    flag_costs = cost + _COST * np.log(np.bincount(columns)[columns])
-    records = _Records(
-        context.take(objects), classes, counts.shape[1], cost, flag_costs
-    )
-
-    def start(weights: Floats, share: float) -> _List:
-        least = max(limits[0] / unit * share * (1 - _SLACK), _SLACK * weights.sum())
-        return _List(records, weights, least, limits[1])
-
-    held_out = weights * _fold_shares(units, classes)
-    lists = [start(weights - fold, 1 - 1 / _N_FOLDS) for fold in held_out]
-    found, length = start(weights, 1), _choose_length(lists, held_out, report)
-    while len(found.rules) < length and found.grow():
-        pass
-    found.drop_spent()
-    extents = (records.context.take(records.extent(rule)) for rule in found.rules)
-    intents = [class_intents(rows, np.zeros(len(rows), np.intp)) for rows in extents]
-    flags = sparse.vstack([intent.flags for intent in intents], format="csr")
-    grades = np.hstack([intent.grades for intent in intents])
-    decided = found.counts.T
-    chosen = class_shares(decided).argmax(axis=1)
-    return Rules(
-        Context(flags, grades, context.units),
-        _as_context(found.rules, context),
-        chosen,
-        decided.sum(axis=1) * unit,
-        decided[np.arange(len(chosen)), chosen] / decided.sum(axis=1),
-        class_shares(decided),
-        pruned=True,
-    )
+    def intents(self) -> Context:
+        """Return all that the records which meet each rule share."""
+        context = self.records.context
+        extents = (context.take(self.records.extent(rule)) for rule in self.rules)
+        each = [class_intents(rows, np.zeros(len(rows), np.intp)) for rows in extents]
+        flags = sparse.vstack([intent.flags for intent in each], format="csr")
+        grades = np.hstack([intent.grades for intent in each])
+        return Context(flags, grades, context.units)

@@ -6,7 +6,8 @@ other classes out.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Rules(Stored):
     classes: Ints
     support: Floats
     confidence: Floats
-    shares: Floats | None = None  # of the classes, by rule; format 1 did not keep them
+    decided: Floats  # (n_rules, n_classes): the observations that each rule decides
     pruned: bool = False
 
     @property
@@ -38,26 +39,14 @@ class Rules(Stored):
         """What a new object is compared with."""
         return self.conditions if self.pruned else self.intents
 
-    def take(self, kept: Bools) -> "Rules":
-        sets = self.intents.take(kept), self.conditions.take(kept)
-        return Rules(
-            *sets, self.classes[kept], self.support[kept], self.confidence[kept]
-        )
+    @cached_property
+    def probabilities(self) -> Floats:
+        """Each rule's shares of the classes, with its own class raised to the lead.
 
-    def with_shares(self, context: Context, counts: Floats) -> tuple["Rules", Ints]:
-        """Count the classes that each rule decides. Also return each object's rule."""
-        sets = assign(self.applied, context, np.arange(len(self.classes)))
-        decided = np.zeros((len(self.classes), counts.shape[1]))
-        np.add.at(decided, sets, counts)
-        return replace(self, shares=class_shares(decided)), sets
-
-    def probabilities(self, n_classes: int) -> Floats:
-        """Return each rule's shares of the classes, in which its own comes first."""
-        own = self.classes[:, np.newaxis] == np.arange(n_classes)
-        if (shares := self.shares) is None:
-            wrong = (1 - self.confidence) / max(n_classes - 1, 1)
-            guessed = np.where(own.T, self.confidence, wrong) * self.support
-            shares = class_shares(guessed.T)
+        It can trail only in an unpruned rule, which also decides rows outside it.
+        """
+        shares = class_shares(self.decided)
+        own = self.classes[:, np.newaxis] == np.arange(shares.shape[1])
         rival = np.where(own, 0, shares).max(axis=1, keepdims=True)
         shares = np.where(own, np.maximum(shares, rival * _LEAD), shares)
         return shares / shares.sum(axis=1, keepdims=True)
@@ -83,10 +72,15 @@ class _Rule:
 def cover_classes(
     context: Context,
     counts: Floats,
+    unit: float,
+    min_support: float,
     max_impurity: float,
     report: Callable[[str], None],
-) -> Rules:
+) -> tuple[Rules, Ints] | None:
     """Cover distinct objects, given their weight in each class.
+
+    `unit` is the weight of one observation. Returns the rules and each object's rule,
+    or None if no rule has the support.
 
     An object belongs to its heaviest class. One that has all the attributes of an
     object of another class cannot be kept out of that object's rule. So seeds with
@@ -112,15 +106,22 @@ def cover_classes(
         key=lambda rule: -(rule.correct + 1) / (rule.support + 2),
     )
     rules = _without_redundant(plain, [r for r in rules if r.has_exceptions], context)
+    if not (rules := [rule for rule in rules if rule.support >= min_support]):
+        return None
     support = np.array([rule.support for rule in rules])
     seeds = context.take([rule.seed for rule in rules])
+    intents = _gather(seeds, [rule.intent for rule in rules])
+    sets = assign(intents, context, np.arange(len(rules)))
+    decided = np.zeros((len(rules), counts.shape[1]))
+    np.add.at(decided, sets, counts / unit)
     return Rules(
-        _gather(seeds, [rule.intent for rule in rules]),
+        intents,
         _gather(seeds, [rule.intent * rule.needed for rule in rules]),
         classes[[rule.seed for rule in rules]],
         support,
         np.array([rule.correct for rule in rules]) / support,
-    )
+        decided,
+    ), sets
 
 
 class _Grower:
