@@ -7,26 +7,17 @@ chance that Poisson counts agree so well. The plainer the label, the less is nee
 """
 
 import math
-import re
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.counts import Counts
 from .._core.grouping import group_cells
 from .._typing import Bools, Floats, Ints, Labels
-from ._words import is_blank
+from ._words import ends_in_total, is_blank, mentions_total, states_total
 
-_TOTAL = (
-    r"(grand |sub[- ]?)?total(s|e|es|t|en)?|(ins)?gesamt(ergebnis)?|(zwischen)?summe"
-    r"|totaa?l|\u5408\u8ba1|\u5408\u8a08|\u0438\u0442\u043e\u0433\u043e"
-)
-_MAYBE = r"all|any|both|combined|overall|sum|ensemble|persons|everyone|marginal|margin"
-_PLAIN_TOTAL = re.compile(rf"\W*((row|column) )?({_TOTAL})\W*")
-_ANY_WORD = re.compile(rf"(?<![a-z])({_TOTAL}|{_MAYBE})(?![a-z])")
-
-# What a label says, as do "North", "", "All" or "North total", and "Total".
+# What a label says, as do "North", "", "All" or "Total loss", and "North total".
 _SILENT, _BLANK, _SUGGESTS, _STATES = range(4)
 _EVIDENCE_NEEDED = {_BLANK: 5.0, _SUGGESTS: 3.0, _STATES: -np.finfo(float).max}
 _ODDS_UNLABELLED = 300
@@ -44,20 +35,11 @@ class Total(NamedTuple):
     adds_up: bool = True
 
 
-def mentions_total(labels: Labels) -> bool:
-    text = "\n".join([label for label in labels if isinstance(label, str)])
-    return bool(_ANY_WORD.search(text.lower()))
-
-
-def states_total(label: Any) -> bool:
-    return isinstance(label, str) and bool(_PLAIN_TOTAL.fullmatch(label.lower()))
-
-
 def _read_labels(labels: Labels) -> Ints:
     said = np.zeros(len(labels), int)
     if mentions_total(labels):
         said[[mentions_total((label,)) for label in labels]] = _SUGGESTS
-        said[list(map(states_total, labels))] = _STATES
+        said[[states_total(x) or ends_in_total(x) for x in labels]] = _STATES
     if None in labels or "" in labels:
         said[list(map(is_blank, labels))] = _BLANK
     return said
@@ -149,9 +131,11 @@ class _Search:
         pooled = (said[:, own] > _SILENT).all(axis=1) & (said == _SILENT).any(axis=1)
         pooled[mode] = False
         across = [m for m in np.flatnonzero(~pooled).tolist() if m != mode]
-        ordinary = (said[across] < _SUGGESTS).all(axis=0)
-        own = own & ordinary if (own & ordinary).any() else own
-        for limit in (_SUGGESTS, _BLANK) if pooled.any() else (_SUGGESTS,):
+        for limit in (_SUGGESTS, _BLANK):  # prefer the strata that are no totals
+            ordinary = own & (said[across] < limit).all(axis=0)
+            own = ordinary if ordinary.any() else own
+        # A blank, or "All other", may or may not be a level of the mode summed over.
+        for limit in (_SUGGESTS, _BLANK, _STATES) if pooled.any() else (_SUGGESTS,):
             inside = (said[pooled] < limit).all(axis=0) | own
             yield self._matrix(mode, across, inside, own), bool(pooled.any())
 

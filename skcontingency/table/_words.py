@@ -1,7 +1,7 @@
-"""What exported text means: numbers, names of counts, and words for missing."""
+"""What exported text means: numbers, totals, names of counts and missing values."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -11,9 +11,19 @@ AMBIGUOUS_COUNT_NAMES = {"frequency", "len", "n", "number", "obs_value", "_freq"
 MISSING_TEXTS = {"", ".", "?", "na", "n/a", "#n/a", "<na>", "nan", "null"}
 _LABEL_NAMES = {"age", "code", "day", "dose", "id", "month", "wave", "week", "year"}
 _DERIVED = re.compile(
-    r"\D*(%|\bpercent(age)?s?\b|\bpct\b)\D*|proportion|cum(\.|ulative).*"
+    r"\D*(%|\bpercent(age)?s?\b|\bpct\b)\D*|% within .*|proportion|cum(\.|ulative).*"
     r"|expected( count| frequency)?|.*residual"
 )
+
+_TOTAL = (
+    r"(grand |sub[- ]?)?total(s|e|es|t|en)?|(ins)?gesamt(ergebnis)?|(zwischen)?summe"
+    r"|totaa?l|\u5408\u8ba1|\u5408\u8a08|\u0438\u0442\u043e\u0433\u043e"
+)
+_MAYBE = r"all|any|both|combined|overall|sum|ensemble|persons|everyone|marginal|margin"
+_PLAIN_TOTAL = re.compile(rf"\W*((row|column) )?({_TOTAL})\W*")
+_PLAIN_MAYBE = re.compile(rf"\W*({_MAYBE})\W*")
+_GROUP_TOTAL = re.compile(rf".+ ({_TOTAL})")
+_ANY_TOTAL = re.compile(rf"(?<![a-z])({_TOTAL}|{_MAYBE})(?![a-z])")
 
 _NUMBER = re.compile(
     r"[+-]?(\d{1,3}([ ,.'\u2019\xa0\u202f\u2009]\d{2,3})+|\d+|(?=[.,]\d))"
@@ -49,9 +59,34 @@ def names_count(label: Any) -> bool:
     return text in COUNT_NAMES or text in AMBIGUOUS_COUNT_NAMES
 
 
+def _spells(pattern: re.Pattern[str], label: Any) -> bool:
+    return isinstance(label, str) and bool(pattern.fullmatch(label.lower()))
+
+
 def is_derived(label: Any) -> bool:
     """Tell the name of a statistic that is printed beside counts."""
-    return isinstance(label, str) and bool(_DERIVED.fullmatch(label.lower()))
+    return _spells(_DERIVED, label)
+
+
+def states_total(label: Any) -> bool:
+    """Tell "Total" and "Grand total"."""
+    return _spells(_PLAIN_TOTAL, label)
+
+
+def ends_in_total(label: Any) -> bool:
+    """Tell a spreadsheet's "North Total"."""
+    return _spells(_GROUP_TOTAL, label)
+
+
+def names_total(label: Any) -> bool:
+    """Tell any of those, and "All" or "Sum", but not "All other" or "Total loss"."""
+    return states_total(label) or ends_in_total(label) or _spells(_PLAIN_MAYBE, label)
+
+
+def mentions_total(labels: Iterable[Any]) -> bool:
+    """Tell whether any label has such a word anywhere."""
+    text = "\n".join([label for label in labels if isinstance(label, str)])
+    return bool(_ANY_TOTAL.search(text.lower()))
 
 
 def are_years_or_named(name: Any, numbers: Sequence[float]) -> bool:
@@ -61,7 +96,9 @@ def are_years_or_named(name: Any, numbers: Sequence[float]) -> bool:
     ordered = sorted(numbers) in (list(numbers), list(numbers)[::-1])
     arranged = ordered or 2 * len(set(numbers)) <= len(numbers)
     named = arranged and str(name).strip().lower() in _LABEL_NAMES
-    return named or all(number % 1 == 0 and 1800 <= number <= 2100 for number in numbers)
+    return named or all(
+        number % 1 == 0 and 1800 <= number <= 2100 for number in numbers
+    )
 
 
 def look_like_labels(name: Any, numbers: Sequence[float]) -> bool:

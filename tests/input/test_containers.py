@@ -193,7 +193,7 @@ ARROW_ENCODINGS = {
 def test_every_arrow_encoding_is_read(encoding, in_pandas):
     frame = pa.table({"a": ARROW_ENCODINGS[encoding]()})
     if in_pandas:
-        frame = frame.to_pandas(types_mapper=pd.ArrowDtype)
+        frame = pd.DataFrame({"a": pd.arrays.ArrowExtensionArray(frame["a"])})
     table = ContingencyTable.from_records(frame)
     assert table.levels == (("", "a", "z", None),)
     assert table.to_array().tolist() == [1, 1, 3, 1]

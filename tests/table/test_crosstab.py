@@ -27,20 +27,41 @@ TWO = THREE.margin("sex", "vote")
 LAYOUTS = {
     "plain": ("sex ?", "sex,no,yes / f,50,30 / m,27,53"),
     "corner": ("sex vote", "sex \\ vote,no,yes / f,50,30 / m,27,53"),
-    "totals first": ("sex ?", "sex,Total,no,yes / Total,160,77,83 / f,80,50,30 / m,80,27,53"),
-    "rounded": ("sex ?", "sex,no,yes,Total / f,50,30,81 / m,27,53,80 / Total,78,83,161"),
-    "unlabelled totals": ("sex ?", "sex,no,yes, / f,50,30,80 / m,27,53,80 / ,77,83,160"),
-    "with shares": ("sex ?", "sex,no,yes / f,50 (62.5%),30 (37.5%) / m,27 (34%),53 (66%)"),
-    "share columns": ("sex ?", "sex,no,%,yes,% / f,50,62.5,30,37.5 / m,27,33.75,53,66.25"),
+    "totals first": (
+        "sex ?",
+        "sex,Total,no,yes / Total,160,77,83 / f,80,50,30 / m,80,27,53",
+    ),
+    "rounded": (
+        "sex ?",
+        "sex,no,yes,Total / f,50,30,81 / m,27,53,80 / Total,78,83,161",
+    ),
+    "unlabelled totals": (
+        "sex ?",
+        "sex,no,yes, / f,50,30,80 / m,27,53,80 / ,77,83,160",
+    ),
+    "with shares": (
+        "sex ?",
+        "sex,no,yes / f,50 (62.5%),30 (37.5%) / m,27 (34%),53 (66%)",
+    ),
+    "share columns": (
+        "sex ?",
+        "sex,no,%,yes,% / f,50,62.5,30,37.5 / m,27,33.75,53,66.25",
+    ),
     "N and %": (
         "sex ?",
         ",no,,yes, / sex,N,%,N,% / f,50,62.5,30,37.5 / m,27,33.75,53,66.25",
     ),
     "notes column": ("sex ?", "sex,no,yes,Notes / f,50,30,revised / m,27,53,"),
-    "a test below": ("sex ?", "sex,no,yes / f,50,30 / m,27,53 /  / X2,13.24 / p,0.0003"),
+    "a test below": (
+        "sex ?",
+        "sex,no,yes / f,50,30 / m,27,53 /  / X2,13.24 / p,0.0003",
+    ),
     "offset": ("sex ?", ",,, / ,sex,no,yes / ,f,50,30 / ,m,27,53"),
     "long": ("sex vote", "sex,vote,n / f,no,50 / f,yes,30 / m,no,27 / m,yes,53"),
-    "long, count first": ("sex vote", "n,sex,vote / 50,f,no / 30,f,yes / 27,m,no / 53,m,yes"),
+    "long, count first": (
+        "sex vote",
+        "n,sex,vote / 50,f,no / 30,f,yes / 27,m,no / 53,m,yes",
+    ),
     "long with totals": (
         "sex vote",
         "sex,vote,people / f,no,50 / ,yes,30 / ,Total,80 / m,no,27 / ,yes,53 / "
@@ -209,7 +230,9 @@ def read(frame, **options):
 def assert_is(table, expected, names):
     assert table.levels == expected.levels
     assert table.to_array().tolist() == expected.to_array().tolist()
-    assert table.names == tuple(f"x{k}" if x == "?" else x for k, x in enumerate(names.split()))
+    assert table.names == tuple(
+        f"x{k}" if x == "?" else x for k, x in enumerate(names.split())
+    )
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -225,12 +248,16 @@ def test_an_export_gives_the_clean_table(layout, reader):
 
 
 @pytest.mark.parametrize("n_down", [1, 2, 3])
-@pytest.mark.parametrize("route", ["memory", "reset", "csv", "nested csv", "polars", "excel"])
+@pytest.mark.parametrize(
+    "route", ["memory", "reset", "csv", "nested csv", "polars", "excel"]
+)
 def test_a_pandas_crosstab_with_margins(n_down, route):
     titanic = datasets.load_titanic()
     frame = titanic.to_frame().astype(dict.fromkeys(titanic.names, str))
     keys = [frame[name] for name in titanic.names]
-    crosstab = pd.crosstab(keys[:n_down], keys[n_down:], frame["count"], aggfunc="sum", margins=True)
+    crosstab = pd.crosstab(
+        keys[:n_down], keys[n_down:], frame["count"], aggfunc="sum", margins=True
+    )
     text, workbook = crosstab.to_csv(), io.BytesIO()
     nested = {"header": list(range(4 - n_down)), "index_col": list(range(n_down))}
     table, said = read(
@@ -244,8 +271,14 @@ def test_a_pandas_crosstab_with_margins(n_down, route):
         }[route]()
     )
     assert "the totals 'All'" in said
-    assert (table.names[:3], table.shape, table.total) == (titanic.names[:3], titanic.shape, 2201)
-    assert all(table[tuple(cell)] == n for cell, n in zip(*titanic.to_records(), strict=True))
+    assert (table.names[:3], table.shape, table.total) == (
+        titanic.names[:3],
+        titanic.shape,
+        2201,
+    )
+    assert all(
+        table[tuple(cell)] == n for cell, n in zip(*titanic.to_records(), strict=True)
+    )
 
 
 def test_it_says_what_it_left_out():
@@ -261,7 +294,11 @@ def test_it_says_what_it_left_out():
 
 @pytest.mark.parametrize("backend", ["pandas", "polars", "pyarrow"])
 def test_a_clean_frequency_frame_reads_as_records_do(backend):
-    for load in (datasets.load_titanic, datasets.load_french_accidents, datasets.load_flies):
+    for load in (
+        datasets.load_titanic,
+        datasets.load_french_accidents,
+        datasets.load_flies,
+    ):
         frame = load().to_frame(backend)
         assert read(frame) == (ContingencyTable.from_records(frame, "count"), "")
 
@@ -380,14 +417,24 @@ DOUBTS = {
         r"'Total' is labelled as a total, but .* totals=\['Total'\]",
         [({"totals": ["Total"]}, 50), ({"totals": []}, 50)],
     ),
-    "shares": ("sex,no,yes / f,62%,38% / m,34%,66%", "'62%' in row .* is a percentage", []),
-    "records": ("sex,vote / f,no / m,yes", "No column .* holds counts.*from_records", []),
+    "shares": (
+        "sex,no,yes / f,62%,38% / m,34%,66%",
+        "'62%' in row .* is a percentage",
+        [],
+    ),
+    "records": (
+        "sex,vote / f,no / m,yes",
+        "No column .* holds counts.*from_records",
+        [],
+    ),
 }
 
 
 @pytest.mark.parametrize("reader", ["pandas", "polars", "rows"])
 @pytest.mark.parametrize("kind", DOUBTS)
-def test_a_doubt_is_refused_with_the_cell_and_the_argument_that_settles_it(reader, kind):
+def test_a_doubt_is_refused_with_the_cell_and_the_argument_that_settles_it(
+    reader, kind
+):
     text, message, settled = DOUBTS[kind]
     frame = READERS[reader](text)
     with pytest.raises(ValueError, match=message):
@@ -429,7 +476,9 @@ def test_random_tables_lose_their_totals_and_nothing_else():
         clean = pd.DataFrame(counts).add_prefix("c").add_prefix("r", axis=0)
         padded = clean.assign(All=clean.sum(axis=1))
         padded.loc["All"] = padded.sum()
-        shuffled = padded.sample(frac=1, random_state=rng).sample(frac=1, axis=1, random_state=rng)
+        shuffled = padded.sample(frac=1, random_state=rng).sample(
+            frac=1, axis=1, random_state=rng
+        )
         table, _ = read(shuffled, totals="auto")
         ordered = table.select({0: clean.index, 1: clean.columns})
         assert table.shape == counts.shape

@@ -68,7 +68,7 @@ def scan(request, tmp_path_factory):
     """Return a function that stores a table in two files and opens it lazily."""
     opener = {
         "polars": lambda path: pl.scan_parquet(f"{path}/*.parquet"),
-        "duckdb": lambda path: duckdb.connect().read_parquet(f"{path}/*.parquet"),
+        "duckdb": lambda path: duckdb.read_parquet(f"{path}/*.parquet"),
         "dask": lambda path: request.getfixturevalue("dd").read_parquet(
             path, dtype_backend="pyarrow"
         ),

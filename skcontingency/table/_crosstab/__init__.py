@@ -1,7 +1,9 @@
 """Read a table as people export it.
 
-The frame becomes a `sheet` of cells, whose `outline` tells labels from counts. The labels
-become `axes` and the cells `counts`. Totals go last, since they need the arithmetic.
+The frame becomes a `sheet` of cells. Its `columns` hold labels or counts, and its
+`outline` tells the header from the body and the notes. The labels become `axes` and the
+cells `counts`, which make a `grid`. That loses its `percentages`, and last its
+`totals`, which need the arithmetic.
 """
 
 from .read import read_crosstab

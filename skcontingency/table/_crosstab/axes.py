@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ..._typing import Bools, Floats, Labels
-from .._totals import mentions_total, states_total
-from .._words import is_derived, names_count
+from ..._typing import Bools, Labels
+from .._column import Column, read_column
+from .._labels import extend_levels, label_array, locate, to_label
+from .._words import is_number, is_number_text, names_total, states_total
 from .outline import Outline
-from .sheet import BLANK, Sheet
+from .sheet import Sheet
 
 # What a spreadsheet writes where a variable's name would stand.
 _PLACEHOLDER = re.compile(r"(row|column) labels|(count|sum) of .*|count")
 _CORNER = re.compile(r"\s*[\\|]\s*")
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]*[1-9]|\.0)?")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,28 @@ class Line:
     def take(self, kept: Bools) -> Line:
         return replace(self, labels=list(compress(self.labels, kept)))
 
+    def with_numbers(self) -> Line:
+        """Undo how one title or total makes a frame library read numbers as text."""
+        distinct = set(self.labels)
+        if self.declared or not all(map(_spells_number, distinct)):
+            return self
+        numbers = {x: to_label(float(x)) for x in distinct if isinstance(x, str)}
+        return replace(self, labels=[numbers.get(x, x) for x in self.labels])
+
+    def in_order_of_file(self) -> Column:
+        levels = extend_levels(tuple(dict.fromkeys(self.labels)), ())
+        return Column(str(self.name), levels, locate(self.labels, levels))
+
+    def in_order_of_records(self) -> Column:
+        declared = [x for x in self.declared if x in self.labels or not names_total(x)]
+        return read_column(str(self.name), label_array(self.labels), declared)
+
+
+def _spells_number(label: Any) -> bool:
+    """Tell a number, or text that is one without loss, unlike "007"."""
+    plain = is_number_text(label) and _PLAIN_NUMBER.fullmatch(label)
+    return bool(label is None or is_number(label) or plain)
+
 
 def keys_of(lines: list[Line]) -> list[Labels]:
     return list(zip(*(line.labels for line in lines), strict=True))
@@ -40,10 +64,14 @@ def first_repeat(keys: list[Labels]) -> int | None:
     """Return the position of the first key, totals aside, that has come before."""
     seen = set()
     for position, key in enumerate(keys):
-        if key in seen and not mentions_total(key):
+        if key in seen and not any(map(names_total, key)):
             return position
         seen.add(key)
     return None
+
+
+def repeats(lines: list[Line]) -> bool:
+    return first_repeat(keys_of(lines)) is not None
 
 
 def _fill_merged(lines: list[list[Any]], *, always: bool) -> list[list[Any]]:
@@ -55,37 +83,43 @@ def _fill_merged(lines: list[list[Any]], *, always: bool) -> list[list[Any]]:
     filled = [list(line) for line in lines]
     started = np.zeros(len(lines[0]), bool)
     for depth, line in enumerate(filled[:-1]):
-        repeats = any(a is not None and a == b and not new for (a, b), new in zip(pairwise(line), started[1:], strict=True))
-        for k in range(1, len(line) if always or not repeats else 0):
-            inner = any(other[k] is not None for other in lines[depth + 1 :])
-            if line[k] is None and inner and not started[k]:
-                line[k] = line[k - 1]
-        started[1:] |= [a != b for a, b in pairwise(line)]
+        pairs = zip(pairwise(line), started[1:], strict=True)
+        if always or not any(a is not None and a == b and not s for (a, b), s in pairs):
+            for k in range(1, len(line)):
+                inner = any(other[k] is not None for other in lines[depth + 1 :])
+                if line[k] is None and inner and not started[k]:
+                    line[k] = line[k - 1]
+        started[1:] |= np.array([a != b for a, b in pairwise(line)], bool)
     return filled
 
 
-def read_lines(sheet: Sheet, outline: Outline) -> tuple[list[Line], list[Line], list[int]]:
+def read_lines(
+    sheet: Sheet, outline: Outline
+) -> tuple[list[Line], list[Line], list[int]]:
     """Return the lines of the rows and of the columns, and the captions left over."""
-    inner = [row for row in outline.captions if row > outline.body[0]]
-    leading = [row for row in outline.captions if row < outline.body[0]]
-    # R and pandas give the names of the label columns a row of their own.
-    naming = [] if inner else leading[:1]
-    if leading and (sheet.kinds[leading[0], outline.labels] != BLANK).sum() > 1:
-        naming = leading[:1]
-    captions = [row for row in outline.captions if row not in naming]
-    block = [*range(min(outline.header, default=0), max(outline.header, default=-1) + 1), *naming]
+    naming = _naming_row(sheet, outline)
+    header = outline.header
+    block = [*(range(header[0], header[-1] + 1) if header else ()), *naming]
     named_at = {
-        column: max((row for row in block if sheet.kinds[row, column]), default=None)
+        column: max((row for row in block if sheet.filled[row, column]), default=None)
         for column in outline.labels
     }
-    names = [None if row is None else sheet.cells[row, c] for c, row in named_at.items()]
+    names = [None if r is None else sheet.cells[r, c] for c, r in named_at.items()]
     columns = _column_lines(sheet, outline, named_at)
-    if names and columns and isinstance(names[-1], str) and columns[-1].name is None:
+    if names and isinstance(names[-1], str) and columns[-1].name is None:
         parts = _CORNER.split(names[-1])
         if len(parts) == 2:  # as in "sex \ vote"
             names[-1], columns[-1] = parts[0], replace(columns[-1], name=parts[1])
+    captions = [row for row in outline.captions if row not in naming]
     rows, captions = _row_lines(sheet, outline, names, captions)
     return rows, columns, captions
+
+
+def _naming_row(sheet: Sheet, outline: Outline) -> list[int]:
+    """R and pandas give the names of the label columns a row of their own, if any."""
+    leading = [row for row in outline.captions if row < outline.body[0]]
+    several = bool(leading) and sheet.filled[leading[0], outline.labels].sum() > 1
+    return leading[:1] if several or leading == outline.captions else []
 
 
 def _column_lines(
@@ -93,14 +127,19 @@ def _column_lines(
 ) -> list[Line]:
     if not outline.header:
         return [Line(None, list(range(len(outline.counts))))]
-    header, corner = list(outline.header), outline.counts[0] - 1
-    names = [
-        sheet.axis_names[row]
-        if sheet.pivoted and row < sheet.n_header
-        else None if corner < 0 or named_at.get(corner) == row
-        else sheet.cells[row, corner]
-        for row in header
-    ]
+    header, corner = outline.header, outline.counts[0] - 1
+
+    def name_of(row: int) -> Any:
+        if sheet.pivoted and row < sheet.n_header:
+            return sheet.axis_names[row]
+        if corner < 0:
+            return None
+        # R writes it just before the counts, and pandas in the first column of a CSV.
+        is_full = sheet.filled[row, outline.counts[:-1]].all()
+        column = 0 if is_full and not sheet.filled[row, corner] else corner
+        return None if named_at.get(column) == row else sheet.cells[row, column]
+
+    names = list(map(name_of, header))
     lines = [sheet.cells[row, outline.counts].tolist() for row in header]
     # A pivot table lists the names of its column variables side by side.
     listed, rest = lines[0][: len(lines) - 1], lines[0][len(lines) - 1 :]
@@ -127,11 +166,10 @@ def _row_lines(
         return [line.take(is_body) for line in map(Line, names, lines, declared)]
 
     lines, plain = take(_fill_merged(written, always=False)), take(written)
-    if first_repeat(keys_of(lines)) is not None and first_repeat(keys_of(plain)) is None:
+    if repeats(lines) and not repeats(plain):
         lines = plain
-    sections = _sections(sheet, outline, captions) if captions else []
-    if sections and first_repeat(keys_of(lines)) is not None:
-        return sections + lines, []
+    if captions and repeats(lines):
+        return _sections(sheet, outline, captions) + lines, []
     used = {label for line in lines[:-1] for label in line.labels}
     return lines, [r for r in captions if not used & set(sheet.cells[r]) - {None}]
 
@@ -144,7 +182,7 @@ def _sections(sheet: Sheet, outline: Outline, captions: list[int]) -> list[Line]
     fresh, keys = [], []
     for row in sorted(outline.body + captions):
         if row in captions:
-            fresh.append(next(cell for cell in sheet.cells[row] if cell is not None))
+            fresh.append(sheet.first(row))
             continue
         stack = stack[: max(0, len(stack) - len(fresh))] + fresh
         keys.append(stack)
@@ -152,52 +190,6 @@ def _sections(sheet: Sheet, outline: Outline, captions: list[int]) -> list[Line]
     depth = max(map(len, keys))
     padded = ([None] * (depth - len(key)) + key for key in keys)
     return [Line(None, list(labels)) for labels in zip(*padded, strict=True)]
-
-
-def nest_under_subtotals(lines: list[Line], values: Floats) -> tuple[list[Line], Bools]:
-    """Read a compact pivot table, where each group starts with its subtotal.
-
-    Returns the lines, and which rows remain. If the rows are not so, nothing changes.
-    """
-    labels, kept = lines[-1].labels, np.ones(len(values), bool)
-    groups: list[Any] = []
-    while (row := len(groups)) < len(values):
-        if states_total(labels[row]):
-            groups.append(labels[row])
-            continue
-        sums = values[row + 1 :].cumsum(axis=0)
-        ends = np.flatnonzero(np.isclose(sums, values[row]).all(axis=1))
-        if not len(ends):
-            return lines, np.ones(len(values), bool)
-        kept[row] = False
-        groups += [labels[row]] * (ends[-1] + 2)
-    inner = [None if states_total(g) else x for g, x in zip(groups, labels, strict=True)]
-    nested = [*lines[:-1], Line(None, groups), Line(None, inner)]
-    return [line.take(kept) for line in nested], kept
-
-
-def lift_grand_total(lines: list[Line], values: Floats) -> list[Line]:
-    """Take a last row that totals all the others out of the group before it."""
-    keys = keys_of(lines)
-    ordinary = [not mentions_total(key) for key in keys]
-    stated = [label for label in keys[-1] if states_total(label)]
-    if not stated or not np.allclose(values[-1], values[ordinary].sum(0), rtol=0.02):
-        return lines
-    last = [stated[0]] + [None] * (len(lines) - 1)
-    pairs = zip(lines, last, strict=True)
-    return [replace(line, labels=[*line.labels[:-1], label]) for line, label in pairs]
-
-
-def only_counts(lines: list[Line]) -> tuple[list[Line], Bools]:
-    """Drop a line of statistics, such as "Count" and "% within sex", and all but its counts."""
-    for line in lines:
-        labels = {x for x in line.labels if x is not None and not states_total(x)}
-        counted = set(filter(names_count, labels))
-        derived = set(filter(is_derived, labels))
-        if len(lines) > 1 and len(counted) == 1 and labels == counted | derived and (derived or len(str(*counted)) > 1):
-            kept = np.array([label not in derived for label in line.labels])
-            return [other for other in lines if other is not line], kept
-    return lines, np.ones(len(lines[0].labels), bool)
 
 
 def name_lines(lines: list[Line], *, across: bool) -> list[Line]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ from .sheet import NUMBER, PERCENT, without_share
 
 _SPACERS = re.compile(r"[ '\u2019\xa0\u202f\u2009]")
 _NOTHING = (None, "-", "\u2013", "\u2014", ".")
-# Spellings that show which sign is the decimal one.
+# Spellings that show which sign is the decimal one: it has other than three digits
+# after it, or none, a zero or four before it, or the other sign is followed by a sign.
 _SHOWS_DECIMAL = {
     sign: re.compile(
-        rf"[{sign}](\d{{1,2}}|\d{{4,}})$|^0?[{sign}]|\d{{4}}[{sign}]|[{other}]\d+[.,]|[eE]"
+        rf"[{sign}](\d\d?|\d{{4,}})$|[{sign}]\d*[eE]|(^0?|\d{{4}})[{sign}]"
+        rf"|[{other}]\d+[.,]"
     )
     for sign, other in (".,", ",.")
 }
@@ -36,8 +39,11 @@ class Spelling:
                 raise ValueError(f"{name} must be '.', ',' or None, got {sign!r}.")
         if self.thousands and self.thousands == self.decimal:
             raise ValueError(f"thousands and decimal are both {self.decimal!r}.")
-        if not isinstance(self.replace, Mapping):
-            raise TypeError(f"replace must be a dict of cells and counts, got {self.replace!r}.")
+        is_dict = isinstance(self.replace, Mapping)
+        if not (is_dict and all(isinstance(n, Real) for n in self.replace.values())):
+            raise TypeError(
+                f"replace must be a dict of cells and counts, got {self.replace!r}."
+            )
 
 
 def read_counts(
@@ -55,7 +61,9 @@ def read_counts(
     replaced = np.array([cell in spelling.replace for cell in cells], bool)
     values[replaced] = [spelling.replace[cell] for cell in cells[replaced]]
     numbers = np.flatnonzero((kinds == NUMBER) & ~replaced)
-    values[numbers] = _parse(cells[numbers].tolist(), spelling, lambda k: place(numbers[k]))
+    values[numbers] = _parse(
+        cells[numbers].tolist(), spelling, lambda k: place(numbers[k])
+    )
     # Where zeros are written out, a blank means something else.
     nothing = () if (values[numbers] == 0).any() else _NOTHING
     others = np.flatnonzero((kinds != NUMBER) & ~replaced & ~in_totals)
@@ -80,39 +88,44 @@ def read_counts(
 
 
 def _parse(cells: list[Any], spelling: Spelling, place: Callable[[int], str]) -> Floats:
+    """Read cells that are numbers, or text that spells one."""
+    is_text = np.array([isinstance(cell, str) for cell in cells], bool)
     texts = {
-        k: _SPACERS.sub("", without_share(cell))
-        for k, cell in enumerate(cells)
-        if isinstance(cell, str)
+        k: _SPACERS.sub("", without_share(cells[k]))
+        for k in np.flatnonzero(is_text).tolist()
     }
     stated = spelling.decimal or {".": ",", ",": ".", None: None}[spelling.thousands]
     decimal = stated or _find_decimal(texts, place)
-    values = np.array([np.nan if k in texts else x for k, x in enumerate(cells)], float)
+    values = np.where(is_text, 0, np.array(cells, object)).astype(float)
     # A frame library reads "1.234" as a fraction, and "1.200" as 1.2.
-    dotted = (values % 1 > 0) & (values > 1) & (values < 1000) if np.isfinite(np.nan_to_num(values, nan=0, posinf=np.inf, neginf=np.inf)).all() else np.zeros(len(values), bool)
-    dotted &= np.isclose(values * 1000, np.rint(values * 1000), rtol=0, atol=1e-7)
+    whole = _has_decimals(values, 0)
+    dotted = ~whole & (values > 1) & (values < 1000) & _has_decimals(values, 3)
     if spelling.thousands == ".":
         values[dotted] = np.rint(values[dotted] * 1000)
+    elif dotted.any() and not (spelling.thousands or decimal == "."):
+        fits_all = ((dotted | whole) & (values < 1000)).all()
+        three_places = not _has_decimals(values[dotted], 2).all()
+        if fits_all and (three_places or whole.mean() > 0.5):
+            raise _doubt(place(int(dotted.argmax())))
     for k, text in texts.items():
         values[k] = _to_number(text, decimal or ".")
         if np.isnan(values[k]):
             raise _doubt(place(k))
-    if not (spelling.thousands or decimal == ".") and dotted.any():
-        whole, read = values % 1 == 0, np.array([k not in texts for k in range(len(cells))])
-        three_places = not np.allclose(values[dotted] * 100, np.rint(values[dotted] * 100), rtol=0, atol=1e-7)
-        plausible = ((dotted | whole) & (values < 1000))[read].all()
-        if plausible and (three_places or whole.mean() > 0.5):
-            raise _doubt(place(int(dotted.argmax())))
     return values
 
 
+def _has_decimals(values: Floats, n_places: int) -> Bools:
+    """Mark the values that have at most so many decimal places."""
+    return np.isclose(values, values.round(n_places), rtol=0, atol=1e-10)
+
+
 def _find_decimal(texts: dict[int, str], place: Callable[[int], str]) -> str | None:
-    """Return the decimal sign, if some cell shows it. "1,234" alone is a whole number."""
+    """Return the decimal sign, if a cell shows it. "1,234" alone is a whole number."""
     shown = {
         sign: k
         for sign, pattern in _SHOWS_DECIMAL.items()
         for k, text in texts.items()
-        if pattern.search(text) and (sign in text or text.count(".,".replace(sign, "")) > 1)
+        if pattern.search(text)
     }
     if len(shown) > 1:
         raise _doubt(place(shown[","]))
@@ -137,7 +150,7 @@ def _to_number(text: str, decimal: str) -> float:
 def _doubt(place: str) -> ValueError:
     return ValueError(
         f"Cannot tell whether {place} is a fraction or has a thousands separator. Pass "
-        "decimal='.' or ',' for a fraction, or thousands='.' or ','. If the frame holds "
-        "numbers and not text, thousands is safer given to the function that read the "
-        "file, since 1.000 has become 1."
+        "decimal='.' or ',' for a fraction, or thousands='.' or ','. If the frame "
+        "holds numbers and not text, thousands is safer given to the function that "
+        "read the file, since 1.000 has become 1."
     )

@@ -1,28 +1,20 @@
-"""Find the parts of a sheet: its label and count columns, its header and its body."""
+"""Tell a sheet's header and body from its titles, captions and notes."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..._core.text import quote
-from ..._typing import Bools
-from .._totals import mentions_total, states_total
 from .._words import (
     are_years_or_named,
     is_derived,
-    is_number,
-    look_like_labels,
+    mentions_total,
     names_count,
+    states_total,
 )
-from .sheet import BLANK, MARK, NUMBER, TEXT, Sheet
-
-_NOTE = re.compile(
-    r"(sources?|(foot)?notes?|remarks?|comments?|flags?|status|base|missing|n|p|pr|df"
-    r"|p.value|chi.?(2|squared?)|pearson|fisher|cram.r|likelihood)\b|[*\u2020\u2021]"
-)
+from .columns import Roles, divide_columns, repeat_or_label
+from .sheet import MARK, NUMBER, TEXT, Sheet, numbers_among
 
 
 @dataclass(frozen=True)
@@ -35,285 +27,153 @@ class Outline:
 
     labels: list[int]
     counts: list[int]
+    note_columns: list[int]
+    titles: list[int]
     header: list[int]
     body: list[int]
     captions: list[int]
-    titles: list[int]
     notes: list[int]
-    other_columns: list[int]
 
 
 def find_outline(sheet: Sheet, labels: Any, n_header: int | None) -> Outline:
-    filled = sheet.kinds != BLANK
-    first = sheet.n_header + (n_header or 0)
-    numeric = (sheet.kinds >= MARK).any(axis=1) & (filled.sum(axis=1) > 1)
-    numeric[:first] = False
-    numeric &= [not _is_note(sheet, row) for row in range(len(numeric))]
-    labels, counts, others = _divide_columns(sheet, numeric, labels)
-    start = _first_data_row(sheet, labels, counts) if n_header is None else first
-    header, titles = _split_header(sheet, start, counts)
-    over_counts = filled[:, counts].any(axis=1)
-    rows = [row for row in range(start, len(filled)) if over_counts[row]]
-    repeats = [sheet.cells[row, counts].tolist() for row in header]
-    rows = [row for row in rows if sheet.cells[row, counts].tolist() not in repeats or (sheet.kinds[row, counts] == NUMBER).all() and sheet.cells[row, labels].tolist() != sheet.cells[header[-1], labels].tolist()]
-    body = _without_footer(sheet, rows, labels, counts)
+    start = sheet.n_header + (n_header or 0)
+    roles = divide_columns(sheet, start, labels)
+    rows = _Rows(sheet, roles)
+    start = rows.find_start() if n_header is None else start
+    header = rows.find_header(start)
+    body = rows.find_body(start, header)
     if not body:
         raise ValueError("No row of the frame holds counts below its header.")
-    after = range(header[-1] + 1 if header else 0, len(filled))
-    text = [row for row in sorted(set(after) - set(body)) if filled[row].any()]
-    captions = [row for row in text if row < body[-1] and not over_counts[row]]
-    notes = sorted(set(text) - set(captions))
-    titles = [row for row in titles if row not in captions]
-    if not labels:
-        return Outline(labels, counts, header, body, captions, titles, notes, others)
+    written = np.flatnonzero(sheet.filled.any(axis=1)).tolist()
+    titles = [row for row in written if header and row < header[0]]
+    rest = sorted({r for r in written if r > max(header, default=-1)} - set(body))
+    captions = [row for row in rest if row < body[-1] and not rows.over[row].any()]
+    notes = sorted(set(rest) - set(captions))
     # A column may hold nothing but the captions of the rows below.
-    inner = [row for row in captions if row > body[0]]
-    outer = [c for c in range(labels[0]) if filled[inner, c].any() and c not in counts]
-    return Outline(outer + labels, counts, header, body, captions, titles, notes, others)
+    inner = sheet.filled[[row for row in captions if row > body[0]]].any(axis=0)
+    outer = [c for c in range(max(roles.labels, default=0)) if inner[c]]
+    labels = sorted({*roles.labels, *outer} - set(roles.counts))
+    return Outline(
+        labels, roles.counts, roles.notes, titles, header, body, captions, notes
+    )
 
 
-def _is_note(sheet: Sheet, row: int) -> bool:
-    """Tell a row that starts like "Source:" or "N =", whatever follows."""
-    first = next((cell for cell in sheet.cells[row] if cell is not None), None)
-    has_sign = isinstance(first, str) and (":" in first or "=" in first)
-    return has_sign and bool(_NOTE.match(str(first).lower()))
+class _Rows:
+    """The rows as the columns of counts show them."""
 
+    def __init__(self, sheet: Sheet, roles: Roles) -> None:
+        self.sheet = sheet
+        self.labels = sheet.cells[:, roles.labels].tolist()
+        self.cells = sheet.cells[:, roles.counts].tolist()
+        self.kinds = sheet.kinds[:, roles.counts]
+        self.over = sheet.filled[:, roles.counts]
+        self.labelled = sheet.filled[:, roles.labels].any(axis=1) | (not roles.labels)
+        self.width = len(roles.counts)
 
-def _heading(sheet: Sheet, numeric: Bools, column: int) -> Any:
-    """Return the last cell of a column above the first row with numbers."""
-    above = sheet.cells[: int(numeric.argmax()), column]
-    return next((cell for cell in above[::-1] if cell is not None), None)
+    def _tell_apart(self, rows: Sequence[int]) -> bool:
+        """Tell whether some rows give each count column a heading of its own."""
+        headings, last = set(), (None,) * len(rows)
+        for cells in zip(*(self.cells[row] for row in rows), strict=True):
+            depth = next((k for k, cell in enumerate(cells) if cell is not None), None)
+            if depth is None:
+                return False
+            last = last[:depth] + cells[depth:]
+            headings.add(last)
+        return len(headings) == self.width
 
-
-def _numbers(cells: Iterable[Any]) -> list[float]:
-    """Return the plain numbers among cells, even if they are text."""
-    texts = (int(c) if isinstance(c, str) and c.isdecimal() else c for c in cells)
-    return list(filter(is_number, texts))
-
-
-def _divide_columns(
-    sheet: Sheet, numeric: Bools, given: Any
-) -> tuple[list[int], list[int], list[int]]:
-    """Return the columns of labels, those of counts, and those of notes."""
-    kinds = sheet.kinds[numeric]
-    used = np.flatnonzero((kinds != BLANK).any(axis=0)).tolist()
-    headings = {column: _heading(sheet, numeric, column) for column in used}
-    known = _index_columns(sheet)
-    if given is not None:
-        known = sorted({*known, *_find_columns(sheet, numeric, given)})
-    amounts = [c for c in used if c not in known and _holds_amounts(kinds[:, c])]
-    if given is None:
-        counts = _choose_counts(sheet, numeric, used, amounts, headings)
-    else:
-        counts = [c for c in used if c not in known]
-    if not any(column in amounts for column in counts):
-        raise ValueError(
-            "No column of the frame holds counts. If its rows are records, use "
-            "ContingencyTable.from_records. If it has one column, read the file with "
-            "its own separator."
-        )
-    labels, notes = [], []
-    for column in used:
-        if column not in known and column not in amounts and column > counts[0]:
-            # Text beside the counts is remarks, or a label if there is one count.
-            heading = str(headings[column] or "").lower()
-            sparse = (kinds[:, column] == BLANK).mean() >= 0.5
-            if not heading or _NOTE.fullmatch(heading) or sparse:
-                notes.append(column)
+    def find_start(self) -> int:
+        """Pass over titles and headings, which may themselves be numbers."""
+        for row in range(self.sheet.n_header, len(self.cells)):
+            if self.sheet.is_note(row) or not self.over[row].any():
                 continue
-            if sum(other in amounts for other in counts) > 1:
-                counts = sorted({*counts, column})
-        if column not in counts:
-            labels.append(column)
-    counts = [column for column in counts if column not in notes]
-    if len(labels) > 1 and given is None and _numbers_rows(sheet, numeric, labels[0]):
-        labels = labels[1:]
-    if given is None and not (sheet.pivoted and labels):
-        _refuse_doubtful_column(sheet, numeric, labels, counts)
-    return labels, counts, notes
-
-
-def _index_columns(sheet: Sheet) -> list[int]:
-    """Under a title, pandas takes all but the last columns for a nested index."""
-    index = range(sheet.n_index)
-    accidental = (
-        sheet.n_index > 1
-        and all(sheet.keys[column] is None for column in index)
-        and len(sheet.keys) == sheet.n_index + 1
-        and (sheet.kinds[sheet.n_header :, -1] == TEXT).any() | (sheet.kinds[sheet.n_header, -1] == BLANK)
-    )
-    return [] if accidental else list(index)
-
-
-def _find_columns(sheet: Sheet, numeric: Bools, given: Any) -> list[int]:
-    """Find columns by the frame's name, by their heading under a title, or by position."""
-    found = []
-    for label in [given] if isinstance(given, str | int) else given:
-        headed = np.argwhere([[cell == label for cell in row] for row in sheet.cells[: numeric.argmax() + 1]])
-        width = len(sheet.keys) - sheet.n_index
-        if label in sheet.keys:
-            found.append(sheet.keys.index(label))
-        elif isinstance(label, int) and 0 <= label < width:
-            found.append(sheet.n_index + label)
-        elif len(headed):
-            found.append(int(headed[-1, 1]))
-        else:
-            raise ValueError(
-                f"labels names the column {label!r}, but the columns are "
-                f"{quote(sheet.keys, 20)}."
-            )
-    return found
-
-
-def _holds_amounts(kinds: np.ndarray) -> bool:
-    n_text = (kinds == TEXT).sum()
-    return bool(not n_text or ((kinds > MARK).any() and (kinds >= MARK).sum() >= n_text))
-
-
-def _choose_counts(
-    sheet: Sheet,
-    numeric: Bools,
-    used: list[int],
-    amounts: list[int],
-    headings: dict[int, Any],
-) -> list[int]:
-    """Take the one column that is named as counts, or else the last run of numbers."""
-    cells, kinds = sheet.cells[numeric], sheet.kinds[numeric]
-    # Numbers are labels if text stands among them in the first column, or a total does.
-    for column in used[:-1]:
-        worded = (kinds[:, column] == TEXT).any() or not (kinds[:, column] > MARK).any()
-        has_total = any(map(states_total, cells[1:, column]))
-        if column in amounts and (names_count(headings[column]) or not (has_total or (worded and column == used[0]))):
-            break
-        amounts = [other for other in amounts if other != column]
-    named = [column for column in amounts if names_count(headings[column])]
-    derived = [column for column in amounts if is_derived(headings[column])]
-    others = [column for column in amounts if column not in named + derived]
-    if len(named) == 1 and (
-        (len(others) == 1 and amounts == used)
-        or all(_repeat_or_label(headings[c], _numbers(cells[:, c])) for c in others)
-    ):
-        return sorted(named + derived)
-    text = [c for c in used if amounts and c < amounts[-1] and c not in amounts]
-    return [column for column in amounts if not text or column > text[-1]]
-
-
-def _repeat_or_label(heading: Any, numbers: list[float]) -> bool:
-    repeated = 0 < 2 * len(set(numbers)) <= len(numbers) + 1 and len(numbers) > 2
-    return repeated or look_like_labels(heading, numbers)
-
-
-def _numbers_rows(sheet: Sheet, numeric: Bools, column: int) -> bool:
-    """Tell the row numbers that R and pandas write before the labels."""
-    numbers = _numbers(sheet.cells[numeric, column])
-    unnamed = _heading(sheet, numeric, column) is None
-    return unnamed and len(set(numbers)) == numeric.sum()
-
-
-def _refuse_doubtful_column(
-    sheet: Sheet, numeric: Bools, labels: list[int], counts: list[int]
-) -> None:
-    column, row = counts[0], int(numeric.argmax())
-    heading = _heading(sheet, numeric, column)
-    numbers = _numbers(sheet.cells[numeric, column])
-    if labels and not (len(counts) > 1 and are_years_or_named(heading, numbers)):
-        return
-    keys = [sheet.keys[label] for label in labels if label >= sheet.n_index]
-    raise ValueError(
-        f"Cannot tell whether the numbers from {sheet.place(row, column)} on are labels "
-        f"or counts. Pass labels={[*keys, sheet.keys[column]]!r} if they are labels, "
-        f"or labels={keys!r}."
-    )
-
-
-def _tell_apart(sheet: Sheet, rows: Sequence[int], counts: list[int]) -> bool:
-    """Tell whether some rows give each count column a heading of its own."""
-    block = sheet.cells[np.ix_(rows, counts)] if rows else np.empty((0, len(counts)))
-    headings, last = set(), [None] * len(block)
-    for cells in block.T.tolist():
-        written = [cell is not None for cell in cells]
-        if not any(written):
-            return False
-        last = last[: written.index(True)] + cells[written.index(True) :]
-        headings.add(tuple(last))
-    return len(headings) == len(counts)
-
-
-def _first_data_row(sheet: Sheet, labels: list[int], counts: list[int]) -> int:
-    """Pass over titles and headings, which may themselves be numbers."""
-    over = sheet.kinds[:, counts] != BLANK
-    labelled = (sheet.kinds[:, labels] != BLANK).any(axis=1) | (not labels)
-    for row in range(sheet.n_header, len(over)):
-        cells, above = sheet.cells[row, counts].tolist(), range(row)
-        if _is_note(sheet, row):
-            continue
-        if not (sheet.kinds[row, counts] >= MARK).any():
-            # Text under a whole header is a row of bad counts, which must not be lost.
-            whole = any(labelled[r] and _tell_apart(sheet, [r], counts) for r in above)
-            statistics = any(map(is_derived, cells)) or any(map(names_count, cells))
-            if whole and len(counts) > 1 and labelled[row] and over[row].all() and not statistics:
+            kinds = self.kinds[row]
+            if (kinds == TEXT).any() and not (kinds > MARK).any():
+                if self._holds_bad_counts(row):
+                    return row
+            elif self.width == 1 or self._tell_apart(range(row)):
                 return row
-            continue
-        if len(counts) == 1 or _tell_apart(sheet, above, counts):
-            return row
-        headed = over[:row].any(axis=0)
-        is_heading = (
-            not labelled[row]
-            or mentions_total(tuple(cells))
-            or (row > 0 and _repeat_or_label(None, _numbers(cells)))
-            or are_years_or_named(None, _numbers(cells))
-            or (row > 0 and not (labelled & over.any(axis=1))[:row].any())
+            elif not self._holds_headings(row):
+                self._refuse_doubt(row)
+                return row
+        return len(self.cells)
+
+    def _holds_bad_counts(self, row: int) -> bool:
+        """Text in a labelled row under a whole header must not pass for a heading."""
+        cells = self.cells[row]
+        statistics = any(map(is_derived, cells)) or any(map(names_count, cells))
+        full = self.width > 1 and self.labelled[row] and self.over[row].all()
+        return bool(full and not statistics) and any(
+            self.labelled[above] and self._tell_apart([above]) for above in range(row)
         )
-        if is_heading and not (headed.sum() > 1 and not headed.all() and labelled[row] and headed[:-1].all()):
-            continue
-        if headed.any() and 2 * headed.sum() <= len(counts):
-            position = row - sheet.n_header
+
+    def _holds_headings(self, row: int) -> bool:
+        """Judge a row of numbers that has no whole header above it."""
+        headed = self.over[:row].any(axis=0)
+        all_but_last = self.width > 2 and headed[:-1].all() and not headed[-1]
+        if self.labelled[row] and all_but_last:
+            return False  # only a column of totals lacks its heading
+        numbers = numbers_among(self.cells[row])
+        under_titles = not (self.labelled & self.over.any(axis=1))[:row].any()
+        return bool(
+            not self.labelled[row]
+            or mentions_total(self.cells[row])
+            or are_years_or_named(None, numbers)
+            or (row > 0 and (under_titles or repeat_or_label(None, numbers)))
+        )
+
+    def _refuse_doubt(self, row: int) -> None:
+        if 0 < 2 * self.over[:row].any(axis=0).sum() <= self.width:
+            position = row - self.sheet.n_header
             raise ValueError(
-                f"Cannot tell whether row {position} ({sheet.text(row)!r}) holds "
+                f"Cannot tell whether row {position} ({self.sheet.text(row)!r}) holds "
                 f"headings or counts. Pass header={position + 1} if it holds headings, "
                 f"or header={position}."
             )
-        return row
-    return len(over)
 
+    def find_header(self, start: int) -> list[int]:
+        """Go up until the columns differ, and on while a heading spans several."""
+        over = np.flatnonzero(self.over[:start].any(axis=1)).tolist()
+        header = over[-1:]
+        for row in over[-2::-1]:
+            n_distinct = len(set(self.cells[row]) - {None})
+            spans = row + 1 == header[0] and n_distinct < self.width
+            in_frames_header = row + 1 < self.sheet.n_header
+            if self._tell_apart(header) and not (spans or in_frames_header):
+                break
+            header.insert(0, row)
+        return header
 
-def _split_header(sheet: Sheet, start: int, counts: list[int]) -> tuple[list[int], list[int]]:
-    """Return the rows that head the count columns, and the titles above them."""
-    written = [row for row in range(start) if (sheet.kinds[row] != BLANK).any()]
-    over = [row for row in written if (sheet.kinds[row, counts] != BLANK).any()]
-    header = over[-1:]
-    for row in over[-2::-1]:
-        n_distinct = len(set(sheet.cells[row, counts]) - {None})
-        spans = row + 1 == header[0] and n_distinct < len(counts)
-        if _tell_apart(sheet, header, counts) and not (spans or row + 1 < sheet.n_header):
-            break
-        header.insert(0, row)
-    return header, [row for row in written if not header or row < header[0]]
+    def find_body(self, start: int, header: list[int]) -> list[int]:
+        rows = [
+            row
+            for row in range(start, len(self.cells))
+            if self.over[row].any() and not self._repeats(row, header)
+        ]
+        whole = (self.kinds >= MARK).all(axis=1)
+        if self.width == 1:
+            whole &= [not labels or labels[-1] is not None for labels in self.labels]
+        # "Status: single" is a level if it has its counts, and more counts follow.
+        among_counts = whole & np.append(whole[1:], False)
+        rows = [row for row in rows if among_counts[row] or not self.sheet.is_note(row)]
+        end = max((k + 1 for k, row in enumerate(rows) if whole[row]), default=0)
+        if end < 2:
+            return rows
+        last = rows[end - 1]
+        gap = not self.sheet.filled[last + 1 : last + 2].any()
+        closed = gap or any(map(states_total, self.labels[last]))
+        closed = closed and bool(whole[rows[:end]].all())
+        return rows[:end] + [r for r in rows[end:] if not self._is_footer(r, closed)]
 
+    def _repeats(self, row: int, header: list[int]) -> bool:
+        """Tell the header again, as above each stratum. Counts may equal it too."""
+        if all(self.cells[row] != self.cells[above] for above in header):
+            return False
+        same_labels = self.labels[row] == self.labels[header[-1]]
+        return same_labels or not (self.kinds[row] == NUMBER).all()
 
-def _without_footer(
-    sheet: Sheet, rows: list[int], labels: list[int], counts: list[int]
-) -> list[int]:
-    """Leave out the last rows, if they are notes with a number or two."""
-    whole = (sheet.kinds[:, counts] >= MARK).all(axis=1)
-    if len(counts) == 1 and labels:
-        whole &= sheet.kinds[:, labels[-1]] != BLANK
-    rows = [row for row in rows if not _is_note(sheet, row) or (whole[row] and row < rows[-1] and whole[row + 1])]
-    end = len(rows)
-    while end and not whole[rows[end - 1]]:
-        end -= 1
-    if end < 2:
-        return rows
-    last = rows[end - 1]
-    set_off = any(map(states_total, sheet.cells[last, labels])) or not (
-        sheet.kinds[last + 1 : last + 2] != BLANK
-    ).any()
-    set_off = set_off and whole[rows[:end]].all()
-
-    def is_footer(row: int) -> bool:
-        first = next(cell for cell in sheet.cells[row] if cell is not None)
-        noted = len(str(first)) > 1 and bool(_NOTE.match(str(first).lower()))
-        suppressed = (sheet.kinds[row, counts] != BLANK).all() and len(counts) > 1
-        return not states_total(first) and (noted or (set_off and not suppressed))
-
-    return rows[:end] + [row for row in rows[end:] if not is_footer(row)]
+    def _is_footer(self, row: int, closed: bool) -> bool:
+        """Judge an incomplete last row. A gap or a total may have `closed` the body."""
+        first = self.sheet.first(row)
+        noted = len(str(first)) > 1 and self.sheet.starts_like_note(row)
+        suppressed = self.width > 1 and self.over[row].all()
+        return not states_total(first) and (noted or (closed and not suppressed))

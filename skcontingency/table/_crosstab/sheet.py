@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from narwhals.dependencies import is_pandas_like_dataframe, is_pandas_like_series
 
-from ..._typing import Ints, Labels
+from ..._typing import Bools, Ints, Labels
 from .._column import read_column
 from .._labels import label_array, to_label
 from .._records import split_columns
@@ -20,9 +21,15 @@ from .._words import is_mark, is_number, is_number_text
 BLANK, TEXT, MARK, PERCENT, NUMBER = range(5)
 
 # What pandas and Polars call a column that has no name, or the name of an earlier one.
-_UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?|_duplicated_\d+|__UNNAMED__\d+|column_\d+")
+_UNNAMED = re.compile(
+    r"Unnamed: \d+(_level_\d+)?|_duplicated_\d+|__UNNAMED__\d+|column_\d+"
+)
 _REPEATED = re.compile(r"(.+?)(\.\d+|_duplicated_\d+)")
 _RULE = re.compile(r"[-=_+|\s]{4,}|\|")
+_NOTE = re.compile(
+    r"(sources?|(foot)?notes?|remarks?|comments?|flags?|status|base|missing|n|p|pr|df"
+    r"|p.value|chi.?(2|squared?)|pearson|fisher|cram.r|likelihood)\b|[*\u2020\u2021]"
+)
 _WITH_SHARE = re.compile(r"(.+?)\s*\([\d.,\s]+%?\)")
 
 
@@ -46,28 +53,55 @@ class Sheet:
     def pivoted(self) -> bool:
         return any(name is not None for name in self.axis_names)
 
+    @cached_property
+    def filled(self) -> Bools:
+        return self.kinds != BLANK
+
+    def first(self, row: int) -> Any:
+        return next((cell for cell in self.cells[row] if cell is not None), None)
+
+    def starts_like_note(self, row: int) -> bool:
+        """Tell a row that starts with a word such as "Source", as a level may too."""
+        return bool(_NOTE.match(str(self.first(row)).lower()))
+
+    def is_note(self, row: int) -> bool:
+        """Tell a row that starts like "Source:" or "N =", whatever follows."""
+        has_sign = any(sign in str(self.first(row)) for sign in ":=")
+        return has_sign and self.starts_like_note(row)
+
     def text(self, row: int) -> str:
         """Quote a row for a message."""
         text = " ".join(str(cell) for cell in self.cells[row] if cell is not None)
         return text if len(text) <= 40 else text[:37] + "..."
 
     def place(self, row: int, column: int) -> str:
-        key = self.keys[column]
+        """Quote a cell, and say where the frame has it."""
+        cell, key = self.cells[row, column], self.keys[column]
         return (
-            f"{self.cells[row, column]!r} in row {row - self.n_header} "
-            f"({self.text(row)!r}), column {column if key is None else key!r}"
-        ).replace("None in row", "The blank in row", 1)
+            f"{'The blank' if cell is None else repr(cell)} in row "
+            f"{row - self.n_header} ({self.text(row)!r}), column "
+            f"{column if key is None else key!r}"
+        )
+
+
+def heads_notes(heading: Any) -> bool:
+    return heading is None or bool(_NOTE.fullmatch(str(heading).lower()))
+
+
+def numbers_among(cells: Iterable[Any]) -> list[float]:
+    """Return the plain numbers among cells, even if they are text."""
+    read = (int(c) if isinstance(c, str) and c.isdecimal() else c for c in cells)
+    return list(filter(is_number, read))
 
 
 def read_sheet(frame: Any, replace: Mapping[Any, Any]) -> Sheet:
     """Read a frame or a list of rows. The keys of `replace` stand in for counts."""
-    frame = frame.to_frame("count") if is_pandas_like_series(frame) else frame
-    if isinstance(frame, list | tuple) and all(isinstance(r, list | tuple) for r in frame):
-        width = max(map(len, frame), default=0)
-        frame = [[*row, *[None] * (width - len(row))] for row in frame]
+    frame = _as_rectangle(frame)
     keys, vectors, n_rows = split_columns(frame)
     if not (vectors and n_rows):
-        raise ValueError(f"The frame is empty: it has {n_rows} rows and {len(vectors)} columns.")
+        raise ValueError(
+            f"The frame is empty: it has {n_rows} rows and {len(vectors)} columns."
+        )
     header = [] if keys is None or _are_positions(frame, keys) else [keys]
     keys = keys or list(range(len(vectors)))
     axis_names, index_names = [], []
@@ -77,7 +111,8 @@ def read_sheet(frame: Any, replace: Mapping[Any, Any]) -> Sheet:
             header = list(map(list, zip(*keys, strict=True)))
         if any(frame.index.names) or not _are_positions(frame, list(frame.index), 0):
             index_names = list(frame.index.names)
-            vectors = [*map(frame.index.get_level_values, range(len(index_names))), *vectors]
+            index = map(frame.index.get_level_values, range(len(index_names)))
+            vectors = [*index, *vectors]
     header = [[None] * len(index_names) + _restore_names(row) for row in header]
     if header:
         header[-1][: len(index_names)] = _restore_names(index_names)
@@ -93,7 +128,19 @@ def read_sheet(frame: Any, replace: Mapping[Any, Any]) -> Sheet:
             found = np.minimum(found, TEXT)
         cells[:, number], kinds[:, number] = label_array(values)[codes], found[codes]
         declared.append(tuple(values[len(header) :][: column.n_declared]))
-    return Sheet(cells, kinds, len(header), len(index_names), keys, declared, axis_names)
+    return Sheet(
+        cells, kinds, len(header), len(index_names), keys, declared, axis_names
+    )
+
+
+def _as_rectangle(frame: Any) -> Any:
+    if is_pandas_like_series(frame):
+        return frame.to_frame("count")
+    rows = frame if isinstance(frame, list | tuple) else [None]
+    if not all(isinstance(row, list | tuple) for row in rows):
+        return frame
+    width = max(map(len, rows), default=0)
+    return [[*row, *[None] * (width - len(row))] for row in rows]
 
 
 def _are_positions(frame: Any, labels: list[Any], axis: int = 1) -> bool:
@@ -109,15 +156,14 @@ def _restore_names(names: list[Any]) -> list[Any]:
     """Undo what a reader does to blank names and to repeated ones."""
     restored: list[Any] = []
     for name in map(to_label, names):
-        if isinstance(name, str):
-            repeated = _REPEATED.fullmatch(name)
-            if _UNNAMED.fullmatch(name):
-                name = None
-            elif repeated and repeated[1] in restored:
-                # "1.5" beside "1" is a number, unless its neighbours repeat too.
-                following = restored[-1] == repeated[1] or _tidy(repeated[1]) is None
-                is_decimal = is_number_text(name) and not name.endswith((".1", ".2", ".3"))
-                name = name if is_decimal and not (following and restored.count(repeated[1]) > 1) else repeated[1]
+        if isinstance(name, str) and _UNNAMED.fullmatch(name):
+            name = None
+        elif isinstance(name, str) and (repeated := _REPEATED.fullmatch(name)):
+            # pandas numbers the repeats from 1, so "1.5" beside one "1" is a number.
+            stem, suffix = repeated.groups()
+            n_before = restored.count(stem)
+            if n_before and suffix in (f".{n_before}", f"_duplicated_{n_before - 1}"):
+                name = stem
         restored.append(name)
     return restored
 

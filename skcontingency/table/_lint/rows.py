@@ -9,8 +9,8 @@ from ..._core.text import quote
 from ..._typing import Bools, Labels
 from .._column import Column
 from .._records import Records
-from .._totals import Total, find_totals, last_levels_that_add_up, mentions_total
-from .._words import is_blank
+from .._totals import Total, find_totals, last_levels_that_add_up
+from .._words import is_blank, mentions_total
 
 # Blank rows matter once their one cell adds this much to chi-square.
 _CHI_SQUARE = 25
