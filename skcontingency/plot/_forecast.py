@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
@@ -46,6 +47,11 @@ if TYPE_CHECKING:
 _MARKER_AREA, _FAINT_AREA, _MARKER_RADIUS = 30, 7, 3.0
 _ALPHA = 0.05
 _BY_CHANCE: dict[str, Any] = {"alpha": 0.5, "linestyle": (0, (3, 2.5)), "linewidth": 1}
+_COMBINATIONS = {
+    "additive": ", whose effects add up on the logit scale",
+    "pairwise": ", which are independent given either",
+    "independent": ", which are independent",
+}
 
 
 @dataclass(frozen=True)
@@ -207,7 +213,7 @@ class ForecastDisplay(Display):
             components=pair,
             inertia_name=f"{basis} inertia",
             significant=significant,
-            note=_describe(estimator.names_, test, significant),
+            note=_describe(estimator, test, significant),
         ).plot(ax, max_labels=max_labels)
 
     def plot(
@@ -332,23 +338,29 @@ def _analyse(estimator: Any, basis: str, components: tuple[int, int]) -> Any:
 
 
 def _test(estimator: ConditionalPredictor) -> ChiSquareResult:
-    """The CMH test has the right level, but needs the variables crossed, and room."""
-    try:
-        return estimator.test("cmh")
-    except ValueError:
-        return estimator.test("pearson")
+    """CMH has the right level, but tests the joint forecast alone, and needs room."""
+    if not _combination(estimator):
+        with suppress(ValueError):
+            return estimator.test("cmh")
+    return estimator.test("pearson")
+
+
+def _combination(estimator: ConditionalPredictor) -> str:
+    """Say how several explanatory variables were combined, unless it was jointly."""
+    has_several = len(estimator.names_) > 3
+    return _COMBINATIONS.get(estimator.combine, "") if has_several else ""
 
 
 def _describe(
-    names: Sequence[str], test: ChiSquareResult, significant: list[Bools]
+    estimator: ConditionalPredictor, test: ChiSquareResult, significant: list[Bools]
 ) -> str:
-    subject, target, *explanatory = map(short_text, names)
+    subject, target, *explanatory = map(short_text, estimator.names_)
     if (n_more := len(explanatory) - 5) > 1:
         explanatory[5:] = [f"and {n_more} more"]
     statistic = "CMH" if test.method == "cmh" else "Chi-square"
     sentences = [
         f"The forecast assumes that {subject} and {target} are linked only through "
-        f"{', '.join(explanatory)}.",
+        f"{', '.join(explanatory)}{_combination(estimator)}.",
         describe_test(statistic, test),
     ]
     if test.pvalue > _ALPHA:

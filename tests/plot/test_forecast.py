@@ -89,6 +89,21 @@ def test_only_the_levels_that_depart_have_arrows():
     assert solid == [True, True, *[False] * 4]
 
 
+def test_an_additive_forecast_is_tested_as_it_is_drawn():
+    # Each record is alone in its stratum, where CMH can see nothing.
+    k, m = np.divmod(np.arange(400), 20)
+    subject = np.random.default_rng(0).integers(2, size=400)
+    model = ConditionalPredictor(combine="additive", alpha=1)
+    display = draw(model.fit(np.column_stack([subject, k, m]), subject))
+    observed, forecast = model.observed_.to_array(), model.forecast_.to_array()
+    assert (
+        f"Chi-square {np.sum((observed - forecast) ** 2 / forecast):.4g}"
+        in display.note
+    )
+    assert "x1, x2, whose effects add up" in display.note
+    assert np.concatenate(display.significant).all()
+
+
 def test_labels_that_both_modes_have_are_told_apart():
     counts = np.random.default_rng(0).poisson(30, (2, 2, 2))
     table = ContingencyTable.from_array(

@@ -48,6 +48,34 @@ def test_rules_are_grouped_by_class():
         assert intent in map(set, model.intents_)
 
 
+def test_a_pruned_list_keeps_its_order_and_shows_its_conditions():
+    X, y = load_iris(return_X_y=True)
+    X, y = X[::-1, :2], y[::-1]
+    model = GaloisClassifier(prune=True).fit(X, y)
+    display, (*first, last) = draw(model, X), model.intent_labels_
+    names = [f"rule {k}: {label}" for k, label in enumerate(first)]
+    assert display.class_names == [*names, f"otherwise: {last}"]
+    has, conditions = marked(display, 1), marked(display, 2)
+    for row, band in zip(display.row_names, display.classes, strict=True):
+        assert conditions[row] == set(model.rules_[band])
+        assert not any(set(rule) <= has[row] for rule in model.rules_[:band])
+    texts = {
+        label.get_text().replace("100%", "100.0%") for label in display.size_labels_
+    }
+    for band, label in enumerate(model.intent_labels_):
+        own = y[np.array(display.row_names)[display.classes == band]]
+        assert f"n = {len(own)}, {np.mean(own == label):.1%}" in texts
+    assert "first rule" in display.note and "percentage" in display.note
+
+
+def test_a_thin_band_is_stretched_to_hold_its_labels():
+    classes = np.append(np.zeros(290, int), np.arange(1, 11))
+    display = GaloisDisplay(np.ones((300, 1)), classes, np.ones((11, 1))).plot()
+    display.figure_.draw_without_rendering()
+    for label in [*display.size_labels_, *display.class_labels_]:
+        assert label.get_visible() and abs(label.xyann[1]) < 1
+
+
 def test_classes_and_rules_have_different_boundaries_and_bands_have_sizes():
     matrix, intents = np.ones((6, 1)), np.ones((3, 1))
     display = GaloisDisplay(

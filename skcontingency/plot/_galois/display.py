@@ -15,10 +15,12 @@ from .._input import check_estimator_type, check_length, check_limit
 from .._style import (
     COLORS,
     add_legend_above,
+    add_note,
     get_axes,
     grow_for_labels,
     ink,
     number,
+    percent,
     short_text,
 )
 from .table import sorted_table
@@ -29,11 +31,9 @@ if TYPE_CHECKING:
 _SHADES = {
     "lacks it": "#F4F4F4",
     "has it": "#B0B0B0",
-    "in the intent of its class": COLORS[0],
+    "defines its band": COLORS[0],
 }
 _MAX_NAMED_ROWS = 40
-# A size that cannot stay by its band is hidden.
-_SIZE_SHIFT = 0.0
 
 
 class GaloisDisplay(Display):
@@ -58,6 +58,10 @@ class GaloisDisplay(Display):
     sizes : array-like of shape (n_classes + 1,), default=None
         How many rows each class has, drawn or not, then how many have none. By default,
         the rows of `matrix` are counted.
+    confidence : array-like of shape (n_classes,), default=None
+        For rules, the share of each that is of its class, written after its size.
+    note : str, default=""
+        Written under the picture.
 
     Attributes
     ----------
@@ -70,8 +74,9 @@ class GaloisDisplay(Display):
     row_labels_, attribute_labels_, class_labels_ : list of matplotlib Annotation
         Rows are named only if there are at most 40.
     size_labels_ : list of matplotlib Annotation
-        The rows of each band, the tallest first. Thin bands may hide theirs.
+        The rows of each band, the tallest first. Thin bands are stretched to hold them.
     legend_ : matplotlib Legend
+    note_ : matplotlib Text or None
     ax_ : matplotlib Axes
     figure_ : matplotlib Figure
 
@@ -98,6 +103,8 @@ class GaloisDisplay(Display):
         row_title: str = "Rows by class",
         attribute_title: str = "Attributes",
         sizes: Any = None,
+        confidence: Any = None,
+        note: str = "",
     ) -> None:
         self.matrix = matrix
         self.classes = classes
@@ -108,6 +115,8 @@ class GaloisDisplay(Display):
         self.row_title = row_title
         self.attribute_title = attribute_title
         self.sizes = sizes
+        self.confidence = confidence
+        self.note = note
 
     @classmethod
     def from_estimator(
@@ -128,7 +137,8 @@ class GaloisDisplay(Display):
         Parameters
         ----------
         estimator : GaloisClassifier
-            Fitted with or without a target. With one, each rule is a band.
+            Fitted with or without a target. With one, each rule is a band. A pruned
+            list keeps its order, and its conditions are marked in place of the intents.
         X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
             Usually the training rows. Others go to the set that ``predict`` uses.
         row_names : sequence of shape (n_samples,), default=None
@@ -170,35 +180,30 @@ class GaloisDisplay(Display):
         rows = self._texts("row_names", n_rows, "row")
         attributes = self._texts("attribute_names", n_attributes, "column")
         names = [*self._texts("class_names", len(intents), "intent"), "no class"]
+        sizes = self._size_texts(classes, len(intents))
+        starts = np.flatnonzero(np.diff(classes, prepend=-2))
+        edges, owns_figure = _row_edges(starts, n_rows), ax is None
         width = np.clip(2.5 + 0.25 * n_attributes, 5.5, 10)
-        owns_figure = ax is None
-        ax = get_axes(ax, (width, min(0.25 * n_rows, 5.5) + 1.4))
+        ax = get_axes(ax, (width, min(0.25, 5.5 / n_rows) * edges[-1] + 1.4))
         self.ax_, self.figure_ = ax, ax.figure
         in_intent = np.vstack([intents, np.zeros(n_attributes, bool)])[classes]
-        self.mesh_, self.legend_ = _add_cells(ax, matrix * (1 + in_intent))
-        starts = np.flatnonzero(np.diff(classes, prepend=-2))
+        self.mesh_, self.legend_ = _add_cells(ax, matrix * (1 + in_intent), edges)
         row_classes = [names[k] for k in classes]
         is_class = [row_classes[row - 1] != row_classes[row] for row in starts[1:]]
-        self.boundaries_ = ax.hlines(starts[1:], 0, n_attributes, "0.1")
+        self.boundaries_ = ax.hlines(edges[starts[1:]], 0, n_attributes, "0.1")
         if is_class:
             self.boundaries_.set_linewidth([1.8 if x else 0.6 for x in is_class])
             self.boundaries_.set_linestyle(["-" if x else "--" for x in is_class])
 
-        from .._artists import label_edge
+        from .._artists import Tier, label_edge
 
         rows = rows if n_rows <= _MAX_NAMED_ROWS else []
-        middles, sets = _bands(classes.tolist())
-        sizes = self._sizes(classes, len(intents))
+        middles, sets = _bands(classes.tolist(), edges)
         tiers = [
-            (np.arange(len(rows)) + 0.5, rows),
-            (
-                middles,
-                [f"n = {number(sizes[k])}" for k in sets],
-                None,
-                None,
-                _SIZE_SHIFT,
-            ),
-            _bands(row_classes),
+            Tier(np.arange(len(rows)) + 0.5, rows),
+            # A size that cannot stay by its band is hidden.
+            Tier(middles, [sizes[k] for k in sets], max_shift=0),
+            Tier(*_bands(row_classes, edges)),
         ]
         self.row_labels_, self.size_labels_, self.class_labels_ = label_edge(
             ax, 1, tiers, self.row_title
@@ -210,13 +215,21 @@ class GaloisDisplay(Display):
         )
         if owns_figure:
             grow_for_labels(ax)
+        self.note_ = add_note(ax, self.note, owns_figure=owns_figure)
         return self
 
-    def _sizes(self, classes: Ints, n_classes: int) -> Floats:
-        if self.sizes is None:
-            return np.bincount(classes % (n_classes + 1)).astype(float)
-        check_length(self.sizes, n_classes + 1, "sizes", "intent, and one for no class")
-        return np.asarray(self.sizes, dtype=float)
+    def _size_texts(self, classes: Ints, n_classes: int) -> list[str]:
+        """Return a text for each class, then for the rows that have none."""
+        sizes = self.sizes
+        if sizes is None:
+            sizes = np.bincount(classes % (n_classes + 1), minlength=n_classes + 1)
+        check_length(sizes, n_classes + 1, "sizes", "intent, and one for no class")
+        texts = [f"n = {number(size)}" for size in sizes]
+        if self.confidence is not None:
+            check_length(self.confidence, n_classes, "confidence", "intent")
+            for k, share in enumerate(self.confidence):
+                texts[k] += f", {percent(share)}"
+        return texts
 
     def _read(self) -> tuple[Bools, Ints, Bools]:
         matrix, intents = np.asarray(self.matrix, bool), np.asarray(self.intents, bool)
@@ -239,25 +252,33 @@ class GaloisDisplay(Display):
         return list(map(short_text, labels))
 
 
-def _bands(row_classes: list[Any]) -> tuple[Floats, list[Any]]:
+def _row_edges(starts: Ints, n_rows: int) -> Floats:
+    """Rows are 1 high, but more in a band that would be too thin for its label."""
+    lengths = np.diff(starts, append=n_rows)
+    least = n_rows / max(_MAX_NAMED_ROWS, len(starts))
+    return np.append(0, np.repeat(np.maximum(least / lengths, 1), lengths).cumsum())
+
+
+def _bands(row_classes: list[Any], edges: Floats) -> tuple[Floats, list[Any]]:
     """Return the middle and the name of each run of rows, the longest first."""
     runs = [(name, len(list(run))) for name, run in groupby(row_classes)]
     sizes = np.array([size for _, size in runs])
-    order = np.argsort(-sizes, kind="stable")
-    return (np.cumsum(sizes) - sizes / 2)[order], [runs[k][0] for k in order]
+    order, ends = np.argsort(-sizes, kind="stable"), np.cumsum(sizes)
+    middles = (edges[ends - sizes] + edges[ends]) / 2
+    return middles[order], [runs[k][0] for k in order]
 
 
-def _add_cells(ax: Axes, states: Ints) -> tuple[Any, Any]:
+def _add_cells(ax: Axes, states: Ints, edges: Floats) -> tuple[Any, Any]:
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
     (n_rows, n_columns), cmap = states.shape, ListedColormap(list(_SHADES.values()))
-    mesh = ax.pcolormesh(states, cmap=cmap, vmin=0, vmax=2)
+    mesh = ax.pcolormesh(range(n_columns + 1), edges, states, cmap=cmap, vmin=0, vmax=2)
     if n_rows <= _MAX_NAMED_ROWS:
         ax.hlines(range(1, n_rows), 0, n_columns, "white", linewidth=1)
     if n_columns <= 100:
-        ax.vlines(range(1, n_columns), 0, n_rows, "white", linewidth=1)
-    ax.set(xlim=(0, n_columns), ylim=(n_rows, 0))
+        ax.vlines(range(1, n_columns), 0, edges[-1], "white", linewidth=1)
+    ax.set(xlim=(0, n_columns), ylim=(edges[-1], 0))
     ax.spines[:].set_color(ink(0.85))
     handles = [Patch(facecolor=color, edgecolor="0.7") for color in _SHADES.values()]
     return mesh, add_legend_above(ax, handles[::-1], list(_SHADES)[::-1])

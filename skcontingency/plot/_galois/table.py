@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._core.text import label_text
 from ..._galois.placement import Placement
 from ..._typing import Ints
 from ...table._labels import locate
 from .._input import check_length
 from .._style import part_of
+
+_ORDERED = "From the top, the first rule whose blue conditions all hold decides."
+_IMPURE = "A percentage is the share of the rule's training rows that are of its class."
 
 
 def sorted_table(
@@ -33,28 +37,38 @@ def sorted_table(
     n_sets = int(np.count_nonzero(sizes))
     shown = np.argsort(-sizes, kind="stable")[:n_sets][:max_classes]
     has_target = hasattr(estimator, "rules_")
-    if has_target:
+    class_names = list(estimator.intent_labels_)
+    if placed.is_pruned:
+        shown, class_names = np.sort(shown), _rule_names(class_names)
+    elif has_target:
         labels = estimator.intent_labels_[shown].tolist()
         classes = locate(labels, tuple(estimator.classes_.tolist()))
         shown = shown[np.argsort(classes, kind="stable")]
     bands = _sample([np.flatnonzero(sets == k) for k in (*shown, -1)], max_rows)
     rows = np.concatenate(bands)
     matrix = placed.attributes_of(rows)
-    intents = _intent_matrix(estimator, shown)
+    intents = _intent_matrix(placed, shown)
     columns = _choose_columns(matrix, intents, max_attributes)
     title = part_of("rule" if has_target else "class", len(shown), n_sets, " largest")
-    names = list(row_names)
+    names, is_pure = list(row_names), np.allclose(estimator.confidence_[shown], 1)
     return {
         "matrix": matrix[:, columns].toarray(),
         "classes": np.repeat([*range(len(shown)), -1], list(map(len, bands))),
         "intents": intents[:, columns].toarray(),
         "row_names": [names[row] for row in rows],
-        "attribute_names": list(estimator.attribute_names_[columns]),
-        "class_names": list(estimator.intent_labels_[shown]),
+        "attribute_names": [placed.attribute_names[k] for k in columns],
+        "class_names": [class_names[k] for k in shown],
         "sizes": [*sizes[shown].tolist(), int(np.sum(sets < 0))],
         "row_title": f"{part_of('Rows', len(rows), len(sets))} by {title}",
         "attribute_title": part_of("Attributes", len(columns), matrix.shape[1]),
+        "confidence": None if is_pure else estimator.confidence_[shown],
+        "note": "\n".join([_ORDERED] * placed.is_pruned + [_IMPURE] * (not is_pure)),
     }
+
+
+def _rule_names(labels: Sequence[Any]) -> list[str]:
+    *first, last = map(label_text, labels)
+    return [*(f"rule {k}: {x}" for k, x in enumerate(first)), f"otherwise: {last}"]
 
 
 def _without_removed(estimator: Any, sets: Ints) -> Ints:
@@ -77,11 +91,11 @@ def _sample(bands: list[Ints], limit: int | None) -> list[Ints]:
     ]
 
 
-def _intent_matrix(estimator: Any, sets: Ints) -> sparse.csr_array:
-    positions = {name: k for k, name in enumerate(estimator.attribute_names_)}
+def _intent_matrix(placed: Placement, sets: Ints) -> sparse.csr_array:
+    positions = {name: k for k, name in enumerate(placed.attribute_names)}
     matrix = sparse.lil_array((len(sets), len(positions)), dtype=bool)
     for row, k in enumerate(sets):
-        matrix[row, [positions[name] for name in estimator.intents_[k]]] = True
+        matrix[row, [positions[name] for name in placed.conditions[k]]] = True
     return matrix.tocsr()
 
 
