@@ -5,6 +5,7 @@ import os
 import pkgutil
 import platform
 import sys
+import warnings
 from collections.abc import Iterable
 from importlib import import_module
 from importlib.metadata import version
@@ -55,6 +56,7 @@ def main() -> int:
     versions = ", ".join(f"{name} {version(name)}" for name in _PACKAGES.split())
     machine = f"{platform.machine()}, {os.cpu_count()} cores"
     print(f"{machine}, Python {platform.python_version()}, {versions}\n")
+    warnings.simplefilter("ignore")  # the defaults are run on long tails on purpose
     rows = []
     for group, entries in groups.items():
         chosen = [entries[name] for name in entries if {name, group} & set(names)]

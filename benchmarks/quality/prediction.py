@@ -60,7 +60,7 @@ _MAX_NATIVE_LEVELS = 255
 
 
 @cache
-def _load(name: str) -> tuple[pd.DataFrame, np.ndarray, bool]:
+def load(name: str) -> tuple[pd.DataFrame, np.ndarray, bool]:
     """Return X, y, and whether y is a quantity."""
     if name in NINE:
         return *tasks.load(NINE[name]), NINE[name] in tasks.REGRESSION
@@ -72,7 +72,7 @@ def _load(name: str) -> tuple[pd.DataFrame, np.ndarray, bool]:
     return X, pd.factorize(y, sort=True)[0], False
 
 
-def _folds(n_splits: int) -> KFold:
+def folds(n_splits: int) -> KFold:
     return KFold(n_splits, shuffle=True, random_state=0)
 
 
@@ -81,7 +81,7 @@ def effects(quantity: bool) -> Any:
 
 
 def target_means(quantity: bool) -> Any:
-    return TargetEncoder(target_type="continuous" if quantity else "auto", cv=_folds(5))
+    return TargetEncoder(target_type="continuous" if quantity else "auto", cv=folds(5))
 
 
 def linear(encoder: Callable[[bool], Any], quantity: bool) -> Any:
@@ -92,10 +92,10 @@ def linear(encoder: Callable[[bool], Any], quantity: bool) -> Any:
 def one_hot(quantity: bool) -> Any:
     penalties = np.logspace(-1, 2, 7)
     if quantity:
-        search = GridSearchCV(Ridge(), {"alpha": penalties}, cv=_folds(3))
+        search = GridSearchCV(Ridge(), {"alpha": penalties}, cv=folds(3))
     else:
         model, grid = LogisticRegression(max_iter=500), {"C": 1 / penalties}
-        search = GridSearchCV(model, grid, scoring="neg_log_loss", cv=_folds(3))
+        search = GridSearchCV(model, grid, scoring="neg_log_loss", cv=folds(3))
     return make_pipeline(OneHotEncoder(handle_unknown="ignore"), search)
 
 
@@ -122,7 +122,7 @@ def native(n_columns: int, quantity: bool) -> Any:
 
 @cache
 def _scores(name: str, make: Callable[..., Any], *arguments: Any) -> dict[str, float]:
-    X, y, quantity = _load(name)
+    X, y, quantity = load(name)
     scoring = {"score": "roc_auc_ovr", "loss": "neg_log_loss"}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -131,7 +131,7 @@ def _scores(name: str, make: Callable[..., Any], *arguments: Any) -> dict[str, f
             X,
             y,
             scoring={"score": "r2"} if quantity else scoring,
-            cv=_folds(3),
+            cv=folds(3),
             error_score="raise",
         )
     return {key.removeprefix("test_"): values.mean() for key, values in found.items()}
@@ -163,7 +163,7 @@ def encoder_boosting(names: list[str]) -> Rows:
     yield ["Then boosting", "EffectEncoder", "TargetEncoder", "Native splits"]
     table, applies = [], []
     for name in names:
-        X = _load(name)[0]
+        X = load(name)[0]
         models = (boosted, effects), (boosted, target_means), (native, X.shape[1])
         table.append([_scores(name, *model)["score"] for model in models])
         applies.append(X.nunique().max() <= _MAX_NATIVE_LEVELS)
@@ -182,7 +182,7 @@ def predictor(combine: str, alpha: float | str, quantity: bool) -> Any:
 def additive(names: list[str]) -> Rows:
     yield ["Log loss", "Additive, auto", "Logistic, tuned", "Joint, auto", "Defaults"]
     excess = []
-    for name in (name for name in names if not _load(name)[2]):
+    for name in (name for name in names if not load(name)[2]):
         models = [
             (predictor, "additive", "auto"),
             (one_hot,),

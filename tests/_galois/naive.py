@@ -1,6 +1,7 @@
-"""Galois partitions from their definition, with Python sets."""
+"""Galois partitions and rules from their definitions."""
 
 import numpy as np
+import pandas as pd
 
 
 def intent(table, rows):
@@ -63,3 +64,38 @@ def random_table(seed, n_rows, n_columns, n_had):
     rng = np.random.default_rng(seed)
     sizes = n_had + (rng.random((n_rows, 1)) < 0.3)
     return rng.random((n_rows, n_columns)).argsort(axis=1) < sizes
+
+
+def mixed_frame(seed, n_rows=150):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(
+        {
+            "colour": rng.choice(["red", "green", "blue", None], n_rows),
+            "flag": rng.random(n_rows) < 0.5,
+            "size": np.where(rng.random(n_rows) < 0.1, np.nan, rng.normal(size=n_rows)),
+            "count": rng.integers(6, size=n_rows),
+        }
+    )
+    y = np.where((X["colour"] == "red") | (X["size"] > 0.5), "a", "b")
+    y[rng.random(n_rows) < 0.1] = "c"
+    return X, y
+
+
+def holds(X, conditions):
+    """Read conditions as an analyst would, from their text alone."""
+    rows = np.ones(len(X), bool)
+    for condition in conditions:
+        match condition.split():
+            case [name]:
+                rows &= X[name]
+            case [name, "is", "missing"]:
+                rows &= X[name].isna()
+            case [name, "is", "not", "missing"]:
+                rows &= X[name].notna()
+            case ["colour", "=", level]:
+                rows &= X["colour"] == level
+            case [name, "=", value]:
+                rows &= X[name] == float(value)
+            case _:
+                rows &= X.eval(condition)
+    return np.asarray(rows)

@@ -15,6 +15,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from skcontingency import GaloisClassifier
 from skcontingency.datasets import load_titanic
+from tests._galois.naive import holds, mixed_frame
 from tests.checks import assert_passes_sklearn_checks
 
 
@@ -31,41 +32,6 @@ def test_at_least_as_accurate_as_an_unpruned_tree(name, cv):
         for model in (GaloisClassifier(), DecisionTreeClassifier(random_state=0))
     )
     assert ours >= tree
-
-
-def mixed_frame(seed, n_rows=150):
-    rng = np.random.default_rng(seed)
-    X = pd.DataFrame(
-        {
-            "colour": rng.choice(["red", "green", "blue", None], n_rows),
-            "flag": rng.random(n_rows) < 0.5,
-            "size": np.where(rng.random(n_rows) < 0.1, np.nan, rng.normal(size=n_rows)),
-            "count": rng.integers(6, size=n_rows),
-        }
-    )
-    y = np.where((X["colour"] == "red") | (X["size"] > 0.5), "a", "b")
-    y[rng.random(n_rows) < 0.1] = "c"
-    return X, y
-
-
-def holds(X, conditions):
-    """Read conditions as an analyst would, from their text alone."""
-    rows = np.ones(len(X), bool)
-    for condition in conditions:
-        match condition.split():
-            case [name]:
-                rows &= X[name]
-            case [name, "is", "missing"]:
-                rows &= X[name].isna()
-            case [name, "is", "not", "missing"]:
-                rows &= X[name].notna()
-            case ["colour", "=", level]:
-                rows &= X["colour"] == level
-            case [name, "=", value]:
-                rows &= X[name] == float(value)
-            case _:
-                rows &= X.eval(condition)
-    return np.asarray(rows)
 
 
 @pytest.mark.parametrize("max_impurity", [0, 0.2])

@@ -92,13 +92,16 @@ def list_rules(
 
 
 def _fold_shares(units: Floats, classes: Ints) -> Floats:
-    """Deal each record's whole `units` to the folds in turn, class by class."""
-    order = np.lexsort((np.random.default_rng(0).random(len(units)), classes))
-    each, spare = np.divmod(units, _N_FOLDS)
-    first = np.empty(len(units))
-    first[order] = np.cumsum(spare[order]) - spare[order]
-    folds = np.arange(_N_FOLDS)[:, np.newaxis]
-    return (each + ((folds - first) % _N_FOLDS < spare)) / units
+    """Deal lone observations to the folds in turn, by class, and others at random.
+
+    Dealt in turn, a record's repeats would give every fold the same noise.
+    """
+    rng = np.random.default_rng(0)
+    turns = np.lexsort((rng.random(len(units)), classes, units > 1)).argsort()
+    dealt = np.eye(_N_FOLDS)[turns % _N_FOLDS]
+    repeats = np.minimum(units[units > 1], 2**53).astype(np.int64)
+    dealt[units > 1] = rng.multinomial(repeats, np.full(_N_FOLDS, 1 / _N_FOLDS))
+    return dealt.T / dealt.sum(axis=1)
 
 
 def _best_length(
