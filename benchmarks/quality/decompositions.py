@@ -1,4 +1,4 @@
-"""The decompositions on long tails: their axes, their held-out score, their features."""
+"""The decompositions on long tails: their axes, held-out score and features."""
 
 import warnings
 from collections.abc import Iterator

@@ -5,7 +5,6 @@ those records have no totals and are no crosstab, so a warning on them is a fals
 A warning on the records themselves may be true, and has to be read.
 """
 
-import io
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -56,7 +55,9 @@ def forms(frame: pd.DataFrame) -> dict[str, Callable[[], object]]:
         long = complete.value_counts(sort=False).reset_index(name="n_records")
         wide = pd.crosstab(complete.iloc[:, 0], complete.iloc[:, 1])
         calls |= {
-            "Frequency frame": partial(ContingencyTable.from_records, long, "n_records"),
+            "Frequency frame": partial(
+                ContingencyTable.from_records, long, "n_records"
+            ),
             "`pandas.crosstab`": partial(ContingencyTable.from_array, wide),
         }
     return calls

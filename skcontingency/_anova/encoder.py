@@ -18,6 +18,7 @@ from .._core.counts import on_all_levels
 from .._core.frames import Coded, join_columns, make_frame
 from .._core.grouping import group_cells
 from .._core.limits import check_output_size, check_size
+from .._core.report import Report
 from .._core.text import label_texts
 from .._sklearn import StrOptions
 from .._typing import Floats, Ints, Mode
@@ -25,16 +26,17 @@ from .._warn import warn
 from ..table._records import named_weights
 from ..table._schema import Schema
 from .blas import one_thread
-from .encoder_input import Sample, read_interactions, read_sample
+from .encoder_input import Sample, read_interactions, read_responses, read_sample
 from .kernels.pairs import Residuals, strongest
 from .kernels.shrunken import Shrunken, count_records, fit_shrunken, has_no_effect
 from .result import term_names
+from .summary import summarise_encoding
 from .term_levels import TermLevels, term_columns
 
 # About eight arrays of this size are held at once.
 _MAX_CELLS = 2**25
-# Far below the sampling error of any effect.
-_TOL = 1e-5
+# Far below the sampling error of any effect. The effects that are kept get more digits.
+_TOL, _FINAL_TOL = 1e-5, 1e-10
 # Of the deviation of y: nothing to a sum, but enough for trees in single precision.
 _TRACE = 1e-4
 
@@ -80,6 +82,8 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         The label of each effect: a level, or a tuple of levels.
     shrinkage_ : ndarray of shape (n_terms,)
         Each term's pseudo-count: a level with that many records keeps half its effect.
+        It is vast for a column that shows no effect. Its `effects_` then only number
+        its levels, within 1e-4 deviations of `y`, so that a tree can split them.
     intercept_ : float or ndarray of shape (n_classes,)
         With the total, it adds up to the prediction.
     interactions_ : list of tuple of str
@@ -117,7 +121,7 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
     >>> encoder.get_feature_names_out()
     array(['block', 'N', 'P', 'K', 'total'], dtype=object)
     >>> encoder.effects_[1].round(2)
-    array([-2.57,  2.57])
+    array([-2.58,  2.58])
     """
 
     _parameter_constraints: dict[str, list[Any]] = {
@@ -199,13 +203,12 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
             on_all_levels(values, sample.usable)
             for values in (sample.responses(), sample.y, sample.factors.row_weights)
         )
-        sizes = [len(effects) for effects in self.effects_]
 
         def encode(train: Ints, test: Ints) -> Floats:
             known = positions.take(train, axis=1)
-            fold = _fit(known, sizes, responses[train], weights[train], self.shrinkage_)
+            fold = self._fit_terms(known, responses[train], weights[train], _TOL)
             effects = list(fold.effects)
-            for term in np.flatnonzero(np.isinf(self.shrinkage_)):
+            for term in self._inert:
                 effects[term][known[term]] = self.effects_[term][known[term]]
             return self._features(effects, positions.take(test, axis=1))
 
@@ -233,7 +236,7 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         self._check_size(max(factors.n_rows, sum(sizes)))
         responses, weights = sample.responses(), factors.row_weights
         fitted = _fit(codes, sizes, responses, weights, "auto")
-        shrinkage = np.where(has_no_effect(fitted, weights), np.inf, fitted.shrinkage)
+        self._inert = np.flatnonzero(has_no_effect(fitted, weights))
         pairs = self._choose_pairs(sample, responses, fitted)
         terms, positions = [], []
         for columns in [*([c] for c in range(len(names))), *map(list, pairs)]:
@@ -241,22 +244,28 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
             levels = tuple(factors.levels[c] for c in columns)
             terms.append(TermLevels(columns, levels, codes[columns][:, members]))
             positions.append(cells)
-        self._weights = [np.bincount(cells, weights) for cells in positions]
-        if pairs:
-            sizes = tuple(map(len, self._weights))
-            self._check_size(sum(sizes))
-            shrinkage = np.append(shrinkage, list(pairs.values()))
-        if pairs or np.isinf(shrinkage).any():
-            fitted = _fit(positions, sizes, responses, weights, shrinkage)
+        self._weights = [np.bincount(c, weights).astype(float) for c in positions]
         self._terms = terms
+        self.shrinkage_ = np.append(fitted.shrinkage, list(pairs.values()))
+        self._check_size(sum(map(len, self._weights)))
+        fitted = self._fit_terms(positions, responses, weights, _FINAL_TOL)
         self.interactions_ = [tuple(names[c] for c in pair) for pair in pairs]
-        self.effects_, self.shrinkage_ = fitted.effects, shrinkage
-        for term in np.flatnonzero(np.isinf(self.shrinkage_)):
-            self.effects_[term] = _trace(sizes[term], responses, weights)
+        self.effects_ = fitted.effects
+        for term in self._inert:
+            self.effects_[term] = _trace(self._weights[term], responses, weights)
         self.intercept_ = (
             fitted.intercept if responses.ndim > 1 else float(fitted.intercept)
         )
         return sample
+
+    def _fit_terms(
+        self, positions: Sequence[Ints] | Ints, y: Floats, weights: Floats, tol: float
+    ) -> Shrunken:
+        shrinkage = self.shrinkage_.copy()
+        shrinkage[self._inert] = np.inf
+        return _fit(
+            positions, list(map(len, self._weights)), y, weights, shrinkage, tol
+        )
 
     def _check_size(self, length: int) -> None:
         if self.target_type_ == "multiclass":
@@ -275,7 +284,7 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         records, unit = count_records(codes, sizes, sample.y, weights)
         left = responses - main.predict(codes)
         weights = weights / unit
-        own = weights / records.clip(1)
+        own = weights / records
         residuals = Residuals(codes, sizes, left.reshape(len(left), -1), weights, own)
         if self.interactions == "auto":
             chosen = residuals.choose(strongest(main.effects, codes, weights))
@@ -333,6 +342,50 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         check_output_size(codes.shape[1], self._width, "transform")
         return self._features(self.effects_, self._positions(codes))
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the R² of `intercept_` plus the total, against the training mean.
+
+        For classes it is that of their indicators, which is the Brier skill score.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            As in `fit`. Only the rows that `fit` would keep are scored.
+
+        Returns
+        -------
+        score : float
+            1 for a perfect fit, and 0 for that of the training mean.
+        """
+        check_is_fitted(self)
+        records = self._schema.read_weighted(X, type(self).__name__, sample_weight)
+        kept, responses = read_responses(records, y, self.classes_, self.missing)
+        positions = self._positions(self._schema.encode(kept, self.handle_unknown))
+        gaps = responses.reshape(kept.n_rows, -1) - self.intercept_
+        total = self._features(self.effects_, positions)[:, -self._n_responses :]
+        shares = kept.row_weights / kept.row_weights.sum()
+        error, spread = (np.sum(shares @ x**2) for x in (gaps - total, gaps))
+        return float(1 - error / spread if spread else error == 0)
+
+    def summary(self) -> Report:
+        """Return each term's shrinkage and spread, then its largest effects.
+
+        Returns
+        -------
+        report : str
+            Text, which a notebook renders as a table.
+        """
+        check_is_fitted(self)
+        many = self.classes_ if self._n_responses > 1 else None
+        parts = self.effects_, self._weights, self.shrinkage_
+        return summarise_encoding(self._named_terms(), *parts, many)
+
+    def _named_terms(self) -> dict[str, TermLevels]:
+        names = term_names([[self.names_[c] for c in t.columns] for t in self._terms])
+        return dict(zip(names, self._terms, strict=True))
+
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the columns' names and ``"total"``, with ``_class`` if multiclass.
 
@@ -367,9 +420,7 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
             level has a row per ``class``.
         """
         check_is_fitted(self)
-        names = term_names([[self.names_[c] for c in t.columns] for t in self._terms])
-        weights = np.concatenate(self._weights)
-        terms = dict(zip(names, self._terms, strict=True))
+        terms, weights = self._named_terms(), np.concatenate(self._weights)
         columns = term_columns(terms, dict(enumerate(self.names_)), weight=weights)
         if self.classes_ is not None and self._n_responses > 1:
             rows, classes = np.divmod(
@@ -388,7 +439,7 @@ def _take(column: Any, rows: Ints) -> Any:
     return np.asarray(column)[rows]
 
 
-def _trace(n_levels: int, responses: Floats, weights: Floats) -> Floats:
+def _trace(totals: Floats, responses: Floats, weights: Floats) -> Floats:
     """Number the levels of a column that has no effect, on a negligible scale.
 
     Cross-fitted, its noise would run against y, and mislead the next model. All zeros
@@ -396,7 +447,8 @@ def _trace(n_levels: int, responses: Floats, weights: Floats) -> Floats:
     """
     shares = weights / weights.sum()
     deviation = np.sqrt(shares @ (responses - shares @ responses) ** 2)
-    steps = (np.arange(n_levels) + 0.5) / n_levels - 0.5
+    steps = np.arange(len(totals)) / len(totals)
+    steps -= np.average(steps, weights=totals)
     return np.multiply.outer(steps, _TRACE * deviation)
 
 
@@ -406,9 +458,10 @@ def _fit(
     responses: Floats,
     weights: Floats,
     shrinkage: Floats | str,
+    tol: float = _TOL,
 ) -> Shrunken:
     with one_thread():
-        fitted = fit_shrunken(codes, sizes, responses, weights, shrinkage, tol=_TOL)
+        fitted = fit_shrunken(codes, sizes, responses, weights, shrinkage, tol=tol)
     if not fitted.converged:
         warn(
             "The effects did not converge. Leave out near-duplicate columns.",

@@ -15,7 +15,7 @@ from .._base.classes import (
     read_labels,
 )
 from .._core.text import quote
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from .._warn import warn
 from ..exceptions import SuspiciousInputWarning
 from ..table._column import Column
@@ -48,9 +48,30 @@ class Sample:
 
     def responses(self) -> Floats:
         """Return `y`, or with more than two classes an indicator of each."""
-        if self.classes is None or len(self.classes) <= 2:
-            return self.y
-        return (self.y[:, None] == np.arange(len(self.classes))).astype(float)
+        return _responses(self.y, self.classes)
+
+
+def _responses(y: Floats | Ints, classes: np.ndarray | None) -> Floats:
+    if classes is None:
+        return y.astype(float, copy=False)
+    indicated = np.arange(len(classes)) if len(classes) > 2 else 1
+    return np.equal.outer(y, indicated).astype(float)
+
+
+def _class_numbers(target: Column) -> Floats:
+    return np.where(target.is_missing(), np.nan, target.codes)
+
+
+def read_responses(
+    records: Records, y: Any, classes: np.ndarray | None, missing: str
+) -> tuple[Records, Floats]:
+    """Return the rows to score and their responses. A new class has no 1."""
+    if classes is None:
+        return read_rows(y, records, missing)[:2]
+    target = read_labels(response_name(y), y)
+    kept, _, usable = read_rows(_class_numbers(target), records, missing)
+    codes = locate(target.levels, class_labels(classes))[target.codes[usable]]
+    return kept, _responses(codes, classes)
 
 
 def read_sample(
@@ -62,11 +83,8 @@ def read_sample(
         )
     records = read_factors(X, sample_weight)
     target = _read_classes(y, target_type)
-    if target is not None:
-        numbers = np.where(target.is_missing(), np.nan, target.codes)
-    factors, values, usable = read_rows(
-        y if target is None else numbers, records, missing
-    )
+    numbers = y if target is None else _class_numbers(target)
+    factors, values, usable = read_rows(numbers, records, missing)
     lint_records(factors, X, weighted=sample_weight is not None)
     check_ranges(values, factors.row_weights)
     factors = replace(factors, columns=tuple(map(Column.compact, factors.columns)))

@@ -10,7 +10,7 @@ from sklearn.model_selection import check_cv
 from .._core.grouping import cell_keys
 from .._typing import Floats, Ints
 from .._warn import warn
-from ..exceptions import ContingencyWarning
+from ..exceptions import SuspiciousInputWarning
 from ..table._records import read_vector
 
 CV_CONSTRAINT = ["cv_object"]
@@ -61,7 +61,7 @@ def cross_fit(
             f"cv never holds out {np.count_nonzero(times == 0):,} of the {n_rows:,} "
             "rows, so they are encoded as 0. Use folds that cover every row, unless "
             "these rows have no past to learn from.",
-            ContingencyWarning,
+            SuspiciousInputWarning,
         )
     if times.max() > 1:
         encoded /= np.maximum(times, 1)[:, None]

@@ -108,8 +108,8 @@ def _decomposition(state: State) -> None:
 
 def _galois_classifier(state: State) -> None:
     """Each rule's counts were not kept, so take them from its support and confidence."""
-    if hasattr(rules := state.get("_found"), "confidence"):
-        n_classes = len(state["classes_"])
+    if hasattr(state.get("_found"), "confidence"):
+        rules, n_classes = state["_found"], len(state["classes_"])
         own = np.arange(n_classes)[:, np.newaxis] == rules.classes
         other = (1 - rules.confidence) / max(n_classes - 1, 1)
         decided = np.where(own, rules.confidence, other) * rules.support

@@ -192,8 +192,8 @@ def bootstrap_axes(
             summed.add(points[:, :-1], sizes[:, :-1] > 0)
     covariances = [summed.covariances() for summed in moments]
     for column, spreads in zip(codes, covariances, strict=True):
-        sizes = np.bincount(column, counts, len(spreads) + 1)[:-1]
-        spreads[(sizes > 0) & (sizes < _MIN_RECORDS)] = np.nan
+        totals = np.bincount(column, counts, len(spreads) + 1)[:-1]
+        spreads[(totals > 0) & (totals < _MIN_RECORDS)] = np.nan
     names, coordinates = estimator.names_, [x.copy() for x in estimator.coordinates_]
     return BootstrapAxesResult(
         names,

@@ -16,7 +16,6 @@ from .fragile_axes import Spectra
 from .kernels import cp
 from .kernels.cell_functions import crossed_size
 from .kernels.deviations import Deviation
-from .kernels.orientation import oriented_cp
 from .kernels.placement import Decomposition
 from .kernels.standardised import standardise
 from .least_squares import LeastSquaresDecomposition
@@ -169,7 +168,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
         self.congruence_ = cp.congruence(vectors)
         self._record(array, run, cp.explained(run, self.alpha))
         np.fill_diagonal(self.congruence_, 1)
-        model = oriented_cp(data, vectors, weights)
+        model = cp.oriented_cp(data, vectors, weights)
         self._publish(
             Decomposition(model, data, ridge=self.alpha),
             [weights**2 for _ in vectors],

@@ -17,10 +17,9 @@ from .._typing import Mode, Seed
 from .base import MAX_WORKING_CELLS, DirectedDecomposition
 from .kernels.cell_functions import crossed_size
 from .kernels.deviations import Deviation
-from .kernels.orientation import oriented_tucker
 from .kernels.placement import Decomposition, EigenDecomposition
 from .kernels.standardised import LARGE_DENSE_CELLS, standardise
-from .kernels.tucker import feasible_ranks, hooi, hosvd
+from .kernels.tucker import feasible_ranks, hooi, hosvd, oriented_tucker
 from .least_squares import LeastSquaresDecomposition
 from .ranks import read_ranks, report_cut
 

@@ -191,4 +191,4 @@ def subject_first(
     features = [mode for mode in range(len(table.names)) if mode != TARGET]
     position = find_mode(subject, [table.names[mode] for mode in features])
     first = features.pop(position)
-    return table.margin(first, TARGET, *features), position
+    return table.margin(*(table.names[m] for m in (first, TARGET, *features))), position

@@ -46,10 +46,12 @@ def forecast_test(
     if statistic == "cmh":
         return _cmh_test(evidence, observed, nominal)
     first, *others = model.parts
+    # Only a forecast that sums the strata's own shares is tied by their zeros.
+    combined = others or first is not evidence.parts[0]
     full = term_dof(observed.shape, (0, 1))
     return chi_square_result(
         divergence(statistic, observed, model.counts),
-        full if others else forecast_dof(first.rows, first.columns),
+        full if combined else forecast_dof(first.rows, first.columns),
         nominal,
         hypothesis=f"{names[0]} x {names[1]} against its forecast",
         method=statistic,

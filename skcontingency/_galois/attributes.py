@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .._core.stored import Stored
 from .._core.text import quote
-from .._typing import Bools, Floats, Ints
+from .._typing import Bools, Floats, Ints, Mode
 from .._warn import warn
 from ..exceptions import SuspiciousInputWarning
 from ..table._labels import check_names
@@ -36,7 +36,7 @@ class Attributes(Stored):
     scales: tuple[Binary | Nominal | Interval, ...]
     named: bool
     missing: str
-    weight_column: str | None = None
+    weight_column: Mode | None = None
 
     @classmethod
     def learn(
@@ -44,7 +44,7 @@ class Attributes(Stored):
         objects: Objects,
         scaling: str,
         missing: str,
-        weight_column: str | None = None,
+        weight_column: Mode | None = None,
     ) -> Attributes:
         records = objects.records
         scales = tuple(choose_scale(column, scaling) for column in records.columns)
@@ -54,7 +54,8 @@ class Attributes(Stored):
             if isinstance(scale, Nominal)
         )
         if nominal:
-            lint_records(Records(nominal, records.weights), weighted=True)
+            levels = Records(nominal, records.weights, missing=missing)
+            lint_records(levels, weighted=True)
         if scaling != "nominal":
             _lint_marks(records)
         return cls(scales, records.named, missing, weight_column)
@@ -176,12 +177,12 @@ class Attributes(Stored):
         counts /= np.maximum(sizes, 1)
         return counts
 
-    def attribute_names(self, intents: Context) -> list[str]:
+    def attribute_names(self, intents: Context, exact: bool = False) -> list[str]:
         """Name every flag, then every interval that some intent holds."""
         return self._flags[0] + [
-            scale.condition(*grades)
+            scale.condition(low, high, exact)
             for scale, lines in self._intervals
-            for grades in _distinct_intervals(intents, lines).T.tolist()
+            for low, high in _distinct_intervals(intents, lines).T.tolist()
         ]
 
     def attribute_matrix(self, intents: Context, context: Context) -> sparse.csr_array:

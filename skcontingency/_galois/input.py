@@ -55,7 +55,8 @@ def read_training(
 ) -> Training:
     given = read_objects(X, sample_weight, scaling, max_cells)
     kept, usable = given.clean(missing)
-    attributes = Attributes.learn(kept, scaling, missing, named_weights(sample_weight))
+    weight_column = named_weights(sample_weight, X)
+    attributes = Attributes.learn(kept, scaling, missing, weight_column)
     context = attributes.encode(kept)
     tags = None if partition is None else _read_partition(partition, usable)
     objects, members = distinct_objects(context, tags)

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .._core.limits import check_dense_size
 from .._core.text import label_text
-from .._typing import Bools
+from .._typing import Bools, Mode
 from ..table._column import Column, read_column
 from ..table._labels import check_names, default_names
 from ..table._numbers import read_weights
@@ -49,7 +49,7 @@ def read_objects(
     sample_weight: Any,
     binary: str | Bools,
     max_cells: int,
-    weight_column: str | None = None,
+    weight_column: Mode | None = None,
 ) -> Objects:
     """Read `X`, without spelling out the zeros of its binary columns.
 

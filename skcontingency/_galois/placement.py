@@ -11,16 +11,21 @@ from .classifier import GaloisClassifier
 class Placement:
     """`sets` is the closed set that `predict` uses for each row of `X`.
 
-    `row_names` are the labels that `X` gives its rows, or None.
+    `conditions` are the `attribute_names` that put a row in each set, and `row_names`
+    the labels that `X` gives its rows, or None.
     """
 
     def __init__(self, estimator: GaloisClassifier, X: Any) -> None:
-        self._attributes, self._intents = estimator._attributes, estimator._intents
-        given = self._attributes.read(X, type(estimator).__name__, estimator.max_cells)
-        self._context = self._attributes.encode(given, estimator.handle_unknown)
+        attributes, applied = estimator._attributes, estimator._applied
+        given = attributes.read(X, type(estimator).__name__, estimator.max_cells)
+        self._context = attributes.encode(given, estimator.handle_unknown)
+        self._attributes, self._applied = attributes, applied
         self.sets, self.row_names = estimator._assign(self._context), given.row_names
+        self.is_pruned: bool = getattr(estimator._found, "pruned", False)
+        self.attribute_names = attributes.attribute_names(applied, self.is_pruned)
+        self.conditions = estimator.rules_ if self.is_pruned else estimator.intents_
 
     def attributes_of(self, rows: Ints) -> sparse.csr_array:
-        """Mark which of ``attribute_names_`` each of some rows has."""
+        """Mark which of `attribute_names` each of some rows has."""
         context = self._context.take(rows)
-        return self._attributes.attribute_matrix(self._intents, context)
+        return self._attributes.attribute_matrix(self._applied, context)

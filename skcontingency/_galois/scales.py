@@ -134,7 +134,7 @@ class Interval(Stored):
 
 
 def _decimal(value: Any, exact: bool = False) -> Decimal:
-    """Return a number's shortest decimal form: unless `exact`, as float32 if it fits."""
+    """Return a number's shortest decimal form, as float32 if allowed and it fits."""
     if isinstance(value, Decimal | int | np.integer):
         return Decimal(str(value))
     value = float(value)

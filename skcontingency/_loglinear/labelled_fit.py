@@ -217,8 +217,11 @@ class LabelledModel(Stored):
             with suppress(TooManyCellsError):
                 anywhere = [Potential.uniform((), ())]
                 possible = len(replace(problem, zeros=zeros).allowed(anywhere))
-        nominal = possible - nominal_rank(self.margins, model.shape)
-        dof = model.n_positive - model.rank.value
+        try:
+            nominal = possible - nominal_rank(self.margins, model.shape)
+            dof = model.n_positive - model.rank.value
+        except ValueError:  # too many parameters to count, which a fit does not need
+            return False
         lost = possible > model.n_positive and nominal > 0
         return lost and dof / _NEARLY_NONE < min(model.n_positive, nominal)
 

@@ -76,7 +76,7 @@ def _to_levels(
     labels = [*(x if type(x) is str else to_label(x) for x in distinct), *absent]
     if not len(declared) and set(map(type, labels)) <= {str, type(None)}:
         # Text sorts and matches by itself.
-        found = set(labels)
+        found: set[Any] = set(labels)
         levels = (*sorted(found - {None}), *found & {None})
         position = dict(zip(levels, count()))
         recode = np.fromiter(map(position.__getitem__, labels), np.intp, len(labels))

@@ -124,7 +124,8 @@ def test_uneven_weights_count_as_their_effective_size():
     codes, y, rng = crossed([2000], [0.5], 20_000)
     weights = rng.lognormal(5, 1, len(y))
     shrinkage = fit_shrunken(codes, [2000], y, weights).shrinkage
-    assert_allclose(shrinkage, 4 * (weights @ weights) / weights.sum(), rtol=0.25)
+    # Read as frequencies, they would give about 1,000 times less.
+    assert 0.5 < shrinkage[0] / (4 * (weights @ weights) / weights.sum()) < 2
 
 
 def test_auto_settles_where_the_levels_outnumber_the_records():

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from sklearn.model_selection import RepeatedKFold, StratifiedKFold, TimeSeriesSplit
 
 from skcontingency._base.crossfit import cross_fit
-from skcontingency.exceptions import ContingencyWarning
+from skcontingency.exceptions import SuspiciousInputWarning
 
 Y = np.arange(12) % 3 == 0
 
@@ -37,7 +37,7 @@ def test_a_number_of_folds_is_stratified_and_suits_any_sample():
 
 
 def test_rows_with_no_past_are_zero():
-    with pytest.warns(ContingencyWarning, match="never holds out 3 of the 12"):
+    with pytest.warns(SuspiciousInputWarning, match="never holds out 3 of the 12"):
         trained = seen(TimeSeriesSplit(3))
     assert not np.triu(trained).any() and trained[3:, 0].all()
 

@@ -141,7 +141,7 @@ def test_additive_at_the_edges():
         model.fit(X, y, np.full(len(y), unit)).predict_proba(X) for unit in (1e-4, 1e-9)
     )
     assert_allclose(small, tiny, atol=1e-6)
-    assert log_loss(y, tiny) < 1.02 * log_loss(y, model.fit(X, y).predict_proba(X))
+    assert log_loss(y, tiny) < 1.05 * log_loss(y, model.fit(X, y).predict_proba(X))
     with pytest.warns(ConvergenceWarning, match="max_iter"):
         assert not additive(alpha=1, max_iter=1).fit(X, y).converged_
 

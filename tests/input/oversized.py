@@ -119,7 +119,7 @@ REQUESTS = {
         "alpha=0",
         lambda: fit(NoInteractionFit(alpha=1), records(30_000, 2000, 2000, 2000)),
     ),
-    "margins": ("fewer columns", lambda: fit(NoInteractionFit(20), many(40))),
+    "margins": ("margins='auto'", lambda: fit(NoInteractionFit(20), many(40))),
     "intersections": (
         "smaller margins",
         lambda: NoInteractionFit(39).fit(many(40, 50)).test,

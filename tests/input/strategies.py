@@ -18,8 +18,9 @@ QUICK = settings(
 HONEST_WARNINGS = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.ConvergenceWarning",
     "ignore::skcontingency.exceptions.DegeneracyWarning",
+    "ignore::skcontingency.exceptions.RareLevelWarning",
     "ignore::skcontingency.exceptions.SingleClassWarning",
-    "ignore:The last level totals:skcontingency.exceptions.SuspiciousInputWarning",
+    "ignore:.* level totals:skcontingency.exceptions.SuspiciousInputWarning",
 )
 SEEDS = st.integers(0, 2**32 - 1)
 

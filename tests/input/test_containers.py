@@ -140,7 +140,8 @@ def test_a_declared_order_is_kept(frame):
 )
 def test_the_target_may_come_in_any_container(subject, container):
     model, plain = subject.run(X, container(Y)), subject.run(X, Y)
-    assert_array_equal(model.predict(X), plain.predict(X))
+    method = "predict" if hasattr(model, "predict") else "transform"
+    assert_array_equal(getattr(model, method)(X), getattr(plain, method)(X))
     assert model.score(X, container(Y)) == plain.score(X, Y)
 
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -84,7 +83,6 @@ def everything(subject, model, X, y, weights):
 @each(SUBJECTS)
 @QUICK
 @given(data=st.data(), counts=st.sampled_from(MAGNITUDES), seed=SEEDS)
-@pytest.mark.filterwarnings("ignore::skcontingency.exceptions.RareLevelWarning")
 def test_counts_of_any_magnitude(subject, data, counts, seed):
     n_modes = 3 if subject in THREE_MODES else data.draw(st.sampled_from([3, 2, 4]))
     subject = data.draw(variants(subject, **HARDER.get(subject.target.__name__, {})))

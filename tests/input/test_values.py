@@ -153,11 +153,26 @@ def test_more_modes_than_an_array_can_have():
             request()
 
 
-@each([s for s in ESTIMATORS if s in TABLE_SUBJECTS])
-@pytest.mark.parametrize("scale", [1e-6, 1, 1e15])
+INDEPENDENT = np.einsum("i,j,k->ijk", [1, 3, 7], [0.1, 0.2, 0.9], [2, 11])
+each_scale = pytest.mark.parametrize("scale", [1e-6, 1, 1e15])
+NOT_DEVIATIONS = named("MultipleCorrespondence", "LatentClassCP")
+
+
+@each_scale
+@pytest.mark.filterwarnings("ignore:Tied singular values")
+def test_an_independent_table_has_no_shared_axis_and_no_classes(scale):
+    table = ContingencyTable.from_array(scale * INDEPENDENT)
+    shared, classes = NOT_DEVIATIONS
+    assert_allclose(shared.run(table).eigenvalues_, 1 / 3)
+    assert_allclose(shared.given(correction="greenacre").run(table).eigenvalues_, 0)
+    fitted = classes.given(alpha=0).run(table).score_samples(table)
+    assert_allclose(np.exp(fitted), INDEPENDENT.ravel() / INDEPENDENT.sum(), rtol=1e-2)
+
+
+@each([s for s in ESTIMATORS if s in TABLE_SUBJECTS and s not in NOT_DEVIATIONS])
+@each_scale
 def test_an_independent_table_has_no_axis(subject, scale):
-    counts = scale * np.einsum("i,j,k->ijk", [1, 3, 7], [0.1, 0.2, 0.9], [2, 11])
-    table = ContingencyTable.from_array(counts)
+    table = ContingencyTable.from_array(scale * INDEPENDENT)
     model = subject.run(table)
     assert_allclose(model.transform(table), 0, atol=1e-9)
     for inertia in getattr(model, "axis_inertia_", ()):

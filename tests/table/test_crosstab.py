@@ -127,7 +127,8 @@ LAYOUTS = {
     ),
     "Stata": (
         "sex vote",
-        ",vote / sex,no,yes,Total / -----,-----,-----,----- / f,50,30,80 / m,27,53,80 / "
+        ",vote / sex,no,yes,Total / -----,-----,-----,----- / f,50,30,80 / "
+        "m,27,53,80 / "
         " / Total,77,83,160 /  / Pearson chi2(1) =,13.2436,Pr =,0.000",
     ),
     "Stata with shares": (
@@ -167,8 +168,9 @@ LAYOUTS = {
     ),
     "Excel two across": (
         "reg sex vote",
-        "Count of id,sex,vote / ,f,,f Total,m,,m Total,Grand Total / reg,no,yes,,no,yes / "
-        "N,30,10,40,15,25,40,80 / S,20,20,40,12,28,40,80 / Grand Total,50,30,80,27,53,80,160",
+        "Count of id,sex,vote / ,f,,f Total,m,,m Total,Grand Total / "
+        "reg,no,yes,,no,yes / N,30,10,40,15,25,40,80 / S,20,20,40,12,28,40,80 / "
+        "Grand Total,50,30,80,27,53,80,160",
     ),
     "sections": (
         "? sex ?",
@@ -241,7 +243,8 @@ def test_an_export_gives_the_clean_table(layout, reader):
     names, text = LAYOUTS[layout]
     if (layout, reader) == ("long, count first", "index"):
         text = LAYOUTS["long"][1]  # an index is labels
-    framed = f"Table 3: the vote / Counts of 2020 /  / {text} /  / Source: a poll, 2020 / * provisional"
+    footer = "Source: a poll, 2020 / * provisional"
+    framed = f"Table 3: the vote / Counts of 2020 /  / {text} /  / {footer}"
     for variant in (text, framed):
         table, _ = read(READERS[reader](variant))
         assert_is(table, TWO if len(names.split()) == 2 else THREE, names)
@@ -283,7 +286,8 @@ def test_a_pandas_crosstab_with_margins(n_down, route):
 
 def test_it_says_what_it_left_out():
     _, said = read(
-        "Votes / sex,no,%,yes,Total / f,50,62,30,80 / ,, / m,27,34,,27 / All,77,48,30,107 / Source: a poll"
+        "Votes / sex,no,%,yes,Total / f,50,62,30,80 / ,, / m,27,34,,27 / "
+        "All,77,48,30,107 / Source: a poll"
     )
     assert said == (
         "Left out the title 'Votes'; the blank rows 2; the notes 'Source: a poll'; the "

@@ -91,7 +91,7 @@ class Indicators:
                 terms | terms[child]
             )
             possible[child] = False
-            for parent in np.flatnonzero(possible):
+            for parent in np.flatnonzero(possible).tolist():
                 parents[inner] = self.codes[parent]
                 if np.array_equal(parents[inner], self.codes[parent]):
                     yield child, self.levels(parent), parents.copy()
@@ -124,7 +124,10 @@ class Tables:
         self.moves = design.null_moves(self.is_alone)
         fixed_rows = np.arange(design.n_fixed)
         ends = design.n_fixed + np.cumsum(sizes * short)
-        at = {t: slice(ends[t] - sizes[t], ends[t]) for t in np.flatnonzero(short)}
+        at = {
+            t: slice(ends[t] - sizes[t], ends[t])
+            for t in np.flatnonzero(short).tolist()
+        }
         self.gram = np.diag(self.counts[self.short])
         self.gram[:, fixed_rows], self.gram[fixed_rows] = (
             fixed[self.short],
@@ -134,7 +137,7 @@ class Tables:
             table = self._table(a, b).to_dense()
             self.gram[at[a], at[b]], self.gram[at[b], at[a]] = table, table.T
         self.cross: Any = np.zeros((len(self.short), 0))
-        for term in np.flatnonzero(longest):
+        for term in np.flatnonzero(longest).tolist():
             tables = [self._table(a, term) for a in at]
             if len(self.short) * sizes[term] < _DENSE_CELLS:
                 self.cross = np.vstack(
@@ -149,7 +152,7 @@ class Tables:
     def _table(self, first: int, second: int) -> Counts:
         codes, sizes = self.design.codes, self.design.sizes
         pair = np.array([codes[first], codes[second]])
-        return Counts.from_records(pair, sizes[[first, second]], self.weights)
+        return Counts.from_records(pair, (sizes[first], sizes[second]), self.weights)
 
 
 class Sweep:

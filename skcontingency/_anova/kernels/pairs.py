@@ -72,7 +72,8 @@ class Residuals:
     def _sums(self, cells: Ints) -> tuple[Floats, Floats, Floats]:
         """Return each cell's n, s^2 and q."""
         s2 = np.sum([np.bincount(cells, row) ** 2 for row in self._weighted], axis=0)
-        return np.bincount(cells, self._weights), s2, np.bincount(cells, self._squares)
+        n, q = (np.bincount(cells, x) for x in (self._weights, self._squares))
+        return n.astype(float, copy=False), s2, q.astype(float, copy=False)
 
     def gain(self, pair: Pair) -> tuple[float, float]:
         """Return the fall in the squared error, and the shrinkage that gives it."""
@@ -85,7 +86,7 @@ class Residuals:
             return 0.0, float(_SHRINKAGES[-1])
         return float(gains.max()), float(_SHRINKAGES[gains.argmax()])
 
-    def is_widespread(self, pair: Pair) -> bool:
+    def is_widespread(self, pair: Pair, n_tried: int) -> bool:
         """Tell a gain from that of a few outliers, or of a rare class, met by chance.
 
         Compare the products of two residuals in a cell, which add up to s^2 - q, with
@@ -97,7 +98,8 @@ class Residuals:
         alone = np.bincount(cells, self._squares**2 * self._own / self._weights)
         alike = np.linalg.norm(self._variances) / self._variances.sum()
         deviation = alike * np.sqrt(2 * shares**2 @ (q**2 - alone).clip(0))
-        return bool(shares @ (s2 - q) > _LEAST_AGREEMENT * deviation)
+        best_of_chance = max(_LEAST_AGREEMENT, np.sqrt(2 * np.log(n_tried)))
+        return bool(shares @ (s2 - q) > best_of_chance * deviation)
 
     def sweep(self, pair: Pair) -> float:
         """Take out the pair's shrunken effects, and return their shrinkage."""
@@ -124,6 +126,6 @@ class Residuals:
             gain = self.gain(pair)[0]
             if gain <= least or (queue and gain < -queue[0][0]):
                 heapq.heappush(queue, (-gain, pair))
-            elif self.is_widespread(pair):
+            elif self.is_widespread(pair, len(queue) + 1):
                 chosen[pair] = self.sweep(pair)
         return chosen

@@ -98,7 +98,7 @@ def count_records(
     if (weights % 1).any():
         values, ranks = np.unique(y, axis=0, return_inverse=True)
         rows, _ = group_cells(np.vstack([*codes, ranks.ravel()]), [*sizes, len(values)])
-        merged = np.bincount(rows, weights)
+        merged = np.bincount(rows, weights).astype(float)
     if np.allclose(merged, np.rint(merged), rtol=1e-9, atol=0):
         return weights, 1.0
     return np.ones(len(weights)), float(weights @ (weights / weights.sum()))
@@ -173,7 +173,7 @@ def estimate_shrinkage(
     in units of the errors, `typical` is each term's mean weight per level, and `unit`
     that of a record.
 
-    Schall's own steps crawl for a weak term, and can overshoot, so the secant scales them.
+    Schall's own steps crawl for a weak term, or overshoot, so the secant scales them.
     """
     least, most = np.log(_LEAST * typical), np.log(_MOST * typical)
     logs = np.log(np.minimum(10 * unit, typical)).clip(least, most)

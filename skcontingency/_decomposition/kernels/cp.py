@@ -13,9 +13,11 @@ from functools import partial
 import numpy as np
 
 from ..._core.counts import Counts
+from ..._core.signs import product_signs
 from ..._core.tensor import expand, fold
 from ..._typing import Floats
-from .deviations import Raw
+from .cell_functions import CPModel
+from .deviations import Deviation, Raw
 from .multistart import (
     InformedStarts,
     Run,
@@ -203,3 +205,14 @@ def core_consistency(
     core = fold(duals[0].T @ array.kronecker(duals, 0), 0, [rank] * n_modes)
     fitted = expand([dual.T @ u for dual, u in zip(duals, scaled, strict=True)])
     return float(100 * (1 - np.sum((core - fitted) ** 2) / rank))
+
+
+def oriented_cp(data: Deviation, vectors: Sequence[Floats], weights: Floats) -> CPModel:
+    """Return the model of unit vectors and their weights, with its signs fixed."""
+    factors = data.standard(vectors)
+    means = [root @ u for root, u in zip(data.roots, vectors, strict=True)]
+    covariance = partial(data.covariance, factors) if data.shows_pairs else None
+    signs = product_signs(
+        factors, means, data.order, covariance, data.negligible(weights)
+    )
+    return CPModel(list(map(np.multiply, factors, signs)), data, weights)

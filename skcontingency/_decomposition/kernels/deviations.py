@@ -44,6 +44,14 @@ class Deviation(Weighted):
     has_cheap_levels = True  # whether `level_inertia` needs only the cells' squares
     shows_pairs = False  # whether its maps are read against the two-way associations
 
+    def negligible(self, coefficients: Floats) -> float:
+        """Return a covariance that is too small to decide a model's signs.
+
+        It is far above the error of an iterative fit. That of two factors is at most 1.
+        """
+        size = float(np.linalg.norm(coefficients))
+        return 1e-4 * (min(1, size) if self.shows_pairs else size)
+
     def centre(self, array: Floats, centres: Sequence[Floats]) -> Floats:
         """Subtract the reference from a dense f / sqrt(w), in place."""
         return array

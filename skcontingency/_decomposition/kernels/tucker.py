@@ -12,8 +12,11 @@ import numpy as np
 
 from ..._core.eigen import Gram
 from ..._core.eigensolvers import project_out, top_eigenpairs
-from ..._core.tensor import fold, mode_product, unfold
+from ..._core.signs import joint_signs
+from ..._core.tensor import fold, mode_product, multi_product, outer, unfold
 from ..._typing import Floats
+from .cell_functions import TuckerModel
+from .deviations import Deviation
 from .multistart import (
     InformedStarts,
     Run,
@@ -177,3 +180,28 @@ def feasible_ranks(
         rank if m in fixed else min(rank, math.prod(room) // room[m])
         for m, rank in enumerate(ranks)
     ]
+
+
+def oriented_tucker(
+    data: Deviation, vectors: Sequence[Floats], core: Floats, fixed: Collection[int]
+) -> TuckerModel:
+    """Return the model of unit vectors and their core, with its signs fixed."""
+    loose = TuckerModel(data.standard(vectors), data, core)
+    covariance = (
+        partial(data.covariance, loose.factors)
+        if data.shows_pairs
+        else partial(_fitted_products, loose)
+    )
+    signs = joint_signs(
+        loose.factors, data.order, covariance, data.negligible(core), fixed
+    )
+    factors = list(map(np.multiply, loose.factors, signs))
+    return TuckerModel(factors, data, core * outer(signs).reshape(core.shape))
+
+
+def _fitted_products(model: TuckerModel, a: int, b: int) -> Floats:
+    """Return the core of two modes, with the others at their centroids."""
+    core = model.core
+    matrices = [model.centroid(mode)[:, None] for mode in range(core.ndim)]
+    matrices[a], matrices[b] = np.eye(core.shape[a]), np.eye(core.shape[b])
+    return unfold(multi_product(core, matrices), a)

@@ -110,7 +110,7 @@ def _best_length(
     held_out: Floats,
     report: Callable[[str], None],
 ) -> _Trial:
-    """Grow the folds' lists in step, until their other rows have long gained nothing."""
+    """Grow the folds' lists in step, until held-out rows have long gained nothing."""
 
     def losses() -> Floats:
         return np.sum(list(map(RuleList.losses, lists, held_out)), axis=0)

@@ -118,7 +118,8 @@ class _Columns:
     def _holds_amounts(self, column: int) -> bool:
         kinds = self.kinds[:, column]
         n_text = (kinds == TEXT).sum()
-        return not n_text or ((kinds > MARK).any() and (kinds >= MARK).sum() >= n_text)
+        mostly = (kinds > MARK).any() and (kinds >= MARK).sum() >= n_text
+        return bool(mostly or not n_text)
 
     def _holds_notes(self, column: int) -> bool:
         sparse = (self.kinds[:, column] == BLANK).mean() >= 0.5

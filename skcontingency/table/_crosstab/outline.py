@@ -50,7 +50,7 @@ def find_outline(sheet: Sheet, labels: Any, n_header: int | None) -> Outline:
     captions = [row for row in rest if row < body[-1] and not rows.over[row].any()]
     notes = sorted(set(rest) - set(captions))
     # A column may hold nothing but the captions of the rows below.
-    inner = sheet.filled[[row for row in captions if row > body[0]]].any(axis=0)
+    inner = np.any(sheet.filled[[row for row in captions if row > body[0]]], axis=0)
     outer = [c for c in range(max(roles.labels, default=0)) if inner[c]]
     labels = sorted({*roles.labels, *outer} - set(roles.counts))
     return Outline(
@@ -67,7 +67,9 @@ class _Rows:
         self.cells = sheet.cells[:, roles.counts].tolist()
         self.kinds = sheet.kinds[:, roles.counts]
         self.over = sheet.filled[:, roles.counts]
-        self.labelled = sheet.filled[:, roles.labels].any(axis=1) | (not roles.labels)
+        self.labelled = np.any(sheet.filled[:, roles.labels], axis=1) | (
+            not roles.labels
+        )
         self.width = len(roles.counts)
 
     def _tell_apart(self, rows: Sequence[int]) -> bool:
@@ -149,7 +151,7 @@ class _Rows:
             for row in range(start, len(self.cells))
             if self.over[row].any() and not self._repeats(row, header)
         ]
-        whole = (self.kinds >= MARK).all(axis=1)
+        whole = np.all(self.kinds >= MARK, axis=1)
         if self.width == 1:
             whole &= [not labels or labels[-1] is not None for labels in self.labels]
         # "Status: single" is a level if it has its counts, and more counts follow.

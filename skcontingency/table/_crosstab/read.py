@@ -52,7 +52,7 @@ def read_crosstab(
 
     blank_rows = np.flatnonzero(~sheet.filled[sheet.n_header :].any(axis=1))
     titles = map(sheet.text, outline.titles)
-    left_out = {
+    left_out: dict[str, list[Any]] = {
         "the title": [title for title in titles if title not in levels[0]],
         "the blank rows": blank_rows.tolist(),
         "the notes": list(map(sheet.text, sorted(captions + outline.notes))),

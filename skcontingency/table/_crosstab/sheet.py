@@ -136,7 +136,7 @@ def read_sheet(frame: Any, replace: Mapping[Any, Any]) -> Sheet:
 def _as_rectangle(frame: Any) -> Any:
     if is_pandas_like_series(frame):
         return frame.to_frame("count")
-    rows = frame if isinstance(frame, list | tuple) else [None]
+    rows: Any = frame if isinstance(frame, list | tuple) else [None]
     if not all(isinstance(row, list | tuple) for row in rows):
         return frame
     width = max(map(len, rows), default=0)
