@@ -343,7 +343,7 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         return self._features(self.effects_, self._positions(codes))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the R² of `intercept_` plus the total, against the training mean.
+        """Return the R² of `intercept_` plus the total.
 
         For classes it is that of their indicators, which is the Brier skill score.
 
@@ -357,7 +357,7 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         Returns
         -------
         score : float
-            1 for a perfect fit, and 0 for that of the training mean.
+            1 for a perfect fit, and 0 for that of the mean of `y`.
         """
         check_is_fitted(self)
         records = self._schema.read_weighted(X, type(self).__name__, sample_weight)
@@ -366,7 +366,9 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         gaps = responses.reshape(kept.n_rows, -1) - self.intercept_
         total = self._features(self.effects_, positions)[:, -self._n_responses :]
         shares = kept.row_weights / kept.row_weights.sum()
-        error, spread = (np.sum(shares @ x**2) for x in (gaps - total, gaps))
+        error, spread = (
+            np.sum(shares @ x**2) for x in (gaps - total, gaps - shares @ gaps)
+        )
         return float(1 - error / spread if spread else error == 0)
 
     def summary(self) -> Report:

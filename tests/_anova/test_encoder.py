@@ -7,6 +7,7 @@ import sklearn
 from numpy.testing import assert_allclose
 from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import LinearRegression
+from sklearn.metrics import r2_score
 from sklearn.model_selection import GroupKFold, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.class_weight import compute_sample_weight
@@ -123,9 +124,8 @@ def test_the_score_is_that_of_the_total(kind):
     encoder = EffectEncoder().fit(X[::2], y[::2])
     responses = y if kind == "continuous" else pd.get_dummies(y).to_numpy(float)
     responses = responses[:, 1:] if kind == "binary" else responses.reshape(len(y), -1)
-    gaps = responses[1::2] - responses[::2].mean(axis=0)
-    total = encoder.transform(X[1::2])[:, -gaps.shape[1] :]
-    expected = 1 - np.sum((gaps - total) ** 2) / np.sum(gaps**2)
+    total = encoder.intercept_ + encoder.transform(X[1::2])[:, -responses.shape[1] :]
+    expected = r2_score(responses[1::2], total, multioutput="variance_weighted")
     assert encoder.score(X[1::2], y[1::2]) == pytest.approx(expected)
     assert expected > 0.1
     assert "a:c" in encoder.summary()
@@ -142,9 +142,10 @@ def test_a_rare_class_seldom_makes_a_pair_by_chance(balanced):
     rng = np.random.default_rng(0)
     X, y = rng.integers(40, size=(2000, 30)), rng.random(2000) < 0.01
     weights = compute_sample_weight("balanced", y) if balanced else None
-    encoder = EffectEncoder().fit(X, y, weights)
+    encoder = EffectEncoder()
+    total = encoder.fit_transform(X, y, weights)[:, -1]
     assert len(encoder.interactions_) <= balanced  # of 435
-    assert np.corrcoef(encoder.transform(X)[:, -1], y)[0, 1] < 0.5
+    assert abs(np.corrcoef(total, y)[0, 1]) < 0.1
 
 
 def test_a_column_that_only_repeats_another_is_not_counted_twice():

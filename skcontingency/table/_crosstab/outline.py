@@ -110,7 +110,7 @@ class _Rows:
 
     def _holds_headings(self, row: int) -> bool:
         """Judge a row of numbers that has no whole header above it."""
-        headed = self.over[:row].any(axis=0)
+        headed = np.any(self.over[:row], axis=0)
         all_but_last = self.width > 2 and headed[:-1].all() and not headed[-1]
         if self.labelled[row] and all_but_last:
             return False  # only a column of totals lacks its heading
