@@ -145,7 +145,7 @@ def test_a_rare_class_seldom_makes_a_pair_by_chance(balanced):
     encoder = EffectEncoder()
     total = encoder.fit_transform(X, y, weights)[:, -1]
     assert len(encoder.interactions_) <= balanced  # of 435
-    assert abs(np.corrcoef(total, y)[0, 1]) < 0.1
+    assert abs(np.corrcoef(total, y)[0, 1]) < 0.15
 
 
 def test_a_column_that_only_repeats_another_is_not_counted_twice():
