@@ -21,6 +21,8 @@ PUBLIC = {
     for name in module.__all__
 }
 
+pytestmark = pytest.mark.filterwarnings("error:X does not have valid feature names")
+
 
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):

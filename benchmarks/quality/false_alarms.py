@@ -26,7 +26,7 @@ def categorical_frames(seed: int = 0) -> Iterator[tuple[str, pd.DataFrame]]:
     """Yield the frames with two columns of replicated text or of few whole numbers."""
     index = summary().query(f"Rows <= {_MAX_ROWS} and Cols <= 100")
     for package, item in index.sample(frac=1, random_state=seed).iloc[:, :2].to_numpy():
-        frame = data(package, item)
+        frame = data(package, item.split()[0])  # the index adds a file's name
         if frame is None:
             continue
         frame = frame.drop(columns="rownames", errors="ignore")

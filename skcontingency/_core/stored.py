@@ -5,7 +5,7 @@ All compatibility lives here. Format 1 is the unstamped pickles of version 0.1.0
 - A class that reaches a pickle derives from `Stored`. Its caches are `cached_property`.
 - To move or rename one, add a line to `_MOVED`.
 - To change its attributes, extend its entry in `_UPGRADES` for the latest format.
-- A new argument of an estimator needs nothing: its default is the old behaviour.
+- A new argument of an estimator or a display needs nothing: its default fills in.
 """
 
 import inspect
@@ -201,13 +201,17 @@ class Stored:
         stored_format = state.pop(_STAMP_KEY, _Stamp(1)).format
         own = [c for c in type(self).__mro__ if c.__module__.startswith(_PACKAGE)]
         for cls in own:
-            if issubclass(cls, BaseEstimator):
+            if issubclass(cls, BaseEstimator | StoredArguments):
                 state = _defaults(cls) | state
         for older in range(stored_format, FORMAT):
             for cls in reversed(own):
                 if upgrade := _UPGRADES[older].get(cls.__name__):
                     upgrade(state)
         vars(self).update(_without_caches(type(self), state))
+
+
+class StoredArguments(Stored):
+    """Keeps its arguments as an estimator does, so one that it lacks is filled in."""
 
 
 class _Discarded:

@@ -68,6 +68,10 @@ def _rare_axes(
     # The levels of modes that share an axis tend to be those of the same records.
     owners = np.repeat(modes, [len(estimator.masses_[mode]) for mode in modes])
     inertia = estimator.axis_inertia_[modes[0]]
+    if estimator.shrinkage_:
+        # Once the common levels have all their axes, no shrinkage can free the next.
+        n_common = np.count_nonzero(n_records * masses > FEW_RECORDS)
+        inertia = inertia[: max(n_common - len(modes), 1)]
     for axis in np.flatnonzero(inertia > _MINOR_AXIS * inertia.max(initial=0)):
         levels = carriers(masses, contributions[:, axis])
         size = n_records * np.bincount(owners[levels], masses[levels]).max()

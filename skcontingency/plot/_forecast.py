@@ -12,12 +12,12 @@ from scipy.stats import chi2
 
 from .._association.result import ChiSquareResult
 from .._base.plane import axis_shares, on_axes
+from .._core.stored import StoredArguments
 from .._decomposition.ternary import TernaryCorrespondence
 from .._forecast.conditional import ConditionalPredictor
 from .._typing import Bools, Floats, Mode
 from ..table._labels import default_names
 from ._canvas import Canvas, axis_title, choose_labelled
-from ._display import Display
 from ._input import (
     check_estimator_type,
     check_length,
@@ -66,7 +66,7 @@ class Moves:
     significant: Bools
 
 
-class ForecastDisplay(Display):
+class ForecastDisplay(StoredArguments):
     """An arrow from each level's forecast position to its observed one.
 
     A short arrow means that the explanatory variables account for the level's profile.

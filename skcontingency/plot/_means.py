@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._anova.wilkinson import WilkinsonANOVA
+from .._core.stored import StoredArguments
 from .._typing import Floats
-from ._display import Display
 from ._input import check_estimator_type, check_length
 from ._series import add_curve, dodged, frame_items
 from ._style import add_legend, add_note, get_axes, grow_for_labels, part_of, short_text
@@ -24,7 +24,7 @@ _NO_INTERVALS = "There are no intervals: no degrees of freedom are left for erro
 _PARALLEL = "The lines must be parallel: the model has no term with both factors."
 
 
-class MeansDisplay(Display):
+class MeansDisplay(StoredArguments):
     """The means of one factor with their intervals, or of two as an interaction plot.
 
     Parallel lines mean no interaction. A mean that cannot be estimated leaves a gap.

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._core.stored import StoredArguments
 from .._loglinear.odds_ratios import OddsRatioResult
 from .._typing import Bools, Floats
-from ._display import Display
 from ._input import check_length, check_limit
 from ._series import frame_items
 from ._style import (
@@ -39,7 +39,7 @@ _TICKS = [
 ]
 
 
-class OddsRatioDisplay(Display):
+class OddsRatioDisplay(StoredArguments):
     """Odds ratios and their intervals, one to a row, on a logarithmic scale.
 
     A diamond is a ratio that the strata share. An arrowhead at the edge stands for 0 or

@@ -5,7 +5,7 @@ import gzip
 import pickle
 import warnings
 
-from skcontingency.exceptions import DroppedRecordsWarning
+from skcontingency.exceptions import ContingencyWarning
 from tests.stored import FOLDER, SUFFIX, read_first
 from tests.stored.answers import record, unasked_methods
 from tests.stored.cases import first_data, fit, models, results, unfitted
@@ -50,7 +50,7 @@ def main():
     path = FOLDER / f"{version}{SUFFIX}"
     if path.exists():
         parser.error(f"{path.name} exists, and what a release stored never changes.")
-    warnings.simplefilter("ignore", DroppedRecordsWarning)
+    warnings.simplefilter("ignore", ContingencyWarning)
     cases = dict(make_cases())
     if version == "0.1.0":
         cases.update(first_cases())

@@ -7,7 +7,7 @@ says what it holds. A check asks only what was recorded, so the package may grow
 import html
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from numbers import Real
@@ -24,10 +24,13 @@ from skcontingency.stats import AnovaResult
 
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 # Methods that fit, construct or configure, or that are asked under another name.
-NOT_QUESTIONS = re.compile(r"fit|from_|[sg]et_(?!feature)|(get|keys|values|items)$")
+NOT_QUESTIONS = re.compile(
+    r"fit|from_|[sg]et_(?!feature)|(get|keys|values|items|count|index)$"
+)
 # A new fit may take another way to the same model, and may turn an axis round.
-OF_THE_ITERATION = {"n_iter_", "margin_error_", "summary"}
+OF_THE_ITERATION = {"n_iter_", "margin_error_", "history_", "summary"}
 ON_AXES = {"factors_", "coordinates_", "transform", "project"}
+OF_RESULTS = "confidence_interval", "common_interval", "pairwise"
 ACROSS_AXES = {"core_", "congruence_"}
 
 
@@ -65,6 +68,7 @@ def model_calls(model, data):
             yield name, variant, (given,)
         records = given if np.ndim(given) == 2 else [[0] * np.ndim(given)]
         yield "conditional_proba", variant, (records, 1)
+        yield "impute", variant, (records,)
     yield "score", "", (X, y)
     if isinstance(model, Pipeline):
         return
@@ -72,6 +76,11 @@ def model_calls(model, data):
         yield name, "", ()
     for name in "expected", "parameters", "aic", "bic", "frechet_bounds":
         yield name, "", ()
+    for name in "drop1", "add1":
+        yield name, "", ()
+    for kind in 1, 2, 3:
+        yield "anova", kind, (kind,)
+    yield "means", "", ("N",)
     yield "sample", "", (5,)
     for mode in 0, 2:
         yield "project", mode, (X, mode)
@@ -88,8 +97,11 @@ def model_calls(model, data):
 
 def questions(thing, data):
     """Return what can be asked besides the attributes, as functions by name."""
+    asked = {}
+    if hasattr(thing, "to_frame") and (data or not isinstance(thing, BaseEstimator)):
+        asked["to_frame"] = lambda: frame_numbers(thing)
     if isinstance(thing, BaseEstimator):
-        return {
+        return asked | {
             f"{name} {variant}".strip(): partial(getattr(thing, name), *args)
             for name, variant, args in (model_calls(thing, data) if data else ())
             if hasattr(thing, name)
@@ -101,15 +113,19 @@ def questions(thing, data):
             "counted": lambda: count(thing[1:]).levels,
             "modes": lambda: count(thing[1:]).names,
         }
-    asked = {"printed": lambda: repr(thing), "html": lambda: html_text(thing)}
-    if hasattr(thing, "to_frame"):
-        asked["to_frame"] = lambda: frame_numbers(thing)
+    asked["printed"] = lambda: repr(thing)
+    if hasattr(thing, "_repr_html_"):
+        asked["html"] = lambda: html_text(thing)
+    asked |= {name: getattr(thing, name) for name in OF_RESULTS if hasattr(thing, name)}
     if isinstance(thing, sk.ContingencyTable):
         asked |= {
             "to_array": thing.to_array,
             "to_records": thing.to_records,
             "margin": lambda: thing.margin(1, 0).to_array(),
             "merge": lambda: thing.merge(0, 1).to_array(),
+            "select": lambda: thing.select({0: [thing.levels[0][0]]}).to_array(),
+            "recode": lambda: thing.recode(0, {thing.levels[0][0]: "new"}).to_array(),
+            "pool": lambda: thing.pool(thing.total / 4).to_array(),
             "sum": lambda: (thing + thing).to_array(),
             "cell": lambda: thing[tuple(levels[0] for levels in thing.levels)],
             "equal": lambda: thing in {thing.margin(*thing.names)},
@@ -118,6 +134,8 @@ def questions(thing, data):
         asked["items"] = lambda: list(thing.items())
     elif isinstance(thing, AnovaResult):
         asked["items"] = lambda: [thing[row.term].sum_sq for row in thing]
+    elif isinstance(thing, Sequence) and not isinstance(thing, str):
+        asked["items"] = lambda: list(thing)
     return asked
 
 
@@ -134,7 +152,7 @@ def public_names(thing, data):
 
 def unasked_methods(thing, data):
     asked = {question.split()[0] for question in questions(thing, data)}
-    _, methods = public_names(thing, data)
+    methods = [name for name in public_names(thing, data)[1] if hasattr(thing, name)]
     return [
         name for name in methods if not (name in asked or NOT_QUESTIONS.match(name))
     ]
@@ -152,6 +170,7 @@ def parameters(model):
 def ask(thing, asked, name):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UnknownLevelWarning)
+        warnings.filterwarnings("ignore", "X does not have valid feature names")
         return asked[name]() if name in asked else getattr(thing, name)
 
 
@@ -220,7 +239,8 @@ def check_object(thing, answers, data, tol, refitted):
     asked = questions(thing, data)
     for name, recorded in answers.items():
         method = name.split()[0]
-        if refitted and method in OF_THE_ITERATION:
+        has_signs = method == "to_frame" and hasattr(thing, "factors_")
+        if refitted and (method in OF_THE_ITERATION or has_signs):
             continue
         with noting(name):
             if isinstance(recorded, dict) and "refused" in recorded:

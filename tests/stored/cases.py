@@ -79,6 +79,22 @@ def results():
     yield "anova-summary", anova.summary()
     yield "parameters", sk.NoInteractionFit().fit(load_titanic()).parameters()
     yield "summary", sk.TernaryCorrespondence().fit(hair()).summary()
+    rows = [["sex", "no", "yes"], ["f", 50, 30], ["m", 27, 53]]
+    yield "table-crosstab", sk.ContingencyTable.from_crosstab(rows)
+    yield "test-ordered", test(hair(), given=2, statistic="cmh", ordered=[0, 1])
+    yield "tau", stats.tau_partition(hair(), "hair")
+    yield "cramer", stats.cramers_v(hair())
+    yield "odds", stats.odds_ratios(ucb(), 0, 1, given=2)
+    yield "odds-zeros", stats.odds_ratios(load_titanic(), 0, 3, given=(1, 2))
+    fits = [sk.NoInteractionFit(order).fit(ucb()) for order in (1, 2, 3)]
+    yield "models-compared", stats.compare_models(*fits)
+    yield "drop1", fits[1].drop1()
+    targets = {"sex": {"Male": 0.5, "Female": 0.5}}
+    yield "raked", sk.rake(hair(), targets, bounds=(0.5, 2))
+    shared = sk.MultipleCorrespondence().fit(hair())
+    yield "regions", sk.bootstrap_axes(shared, hair(), 20)
+    yield "means", anova.means("N:K")
+    yield "differences", anova.means("N:K").pairwise()
 
 
 def unfitted():
@@ -89,10 +105,13 @@ def unfitted():
     yield "unfitted-conditional", sk.ConditionalPredictor(combine="pairwise")
     yield "unfitted-galois", sk.GaloisClassifier(n_clusters=2)
     yield "unfitted-anova", sk.WilkinsonANOVA(solver="sweep")
+    yield "unfitted-multiple", sk.MultipleCorrespondence(correction="benzecri")
+    yield "unfitted-latent", sk.LatentClassCP(3)
+    yield "unfitted-encoder", sk.EffectEncoder(None)
 
 
 def models():
-    for family in decompositions, log_linear, conditional, galois, anova:
+    for family in decompositions, latent, log_linear, conditional, galois, anova:
         yield from family()
     X, y = load_npk()
     yield "pipeline", make_pipeline(sk.NoInteractionFit(), Ridge()), training(X, y)
@@ -120,6 +139,25 @@ def decompositions():
     yield "hooi-verbose", tucker(n_init=1, verbose=1), dense
     yield "hooi-raw-stack", tucker(n_init=1, decompose="raw"), stack
     yield "cp-verbose-ridge", cp(alpha=0.01, n_init=1, verbose=1), dense
+    multiple = sk.MultipleCorrespondence
+    for model in ternary, tucker, cp, multiple:
+        for form, data in ("dense", dense), ("sparse", thin):
+            yield f"{model.__name__}-shrunken-{form}", model(1, shrinkage="auto"), data
+    for model in ternary, tucker:
+        yield f"{model.__name__}-response", model(response="hair"), dense
+        yield f"{model.__name__}-ordered", model(ordered=["hair"]), dense
+    yield "multiple", multiple(), dense
+    yield "multiple-corrected-stack", multiple(correction="greenacre"), stack
+    yield "multiple-untidy", multiple(correction="benzecri"), training(untidy_table())
+
+
+def latent():
+    model, hair = sk.LatentClassCP, load_hair_eye_color()
+    yield "latent", model(n_init=2, verbose=1), training(hair)
+    yield "latent-sparse", model(n_init=2), training(sparse_table())
+    yield "latent-stack", model(n_init=2, alpha=1), training(hair.to_array())
+    summed = model(1, missing="marginalize")
+    yield "latent-marginalized", summed, training(untidy_table())
 
 
 def log_linear():
@@ -139,6 +177,9 @@ def log_linear():
     yield "loglinear-smoothed", model(alpha=0.5), training(titanic)
     yield "loglinear-sparse", model([(0, 1), (1, 2)]), training(sparse_table())
     yield "loglinear-untidy", model(missing="drop"), training(untidy_table())
+    yield "loglinear-auto", model("auto", "auto"), training(titanic)
+    without = model("hair*sex + eye", exclude=[{"hair": "Blond", "eye": "Blue"}])
+    yield "loglinear-excluded", without, training(hair)
     yield "loglinear-stack", model(), training(hair.to_array())
     margins = [hair.margin(*pair) for pair in chain]
     options = {"method": "fit_margins", "X": hair}
@@ -155,6 +196,9 @@ def conditional():
     for combine in "joint", "pairwise", "independent":
         estimator = model(combine=combine, alpha=0.5, verbose=1)
         yield f"conditional-{combine}", estimator, training(X, y, counts)
+    for combine in "joint", "additive":
+        estimator = model(combine=combine, alpha="auto", cv=3)
+        yield f"conditional-{combine}-auto", estimator, training(X, y, counts)
     yield "conditional-stack", model(), training(load_hair_eye_color().to_array())
     for name, other in ("sparse", sparse_table()), ("untidy", untidy_table()):
         cells = other.to_records()[0]
@@ -178,6 +222,7 @@ def galois():
     y = np.where((sizes > 4) & (colours != "red"), "yes", "no")
     yield "galois-mixed", model(verbose=1), training(mixed)
     yield "galois-mixed-rules", model(verbose=1), training(mixed, y)
+    yield "galois-pruned", model(prune=True, min_support=2), training(mixed, y)
     numbers = np.column_stack([flags, sizes])
     for scaling in "binary", "nominal", "interval":
         estimator = model(scaling=scaling, max_impurity=0.2)
@@ -198,6 +243,15 @@ def anova():
         yield f"anova-{solver}", model(terms, solver), training(X, y)
     weights = np.arange(21) % 3 + 1
     yield "anova-unbalanced", model(terms[:3]), training(X[3:], y[3:], weights)
+    yield "anova-iterative", model(terms[:3], "iterative"), training(X[3:], y[3:])
+    yield "anova-strata", model("N*P*K", blocks="block"), training(X, y)
+    yield "anova-shrunken", model("block + N*K", shrinkage="auto"), training(X, y)
+    plots = np.column_stack([X, np.arange(24) % 7 / 2])
+    yield "anova-covariate", model([0, 1], covariates=4), training(plots, y)
+    encoder = sk.EffectEncoder
+    yield "encoder-pair", encoder([("N", "K")]), training(X, y)
+    yield "encoder-binary", encoder(), training(X, y > 55)
+    yield "encoder-multiclass", encoder(), training(X, np.digitize(y, [50, 58]))
 
 
 def first_data():

@@ -11,13 +11,13 @@ import numpy as np
 from sklearn.utils import check_scalar
 
 from ..._base.plane import on_axes
+from ..._core.stored import StoredArguments
 from ..._core.text import quote
 from ..._decomposition.bootstrap import BootstrapAxesResult
 from ..._decomposition.fragile_axes import carriers
 from ..._decomposition.multiple import MultipleCorrespondence
 from ..._typing import Floats, Mode
 from ...table._labels import default_names, find_mode, find_modes, label_array
-from .._display import Display
 from .._input import (
     WITH_AXES,
     check_choice,
@@ -45,7 +45,7 @@ _BIPLOT_NOTE = (
 )
 
 
-class FactorMapDisplay(Display):
+class FactorMapDisplay(StoredArguments):
     """The levels of one or more modes on two axes, at equal scale.
 
     Build it with :meth:`from_estimator`. Distances may be read within a mode only.

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._core.stored import StoredArguments
 from ..._galois.classifier import GaloisClassifier
 from ..._typing import Bools, Floats, Ints
-from .._display import Display
 from .._input import check_estimator_type, check_length, check_limit
 from .._style import (
     COLORS,
@@ -36,7 +36,7 @@ _SHADES = {
 _MAX_NAMED_ROWS = 40
 
 
-class GaloisDisplay(Display):
+class GaloisDisplay(StoredArguments):
     """Which rows have which attributes, with each class's intent marked.
 
     A class is a band of rows, and its intent is the columns that are blue across it.

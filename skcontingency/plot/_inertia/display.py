@@ -10,8 +10,8 @@ import numpy as np
 from scipy.stats import chi2
 
 from ..._association.partition_result import PartitionResult
+from ..._core.stored import StoredArguments
 from ..._typing import Floats
-from .._display import Display
 from .._input import (
     WITH_AXES,
     check_choice,
@@ -66,7 +66,7 @@ class Drawn(NamedTuple):
     legend: Legend | None
 
 
-class InertiaDisplay(Display):
+class InertiaDisplay(StoredArguments):
     """The partition of chi-square, the scree, or the held-out score of each rank.
 
     Build it with :meth:`from_partition`, :meth:`from_estimator` or :meth:`from_search`.

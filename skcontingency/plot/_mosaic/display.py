@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._core.stored import StoredArguments
 from ..._core.text import quote
 from ..._loglinear.margin_cells import MarginCells, margin_cells
 from ..._loglinear.no_interaction import NoInteractionFit
 from ..._typing import Floats, Mode
 from ...table._labels import default_names, find_modes
-from .._display import Display
 from .._input import check_choice, check_estimator_type, check_length, check_limit
 from .._style import (
     add_note,
@@ -40,7 +40,7 @@ _WAYS = ("from the left", "from the top")
 _KINDS = ("pearson", "deviance", "adjusted")
 
 
-class MosaicDisplay(Display):
+class MosaicDisplay(StoredArguments):
     """A table of up to four modes, as tiles shaded by their residuals.
 
     A tile's area is proportional to its count. Blue tiles hold more than the model
