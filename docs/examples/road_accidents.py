@@ -28,7 +28,9 @@ leading = TernaryCorrespondence(n_components=2).fit(table)
 print(leading.summary())
 
 if find_spec("matplotlib"):
-    FactorMapDisplay.from_estimator(leading).figure_.savefig("road_accidents.png")
+    # These three modes can share a picture. All four would get a panel each.
+    mapped = TernaryCorrespondence().fit(table.margin("age", "mode", "result"))
+    FactorMapDisplay.from_estimator(mapped).figure_.savefig("road_accidents.png")
     print("\nThe map is in road_accidents.png.")
 else:
     print("\nTo draw the map as well, install the plot extra.")
