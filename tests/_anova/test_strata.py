@@ -154,6 +154,7 @@ def test_sweeps_give_what_the_tables_give(name, monkeypatch):
         assert_allclose(found, wanted, atol=1e-10)
 
 
+@pytest.mark.simulation
 def test_a_null_whole_plot_term_is_rejected_at_the_nominal_rate():
     rng, X = np.random.default_rng(0), grid(4, 3, 3)
     model, pvalues, covered = WilkinsonANOVA("x1*x2", blocks="x0/x1"), [], []

@@ -111,6 +111,7 @@ def null_tables(hypothesis, n_records, n_tables):
         ("conditional", (0, 1), 2, "cmh"),
     ],
 )
+@pytest.mark.simulation
 def test_rejection_rate_is_nominal(hypothesis, groups, given, statistic):
     pvalues = [
         independence_test(array, *groups, given=given, statistic=statistic).pvalue
@@ -120,6 +121,7 @@ def test_rejection_rate_is_nominal(hypothesis, groups, given, statistic):
     assert kstest(pvalues, "uniform").pvalue > 0.001
 
 
+@pytest.mark.simulation
 def test_resampling_keeps_the_level_where_chi_square_does_not():
     tables, options = null_tables("conditional", 100, 600), {"statistic": "information"}
     rates = [
@@ -138,6 +140,7 @@ def test_resampling_keeps_the_level_where_chi_square_does_not():
     assert rates[1] == pytest.approx(0.05, abs=0.025)
 
 
+@pytest.mark.simulation
 def test_the_forecast_is_conservative():
     tables = null_tables("conditional", 5000, 500)
     pvalues = [kullback_split(array, 2).forecast.pvalue for array in tables]

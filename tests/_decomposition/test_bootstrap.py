@@ -48,6 +48,7 @@ def test_covariances_are_those_of_the_projected_resamples(estimator):
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.filterwarnings("ignore::skcontingency.exceptions.DegeneracyWarning")
 @each_estimator
+@pytest.mark.simulation
 def test_regions_cover_the_population_profile_on_the_samples_axes(estimator):
     rng, inside = np.random.default_rng(0), []
     for _ in range(60):

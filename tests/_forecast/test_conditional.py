@@ -138,6 +138,7 @@ def test_forecast_tests():
         model.test("g")
 
 
+@pytest.mark.simulation
 def test_under_the_null_cmh_is_exact_and_the_forecast_test_conservative():
     p = np.einsum("ik,jk->ijk", 1 + 5 * np.eye(3), 1 + 5 * np.eye(3)[::-1])
     tables = np.random.default_rng(0).multinomial(2000, p.ravel() / p.sum(), 800)

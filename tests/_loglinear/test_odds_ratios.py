@@ -75,6 +75,7 @@ def binomial_tables(rng, shape, n, baseline, ratio):
 
 @pytest.mark.parametrize("level", [0.8, 0.95])
 @pytest.mark.parametrize(("n", "slack"), [(200, 0.01), (12, 0.04)])
+@pytest.mark.simulation
 def test_intervals_cover_at_their_rate(n, slack, level):
     """With 12 records a row, a tenth of the tables have an empty cell."""
     tables = binomial_tables(np.random.default_rng(0), [20_000], n, np.array(0.25), 3)
@@ -84,6 +85,7 @@ def test_intervals_cover_at_their_rate(n, slack, level):
 
 
 @pytest.mark.parametrize(("n_strata", "n"), [(4, 60), (100, 2)])
+@pytest.mark.simulation
 def test_the_common_interval_covers_in_few_or_many_strata(n_strata, n):
     baseline = np.geomspace(0.2, 2, n_strata)
     drawn = binomial_tables(np.random.default_rng(0), [1000, n_strata], n, baseline, 2)

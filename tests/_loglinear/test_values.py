@@ -284,6 +284,7 @@ def test_smoothing_leaves_structural_zeros_empty():
     assert model.test().dof == 5
 
 
+@pytest.mark.simulation
 def test_the_test_rejects_at_its_nominal_rate():
     rng = np.random.default_rng(0)
     a, b, c = (rng.uniform(1, 3, shape) for shape in ((3, 3, 1), (3, 1, 2), (3, 2)))

@@ -65,6 +65,8 @@ class QuadraticForm:
         deviations = deviations if u is None else (u @ deviations)[:, np.newaxis]
         deviations = deviations if v is None else deviations @ v
         free = deviations.reshape(len(deviations), -1)[:, self._cells]
+        if not free.size:  # which SciPy 1.13 refuses
+            return np.zeros(len(free))
         return (solve_triangular(self._factor, free.T, lower=True) ** 2).sum(axis=0)
 
 
