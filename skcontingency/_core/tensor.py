@@ -27,7 +27,6 @@ _MAX_GRID_CELLS = 2**24
 _ENTRIES_PER_FIBRE = 8
 _MIN_GROUPED_CELLS = 5_000
 _SMALL_CORE = 4096
-_FEW_COLUMNS = 7
 _WIDE_ROW = 1024
 
 
@@ -57,12 +56,7 @@ def fold(matrix: Floats, mode: int, shape: Sequence[int]) -> Floats:
 def mode_product(array: Floats, matrix: Floats, mode: int) -> Floats:
     """Replace the levels of a mode by the columns of a matrix."""
     before, length, after = array.shape[:mode], len(matrix), array.shape[mode + 1 :]
-    cached = not after and len(before) == 2 and 2**12 <= before[1] * length <= 2**17
-    if cached and matrix.shape[1] <= _FEW_COLUMNS:
-        # Column by column on each slice, since BLAS would copy it for a matrix product.
-        columns = np.ascontiguousarray(matrix.T)[:, :, None]
-        product = (array[:, None] @ columns)[..., 0].transpose(0, 2, 1)
-    elif cached:
+    if not after and len(before) == 2 and 2**12 <= before[1] * length <= 2**17:
         product = array @ matrix  # slice by slice, each of which stays in the cache
     elif math.prod(after) == 1:
         product = (matrix.T @ array.reshape(-1, length).T).T
