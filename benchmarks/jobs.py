@@ -168,7 +168,7 @@ def compare(job: Job) -> Iterator[list[str]]:
             name,
             f"{our.seconds:.3g} s",
             f"{their.seconds:.3g} s",
-            f"{ratio:.1f}x",
+            f"{ratio:.{2 if ratio < 1 else 1}f}x",
             f"{job.target}x" + ("" if accurate and ratio >= job.target else ", missed"),
             f"{our.megabytes:.0f} / {their.megabytes:.0f}",
             evidence + ("" if accurate else ": NOT MET"),

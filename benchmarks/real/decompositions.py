@@ -48,9 +48,9 @@ def one_hot(frame: pd.DataFrame) -> Answer:
 
 
 def converged(data: Any, our: tuple[bool, float], their: Any) -> Verdict:
-    return our[0] and our[
-        1
-    ] > 0, f"{'converged' if our[0] else 'stopped'}, scores {our[1]:.4g}"
+    met_tol, score = our
+    ending = "converged" if met_tol else "stopped"
+    return met_tol and score > 0, f"{ending}, scores {score:.4g}"
 
 
 def _beside_one_hot(title: str, estimator: Any, columns: Any, times: float) -> Job:

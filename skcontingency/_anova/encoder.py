@@ -235,7 +235,7 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         codes, sizes = factors.codes, self._schema.shape
         self._check_size(max(factors.n_rows, sum(sizes)))
         responses, weights = sample.responses(), factors.row_weights
-        fitted = _fit(codes, sizes, responses, weights, "auto")
+        fitted = _fit(codes, sizes, responses, weights, "auto", _FINAL_TOL)
         self._inert = np.flatnonzero(has_no_effect(fitted, weights))
         pairs = self._choose_pairs(sample, responses, fitted)
         terms, positions = [], []
@@ -248,7 +248,8 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         self._terms = terms
         self.shrinkage_ = np.append(fitted.shrinkage, list(pairs.values()))
         self._check_size(sum(map(len, self._weights)))
-        fitted = self._fit_terms(positions, responses, weights, _FINAL_TOL)
+        if pairs or len(self._inert):
+            fitted = self._fit_terms(positions, responses, weights, _FINAL_TOL)
         self.interactions_ = [tuple(names[c] for c in pair) for pair in pairs]
         self.effects_ = fitted.effects
         for term in self._inert:
@@ -460,7 +461,7 @@ def _fit(
     responses: Floats,
     weights: Floats,
     shrinkage: Floats | str,
-    tol: float = _TOL,
+    tol: float,
 ) -> Shrunken:
     with one_thread():
         fitted = fit_shrunken(codes, sizes, responses, weights, shrinkage, tol=tol)

@@ -14,6 +14,7 @@ from skcontingency import (
     TuckerThreeMode,
     datasets,
 )
+from skcontingency.datasets import load_bird_strikes
 from skcontingency.exceptions import RareLevelWarning
 from tests._decomposition import naive
 
@@ -136,3 +137,10 @@ def test_auto_equals_its_number_and_reads_proportions_as_records(estimator):
     for other in number, auto(estimator).fit(counts / counts.sum()):
         actual = naive.align_signs(other.coordinates_[0], model.coordinates_[0])
         assert_allclose(actual, model.coordinates_[0], atol=1e-6)
+
+
+def test_a_shrunken_fit_keeps_quiet_about_an_axis_that_no_common_level_can_make():
+    """Of the six sizes of flock, 'Over 100' has 17 records, and must get the fifth."""
+    model = TernaryCorrespondence(8, shrinkage="auto").fit(load_bird_strikes()[0])
+    rarest = model.masses_[-1].argmin()
+    assert model.contributions_[-1][rarest, 4] > 0.5
