@@ -3,7 +3,6 @@
 import tempfile
 import timeit
 import tracemalloc
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -134,9 +133,7 @@ def small() -> Iterator[list[str]]:
         sk.NoInteractionFit(),
         sk.ConditionalPredictor(),
     ]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            times = timeit.repeat(partial(estimator.fit, table), number=1, repeat=20)
+        times = timeit.repeat(partial(estimator.fit, table), number=1, repeat=20)
         yield [str(estimator), f"{1000 * min(times):.1f} ms"]
 
 

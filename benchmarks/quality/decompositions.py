@@ -1,6 +1,5 @@
 """The decompositions on long tails: their axes, held-out score and features."""
 
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -40,11 +39,6 @@ def _records_behind_half(model: Any, n_records: int) -> Iterator[float]:
             yield round(n_records * masses[order[needed]].sum())
 
 
-def _fit(estimator: Any, *data: Any) -> Any:
-    with warnings.catch_warnings(action="ignore"):
-        return estimator.fit(*data)
-
-
 def rare_axes() -> Iterator[list[str]]:
     yield [
         "Axes that 20 records half make, of 4 a mode",
@@ -56,7 +50,7 @@ def rare_axes() -> Iterator[list[str]]:
     for name, make in ESTIMATORS.items():
         cells = []
         for shrinkage in 0, "auto":
-            models = [(_fit(make(4, shrinkage=shrinkage), X), len(X)) for X in tables]
+            models = [(make(4, shrinkage=shrinkage).fit(X), len(X)) for X in tables]
             rare = [n <= 20 for fit in models for n in _records_behind_half(*fit)]
             cells.append(f"{sum(rare)} of {len(rare)}")
         yield [name, *cells, _verdict(np.mean(rare) <= 0.1)]
@@ -75,7 +69,7 @@ def held_out_ranks() -> Iterator[list[str]]:
         train, test = train_test_split(tasks.table(table), random_state=0)
         for name, make in ESTIMATORS.items():
             options = {"shrinkage": "auto", "handle_unknown": "ignore"}
-            models = [_fit(make(rank, **options), train) for rank in RANKS]
+            models = [make(rank, **options).fit(train) for rank in RANKS]
             scores = [model.score(test) for model in models]
             met = max(scores) > 0 and (table != "birds" or np.argmax(scores) > 0)
             shown = [f"{score:.3g}" for score in scores]
@@ -88,7 +82,7 @@ def _linear_score(encoder: Any, task: Any, split: list[Any]) -> float:
         final, metric = RidgeCV(), "r2"
     else:
         final, metric = LogisticRegression(max_iter=500), "roc_auc_ovr"
-    model = _fit(make_pipeline(encoder, StandardScaler(), final), X, y)
+    model = make_pipeline(encoder, StandardScaler(), final).fit(X, y)
     return float(get_scorer(metric)(model, X_test, y_test))
 
 

@@ -4,7 +4,6 @@ Three quarters of each table train. The rest is scored, less the records with a 
 that training lacks, which StepMix cannot read.
 """
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -61,14 +60,13 @@ def latent_classes() -> Iterator[list[str]]:
     for name in tasks.TABLES:
         train, test = split_codes(tasks.table(name))
         for rank in RANKS:
-            with warnings.catch_warnings(action="ignore"):
-                baseline = LatentClassCP(1).fit(train).score(test)
-                auto = LatentClassCP(rank).fit(train)
-                peer = stepmix_score(train, test, rank)
-                grid = {
-                    alpha: LatentClassCP(rank, alpha=alpha).fit(train).score(test)
-                    for alpha in ALPHAS
-                }
+            baseline = LatentClassCP(1).fit(train).score(test)
+            auto = LatentClassCP(rank).fit(train)
+            peer = stepmix_score(train, test, rank)
+            grid = {
+                alpha: LatentClassCP(rank, alpha=alpha).fit(train).score(test)
+                for alpha in ALPHAS
+            }
             ours, best = auto.score(test), max(grid, key=grid.__getitem__)
             against = ["too large", ""]
             if peer is not None:

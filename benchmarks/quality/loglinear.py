@@ -1,7 +1,6 @@
 """NoInteractionFit's "auto" settings, by the likelihood of a held-out quarter."""
 
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -24,8 +23,7 @@ def _fit(
 ) -> NoInteractionFit:
     """A score needs fewer digits than a test, and the grid has many fits."""
     model = NoInteractionFit(margins, alpha, tol=1e-4, max_iter=100, **limits)
-    with warnings.catch_warnings(action="ignore"):
-        return model.set_params(handle_unknown="ignore").fit(train)
+    return model.set_params(handle_unknown="ignore").fit(train)
 
 
 def _row(name: str, X: pd.DataFrame, margins: Any) -> list[str]:

@@ -5,7 +5,6 @@ the wrong side if the inner product of its two points has the other sign. The co
 made here from the drawn points and the dense margins, without the display's own check.
 """
 
-import warnings
 from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
@@ -93,8 +92,7 @@ def wrong_sides() -> Iterator[list[str]]:
         "Wrong in those pictures",
         f"At most {TARGET:.0%}",
     ]
-    with warnings.catch_warnings(action="ignore"):
-        real = [table for _, table in tables()]
+    real = [table for _, table in tables()]
     for model in [
         sk.TernaryCorrespondence(),
         sk.TuckerThreeMode(),
@@ -103,8 +101,7 @@ def wrong_sides() -> Iterator[list[str]]:
     ]:
         rows = []
         for table in real:
-            with warnings.catch_warnings(action="ignore"):
-                display = FactorMapDisplay.from_estimator(model.fit(table))
+            display = FactorMapDisplay.from_estimator(model.fit(table))
             pyplot.close(display.figure_)
             rows.append([*count_wrong(table, display), display.layout_ == "overlay"])
         wrong, strong, overlaid = np.transpose(rows)

@@ -5,7 +5,6 @@ their penalty on three inner folds. The targets are set on the nine tasks, and t
 studies named "-elsewhere" repeat them on other data.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any
@@ -124,16 +123,14 @@ def native(n_columns: int, quantity: bool) -> Any:
 def _scores(name: str, make: Callable[..., Any], *arguments: Any) -> dict[str, float]:
     X, y, quantity = load(name)
     scoring = {"score": "roc_auc_ovr", "loss": "neg_log_loss"}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        found = cross_validate(
-            make(*arguments, quantity),
-            X,
-            y,
-            scoring={"score": "r2"} if quantity else scoring,
-            cv=folds(3),
-            error_score="raise",
-        )
+    found = cross_validate(
+        make(*arguments, quantity),
+        X,
+        y,
+        scoring={"score": "r2"} if quantity else scoring,
+        cv=folds(3),
+        error_score="raise",
+    )
     return {key.removeprefix("test_"): values.mean() for key, values in found.items()}
 
 

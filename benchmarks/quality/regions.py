@@ -6,7 +6,6 @@ shows what fixed axes cannot tell: with the modes shuffled apart, every level is
 at the origin, but the axes follow the noise and many regions leave it out.
 """
 
-import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
@@ -73,9 +72,8 @@ def regions() -> Iterator[list[str]]:
     for name, (table, shrinkage, n_samples) in populations.items():
         for title, model in ESTIMATORS.items():
             model.set_params(shrinkage=shrinkage, handle_unknown="ignore")
-            with warnings.catch_warnings(action="ignore"):
-                sizes, covered = trials(model, table, n_samples)
-                alarms = false_alarms(model, table, n_samples // 4)
+            sizes, covered = trials(model, table, n_samples)
+            alarms = false_alarms(model, table, n_samples // 4)
             groups = (covered[(a <= sizes) & (sizes < b)] for a, b in pairwise(SIZES))
             coverage = (f"{x.mean():.0%}" if x.size else "" for x in groups)
             yield [name, title, *coverage, f"{alarms:.0%}"]

@@ -42,10 +42,8 @@ def joint_signs(
     """
     order = sorted(order, key=lambda mode: mode not in fixed)
     ranks = [factors[mode].shape[1] for mode in order]
-    links, signs = (
-        _links(order, covariance, max(ranks)),
-        np.ones((max(ranks), len(order))),
-    )
+    links = _links(order, covariance, max(ranks))
+    signs = np.ones((max(ranks), len(order)))
     for b, mode in list(enumerate(order))[len(fixed) :]:
         own = signs[:, b]
         own[: ranks[b]] = fix_signs(factors[mode])

@@ -86,7 +86,7 @@ class Residuals:
             return 0.0, float(_SHRINKAGES[-1])
         return float(gains.max()), float(_SHRINKAGES[gains.argmax()])
 
-    def is_widespread(self, pair: Pair, n_tried: int) -> bool:
+    def is_widespread(self, pair: Pair, shrinkage: float, n_tried: int) -> bool:
         """Tell a gain from that of a few outliers, or of a rare class, met by chance.
 
         Compare the products of two residuals in a cell, which add up to s^2 - q, with
@@ -94,7 +94,7 @@ class Residuals:
         """
         cells = self._cells(pair)
         n, s2, q = self._sums(cells)
-        shares = 1 / (n + self.gain(pair)[1])
+        shares = 1 / (n + shrinkage)
         alone = np.bincount(cells, self._squares**2 * self._own / self._weights)
         alike = np.linalg.norm(self._variances) / self._variances.sum()
         deviation = alike * np.sqrt(2 * shares**2 @ (q**2 - alone).clip(0))
@@ -123,9 +123,9 @@ class Residuals:
         chosen: dict[Pair, float] = {}
         while queue and len(chosen) < _MAX_PAIRS and -queue[0][0] > least:
             _, pair = heapq.heappop(queue)
-            gain = self.gain(pair)[0]
+            gain, shrinkage = self.gain(pair)
             if gain <= least or (queue and gain < -queue[0][0]):
                 heapq.heappush(queue, (-gain, pair))
-            elif self.is_widespread(pair, len(queue) + 1):
+            elif self.is_widespread(pair, shrinkage, len(queue) + 1):
                 chosen[pair] = self.sweep(pair)
         return chosen

@@ -114,7 +114,8 @@ def _improve(array: Standardised, free: list[int], run: Run, stopping: Stopping)
         core = fold(vectors[mode].T @ projected, mode, ranks)
         return vectors, core, float(values.sum())
 
-    return accelerate(sweep, _push, free[not wide :], run, stopping, n_plain=5)
+    moving = free if wide else free[1:]
+    return accelerate(sweep, _push, moving, run, stopping, n_plain=5)
 
 
 def _push(vectors: Floats, old: Floats, momentum: float) -> Floats:
