@@ -178,7 +178,8 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
     ) -> Floats:
         """Fit, and encode each row by the effects of the other folds.
 
-        The folds share the shrinkage and the interactions of the whole fit.
+        The folds share the shrinkage, the interactions and each term's mean with the
+        whole fit.
 
         Parameters
         ----------
@@ -203,16 +204,41 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
             on_all_levels(values, sample.usable)
             for values in (sample.responses(), sample.y, sample.factors.row_weights)
         )
+        always_new = set(range(len(codes)))
 
         def encode(train: Ints, test: Ints) -> Floats:
-            known = positions.take(train, axis=1)
+            known, held = positions.take(train, axis=1), positions.take(test, axis=1)
             fold = self._fit_terms(known, responses[train], weights[train], _TOL)
-            effects = list(fold.effects)
-            for term in self._inert:
-                effects[term][known[term]] = self.effects_[term][known[term]]
-            return self._features(effects, positions.take(test, axis=1))
+            always_new.difference_update(
+                [c for c in always_new if np.isin(held[c], known[c]).any()]
+            )
+            return self._features(self._aligned(fold), held)
 
-        return cross_fit(encode, self.cv, X, codes, y, weights, groups)
+        encoded = cross_fit(encode, self.cv, X, codes, y, weights, groups)
+        # Such a column, like the groups, would only tell the folds apart.
+        features = encoded.reshape(len(encoded), -1, self._n_responses)
+        for column in always_new:
+            features[:, -1] -= features[:, column]
+            features[:, column] = 0
+        return features.reshape(encoded.shape)
+
+    def _aligned(self, fold: Shrunken) -> list[Floats]:
+        """Give each term of a fold the mean over rows that it has in the whole fit.
+
+        Effects add up to 0 over the levels, so the noise of a rare level moves all the
+        others. The fold's intercept makes up for that, but it is not in the features.
+        Levels that the fold lacks move too: left at 0, they would leak their own y.
+        """
+        aligned = []
+        for term, weights in enumerate(fold.level_weights):
+            whole, effects = self.effects_[term], fold.effects[term].copy()
+            if term in self._inert:
+                effects[weights > 0] = whole[weights > 0]
+            else:
+                effects -= np.average(effects, axis=0, weights=weights)
+                effects += np.average(whole, axis=0, weights=self._weights[term])
+            aligned.append(effects)
+        return aligned
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> Sample:
         sample = read_sample(X, y, sample_weight, self.target_type, self.missing)

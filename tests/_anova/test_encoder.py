@@ -76,7 +76,23 @@ def test_features_are_the_ridge_effects_and_their_total(kind):
     assert_allclose(encoder.transform(X), features, atol=1e-6)
     assert_allclose(encoder.intercept_, intercept, atol=1e-6)
     for train, test in folds.split(X):
-        assert_allclose(crossed[test], expected(train)[0][test], atol=1e-6)
+        fold = expected(train)[0]
+        fold += features.mean(axis=0) - fold[train].mean(axis=0)
+        assert_allclose(crossed[test], fold[test], atol=1e-6)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("cv", [KFold(5), KFold(100)])
+def test_a_rare_level_neither_shifts_its_fold_nor_leaks(weighted, cv):
+    rng = np.random.default_rng(0)
+    X, y = np.zeros((200, 1), dtype=int), rng.normal(size=200)
+    X[:2], y[:2] = 1, 20
+    weights = rng.integers(2, 4, 200) if weighted else None
+    encoder = EffectEncoder(cv=cv)
+    crossed = encoder.fit_transform(X, y, weights)
+    common = encoder.effects_[0][0]
+    assert common < -9
+    assert_allclose(crossed, common, atol=0.3)
 
 
 @each_target
@@ -210,6 +226,8 @@ def test_groups_are_held_out_whole(cv):
     encoder = EffectEncoder(cv=cv)
     features = encoder.fit_transform(X, y, groups=X.b.astype(str))
     assert features[:, 0].all() and not features[:, 1].any()
+    main = EffectEncoder(None, cv=cv).fit_transform(X, y, groups=X.b)
+    assert_allclose(main[:, :4].sum(axis=1), main[:, 4], atol=1e-12)
     with sklearn.config_context(enable_metadata_routing=True):
         pipeline = make_pipeline(
             encoder.set_fit_request(groups=True), LinearRegression()

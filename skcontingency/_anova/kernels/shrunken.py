@@ -27,11 +27,12 @@ _LEAST_ERROR = 1e-6
 
 @dataclass(frozen=True)
 class Shrunken:
-    """A fit. With several responses, all but `shrinkage` have them as a last axis."""
+    """A fit. With several responses, the first three have them as a last axis."""
 
     intercept: Floats
     slopes: Floats
     effects: list[Floats]
+    level_weights: list[Floats]
     shrinkage: Floats
     converged: bool
 
@@ -76,7 +77,8 @@ def fit_shrunken(
     solution = equations.centred().reshape(-1, *y.shape[1:]) * scale
     constant, slopes, *effects = design.split(solution)
     intercept = mean + constant[0] - centre @ slopes
-    return Shrunken(intercept, slopes, effects, used, converged)
+    level_weights = design.split(tables.counts)[2:]
+    return Shrunken(intercept, slopes, effects, level_weights, used, converged)
 
 
 def has_no_effect(fitted: Shrunken, weights: Floats) -> Bools:
