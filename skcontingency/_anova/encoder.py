@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -204,23 +204,22 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
             on_all_levels(values, sample.usable)
             for values in (sample.responses(), sample.y, sample.factors.row_weights)
         )
-        always_new = set(range(len(codes)))
+        always_new = set(range(len(positions)))
 
         def encode(train: Ints, test: Ints) -> Floats:
             known, held = positions.take(train, axis=1), positions.take(test, axis=1)
             fold = self._fit_terms(known, responses[train], weights[train], _TOL)
             always_new.difference_update(
-                [c for c in always_new if np.isin(held[c], known[c]).any()]
+                [t for t in always_new if np.isin(held[t], known[t]).any()]
             )
-            return self._features(self._aligned(fold), held)
+            return np.hstack(list(map(_part, self._aligned(fold), held)))
 
         encoded = cross_fit(encode, self.cv, X, codes, y, weights, groups)
-        # Such a column, like the groups, would only tell the folds apart.
-        features = encoded.reshape(len(encoded), -1, self._n_responses)
-        for column in always_new:
-            features[:, -1] -= features[:, column]
-            features[:, column] = 0
-        return features.reshape(encoded.shape)
+        parts = np.hsplit(encoded, len(positions))
+        # Such a term, like the groups or a pair on them, only tells the folds apart.
+        for term in always_new:
+            parts[term][:] = 0
+        return self._join(parts, len(encoded))
 
     def _aligned(self, fold: Shrunken) -> list[Floats]:
         """Give each term of a fold the mean over rows that it has in the whole fit.
@@ -342,11 +341,13 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         return np.vstack([codes, *found])
 
     def _features(self, effects: Sequence[Floats], positions: Ints) -> Floats:
-        n_rows, n_columns = positions.shape[1], len(self.names_)
+        return self._join(map(_part, effects, positions), positions.shape[1])
+
+    def _join(self, parts: Iterable[Floats], n_rows: int) -> Floats:
+        """Return the columns' parts, then the total of all the terms' parts."""
+        n_columns = len(self.names_)
         features = np.zeros((n_rows, n_columns + 1, self._n_responses))
-        for term, (values, levels) in enumerate(zip(effects, positions, strict=True)):
-            padded = np.insert(values, len(values), 0, axis=0)
-            part = padded.take(levels, axis=0).reshape(n_rows, -1)
+        for term, part in enumerate(parts):
             features[:, -1] += part
             if term < n_columns:
                 features[:, term] = part
@@ -479,6 +480,12 @@ def _trace(totals: Floats, responses: Floats, weights: Floats) -> Floats:
     steps = np.arange(len(totals)) / len(totals)
     steps -= np.average(steps, weights=totals)
     return np.multiply.outer(steps, _TRACE * deviation)
+
+
+def _part(effects: Floats, levels: Ints) -> Floats:
+    """Return each row's effect in one term, with a column per response."""
+    padded = np.insert(effects, len(effects), 0, axis=0)
+    return padded.take(levels, axis=0).reshape(len(levels), -1)
 
 
 def _fit(

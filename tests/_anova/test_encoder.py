@@ -235,6 +235,15 @@ def test_groups_are_held_out_whole(cv):
         assert pipeline.fit(X, y, groups=X.b)[-1].coef_[1] == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.parametrize("grouping", [["b"], ["a", "b"]])
+def test_a_pair_that_is_held_out_whole_adds_nothing(grouping):
+    X, y = sample()
+    groups = X.groupby(grouping).ngroup()
+    splits = list(GroupKFold(3).split(X, groups=groups))
+    features = EffectEncoder([("a", "b")], cv=splits).fit_transform(X, y)
+    assert_allclose(features[:, :4].sum(axis=1), features[:, 4], atol=1e-12)
+
+
 def test_the_order_of_the_rows_does_not_matter():
     X, y = sample()
     order = np.random.default_rng(0).permutation(len(y))
