@@ -1,7 +1,6 @@
 """scikit-learn estimators for tables that cross three or more categorical variables."""
 
 from . import stats as stats
-from ._anova.encoder import EffectEncoder
 from ._anova.wilkinson import WilkinsonANOVA
 from ._core.stored import register_moved_names as _register_moved_names
 from ._decomposition.bootstrap import bootstrap_axes
@@ -9,6 +8,7 @@ from ._decomposition.cp import CarrollChangCP
 from ._decomposition.multiple import MultipleCorrespondence
 from ._decomposition.ternary import TernaryCorrespondence
 from ._decomposition.tucker import TuckerThreeMode
+from ._effects.encoder import EffectEncoder
 from ._forecast.conditional import ConditionalPredictor
 from ._galois.classifier import GaloisClassifier
 from ._galois.partitions import galois_concepts, galois_partitions

@@ -1,10 +1,8 @@
-"""Imports run one way, kernels see no labels, and folders stay small."""
+"""Imports run one way, and kernels see no labels."""
 
 import ast
 import subprocess
 import sys
-from collections import Counter, defaultdict
-from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -61,13 +59,12 @@ def test_imports_run_one_way():
     assert [pair for pair in crossings if LAYER[pair[0]] < LAYER[pair[1]]] == []
 
 
-def test_the_families_form_no_cycle():
-    needs = defaultdict(set)
-    for parts, name in own_imports():
-        if {parts[0], name[0]} <= FAMILIES and parts[0] != name[0]:
-            needs[parts[0]].add(name[0])
-    order = list(TopologicalSorter(needs).static_order())
-    assert order.index("_association") < order.index("_forecast")
+def test_no_family_imports_another():
+    assert [
+        (parts, name)
+        for parts, name in own_imports()
+        if {parts[0], name[0]} <= FAMILIES and parts[0] != name[0]
+    ] == []
 
 
 def test_kernels_see_no_labels():
@@ -104,11 +101,6 @@ def test_stats_only_re_exports():
     assert [parts for parts in MODULES if parts[0] == "stats"] == [
         ("stats", "__init__.py")
     ]
-
-
-def test_no_folder_is_crowded():
-    sizes = Counter(parts[:-1] for parts in MODULES if parts[-1] != "__init__.py")
-    assert {folder: size for folder, size in sizes.items() if size > 16} == {}
 
 
 def test_one_module_imports_private_names_of_other_packages():

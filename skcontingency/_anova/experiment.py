@@ -9,12 +9,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from .._base.terms.term_levels import TermLevels
+from .._core.blas import one_thread
 from .._core.limits import check_size
 from .._core.stored import Stored
 from .._core.text import label_text, quote
 from .._typing import Floats, Ints
 from ..table._labels import label_array
-from .blas import one_thread
 from .input import Covariate
 from .kernels.analysis import Analysis, Cells, Line, analyse
 from .kernels.hypotheses import (
@@ -30,7 +31,6 @@ from .kernels.terms import Design
 from .means import MeansResult
 from .refusals import worded
 from .result import AnovaResult, AnovaRow, anova_row
-from .term_levels import TermLevels
 
 # On smaller matrices, waking BLAS threads costs more than they save.
 _LEVELS_WORTH_THREADS = 1000

@@ -184,18 +184,6 @@ class AnovaResult(Tabular):
         )
 
 
-def term_names(terms: Sequence[Sequence[str]]) -> list[str]:
-    """Join the columns of each term, and number the names that would repeat."""
-    names: list[str] = []
-    for columns in terms:
-        name, copy = ":".join(columns), 1
-        while name in names:
-            copy += 1
-            name = f"{':'.join(columns)} ({copy})"
-        names.append(name)
-    return names
-
-
 def anova_row(
     name: str,
     columns: tuple[str, ...],

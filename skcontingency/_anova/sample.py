@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.grouping import codes_among, group_cells
+from .._core.penalised.shrunken import Shrunken, fit_shrunken
 from .._typing import Floats, Ints
 from .kernels.analysis import Cells, analyse, collapse
-from .kernels.shrunken import Shrunken, fit_shrunken
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,16 @@
 """Fitted effects, as a report and as columns."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from .._base.terms.term_levels import largest_effects, term_columns
 from .._core.report import Grid, Report
-from .._core.text import label_text
 from .._typing import Floats
 from .experiment import Experiment
-from .term_levels import TermLevels, term_columns
 
-_EFFECTS_SHOWN, _ENCODED_SHOWN = 12, 5
+_EFFECTS_SHOWN = 12
 
 
 def summarise(
@@ -25,7 +24,7 @@ def summarise(
     for t, (name, term) in enumerate(experiment.terms.items()):
         if not (experiment.sequential[t].dof or shrinkage[t]):
             continue
-        shown, note = _largest(name, term, effects[t], _EFFECTS_SHOWN)
+        shown, note = largest_effects(name, term, effects[t], _EFFECTS_SHOWN)
         rows, notes = rows + shown, notes + note
         if shrinkage[t]:
             notes.append(f"{name}: shrunk by a pseudo-count of {shrinkage[t]:.4g}.")
@@ -34,36 +33,6 @@ def summarise(
         *_efficiencies(experiment),
         Grid("Effects", ["term", "level", "effect"], rows, notes),
     )
-
-
-def summarise_encoding(
-    terms: Mapping[str, TermLevels],
-    effects: Sequence[Floats],
-    weights: Sequence[Floats],
-    shrinkage: Floats,
-    classes: np.ndarray | None,
-) -> Report:
-    overview, rows = [], []
-    for t, (name, term) in enumerate(terms.items()):
-        squares = np.average(effects[t] ** 2, axis=0, weights=weights[t])
-        overview.append([name, len(weights[t]), shrinkage[t], np.sqrt(squares.sum())])
-        rows += _largest(name, term, effects[t], _ENCODED_SHOWN)[0]
-    header = ["effect"] if classes is None else list(map(label_text, classes))
-    return Report.of(
-        Grid("Terms", ["term", "levels", "shrinkage", "deviation"], overview),
-        Grid("The largest effects of each", ["term", "level", *header], rows),
-    )
-
-
-def _largest(
-    name: str, term: TermLevels, effects: Floats, n_shown: int
-) -> tuple[list[list[Any]], list[str]]:
-    """Return the rows of a term's largest effects, and a note if there are more."""
-    labels, values = term.labels(), effects.reshape(len(effects), -1)
-    shown = np.sort(np.argsort(-np.abs(values).max(axis=1), kind="stable")[:n_shown])
-    note = f"{name}: the {len(shown)} largest of {len(values)}."
-    rows = [[name, label_text(labels[i]), *values[i]] for i in shown]
-    return rows, [note] * (len(shown) < len(values))
 
 
 def _efficiencies(experiment: Experiment) -> Iterator[Grid]:

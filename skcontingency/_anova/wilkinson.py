@@ -16,6 +16,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base.crossfit import CV_CONSTRAINT, cross_fit
 from .._base.estimator import NON_NEGATIVE, POSITIVE_INTEGER, LevelEstimator, atomic_fit
+from .._base.supervised import (
+    check_ranges,
+    read_factors,
+    read_response,
+    read_rows,
+    response_name,
+    select_columns,
+)
+from .._base.terms.term_levels import freeze_terms, locate_terms, term_names
 from .._core.formula import parse_formula
 from .._core.frames import make_frame
 from .._core.grouping import codes_among
@@ -32,21 +41,14 @@ from ..table._schema import Schema
 from .experiment import Experiment
 from .input import (
     Covariate,
-    check_ranges,
     read_covariate,
-    read_factors,
     read_model,
-    read_response,
-    read_rows,
-    response_name,
-    select_columns,
     without_values,
 )
 from .means import MeansResult
-from .result import AnovaResult, Term, term_names
+from .result import AnovaResult, Term
 from .sample import Sample
 from .summary import effect_columns, summarise
-from .term_levels import freeze_terms, locate_terms
 
 
 class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):

@@ -6,21 +6,21 @@ from itertools import combinations
 from typing import Any
 
 from .._base.arguments import validated
-from .._core.counts import Counts
-from .._core.report import Grid, Tabular
-from .._core.text import quote
-from ..table._forms import as_table
-from .hypothesis import Groups, describe, group_name
-from .independence import StratifiedTest
-from .kernels.darroch import darroch_statistic
-from .partition import partition
-from .partition_result import PartitionResult
-from .result import (
+from .._base.inference.hypothesis import Groups, describe, group_name
+from .._base.inference.result import (
     ChiSquareResult,
     chi_square_result,
     shared_notes,
     small_expected_notes,
 )
+from .._core.counts import Counts
+from .._core.report import Grid, Tabular
+from .._core.text import quote
+from ..table._forms import as_table
+from .independence import StratifiedTest
+from .kernels.darroch import darroch_statistic
+from .partition import partition
+from .partition_result import PartitionResult
 
 _INTERACTION = "interaction"
 _NOTE = "The partition, and the interaction's row, hold only near mutual independence."

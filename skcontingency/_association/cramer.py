@@ -9,14 +9,14 @@ from itertools import combinations
 from typing import Any
 
 from .._base.arguments import validated
+from .._base.inference.notes import table_notes
+from .._base.inference.result import RESULT_HEADER, ChiSquareResult, results_grid
 from .._core.limits import check_size
 from .._core.report import Grid, Tabular
 from .._core.text import quote
 from ..table._forms import as_table
 from ..table._labels import find_mode
 from .independence import StratifiedTest
-from .notes import table_notes
-from .result import RESULT_HEADER, ChiSquareResult, results_grid
 
 _MAX_PAIRS = 2**17
 _NOTE = "`chance` is the size of V under independence, which grows with the levels."

@@ -8,25 +8,34 @@ import numpy as np
 
 from .._base.arguments import ORDERED, read_scores, validated
 from .._base.estimator import POSITIVE_INTEGER, RANDOM_STATE
+from .._base.inference.cmh import MantelHaenszel, check_frequencies
+from .._base.inference.hypothesis import Groups, describe, group_name, independence_dof
+from .._base.inference.notes import table_notes
+from .._base.inference.result import ChiSquareResult, check_finite, chi_square_result
+from .._base.inference.strata import Strata, label_strata
 from .._core.counts import Counts
 from .._core.divergence import STATISTICS
 from .._core.limits import check_size
 from .._core.seeding import make_generator
+from .._core.stratified.cmh import halved, score_statistics
+from .._core.stratified.independence import (
+    small_expected,
+    stratum_dofs,
+    stratum_statistics,
+)
+from .._core.stratified.strata import (
+    is_informative,
+    keep_strata,
+    stratify,
+    stratum_margins,
+)
 from .._core.text import label_text, quote
 from .._sklearn import StrOptions
 from .._typing import Bools, Floats, Mode, Seed
 from ..table._forms import as_table
 from ..table._labels import find_modes
 from ..table._table import ContingencyTable
-from .cmh import MantelHaenszel, check_frequencies
-from .hypothesis import Groups, describe, group_name, independence_dof
-from .kernels.cmh import halved, score_statistics
-from .kernels.independence import small_expected, stratum_dofs, stratum_statistics
 from .kernels.resampling import MAX_TOTAL, MAX_WIDTH, Resampler
-from .kernels.strata import is_informative, keep_strata, stratify, stratum_margins
-from .notes import table_notes
-from .result import ChiSquareResult, check_finite, chi_square_result
-from .strata import Strata, label_strata
 
 
 @validated(

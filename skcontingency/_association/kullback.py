@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._base.arguments import validated
+from .._base.inference.hypothesis import term_dof
+from .._base.inference.notes import CONSERVATIVE_NOTE
+from .._base.inference.result import ChiSquareResult, chi_square_result, results_grid
 from .._core.counts import Counts
 from .._core.divergence import goodness_of_fit
 from .._core.report import Grid, Tabular
+from .._core.stratified.summed_strata import forecast, forecast_at, forecast_dof
 from .._core.text import quote
 from .._typing import Mode
 from ..table._forms import as_table
 from ..table._labels import find_modes
-from .hypothesis import term_dof
 from .independence import StratifiedTest
 from .kernels.lancaster import denoise
-from .kernels.summed_strata import forecast, forecast_at, forecast_dof
-from .result import ChiSquareResult, chi_square_result, results_grid
 
-CONSERVATIVE_NOTE = "The forecast's p-value errs on the large side."
 _LIBERAL_NOTE = "The remainder's p-value errs on the small side."
 
 

@@ -5,17 +5,17 @@ from typing import Any
 
 from .._base.arguments import validated
 from .._base.estimator import POSITIVE_INTEGER
+from .._base.inference.hypothesis import describe, independence_dof, term_dof
+from .._base.inference.notes import table_notes
+from .._base.inference.result import ChiSquareResult, check_finite, chi_square_result
 from .._core.limits import check_size
 from .._core.text import quote
 from .._typing import Floats
 from ..table._forms import as_table, check_n_modes
 from ..table._table import ContingencyTable
-from .hypothesis import describe, independence_dof, term_dof
 from .kernels.lancaster import Product, Subset, denoise, partition_terms
-from .notes import table_notes
 from .partition_result import INTERACTION_NOTE, PartitionResult
 from .probabilities import read_probabilities
-from .result import ChiSquareResult, check_finite, chi_square_result
 
 _MAX_TERMS = 2**14
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from .._base.inference.result import ChiSquareResult, results_grid
 from .._core.report import Grid, Tabular
 from .._core.text import quote
 from ..table._labels import find_modes
-from .result import ChiSquareResult, results_grid
 
 INTERACTION_NOTE = (
     "Beyond pairs, p-values assume mutual independence: test with NoInteractionFit."

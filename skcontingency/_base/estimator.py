@@ -14,10 +14,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.stored import Stored
+from .._core.weights import WEIGHT_TYPES
 from .._sklearn import Interval, StrOptions, check_feature_names_in, fit_context
 from .._typing import Floats, Ints, Mode
 from .._warn import warn
-from ..table._forms import check_n_modes, is_stack, read_table
+from ..table._forms import check_n_modes, is_stack, read_table, read_weighted_table
 from ..table._labels import label_array
 from ..table._records import MISSING_RULES, named_weights
 from ..table._schema import Schema
@@ -33,6 +34,7 @@ ITERATION_CONSTRAINTS: dict[str, list[Any]] = {
     "verbose": ["verbose"],
 }
 RANDOM_STATE = ["random_state", np.random.Generator]
+WEIGHT_TYPE = [StrOptions(set(WEIGHT_TYPES))]
 
 
 def atomic_fit(method: Method) -> Method:
@@ -70,12 +72,12 @@ def report_progress(estimator: BaseEstimator, text: str) -> None:
         print(f"[{type(estimator).__name__}] {text}", flush=True)
 
 
-def sweep_reporter(estimator: BaseEstimator) -> Callable[[int, float], None] | None:
+def cycle_reporter(estimator: BaseEstimator) -> Callable[[int, float], None] | None:
     """Return what proportional fitting calls after each sweep, if `verbose` is set."""
-    return partial(_report_sweep, estimator) if estimator.verbose else None
+    return partial(_report_cycle, estimator) if estimator.verbose else None
 
 
-def _report_sweep(estimator: BaseEstimator, n_iter: int, change: float) -> None:
+def _report_cycle(estimator: BaseEstimator, n_iter: int, change: float) -> None:
     report_progress(estimator, f"iteration {n_iter}: largest change {change:.3g}")
 
 
@@ -165,11 +167,30 @@ class TableEstimator(LevelEstimator):
     def _read_fit_table(self, X: Any, sample_weight: Any) -> ContingencyTable:
         """Read any form of input, and freeze its levels."""
         table, named = read_table(X, sample_weight, missing=self._missing_rule)
+        self._freeze_input(table, named, X, sample_weight)
+        return table
+
+    def _read_weighted_table(
+        self, X: Any, sample_weight: Any, weight_type: str, *, chooses_smoothing: bool
+    ) -> tuple[ContingencyTable, float]:
+        """Do as `_read_fit_table` does, and also return the weight of one record."""
+        table, named, unit = read_weighted_table(
+            X,
+            sample_weight,
+            missing=self._missing_rule,
+            weight_type=weight_type,
+            warn_if_ambiguous=chooses_smoothing,
+        )
+        self._freeze_input(table, named, X, sample_weight)
+        return table, unit
+
+    def _freeze_input(
+        self, table: ContingencyTable, named: bool, X: Any, sample_weight: Any
+    ) -> None:
         check_n_modes(table, 2)
         self._freeze(table, named=named, stacked=is_stack(X))
         weight_column = named_weights(sample_weight, X)
         self._schema = replace(self._schema, weight_column=weight_column)
-        return table
 
     def _freeze(
         self,

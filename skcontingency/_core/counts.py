@@ -118,6 +118,11 @@ class Counts(Stored):
         keys = np.flatnonzero(flat != 0)
         return split_keys(keys, self.shape), flat[keys]
 
+    @property
+    def held_values(self) -> Floats:
+        """The counts as one vector, without a copy. It may include empty cells."""
+        return self.cells[1] if self._array is None else self._array.ravel()
+
     @cached_property
     def totals(self) -> list[Floats]:
         """The one-way margins."""

@@ -40,7 +40,7 @@ class Summation(Protocol):
 
 
 @dataclass(frozen=True)
-class Sweeps(Stored):
+class Cycles(Stored):
     """Log-potentials, the change in each sweep, and the margins' last errors."""
 
     logs: Floats
@@ -49,7 +49,7 @@ class Sweeps(Stored):
     absolute_error: float = np.inf
 
 
-EXACT = Sweeps(np.empty(0), (0.0,), 0.0, 0.0)  # stands for a closed form
+EXACT = Cycles(np.empty(0), (0.0,), 0.0, 0.0)  # stands for a closed form
 
 
 def fit_proportionally(
@@ -57,14 +57,14 @@ def fit_proportionally(
     tol: float,
     max_iter: int,
     progress: Progress | None = None,
-    start: Sweeps | None = None,
+    start: Cycles | None = None,
     objective: Callable[[Floats], float] | None = None,
-) -> Sweeps:
+) -> Cycles:
     """Sweep until every cell of every margin is met, to `max_iter` sweeps in all.
 
     `objective` is what no sweep lowers, if that is not the likelihood.
     """
-    start = start or Sweeps(np.zeros(len(model.wanted)))
+    start = start or Cycles(np.zeros(len(model.wanted)))
     history = list(start.history)
     best, trial, likelihood = start.logs, start.logs, -np.inf
     extrapolation = _Anderson(model.wanted)
@@ -94,10 +94,10 @@ def fit_proportionally(
     return _measure(model, best, history)
 
 
-def _measure(model: Summation, logs: Floats, history: list[float]) -> Sweeps:
+def _measure(model: Summation, logs: Floats, history: list[float]) -> Cycles:
     gaps = np.abs(model.margins(logs) - model.wanted)
     relative = float((gaps / model.wanted).max())
-    return Sweeps(logs, tuple(history), relative, float(gaps.max()))
+    return Cycles(logs, tuple(history), relative, float(gaps.max()))
 
 
 class _Anderson:

@@ -7,6 +7,9 @@ from decimal import Decimal
 from .counts import MAX_ARRAY_MODES, MAX_DENSE_CELLS
 from .text import quote
 
+# The default of `max_cells` for a fit that holds several working arrays of this size.
+MAX_WORKING_CELLS = 2**25
+
 
 def size_text(size: int) -> str:
     """Show a size, which may be too large for a float."""

@@ -23,7 +23,7 @@ from sklearn.base import BaseEstimator
 
 from .._version import __version__
 
-FORMAT = 2
+FORMAT = 3
 State = dict[str, Any]
 
 # Append only. A name that a release wrote, and where that thing is now.
@@ -45,7 +45,7 @@ _MOVED = {
     "_kernels.forecast.model.Forecast": "_forecast.kernels.forecast.Forecast",
     "_kernels.galois.context.Context": "_galois.kernels.context.Context",
     "_kernels.galois.rules.Rules": "_galois.kernels.rules.Rules",
-    "_kernels.ipf.Scaling": "_core.ipf.Sweeps",
+    "_kernels.ipf.Scaling": "_core.ipf.Cycles",
     "_kernels.loglinear.factors.Factor": "_loglinear.kernels.potentials.Potential",
     "_kernels.loglinear.model.LogLinearModel": "_loglinear.kernels.fitted_product.LogLinearModel",
     "_kernels.loglinear.model.Rank": "_loglinear.kernels.fitted_product.Rank",
@@ -66,21 +66,27 @@ _MOVED = {
     "estimators._ternary.TernaryCorrespondence": "_decomposition.ternary.TernaryCorrespondence",
     "estimators._tucker.TuckerThreeMode": "_decomposition.tucker.TuckerThreeMode",
     "estimators._wilkinson.WilkinsonANOVA": "_anova.wilkinson.WilkinsonANOVA",
-    "estimators._wilkinson_terms.TermLevels": "_anova.term_levels.TermLevels",
+    "estimators._wilkinson_terms.TermLevels": "_base.terms.term_levels.TermLevels",
     "stats._anova.AnovaResult": "_anova.result.AnovaResult",
     "stats._anova.AnovaRow": "_anova.result.AnovaRow",
     "stats._compare.ComparisonResult": "_association.compare.ComparisonResult",
     "stats._internal.InternalCorrelationsResult": "_decomposition.internal.InternalCorrelationsResult",
     "stats._kullback.KullbackSplitResult": "_association.kullback.KullbackSplitResult",
     "stats._partition_result.PartitionResult": "_association.partition_result.PartitionResult",
-    "stats._result.ChiSquareResult": "_association.result.ChiSquareResult",
-    "stats._strata.Strata": "_association.strata.Strata",
+    "stats._result.ChiSquareResult": "_base.inference.result.ChiSquareResult",
+    "stats._strata.Strata": "_base.inference.strata.Strata",
     "stats._triplets.OrthogonalTripletsResult": "_decomposition.triplets.OrthogonalTripletsResult",
     "table._attributes.Attributes": "_galois.attributes.Attributes",
     "table._attributes_scales.Binary": "_galois.scales.Binary",
     "table._attributes_scales.Interval": "_galois.scales.Interval",
     "table._attributes_scales.Nominal": "_galois.scales.Nominal",
     "table._report.Report": "_core.report.Report",
+    # The names that version 0.2.0 wrote.
+    "_anova.encoder.EffectEncoder": "_effects.encoder.EffectEncoder",
+    "_anova.term_levels.TermLevels": "_base.terms.term_levels.TermLevels",
+    "_association.result.ChiSquareResult": "_base.inference.result.ChiSquareResult",
+    "_association.strata.Strata": "_base.inference.strata.Strata",
+    "_core.ipf.Sweeps": "_core.ipf.Cycles",
 }
 
 
@@ -166,6 +172,7 @@ _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
         "NoInteractionFit": _no_interaction_fit,
         "Problem": lambda state: state.update(progress=None),
     },
+    2: {},
 }
 
 

@@ -36,8 +36,6 @@ from .kernels.metrics import (
 )
 from .kernels.placement import Decomposition
 
-MAX_WORKING_CELLS = 2**25
-
 
 class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
     """Base of the decompositions. Kernels see only the levels that are not empty."""

@@ -6,12 +6,11 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.estimator import NON_NEGATIVE, POSITIVE_INTEGER, warn_not_converged
-from .._core.limits import check_size
+from .._core.limits import MAX_WORKING_CELLS, check_size
 from .._core.seeding import make_generator
 from .._typing import Seed
 from .._warn import warn
 from ..exceptions import DegeneracyWarning
-from .base import MAX_WORKING_CELLS
 from .fragile_axes import Spectra
 from .kernels import cp
 from .kernels.cell_functions import crossed_size

@@ -11,10 +11,10 @@ from .._base.axes import ModeAxes
 from .._base.estimator import POSITIVE_INTEGER
 from .._core.counts import Counts, reciprocal
 from .._core.grouping import blocks
-from .._core.limits import check_output_size, check_size
+from .._core.limits import MAX_WORKING_CELLS, check_output_size, check_size
 from .._sklearn import StrOptions
 from .._typing import Floats, Ints
-from .base import MAX_WORKING_CELLS, DecompositionEstimator
+from .base import DecompositionEstimator
 from .fragile_axes import Spectra
 from .kernels.burt import Burt, SharedAxes, pair_entries
 from .kernels.deviations import Deviation

@@ -9,10 +9,10 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.estimator import POSITIVE_INTEGER
-from .._core.limits import check_dense_size
+from .._core.limits import MAX_WORKING_CELLS, check_dense_size
 from .._sklearn import StrOptions
 from .._typing import Floats, Mode
-from .base import MAX_WORKING_CELLS, DirectedDecomposition
+from .base import DirectedDecomposition
 from .fragile_axes import Spectra
 from .kernels.deviations import Deviation
 from .kernels.standardised import standardise

@@ -10,11 +10,11 @@ import numpy as np
 
 from .._base.estimator import POSITIVE_INTEGER, warn_not_converged
 from .._core.counts import Counts
-from .._core.limits import check_n_dimensions, check_size
+from .._core.limits import MAX_WORKING_CELLS, check_n_dimensions, check_size
 from .._core.seeding import make_generator
 from .._sklearn import StrOptions
 from .._typing import Mode, Seed
-from .base import MAX_WORKING_CELLS, DirectedDecomposition
+from .base import DirectedDecomposition
 from .kernels.cell_functions import crossed_size
 from .kernels.deviations import Deviation
 from .kernels.placement import Decomposition, EigenDecomposition

@@ -10,9 +10,6 @@ from sklearn.base import ClassifierMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._anova.blas import one_thread
-from .._association.kernels.summed_strata import MAX_FORECAST_CELLS
-from .._association.result import ChiSquareResult
 from .._base.axes import AxesMixin, ModeAxes, axis_names
 from .._base.classes import class_labels
 from .._base.crossfit import CV_CONSTRAINT, cross_fit
@@ -22,13 +19,16 @@ from .._base.estimator import (
     POSITIVE_INTEGER,
     TableEstimator,
     atomic_fit,
-    sweep_reporter,
+    cycle_reporter,
     warn_not_converged,
 )
+from .._base.inference.result import ChiSquareResult
+from .._core.blas import one_thread
 from .._core.counts import Counts, on_all_levels
 from .._core.grouping import blocks, group_cells
 from .._core.limits import check_output_size
 from .._core.report import Report
+from .._core.stratified.summed_strata import MAX_FORECAST_CELLS
 from .._sklearn import Interval, StrOptions
 from .._typing import Floats, Ints, Mode
 from .._warn import warn
@@ -378,7 +378,7 @@ class ConditionalPredictor(
         model = Forecast(evidence.parts, joint)
         if len(evidence.parts) == 1:
             return model, 1, True
-        sweeps = model.rescale(self.tol, self.max_iter, sweep_reporter(self))
+        sweeps = model.rescale(self.tol, self.max_iter, cycle_reporter(self))
         n_iter, converged = len(sweeps.history), sweeps.relative_error <= self.tol
         if not converged:
             warn(
@@ -392,7 +392,7 @@ class ConditionalPredictor(
     def _logit(
         self, evidence: Evidence, whole: Explanatory, observed: Counts | None
     ) -> Logit:
-        limits = self.tol, self.max_iter, sweep_reporter(self)
+        limits = self.tol, self.max_iter, cycle_reporter(self)
         with one_thread():
             logit = fit_logit(whole, observed, self.alpha, evidence.unit, *limits)
         if not logit.converged:

@@ -6,24 +6,23 @@ from typing import Any
 
 from sklearn.utils import check_scalar
 
-from .._association.cmh import MantelHaenszel
-from .._association.hypothesis import describe, term_dof
-from .._association.kernels.independence import stratum_statistics
-from .._association.kernels.strata import one_stratum, stratum_margins
-from .._association.kernels.summed_strata import forecast_dof
-from .._association.kullback import CONSERVATIVE_NOTE
-from .._association.notes import input_notes
-from .._association.result import (
+from .._base.axes_summary import mode_grid
+from .._base.inference.cmh import MantelHaenszel
+from .._base.inference.hypothesis import describe, term_dof
+from .._base.inference.notes import CONSERVATIVE_NOTE, input_notes
+from .._base.inference.result import (
     RESULT_HEADER,
     ChiSquareResult,
     chi_square_result,
     result_rows,
     small_expected_notes,
 )
-from .._base.axes_summary import mode_grid
 from .._core.counts import Counts
 from .._core.divergence import STATISTICS, divergence, has_small_expected
 from .._core.report import Grid, Report
+from .._core.stratified.independence import stratum_statistics
+from .._core.stratified.strata import one_stratum, stratum_margins
+from .._core.stratified.summed_strata import forecast_dof
 from .._core.text import quote
 from .._typing import Floats
 from .evidence import Evidence

@@ -19,18 +19,16 @@ from .._base.estimator import (
 )
 from .._core.counts import on_all_levels
 from .._core.grouping import blocks
-from .._core.limits import check_output_size, check_size
+from .._core.limits import MAX_WORKING_CELLS, check_output_size, check_size
 from .._core.report import Report
 from .._core.seeding import make_generator
-from .._decomposition.base import MAX_WORKING_CELLS
-from .._decomposition.kernels.weighted import Weighted
-from .._loglinear.input import encode_others
 from .._sklearn import StrOptions, validate_params
 from .._typing import Floats, Ints, Mode, Seed
 from ..table._labelled_array import decode
 from ..table._labels import extend_levels, find_mode, label_array, locate
 from ..table._numbers import read_weights
 from ..table._records import MISSING_RULES
+from ..table._schema import encode_others
 from .coding import Coding
 from .kernels.em import Cells
 from .kernels.fit import affordable_starts, fit_classes, random_starts
@@ -192,7 +190,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         cells = Cells(coding.to_kernel(counts.cells[0]), counts.cells[1], rows, rank)
         alpha = None if self.alpha == "auto" else float(self.alpha)
         rng = make_generator(self.random_state)
-        starts = random_starts(cells, Weighted.of(counts.compact()), rng)
+        starts = random_starts(cells, counts.compact(), rng)
         n_starts = affordable_starts(cells) if self.n_init == "auto" else self.n_init
         run = fit_classes(
             cells, starts, int(n_starts), alpha, self.tol, self.max_iter, self._report

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._association.notes import input_notes
-from .._association.result import (
+from .._base.inference.notes import input_notes
+from .._base.inference.result import (
     ChiSquareResult,
     chi_square_result,
     result_rows,

@@ -7,7 +7,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from itertools import combinations
 from numbers import Integral
 from typing import Any
@@ -35,7 +34,6 @@ from ..table._margins import (
     read_named_table,
     unite_modes,
 )
-from ..table._records import read_records
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
 from .kernels.decomposable import maximal
@@ -258,23 +256,6 @@ def _report_lost_levels(start: Margin, schema: Schema) -> None:
             "counts there are raked to zero. If that is not meant, check the labels.",
             SuspiciousInputWarning,
         )
-
-
-def encode_others(
-    X: Any, mode: int, schema: Schema, owner: str, handle_unknown: str
-) -> Ints:
-    """Code records that may lack the column of `mode`, whose codes are all set to 0."""
-    others = [other for other in range(len(schema.names)) if other != mode]
-    if isinstance(X, ContingencyTable):
-        records = X._as_records()
-    else:
-        records = read_records(X, weight_column=schema.weight_column)
-    if len(records.columns) != len(others):
-        schema.check_columns(records, owner)
-        records = replace(records, columns=tuple(records.columns[m] for m in others))
-    schema = schema.select(others)
-    schema.check_columns(records, owner)
-    return np.insert(schema.encode(records, handle_unknown), mode, 0, axis=0)
 
 
 def to_kernel_codes(codes: Ints, seen: Sequence[Bools]) -> Ints:

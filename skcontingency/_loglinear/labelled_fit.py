@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._association.notes import input_notes
-from .._association.result import RESULT_HEADER, ChiSquareResult, chi_square_result
+from .._base.inference.notes import input_notes
+from .._base.inference.result import RESULT_HEADER, ChiSquareResult, chi_square_result
 from .._core.counts import MAX_DENSE_CELLS, Counts, on_all_levels
 from .._core.divergence import STATISTICS
 from .._core.frames import Coded, join_columns

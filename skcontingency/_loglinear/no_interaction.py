@@ -15,7 +15,6 @@ from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._association.result import ChiSquareResult
 from .._base.estimator import (
     ITERATION_CONSTRAINTS,
     NON_NEGATIVE,
@@ -23,8 +22,9 @@ from .._base.estimator import (
     RANDOM_STATE,
     TableEstimator,
     atomic_fit,
-    sweep_reporter,
+    cycle_reporter,
 )
+from .._base.inference.result import ChiSquareResult
 from .._core.counts import MAX_DENSE_CELLS, Counts
 from .._core.divergence import STATISTICS
 from .._core.frames import make_frame
@@ -39,12 +39,12 @@ from ..exceptions import RareLevelWarning
 from ..table._forms import is_stack
 from ..table._labelled_array import decode
 from ..table._labels import find_mode
+from ..table._schema import encode_others
 from ..table._table import ContingencyTable
 from .compare import ModelComparison, TermTests, add_terms, compare_fits, drop_terms
 from .input import (
     check_some_are_left,
     check_zeros_are_empty,
-    encode_others,
     read_cells,
     read_margins,
     read_wanted,
@@ -317,7 +317,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         observed: Counts | None = None,
     ) -> NoInteractionFit:
         try:
-            model = solve(replace(problem, progress=sweep_reporter(self)))
+            model = solve(replace(problem, progress=cycle_reporter(self)))
         except TooManyCellsError as error:
             raise too_large_error(error.size, problem, self._schema) from None
         self._model = LabelledModel(model, problem, self._schema, total, observed)

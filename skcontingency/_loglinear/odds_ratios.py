@@ -11,24 +11,24 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from .._association.kernels.strata import (
+from .._base.arguments import ConfidenceInterval, upper_quantile, validated
+from .._base.inference.notes import table_notes
+from .._base.inference.result import (
+    SMALL_EXPECTED_NOTE,
+    ChiSquareResult,
+    chi_square_result,
+)
+from .._base.inference.strata import ByMode, label_strata
+from .._core.counts import Counts
+from .._core.frames import Coded, join_columns
+from .._core.limits import check_dense_size
+from .._core.report import Grid, Tabular, format_number, format_pvalue
+from .._core.stratified.strata import (
     is_informative,
     keep_strata,
     stratify,
     stratum_margins,
 )
-from .._association.notes import table_notes
-from .._association.result import (
-    SMALL_EXPECTED_NOTE,
-    ChiSquareResult,
-    chi_square_result,
-)
-from .._association.strata import ByMode, label_strata
-from .._base.arguments import ConfidenceInterval, upper_quantile, validated
-from .._core.counts import Counts
-from .._core.frames import Coded, join_columns
-from .._core.limits import check_dense_size
-from .._core.report import Grid, Tabular, format_number, format_pvalue
 from .._core.text import label_text
 from .._typing import Floats, Labels, Mode
 from ..table._forms import as_table

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from scipy.stats import chi2
 
-from .._association.result import ChiSquareResult
+from .._base.inference.result import ChiSquareResult
 from .._base.plane import axis_shares, on_axes
 from .._core.stored import StoredArguments
 from .._decomposition.ternary import TernaryCorrespondence

@@ -7,8 +7,8 @@ from .._association.independence import independence_test
 from .._association.kullback import KullbackSplitResult, kullback_split
 from .._association.partition import chi2_partition, information_partition
 from .._association.partition_result import PartitionResult
-from .._association.result import ChiSquareResult
 from .._association.tau import tau_partition
+from .._base.inference.result import ChiSquareResult
 from .._decomposition.internal import InternalCorrelationsResult, internal_correlations
 from .._decomposition.triplets import OrthogonalTripletsResult, orthogonal_triplets
 from .._loglinear.no_interaction import compare_models

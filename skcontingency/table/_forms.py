@@ -1,14 +1,17 @@
 """The one gate for the three forms of input: records, tables and stacks."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._core.counts import Counts
+from .._core.weights import weigh_cells
 from .._typing import Floats
 from ._arrays import read_array
 from ._lint import missing_text_hint, suspect, totals_hint
 from ._numbers import check_total, read_weights
+from ._records import Records
 from ._table import ContingencyTable, read_training_records
 
 
@@ -54,16 +57,56 @@ def read_table(
     X: Any, sample_weight: Any = None, *, missing: str = "level"
 ) -> tuple[ContingencyTable, bool]:
     """Return any form of input as a table, and whether the user named its modes."""
+    given = _read_any_form(X, sample_weight, missing)
+    if isinstance(given, ContingencyTable):
+        return given, given._is_named
+    return ContingencyTable._count(given), given.named
+
+
+def read_weighted_table(
+    X: Any,
+    sample_weight: Any,
+    *,
+    missing: str,
+    weight_type: str,
+    warn_if_ambiguous: bool,
+) -> tuple[ContingencyTable, bool, float]:
+    """Return what `read_table` does, and the weight of one record in that table.
+
+    The kind of weights is decided before the rows are counted, because a table no
+    longer shows how many rows each of its cells came from.
+    """
+    given = _read_any_form(X, sample_weight, missing)
+    if isinstance(given, Records):
+        weighting = given.weigh(weight_type, warn_if_ambiguous=warn_if_ambiguous)
+        if given.weights is not None:
+            given = replace(given, weights=weighting.weights)
+        return ContingencyTable._count(given), given.named, weighting.unit
+
+    counts = given._counts
+    if weight_type == "importance":
+        codes, values = counts.cells
+        weighting = weigh_cells(values, weight_type)
+        counts = Counts.from_records(codes, counts.shape, weighting.weights)
+        dropped = given.dropped_weight
+        given = ContingencyTable._of(counts, given.names, given.levels, dropped)
+    else:
+        weighting = weigh_cells(counts.held_values, weight_type)
+    return given, given._is_named, weighting.unit
+
+
+def _read_any_form(
+    X: Any, sample_weight: Any, missing: str
+) -> ContingencyTable | Records:
+    """Return a table if `X` needs no counting, and otherwise the records to count."""
     if is_stack(X):
         table, _ = read_stack(X, sample_weight)
         suspect(totals_hint(table._counts, table.names, table.levels, bare=True))
-    elif isinstance(X, ContingencyTable) and _is_final(X, sample_weight, missing):
-        table = X
-        suspect(missing_text_hint(table.names, table.levels, missing))
-    else:
-        records = read_training_records(X, sample_weight, missing)
-        return ContingencyTable._count(records), records.named
-    return table, table._is_named
+        return table
+    if isinstance(X, ContingencyTable) and _is_final(X, sample_weight, missing):
+        suspect(missing_text_hint(X.names, X.levels, missing))
+        return X
+    return read_training_records(X, sample_weight, missing)
 
 
 def _is_final(table: ContingencyTable, sample_weight: Any, missing: str) -> bool:

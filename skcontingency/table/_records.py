@@ -18,6 +18,7 @@ from scipy import sparse
 
 from .._core.counts import Counts
 from .._core.text import quote
+from .._core.weights import Weighting, weigh_cells, weigh_rows
 from .._typing import Bools, Floats, Ints, Labels, Mode
 from .._warn import warn
 from ..exceptions import DroppedRecordsWarning
@@ -69,6 +70,21 @@ class Records:
     def count(self) -> Counts:
         shape = [len(levels) for levels in self.levels]
         return Counts.from_records(self.codes, shape, self.weights)
+
+    def weigh(
+        self, weight_type: str, *, warn_if_ambiguous: bool, y: np.ndarray | None = None
+    ) -> Weighting:
+        """Decide which kind of weights the rows have. `y` is the target, if any."""
+        if self.weights is None:
+            return Weighting(self.row_weights, "frequency")
+        if self.counted:
+            return weigh_cells(self.weights, weight_type)
+        columns: list[np.ndarray] = [column.codes for column in self.columns]
+        if y is not None:
+            columns.append(y)
+        return weigh_rows(
+            self.weights, columns, weight_type, warn_if_ambiguous=warn_if_ambiguous
+        )
 
     def place(self, row: int) -> str:
         """Say where a row is, for a message."""

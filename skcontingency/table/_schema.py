@@ -237,3 +237,20 @@ def report_unknown(
         f"{found} Each {fate}; handle_unknown='ignore' silences this.",
         UnknownLevelWarning,
     )
+
+
+def encode_others(
+    X: Any, mode: int, schema: Schema, owner: str, handle_unknown: str
+) -> Ints:
+    """Code records that may lack the column of `mode`, whose codes are all set to 0."""
+    others = [other for other in range(len(schema.names)) if other != mode]
+    if isinstance(X, ContingencyTable):
+        records = X._as_records()
+    else:
+        records = read_records(X, weight_column=schema.weight_column)
+    if len(records.columns) != len(others):
+        schema.check_columns(records, owner)
+        records = replace(records, columns=tuple(records.columns[m] for m in others))
+    schema = schema.select(others)
+    schema.check_columns(records, owner)
+    return np.insert(schema.encode(records, handle_unknown), mode, 0, axis=0)

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from sklearn.linear_model import Ridge
 
-from skcontingency._anova.kernels import indicators
-from skcontingency._anova.kernels.shrunken import fit_shrunken
+from skcontingency._core.penalised import indicators
+from skcontingency._core.penalised.shrunken import fit_shrunken
 
 
 def crossed(sizes, deviations, n_rows, seed=0):

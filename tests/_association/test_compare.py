@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from skcontingency._association.kernels import summed_strata as forecast
+from skcontingency._core.stratified import summed_strata as forecast
 from skcontingency.datasets import load_flies, load_producers, load_titanic
 from skcontingency.stats import compare_tests, information_partition, kullback_split
 from tests._association import naive

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._core.counts import Counts
 from ..._core.divergence import goodness_of_fit
-from .strata import counts_at
-from .summed_strata import forecast_at
+from ..._core.stratified.strata import counts_at
+from ..._core.stratified.summed_strata import forecast_at
 
 
 def darroch_statistic(counts: Counts) -> tuple[float, bool]:

@@ -11,9 +11,13 @@ import numpy as np
 
 from ..._core.counts import Counts
 from ..._core.divergence import empty_expectation, pearson_terms
+from ..._core.stratified.independence import (
+    dense_expected,
+    small_expected,
+    stratum_statistics,
+)
+from ..._core.stratified.strata import one_stratum
 from ..._typing import Floats
-from .independence import dense_expected, small_expected, stratum_statistics
-from .strata import one_stratum
 
 Subset = tuple[int, ...]
 

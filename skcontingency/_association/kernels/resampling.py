@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._core.counts import Counts
 from ..._core.grouping import codes_among
+from ..._core.stratified.cmh import QuadraticForm, score_statistics
+from ..._core.stratified.independence import stratum_statistics
+from ..._core.stratified.strata import is_informative, n_levels
 from ..._typing import Floats, Ints
-from .cmh import QuadraticForm, score_statistics
-from .independence import stratum_statistics
-from .strata import is_informative, n_levels
 
 MAX_TOTAL = 10**9 - 1  # NumPy's hypergeometric sampler stops here
 MAX_WIDTH = 2**24

@@ -18,12 +18,11 @@ from scipy import sparse
 
 from ..._core.counts import Counts, reciprocal
 from ..._core.eigensolvers import ROUNDING, project_out
+from ..._core.ordering import order_levels, order_modes
 from ..._core.stored import Stored
 from ..._core.tensor import outer
 from ..._typing import Floats, Ints
 from .metrics import CHI_SQUARE, Metric
-
-_MAX_RANKED_CELLS = 2**16
 
 
 @dataclass(frozen=True)
@@ -108,23 +107,12 @@ class Weighted(Stored):
     @cached_property
     def order(self) -> list[int]:
         """The modes, longest first, in an order that permuting them does not change."""
-        keys = [(-len(m), -round(float(m @ m), 12)) for m in self.masses]
-        return sorted(range(len(keys)), key=keys.__getitem__)
+        return order_modes(self.masses)
 
     @cached_property
     def level_order(self) -> list[Ints]:
         """Each mode's levels, in an order that relabelling them seldom changes."""
-        keys = [[masses] for masses in self.masses]
-        counts = self.counts
-        if (counts.size if counts.is_dense else counts.n_occupied) <= _MAX_RANKED_CELLS:
-            # Thin tables have many equal masses; the cells tell such levels apart.
-            codes, values = counts.cells
-            logs = sum(map(np.take, map(np.log, self.masses), codes))
-            marks = np.sin(np.log(abs(values) / self.total) - logs / np.pi)
-            for key, column in zip(keys, codes, strict=True):
-                key.insert(0, np.bincount(column, marks, len(key[0])).astype(float))
-        # Single precision, so that the order of a sum cannot break a tie.
-        return [np.lexsort(np.array(key, np.float32)) for key in keys]
+        return order_levels(self.counts, self.masses, self.total)
 
     def scaled_array(self) -> Floats:
         """Return f / sqrt(w), dense."""

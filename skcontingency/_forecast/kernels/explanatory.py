@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..._association.kernels.strata import join_strata, n_levels, weighted_blocks
-from ..._association.kernels.summed_strata import forecast
 from ..._core.counts import Counts, reciprocal
 from ..._core.grouping import blocks, find_cells
 from ..._core.stored import Stored
+from ..._core.stratified.strata import join_strata, n_levels, weighted_blocks
+from ..._core.stratified.summed_strata import forecast
 from ..._typing import Floats, Ints, Shape
 
 

@@ -14,13 +14,13 @@ import numpy as np
 from scipy.linalg import orthogonal_procrustes
 from scipy.special import softmax
 
-from ..._association.kernels.summed_strata import forecast
 from ..._core.counts import Counts, reciprocal
 from ..._core.eigen import Gram
 from ..._core.eigensolvers import ROUNDING
-from ..._core.ipf import Progress, Sweeps, fit_proportionally
+from ..._core.ipf import Cycles, Progress, fit_proportionally
 from ..._core.signs import fix_signs
 from ..._core.stored import Stored
+from ..._core.stratified.summed_strata import forecast
 from ..._typing import Floats, Ints
 from .explanatory import Explanatory, independent_seed, pairwise_seed
 
@@ -60,7 +60,7 @@ class Forecast(Stored):
             return independent_seed(self.parts, rows)
         return pairwise_seed(self.parts, rows, self._joint)
 
-    def rescale(self, tol: float, max_iter: int, progress: Progress | None) -> Sweeps:
+    def rescale(self, tol: float, max_iter: int, progress: Progress | None) -> Cycles:
         """Rake the counts to the observed margins."""
         seed = _TwoWay(self.counts, self.masses)
         sweeps = fit_proportionally(seed, tol, max_iter, progress)

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from ..._anova.kernels.indicators import Indicators, Sweep, Tables, conjugate_gradients
-from ..._anova.kernels.shrunken import estimate_shrinkage
 from ..._core.counts import Counts
 from ..._core.ipf import Progress
+from ..._core.penalised.indicators import Indicators, Sweep, Tables, conjugate_gradients
+from ..._core.penalised.shrunken import estimate_shrinkage
 from ..._core.stored import Stored
 from ..._typing import Floats, Ints
 from .explanatory import Explanatory

@@ -6,7 +6,8 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from ..._decomposition.kernels.weighted import Weighted
+from ..._core.counts import Counts
+from ..._core.ordering import order_levels, order_modes
 from ..._typing import Floats
 from .em import Cells, Run, climb
 from .smoothing import best_alpha
@@ -28,11 +29,13 @@ def affordable_starts(cells: Cells) -> int:
 
 
 def random_starts(
-    cells: Cells, data: Weighted, rng: np.random.Generator
+    cells: Cells, counts: Counts, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """Yield the margins times noise that follows the levels if these are reordered."""
     rows = cells.rows
-    levels = np.hstack([rows.starts[m + 1] + data.level_order[m] for m in data.order])
+    modes = order_modes(counts.masses)
+    level_order = order_levels(counts, counts.masses, counts.total)
+    levels = np.hstack([rows.starts[m + 1] + level_order[m] for m in modes])
     levels = levels[rows.is_level[levels]]
     for spread in cycle(_SPREADS):
         amounts = np.ones((rows.size, cells.rank))

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._core.counts import MAX_ARRAY_MODES, MAX_DENSE_CELLS, Counts
 from ..._core.grouping import blocks
-from ..._core.ipf import EXACT, Sweeps
+from ..._core.ipf import EXACT, Cycles
 from ..._core.stored import Stored
 from ..._typing import Bools, Floats, Ints, Shape
 from .design_matrix import (
@@ -60,7 +60,7 @@ class LogLinearModel(Stored):
     potentials: list[Potential]
     n_positive: int
     solver: str = CLOSED_FORM
-    sweeps: Sweeps = EXACT
+    sweeps: Cycles = EXACT
     face_known: bool = True
     inner: LogLinearModel | None = None
 

@@ -21,7 +21,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.counts import Counts
-from ..._core.ipf import Progress, Summation, Sweeps, fit_proportionally
+from ..._core.ipf import Cycles, Progress, Summation, fit_proportionally
 from ..._core.stored import Stored
 from ..._typing import Floats, Ints, Shape
 from .design_matrix import MAX_DESIGN_ENTRIES, design_columns, peel
@@ -65,12 +65,12 @@ class Problem(Stored):
         values = np.ones(codes.shape[1]) if self.seed is None else self.seed.at(codes)
         return Potential(tuple(range(len(self.shape))), self.shape, codes, values)
 
-    def sweep(self, sums: Summation, start: Sweeps, limit: int = 0) -> Sweeps:
+    def sweep(self, sums: Summation, start: Cycles, limit: int = 0) -> Cycles:
         """Go on, until there have been `limit` or `max_iter` sweeps in all."""
         limit = min(self.max_iter, limit or self.max_iter)
         return fit_proportionally(sums, self.tol, limit, self.progress, start)
 
-    def is_met(self, sweeps: Sweeps) -> bool:
+    def is_met(self, sweeps: Cycles) -> bool:
         return bool(sweeps.relative_error <= self.tol)
 
 
@@ -111,7 +111,7 @@ class _Fit:
             self.sums: Triangle | Listed = Triangle(margins)
         else:
             self.sums = Listed(margins, problem.allowed(margins))
-        self.sweeps = Sweeps(np.zeros(len(self.sums.wanted)))
+        self.sweeps = Cycles(np.zeros(len(self.sums.wanted)))
 
     def sweep(self, limit: int = 0) -> None:
         self.sweeps = self.problem.sweep(self.sums, self.sweeps, limit)
@@ -142,12 +142,12 @@ class _Fit:
         if not face.all():
             seed, columns, shares = seed.take(face), columns[:, face], shares[face]
             self.sums = Listed(self.margins, seed)
-            self.sweeps = Sweeps(sweeps.logs, sweeps.history)
+            self.sweeps = Cycles(sweeps.logs, sweeps.history)
         elif problem.is_met(sweeps) or observed is None:
             return known
         if problem.max_iter >= 2 * len(sweeps.history):
             # The potentials may have drifted towards the boundary, so start afresh.
-            self.sweeps = Sweeps(np.zeros(len(sweeps.logs)), sweeps.history)
+            self.sweeps = Cycles(np.zeros(len(sweeps.logs)), sweeps.history)
             if observed is not None:
                 self._solve_core(seed, columns, shares)
         return known
@@ -167,10 +167,10 @@ class _Fit:
                 [table.margin(m.modes) for m in self.margins], seed.take(core)
             )
             used = np.unique(columns[:, core])
-            sweeps = self.problem.sweep(sums, Sweeps(logs[used], history))
+            sweeps = self.problem.sweep(sums, Cycles(logs[used], history))
             logs[used], history = sweeps.logs, sweeps.history
             logs[: len(self.margins[0])] += math.log(total)
         for cells, own in reversed(rounds):
             wanted = np.log(shares[cells] / seed.values[cells])
             logs[own] += wanted - logs[columns[:, cells]].sum(axis=0)
-        self.sweeps = Sweeps(logs, history)
+        self.sweeps = Cycles(logs, history)

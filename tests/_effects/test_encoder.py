@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.class_weight import compute_sample_weight
 
 from skcontingency import EffectEncoder
-from skcontingency._anova.kernels.pairs import Residuals
+from skcontingency._effects.kernels.pairs import Residuals
 from skcontingency.exceptions import (
     DroppedRecordsWarning,
     SuspiciousInputWarning,

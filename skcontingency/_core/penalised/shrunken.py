@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.grouping import group_cells
 from ..._typing import Bools, Floats, Ints
+from ..grouping import group_cells
 from .indicators import Indicators, Sweep, Tables, conjugate_gradients
 
 _MAX_UPDATES = 100

@@ -14,10 +14,18 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.classes import class_labels
 from .._base.crossfit import CV_CONSTRAINT, cross_fit
 from .._base.estimator import LevelEstimator, atomic_fit
+from .._base.terms.term_levels import TermLevels, term_columns, term_names
+from .._core.blas import one_thread
 from .._core.counts import on_all_levels
 from .._core.frames import Coded, join_columns, make_frame
 from .._core.grouping import group_cells
 from .._core.limits import check_output_size, check_size
+from .._core.penalised.shrunken import (
+    Shrunken,
+    count_records,
+    fit_shrunken,
+    has_no_effect,
+)
 from .._core.report import Report
 from .._core.text import label_texts
 from .._sklearn import StrOptions
@@ -25,13 +33,9 @@ from .._typing import Floats, Ints, Mode
 from .._warn import warn
 from ..table._records import named_weights
 from ..table._schema import Schema
-from .blas import one_thread
 from .encoder_input import Sample, read_interactions, read_responses, read_sample
 from .kernels.pairs import Residuals, strongest
-from .kernels.shrunken import Shrunken, count_records, fit_shrunken, has_no_effect
-from .result import term_names
 from .summary import summarise_encoding
-from .term_levels import TermLevels, term_columns
 
 # About eight arrays of this size are held at once.
 _MAX_CELLS = 2**25

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from ..._core.counts import Counts, reciprocal
-from ..._core.grouping import blocks
 from ..._typing import Bools, Floats, Ints
+from ..counts import Counts, reciprocal
+from ..grouping import blocks
 
 Operator = Callable[[Floats], Floats]
 

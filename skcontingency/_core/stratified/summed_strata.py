@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..._core.counts import Counts, reciprocal
 from ..._typing import Floats, Ints
+from ..counts import Counts, reciprocal
 from .independence import stratum_dofs
 from .strata import is_informative, keep_strata, sum_over_strata, weighted_blocks
 

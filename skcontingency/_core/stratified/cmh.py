@@ -20,9 +20,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..._core.cholesky import pivoted_cholesky
-from ..._core.counts import Counts, reciprocal
 from ..._typing import Floats, Ints
+from ..cholesky import pivoted_cholesky
+from ..counts import Counts, reciprocal
 from .strata import join_strata, n_levels, sum_over_strata, weighted_blocks
 from .summed_strata import forecast
 

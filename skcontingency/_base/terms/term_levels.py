@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .._core.frames import Coded, join_columns
-from .._core.grouping import find_cells, group_cells
-from .._core.stored import Stored
-from .._core.text import quote
-from .._typing import Ints, Labels
-from ..table._labels import label_array
-from ..table._records import Records
-from ..table._schema import report_unknown
+from ..._core.frames import Coded, join_columns
+from ..._core.grouping import find_cells, group_cells
+from ..._core.stored import Stored
+from ..._core.text import label_text, quote
+from ..._typing import Floats, Ints, Labels
+from ...table._labels import label_array
+from ...table._records import Records
+from ...table._schema import report_unknown
 
 
 @dataclass(frozen=True)
@@ -94,3 +94,26 @@ def term_columns(
     )
     first = list(columns)[len(factors)]
     return {first: columns[first]} | columns
+
+
+def term_names(terms: Sequence[Sequence[str]]) -> list[str]:
+    """Join the columns of each term, and number the names that would repeat."""
+    names: list[str] = []
+    for columns in terms:
+        name, copy = ":".join(columns), 1
+        while name in names:
+            copy += 1
+            name = f"{':'.join(columns)} ({copy})"
+        names.append(name)
+    return names
+
+
+def largest_effects(
+    name: str, term: TermLevels, effects: Floats, n_shown: int
+) -> tuple[list[list[Any]], list[str]]:
+    """Return the rows of a term's largest effects, and a note if there are more."""
+    labels, values = term.labels(), effects.reshape(len(effects), -1)
+    shown = np.sort(np.argsort(-np.abs(values).max(axis=1), kind="stable")[:n_shown])
+    note = f"{name}: the {len(shown)} largest of {len(values)}."
+    rows = [[name, label_text(labels[i]), *values[i]] for i in shown]
+    return rows, [note] * (len(shown) < len(values))

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._core.counts import Counts
-from ..._core.grouping import cell_keys
 from ..._typing import Floats, Ints
+from ..counts import Counts
+from ..grouping import cell_keys
 
 _BLOCK_COST = 2**21
 

@@ -14,6 +14,7 @@ from .._base.classes import (
     dtype_of,
     read_labels,
 )
+from .._base.supervised import check_ranges, read_factors, read_rows, response_name
 from .._core.text import quote
 from .._typing import Bools, Floats, Ints
 from .._warn import warn
@@ -22,7 +23,6 @@ from ..table._column import Column
 from ..table._labels import find_modes, locate
 from ..table._lint import lint_labels, lint_records
 from ..table._records import Records
-from .input import check_ranges, read_factors, read_rows, response_name
 
 _MANY_CLASSES = 20
 

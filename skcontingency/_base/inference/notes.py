@@ -5,11 +5,12 @@ from itertools import combinations, compress
 
 import numpy as np
 
-from .._core.counts import Counts
-from .._core.grouping import blocks
-from .._typing import Floats, Labels
-from ..table._table import ContingencyTable
+from ..._core.counts import Counts
+from ..._core.grouping import blocks
+from ..._typing import Floats, Labels
+from ...table._table import ContingencyTable
 
+CONSERVATIVE_NOTE = "The forecast's p-value errs on the large side."
 _FRACTIONS = (
     "The counts are not whole. The p-value assumes frequencies, and is wrong for "
     "shares, percentages or survey weights."

@@ -8,15 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._core.counts import Counts
-from ..._core.divergence import (
+from ..._typing import Bools, Floats, Ints
+from ..counts import Counts
+from ..divergence import (
     divergence_terms,
     empty_weight,
     is_small,
     is_tiny,
     too_many_small,
 )
-from ..._typing import Bools, Floats, Ints
 from .strata import counts_at, join_strata, n_levels
 
 _MAX_LISTED_CELLS = 2**24

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.frames import Coded, join_columns
-from .._core.report import Grid, Tabular
-from .._core.text import label_text, quote
-from .._typing import Bools, Floats, Ints, Labels
-from ..table._labels import match_key, to_label
-from ..table._table import ContingencyTable
+from ..._core.frames import Coded, join_columns
+from ..._core.report import Grid, Tabular
+from ..._core.text import label_text, quote
+from ..._typing import Bools, Floats, Ints, Labels
+from ...table._labels import match_key, to_label
+from ...table._table import ContingencyTable
 from .result import (
     RESULT_HEADER,
     ChiSquareResult,

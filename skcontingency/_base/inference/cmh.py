@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.counts import Counts
-from .._core.divergence import has_small_expected
-from .._core.limits import check_size
-from .._core.text import quote
-from .._typing import Floats
-from .kernels.cmh import UNORDERED, QuadraticForm, Scores, halved
-from .kernels.strata import is_informative, keep_strata
-from .kernels.summed_strata import MAX_FORECAST_CELLS, forecast
+from ..._core.counts import Counts
+from ..._core.divergence import has_small_expected
+from ..._core.limits import check_size
+from ..._core.stratified.cmh import UNORDERED, QuadraticForm, Scores, halved
+from ..._core.stratified.strata import is_informative, keep_strata
+from ..._core.stratified.summed_strata import MAX_FORECAST_CELLS, forecast
+from ..._core.text import quote
+from ..._typing import Floats
 
 _MAX_SUMS = 4096
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from .._core.limits import size_text
-from .._core.report import Grid, Tabular
-from .._core.text import quote
+from ..._core.limits import size_text
+from ..._core.report import Grid, Tabular
+from ..._core.text import quote
 
 RESULT_HEADER = ("statistic", "dof", "pvalue")
 SMALL_EXPECTED_NOTE = "Expected counts are too small to trust the p-value."

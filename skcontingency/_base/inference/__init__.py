@@ -1,0 +1,1 @@
+"""The results and notes of hypothesis tests, which several families publish."""

@@ -1,0 +1,1 @@
+"""The terms of an additive model: their names and their labelled levels."""

@@ -1,0 +1,1 @@
+"""Penalised regression on the indicators of levels, shared by several families."""

@@ -1,0 +1,1 @@
+"""Tests of independence within the strata of a table, on codes and counts."""

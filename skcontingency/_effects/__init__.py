@@ -1,0 +1,1 @@
+"""Supervised prediction from the shrunken effects of levels."""

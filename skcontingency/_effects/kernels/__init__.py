@@ -1,0 +1,1 @@
+"""The mathematics of supervised prediction, on integer codes."""
