@@ -34,6 +34,13 @@ class ModeAxes:
 class AxesMixin:
     names_: tuple[str, ...]
     levels_: list[np.ndarray]
+    # The effective number of training records, or None if it is not known. A subclass
+    # sets it in `fit`, so that `find_rare_axes` can count the records of a level.
+    _n_records: float | None = None
+
+    def _modes_sharing_axes(self, mode: int) -> tuple[int, ...]:
+        """Return the modes whose levels lie on the same axes as those of `mode`."""
+        return (mode,)
 
     def _publish_axes(self, modes: Sequence[ModeAxes]) -> None:
         self.axis_inertia_ = [mode.axis_inertia for mode in modes]

@@ -9,8 +9,7 @@ from sklearn.utils import check_scalar
 
 from .._core.report import Grid, Report
 from .._core.text import label_text
-
-_RARE_MASS = 0.001
+from .rare_axes import find_rare_axes
 
 
 def summarise_axes(estimator: Any, notes: Sequence[str], max_levels: int) -> Report:
@@ -44,12 +43,19 @@ def mode_grid(estimator: Any, mode: int, max_levels: int) -> Grid:
 
 def _rare_level_notes(estimator: Any, mode: int) -> list[str]:
     """Point out the axes that describe a handful of records, not the table."""
-    masses, contributions = estimator.masses_[mode], estimator.contributions_[mode]
-    dominant = (contributions > 0.5) & (masses < _RARE_MASS)[:, None]
-    notes = [
-        f"Axis {axis + 1} is mostly the rare level "
-        f"{label_text(estimator.levels_[mode][level])}, of mass {masses[level]:.2g}."
-        for axis, level in np.argwhere(dominant.T)
-    ]
-    cure = "Pool the rare levels, with ContingencyTable.pool for instance."
-    return [*notes, cure] if notes else []
+    notes = []
+    for found in find_rare_axes(estimator, mode):
+        levels = found.levels[found.modes == mode]
+        if not len(levels):
+            # The axis is shared, and its rare levels belong to other modes.
+            continue
+        label = label_text(estimator.levels_[mode][levels[0]])
+        mass = estimator.masses_[mode][levels].sum()
+        if len(levels) == 1:
+            cause = f"the rare level {label}, of mass {mass:.2g}"
+        else:
+            cause = f"{len(levels)} rare levels, such as {label}, of mass {mass:.2g}"
+        notes.append(f"Axis {found.axis + 1} is mostly {cause}.")
+    if notes:
+        notes.append("Pool the rare levels, with ContingencyTable.pool for instance.")
+    return notes

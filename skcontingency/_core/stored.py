@@ -112,6 +112,17 @@ def _decomposition(state: State) -> None:
     state.pop("_transitions", None)
 
 
+def _decomposition_estimator(state: State) -> None:
+    """Add the number of records, and the divisors of weights that were not rescaled."""
+    if "_fitted" not in state:
+        return
+    state.update(_weight_divisor=1.0, _count_divisor=1.0, _n_records=None)
+    if state.get("decompose") != "raw":
+        # In a table of shares, each occupied cell stood for at least one record.
+        data = state["_fitted"].data
+        state["_n_records"] = max(data.total, data.counts.n_occupied)
+
+
 def _galois_classifier(state: State) -> None:
     """Each rule's counts were not kept, so take them from its support and confidence."""
     if hasattr(state.get("_found"), "confidence"):
@@ -172,7 +183,9 @@ _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
         "NoInteractionFit": _no_interaction_fit,
         "Problem": lambda state: state.update(progress=None),
     },
-    2: {},
+    2: {
+        "DecompositionEstimator": _decomposition_estimator,
+    },
 }
 
 

@@ -15,6 +15,7 @@ from .._base.arguments import ORDERED, read_scores
 from .._base.axes import AxesMixin, ModeAxes, axis_names
 from .._base.axes_summary import summarise_axes
 from .._base.estimator import NON_NEGATIVE, POSITIVE_INTEGER, TableEstimator, atomic_fit
+from .._base.rare_axes import FEW_RECORDS
 from .._core.counts import MAX_DENSE_CELLS, Counts
 from .._core.grouping import codes_among
 from .._core.limits import check_dense_size, check_output_size
@@ -92,8 +93,10 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         metric = self._choose_metric(counts)
         if self._deviation is not Raw:
             self._decompose(self._deviation.of(counts, metric))
-            warn_if_fragile(self, counts.total / record_size(counts), self._spectra())
+            self._n_records = counts.total / record_size(counts)
+            warn_if_fragile(self, self._spectra())
         elif metric == CHI_SQUARE:
+            self._n_records = None
             masses: list[Floats] = [np.ones(length) for length in counts.shape]
             masses[0] = masses[0] if weights is None else weights[weights > 0]
             self._decompose(Raw(counts, masses, 1.0))
@@ -117,7 +120,9 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
             self.shrinkage_ = 0.0
         else:
             record = record_size(counts)
-            self.shrinkage_ = auto_shrinkage(counts.totals, record, self._n_tamed)
+            self.shrinkage_ = auto_shrinkage(
+                counts.totals, FEW_RECORDS * record, self._n_tamed
+            )
         return Shrunken(self.shrinkage_) if self.shrinkage_ else CHI_SQUARE
 
     def _spectra(self) -> Spectra:

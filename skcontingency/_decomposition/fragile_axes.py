@@ -1,85 +1,85 @@
-"""Find the axes that say little about the table: those of a few records, and ties."""
+"""The warning about axes that cannot be interpreted.
 
-from collections.abc import Iterator
+An axis is fragile if a few records determine it, or if its singular value is tied with
+that of another axis, so that the two can be rotated freely.
+"""
+
 from typing import Any
 
 import numpy as np
 
-from .._core.counts import reciprocal
+from .._base.rare_axes import FEW_RECORDS, find_rare_axes
 from .._core.text import quote
 from .._typing import Floats, Ints
 from .._warn import warn
 from ..exceptions import RareLevelWarning
-from .kernels.metrics import FEW_RECORDS
 
-# In a small table every level has few records, and that singles none out.
-_SMALL_SHARE = 0.02
-# At a high rank, some last axis must go to each rare level, and says little.
+# An axis with less than this share of the largest axis's inertia draws no warning. At
+# a high rank, the last axes always go to the rare levels, and they matter little.
 _MINOR_AXIS = 0.02
+# Two inertias are tied if their relative difference is at most this.
 _TIE = 1e-8
+# The warning lists at most this many axes, and this many levels of each axis.
 _MAX_NAMED = 3
 
 Spectra = dict[tuple[int, ...], Floats]
-"""The inertias that could tie, by the mode or modes whose axes are to be checked."""
+"""Maps each group of modes that share axes to the inertias to check for ties."""
 
 
-def carriers(masses: Floats, contributions: Floats) -> Ints:
-    """Return the levels that make half of an axis with the least mass."""
-    order = np.argsort(-contributions * reciprocal(masses), kind="stable")
-    return order[: np.searchsorted(np.cumsum(contributions[order]), 0.5 - _TIE) + 1]
-
-
-def warn_if_fragile(estimator: Any, n_records: float, spectra: Spectra) -> None:
-    """Warn once, naming the levels and the cure."""
+def warn_if_fragile(estimator: Any, spectra: Spectra) -> None:
+    """Give one warning that names the fragile axes and says what to change."""
     rare, tied = [], []
-    for modes, values in spectra.items():
-        owner = f" of {estimator.names_[modes[0]]!r}" if len(modes) == 1 else ""
-        for axis, levels in _rare_axes(estimator, modes, n_records):
-            rare.append(f"axis {axis + 1}{owner} ({levels})")
-        ties = np.flatnonzero(
-            (values[1:] > 0) & (-np.diff(values) <= _TIE * values[1:])
-        )
-        if len(ties):
-            tied.append(f"axes {quote(np.union1d(ties + 1, ties + 2).tolist())}{owner}")
+    n_records = estimator._n_records
+    for modes, inertias in spectra.items():
+        of_mode = f" of {estimator.names_[modes[0]]!r}" if len(modes) == 1 else ""
+        axes = _axes_worth_a_warning(estimator, modes)
+        for found in find_rare_axes(estimator, modes[0], axes):
+            labels = quote(found.labels(estimator), _MAX_NAMED)
+            size = f"{found.mass * n_records:.3g} of {n_records:,.0f} records"
+            rare.append(f"axis {found.axis + 1}{of_mode} ({labels}: {size})")
+        if tied_axes := _tied_axes(inertias):
+            tied.append(f"axes {quote(tied_axes)}{of_mode}")
     if not (rare or tied):
         return
-    used = estimator.shrinkage_
-    cure = f"Raise shrinkage above {used:.3g}" if used else 'Set shrinkage="auto"'
-    notes = [
-        f"A few records make half of {_listed(rare)}." if rare else "",
-        f"Tied singular values make arbitrary {_listed(tied)}." if tied else "",
-        f"{cure}, or merge rare levels with ContingencyTable.pool.",
-        "" if rare else "If no level is rare, read only the span of these axes.",
-    ]
-    warn(" ".join(filter(None, notes)), RareLevelWarning)
+
+    sentences = []
+    if rare:
+        sentences.append(f"A few records contribute half of {_listed(rare)}.")
+    if tied:
+        sentences.append(f"Tied singular values leave {_listed(tied)} undetermined.")
+    if estimator.shrinkage_:
+        remedy = f"Raise shrinkage above {estimator.shrinkage_:.3g}"
+    else:
+        remedy = 'Set shrinkage="auto"'
+    sentences.append(f"{remedy}, or merge rare levels with ContingencyTable.pool.")
+    if not rare:
+        sentences.append(
+            "If no level is rare, interpret only the space that these axes span."
+        )
+    warn(" ".join(sentences), RareLevelWarning)
 
 
-def _rare_axes(
-    estimator: Any, modes: tuple[int, ...], n_records: float
-) -> Iterator[tuple[int, str]]:
-    masses, labels, contributions = (
-        np.concatenate([results[mode] for mode in modes], dtype=dtype)
-        for results, dtype in [
-            (estimator.masses_, float),
-            (estimator.levels_, object),
-            (estimator.contributions_, float),
-        ]
-    )
-    # The levels of modes that share an axis tend to be those of the same records.
-    owners = np.repeat(modes, [len(estimator.masses_[mode]) for mode in modes])
+def _axes_worth_a_warning(estimator: Any, modes: tuple[int, ...]) -> Ints:
+    """Return the axes that are not minor, and that more shrinkage could improve."""
     inertia = estimator.axis_inertia_[modes[0]]
     if estimator.shrinkage_:
-        # Once the common levels have all their axes, no shrinkage can free the next.
-        n_common = np.count_nonzero(n_records * masses > FEW_RECORDS)
+        # The common levels can span only as many axes as there are such levels, less
+        # one for each mode. Later axes go to rare levels whatever the shrinkage is.
+        masses = np.concatenate([estimator.masses_[mode] for mode in modes])
+        n_common = np.count_nonzero(estimator._n_records * masses > FEW_RECORDS)
         inertia = inertia[: max(n_common - len(modes), 1)]
-    for axis in np.flatnonzero(inertia > _MINOR_AXIS * inertia.max(initial=0)):
-        levels = carriers(masses, contributions[:, axis])
-        size = n_records * np.bincount(owners[levels], masses[levels]).max()
-        if size <= min(FEW_RECORDS, _SMALL_SHARE * n_records) + _TIE:
-            named = quote(labels[levels].tolist(), _MAX_NAMED)
-            yield int(axis), f"{named}: {size:.3g} of {n_records:,.0f} records"
+    return np.flatnonzero(inertia > _MINOR_AXIS * inertia.max(initial=0))
 
 
-def _listed(notes: list[str]) -> str:
-    more = len(notes) - _MAX_NAMED
-    return "; ".join(notes[:_MAX_NAMED]) + (f"; and {more} more" if more > 0 else "")
+def _tied_axes(inertias: Floats) -> list[int]:
+    """Return the numbers, counted from 1, of the axes that tie with a neighbour."""
+    following = inertias[1:]
+    ties = np.flatnonzero((following > 0) & (-np.diff(inertias) <= _TIE * following))
+    return np.union1d(ties + 1, ties + 2).tolist()
+
+
+def _listed(items: list[str]) -> str:
+    text = "; ".join(items[:_MAX_NAMED])
+    if len(items) > _MAX_NAMED:
+        text += f"; and {len(items) - _MAX_NAMED} more"
+    return text

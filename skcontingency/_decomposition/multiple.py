@@ -179,8 +179,11 @@ class MultipleCorrespondence(DecompositionEstimator):
         cure = "Use fewer columns, pool rare levels, or raise max_cells."
         check_size(pair_entries(counts), limit, what, cure)
 
+    def _modes_sharing_axes(self, mode: int) -> tuple[int, ...]:
+        return tuple(range(len(self.names_)))
+
     def _spectra(self) -> Spectra:
-        return {tuple(range(len(self.names_))): self.eigenvalues_}
+        return {self._modes_sharing_axes(0): self.eigenvalues_}
 
     def _explained_inertia(self) -> float:
         return float(self.eigenvalues_.sum())

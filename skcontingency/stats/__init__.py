@@ -9,6 +9,7 @@ from .._association.partition import chi2_partition, information_partition
 from .._association.partition_result import PartitionResult
 from .._association.tau import tau_partition
 from .._base.inference.result import ChiSquareResult
+from .._decomposition.bootstrap import BootstrapAxesResult
 from .._decomposition.internal import InternalCorrelationsResult, internal_correlations
 from .._decomposition.triplets import OrthogonalTripletsResult, orthogonal_triplets
 from .._loglinear.no_interaction import compare_models
@@ -17,6 +18,7 @@ from .._loglinear.odds_ratios import odds_ratios
 __all__ = [
     "AnovaResult",
     "AnovaRow",
+    "BootstrapAxesResult",
     "ChiSquareResult",
     "ComparisonResult",
     "InternalCorrelationsResult",

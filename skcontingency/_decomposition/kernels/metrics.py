@@ -11,8 +11,6 @@ from ..._core.grouping import group_cells
 from ..._core.stored import Stored
 from ..._typing import Floats, Ints
 
-FEW_RECORDS = 20
-
 
 @dataclass(frozen=True)
 class Metric(Stored):
@@ -69,7 +67,7 @@ def record_size(counts: Counts) -> float:
 
 
 def auto_shrinkage(
-    totals: Sequence[Floats], record: float = 1.0, n_modes: int | None = 3
+    totals: Sequence[Floats], few: float, n_modes: int | None = 3
 ) -> float:
     """Return the least pseudo-count, from k = 20 records up, that tames k records.
 
@@ -77,7 +75,7 @@ def auto_shrinkage(
     1. So the rarest levels must together weigh (k / N)^2: those of every mode if
     `n_modes` is None, else of that many. `totals` are the one-way margins.
     """
-    few, total = FEW_RECORDS * record, float(totals[0].sum())
+    total = float(totals[0].sum())
     rarest = np.sort([sizes.min() for sizes in totals])[:n_modes]
 
     def excess(pseudo_count: float) -> float:

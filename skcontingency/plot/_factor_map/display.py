@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import product
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.utils import check_scalar
 
-from ..._base.plane import on_axes
+from ..._base.rare_axes import find_rare_axes
 from ..._core.stored import StoredArguments
 from ..._core.text import quote
 from ..._decomposition.bootstrap import BootstrapAxesResult
-from ..._decomposition.fragile_axes import carriers
 from ..._decomposition.multiple import MultipleCorrespondence
 from ..._typing import Floats, Mode
 from ...table._labels import default_names, find_mode, find_modes, label_array
@@ -39,7 +37,6 @@ from .panel import CONFIDENCE, STYLES, Panel
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_RARE_MASS = 0.01
 _BIPLOT_NOTE = (
     "Read how far a point lies along an arrow, not how near it is to the head."
 )
@@ -423,15 +420,12 @@ def _describe_rare_axes(
     estimator: Any, modes: Sequence[int], components: tuple[int, int]
 ) -> list[str]:
     """Say so if a drawn axis describes a handful of records, and not the table."""
-    for mode, axis in product(modes, components):
-        masses, contributions = estimator.masses_[mode], estimator.contributions_[mode]
-        shares = on_axes(contributions, [axis])[:, 0]
-        levels = carriers(masses, shares)
-        if shares.sum() > 0.5 and masses[levels].sum() < _RARE_MASS:
-            name, level = estimator.names_[mode], estimator.levels_[mode][levels[0]]
+    for mode in modes:
+        if found := next(find_rare_axes(estimator, mode, components), None):
+            name = short_text(estimator.names_[found.modes[0]])
+            level = short_text(found.labels(estimator)[0])
             return [
-                f"Axis {axis + 1} is mostly rare levels, such as {short_text(name)} = "
-                f"{short_text(level)}, with {percent(masses[levels].sum())} of the "
-                "records in all."
+                f"Axis {found.axis + 1} is mostly rare levels, such as {name} = "
+                f"{level}, with {percent(found.mass)} of the records in all."
             ]
     return []
