@@ -21,7 +21,7 @@ ORDERED = [str, Integral, Iterable, None]
 
 
 def validated(**constraints: list[Any]) -> Callable[[Function], Function]:
-    """Check the given parameters of a function, and its `missing`."""
+    """Return a decorator that validates the given parameters, and also `missing`."""
     constraints["missing"] = [StrOptions(set(MISSING_RULES))]
     return validate_params(constraints, prefer_skip_nested_validation=True)
 
@@ -44,9 +44,14 @@ def upper_quantile(confidence_level: float) -> float:
 
 
 def read_per_level(given: Any, levels: Labels, what: str, absent: float) -> Floats:
-    """Read a number for each level: in their order, or by label in a dict or Series."""
+    """Read one number for each level.
+
+    A sequence gives them in the order of the levels. A dict or a Series gives them by
+    label, and the levels that it leaves out get the value `absent`.
+    """
     if hasattr(given, "items"):
-        by_label, given = dict(given.items()), [absent] * len(levels)
+        by_label = dict(given.items())
+        given = [absent] * len(levels)
         labels = [to_label(label) for label in by_label]
         codes = locate(labels, levels)
         for label, code, value in zip(labels, codes, by_label.values(), strict=True):
@@ -71,12 +76,15 @@ def read_scores(ordered: Any, table: ContingencyTable) -> dict[int, Floats]:
     given = ordered.values() if isinstance(ordered, Mapping) else [None] * len(modes)
     found = {}
     for mode, scores in zip(modes, given, strict=True):
-        what, levels = f"The scores of {table.names[mode]!r}", table.levels[mode]
+        what = f"The scores of {table.names[mode]!r}"
+        levels = table.levels[mode]
         if scores is None:
             scores = [np.nan if x is None else k for k, x in enumerate(levels, start=1)]
         scores = read_per_level(scores, levels, what, np.nan)
         present = table._counts.present[mode]
-        for code in np.flatnonzero(present & ~np.isfinite(scores)):
+        unscored = np.flatnonzero(present & ~np.isfinite(scores))
+        if len(unscored):
+            code = unscored[0]
             raise ValueError(
                 f"{what} leave out {levels[code]!r}, which occurs. Give it a finite "
                 "score in ordered={mode: scores}"

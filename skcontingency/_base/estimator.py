@@ -1,4 +1,4 @@
-"""What the estimators share: an all-or-nothing fit, and the reading of levels."""
+"""The base classes of the estimators, and the helpers that they share."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -38,7 +38,11 @@ WEIGHT_TYPE = [StrOptions(set(WEIGHT_TYPES))]
 
 
 def atomic_fit(method: Method) -> Method:
-    """Validate the parameters, forget the last fit, and restore it on failure."""
+    """Decorate a fit method so that it either succeeds or changes nothing.
+
+    The wrapper validates the parameters and deletes the fitted attributes of the last
+    fit. If the new fit raises, the estimator gets its previous state back.
+    """
     validated = fit_context(prefer_skip_nested_validation=True)(method)
 
     @wraps(method)
@@ -62,7 +66,11 @@ def atomic_fit(method: Method) -> Method:
 
 
 def _labelled_by_numbers(X: Any) -> bool:
-    """Such columns name the modes, but are no feature names to scikit-learn."""
+    """Tell whether `X` is a frame with no text among its column labels.
+
+    Such labels name the modes here, but scikit-learn does not count them as feature
+    names.
+    """
     labels = X.columns if is_pandas_like_dataframe(X) else ()
     return len(labels) > 0 and not any(isinstance(label, str) for label in labels)
 
@@ -73,7 +81,7 @@ def report_progress(estimator: BaseEstimator, text: str) -> None:
 
 
 def cycle_reporter(estimator: BaseEstimator) -> Callable[[int, float], None] | None:
-    """Return what proportional fitting calls after each sweep, if `verbose` is set."""
+    """Return a callback for the cycles of proportional fitting, if verbose is set."""
     return partial(_report_cycle, estimator) if estimator.verbose else None
 
 
@@ -92,7 +100,11 @@ def warn_not_converged(estimator: BaseEstimator, cure: str = "") -> None:
 def input_names(
     estimator: BaseEstimator, input_features: Any, weight_column: Mode | None
 ) -> np.ndarray:
-    """Check the names that a pipeline passes on, which include the weight column."""
+    """Check `input_features` as scikit-learn does, and return the feature names.
+
+    A pipeline passes on every column of its input. The column of weights is among them,
+    but it is not a feature, so it is removed first.
+    """
     if input_features is not None:
         # scikit-learn calls the column labelled 2 "x2".
         skipped = f"x{weight_column}" if type(weight_column) is int else weight_column
@@ -101,7 +113,11 @@ def input_names(
 
 
 class LevelEstimator(Stored, BaseEstimator):
-    """Base of the estimators whose columns are categorical."""
+    """Base of the estimators whose columns are categorical.
+
+    The fit records the columns and their levels in a `Schema`. Later input is turned
+    into integer codes through that schema.
+    """
 
     missing: str
     handle_unknown: str
@@ -131,13 +147,16 @@ class LevelEstimator(Stored, BaseEstimator):
             self.feature_names_in_ = np.array(schema.names, dtype=object)
 
     def _encode(self, X: Any) -> Ints:
-        """Return codes of shape (n_modes, n_samples); unseen is one past the last."""
+        """Return the codes of `X`, of shape (n_modes, n_samples).
+
+        A level that the fit did not see gets the code that follows the last known one.
+        """
         check_is_fitted(self)
         records = self._schema.read(X, type(self).__name__)
         return self._schema.encode(records, self.handle_unknown)
 
     def _encode_to_score(self, X: Any, sample_weight: Any) -> tuple[Ints, Floats]:
-        """Return the codes and weights of the records that count in a score."""
+        """Return the codes and weights of the records that `missing` does not drop."""
         check_is_fitted(self)
         records = self._schema.read_to_score(X, type(self).__name__, sample_weight)
         return self._schema.encode(records, self.handle_unknown), records.row_weights
@@ -152,7 +171,11 @@ class LevelEstimator(Stored, BaseEstimator):
 
 
 class TableEstimator(LevelEstimator):
-    """Base of the estimators that need only counts: records, a table or a stack."""
+    """Base of the estimators that need only the counts of a table.
+
+    They accept records, a `ContingencyTable`, or a stack, which is a bare array of
+    counts with one table for each sample.
+    """
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -161,11 +184,11 @@ class TableEstimator(LevelEstimator):
 
     @property
     def _missing_rule(self) -> str:
-        """How input is read, which is `missing` unless a model adds a rule."""
+        """The rule for reading missing values. A subclass may translate its own."""
         return self.missing
 
     def _read_fit_table(self, X: Any, sample_weight: Any) -> ContingencyTable:
-        """Read any form of input, and freeze its levels."""
+        """Read any form of input as a table, and record its levels in the schema."""
         table, named = read_table(X, sample_weight, missing=self._missing_rule)
         self._freeze_input(table, named, X, sample_weight)
         return table
@@ -200,6 +223,7 @@ class TableEstimator(LevelEstimator):
         stacked: bool = False,
         seen: Sequence[np.ndarray] | None = None,
     ) -> None:
+        """Record the levels of a table. By default, the empty ones count as unseen."""
         present = tuple(table._counts.present if seen is None else seen)
         self._set_schema(
             Schema(

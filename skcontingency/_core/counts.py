@@ -1,4 +1,9 @@
-"""An array of counts, held densely or as its occupied cells."""
+"""An array of counts, stored either densely or as a list of its occupied cells.
+
+A *mode* is one dimension of the array, which is one categorical variable. A *level* is
+one value of that variable, and its *code* is its position along the mode. A cell is
+*occupied* if its count is not 0. The *mass* of a level is its share of the total.
+"""
 
 from __future__ import annotations
 
@@ -17,13 +22,15 @@ from .stored import Stored
 
 MAX_DENSE_CELLS = 2**28
 MAX_ARRAY_MODES = 64  # NumPy's limit
-# BLAS on a dense array beats indexing down to about one occupied cell in sixteen.
+# Matrix products on a dense array are faster than indexing a list of cells, as long
+# as about one cell in sixteen is occupied.
 _DENSE_CELLS_PER_OCCUPIED = 16
 _ALWAYS_DENSE_CELLS = 1024
+# Kernels add axes of their own to a dense array, so they need room below NumPy's limit.
 MAX_DENSE_MODES = 30
 
 
-def _dense_pays(shape: Shape, n_occupied: int) -> bool:
+def _dense_is_faster(shape: Shape, n_occupied: int) -> bool:
     limit = max(_ALWAYS_DENSE_CELLS, _DENSE_CELLS_PER_OCCUPIED * n_occupied)
     return math.prod(shape) <= limit and len(shape) <= MAX_DENSE_MODES
 
@@ -40,7 +47,11 @@ def mode_totals(array: Floats) -> list[Floats]:
 
 
 class Counts(Stored):
-    """Counts over a grid of cells. Nothing here changes them in place."""
+    """The counts of a multi-way table, without labels. They are never changed in place.
+
+    Either `array` or `cells` is given. `cells` holds the codes of the occupied cells,
+    of shape (n_modes, n_cells), and their counts.
+    """
 
     def __init__(
         self,
@@ -63,9 +74,10 @@ class Counts(Stored):
     ) -> Counts:
         """Add up the weights of the records in each cell."""
         shape = tuple(map(int, shape))
-        # Records repeat, so a grid that is thin for them is seldom dense for the cells.
+        # The number of occupied cells is not known yet. Unweighted records often
+        # repeat, so the guess is one cell for every four records.
         n_cells = codes.shape[1] // (4 if weights is None else 1)
-        if _dense_pays(shape, n_cells):
+        if _dense_is_faster(shape, n_cells):
             keys, size = cell_keys(codes, shape)
             sums = np.bincount(keys, weights, size).astype(np.float64, copy=False)
             counts = cls(shape, array=sums.reshape(shape))
@@ -101,13 +113,13 @@ class Counts(Stored):
 
     @cached_property
     def is_dense(self) -> bool:
-        """Whether kernels should work densely. It depends on the counts alone."""
+        """Whether kernels should use the dense array, however the counts are stored."""
         if self._array is not None:
-            # The first quarter of a full array settles it.
+            # If the first quarter has enough occupied cells, the rest need not be read.
             start = self._array.ravel()[: self.size // 4]
-            if _dense_pays(self.shape, int(np.count_nonzero(start != 0))):
+            if _dense_is_faster(self.shape, int(np.count_nonzero(start != 0))):
                 return True
-        return _dense_pays(self.shape, self.n_occupied)
+        return _dense_is_faster(self.shape, self.n_occupied)
 
     @cached_property
     def cells(self) -> tuple[Ints, Floats]:
@@ -138,6 +150,7 @@ class Counts(Stored):
 
     @property
     def masses(self) -> list[Floats]:
+        """For each mode, every level's share of the total."""
         return [totals / self.total for totals in self.totals]
 
     @property
@@ -155,10 +168,11 @@ class Counts(Stored):
         return array.reshape(self.shape)
 
     def at(self, cell: Sequence[int]) -> float:
-        """Return one cell's count, by bisection if only the occupied ones are held."""
+        """Return the count of one cell, given by its codes."""
         if self._array is not None:
             return float(self._array[tuple(cell)])
         codes, values = self.cells
+        # The cells are sorted, so each mode in turn narrows the range by bisection.
         start, stop = 0, len(values)
         for column, code in zip(codes, cell, strict=True):
             start = bisect_left(column, code, start, stop)
@@ -186,9 +200,10 @@ class Counts(Stored):
         return Counts.from_records(codes[modes], [self.shape[m] for m in modes], values)
 
     def fuse(self, groups: Sequence[Sequence[int]]) -> Counts:
-        """Make one mode of each group of modes; its levels are the combinations seen.
+        """Merge each group of modes into one, whose levels are their combinations.
 
-        A mode alone in its group keeps its levels. Modes in no group are summed out.
+        Only the combinations that occur become levels. A mode that is alone in its
+        group keeps its levels. Modes in no group are summed out.
         """
         if all(len(group) == 1 for group in groups):
             return self.margin([group[0] for group in groups])
@@ -204,7 +219,11 @@ class Counts(Stored):
         return Counts.from_records(np.array(columns), shape, self.cells[1])
 
     def combinations(self, modes: Sequence[int]) -> tuple[Ints, Ints]:
-        """Return each cell's combination of the modes, and the combinations' codes."""
+        """Number the combinations of levels that occur in some modes.
+
+        Returns the number of each occupied cell's combination, and the codes of each
+        combination, of shape (len(modes), n_combinations).
+        """
         codes = self.cells[0][list(modes)]
         numbers, members = group_cells(codes, [self.shape[m] for m in modes])
         return numbers, codes[:, members]
@@ -227,7 +246,7 @@ class Counts(Stored):
 
 
 def on_all_levels(values: Floats, present: Bools, fill: Any = 0.0) -> Floats:
-    """Put back the rows of the levels that `Counts.compact` dropped."""
+    """Restore the rows of the empty levels, which `Counts.compact` dropped."""
     result = np.full((len(present), *values.shape[1:]), fill)
     result[present] = values
     return result

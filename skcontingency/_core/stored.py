@@ -1,11 +1,15 @@
 """Keep what any release has pickled loading in every later one.
 
-All compatibility lives here. Format 1 is the unstamped pickles of version 0.1.0.
+All the code for compatibility is here. Every pickled object carries a stamp with the
+number of its format. Format 1 is version 0.1.0, which wrote no stamp, and format 2 is
+version 0.2.0. An older object is upgraded one format at a time as it is loaded.
 
-- A class that reaches a pickle derives from `Stored`. Its caches are `cached_property`.
+- Every class that can end up in a pickle derives from `Stored`. It keeps its caches in
+  a `cached_property`, which is not pickled.
 - To move or rename one, add a line to `_MOVED`.
 - To change its attributes, extend its entry in `_UPGRADES` for the latest format.
-- A new argument of an estimator or a display needs nothing: its default fills in.
+- A new argument of an estimator or a display needs nothing. An old object gets the
+  default value.
 """
 
 import inspect
@@ -26,7 +30,8 @@ from .._version import __version__
 FORMAT = 3
 State = dict[str, Any]
 
-# Append only. A name that a release wrote, and where that thing is now.
+# Each key is a name that a release wrote into pickles, and its value is the present
+# name. Never remove a key.
 _MOVED = {
     "_kernels.counts.Counts": "_core.counts.Counts",
     "_kernels.decomposition.fitted.Decomposition": "_decomposition.kernels.placement.Decomposition",
@@ -124,7 +129,7 @@ def _decomposition_estimator(state: State) -> None:
 
 
 def _galois_classifier(state: State) -> None:
-    """Each rule's counts were not kept, so take them from its support and confidence."""
+    """Rebuild the class counts of each rule from its support and its confidence."""
     if hasattr(state.get("_found"), "confidence"):
         rules, n_classes = state["_found"], len(state["classes_"])
         own = np.arange(n_classes)[:, np.newaxis] == rules.classes
@@ -145,6 +150,7 @@ def _weighted(state: State) -> None:
 
 
 def _if_fitted(**attributes: Any) -> Callable[[State], None]:
+    """Return an upgrade that adds attributes to a model, but only if it is fitted."""
     return lambda state: state.update(
         deepcopy(attributes) if "_fitted" in state else {}
     )
@@ -165,7 +171,8 @@ def _no_interaction_fit(state: State) -> None:
         state["alpha_"] = float(state["_model"].problem.alpha)
 
 
-# By class, what turns the attributes of a format into those of the next.
+# For each format and class name, the function that changes an object's attributes, in
+# place, into those of the next format. It also applies to subclasses.
 _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
     1: {
         "ConditionalPredictor": _conditional_predictor,
@@ -191,7 +198,11 @@ _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
 
 @dataclass
 class _Stamp:
-    """The first thing in a state, so it is checked before any name in it is sought."""
+    """The format and the version that wrote an object.
+
+    The stamp is the first item of every pickled state. A pickle from a newer version is
+    therefore refused before Python looks for classes that do not exist yet.
+    """
 
     format: int = FORMAT
     version: str = __version__
@@ -211,7 +222,10 @@ _STAMP_KEY = "_skcontingency_stamp"
 
 
 class Stored:
-    """Base of what is pickled: stamped, without caches, and upgraded on loading."""
+    """Base of every class that can be pickled.
+
+    Pickling adds the stamp and leaves out the caches. Loading upgrades the attributes.
+    """
 
     def __getstate__(self) -> State:
         return {_STAMP_KEY: _STAMP, **_without_caches(type(self), vars(self))}
@@ -231,7 +245,10 @@ class Stored:
 
 
 class StoredArguments(Stored):
-    """Keeps its arguments as an estimator does, so one that it lacks is filled in."""
+    """Base of the classes that keep their arguments as attributes, like estimators.
+
+    An object that was stored before an argument existed gets the default value.
+    """
 
 
 class _Discarded:
@@ -255,7 +272,7 @@ def _defaults(cls: type) -> State:
 
 
 def _find(path: str) -> Any:
-    """Import late, since the families import this module."""
+    """Import a name when it is needed, because the families import this module."""
     return resolve_name(_PACKAGE + ":".join(path.rsplit(".", 1)))
 
 
@@ -269,6 +286,7 @@ def register_moved_names() -> None:
     """Let pickle find the old names. Call it once the package is imported."""
     for path in _MOVED:
         module = _PACKAGE + path
+        # Every level of the old path needs a module, which is created if it is gone.
         while (module := module.rpartition(".")[0]).startswith(_PACKAGE):
             alias = sys.modules.setdefault(module, ModuleType(module))
             vars(alias)["__getattr__"] = partial(_find_moved, module)

@@ -1,4 +1,4 @@
-"""Factorise Arrow data, in any of its encodings."""
+"""Turn an Arrow column, in any of its encodings, into distinct values and codes."""
 
 from typing import Any
 
@@ -8,16 +8,17 @@ from .._typing import Ints
 
 
 def factorize_arrow(values: Any) -> tuple[list[Any], Ints, list[Any]]:
-    """Return values, each row's position among them or -1, and the declared order.
+    """Return the values that occur, each row's code, and any declared order.
 
-    The values all occur, but may repeat.
+    A code is a position among the values, or -1 for a null. A value may be listed more
+    than once, because each chunk can have its own dictionary.
     """
     import pyarrow as pa
 
     kind = values.type
     if not (pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind)):
         return *_factorize_plain(values), []
-    # Each chunk has a dictionary of its own.
+    # The dictionaries of the chunks are joined end to end.
     entries: list[Any] = []
     parts = []
     for chunk in getattr(values, "chunks", [values]):
@@ -26,6 +27,7 @@ def factorize_arrow(values: Any) -> tuple[list[Any], Ints, list[Any]]:
         parts.append(np.append(np.arange(len(stored)) + len(entries), -1)[positions])
         entries += [None if code < 0 else distinct[code] for code in codes.tolist()]
     codes = np.concatenate(parts) if parts else np.empty(0, np.intp)
+    # Entries that no row uses are dropped. The extra last slot receives the code -1.
     used = np.zeros(len(entries) + 1, bool)
     used[codes] = True
     renumbered = np.append(np.cumsum(used[:-1]) - 1, -1)
@@ -54,7 +56,8 @@ def _factorize_plain(values: Any) -> tuple[list[Any], Ints]:
     if pa.types.is_float16(kind):
         values = pa.array(np.asarray(values), pa.float32())
     elif str(kind) in ("string_view", "binary_view"):
-        # Hashing views turns nulls into empty text, and old versions cannot cast them.
+        # Arrow's dictionary encoding turns the nulls of a view into empty text, so the
+        # column is cast first. Old versions of Arrow lack that cast.
         plain = pa.large_string() if str(kind) == "string_view" else pa.large_binary()
         try:
             values = values.cast(plain)
@@ -69,7 +72,7 @@ def _factorize_plain(values: Any) -> tuple[list[Any], Ints]:
     if isinstance(encoded, pa.ChunkedArray):
         encoded = encoded.combine_chunks()
     distinct = encoded.dictionary
-    # Python's own types stop at microseconds.
+    # NumPy keeps the nanoseconds of times and durations, which Python's types lose.
     naive = pa.types.is_duration(kind) or getattr(kind, "tz", "") is None
     found = list(np.asarray(distinct)) if naive else distinct.to_pylist()
     return found, _to_codes(encoded.indices)

@@ -1,4 +1,4 @@
-"""Factorise one column, of any container, into levels and integer codes."""
+"""Turn one column, from any library, into its levels and an integer code per row."""
 
 from __future__ import annotations
 
@@ -18,13 +18,18 @@ from .._typing import Bools, Ints, Labels
 from ._arrow import factorize_arrow
 from ._labels import extend_levels, label_array, locate, to_label
 
+# Objects are looked up in blocks of this many rows, through a cache of this many slots.
 _BLOCK_ROWS = 2**12
 _CACHE_SLOTS = 2**15
 
 
 @dataclass(frozen=True)
 class Column:
-    """A categorical column. Its first `n_declared` levels stay even when empty."""
+    """A categorical column: its levels, and each row's position among them.
+
+    The first `n_declared` levels were declared by the user, for example as the
+    categories of a pandas column. They are kept even if no row has them.
+    """
 
     name: str
     levels: Labels
@@ -71,11 +76,14 @@ def read_column(name: str, values: Any, declared: Sequence[Any] = ()) -> Column:
 def _to_levels(
     name: str, distinct: list[Any], codes: Ints, declared: Sequence[Any]
 ) -> Column:
-    """Order the values that occur. A code of -1 is a missing value."""
+    """Sort the distinct values into levels, and renumber the codes to match.
+
+    The code -1 stands for a missing value. Declared levels come first, in their order.
+    """
     absent = [None] if codes.min(initial=0) < 0 else []
     labels = [*(x if type(x) is str else to_label(x) for x in distinct), *absent]
     if not len(declared) and set(map(type, labels)) <= {str, type(None)}:
-        # Text sorts and matches by itself.
+        # Plain text needs no special rules for sorting or matching, so this is faster.
         found: set[Any] = set(labels)
         levels = (*sorted(found - {None}), *found & {None})
         position = dict(zip(levels, count()))
@@ -94,6 +102,7 @@ def _to_levels(
 
 
 def _first_unhashable(values: Any) -> str | None:
+    """Describe the first value that cannot be hashed, for an error message."""
     rows = values.to_list() if isinstance(values, nw.Series) else values
     for row, value in enumerate(rows):
         try:
@@ -125,10 +134,11 @@ def _is_plain_numeric(values: Any) -> bool:
 
 
 def _read_numeric(name: str, values: np.ndarray) -> Column:
-    """NumPy's order is the order of levels, so no label needs comparing."""
+    """Read plain numbers, which NumPy already sorts in the order of levels."""
     distinct, codes = _factorize_numpy(values)
     if values.dtype.kind == "f":
         numbers = np.array(distinct)
+        # Whole floats become integers and NaN becomes None. Fractions stay as they are.
         for code in np.flatnonzero(~(np.floor(numbers) < numbers)):
             distinct[code] = to_label(distinct[code])
     return Column(name, tuple(distinct), codes)
@@ -142,24 +152,28 @@ def _factorize_objects(
     zoned = datetime.datetime in map(type, numbering) and any(
         getattr(value, "tzinfo", None) for value in numbering
     )
-    if zoned and not converted:  # equal clocks may be different instants
+    if zoned and not converted:
+        # When clocks go back, two different instants compare as equal. Their labels
+        # do not, so the values are converted and numbered again.
         labels = label_array(list(map(to_label, values)))
         return _factorize_objects(labels, converted=True)
     return list(numbering), codes
 
 
 def _look_up(objects: np.ndarray, numbering: dict[Any, int]) -> Ints:
-    """Return each object's number, through a cache of the addresses already met.
+    """Return the number that `numbering` gives to each object.
 
-    Parsers and indexing give equal strings one object, so few rows need hashing.
+    Parsers and indexing usually make equal strings share one object. A cache from
+    memory addresses to numbers therefore avoids hashing most of the rows.
     """
     codes = np.empty(len(objects), np.intp)
     n_slots = _CACHE_SLOTS if len(objects) > _BLOCK_ROWS else 1
     cached_addresses, cached_codes = np.zeros((2, n_slots), np.intp)
     for start in range(0, len(objects), _BLOCK_ROWS):
         block, found = (x[start : start + _BLOCK_ROWS] for x in (objects, codes))
+        # The buffer of an object array holds the addresses of its objects.
         addresses = np.frombuffer(block.tobytes(), np.intp)
-        slots = (addresses >> 4) & (n_slots - 1)  # the low bits are alignment
+        slots = (addresses >> 4) & (n_slots - 1)  # the low 4 bits are always 0
         found[:] = cached_codes.take(slots)
         new = np.flatnonzero(cached_addresses.take(slots) != addresses)
         numbers = map(numbering.__getitem__, block[new].tolist())
@@ -176,6 +190,7 @@ def _factorize_numpy(values: np.ndarray) -> tuple[list[Any], Ints]:
     if kind == "O":
         return _factorize_objects(values)
     if kind in "iu" and len(values):
+        # Integers in a bounded range are grouped by counting, which avoids a sort.
         low, high = int(values.min()), int(values.max())
         if high - low < 2**62 and high < 2**63:
             offsets = values.astype(np.int64) - low
@@ -198,8 +213,9 @@ def _factorize_narwhals(series: nw.Series[Any]) -> tuple[list[Any], Ints]:
     nulls = series.is_null().to_numpy()
     if nulls.all():
         return [], np.full(len(series), -1)
-    # Nulls are set aside first: with them, integers would pass through floats.
-    present, dtype = series.drop_nulls(), series.dtype
+    # Nulls are removed first. Otherwise integers would be converted to floats.
+    present = series.drop_nulls()
+    dtype = series.dtype
     naive_time = dtype in (nw.Date, nw.Datetime, nw.Duration) and not getattr(
         dtype, "time_zone", None
     )
@@ -219,7 +235,7 @@ def _factorize_narwhals(series: nw.Series[Any]) -> tuple[list[Any], Ints]:
         getattr(dtype, "time_unit", None) == "ns"
         and (present.dt.nanosecond() % 1000).max()
     ):
-        # Python's own times stop at microseconds.
+        # Python's datetime would lose the nanoseconds, so Arrow reads these values.
         distinct, found, _ = factorize_arrow(present.to_arrow())
     else:
         distinct, found = _factorize_objects(label_array(present.to_list()))

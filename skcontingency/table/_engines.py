@@ -17,7 +17,8 @@ from ._records import (
     wrap_frame,
 )
 
-# The first version whose streaming engine has that name, and groups as the other does.
+# The first version of Polars that accepts engine="streaming", and whose streaming
+# group-by gives the same groups as the one in memory.
 _POLARS_STREAMS = (1, 26)
 
 
@@ -58,6 +59,7 @@ def count_in_engine(X: Any, sample_weight: Any) -> Records:
     records = Records(tuple(map(_restore, columns, dtypes)), named=True, counted=True)
     weights = read_numbers(cells["weight"].to_numpy(), what)
     if weight_column is not None:
+        # A bad weight replaces the sum of its cell, so that the usual check reports it.
         lowest = read_numbers(cells["lowest"].to_numpy(), what)
         weights = np.where(lowest < 0, lowest, weights)
         weights[cells["n_nan"].to_numpy() > 0] = np.nan
@@ -65,10 +67,11 @@ def count_in_engine(X: Any, sample_weight: Any) -> Records:
 
 
 def _numbered(frame: Any) -> tuple[Any, list[str]]:
-    """Return the frame under neutral names, and its own names.
+    """Rename the columns to neutral names. Return the frame and the original names.
 
-    Engines read dots, stars and case in names, and may allow the same name twice. Text
-    loses its collation, under which a group would take any one member's spelling.
+    Engines give a meaning to dots, stars and case in a name, and some allow the same
+    name twice. Any collation of a text column is removed too. Under a case-insensitive
+    collation, different spellings would be merged into one group.
     """
     native, engine = frame.to_native(), frame.implementation
     has_columns = engine.is_duckdb() or engine.is_spark_like()
@@ -104,7 +107,7 @@ def _collect(frame: Any) -> Any:
 
 
 def _restore(column: Column, dtype: Any) -> Column:
-    """Give back the declared order that collecting may lose."""
+    """Restore the declared order of an Enum column, which collecting may lose."""
     if column.n_declared or not isinstance(dtype, nw.Enum):
         return column
     values = label_array(column.levels)[column.codes]
@@ -112,7 +115,11 @@ def _restore(column: Column, dtype: Any) -> Column:
 
 
 def _with_checked_weights(frame: Any, key: str, what: str) -> Any:
-    """Add what shows a bad weight after summing, which skips nulls and hides signs."""
+    """Add the columns that still reveal a bad weight after the group-by.
+
+    A sum skips nulls and can hide a negative value. Each group therefore also gets its
+    lowest weight and its number of missing weights.
+    """
     dtype = frame.collect_schema()[key]
     if not (dtype.is_numeric() or dtype == nw.Boolean):
         raise TypeError(

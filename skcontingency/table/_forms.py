@@ -1,4 +1,9 @@
-"""The one gate for the three forms of input: records, tables and stacks."""
+"""Read any of the three forms of input as a table of counts.
+
+*Records* have one row for each observation and one column for each variable. A *table*
+is a `ContingencyTable`. A *stack* is a bare array of counts with three or more
+dimensions, whose first axis runs over the samples.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -36,9 +41,10 @@ def read_stack(
     signed: bool = False,
     may_be_empty: bool = False,
 ) -> tuple[ContingencyTable, Floats]:
-    """Return a stack as a table, which may share `X`, and the weight of each slice.
+    """Return a stack as a table, and the weight of each of its slices.
 
-    The weights are already applied to the table's counts.
+    The counts of the table are already multiplied by the weights. Without weights, the
+    table may share its memory with `X`.
     """
     may_be_empty |= signed
     counts, names, levels = read_array(X, signed=signed, may_be_empty=may_be_empty)
@@ -110,6 +116,7 @@ def _read_any_form(
 
 
 def _is_final(table: ContingencyTable, sample_weight: Any, missing: str) -> bool:
+    """Tell whether a table can be used as it is, with nothing to weight or drop."""
     complete = missing == "level" or all(None not in labels for labels in table.levels)
     return sample_weight is None and complete
 

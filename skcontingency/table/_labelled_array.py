@@ -1,4 +1,7 @@
-"""Records as a NumPy array that remembers its names, so no data frame is needed."""
+"""Records as a NumPy array that remembers its column names and the order of levels.
+
+The package can thus return labelled records without needing a data frame library.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,11 @@ from ._labels import default_names, label_array
 
 
 class LabelledArray(np.ndarray):
-    """An object array of labels. Names and level order survive a choice of rows."""
+    """An object array of labels, with one row for each record.
+
+    Operations that select or join rows keep the names and levels. Operations that
+    change the columns lose them.
+    """
 
     names: tuple[str, ...] | None = None
     levels: tuple[Labels, ...] | None = None
@@ -29,7 +36,7 @@ class LabelledArray(np.ndarray):
         return result
 
     def _same_columns(self, result: np.ndarray, axis: Any = 0) -> np.ndarray:
-        """Label a result that was made along `axis`, if that is the axis of rows."""
+        """Attach the names and levels to a result, if `axis` is the axis of rows."""
         rows = axis in (0, -2) and result.shape[1:] == self.shape[1:]
         return _attach(result, self.names, self.levels) if rows else result
 

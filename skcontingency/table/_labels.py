@@ -32,7 +32,8 @@ def to_label(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     if type(value) is datetime.datetime and value.tzinfo is not None:
-        # Python compares the clocks within a zone, so autumn's two 02:30 are equal.
+        # Within one time zone Python compares wall-clock times, so the two 02:30 of the
+        # night when clocks go back are equal. A fixed offset keeps them apart.
         offset = value.utcoffset()
         if (
             offset is not None
@@ -48,7 +49,10 @@ def to_label(value: Any) -> Any:
 
 
 def match_key(label: Any) -> Any:
-    """Return what a label is compared by: a date's midnight, or a time's instant."""
+    """Return the key by which two labels are compared.
+
+    A date equals its midnight, and times in different zones are compared in UTC.
+    """
     if not isinstance(label, datetime.date):
         return label
     if not isinstance(label, datetime.datetime):
@@ -57,16 +61,19 @@ def match_key(label: Any) -> Any:
 
 
 def _sort_key(label: Any) -> tuple[int, str, Any]:
+    """Return a key that orders labels of different types among each other."""
     if label is None:
         return 3, "", 0
     if isinstance(label, str):
         return 1, "", label
     if isinstance(label, Real | Decimal):
         return 0, "", label
-    key, rest = match_key(label), 0
+    key = match_key(label)
+    rest = 0
     if isinstance(key, np.datetime64 | np.timedelta64):  # finer than a microsecond
         coarse = key.astype(f"{key.dtype.kind}8[us]")
-        key, rest = coarse.item(), int((key - coarse).astype(int))
+        rest = int((key - coarse).astype(int))
+        key = coarse.item()
     if isinstance(key, datetime.datetime | datetime.timedelta):
         return 2, "timedelta" if hasattr(key, "days") else "datetime", (key, rest)
     return 2, type(key).__name__, key
@@ -89,7 +96,10 @@ def extend_levels(levels: Labels, labels: Iterable[Any]) -> Labels:
 
 
 def unite_levels(first: Labels, second: Labels) -> Labels:
-    """Return the levels of both: sorted if both are, else in their declared order."""
+    """Return the union of two sets of levels.
+
+    It is sorted if both sets are. Otherwise their declared order is kept.
+    """
     if first == second:
         return first
     if first == sort_labels(first) and second == sort_labels(second):

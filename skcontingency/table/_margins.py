@@ -1,4 +1,9 @@
-"""Read separate tables as margins of one, and refuse those that disagree."""
+"""Read separate tables as the margins of one larger table.
+
+Each margin may be a table, a dict, a Series or a data frame. The margins are aligned by
+the names of their modes and by their labels. Margins whose totals disagree are refused,
+unless they are shares and rounding explains the difference.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -31,9 +36,12 @@ Known = Mapping[str, Labels]
 _NOTHING: Known = MappingProxyType({})
 # Sums of the same weights in another order differ by far less than this.
 _ROUNDING = 1e-11
-# Shares may miss their sum by the rounding of their last digit, within these limits.
+# Rounded shares need not add up exactly to 1 or to 100. The relative error that their
+# last digit can explain is called their slack, and it is kept within these limits.
 _LEAST_SLACK, _MOST_SLACK = 1e-3, 0.025
+# The number of decimals is judged from this many shares.
 _SAMPLED_SHARES = 10_000
+# Names that mark the column of counts in a long frame.
 _VALUE_NAMES = {"pct", "percent", "pop", "population", "prop", "proportion", "share"}
 _VALUE_NAMES |= {"target", "value", "weight", *COUNT_NAMES, *AMBIGUOUS_COUNT_NAMES}
 
@@ -50,9 +58,10 @@ def read_margin_list(tables: Any, known: Known = _NOTHING) -> list[ContingencyTa
         )
     given = []
     for item in [tables] if isinstance(tables, Mapping) else tables:
-        given += (
-            [dict([p]) for p in item.items()] if isinstance(item, Mapping) else [item]
-        )
+        if isinstance(item, Mapping):
+            given += [{modes: counts} for modes, counts in item.items()]
+        else:
+            given.append(item)
     if not given:
         raise ValueError("There are no margins: the list is empty. Give at least one.")
     return [read_named_table(t, f"Margin {n}", known) for n, t in enumerate(given)]
@@ -61,7 +70,10 @@ def read_margin_list(tables: Any, known: Known = _NOTHING) -> list[ContingencyTa
 def read_named_table(
     table: Any, what: str, known: Known = _NOTHING
 ) -> ContingencyTable:
-    """Read a table in any form that has labels. They name the axes that lack a name."""
+    """Read a table in any form that has labels.
+
+    An axis without a name is named after the known mode that has the same labels.
+    """
     if isinstance(table, Mapping) and len(table) == 1:
         return _read_entry(*next(iter(table.items())), known)
     read = _read_labelled(table, what, known)
@@ -86,6 +98,7 @@ def _own_names(table: Any) -> list[Any]:
 
 
 def _unnamed(table: ContingencyTable, known: Known) -> list[int]:
+    """Return the axes that have only a default name, such as x0."""
     return [
         k for k, name in enumerate(table.names) if name == f"x{k}" and name not in known
     ]
@@ -109,6 +122,7 @@ def _read_entry(key: Any, counts: Any, known: Known) -> ContingencyTable:
     table = _read_labelled(counts, what, expected)
     if len(table.names) != len(names):
         raise ValueError(f"{what} is given a table of {quote(table.names)}.")
+    # An axis whose name is not in the key takes one of the key's unused names.
     strays = [k for k, name in enumerate(table.names) if name not in names]
     for axis in strays:
         left = [name for name in names if name not in table.names]
@@ -131,7 +145,7 @@ def _flatten(
 
 
 def _read_labelled(table: Any, what: str, known: Known) -> ContingencyTable:
-    """Axes that have no name get the default of their position."""
+    """Read a table, Series or frame. An unnamed axis is called x0, x1 and so on."""
     if isinstance(table, ContingencyTable):
         return table
     if is_pandas_like_series(table):
@@ -174,12 +188,14 @@ def _read_frame(frame: Any, what: str, known: Known) -> ContingencyTable:
     counted = likely or numeric
     labels = [column for k, column in enumerate(columns) if k not in counted]
     index = getattr(frame, "index", None)
+    # A pandas index holds labels too, if it is named or if no column does.
     if index is not None and (not labels or None not in index.names):
         names = [f"x{k}" if n is None else str(n) for k, n in enumerate(index.names)]
         labels[:0] = map(
             read_column, names, map(index.get_level_values, range(len(names)))
         )
     if len(counted) > 1:
+        # In a wide frame, the headings of the count columns are one more mode.
         name = getattr(frame.columns, "name", None) or f"x{len(labels)}"
         across = label_array([(headers or [])[k] for k in counted])
         labels = [replace(c, codes=np.tile(c.codes, len(counted))) for c in labels]
@@ -189,6 +205,7 @@ def _read_frame(frame: Any, what: str, known: Known) -> ContingencyTable:
 
 
 def _from_long(columns: Sequence[Column], values: Any, what: str) -> ContingencyTable:
+    """Build a table from columns of labels and one count for each row."""
     if not columns:
         raise TypeError(f"{what} has counts but no column of labels.")
     records = Records(tuple(columns))
@@ -212,9 +229,11 @@ def _from_long(columns: Sequence[Column], values: Any, what: str) -> Contingency
 
 def _best_matches(table: ContingencyTable, axis: int, known: Known) -> list[str]:
     """Return the other known modes whose labels, as text, are most like an axis's."""
-    own, scores = set(map(label_text, table.levels[axis])), {}
+    own = set(map(label_text, table.levels[axis]))
+    scores = {}
     for name in [name for name in known if name not in table.names]:
         theirs = set(map(label_text, known[name]))
+        # This is the Jaccard similarity of the two sets of labels.
         scores[name] = len(own & theirs) / len(own | theirs)
     best = max([0.5, *scores.values()])
     return [name for name, score in scores.items() if score == best]
@@ -223,6 +242,7 @@ def _best_matches(table: ContingencyTable, axis: int, known: Known) -> list[str]
 def _name_by_labels(
     table: ContingencyTable, axis: int, known: Known, what: str
 ) -> str | None:
+    """Return the one known mode whose labels match those of an axis, if any."""
     if len(found := _best_matches(table, axis, known)) > 1:
         raise ValueError(
             f"{what} has an axis with no name, whose labels "
@@ -234,14 +254,16 @@ def _name_by_labels(
 def _renamed(
     table: ContingencyTable, axis: int, name: str, known: Known
 ) -> ContingencyTable:
-    """A file's headings are text, so they take the known labels that they spell."""
+    """Give an axis the name of a known mode, and match its labels to that mode's.
+
+    Headings read from a file are text, so the heading "1" becomes the known level 1.
+    """
     names, levels = list(table.names), list(table.levels)
     spelt = {label_text(label): label for label in known[name]}
     labels = tuple(spelt.get(x, x) if x not in known[name] else x for x in levels[axis])
-    names[axis], levels[axis] = (
-        name,
-        labels if len(set(labels)) == len(labels) else levels[axis],
-    )
+    names[axis] = name
+    if len(set(labels)) == len(labels):
+        levels[axis] = labels
     return ContingencyTable._of(table._counts, names, levels)
 
 
@@ -261,7 +283,8 @@ def align_margins(
 
     Returns the names, in order of first appearance, their levels, and for each table
     the positions of its modes, in the table's own order, with its counts. Shares are
-    brought to the others' total, and what only their rounding explains is mended.
+    rescaled to the total of the other tables. Differences that are small enough to
+    come from their rounding are removed.
     """
     read = read_margin_list(tables)
     names, levels = unite_modes(read)
@@ -274,33 +297,43 @@ def align_margins(
 
 
 def are_shares(counts: Counts) -> bool:
-    """Tell whether counts add up to 1 or to 100, as far as their digits can."""
+    """Tell whether counts add up to 1 or to 100, apart from rounding."""
     return bool(_slack(counts)) or counts.total == 100
 
 
 def _slack(counts: Counts) -> float:
-    """Return how far rounding may have moved a sum of shares; 0 if they are counts."""
+    """Return the relative error that rounding may have left in a sum of shares.
+
+    The result is 0 if the values are counts and not shares.
+    """
     unit = _unit(counts)
     if (gap := abs(counts.total / unit - 1)) > _MOST_SLACK:
         return 0.0
     values = counts.cells[1]
-    # Single precision keeps about seven figures.
+    # Find the number of decimals to which the values were rounded. At most six are
+    # tried, because single precision keeps about seven figures.
     scaled = np.multiply.outer(10.0 ** np.arange(7), values[:_SAMPLED_SHARES])
     whole = (np.abs(scaled - np.rint(scaled)) <= 1e-6 * scaled).all(axis=1)
     n_digits = int(np.append(whole, True).argmax())
     if not n_digits and unit == 100:
         return 0.0
+    # Each cell can be off by half of its last digit.
     slack = min(counts.size, 10**9) * 0.5 * 10.0**-n_digits / unit
     slack = min(max(slack, _LEAST_SLACK), _MOST_SLACK) * (1 + 1e-4)
     return slack if gap <= slack else 0.0
 
 
 def _unit(counts: Counts) -> float:
+    """Return what the values would add up to if they were shares: 1 or 100."""
     return 1.0 if counts.total < 10 else 100.0
 
 
 def _settle_shares(margins: list[Margin]) -> list[Margin]:
-    """Let each margin of shares give way to the counts, and to the earlier shares."""
+    """Adjust the margins of shares so that they agree exactly with the others.
+
+    Margins of counts are never changed. Each margin of shares is adjusted to them, and
+    to the shares that come before it.
+    """
     slacks = [_slack(counts) for _, counts in margins]
     order = sorted(range(len(margins)), key=lambda k: bool(slacks[k]))
     first = margins[order[0]][1]
@@ -308,17 +341,22 @@ def _settle_shares(margins: list[Margin]) -> list[Margin]:
     if slacks[order[0]] and not all(math.isclose(c.total, total) for _, c in margins):
         total = _unit(first)
     for rank, k in enumerate(order):
-        # A total that is close to theirs is not one of counts, but of faulty shares.
+        # A total near 1 or 100 that rounding cannot explain suggests shares with a
+        # mistake. Nothing is rescaled to it, so the check of totals reports it.
         faulty = 0 < abs(total / _unit(margins[k][1]) - 1) < 0.25
         if slacks[k] and (slacks[order[0]] or not faulty):
             margins[k] = _multiplied(margins[k], total / margins[k][1].total)
             earlier = [(margins[j], slacks[j] + slacks[k]) for j in order[:rank]]
-            margins[k] = _given_way(margins[k], earlier)
+            margins[k] = _adjusted_to(margins[k], earlier)
     return margins
 
 
-def _given_way(margin: Margin, others: Sequence[tuple[Margin, float]]) -> Margin:
-    """Meet the overlaps that a margin misses by no more than their slack."""
+def _adjusted_to(margin: Margin, others: Sequence[tuple[Margin, float]]) -> Margin:
+    """Rescale a margin until it agrees with the others on the modes they share.
+
+    Each of `others` comes with a slack. A larger difference is left as it is, to be
+    refused later.
+    """
     for _ in range(200):
         before = margin
         for other, slack in others:
@@ -384,18 +422,22 @@ def cell_text(
 def _check_totals(first: Margin, second: Margin, names: Sequence[str]) -> None:
     ours, theirs = first[1].total, second[1].total
     if not math.isclose(ours, theirs, rel_tol=_ROUNDING):
-        hint = " If one holds whole percentages, divide it by 100."
-        raise ValueError(
+        message = (
             f"The margin of {quote(names[m] for m in first[0])} totals {ours:.15g}, "
             f"but that of {quote(names[m] for m in second[0])} totals {theirs:.15g}. "
             "Rescale the tables to the same total, or give shares that add up to 1."
-            + hint
-            * (min(abs(ours - 100), abs(theirs - 100)) < 3)
         )
+        if min(abs(ours - 100), abs(theirs - 100)) < 3:
+            message += " If one holds whole percentages, divide it by 100."
+        raise ValueError(message)
 
 
 def _overlap(first: Margin, second: Margin) -> tuple[list[int], Ints, Floats, Floats]:
-    """Return the shared modes, the cells that either has there, and both's counts."""
+    """Sum two margins down to the modes that they share.
+
+    Returns those modes, the cells that are occupied in either sum, and the counts of
+    each margin in those cells.
+    """
     shared = [mode for mode in first[0] if mode in second[0]]
     if not shared:
         return shared, np.empty((0, 1), np.intp), np.ones(1), np.ones(1)

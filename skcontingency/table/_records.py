@@ -32,11 +32,14 @@ MISSING_RULES = ("level", "drop", "error")
 
 @dataclass(frozen=True)
 class Records:
-    """Coded columns and their weights.
+    """Rows of categorical data, as columns of codes, with their weights.
 
-    `named` tells whether the user gave names, and `counted` whether the rows are cells
-    rather than the user's own. `missing` is the rule that cleaned them. A blank row
-    with a blank weight raises the error `unless_dropped`, except under "drop".
+    `named` tells whether the user named the columns. `counted` tells whether the rows
+    are the cells of a table, and not the user's own rows. `missing` is the rule for
+    missing values that has been applied.
+
+    A blank row with a blank weight is acceptable only if it is going to be dropped.
+    `unless_dropped` holds the error to raise under any other rule.
     """
 
     columns: tuple[Column, ...]
@@ -117,7 +120,7 @@ class Records:
         return usable
 
     def report_dropped(self, usable: Bools) -> float:
-        """Return the weight of the other rows, and warn if there is any."""
+        """Return the total weight of the rows that are not usable, and warn of it."""
         dropped = float(self.row_weights[~usable].sum())
         if dropped:
             names = [c.name for c in self.columns if c.has_missing_level]
@@ -150,29 +153,34 @@ class Records:
 def read_records(
     X: Any, sample_weight: Any = None, weight_column: Mode | None = None
 ) -> Records:
-    """Factorise every column of `X`. `sample_weight` may name one of them.
+    """Turn every column of `X` into levels and codes.
 
-    `weight_column`, the one that a fit was given, is never read as a mode.
+    `sample_weight` may be the name of a column of `X`. `weight_column` is the column
+    that held the weights during the fit. It is never read as a variable.
     """
     labels, vectors, n_rows = split_columns(X)
     declared = X.levels if isinstance(X, LabelledArray) else None
     what = "sample_weight"
-    # An integer label goes first, since the others may then be mere positions.
+    # A weight column with an integer label is removed first. The remaining labels may
+    # then be 0, 1, ..., which count as positions and not as names.
     chosen = named_weights(sample_weight, X)
     for label in {chosen, named_weights(weight_column, X)}:
         if labels and isinstance(label, int):
             vector = vectors.pop(labels.index(label))
             labels.remove(label)
             if label == chosen:
-                sample_weight, what = vector.__array__(), f"the weight column {label}"
+                sample_weight = vector.__array__()
+                what = f"the weight column {label}"
     named = labels is not None and labels != list(range(len(labels)))
     names = list(check_names(labels or ()) if named else default_names(len(vectors)))
     if isinstance(sample_weight, str):
         position = find_weight_column(sample_weight, names)
         what = f"the weight column {names.pop(position)!r}"
-        sample_weight, declared = vectors.pop(position).__array__(), None
+        sample_weight = vectors.pop(position).__array__()
+        declared = None
     if named and weight_column in names:
-        position, declared = names.index(str(weight_column)), None
+        position = names.index(str(weight_column))
+        declared = None
         del names[position], vectors[position]
     if not vectors or not n_rows:
         raise ValueError(
@@ -184,14 +192,18 @@ def read_records(
 
 
 def with_weights(records: Records, sample_weight: Any, what: str) -> Records:
-    """Add valid weights. A blank row's blank one is 0, if the row is to be dropped."""
+    """Validate the weights and attach them to the records.
+
+    A blank row with a blank weight gets the weight 0, so that ``missing="drop"`` can
+    remove it. `what` names the weights in error messages.
+    """
     if sample_weight is None:
         return records
     weights = read_numbers(sample_weight, what, cure=TEXT_COUNT_CURE)
     error = None
     if weights.shape == (records.n_rows,) and np.isnan(weights).any():
         n_missing = np.sum([column.is_missing() for column in records.columns], axis=0)
-        # A footer has one stray cell.
+        # A footer counts as blank too, although one of its cells is filled.
         blank = np.isnan(weights) & (n_missing >= max(1, len(records.columns) - 1))
         if blank.any():
             weights = np.where(blank, 0.0, weights)
@@ -227,7 +239,7 @@ def named_weights(sample_weight: Any, X: Any = None) -> Any:
 
 
 def weights_to_score(X: Any, sample_weight: Any, weight_column: Mode | None) -> Any:
-    """Fall back on the weight column of the fit, if `X` has it."""
+    """Return the given weights, or else the fit's weight column if `X` has it."""
     if sample_weight is not None or weight_column is None:
         return sample_weight
     frame = wrap_frame(X)
@@ -237,7 +249,7 @@ def weights_to_score(X: Any, sample_weight: Any, weight_column: Mode | None) -> 
 
 
 def read_vector(name: str, values: Any) -> Column:
-    """Factorise a single series or sequence, such as a target."""
+    """Turn a single series or sequence, such as a target, into levels and codes."""
     if hasattr(values, "factorize"):
         return read_column(name, values)
     series = nw.from_native(values, series_only=True, pass_through=True)
@@ -263,7 +275,7 @@ def wrap_frame(X: Any) -> Any:
 
 
 def split_columns(X: Any) -> tuple[list[Any] | None, list[Any], int]:
-    """Return the labels of the columns, if there are any, the columns and the rows."""
+    """Return the column labels (or None), the columns, and the number of rows."""
     if is_pandas_like_dataframe(X):
         return list(X.columns), [column for _, column in X.items()], len(X)
     frame = wrap_frame(X)

@@ -1,4 +1,4 @@
-"""The levels frozen at ``fit``, and the coding of later input against them."""
+"""Remember the levels seen in ``fit``, and code later input against them."""
 
 from __future__ import annotations
 
@@ -24,10 +24,13 @@ from ._table import ContingencyTable
 
 @dataclass(frozen=True)
 class Schema(Stored):
-    """What an estimator knows of its input.
+    """The columns and levels that an estimator was fitted on.
 
-    Later input is coded by label. A level that is new, or that was empty at fit, gets
-    the code ``len(levels[mode])``: one past the last.
+    Later input is matched to these levels by label. A level that is new, or that was
+    empty during the fit, gets the code ``len(levels[mode])``.
+
+    `seen` marks the levels that were not empty. `named` tells whether the user named
+    the columns, and `stacked` whether the input was a stack.
     """
 
     names: tuple[str, ...]
@@ -68,7 +71,10 @@ class Schema(Stored):
         return self.read(X, owner, sample_weight)
 
     def read_to_score(self, X: Any, owner: str, sample_weight: Any) -> Records:
-        """Return the records that count in a score. A lazy frame will do."""
+        """Return the records to score, without those that `missing` drops.
+
+        `X` may be a lazy frame, which is then counted in its engine.
+        """
         if is_lazy(X):
             sample_weight = weights_to_score(X, sample_weight, self.weight_column)
             X = ContingencyTable._count(count_in_engine(X, sample_weight))
@@ -104,10 +110,10 @@ class Schema(Stored):
         *,
         raw: bool = False,
     ) -> tuple[Counts, Floats]:
-        """Return a stack's counts, with each slice's weight already applied.
+        """Return the weighted counts of a stack, and the weight of each slice.
 
-        The first mode holds the new slices. If they use a level that was empty at fit,
-        the other modes get room for it.
+        The first mode runs over the new slices. If some level was empty during the fit,
+        every other mode gets one more position, which collects the unseen levels.
         """
         if not (self.stacked and is_stack(X)):
             raise self._form_error(owner)
@@ -158,6 +164,7 @@ class Schema(Stored):
         return np.insert(coded, mode, codes[mode], axis=0), values, table.shape[mode]
 
     def _in_fitted_order(self, table: ContingencyTable, mode: int) -> ContingencyTable:
+        """Reorder a table's modes as in the fit, with the new mode at `mode`."""
         others = [name for m, name in enumerate(self.names) if m != mode]
         by_name = self.named and table._is_named
         new = [name for name in table.names if name not in others]
@@ -169,12 +176,14 @@ class Schema(Stored):
         return table.margin(*others[:mode], *new, *others[mode:]) if by_name else table
 
     def _recode(self, mode: int, labels: Labels) -> Ints:
+        """Return the code of each label. An unseen label gets the number of levels."""
         recode = locate(labels, self.levels[mode])
         return np.where(
             np.append(self.seen[mode], False)[recode], recode, self.shape[mode]
         )
 
     def _unknown_labels(self, mode: int, column: Column, recode: Ints) -> list[Any]:
+        """Return the unseen labels that occur in some row of the column."""
         unseen = recode == self.shape[mode]
         if unseen.any():
             unseen &= np.bincount(column.codes, minlength=len(recode)) > 0
@@ -182,10 +191,8 @@ class Schema(Stored):
         return [x for x in labels if x is not None or self.missing != "drop"]
 
     def _form_error(self, owner: str) -> ValueError:
-        stack, records = (
-            "a stack (an array of 3 or more dimensions)",
-            "records or a table",
-        )
+        stack = "a stack (an array of 3 or more dimensions)"
+        records = "records or a table"
         fitted, other = (stack, records) if self.stacked else (records, stack)
         return ValueError(
             f"{owner} was fitted on {fitted}, so it expects the same, not {other}."
@@ -195,7 +202,10 @@ class Schema(Stored):
 def check_columns(
     names: Sequence[str] | None, n_columns: int, records: Records, owner: str
 ) -> None:
-    """Refuse other columns than those of the fit, in the words scikit-learn expects."""
+    """Refuse columns that differ from those of the fit.
+
+    The messages are worded as scikit-learn's estimator checks expect.
+    """
     if names is not None and records.named and records.names != tuple(names):
         message = "The feature names should match those that were passed during fit.\n"
         for heading, odd in (
@@ -213,7 +223,7 @@ def check_columns(
             f"X has {len(records.columns)} features, but {owner} is expecting "
             f"{n_columns} features as input."
         )
-    # Integer labels are no feature names to scikit-learn.
+    # scikit-learn does not count integer labels as feature names.
     if names and not records.named and not all(name.isdigit() for name in names):
         warn(
             f"X does not have valid feature names, but {owner} was fitted with feature "
@@ -225,6 +235,7 @@ def check_columns(
 def report_unknown(
     unknown: list[str], handle_unknown: str, fate: str = "is averaged over its mode"
 ) -> None:
+    """Warn or raise about unseen levels. `fate` says what happens to each."""
     if not unknown or handle_unknown == "ignore":
         return
     more = f"; and {len(unknown) - 5} more columns" if len(unknown) > 5 else ""

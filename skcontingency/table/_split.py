@@ -27,7 +27,7 @@ _MAX_SHUFFLED = 10**9
 def split_counts(
     table: Any, n_splits: int = 5, random_state: Seed = 0, *, sample_weight: Any = None
 ) -> tuple[np.ndarray, Floats, list[tuple[Ints, Ints]]]:
-    """Deal each cell's count among folds, as if its records had been shuffled.
+    """Split each cell's count among folds, as if its records had been shuffled.
 
     Plain K-fold on a frequency frame holds out whole cells, which asks the model about
     combinations it has never seen. This holds out a share of every cell.
@@ -39,7 +39,7 @@ def split_counts(
     n_splits : int, default=5
         The number of folds.
     random_state : int, RandomState, Generator or None, default=0
-        Seeds the deal.
+        The seed of the random split.
     sample_weight : array-like of shape (n_samples,) or str, default=None
         The count of each record, or the column that holds it.
 
@@ -64,7 +64,8 @@ def split_counts(
     codes, values = table._counts.cells
     cure = "Divide the counts by a constant."
     check_size(int(table.total), 2**63 - 1, "The folds would deal", cure, "records")
-    # Each fold lists every row, and a row is one cell's share of one fold.
+    # A row of the result is the part of one cell that falls in one fold. Every split
+    # lists all the rows, either to train on or to test on.
     n_rows = int(np.minimum(np.ceil(values), n_splits).sum())
     cure = "Lower n_splits, or take a margin of fewer modes."
     shape = int(n_splits), n_rows
@@ -84,13 +85,16 @@ def split_counts(
 
 
 def _deal(values: Floats, n_splits: int, rng: np.random.Generator) -> Floats:
+    """Return the count of each cell in each fold, of shape (n_splits, n_cells)."""
     left = np.floor(values).astype(np.int64)
     dealt = np.zeros((n_splits, len(values)))
-    dealt[rng.integers(n_splits, size=len(values)), np.arange(len(values))] = (
-        values - left
-    )
+    # The fractional part of each count goes to one random fold.
+    lucky_folds = rng.integers(n_splits, size=len(values))
+    dealt[lucky_folds, np.arange(len(values))] = values - left
+    # Each fold in turn draws its share of the remaining records without replacement.
     for fold in range(n_splits):
-        n_left, folds_left = int(left.sum()), n_splits - fold
+        n_left = int(left.sum())
+        folds_left = n_splits - fold
         if n_left < _MAX_SHUFFLED:
             drawn = rng.multivariate_hypergeometric(left, n_left // folds_left)
         else:

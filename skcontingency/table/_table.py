@@ -36,7 +36,7 @@ from ._lint import lint_labels, lint_records, missing_text_hint, suspect, totals
 from ._numbers import check_total, read_weights
 from ._records import Records, read_records
 
-# What is printed.
+# The size of a printed table. A larger one is shown as a list of its first cells.
 _MAX_ROWS = 48
 _MAX_COLUMNS = 12
 _LISTED_CELLS = 10
@@ -46,7 +46,8 @@ class ContingencyTable(Tabular):
     """An immutable table of counts, with a name for each mode and labelled levels.
 
     Build one with :meth:`from_records`, :meth:`from_array` or :meth:`from_crosstab`.
-    Its cost follows the occupied cells, not the product of the levels.
+    A *mode* is one categorical variable, and its *levels* are its values. Time and
+    memory grow with the number of occupied cells, not with the number of all cells.
     ``table[labels]`` gives one cell's count, and ``a + b`` adds two tables by name and
     label.
 
@@ -297,7 +298,7 @@ class ContingencyTable(Tabular):
         return self._margin(find_modes(modes, self.names))
 
     def _margin(self, kept: Sequence[int]) -> ContingencyTable:
-        """Take modes by position, whatever integers their names may spell."""
+        """Return a margin by positions, even if some modes have integers as names."""
         return self._of(
             self._counts.margin(kept),
             (self.names[mode] for mode in kept),
@@ -306,9 +307,10 @@ class ContingencyTable(Tabular):
         )
 
     def merge(self, *modes: Mode) -> ContingencyTable:
-        """Fuse modes into one, named like ``"a:b"``, in the place of the earliest.
+        """Merge several modes into one, which is named like ``"a:b"``.
 
-        Its levels are the combinations that occur, as tuples.
+        The new mode takes the position of the earliest of them. Its levels
+        are the combinations that occur, as tuples.
         """
         fused = find_modes(modes, self.names)
         if len(fused) < 2:
@@ -356,7 +358,7 @@ class ContingencyTable(Tabular):
             if single or (isinstance(wanted, tuple) and wanted in self.levels[mode]):
                 wanted = [wanted]
             codes = list(dict.fromkeys(self._find_levels(mode, wanted).tolist()))
-            if isinstance(wanted, set | frozenset):  # which has no order of its own
+            if isinstance(wanted, set | frozenset):  # a set has no order of its own
                 codes.sort()
             labels = tuple(self.levels[mode][code] for code in codes)
             table = table._regroup(mode, self.levels[mode], labels)
@@ -388,7 +390,8 @@ class ContingencyTable(Tabular):
             raise TypeError(
                 f"recode takes a dict of old and new labels, got {mapping!r}."
             )
-        mapping, labels = dict(mapping.items()), list(self.levels[position])
+        mapping = dict(mapping.items())
+        labels = list(self.levels[position])
         for code, new in zip(
             self._find_levels(position, mapping), mapping.values(), strict=True
         ):
@@ -413,8 +416,8 @@ class ContingencyTable(Tabular):
         Parameters
         ----------
         min_count : float
-            A level is rare if its total is below this. Empty levels go. The missing
-            level stays apart, so that ``missing`` still applies to it.
+            A level is rare if its total is below this. Empty levels are removed. The
+            missing level is never merged, so that ``missing`` still applies to it.
         modes : str, int or list of them, default=None
             The modes to pool. By default, all.
         label : object, default="<rare>"
@@ -437,9 +440,11 @@ class ContingencyTable(Tabular):
             raise ValueError(
                 f"min_count must be a number, at least 0, got {min_count!r}."
             )
-        table, label = self, to_label(label)
+        table = self
+        label = to_label(label)
         for mode in find_modes(self.names if modes is None else modes, self.names):
-            old, totals = self.levels[mode], self._counts.totals[mode]
+            old = self.levels[mode]
+            totals = self._counts.totals[mode]
             rare = (totals < min_count) & [level is not None for level in old]
             if rare.any():
                 kept = tuple(compress(old, ~rare))
@@ -449,7 +454,9 @@ class ContingencyTable(Tabular):
         return table
 
     def _find_levels(self, mode: int, labels: Iterable[Any]) -> Ints:
-        wanted, levels = list(map(to_label, labels)), self.levels[mode]
+        """Return the codes of some labels of a mode, and refuse an unknown label."""
+        wanted = list(map(to_label, labels))
+        levels = self.levels[mode]
         codes = locate(wanted, levels)
         if absent := list(compress(wanted, codes == len(levels))):
             raise ValueError(
@@ -461,7 +468,11 @@ class ContingencyTable(Tabular):
     def _regroup(
         self, mode: int, labels: Sequence[Any], levels: Labels
     ) -> ContingencyTable:
-        """Give a mode's levels new `labels`, and keep those that are among `levels`."""
+        """Rename each level of a mode to its entry in `labels`.
+
+        `levels` lists the levels of the result. Counts with any other label are
+        dropped.
+        """
         codes, values = self._counts.cells
         moved = locate(labels, levels)[codes[mode]]
         if not (kept := moved < len(levels)).any():
@@ -483,7 +494,7 @@ class ContingencyTable(Tabular):
         return tuple(zip(*columns, strict=True))
 
     def _on_levels(self, levels: Sequence[Labels]) -> Counts:
-        """Return the counts on other levels, which include the occupied ones."""
+        """Return the counts recoded to `levels`, which must hold every occupied one."""
         if tuple(levels) == self.levels:
             return self._counts
         codes, values = self._counts.cells
@@ -496,6 +507,7 @@ class ContingencyTable(Tabular):
         codes, values = self._counts.cells
         weights = read_weights(sample_weight, len(values))
         columns = tuple(
+            # Every level of a table counts as declared, except the missing level.
             Column(name, levels, column, len(levels) - (levels[-1] is None))
             for name, levels, column in zip(self.names, self.levels, codes, strict=True)
         )
@@ -538,7 +550,9 @@ class ContingencyTable(Tabular):
                 "cross-validate on a table, use split_counts."
             )
         wanted = np.array(list(map(locate, ([to_label(x)] for x in cell), self.levels)))
-        for mode in np.flatnonzero(wanted[:, 0] == self.shape):
+        unknown = np.flatnonzero(wanted[:, 0] == self.shape)
+        if len(unknown):
+            mode = unknown[0]
             raise KeyError(f"Mode {self.names[mode]!r} has no level {cell[mode]!r}.")
         return self._counts.at(wanted[:, 0].tolist())
 
@@ -553,7 +567,11 @@ class ContingencyTable(Tabular):
         return hash((self.names, self.levels))
 
     def _grid(self) -> Grid:
-        """Put the last mode across and the rest down, or list the first cells."""
+        """Lay out the table for printing.
+
+        A small table has its last mode across the page and the others down. A large one
+        is a list of its first occupied cells.
+        """
         counts, names, levels = self._counts, self.names, self.levels
         shape = " x ".join(
             f"{n} ({k})" for n, k in zip(names, counts.shape, strict=True)
