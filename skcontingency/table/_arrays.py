@@ -24,6 +24,8 @@ from ._numbers import bad_count_error, check_total, first_bad_count, read_number
 from ._records import split_columns
 from ._words import is_blank, look_like_labels
 
+# The longest mode of a sparse array. Every level needs a label in memory, whether or
+# not it holds a count.
 _MAX_LEVELS = 2**24
 _EXPORT_CURE = (
     "ContingencyTable.from_crosstab reads a table with label columns, blank cells, "
@@ -46,13 +48,17 @@ def read_array(
     signed: bool = False,
     may_be_empty: bool = False,
 ) -> tuple[Counts, tuple[str, ...], tuple[Labels, ...]]:
-    """Return the counts, which may share `source`, with their names and levels.
+    """Return the counts of an array, the names of its modes, and their levels.
 
-    `signed` allows any finite values, and `may_be_empty` a total of zero.
+    The counts may share memory with `source`. If `signed` is True, negative values are
+    allowed. If `may_be_empty` is True, the total may be zero.
     """
     own_names: Sequence[Any] | None = None
     own_levels: Sequence[Labels | None] | None = None
-    codes, labelled = None, True
+    # `codes` stays None while `values` is a dense array. Otherwise it has the shape
+    # (modes, cells), and `values` holds one count for each cell.
+    codes = None
+    labelled = True
     if _is_pandas(source):
         codes, values, own_names, own_levels = _read_crosstab(source)
         shape = tuple(
@@ -61,17 +67,19 @@ def read_array(
         )
     elif isinstance(source, list | tuple) and source and all(map(_is_pandas, source)):
         values, own_names, own_levels = _read_layers(source)
-        shape, labelled = values.shape, False
+        shape = values.shape
+        labelled = False
     elif sparse.issparse(source):
         cells = source.tocoo()
-        codes, shape = np.array(cells.coords, dtype=np.intp), cells.shape
+        codes = np.array(cells.coords, dtype=np.intp)
+        shape = cells.shape
         values = read_numbers(cells.data, "counts")
-        # Every level has a label, whether or not it holds a count.
         cure = "Give its occupied cells to ContingencyTable.from_records."
         check_size(max(shape), _MAX_LEVELS, "A mode of counts has", cure, "levels")
     else:
         values = _read_cells(source)
         shape = values.shape
+        # An xarray.DataArray is recognised without importing xarray.
         if hasattr(source, "dims") and hasattr(source, "get_index"):
             own_names = source.dims
             own_levels = [
@@ -83,25 +91,29 @@ def read_array(
     own = _Axes(own_names or [None] * len(shape), own_levels or [None] * len(shape))
     order, names, levels, places = _label_axes(own, shape, names, levels, labelled)
     if order != sorted(order) or any(place is not None for place in places):
-        codes = np.indices(shape).reshape(len(shape), -1) if codes is None else codes
+        # The user asked for another order of modes or levels, so the cells are recoded.
+        if codes is None:
+            codes = np.indices(shape).reshape(len(shape), -1)
         pairs = zip(codes[order], places, strict=True)
         codes = np.array([c if place is None else place[c] for c, place in pairs])
-        values, shape = values.ravel(), tuple(map(len, levels))
+        values = values.ravel()
+        shape = tuple(map(len, levels))
     if codes is None:
         counts = Counts.from_dense(values)
     else:
         counts = Counts.from_records(codes, shape, values)
     with np.errstate(over="ignore", invalid="ignore"):
-        # The total is needed anyway, and shows any value that is not finite.
-        sound = np.isfinite(counts.total) and (signed or values.min(initial=0) >= 0)
-    if not sound and (bad := first_bad_count(values, signed=signed)) is not None:
+        # The total is needed anyway, and it is finite only if every value is.
+        valid = np.isfinite(counts.total) and (signed or values.min(initial=0) >= 0)
+    bad = None if valid else first_bad_count(values, signed=signed)
+    if bad is not None:
         cell = np.unravel_index(bad, shape) if codes is None else codes[:, bad]
         labels = tuple(mode[code] for mode, code in zip(levels, cell, strict=True))
         error = bad_count_error(
             "The count", float(values.flat[bad]), f"in cell {labels}"
         )
         raise ValueError(f"{error} {_EXPORT_CURE}") if _is_pandas(source) else error
-    if not (may_be_empty and sound):
+    if not (may_be_empty and valid):
         check_total(counts.totals[0], "the counts")
     return counts, names, levels
 
@@ -111,7 +123,7 @@ def _is_pandas(source: Any) -> bool:
 
 
 def _read_cells(source: Any) -> Floats:
-    """Return the numbers of an array or a frame, whose errors name the column."""
+    """Return the numbers in an array or a frame. An error names the frame's column."""
     if not is_into_dataframe(source):
         return read_numbers(source, "counts")
 
@@ -125,11 +137,12 @@ def _read_cells(source: Any) -> Floats:
 
 
 def label_column_hint(source: Any) -> str | None:
-    """Point out a frame's first column, if it holds years or codes and no counts."""
+    """Return a warning's text if a frame's first column looks like years or codes."""
     if not is_into_dataframe(source):
         return None
     names, vectors, _ = split_columns(source)
-    if _is_pandas(source) and any(source.columns.names):  # it was pivoted
+    # A pivoted frame names its column axis, and keeps its labels in the index.
+    if _is_pandas(source) and any(source.columns.names):
         return None
     if not (names and isinstance(names[0], str) and len(names) > 1):
         return None
@@ -146,10 +159,12 @@ def label_column_hint(source: Any) -> str | None:
 def _label_axes(
     own: _Axes, shape: Shape, names: Any, levels: Any, labelled: bool
 ) -> tuple[list[int], tuple[str, ...], tuple[Labels, ...], list[Ints | None]]:
-    """Reconcile the names and levels that were given with an array's `own`.
+    """Combine the `names` and `levels` that the user gave with the array's `own`.
 
-    Returns the order of its axes, their names and levels, and the new code of each
-    level of an axis that is reordered. Unless `labelled`, `own` serves only to align.
+    Returns the array's axis for each mode, the names of the modes, their levels, and
+    for each mode the new code of each of its levels (None if they keep their codes).
+    If `labelled` is False, the array's own labels are used to align it with `levels`,
+    but they do not become the labels of the result.
     """
     if isinstance(levels, Mapping):
         levels = {name: tuple(map(to_label, x)) for name, x in levels.items()}
@@ -160,6 +175,7 @@ def _label_axes(
     names = read_names(names if given or not labelled else own.names, shape)
     known = {str(name): axis for axis, name in enumerate(own.names) if name is not None}
     if given and any(known.get(name, axis) != axis for axis, name in enumerate(names)):
+        # A name that the array knows selects that axis. Other names take the rest.
         free = iter(sorted(set(order) - {known.get(name) for name in names}))
         order = [known[name] if name in known else next(free) for name in names]
     if isinstance(levels, Mapping):
@@ -170,7 +186,8 @@ def _label_axes(
         raise ValueError(f"levels has {len(levels)} lists for {len(shape)} modes.")
     result, places = [], []
     for mode, (name, axis) in enumerate(zip(names, order, strict=True)):
-        carried, place = own.levels[axis], None
+        carried = own.levels[axis]
+        place = None
         if levels is not None:
             labels = _distinct(name, levels[mode])
             place = _align(name, carried, labels, shape[axis])
@@ -184,10 +201,15 @@ def _label_axes(
 
 
 def _name_axes(own: _Axes, levels: Mapping[Any, Labels]) -> list[Any]:
-    """Give an unnamed axis the key that lists its labels, or else the next one."""
+    """Name the array's unnamed axes after the keys of `levels`.
+
+    An axis takes the key whose levels include its own labels. The axes that are still
+    unnamed then take the remaining keys in order.
+    """
     if all(name is None for name in own.names) and len(levels) != len(own.names):
         return list(levels)
-    names, spare = list(own.names), [key for key in levels if key not in own.names]
+    names = list(own.names)
+    spare = [key for key in levels if key not in own.names]
     for by_label in (True, False):
         for axis, labels in enumerate(own.levels):
             keys = spare
@@ -201,6 +223,7 @@ def _name_axes(own: _Axes, levels: Mapping[Any, Labels]) -> list[Any]:
 
 
 def read_names(names: Any, shape: Shape) -> tuple[str, ...]:
+    """Return one valid name for each mode, with a default in place of each None."""
     if names is None:
         return default_names(len(shape))
     if isinstance(names, str) or len(names) != len(shape):
@@ -210,6 +233,7 @@ def read_names(names: Any, shape: Shape) -> tuple[str, ...]:
 
 
 def _distinct(name: str, values: Any) -> Labels:
+    """Return `values` as labels, and raise an error if one of them is repeated."""
     labels = tuple(map(to_label, values))
     if len(set(map(match_key, labels))) < len(labels):
         twice = labels[np.argmax(locate(labels, labels) != np.arange(len(labels)))]
@@ -223,10 +247,15 @@ def _distinct(name: str, values: Any) -> Labels:
 
 
 def _align(name: str, own: Labels | None, given: Labels, length: int) -> Ints | None:
-    """Return where an axis's own labels go among those given, unless they stay put."""
+    """Return the position of each of an axis's `own` labels among those `given`.
+
+    The result is None if the axis keeps its order. That includes the case where the
+    given labels are new ones, which rename the levels by position.
+    """
     own = None if own is None else tuple(map(to_label, own))
     places = np.arange(length) if own is None else locate(own, given)
-    found, stay = places < len(given), places == np.arange(length)
+    found = places < len(given)
+    stay = places == np.arange(length)
     if own is not None and found.all():
         _distinct(name, own)
         return None if stay.all() and len(given) == length else places
@@ -254,7 +283,7 @@ def _align(name: str, own: Labels | None, given: Labels, length: int) -> Ints | 
 
 
 def _index_labels(index: Any) -> Labels | None:
-    """pandas numbers the rows that nobody has labelled."""
+    """Return the labels of a pandas index, or None for the default 0, 1, 2, ..."""
     numbered = (
         index.name is None and getattr(index, "step", None) == 1 and not index.start
     )
@@ -262,7 +291,10 @@ def _index_labels(index: Any) -> Labels | None:
 
 
 def _read_crosstab(table: Any) -> tuple[Ints, Floats, list[Any], list[Labels | None]]:
-    """Read a frame or series whose indexes, nested or not, hold the modes."""
+    """Read a pandas frame or series, with one mode for each level of its indexes.
+
+    Returns the codes of the cells, their counts, and the modes' names and levels.
+    """
     values = _read_cells(table)
     positions = np.indices(values.shape).reshape(values.ndim, -1)
     names, codes = [], []
@@ -292,11 +324,15 @@ def _read_crosstab(table: Any) -> tuple[Ints, Floats, list[Any], list[Labels | N
 
 
 def _read_layers(layers: Any) -> tuple[Floats, list[Any], list[Labels | None]]:
-    """Stack frames or series by label. A label that one lacks has no count there."""
+    """Stack pandas frames or series along a new first mode, aligned by their labels.
+
+    A frame that lacks a label gets counts of zero for it. Returns the dense counts,
+    and the modes' names and levels.
+    """
     names = [axis.names for axis in layers[0].axes]
     if any(layer.ndim != len(names) for layer in layers):
         raise ValueError("counts must be rectangular, but mixes frames and series.")
-    # A frame may be the transpose of the first.
+    # A frame whose axes are named in the opposite order to the first is transposed.
     layers = [
         layer.T
         if [axis.names for axis in layer.axes] == names[::-1] != names

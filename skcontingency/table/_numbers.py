@@ -1,4 +1,4 @@
-"""Read weights and arrays of counts, and refuse the bad ones."""
+"""Convert weights and counts to float arrays, and raise an error for invalid ones."""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,9 +20,11 @@ def read_numbers(
     place: Callable[[int], str] | None = None,
     cure: str = "Correct it, or convert the text to numbers.",
 ) -> Floats:
-    """Return values as float64, missing ones as NaN. The result may be shared.
+    """Return `values` as a float64 array, with NaN for the missing ones.
 
-    `place` words a flat position for an error.
+    The result may share memory with `values`. The other arguments are for the error
+    that is raised if a value is not a number: `what` names the input, `place` describes
+    a position in the flattened array, and `cure` tells the user what to do.
     """
     if np.ma.isMaskedArray(values):
         return np.ma.filled(values.astype(np.float64), np.nan)
@@ -32,18 +34,20 @@ def read_numbers(
         raise ValueError(f"{what} must be rectangular: {error}") from error
     if array.dtype.kind in "biuf":
         return array.astype(np.float64, copy=False)
-    if array.dtype.kind in "US":  # NumPy has turned a list's numbers into text too
+    if array.dtype.kind in "US":
+        # If a list holds any text, NumPy converts its numbers to text as well.
         array = np.asarray(values, dtype=object)
     labels = list(map(to_label, array.flat))
-    if bad := [k for k, label in enumerate(labels) if not _is_real(label)]:
+    bad = [k for k, label in enumerate(labels) if not _is_real(label)]
+    if bad:
         # One cell such as "<5" makes a frame library read its whole column as text.
-        worst = min(bad, key=lambda k: _innocence(labels[k]))
+        # The error shows that cell, which is the one that looks least like a number.
+        worst = min(bad, key=lambda k: _likeness_to_number(labels[k]))
         cell = tuple(map(int, np.unravel_index(worst, array.shape)))
-        where = (
-            place(worst)
-            if place
-            else f"at position {cell[0] if len(cell) == 1 else cell}"
-        )
+        if place:
+            where = place(worst)
+        else:
+            where = f"at position {cell[0] if len(cell) == 1 else cell}"
         raise TypeError(
             f"{what} must hold real numbers, but holds {labels[worst]!r} {where}. "
             f"{cure}"
@@ -53,13 +57,14 @@ def read_numbers(
 
 
 def _is_real(label: Any) -> bool:
+    """Return whether a value is a real number or is missing."""
     if isinstance(label, str | bytes | complex):
         return False
     return label is None or hasattr(label, "__float__")
 
 
-def _innocence(label: Any) -> int:
-    """Rank a value that spells a plain number above one with separators."""
+def _likeness_to_number(label: Any) -> int:
+    """Return 2 for text such as "1200", 1 for "1,200", and 0 for anything else."""
     try:
         float(label)
     except (TypeError, ValueError):
@@ -68,15 +73,29 @@ def _innocence(label: Any) -> int:
 
 
 def first_bad_count(values: Floats, *, signed: bool = False) -> int | None:
-    """Return the flat position of the first negative, NaN or infinite value."""
-    low, high = values.min(initial=0.0), values.max(initial=0.0)
+    """Return the flat position of the first invalid value, or None if there is none.
+
+    NaN and infinite values are invalid. So are negative ones, unless `signed` is True.
+    """
+    # The minimum and the maximum reveal any invalid value without a temporary array.
+    low = values.min(initial=0.0)
+    high = values.max(initial=0.0)
     if np.isfinite(low) and np.isfinite(high) and (signed or low >= 0):
         return None
-    return int(np.argmax(~np.isfinite(values) | ((values < 0) & (not signed))))
+    invalid = ~np.isfinite(values)
+    if not signed:
+        invalid |= values < 0
+    return int(np.argmax(invalid))
 
 
 def bad_count_error(what: str, value: float, place: str) -> ValueError:
-    kind = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else "negative"
+    """Return the error for a count that is NaN, infinite or negative."""
+    if np.isnan(value):
+        kind = "NaN"
+    elif np.isinf(value):
+        kind = "infinite"
+    else:
+        kind = "negative"
     return ValueError(
         f"{what} is {kind} ({value:g}) {place}. Counts must be finite and not "
         "negative: correct it, or use 0 for an absent record."
@@ -105,13 +124,15 @@ def read_weights(
             f"{what} has shape {weights.shape}, but there are {n_samples} samples. "
             "Give one weight per sample."
         )
-    if (row := first_bad_count(weights)) is not None:
+    row = first_bad_count(weights)
+    if row is not None:
         raise bad_count_error(what, weights[row], place(row))
     check_total(weights, what)
     return weights
 
 
 def check_total(values: Floats, what: str) -> None:
+    """Raise an error if the values add up to zero, or if their sum overflows."""
     with np.errstate(over="ignore"):
         total = values.sum()
     if total == 0:

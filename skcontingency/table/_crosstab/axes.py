@@ -23,17 +23,17 @@ _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]*[1-9]|\.0)?")
 
 
 @dataclass(frozen=True)
-class Line:
+class LabelLine:
     """One label for each row, or for each column, of the counts."""
 
     name: Any
     labels: list[Any]
     declared: Labels = ()
 
-    def take(self, kept: Bools) -> Line:
+    def take(self, kept: Bools) -> LabelLine:
         return replace(self, labels=list(compress(self.labels, kept)))
 
-    def with_numbers(self) -> Line:
+    def with_numbers(self) -> LabelLine:
         """Undo how one title or total makes a frame library read numbers as text."""
         distinct = set(self.labels)
         if self.declared or not all(map(_spells_number, distinct)):
@@ -56,7 +56,7 @@ def _spells_number(label: Any) -> bool:
     return bool(label is None or is_number(label) or plain)
 
 
-def keys_of(lines: list[Line]) -> list[Labels]:
+def keys_of(lines: list[LabelLine]) -> list[Labels]:
     return list(zip(*(line.labels for line in lines), strict=True))
 
 
@@ -70,7 +70,7 @@ def first_repeat(keys: list[Labels]) -> int | None:
     return None
 
 
-def repeats(lines: list[Line]) -> bool:
+def repeats(lines: list[LabelLine]) -> bool:
     return first_repeat(keys_of(lines)) is not None
 
 
@@ -95,7 +95,7 @@ def _fill_merged(lines: list[list[Any]], *, always: bool) -> list[list[Any]]:
 
 def read_lines(
     sheet: Sheet, outline: Outline
-) -> tuple[list[Line], list[Line], list[int]]:
+) -> tuple[list[LabelLine], list[LabelLine], list[int]]:
     """Return the lines of the rows and of the columns, and the captions left over."""
     naming = _naming_row(sheet, outline)
     header = outline.header
@@ -124,9 +124,9 @@ def _naming_row(sheet: Sheet, outline: Outline) -> list[int]:
 
 def _column_lines(
     sheet: Sheet, outline: Outline, named_at: dict[int, int | None]
-) -> list[Line]:
+) -> list[LabelLine]:
     if not outline.header:
-        return [Line(None, list(range(len(outline.counts))))]
+        return [LabelLine(None, list(range(len(outline.counts))))]
     header, corner = outline.header, outline.counts[0] - 1
 
     def name_of(row: int) -> Any:
@@ -149,21 +149,21 @@ def _column_lines(
         written = [x for x in line if x is not None and not states_total(x)]
         if len(written) == 1 and line[0] is None:  # centred over its columns
             line[line.index(written[0])], line[0] = None, written[0]
-    return list(map(Line, names, _fill_merged(lines, always=True)))
+    return list(map(LabelLine, names, _fill_merged(lines, always=True)))
 
 
 def _row_lines(
     sheet: Sheet, outline: Outline, names: list[Any], captions: list[int]
-) -> tuple[list[Line], list[int]]:
+) -> tuple[list[LabelLine], list[int]]:
     if not outline.labels:
-        return [Line(None, list(range(len(outline.body))))], captions
+        return [LabelLine(None, list(range(len(outline.body))))], captions
     rows = sorted(outline.body + captions)
     is_body = np.isin(rows, outline.body)
     written = sheet.cells[np.ix_(rows, outline.labels)].T.tolist()
     declared = [sheet.declared[column] for column in outline.labels]
 
-    def take(lines: list[list[Any]]) -> list[Line]:
-        return [line.take(is_body) for line in map(Line, names, lines, declared)]
+    def take(lines: list[list[Any]]) -> list[LabelLine]:
+        return [line.take(is_body) for line in map(LabelLine, names, lines, declared)]
 
     lines, plain = take(_fill_merged(written, always=False)), take(written)
     if repeats(lines) and not repeats(plain):
@@ -174,7 +174,7 @@ def _row_lines(
     return lines, [r for r in captions if not used & set(sheet.cells[r]) - {None}]
 
 
-def _sections(sheet: Sheet, outline: Outline, captions: list[int]) -> list[Line]:
+def _sections(sheet: Sheet, outline: Outline, captions: list[int]) -> list[LabelLine]:
     """Make lines of the captions. Of several in a row, the last is the innermost."""
     if captions[0] > outline.body[0]:  # the first stands above the header
         captions = outline.titles[-1:] + captions
@@ -189,12 +189,12 @@ def _sections(sheet: Sheet, outline: Outline, captions: list[int]) -> list[Line]
         fresh = []
     depth = max(map(len, keys))
     padded = ([None] * (depth - len(key)) + key for key in keys)
-    return [Line(None, list(labels)) for labels in zip(*padded, strict=True)]
+    return [LabelLine(None, list(labels)) for labels in zip(*padded, strict=True)]
 
 
-def name_lines(lines: list[Line], *, across: bool) -> list[Line]:
+def name_lines(lines: list[LabelLine], *, across: bool) -> list[LabelLine]:
     """A line with one label throughout, and no name, is the name of the next."""
-    named: list[Line] = []
+    named: list[LabelLine] = []
     carried = None
     for line in lines:
         name = line.name

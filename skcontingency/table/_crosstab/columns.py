@@ -17,13 +17,13 @@ from .._words import (
 from .sheet import BLANK, MARK, TEXT, Sheet, heads_notes, numbers_among
 
 
-class Roles(NamedTuple):
+class ColumnRoles(NamedTuple):
     labels: list[int]
     counts: list[int]
     notes: list[int]
 
 
-def divide_columns(sheet: Sheet, first_row: int, labels: Any) -> Roles:
+def divide_columns(sheet: Sheet, first_row: int, labels: Any) -> ColumnRoles:
     """Judge by the rows from `first_row` on. `labels` are the user's, or None."""
     return _Columns(sheet, first_row).divide(labels)
 
@@ -59,7 +59,7 @@ class _Columns:
     def numbers(self, column: int) -> list[float]:
         return numbers_among(self.cells[:, column])
 
-    def divide(self, given: Any) -> Roles:
+    def divide(self, given: Any) -> ColumnRoles:
         known = {*self._index(), *(() if given is None else self._find(given))}
         free = [column for column in self.used if column not in known]
         amounts = list(filter(self._holds_amounts, free))
@@ -81,7 +81,7 @@ class _Columns:
                 del labels[0]
             if not (self.sheet.pivoted and labels):
                 self._refuse_doubt(labels, counts)
-        return Roles(labels, counts, notes)
+        return ColumnRoles(labels, counts, notes)
 
     def _index(self) -> range:
         """Under a title, pandas takes all but the last column for a nested index."""

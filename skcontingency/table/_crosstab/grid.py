@@ -8,17 +8,17 @@ import numpy as np
 from ..._core.text import quote
 from ..._typing import Bools, Floats, Ints, Labels
 from .._column import Column
-from .axes import Line, first_repeat, keys_of
+from .axes import LabelLine, first_repeat, keys_of
 from .sheet import Sheet
 
 ROWS, COLUMNS = 0, 1
 
 
-class Grid:
+class CountGrid:
     """For each axis, its `places` in the sheet and its `lines` of labels."""
 
     def __init__(
-        self, sheet: Sheet, places: list[Ints], lines: list[list[Line]]
+        self, sheet: Sheet, places: list[Ints], lines: list[list[LabelLine]]
     ) -> None:
         self.sheet, self.places, self.lines = sheet, places, lines
         self.values: Floats = np.zeros(tuple(map(len, places)))

@@ -13,7 +13,7 @@ from .._words import (
     names_count,
     states_total,
 )
-from .columns import Roles, divide_columns, repeat_or_label
+from .columns import ColumnRoles, divide_columns, repeat_or_label
 from .sheet import MARK, NUMBER, TEXT, Sheet, numbers_among
 
 
@@ -61,7 +61,7 @@ def find_outline(sheet: Sheet, labels: Any, n_header: int | None) -> Outline:
 class _Rows:
     """The rows as the columns of counts show them."""
 
-    def __init__(self, sheet: Sheet, roles: Roles) -> None:
+    def __init__(self, sheet: Sheet, roles: ColumnRoles) -> None:
         self.sheet = sheet
         self.labels = sheet.cells[:, roles.labels].tolist()
         self.cells = sheet.cells[:, roles.counts].tolist()

@@ -4,12 +4,12 @@ import numpy as np
 
 from ..._typing import Bools, Labels
 from .._words import is_derived, names_count, states_total
-from .axes import Line
-from .grid import COLUMNS, ROWS, Grid
+from .axes import LabelLine
+from .grid import COLUMNS, ROWS, CountGrid
 from .sheet import NUMBER, PERCENT
 
 
-def drop_percentages(grid: Grid) -> list[Labels]:
+def drop_percentages(grid: CountGrid) -> list[Labels]:
     """Return the labels of the rows and columns that were left out."""
     dropped = []
     for axis in (ROWS, COLUMNS):
@@ -26,7 +26,7 @@ def drop_percentages(grid: Grid) -> list[Labels]:
     return dropped
 
 
-def _line_of_statistics(lines: list[Line]) -> int | None:
+def _line_of_statistics(lines: list[LabelLine]) -> int | None:
     """Find a line such as "Count" and "% within sex", which is no mode."""
     for depth, line in enumerate(lines if len(lines) > 1 else ()):
         labels = {x for x in line.labels if x is not None and not states_total(x)}

@@ -16,9 +16,9 @@ from .._lint import lint_labels, suspect
 from .._numbers import check_total
 from .._totals import last_levels_that_add_up
 from .._words import states_total
-from .axes import Line, name_lines, read_lines
+from .axes import LabelLine, name_lines, read_lines
 from .counts import Spelling, read_counts
-from .grid import COLUMNS, ROWS, Grid
+from .grid import COLUMNS, ROWS, CountGrid
 from .outline import find_outline
 from .percentages import drop_percentages
 from .sheet import read_sheet
@@ -43,7 +43,7 @@ def read_crosstab(
     outline = find_outline(sheet, labels, header)
     rows, columns, captions = read_lines(sheet, outline)
     places = [np.array(outline.body), np.array(outline.counts)]
-    grid = Grid(sheet, places, [rows, columns])
+    grid = CountGrid(sheet, places, [rows, columns])
     statistics = drop_percentages(grid)
     n_blanks = _fill(grid, spelling)
     margins = drop_totals(grid, totals, roughly=bool(spelling.replace))
@@ -67,7 +67,7 @@ def read_crosstab(
     return counts, names, levels
 
 
-def _fill(grid: Grid, spelling: Spelling) -> int:
+def _fill(grid: CountGrid, spelling: Spelling) -> int:
     """Read the cells as counts, and return how many blanks were read as 0."""
     rows, columns = (
         [any(map(states_total, key)) for key in grid.keys(axis)]
@@ -85,7 +85,7 @@ def _fill(grid: Grid, spelling: Spelling) -> int:
     return n_blanks
 
 
-def _count(grid: Grid) -> tuple[Counts, list[Any], tuple[Labels, ...]]:
+def _count(grid: CountGrid) -> tuple[Counts, list[Any], tuple[Labels, ...]]:
     """A single column of counts is a frequency frame, which is read as records are."""
     long = grid.values.shape[COLUMNS] == 1
     if not long:
@@ -97,7 +97,9 @@ def _count(grid: Grid) -> tuple[Counts, list[Any], tuple[Labels, ...]]:
     if not grid.sheet.pivoted:
         lines = [line.with_numbers() for line in lines]
     coded = list(
-        map(Line.in_order_of_records if long else Line.in_order_of_file, lines)
+        map(
+            LabelLine.in_order_of_records if long else LabelLine.in_order_of_file, lines
+        )
     )
     levels = tuple(column.levels for column in coded)
     check_total(grid.values, "the counts")

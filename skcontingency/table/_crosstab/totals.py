@@ -12,8 +12,8 @@ from .._column import Column
 from .._labels import to_label
 from .._totals import find_totals
 from .._words import names_total, states_total
-from .axes import Line, repeats
-from .grid import COLUMNS, ROWS, Grid
+from .axes import LabelLine, repeats
+from .grid import COLUMNS, ROWS, CountGrid
 
 _MAX_TIERS = 4
 
@@ -22,7 +22,7 @@ def is_auto(totals: Any) -> bool:
     return isinstance(totals, str) and totals == "auto"
 
 
-def drop_totals(grid: Grid, totals: Any, *, roughly: bool) -> list[Labels]:
+def drop_totals(grid: CountGrid, totals: Any, *, roughly: bool) -> list[Labels]:
     """Return the labels of what was left out. If `roughly`, a total need not add up."""
     dropped = []
     while subtotals := _nest_under_subtotals(grid, only_repeats=not is_auto(totals)):
@@ -36,12 +36,12 @@ def drop_totals(grid: Grid, totals: Any, *, roughly: bool) -> list[Labels]:
     return dropped
 
 
-def _coded(grid: Grid) -> list[list[Column]]:
+def _coded(grid: CountGrid) -> list[list[Column]]:
     return [[line.in_order_of_file() for line in lines] for lines in grid.lines]
 
 
 def _found_levels(
-    grid: Grid, dropped: list[Labels], roughly: bool
+    grid: CountGrid, dropped: list[Labels], roughly: bool
 ) -> list[tuple[int, Any]]:
     rows, columns = _coded(grid)
     levels = [column.levels for column in rows + columns]
@@ -61,7 +61,7 @@ def _found_levels(
     return [(total.mode, levels[total.mode][total.level]) for total in sure]
 
 
-def _listed_levels(grid: Grid, totals: Any) -> list[tuple[int, Any]]:
+def _listed_levels(grid: CountGrid, totals: Any) -> list[tuple[int, Any]]:
     single = isinstance(totals, str) or not isinstance(totals, Iterable)
     lines, found = grid.lines[ROWS] + grid.lines[COLUMNS], []
     for wanted in map(to_label, [totals] if single else totals):
@@ -77,7 +77,7 @@ def _listed_levels(grid: Grid, totals: Any) -> list[tuple[int, Any]]:
     return found
 
 
-def _drop_levels(grid: Grid, levels: list[tuple[int, Any]]) -> list[Labels]:
+def _drop_levels(grid: CountGrid, levels: list[tuple[int, Any]]) -> list[Labels]:
     """Leave out some labels, each given with its line: the rows', then the columns'."""
     unwanted, dropped, first = set(levels), [], 0
     for axis in (ROWS, COLUMNS):
@@ -92,11 +92,11 @@ def _drop_levels(grid: Grid, levels: list[tuple[int, Any]]) -> list[Labels]:
     return dropped
 
 
-def _total_rows(grid: Grid) -> Bools:
+def _total_rows(grid: CountGrid) -> Bools:
     return np.array([any(map(names_total, key)) for key in grid.keys(ROWS)])
 
 
-def _nest_under_subtotals(grid: Grid, *, only_repeats: bool) -> list[Labels]:
+def _nest_under_subtotals(grid: CountGrid, *, only_repeats: bool) -> list[Labels]:
     """Read a compact pivot table, where each group starts with its subtotal.
 
     The labels must repeat, or else a grand total must show that the rows count twice.
@@ -117,7 +117,7 @@ def _nest_under_subtotals(grid: Grid, *, only_repeats: bool) -> list[Labels]:
     starts = np.maximum.accumulate(np.where(heads | totals, np.arange(len(heads)), 0))
     groups = [line.labels[start] for start in starts]
     inner = [None if t else x for t, x in zip(totals, line.labels, strict=True)]
-    grid.lines[ROWS] = [*outer, Line(None, groups), Line(None, inner)]
+    grid.lines[ROWS] = [*outer, LabelLine(None, groups), LabelLine(None, inner)]
     return [key[:-1] for key in grid.drop(ROWS, heads)]
 
 
@@ -135,7 +135,7 @@ def _find_heads(values: Floats, tiers: int) -> list[int] | None:
     return heads
 
 
-def _lift_grand_total(grid: Grid) -> None:
+def _lift_grand_total(grid: CountGrid) -> None:
     """Take a last row that totals all the others out of the group before it."""
     lines, values = grid.lines[ROWS], grid.values
     key = grid.keys(ROWS)[-1]

@@ -1,6 +1,8 @@
 """Warn about input that is legal but probably not what the user meant.
 
-A check must be cheap beside reading the rows, and rare on good data, which
+Each function whose name ends in ``_hint`` makes one check. It returns the text of a
+warning, or None if it found nothing. A check must take little time compared with
+reading the rows. It must also seldom fire on good data, which
 ``benchmarks/quality/false_alarms.py`` measures.
 """
 
@@ -17,15 +19,21 @@ __all__ = ["lint_labels", "lint_records", "missing_text_hint", "suspect", "total
 
 
 def suspect(*hints: str | None) -> None:
-    """Give all that was found in one warning."""
-    if message := " ".join(filter(None, hints)):
+    """Issue one warning that joins all the hints, unless all of them are None."""
+    message = " ".join(filter(None, hints))
+    if message:
         warn(message, SuspiciousInputWarning)
 
 
 def lint_records(
     records: Records, X: Any = None, *, weighted: bool, measurement_cure: str = ""
 ) -> None:
-    """Give at most one warning on the kind of data, and one on its labels."""
+    """Run all the checks on records that were read from `X`.
+
+    This issues at most one warning about the kind of data, and one about similar
+    labels. `weighted` says whether the user gave weights. `measurement_cure` is extra
+    advice for a column that looks continuous.
+    """
     not_records = None
     if not weighted:
         not_records = crosstab_hint(records, X) or count_column_hint(records)

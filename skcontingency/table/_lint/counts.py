@@ -1,4 +1,4 @@
-"""Columns that are not categories: counts, measurements and identifiers."""
+"""Detect columns that hold counts, measurements or identifiers, not categories."""
 
 import math
 from collections.abc import Sequence
@@ -20,16 +20,24 @@ from .._words import (
     is_number_text,
 )
 
+# An unlabelled array with at most this many rows is more likely a table than records.
 _FEW_ROWS = 10
+# A column with at most this many distinct values is always accepted as categorical.
 _MANY_LEVELS = 20
+# A frame with more columns than this is not tested for being a list of counts.
 _MANY_COLUMNS = 64
+# A printed crosstab seldom has more columns of labels than this.
 _MAX_LABEL_COLUMNS = 3
-# Printed tables are short, and real records are spared the search.
+# Printed tables are short, so longer data skip the test for a crosstab.
 _MAX_CROSSTAB_ROWS = 10_000
 
 
 def _amounts(column: Column) -> np.ndarray | None:
-    """Return each level as a count, NaN if blank, or None if they are not counts."""
+    """Return each level of a column as a count, or None if they cannot be counts.
+
+    A blank or a symbol such as "<5" becomes NaN. Separators in text are ignored, since
+    only the rough size of a count matters here.
+    """
     if column.n_declared:
         return None
     amounts = []
@@ -47,6 +55,7 @@ def _amounts(column: Column) -> np.ndarray | None:
 
 
 def _identify_rows(columns: Sequence[Column], n_rows: int) -> bool:
+    """Return whether no two rows have the same values in all these columns."""
     shape = [len(column.levels) for column in columns]
     if math.prod(shape) < n_rows:
         return False
@@ -55,6 +64,7 @@ def _identify_rows(columns: Sequence[Column], n_rows: int) -> bool:
 
 
 def crosstab_hint(records: Records, X: Any) -> str | None:
+    """Detect a crosstab that was passed where records are expected."""
     if not _is_crosstab(records, X):
         return None
     return (
@@ -65,7 +75,7 @@ def crosstab_hint(records: Records, X: Any) -> str | None:
 
 
 def _is_crosstab(records: Records, X: Any) -> bool:
-    """A crosstab has labels that name each row once, and then numbers."""
+    """Return whether the data are distinct row labels with columns of counts."""
     n_rows = records.n_rows
     if not 1 < n_rows <= _MAX_CROSSTAB_ROWS or (records.row_weights != 1).any():
         return False
@@ -84,27 +94,32 @@ def _is_crosstab(records: Records, X: Any) -> bool:
     positive = cells > 0
     if not positive.any():
         return False
-    top, n_distinct = cells[positive].max(), sum(len(set(c[c > 0])) for c in cells)
+    top = cells[positive].max()
+    # Counts seldom repeat within a column, whereas the codes of categories do.
+    n_distinct = sum(len(set(column[column > 0])) for column in cells)
     unrepeated = n_distinct >= 0.7 * positive.sum() and top > n_rows
     if not (labels or (is_pandas and _has_row_labels(X))):
-        # Bare codes are the commonest records, so many rows need large whole numbers.
+        # An unlabelled array usually holds records as integer codes. A long one is
+        # taken for a table only if its numbers are whole and too large to be codes.
         large = top > 3 * n_rows and not (cells[positive] % 1).any()
         return bool(unrepeated and (large or n_rows <= _FEW_ROWS))
-    # Codes and ratings fill a closed scale. Counts thin out towards the top.
+    # The highest code or rating occurs often, whereas the highest count is rare.
     rare = max(2, cells.size * (0.05 if (cells == 0).any() else 0.01))
     open_ended = top > 2 and (cells == top).sum() <= rare
     return bool(unrepeated or open_ended)
 
 
 def _has_row_labels(frame: Any) -> bool:
+    """Return whether a pandas index holds labels, and not just row numbers."""
     index = frame.index
     return index.is_unique and (any(index.names) or index.dtype.kind not in "iu")
 
 
 def _label_each_row(labels: Sequence[Column], n_rows: int) -> bool:
-    """Tell it with the blanks under merged cells filled."""
+    """Return whether the rows have distinct labels, once merged cells are filled in."""
     filled = []
     for column in labels[:-1]:
+        # A blank in an outer column takes the last label that was written above it.
         written = np.where(column.is_missing(), 0, np.arange(n_rows))
         codes = column.codes[np.maximum.accumulate(written)]
         filled.append(Column(column.name, column.levels, codes))
@@ -112,6 +127,7 @@ def _label_each_row(labels: Sequence[Column], n_rows: int) -> bool:
 
 
 def count_column_hint(records: Records) -> str | None:
+    """Detect a column of counts that is being read as a mode."""
     for column in records.columns:
         if _is_count_column(column, records):
             as_text = any(isinstance(level, str) for level in column.levels)
@@ -125,8 +141,12 @@ def count_column_hint(records: Records) -> str | None:
 
 
 def _is_count_column(column: Column, records: Records) -> bool:
-    """A frequency frame lists each combination of its other columns at most once."""
-    name, n_rows = column.name.strip().lower(), records.n_rows
+    """Return whether a column seems to count the combinations of the other columns.
+
+    Unless its name is clear, the other columns must list each combination at most once.
+    """
+    name = column.name.strip().lower()
+    n_rows = records.n_rows
     named = name in COUNT_NAMES or name in AMBIGUOUS_COUNT_NAMES
     if not (named or len(column.levels) > n_rows // 2):
         return False
@@ -148,14 +168,14 @@ def _is_count_column(column: Column, records: Records) -> bool:
 
 
 def measurement_hint(records: Records, cure: str = "") -> str | None:
+    """Detect columns of continuous measurements, and columns of identifiers."""
     n_records = records.n_rows
     if records.weights is not None:
         n_records = max(n_records, records.weights.sum())
     kinds: dict[str | None, list[str]] = {}
     for column in records.columns:
-        kinds.setdefault(
-            _measurement_kind(column, n_records, records.named), []
-        ).append(column.name)
+        kind = _measurement_kind(column, n_records, records.named)
+        kinds.setdefault(kind, []).append(column.name)
     found = [
         f"column {quote(names)} looks {kind}" for kind, names in kinds.items() if kind
     ]
@@ -169,6 +189,7 @@ def measurement_hint(records: Records, cure: str = "") -> str | None:
 
 
 def _measurement_kind(column: Column, n_records: float, named: bool) -> str | None:
+    """Return "continuous" or "like an identifier", or None for a categorical column."""
     levels = column.levels[column.n_declared :]
     if len(levels) <= _MANY_LEVELS:
         return None
@@ -177,11 +198,13 @@ def _measurement_kind(column: Column, n_records: float, named: bool) -> str | No
         return "continuous"
     if len(levels) > 0.8 * n_records:
         return "like an identifier"
-    # Most values of a measurement occur once or twice. A factor's are replicated.
+    # Most values of a measurement occur once or twice, whereas categories recur.
     if len(levels) <= n_records / 2:
         return None
-    if len(numbers := list(filter(is_number, levels))) < len(levels) - 1:
+    numbers = list(filter(is_number, levels))
+    if len(numbers) < len(levels) - 1:
         return None
-    # An encoder's output has no names, and its codes count up from 0.
+    # The output of OrdinalEncoder is categorical. It has no column names, and its codes
+    # start near 0 and leave few gaps.
     encoded = not named and 0 <= 4 * min(numbers) < max(numbers) < 4 * len(numbers)
     return None if encoded else "continuous"

@@ -1,4 +1,4 @@
-"""Labels that probably mean the same, or mean that the value is missing."""
+"""Detect labels that probably mean the same thing, or that mean a missing value."""
 
 import re
 import unicodedata
@@ -11,7 +11,8 @@ from ..._warn import warn
 from ...exceptions import SimilarLabelsWarning
 from .._words import MISSING_TEXTS
 
-# Controls but for white space, the soft hyphen, and marks of no width or of direction.
+# Characters that do not show in print: control characters other than white space, the
+# soft hyphen, zero-width characters, and marks of text direction.
 _INVISIBLE = re.compile(
     "[\x00-\x08\x0e-\x1b\x7f\xad\u034f\u061c\u180e\u200b-\u200f\u202a-\u202e"
     "\u2060-\u206f\ufe00-\ufe0f\ufeff]"
@@ -19,6 +20,7 @@ _INVISIBLE = re.compile(
 
 
 def lint_labels(names: Sequence[str], levels: Sequence[Labels]) -> None:
+    """Warn if a mode has labels that look alike, such as "Male" and "male "."""
     found = [
         f"{quote(group)} in {name!r}"
         for name, labels in zip(names, levels, strict=True)
@@ -35,15 +37,17 @@ def lint_labels(names: Sequence[str], levels: Sequence[Labels]) -> None:
 
 
 def _look_alike(labels: Labels) -> list[Labels]:
+    """Return the groups of labels that are equal once they are normalised."""
     if not any(isinstance(label, str) for label in labels):
         return []
     present = [label for label in labels if label is not None]
     texts = list(map(str, present))
     joined = "".join(texts)
-    if joined.isascii() and joined.isalnum():  # codes, of which there may be millions
+    # There may be millions of alphanumeric codes, and they can differ only in case.
+    if joined.isascii() and joined.isalnum():
         plain = list(map(str.lower, texts))
     else:
-        plain = list(map(_plain, texts))
+        plain = list(map(_normalise, texts))
     if len(set(plain)) == len(plain):
         return []
     groups = defaultdict(list)
@@ -52,7 +56,8 @@ def _look_alike(labels: Labels) -> list[Labels]:
     return [tuple(group) for group in groups.values() if len(group) > 1]
 
 
-def _plain(text: str) -> str:
+def _normalise(text: str) -> str:
+    """Remove differences of case, spacing and encoding, and a final full stop."""
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFKC", _INVISIBLE.sub("", text))
     return " ".join(text.casefold().split()).removesuffix(".").rstrip()
@@ -61,13 +66,14 @@ def _plain(text: str) -> str:
 def missing_text_hint(
     names: Sequence[str], levels: Sequence[Labels], missing: str
 ) -> str | None:
+    """Detect text such as "NA", which the `missing` argument does not act on."""
     if missing == "level":
         return None
-    found = [
-        f"{quote(texts)} in {name!r}"
-        for name, labels in zip(names, levels, strict=True)
-        if (texts := [x for x in labels if isinstance(x, str) and _means_missing(x)])
-    ]
+    found = []
+    for name, labels in zip(names, levels, strict=True):
+        texts = [x for x in labels if isinstance(x, str) and _means_missing(x)]
+        if texts:
+            found.append(f"{quote(texts)} in {name!r}")
     if not found:
         return None
     return (
