@@ -1,4 +1,4 @@
-"""Hold BLAS to one thread, on matrices so small that waking the others costs more."""
+"""Limit BLAS to one thread, for matrices so small that more threads are slower."""
 
 import threading
 from contextlib import AbstractContextManager, nullcontext
@@ -8,9 +8,11 @@ from .._sklearn import thread_pools
 
 
 def one_thread(wanted: bool = True) -> AbstractContextManager[Any]:
-    """Only the main thread sets the limit.
+    """Return a context manager that limits BLAS to one thread, if `wanted`.
 
-    It may be the whole process's, so a second thread would find it at 1, and restore 1.
+    Only the main thread sets the limit, because the limit may apply to the whole
+    process. A second thread could otherwise save the temporary value of 1, and restore
+    it after the first thread has finished.
     """
     if wanted and threading.current_thread() is threading.main_thread():
         return thread_pools().limit(limits=1, user_api="blas")

@@ -1,10 +1,13 @@
 """Pearson's and Kullback's statistics, as sums of terms that are never negative.
 
+Here n is the observed count of a cell, m is its expected count and N is the total.
+Kullback's information statistic is the likelihood-ratio statistic G².
+
 The usual shortcuts, sum(n² / m) - N and sum(n log(n / m)), lose every digit when the
 counts are huge and the fit is close. Nothing is subtracted from a sum here.
 
 Every function takes either all the cells of a table, or only the occupied ones with
-``empty``, the expected count of the others together.
+``empty``, the total expected count of the other cells.
 
 References: Cochran (1954), Biometrics 10; Kullback (1959), Information Theory and
 Statistics.
@@ -17,8 +20,13 @@ from .counts import Counts
 from .grouping import blocks
 
 STATISTICS = ("pearson", "information")
+# Where |n - m| / (n + m) is below this, the information is computed from a series. The
+# terms of the series that are left out are then smaller than the rounding error.
 _SERIES_RADIUS = 0.02
-_NEVER_BELOW, _SELDOM_BELOW, _SELDOM = 1.0, 5.0, 0.2
+# Cochran's rule: no expected count may be below 1, and at most a fifth may be below 5.
+_NEVER_BELOW = 1.0
+_SELDOM_BELOW = 5.0
+_SELDOM = 0.2
 # An expected count of exactly 5 may be computed as 4.999999999999999.
 _SLACK = 1 - 1e-9
 
@@ -37,7 +45,9 @@ def information_terms(observed: Floats, expected: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         terms = np.where(observed > 0, observed * np.log(observed / expected), 0) - gap
         contrast = gap / (observed + expected)
-    # log(n / m) = 2 artanh(contrast), whose first term cancels most of the gap.
+    # Where n is close to m, the subtraction above loses digits. With v = contrast,
+    # log(n / m) = 2 (v + v³/3 + v⁵/5 + ...). The first term of this series and the gap
+    # combine exactly into v * gap, so nothing cancels.
     close = np.abs(contrast) < _SERIES_RADIUS
     v = contrast[close]
     square = v * v
@@ -104,7 +114,9 @@ def goodness_of_fit(
     among the `n_cells` that the model can fill and over which it adds up to `total`.
     """
     counts = observed.to_dense().ravel() if observed.is_dense else observed.cells[1]
-    expected, n_cells = expected.ravel(), min(n_cells, 10**300)
+    expected = expected.ravel()
+    # The number of cells is a Python integer, which must stay convertible to a float.
+    n_cells = min(n_cells, 10**300)
     empty = empty_expectation(expected, total, n_cells)
     parts = blocks(len(counts), 8)
     value = sum(divergence(statistic, counts[p], expected[p]) for p in parts)
@@ -113,12 +125,15 @@ def goodness_of_fit(
 
 
 def is_tiny(expected: Floats) -> np.ndarray:
+    """Tell which expected counts are below 1."""
     return expected < _NEVER_BELOW * _SLACK
 
 
 def is_small(expected: Floats) -> np.ndarray:
+    """Tell which expected counts are below 5."""
     return expected < _SELDOM_BELOW * _SLACK
 
 
 def too_many_small(n_small: Floats | int, n_cells: Floats | int) -> np.ndarray:
+    """Tell whether more than a fifth of the cells have a small expected count."""
     return np.asarray(n_small * _SLACK > _SELDOM * n_cells)

@@ -1,4 +1,4 @@
-"""Build data frames whose labels keep their own types."""
+"""Build pandas, Polars or Arrow data frames, keeping the types of the labels."""
 
 import datetime
 from collections.abc import Mapping
@@ -13,6 +13,7 @@ from .._typing import Ints, Labels
 from .text import label_texts, quote
 
 _BACKENDS = ("pandas", "polars", "pyarrow")
+# Polars and Arrow can store a column of any one of these types.
 _STORABLE = (str, bytes, int, Decimal, datetime.date, datetime.time, datetime.timedelta)
 
 
@@ -34,7 +35,11 @@ def make_frame(columns: Mapping[str, Any], backend: str | None) -> Any:
 
 
 def join_columns(labels: Mapping[str, Any], **values: Any) -> dict[str, Any]:
-    """Put values beside the user's own columns, which keep their names in a clash."""
+    """Return the columns of labels, followed by the columns of values.
+
+    The user named the columns of labels, so they keep their names. A column of values
+    whose name is already taken gets a trailing underscore.
+    """
     columns = dict(labels)
     for name, column in values.items():
         while name in columns:
@@ -44,8 +49,9 @@ def join_columns(labels: Mapping[str, Any], **values: Any) -> dict[str, Any]:
 
 
 def _choose_backend(backend: str | None) -> Any:
+    """Return the requested library, or by default the first that is installed."""
     if backend is not None and backend not in _BACKENDS:
-        raise ValueError(f"backend must be {quote(_BACKENDS)}, got {backend!r}.")
+        raise ValueError(f"backend must be one of {quote(_BACKENDS)}, got {backend!r}.")
     candidates = _BACKENDS if backend is None else (backend,)
     for candidate in candidates:
         if find_spec(candidate):
@@ -54,20 +60,28 @@ def _choose_backend(backend: str | None) -> Any:
 
 
 def _decode(levels: Labels, codes: Ints, backend: str) -> Any:
+    """Return the label of each code, as a categorical for pandas and else a list."""
     if backend != "pandas":
         return np.fromiter(_of_one_type(levels), object, len(levels))[codes].tolist()
     import pandas as pd
 
     known = np.array([level is not None for level in levels], dtype=bool)
     categories = pd.Index([x for x in levels if x is not None], tupleize_cols=False)
-    if not categories.is_unique:  # the levels of several modes, where True is not 1
+    if not categories.is_unique:
+        # Levels of different modes can be equal for pandas, as True and 1 are. They
+        # cannot both be categories, so the column holds plain objects.
         return pd.Series(np.fromiter(levels, object, len(levels))[codes], dtype=object)
+    # In pandas, a missing value is not a category and has the code -1.
     recode = np.where(known, np.cumsum(known) - 1, -1)
     return pd.Categorical.from_codes(recode[codes], categories)
 
 
 def _of_one_type(levels: Labels) -> Labels:
-    """Polars and Arrow hold neither mixed types nor Python objects: use their text."""
+    """Convert labels to a single type that Polars and Arrow can store.
+
+    A mixture of integers and floats becomes floats. Other mixtures, arbitrary objects
+    and integers beyond 64 bits become text. None stays None.
+    """
     kinds = set(map(type, levels)) - {type(None)}
     if not any(type(level) is int and abs(level) >= 2**63 for level in levels):
         if len(kinds) == 1 and all(issubclass(kind, _STORABLE) for kind in kinds):

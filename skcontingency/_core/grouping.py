@@ -1,6 +1,8 @@
-"""Group records by cell, with keys that cannot wrap.
+"""Group records by the cell that they fall in, without integer overflow.
 
-Codes have shape (n_modes, n_records) throughout the package.
+A code is the position of a level within its mode. Arrays of codes have shape (n_modes,
+n_records) throughout the package. A key is one integer that identifies a cell. In C
+order, the last mode varies fastest.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,14 +11,22 @@ import numpy as np
 
 from .._typing import Bools, Ints
 
+# A block of this many float64 values takes 2 MB, and so fits in the processor's cache.
 _BLOCK_ENTRIES = 2**18
 
 
 def cell_keys(codes: Ints, shape: Sequence[int]) -> tuple[Ints, int]:
-    """Return one integer per record, in the C order of the cells, and their bound."""
-    keys, bound = np.zeros(codes.shape[1], dtype=np.int64), 1
+    """Return the key of each record's cell, and a bound that all keys are below.
+
+    The keys sort the cells in C order. If the table has fewer than 2**63 cells, a key
+    is the flat index of its cell.
+    """
+    keys = np.zeros(codes.shape[1], dtype=np.int64)
+    bound = 1
     for column, length in zip(codes, shape, strict=True):
         if bound * length >= 2**63:
+            # The next step would overflow. Replace the keys by their ranks, which keeps
+            # their order.
             distinct, keys = np.unique(keys, return_inverse=True)
             bound = len(distinct)
         keys *= length
@@ -26,7 +36,7 @@ def cell_keys(codes: Ints, shape: Sequence[int]) -> tuple[Ints, int]:
 
 
 def split_keys(keys: Ints, shape: Sequence[int]) -> Ints:
-    """Return the codes of cells from their positions in C order."""
+    """Return the codes of cells from their flat indices, like `np.unravel_index`."""
     codes = np.empty((len(shape), len(keys)), dtype=np.intp)
     for mode in reversed(range(len(shape))):
         quotients = keys // shape[mode]
@@ -42,9 +52,11 @@ def group_cells(codes: Ints, shape: Sequence[int]) -> tuple[Ints, Ints]:
     """
     keys, bound = cell_keys(codes, shape)
     if bound <= 4 * len(keys) + 1024:
+        # There are few possible keys, so marking them is faster than sorting.
         present = np.zeros(bound, dtype=bool)
         present[keys] = True
-        groups, n_groups = codes_among(present, keys), int(present.sum())
+        groups = codes_among(present, keys)
+        n_groups = int(present.sum())
     else:
         distinct, groups = np.unique(keys, return_inverse=True)
         n_groups = len(distinct)
@@ -54,7 +66,10 @@ def group_cells(codes: Ints, shape: Sequence[int]) -> tuple[Ints, Ints]:
 
 
 def codes_among(kept: Bools, codes: Ints) -> Ints:
-    """Renumber codes over the `kept` levels alone. One past the last stays so."""
+    """Renumber codes so that they count only the `kept` levels.
+
+    The code ``len(kept)``, one past the last level, becomes the number of kept levels.
+    """
     return (np.cumsum(np.append(kept, True)) - 1)[codes]
 
 
@@ -68,7 +83,10 @@ def find_cells(known: Ints, wanted: Ints, shape: Sequence[int]) -> Ints:
 
 
 def blocks(n_rows: int, width: int) -> Iterator[slice]:
-    """Cut rows of the given width into blocks that stay in the processor's cache."""
+    """Yield slices of rows, each small enough to stay in the processor's cache.
+
+    `width` is the number of entries in a row.
+    """
     step = max(1, _BLOCK_ENTRIES // max(1, width))
     for start in range(0, n_rows, step):
         yield slice(start, min(start + step, n_rows))

@@ -1,4 +1,7 @@
-"""Refuse a request that is too large, before allocating for it."""
+"""Check the size of a result before memory is allocated for it.
+
+If a result would be too large, the user gets an error that says what to change.
+"""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +22,11 @@ def size_text(size: int) -> str:
 def size_error(
     size: int, limit: int, what: str, cure: str, unit: str = "cells"
 ) -> ValueError:
-    """Word a refusal. `what` leads up to the size, as in "The core would have"."""
+    """Build the error for a size that exceeds its limit.
+
+    `what` is the start of the sentence, such as "The core would have". `cure` is a
+    sentence that tells the user what to change.
+    """
     return ValueError(
         f"{what} {size_text(size)} {unit}, above the limit of {size_text(limit)}. "
         f"{cure}"
@@ -29,6 +36,7 @@ def size_error(
 def check_size(
     size: int, limit: int, what: str, cure: str, unit: str = "cells"
 ) -> None:
+    """Raise the error of `size_error` if `size` exceeds `limit`."""
     if size > limit:
         raise size_error(size, limit, what, cure, unit)
 
@@ -40,7 +48,9 @@ def check_dense_size(
     what: str = "The dense table",
     cure: str = "Use to_records(), take a margin of fewer modes, or raise max_cells.",
 ) -> None:
-    if (size := math.prod(shape)) > max_cells:
+    """Raise a ValueError if a dense array would have too many cells or dimensions."""
+    size = math.prod(shape)
+    if size > max_cells:
         modes = quote(dict(zip(names, shape, strict=True)).items(), 8)
         cure = f"Its modes and their lengths are {modes}. {cure}"
         check_size(size, max_cells, f"{what} would have", cure)
@@ -48,12 +58,14 @@ def check_dense_size(
 
 
 def check_n_dimensions(n_modes: int, what: str, cure: str = "Use fewer modes.") -> None:
+    """Raise a ValueError if an array would have more dimensions than NumPy allows."""
     check_size(n_modes, MAX_ARRAY_MODES, f"{what} would have", cure, "dimensions")
 
 
 def check_output_size(n_rows: int, n_columns: int, method: str) -> None:
-    """Refuse a result with a row per sample, which smaller batches can give."""
-    what, cure = f"The output of {method}", "Ask for fewer rows at a time."
+    """Raise a ValueError if the output of `method`, a row per sample, is too large."""
+    what = f"The output of {method}"
+    cure = "Ask for fewer rows at a time."
     check_dense_size(
         ("rows", "columns"), (int(n_rows), n_columns), MAX_DENSE_CELLS, what, cure
     )

@@ -13,11 +13,12 @@ from .frames import make_frame
 from .stored import Stored
 from .text import label_text
 
+# A p-value below this is close to underflow, so only the bound is shown.
 _SMALLEST_PVALUE = 1e-300
 
 
 def format_number(value: float) -> str:
-    """Show whole numbers whole, and others to about four figures. NaN is blank."""
+    """Format a whole number without decimals, and any other as `_figures` does."""
     return str(int(value)) if _is_whole(value) else _figures(value)
 
 
@@ -27,23 +28,28 @@ def format_pvalue(value: float) -> str:
 
 
 def _is_whole(value: float) -> bool:
+    """Tell whether a value is a whole number whose digits are all exact."""
     return abs(value) < 1e15 and float(value).is_integer()
 
 
 def _figures(value: float) -> str:
+    """Format a number with 2 or 4 decimals, or with an exponent. NaN is blank."""
     if math.isnan(value):
         return ""
     if value and not 1e-4 <= abs(value) < 1e9:
         return f"{value:.3e}"
+    # Adding 0.0 turns -0.0 into 0.0.
     return f"{value:.2f}" if abs(value) >= 100 else f"{value + 0.0:.4f}"
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A titled table. Cells are text or numbers; NaN shows as a blank.
+    """A table to print, with a title above it and notes below it.
 
-    Floats show whole only if all of their column do. `pvalues` are the headings of any
-    columns of p-values.
+    Cells are text or numbers, and NaN is shown as a blank. If `decimals` is given,
+    numbers are rounded to it. Otherwise floats are shown without decimals only if their
+    whole column consists of whole numbers. `pvalues` lists the headings of the columns
+    that are formatted as p-values.
     """
 
     title: str
@@ -54,6 +60,7 @@ class Grid:
     pvalues: Sequence[str] = ("pvalue", "p_pearson", "p_information")
 
     def _text(self, cell: Any, heading: str, is_whole: bool) -> str:
+        """Format one cell. `is_whole` is true in a column of whole numbers."""
         if not _is_number(cell):
             return label_text(cell)
         if heading in self.pvalues:
@@ -65,6 +72,7 @@ class Grid:
         return _figures(cell)
 
     def _texts(self) -> list[list[str]]:
+        """Return the formatted rows, starting with the header if there is one."""
         columns = []
         for k, cells in enumerate(zip(*self.rows, strict=True)):
             heading = self.header[k] if self.header else ""
@@ -75,6 +83,7 @@ class Grid:
         return [list(self.header), *body] if self.header else body
 
     def _numeric_columns(self) -> list[bool]:
+        """Tell which columns contain a number. They are aligned to the right."""
         columns = zip(*self.rows, strict=True) if self.rows else [()] * len(self.header)
         return [any(map(_is_number, column)) for column in columns]
 
@@ -114,12 +123,13 @@ def _is_number(cell: Any) -> bool:
 
 
 class Report(Stored, str):
-    """What ``summary()`` returns: text that a notebook renders as tables."""
+    """The result of ``summary()``: a string that a notebook renders as tables."""
 
     _html = ""
 
     @classmethod
     def of(cls, *grids: Grid) -> Report:
+        """Build a report that shows the grids one below the other."""
         report = cls("\n\n".join(grid.to_text() for grid in grids))
         report._html = "".join(grid.to_html() for grid in grids)
         return report
@@ -135,6 +145,7 @@ class Tabular(Stored):
     """Base of the results that print as one table."""
 
     def _grid(self) -> Grid:
+        """Return the table to print. Each subclass implements this."""
         raise NotImplementedError
 
     def _columns(self) -> dict[str, Any]:
@@ -156,6 +167,11 @@ class Tabular(Stored):
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            By default, the first of these that is installed.
+            The library of the frame. By default, the first that is installed.
+
+        Returns
+        -------
+        frame : pandas.DataFrame, polars.DataFrame or pyarrow.Table
+            The values of the result, not rounded.
         """
         return make_frame(self._columns(), backend)

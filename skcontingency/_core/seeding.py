@@ -1,4 +1,4 @@
-"""Random generators that leave NumPy's global state alone."""
+"""Create random generators without using NumPy's global random state."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from .._typing import Seed
 
 
 def make_generator(random_state: Seed) -> np.random.Generator:
-    """Return a generator for a ``random_state``. None gives fresh entropy."""
+    """Return a generator for a ``random_state``. With None, the system seeds it."""
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31 - 1))
     return np.random.default_rng(random_state)

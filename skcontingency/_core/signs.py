@@ -1,4 +1,13 @@
-"""Fix what a decomposition leaves free: the signs of its axes."""
+"""Choose the signs of the axes of a decomposition, which the fit leaves arbitrary.
+
+The signs are chosen so that results are reproducible, and so that associated levels of
+different modes fall on the same side of a map. For one axis, s_a is the sign given to
+mode a, and C_ab is the covariance between the factors of modes a and b. The objective
+is the sum of s_a s_b C_ab over the pairs of modes.
+
+`order` lists the modes in order of priority. A difference in the objective of at most
+`floor` is treated as rounding error.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 
@@ -6,15 +15,20 @@ import numpy as np
 
 from .._typing import Floats
 
-# Far above a solver's error, so that rounding never decides a sign.
+# Values this close count as tied. The tolerance is far above a solver's error, so that
+# rounding never decides a sign.
 _TIE = 1e-4
+# A mode's initial sign is chosen to agree with up to this many of the first modes. This
+# is also the number of eigenvectors from which the local search starts.
 _N_GUIDES = 8
-# Every pair of up to 64 modes is crossed. Beyond, each mode meets only the longest.
+# With up to 64 modes, the covariances of all pairs are computed. With more, each mode
+# is compared only with the first modes in `order`.
 _MAX_PAIRS = 64**2
+# With up to this many modes, every combination of signs is tried (32,768 at most).
 _MAX_ENUMERATED_MODES = 16
 
 Covariance = Callable[[int, int], Floats]
-"""Crosses the axes of two modes."""
+"""A function that returns the covariances between the factors of two modes."""
 
 
 def fix_signs(factors: Floats) -> Floats:
@@ -44,7 +58,9 @@ def joint_signs(
     ranks = [factors[mode].shape[1] for mode in order]
     links = _links(order, covariance, max(ranks))
     signs = np.ones((max(ranks), len(order)))
-    for b, mode in list(enumerate(order))[len(fixed) :]:
+    # Start greedily: each free mode agrees with the modes that come before it.
+    for b in range(len(fixed), len(order)):
+        mode = order[b]
         own = signs[:, b]
         own[: ranks[b]] = fix_signs(factors[mode])
         agreement = np.sum(links[:, b, :_N_GUIDES] * signs[:, :_N_GUIDES], axis=1)
@@ -62,13 +78,15 @@ def product_signs(
 ) -> Floats:
     """Return signs of shape (n_modes, rank) whose product over the modes is 1.
 
-    Among those, they maximise the sum of `joint_signs`. Where that leaves a choice,
-    they follow `fix_signs`, and the factor that is furthest from constant gives way.
+    Such signs leave the components of a CP model unchanged. Among them, the result
+    maximises the same objective as `joint_signs`. Where that leaves a choice, the signs
+    follow `fix_signs`. If their product is then -1, the factor whose mean is nearest to
+    zero is flipped.
     """
     signs = np.array([fix_signs(factors[mode]) for mode in order])
     offsets = np.abs([means[mode] for mode in order])
-    yielding = np.argmax(offsets <= offsets.min(axis=0) + _TIE, axis=0)
-    signs[yielding, np.arange(signs.shape[1])] *= signs.prod(axis=0)
+    flipped_mode = np.argmax(offsets <= offsets.min(axis=0) + _TIE, axis=0)
+    signs[flipped_mode, np.arange(signs.shape[1])] *= signs.prod(axis=0)
     if covariance:
         links = _links(order, covariance, signs.shape[1])
         _maximise(signs.T, links, floor, in_pairs=True)
@@ -76,7 +94,11 @@ def product_signs(
 
 
 def _links(order: Sequence[int], covariance: Covariance, n_axes: int) -> Floats:
-    """Return, for each axis, the covariance of each mode with those before it."""
+    """Return the covariance of each mode with the modes before it in `order`.
+
+    The result has shape (n_axes, n_modes, n_guides), and is zero on and above the
+    diagonal of its last two dimensions.
+    """
     n_guides = min(len(order), max(_N_GUIDES, _MAX_PAIRS // len(order)))
     links = np.zeros((n_axes, len(order), n_guides))
     for b, mode in enumerate(order):
@@ -89,41 +111,57 @@ def _links(order: Sequence[int], covariance: Covariance, n_axes: int) -> Floats:
 def _maximise(
     signs: Floats, links: Floats, floor: float, n_fixed: int = 0, in_pairs: bool = False
 ) -> None:
-    """Turn each axis's row of signs, in place, where that raises its summed links."""
+    """Flip signs in place to maximise the objective of each axis.
+
+    `signs` has shape (n_axes, n_modes). Its first `n_fixed` modes keep their signs.
+    With `in_pairs`, an even number of modes is flipped on each axis.
+    """
     n_modes, n_guides = links.shape[1:]
-    # The fixed modes turn together, as the first one, which then never turns.
+    # The fixed modes are merged into group 0, which is never flipped. Every other mode
+    # is a group of its own.
     group = (np.arange(n_modes) - max(0, n_fixed - 1)).clip(0)
     for axis_links, s in zip(links, signs, strict=True):
         agreements = axis_links * s[:, None] * s[:n_guides]
+        # If no pair of modes disagrees, the signs are already optimal.
         if agreements.min() < -floor:
             lower = np.zeros((group[-1] + 1,) * 2)
             np.add.at(lower, np.ix_(group, group[:n_guides]), agreements)
             lower[0, 0] = 0
-            s *= _best_turns(lower + lower.T, floor, in_pairs)[group]
+            s *= _best_flips(lower + lower.T, floor, in_pairs)[group]
 
 
-def _best_turns(links: Floats, floor: float, in_pairs: bool) -> Floats:
-    """Return t of 1 and -1 that maximises t' links t, turning few modes.
+def _best_flips(links: Floats, floor: float, in_pairs: bool) -> Floats:
+    """Return the vector t of 1 and -1 that maximises t' links t.
 
-    The first does not turn, unless that makes the number even, as `in_pairs` asks.
-    The problem is a maximum cut, so beyond a few modes the maximum is a local one.
+    Among equally good vectors, the one with the fewest -1 is returned. The first entry
+    is 1, unless `in_pairs`, which requires an even number of -1, forces it to be -1.
+    This is the maximum cut problem, so with many modes only a local maximum is found.
     """
     n_modes = len(links)
     if n_modes <= _MAX_ENUMERATED_MODES:
+        # The binary digits of 0, 1, 2, ... list all vectors whose first entry is 1.
         bits = np.arange(2 ** (n_modes - 1))[:, None] >> np.arange(n_modes)[::-1]
-        turns = 1.0 - 2 * (bits & 1)
+        flips = 1.0 - 2 * (bits & 1)
     else:
+        # Start from no flips, and from the signs of each leading eigenvector.
         relaxed = np.linalg.eigh(links)[1][:, -_N_GUIDES:].T
-        turns = np.vstack([np.ones(n_modes), np.where(relaxed < 0, -1.0, 1.0)])
-        for turn in turns:
-            while (backing := turn * (links @ turn)).min() < -floor:
-                turn[backing.argmin()] *= -1
-        turns *= turns[:, [0]]
-    odd = np.flatnonzero(turns.prod(axis=1) < 0) if in_pairs else np.arange(0)
-    if n_modes % 2:
-        turns[odd] *= -1
-    else:  # turning them all would not help, so the weakest gives way
-        turns[odd, 1 + (turns[odd] @ links * turns[odd])[:, 1:].argmin(axis=1)] *= -1
-    sums = np.sum(turns @ links * turns, axis=1) / 4
-    best = turns[sums >= sums.max() - floor]
+        flips = np.vstack([np.ones(n_modes), np.where(relaxed < 0, -1.0, 1.0)])
+        for flip in flips:
+            # Flip the mode that disagrees most, until no flip helps.
+            agreement = flip * (links @ flip)
+            while agreement.min() < -floor:
+                flip[agreement.argmin()] *= -1
+                agreement = flip * (links @ flip)
+        flips *= flips[:, [0]]
+    if in_pairs:
+        odd = np.flatnonzero(flips.prod(axis=1) < 0)
+        if n_modes % 2:
+            # Negating t changes its parity and leaves the objective unchanged.
+            flips[odd] *= -1
+        else:
+            # Negating t would keep its parity, so flip the mode that costs least.
+            costs = flips[odd] @ links * flips[odd]
+            flips[odd, 1 + costs[:, 1:].argmin(axis=1)] *= -1
+    sums = np.sum(flips @ links * flips, axis=1) / 4
+    best = flips[sums >= sums.max() - floor]
     return best[best.sum(axis=1).argmax()]

@@ -1,4 +1,4 @@
-"""Public data sets, each with its source."""
+"""Loaders of the bundled public data sets. Each docstring credits the source."""
 
 from ._bird_strikes import load_bird_strikes
 from ._experiments import load_npk

@@ -1,4 +1,4 @@
-"""The bundled records whose levels have a long tail."""
+"""Load the bird strike records, a data set with many rare levels."""
 
 from importlib.resources import files
 
@@ -11,8 +11,9 @@ from ..table._labelled_array import decode
 def load_bird_strikes() -> tuple[np.ndarray, Bools]:
     """Load 19,302 collisions between aircraft and wildlife, reported from 1990 to 1997.
 
-    A few species, operators and aircraft make most of the records, and hundreds occur
-    only a few times. Reports are voluntary, so they do not rank airlines or airports.
+    A few species, operators and aircraft account for most of the records, and hundreds
+    occur only a few times. Reporting is voluntary, so the counts cannot be used to rank
+    airlines or airports.
 
     Source: the US Federal Aviation Administration's Wildlife Strike Database, as
     extracted in ``birds`` of OpenIntro's R package, whose rows and names are kept.
@@ -37,7 +38,8 @@ def load_bird_strikes() -> tuple[np.ndarray, Bools]:
     path = files(__package__) / "data" / "bird_strikes.npz"
     with path.open("rb") as file, np.load(file) as archive:
         arrays = dict(archive)
-    # Each column is stored as codes and their labels. One past the last is missing.
+    # Each column is stored as an array of codes and an array of labels. The code one
+    # past the last label means a missing value, so None is a level only if it is used.
     names = [name for name in arrays if f"{name}_levels" in arrays]
     levels = [
         (*arrays[f"{name}_levels"].tolist(), None)[: arrays[name].max() + 1]

@@ -1,4 +1,4 @@
-"""The bundled designed experiment."""
+"""Load the npk data, a factorial experiment in blocks."""
 
 import json
 from importlib.resources import files

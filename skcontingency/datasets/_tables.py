@@ -1,4 +1,4 @@
-"""The bundled contingency tables."""
+"""Load the bundled contingency tables."""
 
 import json
 from importlib.resources import files
@@ -9,6 +9,7 @@ from ..table import ContingencyTable
 
 
 def _load(name: str) -> ContingencyTable:
+    """Read a table from a JSON file that lists its counts in C order."""
     path = files(__package__) / "data" / f"{name}.json"
     data = json.loads(path.read_text(encoding="utf-8"))
     counts = np.reshape(data["counts"], [len(levels) for levels in data["levels"]])
@@ -26,7 +27,7 @@ def load_producers() -> ContingencyTable:
     Returns
     -------
     table : ContingencyTable
-        With the modes producer, test, result.
+        The table of counts. Its modes are producer, test, result.
 
     Examples
     --------
@@ -46,7 +47,7 @@ def load_flies() -> ContingencyTable:
     Returns
     -------
     table : ContingencyTable
-        With the modes dose, sex, state.
+        The table of counts. Its modes are dose, sex, state.
 
     Examples
     --------
@@ -65,7 +66,7 @@ def load_hair_eye_color() -> ContingencyTable:
     Returns
     -------
     table : ContingencyTable
-        With the modes hair, eye, sex.
+        The table of counts. Its modes are hair, eye, sex.
 
     Examples
     --------
@@ -84,7 +85,7 @@ def load_ucb_admissions() -> ContingencyTable:
     Returns
     -------
     table : ContingencyTable
-        With the modes admit, gender, dept.
+        The table of counts. Its modes are admit, gender, dept.
 
     Examples
     --------
@@ -103,7 +104,7 @@ def load_titanic() -> ContingencyTable:
     Returns
     -------
     table : ContingencyTable
-        With the modes class, sex, age, survived.
+        The table of counts. Its modes are class, sex, age, survived.
 
     Examples
     --------
@@ -122,7 +123,7 @@ def load_french_accidents() -> ContingencyTable:
     Returns
     -------
     table : ContingencyTable
-        With the modes age, result, mode, gender.
+        The table of counts. Its modes are age, result, mode, gender.
 
     Examples
     --------

@@ -1,11 +1,11 @@
-"""The table of the paper on Galois classification."""
+"""Load the example table of the paper that introduced Galois classification."""
 
 from ..table import ContingencyTable
 from ._tables import _load
 
 
 def load_words() -> ContingencyTable:
-    """Load nine words, by the fourteen subjects who used them in a sentence.
+    """Load a table of which of nine words each of 14 subjects used in a sentence.
 
     Source: A. Degenne, C. Flament and P. Vergès, *Approche galoisienne en
     classification*, Statistique et Analyse des Données, 1978.
@@ -13,8 +13,8 @@ def load_words() -> ContingencyTable:
     Returns
     -------
     table : ContingencyTable
-        Of zeros and ones, with the modes word and subject. `GaloisClassifier` reads
-        it as it is; ``to_array()`` gives the matrix, of shape (9, 14).
+        A table of zeros and ones, with the modes word and subject. It can be passed
+        directly to `GaloisClassifier`. ``to_array()`` gives the 9 x 14 matrix.
 
     Examples
     --------
