@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from itertools import chain
 from numbers import Integral
@@ -14,16 +15,25 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.arguments import ORDERED, read_scores
 from .._base.axes import AxesMixin, ModeAxes, axis_names
 from .._base.axes_summary import summarise_axes
-from .._base.estimator import NON_NEGATIVE, POSITIVE_INTEGER, TableEstimator, atomic_fit
+from .._base.estimator import (
+    NON_NEGATIVE,
+    POSITIVE_INTEGER,
+    WEIGHT_TYPE,
+    TableEstimator,
+    atomic_fit,
+)
 from .._base.rare_axes import FEW_RECORDS
 from .._core.counts import MAX_DENSE_CELLS, Counts
 from .._core.grouping import codes_among
 from .._core.limits import check_dense_size, check_output_size
 from .._core.report import Report
+from .._core.weights import Weighting
 from .._sklearn import StrOptions
 from .._typing import Floats, Ints, Mode
 from ..table._forms import is_stack, read_stack, read_table
 from ..table._labels import find_mode
+from ..table._numbers import read_weights
+from ..table._records import weights_to_score
 from ..table._table import ContingencyTable
 from .fragile_axes import Spectra, warn_if_fragile
 from .kernels.deviations import Deviation, Ratio, Raw
@@ -33,7 +43,6 @@ from .kernels.metrics import (
     NonSymmetric,
     Shrunken,
     auto_shrinkage,
-    record_size,
 )
 from .kernels.placement import Decomposition
 
@@ -42,14 +51,23 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
     """Base of the decompositions. Kernels see only the levels that are not empty."""
 
     shrinkage: float | str
+    weight_type: str
     max_cells: int
     _fitted: Decomposition
-    # The modes that "auto" reckons with. Axes that come from matrices need no more.
-    _n_tamed: int | None = 3
+    # With weight_type="importance", `fit` divides the weighted counts by
+    # `_weight_divisor`. New counts must be divided alike, because shrinkage makes a
+    # level's position depend on its size. `_count_divisor` applies to a table or stack
+    # that comes without sample_weight. For other weight types, both are 1.
+    _weight_divisor: float
+    _count_divisor: float
+    # The number of modes whose rarest levels shrinkage="auto" combines, or None for all
+    # of them. Three are enough for methods that take their axes from matrices.
+    _n_modes_for_shrinkage: int | None = 3
 
     _parameter_constraints = {
         **TableEstimator._parameter_constraints,
         "shrinkage": [NON_NEGATIVE, StrOptions({"auto"})],
+        "weight_type": WEIGHT_TYPE,
         "max_cells": [POSITIVE_INTEGER],
     }
 
@@ -80,48 +98,103 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         -------
         self : object
         """
-        if self._deviation is Raw and is_stack(X):
-            table, weights = read_stack(X, sample_weight, signed=True)
-            seen = [weights > 0, *(np.ones(n, bool) for n in table.shape[1:])]
-            self._freeze(table, named=table._is_named, stacked=True, seen=seen)
+        is_raw = self._deviation is Raw
+        if is_raw and is_stack(X):
+            table, slice_weights = self._read_raw_stack(X, sample_weight)
+            record_weight = 1.0
         else:
-            table, weights = self._read_fit_table(X, sample_weight), None
+            table, record_weight = self._read_counts(X, sample_weight)
+            slice_weights = None
         counts = table._counts.select(self._schema.seen)
         if self._schema.stacked and self._keeps(counts):
+            # The counts of a stack can share memory with the user's array.
             counts = counts.copy()
         self._read_roles(table)
-        metric = self._choose_metric(counts)
-        if self._deviation is not Raw:
+        metric = self._choose_metric(counts, record_weight)
+
+        if not is_raw:
+            self._n_records = counts.total / record_weight
             self._decompose(self._deviation.of(counts, metric))
-            self._n_records = counts.total / record_size(counts)
             warn_if_fragile(self, self._spectra())
-        elif metric == CHI_SQUARE:
-            self._n_records = None
-            masses: list[Floats] = [np.ones(length) for length in counts.shape]
-            masses[0] = masses[0] if weights is None else weights[weights > 0]
-            self._decompose(Raw(counts, masses, 1.0))
-        else:
+            return self
+
+        if metric != CHI_SQUARE:
             raise ValueError(
                 "decompose='raw' has unit masses, which shrinkage and response cannot "
                 "change. Leave them out, or choose another value of decompose."
             )
+        masses: list[Floats] = [np.ones(length) for length in counts.shape]
+        if slice_weights is not None:
+            masses[0] = slice_weights[slice_weights > 0]
+        self._n_records = None
+        self._decompose(Raw(counts, masses, 1.0))
         return self
 
+    def _read_counts(
+        self, X: Any, sample_weight: Any
+    ) -> tuple[ContingencyTable, float]:
+        """Return the training table, and the weight of one record in it."""
+        table, record_weight = self._read_weighted_table(
+            X,
+            sample_weight,
+            self.weight_type,
+            chooses_smoothing=self.shrinkage == "auto" and self._deviation is not Raw,
+        )
+        self._weight_divisor = self._count_divisor = 1.0
+        if self.weight_type == "importance":
+            # The table has been rescaled. Its original total tells by how much.
+            with warnings.catch_warnings(action="ignore"):
+                original, _ = read_table(X, sample_weight, missing=self.missing)
+            self._weight_divisor = self._count_divisor = original.total / table.total
+            if is_stack(X):
+                self._count_divisor /= _typical_slice_weight(sample_weight, table)
+        return table, record_weight
+
+    def _read_raw_stack(
+        self, X: Any, sample_weight: Any
+    ) -> tuple[ContingencyTable, Floats]:
+        """Return an array of real values as a table, and the weight of each slice."""
+        table, weights = read_stack(X, sample_weight, signed=True)
+        self._weight_divisor = self._count_divisor = 1.0
+        if self.weight_type == "importance" and weights.any():
+            # The values are measurements, so only the slices' weights are rescaled.
+            self._weight_divisor = _typical_slice_weight(sample_weight, table)
+            table, weights = read_stack(X, weights / self._weight_divisor, signed=True)
+        # Zero is a value like any other here, so only a weight of 0 removes a level.
+        seen = [weights > 0, *(np.ones(n, bool) for n in table.shape[1:])]
+        self._freeze(table, named=table._is_named, stacked=True, seen=seen)
+        return table, weights
+
+    def _divisor(self, X: Any, sample_weight: Any) -> float:
+        """Return the number that brings new counts to the scale of the fitted ones."""
+        if sample_weight is not None:
+            return self._weight_divisor
+        if is_stack(X) or isinstance(X, ContingencyTable):
+            return self._count_divisor
+        # Each row is one typical record, and such a record weighs 1 in the fit.
+        return 1.0
+
+    def _scoring_divisor(self, X: Any, sample_weight: Any) -> float:
+        """Like `_divisor`, where the weights default to the column used in `fit`."""
+        column = self._schema.weight_column
+        return self._divisor(X, weights_to_score(X, sample_weight, column))
+
     def _keeps(self, counts: Counts) -> bool:
+        """Tell whether the fitted model holds on to the training counts."""
         return True
 
     def _read_roles(self, table: ContingencyTable) -> None:
         """Read the arguments that name modes, if there are any."""
 
-    def _choose_metric(self, counts: Counts) -> Metric:
+    def _choose_metric(self, counts: Counts, record_weight: float) -> Metric:
+        """Set `shrinkage_`, and return the metric that applies it."""
         if self.shrinkage != "auto":
             self.shrinkage_ = float(self.shrinkage)
         elif self._deviation is Raw:
             self.shrinkage_ = 0.0
         else:
-            record = record_size(counts)
             self.shrinkage_ = auto_shrinkage(
-                counts.totals, FEW_RECORDS * record, self._n_tamed
+                counts.totals, FEW_RECORDS * record_weight, self._n_modes_for_shrinkage
             )
         return Shrunken(self.shrinkage_) if self.shrinkage_ else CHI_SQUARE
 
@@ -225,6 +298,8 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
                 raise ValueError("The total of the counts is zero: nothing to score.")
             return self._fitted.score_rows(rows, sizes)
         codes, weights = self._encode_to_score(X, sample_weight)
+        if (divisor := self._scoring_divisor(X, sample_weight)) != 1:
+            weights = weights / divisor
         return self._fitted.score(self._count(codes, weights))
 
     def _read_slices(self, X: Any, sample_weight: Any = None) -> tuple[Counts, Floats]:
@@ -232,9 +307,12 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         rows, weights = self._schema.encode_stack(
             X, type(self).__name__, self.handle_unknown, sample_weight, raw=raw
         )
-        if not all(seen.all() for seen in self._schema.seen[1:]):
+        divisor = self._divisor(X, sample_weight)
+        has_empty_levels = not all(seen.all() for seen in self._schema.seen[1:])
+        if has_empty_levels or divisor != 1:
             codes, values = rows.cells
-            rows = self._count(codes, values, new=(0, len(weights)))
+            rows = self._count(codes, values / divisor, new=(0, len(weights)))
+            weights = weights / divisor
         return rows, weights if raw else rows.totals[0]
 
     def _count(
@@ -274,6 +352,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         check_is_fitted(self)
         position = find_mode(mode, self.names_)
         raw = isinstance(self._fitted.data, Raw)
+        divisor = self._divisor(table, sample_weight)
         bare = is_stack(table)
         if bare:
             table, _ = read_stack(table, sample_weight, signed=raw)
@@ -282,7 +361,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         codes, weights, length = self._schema.encode_supplementary(
             table, position, self.handle_unknown, by_position=bare
         )
-        rows = self._count(codes, weights, new=(position, length))
+        rows = self._count(codes, weights / divisor, new=(position, length))
         sizes = np.ones(length) if raw else rows.totals[position]
         return self._principal(position, self._fitted.place(rows, sizes, position))
 
@@ -368,8 +447,8 @@ class DirectedDecomposition(DecompositionEstimator):
         scores = read_scores(self.ordered, table)
         self.ordered_ = {names[mode]: scores[mode] for mode in sorted(scores)}
 
-    def _choose_metric(self, counts: Counts) -> Metric:
-        metric = super()._choose_metric(counts)
+    def _choose_metric(self, counts: Counts, record_weight: float) -> Metric:
+        metric = super()._choose_metric(counts, record_weight)
         if self.response_ is None:
             return metric
         return NonSymmetric(self.names_.index(self.response_), metric)
@@ -384,3 +463,9 @@ class DirectedDecomposition(DecompositionEstimator):
         return {
             m: values for m, values in spectra if self.names_[m[0]] not in self.ordered_
         }
+
+
+def _typical_slice_weight(sample_weight: Any, stack: ContingencyTable) -> float:
+    """Return the weight of a typical slice, or 1 if the slices have no weights."""
+    weights = read_weights(sample_weight, stack.shape[0])
+    return 1.0 if weights is None else Weighting(weights, "importance").unit

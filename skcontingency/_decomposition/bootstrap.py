@@ -146,7 +146,9 @@ def bootstrap_axes(
         `MultipleCorrespondence`, `TernaryCorrespondence`, `TuckerThreeMode` or
         `CarrollChangCP`.
     table : ContingencyTable, records or stack
-        The counts that it was fitted on. They must be frequencies.
+        The counts that it was fitted on. They are taken for frequencies, unless the
+        estimator has ``weight_type="importance"``. In that case, each resample has
+        Kish's effective number of records.
     n_resamples : int, default=200
         The tables to draw.
     sample_weight : array-like of shape (n_samples,) or str, default=None
@@ -211,6 +213,7 @@ def _read_cells(estimator: Any, X: Any, sample_weight: Any) -> tuple[Ints, Float
             "A fit with decompose='raw' is of any real array, which has no records to "
             "draw again. Choose another value of decompose."
         )
+    divisor = estimator._scoring_divisor(X, sample_weight)
     schema = replace(estimator._schema, stacked=False)
     if is_stack(X):
         counts, sample_weight = read_stack(X, sample_weight)[0]._counts, None
@@ -221,14 +224,16 @@ def _read_cells(estimator: Any, X: Any, sample_weight: Any) -> tuple[Ints, Float
             )
         X = ContingencyTable._of(counts, schema.names, schema.levels)
     records = schema.read_to_score(X, type(estimator).__name__, sample_weight)
-    if (total := records.row_weights.sum()) < _MIN_RECORDS:
+    total = records.row_weights.sum() / divisor
+    if total < _MIN_RECORDS:
         raise ValueError(
             f"The counts add up to {total:g}, too few records to draw again. Give "
-            "frequencies, not shares."
+            "frequencies, not shares, or fit with weight_type='importance'."
         )
     codes = schema.encode(records, estimator.handle_unknown)
     shape = [length + 1 for length in schema.shape]
-    return Counts.from_records(codes, shape, records.weights).cells
+    cells, cell_counts = Counts.from_records(codes, shape, records.weights).cells
+    return cells, cell_counts / divisor
 
 
 def _place_draws(

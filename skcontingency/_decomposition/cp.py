@@ -56,8 +56,15 @@ class CarrollChangCP(LeastSquaresDecomposition):
     verbose : int, default=0
         Print the fit every ten sweeps, or at 2 every sweep.
     shrinkage : float or "auto", default=0
-        Records added to each level's count in the metric, which draws rare levels
-        towards the centroid. 0 is the textbook analysis. Use "auto" on long tails.
+        A pseudo-count that is added to each level's count in the metric. It draws rare
+        levels towards the centroid, so that they cannot dominate an axis. 0 gives the
+        classical analysis. Use "auto" if some levels are rare.
+    weight_type : {"auto", "frequency", "importance"}, default="auto"
+        What the weights mean. A frequency of 3 stands for three records. With
+        "importance", each row is one record, and the weights are rescaled so that a
+        typical record weighs 1. Their unit then has no effect on any result. "auto"
+        infers the kind from the weights, and uses it only for ``shrinkage="auto"`` and
+        to detect rare levels.
     max_cells : int, default=2**25
         Refuse factors, or a core for `core_consistency`, with more entries.
     missing : {"level", "drop", "error"}, default="level"
@@ -91,6 +98,10 @@ class CarrollChangCP(LeastSquaresDecomposition):
         that the fit explains, and its share.
     dropped_weight_ : float
         The weight of the records that ``missing="drop"`` left out.
+    n_features_in_ : int
+        The number of columns seen in `fit`, or the length of a stack's second axis.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of those columns. It is defined only if they have string names.
     n_iter_ : int
         The sweeps of the best start.
     converged_ : bool
@@ -137,6 +148,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
         random_state: Seed = 0,
         verbose: int = 0,
         shrinkage: float | str = 0,
+        weight_type: str = "auto",
         max_cells: int = MAX_WORKING_CELLS,
         missing: str = "level",
         handle_unknown: str = "warn",
@@ -150,6 +162,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
         self.random_state = random_state
         self.verbose = verbose
         self.shrinkage = shrinkage
+        self.weight_type = weight_type
         self.max_cells = max_cells
         self.missing = missing
         self.handle_unknown = handle_unknown

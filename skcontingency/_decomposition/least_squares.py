@@ -27,7 +27,7 @@ class LeastSquaresDecomposition(DecompositionEstimator):
     max_iter: int
     verbose: int
     random_state: Seed
-    _n_tamed = None
+    _n_modes_for_shrinkage = None
 
     _parameter_constraints = {
         **DecompositionEstimator._parameter_constraints,

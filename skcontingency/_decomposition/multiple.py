@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.axes import ModeAxes
 from .._base.estimator import POSITIVE_INTEGER
 from .._core.counts import Counts, reciprocal
 from .._core.grouping import blocks
+from .._core.indicator import indicator_matrix
 from .._core.limits import MAX_WORKING_CELLS, check_output_size, check_size
 from .._sklearn import StrOptions
 from .._typing import Floats, Ints
@@ -42,8 +42,15 @@ class MultipleCorrespondence(DecompositionEstimator):
         below 1 / Q. Benzécri takes their shares of their own sum, which needs them all,
         and Greenacre of the mean inertia of the two-way margins.
     shrinkage : float or "auto", default=0
-        A pseudo-count added to each level in the metric, so that a rare level moves
-        towards the centroid and cannot take an axis. Use ``"auto"`` on long tails.
+        A pseudo-count that is added to each level's count in the metric. It draws rare
+        levels towards the centroid, so that they cannot dominate an axis. 0 gives the
+        classical analysis. Use "auto" if some levels are rare.
+    weight_type : {"auto", "frequency", "importance"}, default="auto"
+        What the weights mean. A frequency of 3 stands for three records. With
+        "importance", each row is one record, and the weights are rescaled so that a
+        typical record weighs 1. Their unit then has no effect on any result. "auto"
+        infers the kind from the weights, and uses it only for ``shrinkage="auto"`` and
+        to detect rare levels.
     max_cells : int, default=2**25
         Refuse factors or two-way margins with more entries.
     missing : {"level", "drop", "error"}, default="level"
@@ -76,6 +83,10 @@ class MultipleCorrespondence(DecompositionEstimator):
         whatever `correction` is.
     dropped_weight_ : float
         The weight of the records that ``missing="drop"`` left out.
+    n_features_in_ : int
+        The number of columns seen in `fit`, or the length of a stack's second axis.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of those columns. It is defined only if they have string names.
 
     See Also
     --------
@@ -113,6 +124,7 @@ class MultipleCorrespondence(DecompositionEstimator):
         *,
         correction: str | None = None,
         shrinkage: float | str = 0,
+        weight_type: str = "auto",
         max_cells: int = MAX_WORKING_CELLS,
         missing: str = "level",
         handle_unknown: str = "warn",
@@ -120,6 +132,7 @@ class MultipleCorrespondence(DecompositionEstimator):
         self.n_components = n_components
         self.correction = correction
         self.shrinkage = shrinkage
+        self.weight_type = weight_type
         self.max_cells = max_cells
         self.missing = missing
         self.handle_unknown = handle_unknown
@@ -235,8 +248,7 @@ class MultipleCorrespondence(DecompositionEstimator):
         weighted = (draws.T[..., None] * terms[:, None]).reshape(len(terms), -1)
         for mode, column in enumerate(codes):
             own = self._centred(mode)
-            entries = np.ones(len(column)), column, np.arange(len(column) + 1)
-            sums = sparse.csc_array(entries, (len(own), len(column))) @ weighted
+            sums = indicator_matrix([column], [0], len(own)).T @ weighted
             sums = sums.reshape(len(own), len(draws), -1).swapaxes(0, 1)
             sizes = sums[..., 0]
             others = sums[..., 1:] - sizes[..., None] * own

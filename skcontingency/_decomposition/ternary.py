@@ -39,8 +39,15 @@ class TernaryCorrespondence(DirectedDecomposition):
         Analyse each mode against the occupied combinations of the others, or against
         their two-way margins side by side, which suits sparse tables and many modes.
     shrinkage : float or "auto", default=0
-        Records added to each level's count in the metric, which draws rare levels
-        towards the centroid. 0 is the textbook analysis. Use "auto" on long tails.
+        A pseudo-count that is added to each level's count in the metric. It draws rare
+        levels towards the centroid, so that they cannot dominate an axis. 0 gives the
+        classical analysis. Use "auto" if some levels are rare.
+    weight_type : {"auto", "frequency", "importance"}, default="auto"
+        What the weights mean. A frequency of 3 stands for three records. With
+        "importance", each row is one record, and the weights are rescaled so that a
+        typical record weighs 1. Their unit then has no effect on any result. "auto"
+        infers the kind from the weights, and uses it only for ``shrinkage="auto"`` and
+        to detect rare levels.
     response : int or str, default=None
         The mode to explain by the others, in a non-symmetric analysis: its levels
         weigh 1 in the metric.
@@ -85,6 +92,10 @@ class TernaryCorrespondence(DirectedDecomposition):
         that the fit explains, and its share.
     dropped_weight_ : float
         The weight of the records that ``missing="drop"`` left out.
+    n_features_in_ : int
+        The number of columns seen in `fit`, or the length of a stack's second axis.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of those columns. It is defined only if they have string names.
 
     See Also
     --------
@@ -121,6 +132,7 @@ class TernaryCorrespondence(DirectedDecomposition):
         *,
         coding: str = "product",
         shrinkage: float | str = 0,
+        weight_type: str = "auto",
         response: Mode | None = None,
         ordered: Any = (),
         max_cells: int = MAX_WORKING_CELLS,
@@ -130,6 +142,7 @@ class TernaryCorrespondence(DirectedDecomposition):
         self.n_components = n_components
         self.coding = coding
         self.shrinkage = shrinkage
+        self.weight_type = weight_type
         self.response = response
         self.ordered = ordered
         self.max_cells = max_cells

@@ -19,6 +19,7 @@ from scipy import sparse
 from ..._core.counts import Counts, reciprocal
 from ..._core.eigensolvers import ROUNDING, lanczos, top_eigenpairs
 from ..._core.grouping import blocks
+from ..._core.indicator import indicator_matrix
 from ..._core.signs import fix_signs
 from ..._core.stored import Stored
 from ..._core.tensor import other_modes, outer
@@ -46,9 +47,13 @@ def _burt(counts: Counts) -> sparse.csr_array:
         return sparse.block_array(grid, format="csr")
     codes, values = counts.cells
     starts = np.cumsum([0, *counts.shape])
-    places = (codes.T + starts[:-1]).ravel(), np.arange(0, codes.size + 1, len(codes))
-    weighted = sparse.csr_array((values.repeat(len(codes)), *places))
-    return sparse.csr_array((np.ones(codes.size), *places)).T.tocsr() @ weighted
+    # Burt's table is Z' D Z, where Z is the indicator matrix of the occupied cells and
+    # the diagonal matrix D holds their counts.
+    indicators = indicator_matrix(codes, starts[:-1], int(starts[-1]))
+    transposed = indicators.T.tocsr()
+    # The transpose is a copy, so Z can be turned into D Z in place.
+    indicators.data = values.repeat(len(codes))
+    return transposed @ indicators
 
 
 class Burt:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from ..._core.counts import Counts
 from ..._core.grouping import group_cells
 from ..._core.stored import Stored
 from ..._typing import Floats, Ints
@@ -57,13 +56,6 @@ class NonSymmetric(Metric):
 
 
 CHI_SQUARE = Metric()
-
-
-def record_size(counts: Counts) -> float:
-    """Return 1, or less for proportions: each occupied cell holds a record at least."""
-    if counts.total >= counts.size:
-        return 1.0
-    return min(1.0, counts.total / counts.n_occupied)
 
 
 def auto_shrinkage(

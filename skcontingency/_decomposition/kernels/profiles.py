@@ -26,6 +26,7 @@ from ..._core.counts import Counts, reciprocal
 from ..._core.eigen import Gram, Matrix, Terms
 from ..._core.eigensolvers import ROUNDING
 from ..._core.grouping import blocks, find_cells, group_cells
+from ..._core.indicator import indicator_matrix
 from ..._core.tensor import other_modes, outer, unfold
 from ..._typing import Floats, Ints
 from .weighted import Weighted
@@ -274,8 +275,8 @@ def pairwise_sums(
         for other, kernel in kernels.items():
             product *= kernel(row_codes[other, cells], codes[other])
         sums[cells] = product @ weights
-    entries = values, (row_codes[mode], np.arange(len(values)))
-    return sparse.csr_array(entries, shape=(rows.shape[mode], len(values))) @ sums
+    sums *= values[:, None]
+    return indicator_matrix([row_codes[mode]], [0], rows.shape[mode]).T @ sums
 
 
 Profiles = MarginProfiles | PairwiseProfiles
