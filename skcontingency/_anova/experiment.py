@@ -17,7 +17,7 @@ from .._core.text import label_text, quote
 from .._typing import Floats, Ints
 from ..table._labels import label_array
 from .input import Covariate
-from .kernels.analysis import Analysis, Cells, Line, analyse
+from .kernels.analysis import Analysis, Cells, TermShare, analyse
 from .kernels.hypotheses import (
     ESTIMABLE,
     Errors,
@@ -104,7 +104,7 @@ class Experiment(Stored):
         given = self.analysis.unit_terms
         return self.blocks[given[stratum] - 1] if stratum < len(given) else _WITHIN
 
-    def _row(self, term: int, line: Line) -> AnovaRow:
+    def _row(self, term: int, line: TermShare) -> AnovaRow:
         """Test a term, or give the residual in place of term 0."""
         name, levels = list(self.terms.items())[term - 1]
         error = self._tables[line.stratum]
@@ -118,7 +118,7 @@ class Experiment(Stored):
         )
 
     @cached_property
-    def _tables(self) -> dict[int, list[Line]]:
+    def _tables(self) -> dict[int, list[TermShare]]:
         return self.analysis.tables()
 
     @cached_property
@@ -166,7 +166,7 @@ class Experiment(Stored):
     def _home(self, position: int) -> int:
         return max(self.strata_of(position) or self._tables)
 
-    def _result(self, kind: int, lines: list[Line], *notes: str) -> AnovaResult:
+    def _result(self, kind: int, lines: list[TermShare], *notes: str) -> AnovaResult:
         if split := [
             name for t, name in enumerate(self.terms) if self.strata_of(t)[1:]
         ]:

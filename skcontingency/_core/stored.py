@@ -88,6 +88,7 @@ _MOVED = {
     "table._report.Report": "_core.report.Report",
     # The names that version 0.2.0 wrote.
     "_anova.encoder.EffectEncoder": "_effects.encoder.EffectEncoder",
+    "_anova.kernels.strata.Strata": "_anova.kernels.strata.ErrorStrata",
     "_anova.term_levels.TermLevels": "_base.terms.term_levels.TermLevels",
     "_association.result.ChiSquareResult": "_base.inference.result.ChiSquareResult",
     "_association.strata.Strata": "_base.inference.strata.Strata",
@@ -171,6 +172,11 @@ def _no_interaction_fit(state: State) -> None:
         state["alpha_"] = float(state["_model"].problem.alpha)
 
 
+def _latent_classes(state: State) -> None:
+    if "_mixture" in state:
+        state["_stack_unit"] = 1.0
+
+
 # For each format and class name, the function that changes an object's attributes, in
 # place, into those of the next format. It also applies to subclasses.
 _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
@@ -191,6 +197,7 @@ _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
         "Problem": lambda state: state.update(progress=None),
     },
     2: {
+        "LatentClassCP": _latent_classes,
         "DecompositionEstimator": _decomposition_estimator,
     },
 }

@@ -12,6 +12,7 @@ from .._base.estimator import (
     NON_NEGATIVE,
     POSITIVE_INTEGER,
     RANDOM_STATE,
+    WEIGHT_TYPE,
     TableEstimator,
     atomic_fit,
     report_progress,
@@ -22,6 +23,7 @@ from .._core.grouping import blocks
 from .._core.limits import MAX_WORKING_CELLS, check_output_size, check_size
 from .._core.report import Report
 from .._core.seeding import make_generator
+from .._core.weights import Weighting, weigh_cells
 from .._sklearn import StrOptions, validate_params
 from .._typing import Floats, Ints, Mode, Seed
 from ..table._labelled_array import decode
@@ -30,53 +32,68 @@ from ..table._numbers import read_weights
 from ..table._records import MISSING_RULES
 from ..table._schema import encode_others
 from .coding import Coding
-from .kernels.em import Cells
-from .kernels.fit import affordable_starts, fit_classes, random_starts
-from .kernels.mixture import Mixture, Rows, draw
+from .kernels.em import OccupiedCells
+from .kernels.fit import (
+    affordable_starts,
+    fit_classes,
+    fixed_alpha_scale,
+    random_starts,
+)
+from .kernels.mixture import Mixture, ParameterRows, draw
 from .results import classes_frame, summarise_classes
 
 
 class LatentClassCP(TransformerMixin, TableEstimator):
     """A mixture of classes within which the modes are independent.
 
-    It is CP with non-negative factors, fitted by likelihood::
+    This is latent class analysis. It is also a CP decomposition with non-negative
+    factors, fitted by maximum likelihood. With w_c the share of class c, and P_m the
+    distribution of mode m, a record x has the probability::
 
         P(x) = sum_c w_c prod_m P_m(x_m | c)
 
-    EM on the occupied cells maximises the mean over the N records of::
+    The EM algorithm maximises the mean, over the N records, of::
 
         log sum_c w_c P(x | c) exp(alpha S_c / N)
 
-    where S_c sums log P_m(l | c) over every level of every mode. That adds `alpha`
-    pseudo-records to each level, shared among the classes by size. With ``alpha=0`` it
-    is the log-likelihood.
+    where S_c is the sum of log P_m(l | c) over every level l of every mode. That adds
+    `alpha` pseudo-records to each level, shared among the classes in proportion to
+    their sizes. With ``alpha=0`` the objective is the log-likelihood.
 
     Parameters
     ----------
     n_components : int, default=2
         The number of classes.
     alpha : float or "auto", default="auto"
-        The pseudo-records of each level. ``"auto"`` chooses them by how well the other
-        records predict each record.
+        The number of pseudo-records added to each level. ``"auto"`` chooses it by
+        approximate leave-one-out cross-validation.
+    weight_type : {"auto", "frequency", "importance"}, default="auto"
+        What a weight means. A frequency of 3 stands for three records. With importance
+        weights, such as survey weights, each row is one record. ``"importance"``
+        rescales them to add up to Kish's effective sample size, so their unit affects
+        no result. ``"auto"`` infers the kind from the weights, and uses it only to
+        choose `alpha`.
     n_init : int or "auto", default="auto"
-        The random starts. Each runs for 30 iterations, and the best is finished.
-        ``"auto"`` takes 20 for a small table, down to 3 for a large one.
+        The number of random starts. Each runs for 30 iterations, and the best one is
+        then run to convergence. ``"auto"`` uses from 3 for a large table to 20 for a
+        small one.
     tol : float, default=1e-7
-        Stop when three iterations in a row each raise the objective by less.
+        The fit stops when three iterations in a row each raise the objective by less
+        than this.
     max_iter : int, default=1000
-        The most iterations of the run that is finished.
+        The maximum number of iterations of the final run.
     random_state : int, RandomState, Generator or None, default=0
-        Seeds the starts.
+        The seed of the random starts.
     verbose : int, default=0
-        1 prints every tenth iteration of the run that is finished, and 2 every one.
+        1 prints every tenth iteration of the final run, and 2 prints every iteration.
     max_cells : int, default=2**25
-        Refuse factors with more entries.
+        The fit raises an error if the factors would have more entries than this.
     missing : {"level", "marginalize", "drop", "error"}, default="level"
-        Whether a missing value is a level, is summed over, removes its record, or is
-        refused. Summing over it assumes that it is missing at random.
+        Whether a missing value is a level, is summed over, removes its record, or
+        raises an error. Summing over it assumes that it is missing at random.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do about a level that `fit` never saw. It gets the mean probability of
-        its mode's levels in every class, so it tells nothing of the class.
+        What to do about a level that `fit` never saw. Such a level has the same
+        probability in every class, 1 / n_levels, so it does not affect the class.
 
     Attributes
     ----------
@@ -85,17 +102,22 @@ class LatentClassCP(TransformerMixin, TableEstimator):
     factors_ : list of ndarray of shape (n_levels, n_components)
         Each class's distribution over each mode. Columns sum to 1.
     names_ : tuple of str
-        The modes.
+        The names of the modes.
     levels_ : list of ndarray of shape (n_levels,)
-        Each mode's labels.
+        The labels of each mode's levels.
     alpha_ : float
-        The smoothing that was used.
+        The value of `alpha` that was used.
     history_ : ndarray of shape (n_iter_,)
-        The objective after each iteration of the run that was finished.
+        The objective after each iteration of the final run.
     n_iter_ : int
-        The iterations of that run, after those that chose the start and `alpha_`.
+        The number of iterations of the final run. Those that chose the start and
+        `alpha_` are not counted.
     converged_ : bool
-        Whether it met `tol`.
+        Whether the final run met `tol`.
+    n_features_in_ : int
+        The number of columns seen in `fit`, or the length of a stack's second axis.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns. It is defined only if they were named by strings.
     dropped_weight_ : float
         The weight of the records that ``missing="drop"`` left out.
 
@@ -127,6 +149,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         **ITERATION_CONSTRAINTS,
         "n_components": [POSITIVE_INTEGER],
         "alpha": [StrOptions({"auto"}), NON_NEGATIVE],
+        "weight_type": WEIGHT_TYPE,
         "n_init": [StrOptions({"auto"}), POSITIVE_INTEGER],
         "random_state": RANDOM_STATE,
         "max_cells": [POSITIVE_INTEGER],
@@ -138,6 +161,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         n_components: int = 2,
         *,
         alpha: float | str = "auto",
+        weight_type: str = "auto",
         n_init: int | str = "auto",
         tol: float = 1e-7,
         max_iter: int = 1000,
@@ -149,6 +173,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
     ) -> None:
         self.n_components = n_components
         self.alpha = alpha
+        self.weight_type = weight_type
         self.n_init = n_init
         self.tol = tol
         self.max_iter = max_iter
@@ -160,6 +185,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
 
     @property
     def _missing_rule(self) -> str:
+        # A value to sum over is first read as a level. `Coding` then sets it apart.
         return "level" if self.missing == "marginalize" else self.missing
 
     @atomic_fit
@@ -174,39 +200,91 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,) or str, default=None
-            The count of each record, or the column that holds it. For a table or a
-            stack, it multiplies each occupied cell or each slice.
+            The weight of each record, or the name of the column that holds it. For a
+            table it multiplies each occupied cell, and for a stack each slice.
 
         Returns
         -------
         self : object
+            The fitted estimator.
         """
-        counts = self._read_fit_table(X, sample_weight)._counts
-        self._schema, coding = Coding.of(self._schema, self.missing == "marginalize")
-        rank, rows = int(self.n_components), Rows(coding.lengths)
-        what = f"{rank:,} classes over {sum(coding.lengths):,} levels need"
-        cure = "Lower n_components or raise max_cells."
-        check_size(rank * sum(coding.lengths), self.max_cells, what, cure)
-        cells = Cells(coding.to_kernel(counts.cells[0]), counts.cells[1], rows, rank)
         alpha = None if self.alpha == "auto" else float(self.alpha)
-        rng = make_generator(self.random_state)
-        starts = random_starts(cells, counts.compact(), rng)
-        n_starts = affordable_starts(cells) if self.n_init == "auto" else self.n_init
-        run = fit_classes(
-            cells, starts, int(n_starts), alpha, self.tol, self.max_iter, self._report
+        table, unit = self._read_weighted_table(
+            X, sample_weight, self.weight_type, chooses_smoothing=alpha is None
         )
-        self._coding, self._mixture = coding, Mixture(coding.lengths, run.logs)
+        counts = table._counts
+        self._schema, coding = Coding.of(self._schema, self.missing == "marginalize")
+        rank = int(self.n_components)
+        what = f"{rank:,} classes over {sum(coding.lengths):,} levels need"
+        remedy = "Lower n_components or raise max_cells."
+        check_size(rank * sum(coding.lengths), self.max_cells, what, remedy)
+
+        codes, values = counts.cells
+        rows = ParameterRows(coding.lengths)
+        cells = OccupiedCells(coding.to_kernel(codes), values, rows, rank)
+        starts = random_starts(
+            cells, counts.compact(), make_generator(self.random_state)
+        )
+        n_starts = affordable_starts(cells) if self.n_init == "auto" else self.n_init
+        if alpha is not None and self.weight_type == "auto":
+            unit = fixed_alpha_scale(values)
+        run = fit_classes(
+            cells,
+            starts,
+            int(n_starts),
+            alpha,
+            self.tol,
+            self.max_iter,
+            self._report,
+            unit=unit,
+        )
+
+        self._coding = coding
+        self._mixture = Mixture(coding.lengths, run.logs)
         self._total = cells.total
+        self._stack_unit = self._find_stack_unit(X)
         logs = self._mixture.log_probabilities(cells.codes)
         self._log_likelihood = float(cells.counts @ logs)
         self.levels_ = list(map(label_array, coding.levels))
         self.weights_ = self._mixture.weights
         self.factors_ = list(map(on_all_levels, self._mixture.factors, coding.present))
-        self.alpha_, self.history_ = run.alpha, np.array(run.history)
-        self.n_iter_, self.converged_ = len(run.history), run.converged
+        self.alpha_ = run.alpha
+        self.history_ = np.array(run.history)
+        self.n_iter_ = len(run.history)
+        self.converged_ = run.converged
         if not run.converged:
             warn_not_converged(self)
         return self
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Ints:
+        """Find the classes, and return the most probable class of each sample.
+
+        Parameters
+        ----------
+        X : records, ContingencyTable or stack
+            As in `fit`.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            As in `fit`.
+
+        Returns
+        -------
+        classes : ndarray of shape (n_samples,)
+            The same as ``fit(X, sample_weight=sample_weight).predict(X)``.
+        """
+        return self.fit(X, y, sample_weight).predict(X)
+
+    def _find_stack_unit(self, X: Any) -> float:
+        """Return the value that stands for one record in the cells of later stacks.
+
+        The fit rescales importance weights. Later slices must be rescaled too, or the
+        effect of `alpha_` on them would depend on their unit.
+        """
+        if not (self._schema.stacked and self.weight_type == "importance"):
+            return 1.0
+        counts, _ = self._schema.encode_stack(X, type(self).__name__, "ignore")
+        return Weighting(counts.cells[1], "importance").unit
 
     def _report(self, n_iter: int, objective: float) -> None:
         if self.verbose > 1 or n_iter == 1 or n_iter % 10 == 0:
@@ -221,30 +299,49 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         counts, _ = self._schema.encode_stack(X, owner, self.handle_unknown)
         codes, values = counts.cells
         check_output_size(len(values), len(self.weights_), "placing the slices' cells")
-        known = self._coding.to_kernel(np.vstack([0 * codes[0], codes[1:]]))
+        slices = codes[0]
+        # The first mode numbers the slices and is summed over, so any valid code will
+        # do.
+        known = self._coding.to_kernel(np.vstack([np.zeros_like(slices), codes[1:]]))
         return self._mixture.fold_in(
-            known, codes[0], values, counts.shape[0], self.alpha_
+            known, slices, values / self._stack_unit, counts.shape[0], self.alpha_
         )
 
-    def transform(self, X: Any) -> Floats:
-        """Return the probability of each class.
+    def predict_proba(self, X: Any) -> Floats:
+        """Return the posterior probability of each class.
 
         Parameters
         ----------
         X : records, ContingencyTable or stack
-            A stack if the estimator was fitted on one, else records or a table.
+            A stack if the estimator was fitted on one, otherwise records or a table.
 
         Returns
         -------
         proba : ndarray of shape (n_samples, n_components)
-            For a stack, the share of each class among the records of each slice.
+            Each row sums to 1. For a stack, a row holds the share of each class among
+            the records of one slice.
         """
         check_is_fitted(self)
         if self._schema.stacked:
             return self._fold_in(X)[0]
         codes = self._codes(X)
-        check_output_size(codes.shape[1], len(self.weights_), "transform")
+        check_output_size(codes.shape[1], len(self.weights_), "classifying the records")
         return self._mixture.classify(codes)[0]
+
+    def transform(self, X: Any) -> Floats:
+        """Return the posterior probability of each class, as features.
+
+        Parameters
+        ----------
+        X : records, ContingencyTable or stack
+            A stack if the estimator was fitted on one, otherwise records or a table.
+
+        Returns
+        -------
+        proba : ndarray of shape (n_samples, n_components)
+            The values of `predict_proba`, in the container chosen by `set_output`.
+        """
+        return self.predict_proba(X)
 
     def predict(self, X: Any) -> Ints:
         """Return the most probable class, numbered from 0.
@@ -257,8 +354,9 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         Returns
         -------
         classes : ndarray of shape (n_samples,)
+            The position of each sample's class in `weights_`.
         """
-        return np.asarray(self.transform(X)).argmax(axis=1)
+        return self.predict_proba(X).argmax(axis=1)
 
     def score_samples(self, X: Any) -> Floats:
         """Return the log-probability of each record, or of each slice's records.
@@ -271,6 +369,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         Returns
         -------
         log_probability : ndarray of shape (n_samples,)
+            The natural logarithm of each sample's probability.
         """
         check_is_fitted(self)
         if self._schema.stacked:
@@ -287,11 +386,12 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,) or str, default=None
-            The count of each sample, or the column that holds it.
+            The weight of each sample, or the column that holds it.
 
         Returns
         -------
         score : float
+            The weighted mean log-probability of the samples.
         """
         check_is_fitted(self)
         if self._schema.stacked:
@@ -299,21 +399,29 @@ class LatentClassCP(TransformerMixin, TableEstimator):
             return float(
                 np.average(logs, weights=read_weights(sample_weight, len(logs)))
             )
-        log_likelihood, total = self._evidence(X, sample_weight)
+        log_likelihood, total = self._log_likelihood_of(X, sample_weight)
         return log_likelihood / total
 
-    def _evidence(self, X: Any, sample_weight: Any) -> tuple[float, float]:
-        """Return the log-likelihood of records, and their number."""
+    def _log_likelihood_of(self, X: Any, sample_weight: Any) -> tuple[float, float]:
+        """Return the log-likelihood of some records, and their total weight."""
         codes, weights = self._encode_to_score(X, sample_weight)
+        if self.weight_type == "importance":
+            weights = weigh_cells(weights, "importance").weights
         logs = self._mixture.log_probabilities(self._coding.to_kernel(codes))
         return float(weights @ logs), float(weights.sum())
 
     def _criteria(self, X: Any, sample_weight: Any) -> tuple[float, float]:
+        """Return the AIC and the BIC of `X`, or of the training data if it is None."""
         check_is_fitted(self)
-        trained = self._log_likelihood, self._total
-        logs, total = trained if X is None else self._evidence(X, sample_weight)
-        k = self._mixture.n_parameters
-        return 2 * k - 2 * logs, math.log(total) * k - 2 * logs
+        if X is None:
+            log_likelihood = self._log_likelihood
+            total = self._total
+        else:
+            log_likelihood, total = self._log_likelihood_of(X, sample_weight)
+        n_parameters = self._mixture.n_parameters
+        aic = 2 * n_parameters - 2 * log_likelihood
+        bic = math.log(total) * n_parameters - 2 * log_likelihood
+        return aic, bic
 
     def aic(self, X: Any = None, *, sample_weight: Any = None) -> float:
         """Return Akaike's criterion; lower is better.
@@ -323,7 +431,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         X : records or ContingencyTable, default=None
             By default, the training data.
         sample_weight : array-like of shape (n_samples,) or str, default=None
-            The count of each record of `X`, or the column that holds it.
+            The weight of each record of `X`, or the column that holds it.
 
         Returns
         -------
@@ -341,12 +449,12 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         X : records or ContingencyTable, default=None
             By default, the training data.
         sample_weight : array-like of shape (n_samples,) or str, default=None
-            The count of each record of `X`, or the column that holds it.
+            The weight of each record of `X`, or the column that holds it.
 
         Returns
         -------
         bic : float
-            ``-2 L + k log(N)``, as in `aic`, where N is the total count.
+            ``-2 L + k log(N)``, as in `aic`, where N is the total weight.
         """
         return self._criteria(X, sample_weight)[1]
 
@@ -366,7 +474,8 @@ class LatentClassCP(TransformerMixin, TableEstimator):
             In the order of that mode's `levels_`.
         """
         check_is_fitted(self)
-        mode, owner = find_mode(mode, self.names_), type(self).__name__
+        mode = find_mode(mode, self.names_)
+        owner = type(self).__name__
         codes = encode_others(X, mode, self._schema, owner, self.handle_unknown)
         check_output_size(codes.shape[1], len(self.levels_[mode]), "conditional_proba")
         classes = self._mixture.classify_without(self._coding.to_kernel(codes), mode)
@@ -378,7 +487,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         Parameters
         ----------
         X : records of shape (n_samples, n_modes)
-            Left as they are.
+            The records to fill. They are not modified.
 
         Returns
         -------
@@ -388,12 +497,16 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         check_is_fitted(self)
         records = self._schema.read(X, type(self).__name__)
         encoded = self._schema.encode(records, self.handle_unknown)
-        codes, filled, levels = self._coding.to_kernel(encoded), records.codes, []
+        codes = self._coding.to_kernel(encoded)
+        filled = records.codes
+        levels = []
         for mode, column in enumerate(records.columns):
             known = tuple(self.levels_[mode])
+            # Labels that fit never saw are kept, and are numbered after the known ones.
             levels.append(extend_levels(known, column.levels))
             filled[mode] = locate(column.levels, levels[mode])[column.codes]
             gaps = np.flatnonzero(column.is_missing())
+            # With missing="level", the missing value is a level but must not be chosen.
             is_value = np.array([label is not None for label in known])
             factors = self.factors_[mode] * is_value[:, None]
             if gaps.size and not factors.any():
@@ -419,7 +532,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         n_samples : int, default=1
             The number of records.
         random_state : int, RandomState, Generator or None, default=0
-            Seeds the draw. Pass a generator, or None, for new records on each call.
+            The seed. Pass a generator, or None, to get new records on each call.
 
         Returns
         -------
@@ -443,6 +556,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         Returns
         -------
         names : ndarray of str objects
+            One name for each class.
         """
         self._input_names(input_features)
         return np.array([f"class{c}" for c in range(len(self.weights_))], dtype=object)
@@ -470,7 +584,8 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         Parameters
         ----------
         max_levels : int, default=12
-            Of a longer mode, show only the levels that best tell the classes apart.
+            The maximum number of levels shown for a mode. Those that differ most
+            between the classes are chosen.
 
         Returns
         -------

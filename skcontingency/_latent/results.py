@@ -15,7 +15,10 @@ from .._core.text import label_text
 
 
 def classes_frame(model: Any, backend: str | None) -> Any:
-    factors, rank = np.vstack(model.factors_), len(model.weights_)
+    """Return a data frame with one row for each level and class."""
+    factors = np.vstack(model.factors_)
+    rank = len(model.weights_)
+    # P(level, class). Dividing by its sum over the classes gives the posterior.
     joint = factors * model.weights_
     modes = np.repeat(np.arange(len(model.names_)), list(map(len, model.levels_)))
     columns = {
@@ -32,6 +35,7 @@ def classes_frame(model: Any, backend: str | None) -> Any:
 
 
 def summarise_classes(model: Any, log_likelihood: float, max_levels: int) -> Report:
+    """Return a table of the class shares, followed by one table for each mode."""
     check_scalar(max_levels, "max_levels", Integral, min_val=1)
     modes = list(zip(model.names_, model.levels_, model.factors_, strict=True))
     shape = " x ".join(f"{name} ({len(levels)})" for name, levels, _ in modes)
@@ -41,14 +45,23 @@ def summarise_classes(model: Any, log_likelihood: float, max_levels: int) -> Rep
         f"{model.bic():.2f}, with alpha {model.alpha_:.3g}. {state}."
     ]
     classes = list(model.get_feature_names_out())
-    title, shares = f"{type(model).__name__} of {shape}", [["share", *model.weights_]]
+    title = f"{type(model).__name__} of {shape}"
+    shares = [["share", *model.weights_]]
     grids = [Grid(title, ["", *classes], shares, notes, decimals=3)]
     for name, levels, factors in modes:
         overall = factors @ model.weights_
+        # This is each level's part of the mutual information between the mode and the
+        # class. The levels with the largest parts are shown, in their own order.
         information = rel_entr(factors, overall[:, None]) @ model.weights_
         shown = np.sort(np.argsort(-information, kind="stable")[:max_levels])
         rows = [[label_text(levels[i]), overall[i], *factors[i]] for i in shown]
         hidden = len(levels) - len(shown)
-        notes = [f"... and {hidden:,} more, telling less"] if hidden else []
+        notes = []
+        if hidden == 1:
+            notes.append("... and 1 more level, which differs less between the classes")
+        elif hidden:
+            notes.append(
+                f"... and {hidden:,} more levels, which differ less between the classes"
+            )
         grids.append(Grid(name, ["level", "all", *classes], rows, notes, decimals=3))
     return Report.of(*grids)

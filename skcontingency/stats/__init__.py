@@ -1,5 +1,6 @@
 """Partitions of association, tests of independence and descriptions of interaction."""
 
+from .._anova.means import MeansResult, PairwiseResult
 from .._anova.result import AnovaResult, AnovaRow
 from .._association.compare import ComparisonResult, compare_tests
 from .._association.cramer import cramers_v
@@ -23,7 +24,9 @@ __all__ = [
     "ComparisonResult",
     "InternalCorrelationsResult",
     "KullbackSplitResult",
+    "MeansResult",
     "OrthogonalTripletsResult",
+    "PairwiseResult",
     "PartitionResult",
     "chi2_partition",
     "compare_models",

@@ -13,6 +13,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 
 from skcontingency import ContingencyTable, LatentClassCP, NoInteractionFit
 from skcontingency.datasets import load_bird_strikes, load_hair_eye_color
+from skcontingency.exceptions import SuspiciousInputWarning
 from tests.checks import assert_passes_sklearn_checks
 from tests.simulate import latent_class_records
 
@@ -272,3 +273,61 @@ def test_stopping_early_warns_and_too_many_classes_are_refused(capsys):
     assert "iteration 2: objective" in capsys.readouterr().out
     with pytest.raises(ValueError, match=r"over 18 levels.*Lower n_components"):
         LatentClassCP(10**7).fit(RECORDS)
+
+
+def test_predict_proba_is_the_posterior_and_ignores_set_output():
+    model = LatentClassCP(3, n_init=1).set_output(transform="pandas").fit(RECORDS)
+    terms = joint(model.weights_, model.factors_, RECORDS)
+    proba = model.predict_proba(RECORDS)
+    assert type(proba) is np.ndarray
+    assert_allclose(proba, terms / terms.sum(axis=1, keepdims=True))
+    assert_array_equal(model.transform(RECORDS).to_numpy(), proba)
+
+
+def test_fit_predict_uses_the_weights():
+    frame = pd.DataFrame(RECORDS, columns=list("abcd"))
+    counts = np.where(RECORDS[:, 0] == 0, 9, 1)
+    repeated = LatentClassCP(3, n_init=2).fit(frame.loc[frame.index.repeat(counts)])
+    model = LatentClassCP(3, n_init=2)
+    found = model.fit_predict(frame.assign(n=counts), sample_weight="n")
+    assert_array_equal(found, repeated.predict(frame))
+    assert (found != model.fit_predict(frame)).any()
+
+
+@pytest.mark.parametrize(
+    ("weight_type", "alpha"),
+    [("importance", "auto"), ("importance", 2), ("auto", "auto")],
+)
+def test_the_unit_of_importance_weights_does_not_change_the_classes(weight_type, alpha):
+    weights = np.random.default_rng(0).gamma(4, size=len(RECORDS))
+    first, second = (
+        LatentClassCP(3, alpha=alpha, weight_type=weight_type, n_init=2).fit(
+            RECORDS, sample_weight=weights * scale
+        )
+        for scale in (1 / weights.sum(), 365)
+    )
+    assert_allclose(dense(first), dense(second), rtol=1e-6)
+    if weight_type == "importance":
+        size = weights.sum() ** 2 / (weights @ weights)
+        mean = np.average(first.score_samples(RECORDS), weights=weights)
+        expected = 44 * np.log(size) - 2 * size * mean
+        assert second.bic() == pytest.approx(expected)
+        assert first.bic(RECORDS, sample_weight=weights) == pytest.approx(expected)
+
+
+def test_the_unit_of_a_stack_of_importance_weights_does_not_change_its_shares():
+    stack = load_hair_eye_color().to_array()
+    model = LatentClassCP(alpha=1, weight_type="importance", n_init=1)
+    assert_allclose(model.fit_transform(stack / 365), model.fit_transform(stack))
+
+
+def test_ambiguous_weights_warn_only_if_alpha_is_chosen():
+    weights = np.resize([1.0, 2, 3], len(RECORDS))
+    weights[0] = 0.4
+    with pytest.warns(SuspiciousInputWarning, match="sample_weight is ambiguous"):
+        LatentClassCP(n_init=1).fit(RECORDS, sample_weight=weights)
+    guessed, declared = (
+        LatentClassCP(alpha=1, weight_type=kind).fit(RECORDS, sample_weight=weights)
+        for kind in ("auto", "frequency")
+    )
+    assert_array_equal(dense(guessed), dense(declared))

@@ -19,7 +19,7 @@ from ..._typing import Floats, Ints
 from .entry import reduced_orders
 from .orthogonal import is_orthogonal
 from .reduced import fit_reduced, reduced_covariance, reduced_efficiency
-from .strata import Strata, order_blocks
+from .strata import ErrorStrata, order_blocks
 from .sweep import Sweeps, UnstableError, fit_sweeps, sweep_covariance
 from .terms import Design, FlatError, Regression, sum_of_squares
 
@@ -44,7 +44,7 @@ class Cells(Stored):
     y_unit: float
 
 
-class Line(NamedTuple):
+class TermShare(NamedTuple):
     """A term's dof and its share of the total sum of squares, in one stratum."""
 
     stratum: int
@@ -71,7 +71,7 @@ class Analysis(Stored):
     shares: Floats
     total_sum_sq: float
     exact: bool = True
-    blocked: Strata | None = None
+    blocked: ErrorStrata | None = None
     lines: Sequence[tuple[list[int], Floats]] = ()
     unit_terms: Sequence[int] = ()
 
@@ -81,7 +81,7 @@ class Analysis(Stored):
             return "sweep"
         return "reduced" if self.design.max_direct == np.inf else "iterative"
 
-    def tables(self) -> dict[int, list[Line]]:
+    def tables(self) -> dict[int, list[TermShare]]:
         """Return the terms of each tested stratum, the residual in the mean's place."""
         weight = float(self.design.weights.sum()) * self.weight_unit
         found, sizes = {0: (self.dof, self.shares)}, [(weight, -1)]
@@ -97,10 +97,10 @@ class Analysis(Stored):
             whole, more = sizes[stratum]
             left = _residual_dof(float(whole), sum(dof[1:]) - more)
             pairs = zip([left, *dof[1:]], shares.tolist(), strict=True)
-            tables[stratum] = [Line(stratum, *pair) for pair in pairs]
+            tables[stratum] = [TermShare(stratum, *pair) for pair in pairs]
         return tables
 
-    def strata(self) -> Strata:
+    def strata(self) -> ErrorStrata:
         """Return the data for tests and means, in a copy that takes their caches."""
         design = _within_limit(self.design)
         if self.blocked is not None:
@@ -111,8 +111,10 @@ class Analysis(Stored):
         fitted /= power_of_two(np.abs(fitted).max())
         explained = float(self.shares[1:].sum())
         if not explained:
-            return Strata(design, (), 0 * fitted, 1.0)
-        return Strata(design, (), fitted, float(design.weights @ fitted**2) / explained)
+            return ErrorStrata(design, (), 0 * fitted, 1.0)
+        return ErrorStrata(
+            design, (), fitted, float(design.weights @ fitted**2) / explained
+        )
 
     def efficiency_factors(self, term: int, stratum: int) -> Floats:
         """Return one factor per degree of freedom of the term, descending."""
@@ -228,14 +230,14 @@ def analyse(cells: Cells, solver: str) -> Analysis:
 
 def _fit_strata(
     cells: Cells, units: tuple[Ints, ...]
-) -> tuple[Strata, list[tuple[list[int], Floats]], Floats]:
+) -> tuple[ErrorStrata, list[tuple[list[int], Floats]], Floats]:
     """Return the strata, the analysis in each, and the fitted value of each cell."""
     design = cells.design
     total = cells.within + sum_of_squares(cells.response, design.weights)
     multipliers = (*design.multipliers, *[None] * len(units))
     joint = replace(design, codes=design.codes + units, multipliers=multipliers)
     swept = _is_large(design, design.n_levels) and is_orthogonal(joint)
-    kept = Strata(design, units, cells.response, total, swept)
+    kept = ErrorStrata(design, units, cells.response, total, swept)
     strata = replace(kept, design=replace(design))
     lines = [strata.sequential(stratum)[:2] for stratum in strata.tested]
     lines[-1][1][0] += cells.within / (total or 1)

@@ -17,10 +17,10 @@ from scipy import linalg
 
 from ..._core.stored import Stored
 from ..._typing import Floats, Ints
-from .analysis import Line
+from .analysis import TermShare
 from .entry import span_of
 from .reference_grid import Marginal, ReferenceGrid
-from .strata import Strata, random_aliases
+from .strata import ErrorStrata, random_aliases
 from .terms import TermError, sum_of_squares
 
 # What random aliases of about 1 may add to a function that can be estimated.
@@ -32,22 +32,22 @@ class UndefinedError(TermError):
     """The term has no type III test. The second argument lists the empty cells."""
 
 
-def type_two(strata: Strata, grid: ReferenceGrid, term: int) -> Line:
+def type_two(strata: ErrorStrata, grid: ReferenceGrid, term: int) -> TermShare:
     others = strata.design.finest(grid.apart_from(term))
     model = strata.select([0, *filter(None, others), term])
     for stratum in reversed(strata.tested):
         dof, shares, exact = model.sequential(stratum)
         if dof[-1]:
-            return Line(stratum, dof[-1], float(shares[-1]), exact)
-    return Line(strata.tested[-1], 0, 0.0)
+            return TermShare(stratum, dof[-1], float(shares[-1]), exact)
+    return TermShare(strata.tested[-1], 0, 0.0)
 
 
-def type_three(strata: Strata, grid: ReferenceGrid, term: int) -> Line:
+def type_three(strata: ErrorStrata, grid: ReferenceGrid, term: int) -> TermShare:
     if not grid.containing(term):
         return type_two(strata, grid, term)
     hypothesis = grid.hypothesis(term)
     if not len(hypothesis.weights):
-        return Line(strata.tested[-1], 0, 0.0)
+        return TermShare(strata.tested[-1], 0, 0.0)
     if np.abs(hypothesis.gaps).max() > ESTIMABLE:
         raise UndefinedError(term, hypothesis.empty)
     contrasts = (hypothesis.weights / np.sqrt(strata.design.masses)).T
@@ -66,13 +66,13 @@ def type_three(strata: Strata, grid: ReferenceGrid, term: int) -> Line:
             sum_sq = sum_of_squares(
                 strata.project(stratum, fitted), strata.design.weights
             )
-            return Line(
+            return TermShare(
                 stratum, len(estimates), sum_sq / (strata.total or 1), span.exact
             )
     raise UndefinedError(term, [])
 
 
-def mean_covariances(strata: Strata, means: Marginal) -> tuple[Floats, Floats]:
+def mean_covariances(strata: ErrorStrata, means: Marginal) -> tuple[Floats, Floats]:
     """Return the means' covariance for a variance of 1 in each tested stratum.
 
     The second result is 0 in the combinations of means that can be estimated.

@@ -81,7 +81,7 @@ class Stratum(Design):
 
 
 @dataclass(frozen=True)
-class Strata(Stored):
+class ErrorStrata(Stored):
     """Treatments, the codes of the block terms, and the response of each cell.
 
     The response is about 1, and `total` is its whole sum of squares. If `swept`, all
@@ -163,7 +163,7 @@ class Strata(Stored):
         """Return what applies a generalised inverse of A_s."""
         return span_of(self.within(stratum), range(len(self.design.codes)))
 
-    def select(self, terms: Sequence[int]) -> Strata:
+    def select(self, terms: Sequence[int]) -> ErrorStrata:
         return replace(self, design=self.design.select(terms))
 
     def sequential(self, stratum: int) -> tuple[list[int], Floats, bool]:

@@ -1,14 +1,18 @@
-"""Fit latent classes by EM on the occupied cells.
+"""Fit latent classes by expectation-maximisation (EM) on the occupied cells.
 
-Each of the N records brings alpha / N of a pseudo-record of every level to its class,
-so the objective, per record, is
+The notation is that of `mixture`. Cell x holds n_x of the N records. For smoothing,
+each record adds alpha / N pseudo-records of every level to its own class. So the
+objective, per record, is
 
     J = sum_x (n_x / N) log sum_c w_c P(x | c) exp(alpha S_c / N),
 
-where S_c sums log P(l | c) over all levels. With r(x, c) in proportion to the terms of
-that inner sum, and n_lc = Z'(n r), a step sets
+where S_c is the sum of log P(l | c) over all levels l of all modes.
 
-    w_c = n_c / N,    P(l | c) in proportion to n_lc + alpha w_c.
+The E step computes the responsibilities r(x, c), which are proportional to the terms of
+the inner sum. It adds them up into the expected counts n_c of each class and n_lc of
+each level in each class. The M step sets
+
+    w_c = n_c / N,    P(l | c) proportional to n_lc + alpha w_c.
 """
 
 from collections.abc import Callable
@@ -18,16 +22,18 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Floats, Ints
-from .mixture import TINY, Rows, indicator, joint
+from .mixture import TINY, ParameterRows, joint, mixture_indicator
 
+# The E step handles about this many responsibilities at a time, so they stay in cache.
 _BLOCK_ENTRIES = 2**16
-# An extrapolated step can gain little by chance, so several must.
-_CALM_STEPS = 3
+# A step with momentum can gain little by chance. So EM stops only after this many steps
+# in a row have each gained less than the tolerance.
+_SMALL_GAINS_TO_STOP = 3
 
 
 @dataclass(frozen=True)
-class Run:
-    """The parameters as in `Mixture`, and J after each step."""
+class EMRun:
+    """The state of one run of EM: its parameters, and J after each step so far."""
 
     logs: Floats
     alpha: float
@@ -35,31 +41,40 @@ class Run:
     converged: bool = False
 
 
-class Cells:
+class OccupiedCells:
     """The occupied cells, and the steps of EM on them."""
 
-    def __init__(self, codes: Ints, counts: Floats, rows: Rows, rank: int) -> None:
-        self.codes, self.counts, self.rows, self.rank = codes, counts, rows, rank
+    def __init__(
+        self, codes: Ints, counts: Floats, rows: ParameterRows, rank: int
+    ) -> None:
+        self.codes = codes
+        self.counts = counts
+        self.rows = rows
+        self.rank = rank
         self.total = float(counts.sum())
-        # Shares have no unit, so there the smallest cell stands for one record.
-        self.unit = 1.0 if counts.max() >= 1 else float(counts.min())
-        # Each block pays for an array of all the levels, so it must not be shorter.
+        # Each block of cells allocates an array with a row for every level. A block has
+        # several times more cells than that, so that this cost stays small.
         step = max(_BLOCK_ENTRIES // rank, 4 * rows.size)
-        parts = [slice(start, start + step) for start in range(0, len(counts), step)]
-        matrices = [indicator(codes[:, part], rows.lengths.tolist()) for part in parts]
-        pairs = zip(matrices, parts, strict=True)
-        self._blocks = [(Z, Z.T, counts[part]) for Z, part in pairs]
+        self._blocks = []
+        for start in range(0, len(counts), step):
+            part = slice(start, start + step)
+            Z = mixture_indicator(codes[:, part], rows.lengths.tolist())
+            self._blocks.append((Z, Z.T, counts[part]))
         self.level_counts: Any = sum(Zt @ n for _, Zt, n in self._blocks)
 
     def tilted(self, logs: Floats, alpha: float) -> tuple[Floats, float]:
-        """Add alpha S_c / N to log w, less the largest such term, which is returned."""
+        """Add the smoothing term alpha S_c / N to each log w_c.
+
+        The largest of these terms is subtracted from all of them, to avoid underflow.
+        Return the new parameters and the amount subtracted.
+        """
         tilt = alpha / self.total * (self.rows.is_level @ logs)
         tilted = logs.copy()
         tilted[0] += tilt - tilt.max()
         return tilted, float(tilt.max())
 
     def expect(self, logs: Floats, alpha: float) -> tuple[float, Floats]:
-        """Return J, and n_lc with n_c in its first row."""
+        """Do the E step. Return J, and the expected counts n_lc with n_c in row 0."""
         logs, objective = self.tilted(logs, alpha)
         expected = np.zeros(logs.shape)
         for Z, Zt, counts in self._blocks:
@@ -71,36 +86,50 @@ class Cells:
         return objective, expected
 
     def maximise(self, expected: Floats, alpha: float) -> Floats:
+        """Do the M step. Return the new `logs`, given the expected counts."""
         shares = expected / self.total
+        # TINY keeps an empty class, or alpha = 0, from causing a division by zero.
         shares[0] += TINY
         shares[1:] += max(alpha / self.total, TINY) * shares[0]
         return self.rows.logs(shares)
 
 
-def climb(
-    cells: Cells,
-    start: Run,
+def run_em(
+    cells: OccupiedCells,
+    start: EMRun,
     tol: float,
     max_iter: int,
     report: Callable[[int, float], None] | None = None,
-) -> Run:
-    """Take steps of EM with Nesterov's momentum, dropped whenever it would lower J."""
-    alpha, logs = start.alpha, start.logs
+) -> EMRun:
+    """Run EM from `start`, accelerated by Nesterov's momentum.
+
+    If momentum would lower J, the plain EM step is taken and the momentum starts again
+    from zero. So J never falls.
+    """
+    alpha = start.alpha
+    logs = previous_plain = start.logs
     history: list[float] = []
     objective, expected = cells.expect(logs, alpha)
-    last, streak, calm = logs, 0, 0
-    while len(history) < max_iter and calm < _CALM_STEPS:
+    n_since_restart = 0
+    n_small_gains = 0
+    while len(history) < max_iter and n_small_gains < _SMALL_GAINS_TO_STOP:
         plain = logs = cells.maximise(expected, alpha)
-        if streak:
-            ahead = plain + streak / (streak + 3) * (plain - last)
+        if n_since_restart:
+            # Extrapolate the logarithms, then normalise the probabilities again.
+            momentum = n_since_restart / (n_since_restart + 3)
+            ahead = plain + momentum * (plain - previous_plain)
             logs = cells.rows.logs(np.exp(ahead))
         reached, expected = cells.expect(logs, alpha)
-        if streak and reached < objective:
-            logs, streak = plain, -1
+        if n_since_restart and reached < objective:
+            logs = plain
             reached, expected = cells.expect(logs, alpha)
-        calm = calm + 1 if reached - objective < tol else 0
-        objective, last, streak = reached, plain, streak + 1
+            n_since_restart = 0
+        else:
+            n_since_restart += 1
+        n_small_gains = n_small_gains + 1 if reached - objective < tol else 0
+        objective = reached
+        previous_plain = plain
         history.append(objective)
         if report:
             report(len(history), objective)
-    return Run(logs, alpha, tuple(history), calm == _CALM_STEPS)
+    return EMRun(logs, alpha, tuple(history), n_small_gains == _SMALL_GAINS_TO_STOP)

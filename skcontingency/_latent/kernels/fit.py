@@ -9,29 +9,49 @@ import numpy as np
 from ..._core.counts import Counts
 from ..._core.ordering import order_levels, order_modes
 from ..._typing import Floats
-from .em import Cells, Run, climb
+from .em import EMRun, OccupiedCells, run_em
 from .smoothing import best_alpha
 
-# From near independence, EM splits the classes along the strongest associations
-# first. From further out it finds other optima.
+# Standard deviations of the noise in the log-probabilities of a start, used in turn.
+# From a start close to independence, EM first splits the classes along the strongest
+# associations. From a start further away, it finds other local maxima.
 _SPREADS = 0.1, 1.0
+# With n_init="auto", one step of all the starts may take about this many operations.
 _WORK_PER_STEP = 3 * 10**7
+# Each start runs for this many steps before the starts are compared.
 _TRIAL_STEPS = 30
-# Starts are compared at one smoothing, Jeffreys's, so that a search over alpha follows
-# one optimum and does not compare the luck of its starts.
+# Starts are always compared at this smoothing, which is Jeffreys's prior. Fits with
+# different values of alpha then continue from the same start, so a grid search over
+# alpha is not confused by different local maxima.
 _TRIAL_ALPHA = 0.5
+# With alpha="auto", choosing alpha and refitting alternate at most this many times.
 _TUNING_ROUNDS = 3
 
 
-def affordable_starts(cells: Cells) -> int:
+def affordable_starts(cells: OccupiedCells) -> int:
+    """Return the number of starts for n_init="auto": fewer if a step is costly."""
     work = (cells.codes.size + 4 * len(cells.counts) + 8 * cells.rows.size) * cells.rank
     return int(np.clip(_WORK_PER_STEP // work, 3, 20))
 
 
+def fixed_alpha_scale(counts: Floats) -> float:
+    """Return the scale of the smoothing at which the starts of a fixed alpha compete.
+
+    It only decides which start is finished. It depends on the counts alone, so that
+    the guess of weight_type="auto" cannot change a fit whose alpha is given. If all
+    counts are below 1, it is the smallest, or the smoothing would swamp the data.
+    """
+    return 1.0 if counts.max() >= 1 else float(counts.min())
+
+
 def random_starts(
-    cells: Cells, counts: Counts, rng: np.random.Generator
+    cells: OccupiedCells, counts: Counts, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """Yield the margins times noise that follows the levels if these are reordered."""
+    """Yield starting parameters without end: the margins, times log-normal noise.
+
+    The noise is assigned to modes and levels in an order that depends on the counts. So
+    reordering the columns or renaming the levels does not change the fit.
+    """
     rows = cells.rows
     modes = order_modes(counts.masses)
     level_order = order_levels(counts, counts.masses, counts.total)
@@ -45,30 +65,40 @@ def random_starts(
 
 
 def fit_classes(
-    cells: Cells,
+    cells: OccupiedCells,
     starts: Iterator[Floats],
     n_starts: int,
     alpha: float | None,
     tol: float,
     max_iter: int,
     report: Callable[[int, float], None],
-) -> Run:
-    """Return the best run, with its classes by decreasing size. None chooses alpha."""
+    *,
+    unit: float,
+) -> EMRun:
+    """Try several starts, and run the best to convergence.
+
+    `unit` is the weight of one record. If `alpha` is None, it is chosen from the data.
+    The classes of the result are sorted by decreasing size.
+    """
     steps = min(_TRIAL_STEPS, max_iter)
     if n_starts == 1 and alpha is not None:
-        run = Run(next(starts), alpha)
+        run = EMRun(next(starts), alpha)
     else:
-        common = 0.0 if alpha == 0 else _TRIAL_ALPHA * cells.unit
-        trials = (climb(cells, Run(logs, common), tol, steps) for logs in starts)
-        # Rounded, so that the earliest of the starts that reach one optimum wins.
+        trial_alpha = 0.0 if alpha == 0 else _TRIAL_ALPHA * unit
+        trials = (
+            run_em(cells, EMRun(logs, trial_alpha), tol, steps) for logs in starts
+        )
+        # J is rounded so that, among starts that reach the same maximum, the first
+        # wins.
         run = max(islice(trials, n_starts), key=lambda t: round(t.history[-1], 10))
     if alpha is None:
         # The best alpha depends on the fit, and the fit on alpha.
         for _ in range(_TUNING_ROUNDS):
-            if (alpha := best_alpha(cells, run)) == run.alpha:
+            alpha = best_alpha(cells, run, unit)
+            if alpha == run.alpha:
                 break
-            run = climb(cells, Run(run.logs, alpha), tol, steps)
+            run = run_em(cells, EMRun(run.logs, alpha), tol, steps)
     else:
-        run = Run(run.logs, alpha)
-    run = climb(cells, run, tol, max_iter, report)
+        run = EMRun(run.logs, alpha)
+    run = run_em(cells, run, tol, max_iter, report)
     return replace(run, logs=run.logs[:, np.argsort(-run.logs[0], kind="stable")])

@@ -1,7 +1,16 @@
-"""A mixture of independent modes: P(x) = sum_c w_c prod_m P_m(x_m | c).
+"""A mixture of classes, within each of which the modes are independent.
 
-A mode of L levels has the codes 0 to L - 1, then L for an unseen level, whose
-probability is the mean 1 / L in every class, and L + 1 for a value that is summed over.
+    P(x) = sum_c w_c prod_m P_m(x_m | c)
+
+Here x is a record, w_c is the share of class c, and P_m is the distribution of mode m.
+
+A mode with L levels has the codes 0 to L - 1, and two special codes. Code L is an
+unseen level, which has the probability 1 / L in every class. Code L + 1 is a value that
+is summed over, which has the probability 1.
+
+All parameters are kept in one matrix, `logs`, with a column for each class. Its first
+row is log w, and then each mode has L + 2 rows of log P_m. Z is the indicator matrix of
+the records, with a first column of ones. So ``Z @ logs`` is log P(x, c).
 """
 
 from collections.abc import Sequence
@@ -11,35 +20,44 @@ import numpy as np
 from scipy import sparse
 
 from ..._core.grouping import blocks
+from ..._core.indicator import indicator_matrix
 from ..._core.stored import Stored
 from ..._typing import Floats, Ints
 
-UNSEEN, ABSENT = 0, 1  # how far their codes lie beyond a mode's length
-# Stands for a probability of zero, so that every record has a posterior.
+# A mode's two special codes are its number of levels plus these offsets.
+UNSEEN = 0
+ABSENT = 1
+# This replaces a probability of zero, so that every record has a posterior.
 TINY = 1e-100
+# A record less probable than this is rescaled, well before float64 underflows.
 _UNDERFLOW = 1e-200
+# `Mixture.fold_in` stops after this many steps, or when no share changes by more than
+# the tolerance.
 _MAX_FOLDING_STEPS = 1000
-_SETTLED = 1e-9
+_FOLDING_TOLERANCE = 1e-9
 
 
-def indicator(codes: Ints, lengths: Sequence[int]) -> sparse.csr_array:
-    """Return Z, whose first column is ones and whose others are the modes' codes."""
-    n_modes, n_rows = codes.shape
+def mixture_indicator(codes: Ints, lengths: Sequence[int]) -> sparse.csr_array:
+    """Return Z: a column of ones, then a column for each code of each mode."""
     starts = np.cumsum([1, *(length + 2 for length in lengths)])
-    index = np.int32 if max(codes.size + n_rows, starts[-1]) < 2**31 else np.int64
-    columns = np.zeros((n_rows, n_modes + 1), index)
-    columns[:, 1:] = codes.T + starts[:-1]
-    rows = np.arange(0, columns.size + 1, n_modes + 1, dtype=index)
-    entries = np.ones(columns.size), columns.ravel(), rows
-    return sparse.csr_array(entries, shape=(n_rows, starts[-1]))
+    ones = np.ones((codes.shape[1], 1))
+    return indicator_matrix(codes, starts[:-1], int(starts[-1]), leading=ones)
 
 
 def joint(Z: sparse.csr_array, logs: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return exp(Z logs) with rows rescaled, its row sums, and the true log-sums."""
-    values, ones = np.exp(Z @ logs), np.ones(logs.shape[1])
-    sums, shifts = values @ ones, np.zeros(len(values))
-    # The maximum of a short row costs more than all the rest, and is seldom needed.
-    if (low := np.flatnonzero(sums < _UNDERFLOW)).size:
+    """Return the joint probabilities P(x, c), their row sums, and log P(x).
+
+    A row that would underflow is multiplied by a constant, and so is its sum. Their
+    ratio is still the posterior P(c | x), and log P(x) is not affected.
+    """
+    values = np.exp(Z @ logs)
+    ones = np.ones(logs.shape[1])
+    sums = values @ ones
+    shifts = np.zeros(len(values))
+    # The usual log-sum-exp subtracts each row's maximum. Finding the maxima takes
+    # longer than everything else here, so it is done only for the rows that need it.
+    low = np.flatnonzero(sums < _UNDERFLOW)
+    if low.size:
         exponents = Z[low] @ logs
         shifts[low] = exponents.max(axis=1)
         values[low] = np.exp(exponents - shifts[low, None])
@@ -47,8 +65,13 @@ def joint(Z: sparse.csr_array, logs: Floats) -> tuple[Floats, Floats, Floats]:
     return values, sums, np.log(sums) + shifts
 
 
-class Rows:
-    """Where the modes lie in a matrix with a row for each column of Z."""
+class ParameterRows:
+    """The positions of the modes among the rows of `logs`.
+
+    `starts` holds the first row of the class shares, then that of each mode. `unseen`
+    and `absent` hold the rows of the special codes, and `is_level` marks ordinary
+    levels.
+    """
 
     def __init__(self, lengths: Sequence[int]) -> None:
         self.lengths = np.array(lengths)
@@ -61,25 +84,30 @@ class Rows:
         self.is_level[[0, *self.unseen, *self.absent]] = False
 
     def mode_sums(self, values: Floats) -> Floats:
-        """Give each row the sum over the levels of its mode."""
+        """Replace each row by the sum over all the ordinary levels of its mode."""
         sums = np.add.reduceat(values * self.is_level[:, None], self.starts)
         return np.repeat(sums, self._sizes, axis=0)
 
     def logs(self, amounts: Floats) -> Floats:
-        """Return log w and log P from positive amounts that are in proportion."""
+        """Normalise positive amounts into probabilities, and return their logarithms.
+
+        The first row is normalised over the classes, and the others within each mode.
+        """
         totals = self.mode_sums(amounts)
         totals[0] = amounts[0].sum()
         logs = np.log(np.maximum(amounts / totals, TINY))
-        logs[self.unseen], logs[self.absent] = -np.log(self.lengths)[:, None], 0
+        logs[self.unseen] = -np.log(self.lengths)[:, None]
+        logs[self.absent] = 0
         return logs
 
     def split(self, values: Floats) -> list[Floats]:
+        """Return each mode's rows, without those of its two special codes."""
         return [block[:-2] for block in np.split(values, self.starts[1:])[1:]]
 
 
 @dataclass(frozen=True)
 class Mixture(Stored):
-    """`logs` holds log w, then log P of each mode, with one column per class."""
+    """A fitted mixture: the number of levels of each mode, and the matrix `logs`."""
 
     lengths: tuple[int, ...]
     logs: Floats
@@ -90,19 +118,23 @@ class Mixture(Stored):
 
     @property
     def factors(self) -> list[Floats]:
-        return Rows(self.lengths).split(np.exp(self.logs))
+        return ParameterRows(self.lengths).split(np.exp(self.logs))
 
     @property
     def n_parameters(self) -> int:
-        return self.logs.shape[1] * (sum(self.lengths) - len(self.lengths) + 1) - 1
+        """The number of free parameters, given that each distribution sums to 1."""
+        n_classes = self.logs.shape[1]
+        per_class = sum(self.lengths) - len(self.lengths)
+        return n_classes * per_class + n_classes - 1
 
     def classify(self, codes: Ints) -> tuple[Floats, Floats]:
         """Return P(c | x) and log P(x) for each record."""
-        values, sums, logs = joint(indicator(codes, self.lengths), self.logs)
+        values, sums, logs = joint(mixture_indicator(codes, self.lengths), self.logs)
         values /= sums[:, None]
         return values, logs
 
     def log_probabilities(self, codes: Ints) -> Floats:
+        """Return log P(x), working on blocks of records to bound the memory."""
         parts = blocks(codes.shape[1], self.logs.shape[1])
         return np.concatenate([self.classify(codes[:, part])[1] for part in parts])
 
@@ -115,13 +147,20 @@ class Mixture(Stored):
     def fold_in(
         self, codes: Ints, slices: Ints, counts: Floats, n_slices: int, alpha: float
     ) -> tuple[Floats, Floats]:
-        """Give each slice, which stands for mode 0, its own class shares, by EM.
+        """Estimate the class shares of each slice of a stack by EM.
 
-        Returns the shares, and the log-likelihood of each slice's records under them.
+        A slice is a new level of mode 0, so that mode is summed over. The distributions
+        of the other modes stay fixed. `codes`, `slices` and `counts` describe the
+        occupied cells, and `alpha` pseudo-records draw the shares towards w.
+
+        Return the shares, and the log-likelihood of each slice's records under them.
         """
         cells = np.arange(len(counts))
         posteriors, logs = self.classify_without(codes, 0)
+        # By Bayes's rule this is P(x | c) / P(x), which does not depend on the slice.
         ratios = posteriors / self.weights
+        # Multiplying by this matrix adds up each slice's cells, weighted by their
+        # counts.
         total = sparse.csr_array((counts, (slices, cells)), (n_slices, len(cells)))
         prior = max(alpha, TINY) * self.weights
         shares = np.tile(self.weights, (n_slices, 1))
@@ -129,11 +168,15 @@ class Mixture(Stored):
             parts = shares[slices] * ratios
             new = total @ (parts / parts.sum(axis=1, keepdims=True)) + prior
             new /= new.sum(axis=1, keepdims=True)
-            moving = abs(new - shares).max(axis=1) > _SETTLED
+            # A slice that has converged is left alone, so that its result does not
+            # depend on the other slices in the stack.
+            moving = abs(new - shares).max(axis=1) > _FOLDING_TOLERANCE
             if not moving.any():
                 break
             shares[moving] = new[moving]
-        return shares, total @ (logs + np.log(np.sum(shares[slices] * ratios, axis=1)))
+        # P(x | slice) = sum_c share_c P(x | c) = P(x) sum_c share_c ratio_c.
+        cell_logs = logs + np.log(np.sum(shares[slices] * ratios, axis=1))
+        return shares, total @ cell_logs
 
 
 def draw(
