@@ -177,6 +177,9 @@ class TableEstimator(LevelEstimator):
     counts with one table for each sample.
     """
 
+    # What the training weights were divided by, under weight_type="importance".
+    _weight_divisor = 1.0
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
@@ -197,7 +200,7 @@ class TableEstimator(LevelEstimator):
         self, X: Any, sample_weight: Any, weight_type: str, *, chooses_smoothing: bool
     ) -> tuple[ContingencyTable, float]:
         """Do as `_read_fit_table` does, and also return the weight of one record."""
-        table, named, unit = read_weighted_table(
+        table, named, weighting = read_weighted_table(
             X,
             sample_weight,
             missing=self._missing_rule,
@@ -205,7 +208,8 @@ class TableEstimator(LevelEstimator):
             warn_if_ambiguous=chooses_smoothing,
         )
         self._freeze_input(table, named, X, sample_weight)
-        return table, unit
+        self._weight_divisor = weighting.divisor
+        return table, weighting.unit
 
     def _freeze_input(
         self, table: ContingencyTable, named: bool, X: Any, sample_weight: Any

@@ -36,10 +36,14 @@ _EXPECTED_REPEATS = 2
 
 @dataclass(frozen=True)
 class Weighting:
-    """The weights to fit with, one for each row, and the kind of weights they are."""
+    """The weights to fit with, one for each row, and the kind of weights they are.
+
+    `divisor` is the number by which the user's weights were divided.
+    """
 
     weights: Floats
     kind: Kind
+    divisor: float = 1.0
 
     @property
     def unit(self) -> float:
@@ -125,7 +129,8 @@ def _is_whole(weights: Floats) -> Bools:
 def _declared(weights: Floats, weight_type: str) -> Weighting:
     if weight_type == "frequency":
         return Weighting(weights, "frequency")
-    return Weighting(weights / Weighting(weights, "importance").unit, "importance")
+    divisor = Weighting(weights, "importance").unit
+    return Weighting(weights / divisor, "importance", divisor)
 
 
 def _as_codes(values: np.ndarray) -> Ints:

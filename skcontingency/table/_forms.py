@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._core.counts import Counts
-from .._core.weights import weigh_cells
+from .._core.weights import Weighting, weigh_cells
 from .._typing import Floats
 from ._arrays import read_array
 from ._lint import missing_text_hint, suspect, totals_hint
@@ -76,8 +76,8 @@ def read_weighted_table(
     missing: str,
     weight_type: str,
     warn_if_ambiguous: bool,
-) -> tuple[ContingencyTable, bool, float]:
-    """Return what `read_table` does, and the weight of one record in that table.
+) -> tuple[ContingencyTable, bool, Weighting]:
+    """Return what `read_table` does, and the kind of weights that were counted.
 
     The kind of weights is decided before the rows are counted, because a table no
     longer shows how many rows each of its cells came from.
@@ -87,7 +87,7 @@ def read_weighted_table(
         weighting = given.weigh(weight_type, warn_if_ambiguous=warn_if_ambiguous)
         if given.weights is not None:
             given = replace(given, weights=weighting.weights)
-        return ContingencyTable._count(given), given.named, weighting.unit
+        return ContingencyTable._count(given), given.named, weighting
 
     counts = given._counts
     if weight_type == "importance":
@@ -98,7 +98,7 @@ def read_weighted_table(
         given = ContingencyTable._of(counts, given.names, given.levels, dropped)
     else:
         weighting = weigh_cells(counts.held_values, weight_type)
-    return given, given._is_named, weighting.unit
+    return given, given._is_named, weighting
 
 
 def _read_any_form(
