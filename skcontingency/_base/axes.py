@@ -1,4 +1,9 @@
-"""The results of the estimators that give each mode's levels coordinates on axes."""
+"""The fitted attributes of every estimator that places levels on axes.
+
+A mode is a categorical variable, and a level's mass is its share of the total count.
+Factors are standard coordinates, which have unit norm on each axis. Principal
+coordinates are the factors times the square root of the axis's inertia.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,10 +20,14 @@ from .._typing import Bools, Floats
 
 @dataclass(frozen=True)
 class ModeAxes:
-    """One mode's axes, over the levels that are `present`.
+    """The axes of one mode.
 
-    `projections` are the levels' squared ones, where the axes are not orthogonal.
-    `weights` are those of the metric, where they are not the masses.
+    `present` marks the levels that have records, and the other arrays cover only those
+    levels. A level without records is placed at `centroid`.
+
+    `projections` holds each level's squared projection on each axis. It is needed only
+    if these do not follow from the factors, as when the axes are not orthogonal.
+    `weights` holds the levels' weights in the metric, if they differ from the masses.
     """
 
     present: Bools
@@ -32,6 +41,8 @@ class ModeAxes:
 
 
 class AxesMixin:
+    """Gives an estimator its coordinates, contributions, cos2 and `to_frame`."""
+
     names_: tuple[str, ...]
     levels_: list[np.ndarray]
     # The effective number of training records, or None if it is not known. A subclass
@@ -43,18 +54,24 @@ class AxesMixin:
         return (mode,)
 
     def _publish_axes(self, modes: Sequence[ModeAxes]) -> None:
+        """Set the public attributes, with a row for every level, even an empty one."""
         self.axis_inertia_ = [mode.axis_inertia for mode in modes]
         self.axis_inertia_ratio_ = [
             mode.axis_inertia * reciprocal(mode.level_inertia.sum()) for mode in modes
         ]
-        self.masses_, self.factors_, self.coordinates_ = [], [], []
-        self.contributions_, self.cos2_ = [], []
+        self.masses_ = []
+        self.factors_ = []
+        self.coordinates_ = []
+        self.contributions_ = []
+        self.cos2_ = []
         for mode in modes:
             weights = mode.masses if mode.weights is None else mode.weights
+            # A factor has unit norm, so these contributions add up to 1 on each axis.
             shares = weights[:, None] * mode.factors**2
             squares = mode.projections
             if squares is None:
                 squares = shares * mode.axis_inertia
+            # The squared cosine is the share of a level's inertia that lies on an axis.
             cos2 = squares * reciprocal(mode.level_inertia)[:, None]
             standard = on_all_levels(mode.factors, mode.present, mode.centroid)
             self.masses_.append(on_all_levels(mode.masses, mode.present))
@@ -106,4 +123,5 @@ class AxesMixin:
 
 
 def axis_names(name: str, n_axes: int) -> list[str]:
+    """Return the names of the output columns for one mode, such as "hair_axis1"."""
     return [f"{name}_axis{axis + 1}" for axis in range(n_axes)]

@@ -13,6 +13,7 @@ from .rare_axes import find_rare_axes
 
 
 def summarise_axes(estimator: Any, notes: Sequence[str], max_levels: int) -> Report:
+    """Return a report with a heading, the given notes and a table for each mode."""
     check_scalar(max_levels, "max_levels", Integral, min_val=1)
     modes = zip(estimator.names_, estimator.levels_, strict=True)
     shape = " x ".join(f"{name} ({len(levels)})" for name, levels in modes)
@@ -22,7 +23,10 @@ def summarise_axes(estimator: Any, notes: Sequence[str], max_levels: int) -> Rep
 
 
 def mode_grid(estimator: Any, mode: int, max_levels: int) -> Grid:
-    levels, shares = estimator.levels_[mode], estimator.axis_inertia_ratio_[mode]
+    """Return the table of one mode's levels, with at most `max_levels` rows."""
+    levels = estimator.levels_[mode]
+    shares = estimator.axis_inertia_ratio_[mode]
+    # Show the levels that contribute most to all the axes, in their original order.
     importance = estimator.contributions_[mode] @ shares
     shown = np.sort(np.argsort(-importance, kind="stable")[:max_levels])
     header = ["level", "mass"]

@@ -1,4 +1,8 @@
-"""What the three decompositions share: reading, results, transform and score."""
+"""The base classes of the four decompositions.
+
+They read the input, choose the metric, and implement the methods that use a fitted
+model. A subclass implements `_decompose`, which calls the numerical kernels.
+"""
 
 from __future__ import annotations
 
@@ -48,7 +52,11 @@ from .kernels.placement import Decomposition
 
 
 class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
-    """Base of the decompositions. Kernels see only the levels that are not empty."""
+    """Base class of the decompositions.
+
+    Levels without records are removed before the kernels are called. The kernels' codes
+    therefore number only the levels that occur in the training data.
+    """
 
     shrinkage: float | str
     weight_type: str
@@ -73,6 +81,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
 
     @property
     def _deviation(self) -> type[Deviation]:
+        """The class that defines which array is decomposed."""
         return Ratio
 
     def _decompose(self, data: Deviation) -> None:
@@ -97,6 +106,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         Returns
         -------
         self : object
+            The fitted estimator.
         """
         is_raw = self._deviation is Raw
         if is_raw and is_stack(X):
@@ -199,7 +209,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         return Shrunken(self.shrinkage_) if self.shrinkage_ else CHI_SQUARE
 
     def _spectra(self) -> Spectra:
-        """Return the inertias of the modes whose axes were found, not prescribed."""
+        """Return the inertias of each mode whose axes were estimated from the data."""
         return {(mode,): values for mode, values in enumerate(self.axis_inertia_)}
 
     def _publish(
@@ -209,7 +219,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         level_inertia: Sequence[Floats],
         projections: Sequence[Floats] | None = None,
     ) -> None:
-        """Set the results. `projections` are the levels' squared ones on each axis."""
+        """Store the fitted model and set the public attributes. See `ModeAxes`."""
         self._fitted = fitted
         self._publish_axes(
             [
@@ -248,39 +258,47 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         Parameters
         ----------
         X : records, ContingencyTable or stack
-            A stack if the estimator was fitted on one, else records or a table.
+            A stack if the estimator was fitted on one, and otherwise records or a
+            table.
 
         Returns
         -------
         coordinates : ndarray of shape (n_samples, n_features_out)
-            For records, those of each level, with the modes side by side. For a stack,
-            those of each slice on the axes of the first mode.
+            For records, the coordinates of each record's levels, with the modes side by
+            side. For a stack, the coordinates of each slice on the axes of the first
+            mode.
         """
         check_is_fitted(self)
         if self._schema.stacked:
             return self._principal(0, self._fitted.place(*self._read_slices(X), 0))
-        encoded, columns = self._encode(X), []
+        encoded = self._encode(X)
+        columns = []
         n_axes = sum(map(len, self.axis_inertia_))
         check_output_size(encoded.shape[1], n_axes, "transform")
         for mode, codes in enumerate(encoded):
+            # An unseen level has the code one past the last, which selects the
+            # centroid.
             centroid = self._principal(mode, self._fitted.centroid(mode))
             columns.append(np.vstack([self.coordinates_[mode], centroid])[codes])
         return np.hstack(columns)
 
     def _principal(self, mode: int, standard: Floats) -> Floats:
+        """Convert standard coordinates of a mode to principal coordinates."""
         return standard * np.sqrt(self.axis_inertia_[mode])
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the inertia that the fit explains in the given counts.
 
-        On held-out records it compares ranks, at one `shrinkage`. Without shrinkage,
-        a few rare levels can decide it. On a stack, each slice is placed afresh, so
-        the score only grows with the rank.
+        Use it on held-out records to compare ranks, with the same `shrinkage` for each.
+        Without shrinkage, a few rare levels can dominate the score. For a stack, the
+        coordinates of each slice are fitted anew, so the score never falls as the rank
+        grows.
 
         Parameters
         ----------
         X : records, ContingencyTable or stack
-            A stack if the estimator was fitted on one, else records or a table.
+            A stack if the estimator was fitted on one, and otherwise records or a
+            table.
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,) or str, default=None
@@ -289,7 +307,8 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         Returns
         -------
         score : float
-            The drop in squared error against independence. Higher is better.
+            The squared error of the independence model, less that of the fit. Higher is
+            better.
         """
         check_is_fitted(self)
         if self._schema.stacked:
@@ -303,6 +322,10 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         return self._fitted.score(self._count(codes, weights))
 
     def _read_slices(self, X: Any, sample_weight: Any = None) -> tuple[Counts, Floats]:
+        """Return the counts of a stack in the kernels' codes, and each slice's size.
+
+        The size is the slice's total, or its weight if the array is raw.
+        """
         raw = isinstance(self._fitted.data, Raw)
         rows, weights = self._schema.encode_stack(
             X, type(self).__name__, self.handle_unknown, sample_weight, raw=raw
@@ -318,15 +341,23 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
     def _count(
         self, codes: Ints, weights: Floats, new: tuple[int, int] | None = None
     ) -> Counts:
-        """Count on the kernels' codes. `new` is a mode of new levels, and how many."""
+        """Count records, after converting their codes to those that the kernels use.
+
+        All unseen levels of a mode share the code one past its last level. `new` is a
+        pair (mode, number of levels) for a mode whose levels are all new. The codes of
+        that mode are kept as they are.
+        """
         columns, shape = [], []
         for mode, seen in enumerate(self._schema.seen):
             if new and mode == new[0]:
-                column, length = codes[mode], new[1]
+                column = codes[mode]
+                length = new[1]
             else:
                 length = int(seen.sum())
                 column = codes_among(seen, codes[mode])
-                length += bool(column.max(initial=0) == length)
+                if column.max(initial=0) == length:
+                    # Make room for the code of the unseen levels.
+                    length += 1
             columns.append(column)
             shape.append(length)
         return Counts.from_records(np.array(columns), shape, weights)
@@ -353,13 +384,13 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         position = find_mode(mode, self.names_)
         raw = isinstance(self._fitted.data, Raw)
         divisor = self._divisor(table, sample_weight)
-        bare = is_stack(table)
-        if bare:
+        is_bare_array = is_stack(table)
+        if is_bare_array:
             table, _ = read_stack(table, sample_weight, signed=raw)
         else:
             table, _ = read_table(table, sample_weight, missing=self.missing)
         codes, weights, length = self._schema.encode_supplementary(
-            table, position, self.handle_unknown, by_position=bare
+            table, position, self.handle_unknown, by_position=is_bare_array
         )
         rows = self._count(codes, weights / divisor, new=(position, length))
         sizes = np.ones(length) if raw else rows.totals[position]
@@ -368,16 +399,19 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
     def reconstruct(self, *, max_cells: int = MAX_DENSE_CELLS) -> Floats:
         """Return the fitted counts, which at low rank may be negative.
 
-        A fit of the interaction is added to the observed terms of lower order.
+        With ``decompose="interaction"``, the observed terms of lower order are added to
+        the fit. With ``weight_type="importance"``, the counts are on the scale on which
+        a typical record weighs 1.
 
         Parameters
         ----------
         max_cells : int, default=2**28
-            Refuse to make a larger array.
+            An error is raised if the array would have more cells than this.
 
         Returns
         -------
-        counts : ndarray with one dimension per mode, in the order of `levels_`
+        counts : ndarray with one dimension per mode
+            The fitted counts, in the order of `levels_`.
         """
         check_is_fitted(self)
         schema = self._schema
@@ -401,8 +435,12 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         Returns
         -------
         names : ndarray of str objects
+            One name for each output column.
         """
-        names = self._input_names(input_features)[: 1 if self._schema.stacked else None]
+        names = self._input_names(input_features)
+        if self._schema.stacked:
+            # The slices of a stack are placed on the axes of the first mode only.
+            names = names[:1]
         per_mode = map(axis_names, names, map(len, self.axis_inertia_))
         return np.array(list(chain.from_iterable(per_mode)), dtype=object)
 
@@ -412,7 +450,8 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         Parameters
         ----------
         max_levels : int, default=12
-            Of a longer mode, show only the levels that contribute most.
+            The maximum number of levels to show for each mode. The levels that
+            contribute most are chosen.
 
         Returns
         -------
@@ -430,7 +469,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
 
 
 class DirectedDecomposition(DecompositionEstimator):
-    """Base of those that can take one mode as the response, and some as ordered."""
+    """Base class of the decompositions that accept `response` and `ordered`."""
 
     response: Mode | None
     ordered: Any
@@ -442,8 +481,10 @@ class DirectedDecomposition(DecompositionEstimator):
     }
 
     def _read_roles(self, table: ContingencyTable) -> None:
-        names, response = table.names, self.response
-        self.response_ = None if response is None else names[find_mode(response, names)]
+        names = table.names
+        self.response_ = None
+        if self.response is not None:
+            self.response_ = names[find_mode(self.response, names)]
         scores = read_scores(self.ordered, table)
         self.ordered_ = {names[mode]: scores[mode] for mode in sorted(scores)}
 
@@ -454,11 +495,12 @@ class DirectedDecomposition(DecompositionEstimator):
         return NonSymmetric(self.names_.index(self.response_), metric)
 
     def _scores(self) -> dict[int, Floats]:
-        """Return the scores of the ordered modes, on the kernels' levels."""
+        """Return the scores of each ordered mode, for the levels that have records."""
         modes = map(self.names_.index, self.ordered_)
         return {m: self.ordered_[self.names_[m]][self._schema.seen[m]] for m in modes}
 
     def _spectra(self) -> Spectra:
+        """Leave out the ordered modes, whose axes are fixed polynomials."""
         spectra = super()._spectra().items()
         return {
             m: values for m, values in spectra if self.names_[m[0]] not in self.ordered_

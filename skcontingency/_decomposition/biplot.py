@@ -1,4 +1,4 @@
-"""The combinations of the other modes, on the axes of one mode."""
+"""The arrows of a biplot: combinations of the other modes, on one mode's axes."""
 
 from typing import Any
 
@@ -15,21 +15,27 @@ from .ternary import TernaryCorrespondence
 def combinations(
     estimator: Any, mode: int, components: tuple[int, int], limit: int
 ) -> tuple[np.ndarray, Floats, Floats]:
-    """Return the labels, coordinates and masses of the most contributing combinations.
+    """Return the labels, coordinates and masses of the leading combinations.
 
-    Their inner products with the principal coordinates of `mode` are the fitted values.
+    A combination has one level of every mode except `mode`. At most `limit` are
+    returned, chosen by their contribution to the two axes. The inner product of a
+    combination's coordinates with a level's principal coordinates is the fitted value
+    of their cell.
     """
     others = [m for m in range(len(estimator.factors_)) if m != mode]
     factors = [estimator.factors_[m] for m in others]
     if not hasattr(estimator, "core_"):
+        # The core of a CP model is diagonal, so only its diagonal is passed on.
         factors = [on_axes(factor, components) for factor in factors]
         core = np.sqrt(estimator.axis_inertia_[mode])
     else:
         core = np.moveaxis(estimator.core_, mode, -1)
         if isinstance(estimator, TernaryCorrespondence):
-            # Its first factor is the levels' shares, which are 1 in the plain metric.
-            own, seen = estimator._fitted.model.factors, estimator._schema.seen
-            factors = [on_all_levels(own[m], seen[m]) for m in others]
+            # Index 0 of this core belongs to a factor that `factors_` leaves out. That
+            # factor is the constant 1 in the chi-square metric, and otherwise p / w.
+            bases = estimator._fitted.model.factors
+            seen = estimator._schema.seen
+            factors = [on_all_levels(bases[m], seen[m]) for m in others]
             core = core[..., 1:]
     codes, values, masses = strongest_combinations(
         factors,

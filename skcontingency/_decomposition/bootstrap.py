@@ -1,4 +1,4 @@
-"""How far each level of a decomposition moves when the table is drawn again."""
+"""Bootstrap estimates of the uncertainty of each level's coordinates."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -28,22 +28,24 @@ from .base import DecompositionEstimator
 from .kernels.deviations import Raw
 from .multiple import MultipleCorrespondence
 
-# A level of one record never moves, and one of a few moves too little.
+# A level with fewer records gets no covariance. The bootstrap would underestimate it: a
+# level of one record has the same profile in every resample that contains it.
 _MIN_RECORDS = 5
+# A printed result shows at most this many levels.
 _MAX_PRINTED = 60
 
 
 @dataclass(frozen=True, eq=False)
 class _ByMode(Stored, Sequence[Floats]):
-    """One array for each mode, by name or by position."""
+    """A sequence of one array for each mode, indexed by a mode's name or position."""
 
     names: tuple[str, ...]
     arrays: list[Floats]
 
     def __getitem__(self, mode: Mode | slice) -> Any:
-        return self.arrays[
-            mode if isinstance(mode, slice) else find_mode(mode, self.names)
-        ]
+        if isinstance(mode, slice):
+            return self.arrays[mode]
+        return self.arrays[find_mode(mode, self.names)]
 
     def __iter__(self) -> Iterator[Floats]:
         return iter(self.arrays)
@@ -59,6 +61,9 @@ class _ByMode(Stored, Sequence[Floats]):
 class BootstrapAxesResult(Tabular):
     """Each level's position on the fitted axes, and its sampling covariance.
 
+    `bootstrap_axes` returns it. Pass it to ``FactorMapDisplay`` as ``regions=`` to draw
+    confidence ellipses, or call `to_frame` for a table of standard errors.
+
     Attributes
     ----------
     names : tuple of str
@@ -68,10 +73,10 @@ class BootstrapAxesResult(Tabular):
     coordinates : sequence of ndarray of shape (n_levels, n_axes)
         The fit's principal coordinates. Index it by a mode's name or position.
     covariances : sequence of ndarray of shape (n_levels, n_axes, n_axes)
-        Indexed likewise. NaN for a level of fewer than five records, which are too few
-        to tell, and 0 for an empty one.
+        The covariance matrix of each level's coordinates, indexed in the same way. It
+        is NaN for a level of fewer than five records, and 0 for an empty level.
     n_resamples : int
-        The tables drawn.
+        The number of tables that were drawn.
 
     Examples
     --------
@@ -92,20 +97,20 @@ class BootstrapAxesResult(Tabular):
         modes = np.repeat(np.arange(len(self.names)), list(map(len, self.levels)))
         rank = max(points.shape[1] for points in self.coordinates)
         points = np.full((len(modes), rank), np.nan)
-        spreads = np.full((len(modes), rank, rank), np.nan)
+        matrices = np.full((len(modes), rank, rank), np.nan)
         for mode, own in enumerate(self.coordinates):
             n_axes = own.shape[1]
             points[modes == mode, :n_axes] = own
-            spreads[modes == mode, :n_axes, :n_axes] = self.covariances[mode]
+            matrices[modes == mode, :n_axes, :n_axes] = self.covariances[mode]
         columns: dict[str, Any] = {
             "mode": Coded(self.names, modes),
             "level": Coded(tuple(chain(*self.levels)), np.arange(len(modes))),
         }
         for axis in range(rank):
             columns[f"coordinate_{axis + 1}"] = points[:, axis]
-            columns[f"standard_error_{axis + 1}"] = np.sqrt(spreads[:, axis, axis])
+            columns[f"standard_error_{axis + 1}"] = np.sqrt(matrices[:, axis, axis])
         for a, b in combinations(range(rank), 2):
-            columns[f"covariance_{a + 1}_{b + 1}"] = spreads[:, a, b]
+            columns[f"covariance_{a + 1}_{b + 1}"] = matrices[:, a, b]
         return columns
 
     def _grid(self) -> Grid:
@@ -114,7 +119,9 @@ class BootstrapAxesResult(Tabular):
         labels = [self.names[m] for m in modes.codes], map(label_text, levels.levels)
         rows = list(zip(*labels, *numbers, strict=True))
         hidden = len(rows) - _MAX_PRINTED
-        notes = [f"... and {hidden:,} more levels, in to_frame()"] * (hidden > 0)
+        notes = []
+        if hidden > 0:
+            notes.append(f"... and {hidden:,} more levels, in to_frame()")
         title = f"Positions on the axes, from {self.n_resamples:,} resamples"
         return Grid(title, list(columns), rows[:_MAX_PRINTED], notes)
 
@@ -150,16 +157,17 @@ def bootstrap_axes(
         estimator has ``weight_type="importance"``. In that case, each resample has
         Kish's effective number of records.
     n_resamples : int, default=200
-        The tables to draw.
+        The number of tables to draw.
     sample_weight : array-like of shape (n_samples,) or str, default=None
         The count of each record, or the column that holds it.
     random_state : int, RandomState, Generator or None, default=0
-        Seeds the draws.
+        The seed of the random draws.
 
     Returns
     -------
     result : BootstrapAxesResult
-        ``FactorMapDisplay`` draws it, as ``regions=``.
+        The coordinates and their covariances. Pass it to ``FactorMapDisplay`` as
+        ``regions=`` to draw them.
 
     Examples
     --------
@@ -177,13 +185,17 @@ def bootstrap_axes(
         )
     check_is_fitted(estimator)
     size = sum(points.size * points.shape[1] for points in estimator.coordinates_)
-    what, cure = "The covariances would have", "Lower n_components."
-    check_size(size, MAX_DENSE_CELLS, what, cure)
+    check_size(
+        size, MAX_DENSE_CELLS, "The covariances would have", "Lower n_components."
+    )
     codes, counts = _read_cells(estimator, table, sample_weight)
-    n_records, rng = round(counts.sum()), make_generator(random_state)
+    n_records = round(counts.sum())
+    rng = make_generator(random_state)
+    # NumPy draws the counts as 64-bit integers.
     check_size(n_records, 2**62, "A draw would have", "Give frequencies.", "records")
     moments = [_Moments(points) for points in estimator.coordinates_]
     n_levels, rank = np.max([points.shape for points in estimator.coordinates_], axis=0)
+    # Resamples are drawn in batches and reduced to running sums, to bound the memory.
     for batch in blocks(n_resamples, max(len(counts), n_levels) * max(1, rank)):
         draws = rng.multinomial(
             n_records, counts / counts.sum(), batch.stop - batch.start
@@ -193,10 +205,11 @@ def bootstrap_axes(
             # The last level stands for those that the fit never saw.
             summed.add(points[:, :-1], sizes[:, :-1] > 0)
     covariances = [summed.covariances() for summed in moments]
-    for column, spreads in zip(codes, covariances, strict=True):
-        totals = np.bincount(column, counts, len(spreads) + 1)[:-1]
-        spreads[(totals > 0) & (totals < _MIN_RECORDS)] = np.nan
-    names, coordinates = estimator.names_, [x.copy() for x in estimator.coordinates_]
+    for column, matrices in zip(codes, covariances, strict=True):
+        totals = np.bincount(column, counts, len(matrices) + 1)[:-1]
+        matrices[(totals > 0) & (totals < _MIN_RECORDS)] = np.nan
+    names = estimator.names_
+    coordinates = [points.copy() for points in estimator.coordinates_]
     return BootstrapAxesResult(
         names,
         estimator._schema.levels,
@@ -207,16 +220,18 @@ def bootstrap_axes(
 
 
 def _read_cells(estimator: Any, X: Any, sample_weight: Any) -> tuple[Ints, Floats]:
-    """Return the occupied cells, in the codes of the fit."""
+    """Return the fit's codes for the occupied cells, and their numbers of records."""
     if isinstance(estimator._fitted.data, Raw):
         raise ValueError(
             "A fit with decompose='raw' is of any real array, which has no records to "
-            "draw again. Choose another value of decompose."
+            "resample. Choose another value of decompose."
         )
     divisor = estimator._scoring_divisor(X, sample_weight)
     schema = replace(estimator._schema, stacked=False)
     if is_stack(X):
-        counts, sample_weight = read_stack(X, sample_weight)[0]._counts, None
+        counts = read_stack(X, sample_weight)[0]._counts
+        # The counts now include the weights.
+        sample_weight = None
         if counts.shape != schema.shape:
             raise ValueError(
                 f"The array has shape {counts.shape}, but the fit has {schema.shape}. "
@@ -227,7 +242,7 @@ def _read_cells(estimator: Any, X: Any, sample_weight: Any) -> tuple[Ints, Float
     total = records.row_weights.sum() / divisor
     if total < _MIN_RECORDS:
         raise ValueError(
-            f"The counts add up to {total:g}, too few records to draw again. Give "
+            f"The counts add up to {total:g}, too few records to resample. Give "
             "frequencies, not shares, or fit with weight_type='importance'."
         )
     codes = schema.encode(records, estimator.handle_unknown)
@@ -250,6 +265,7 @@ def _place_draws(
     for mode, levels in enumerate(estimator.levels_):
         shape = len(draws), len(levels) + 1
         stacked = codes[:, cell]
+        # Give the levels of each resample their own range of codes.
         stacked[mode] += shape[1] * draw
         rows = estimator._count(stacked, draws[draw, cell], (mode, math.prod(shape)))
         sizes = rows.totals[mode]
@@ -258,14 +274,20 @@ def _place_draws(
 
 
 class _Moments:
-    """Running sums of each level's offsets from a point near their mean."""
+    """Running sums from which the covariance of each level's position follows.
+
+    Positions are measured from the fitted coordinates. These are close to the mean, so
+    the sums of squares lose few digits when the mean is subtracted.
+    """
 
     def __init__(self, centres: Floats) -> None:
-        self._centres, self._n = centres, np.zeros((len(centres), 1, 1))
+        self._centres = centres
+        self._n = np.zeros((len(centres), 1, 1))
         self._sums = np.zeros((*centres.shape, 1))
         self._squares = np.zeros((*centres.shape, centres.shape[1]))
 
     def add(self, points: Floats, present: Bools) -> None:
+        """Add points of shape (n_draws, n_levels, n_axes), where `present` is true."""
         offsets = np.moveaxis((points - self._centres) * present[..., None], 0, -1)
         self._n += present.sum(axis=0)[:, None, None]
         self._sums += offsets.sum(axis=-1, keepdims=True)

@@ -35,26 +35,29 @@ class CarrollChangCP(LeastSquaresDecomposition):
     Parameters
     ----------
     n_components : int, default=2
-        The number of components, which may exceed the levels of a mode. Those that an
-        exact fit does not need are all zeros.
+        The number of components, which may exceed the levels of a mode. If fewer
+        components already fit exactly, the rest are all zeros.
     alpha : float, default=0
-        The ridge: `alpha` times the sum of the squared weights is added to the error.
-        About 0.01 stops two components from growing while they cancel each other.
+        The strength of a ridge penalty: `alpha` times the sum of the squared weights is
+        added to the error. About 0.01 stops two components from growing while they
+        cancel each other.
     decompose : {"total", "interaction", "ratio", "raw"}, default="total"
-        What is fitted, in the chi-square metric: the deviation from independence, its
-        interaction of highest order, or the ratio of observed to expected counts.
-        "raw" fits the array as it is, with unit masses and any real values.
+        The array that is fitted in the chi-square metric: the deviation from
+        independence, its interaction of highest order, or the ratio of observed to
+        expected counts. "raw" fits the array as it is, with unit masses and any real
+        values.
     n_init : "auto" or int, default="auto"
-        The number of starts: eigenvectors first, then random ones. "auto" makes 10, 3
-        or 1, as the table grows, and 2 on a large sparse one.
+        The number of starting points. The first come from eigenvectors, and the rest
+        are random. "auto" uses 10 for a small table, 3 for a medium one, and 1 for a
+        large one, or 2 if it is large and sparse.
     tol : float, default=1e-10
-        Stop when a sweep improves the fit by less than this share of it.
+        The solver stops when an iteration improves the fit by less than this fraction.
     max_iter : int, default=1000
-        The most sweeps from any one start.
+        The maximum number of iterations from each starting point.
     random_state : int, RandomState, Generator or None, default=0
-        Seeds the starts.
+        The seed of the random starting points.
     verbose : int, default=0
-        Print the fit every ten sweeps, or at 2 every sweep.
+        1 prints the fit every ten iterations, and 2 prints it after every iteration.
     shrinkage : float or "auto", default=0
         A pseudo-count that is added to each level's count in the metric. It draws rare
         levels towards the centroid, so that they cannot dominate an axis. 0 gives the
@@ -66,11 +69,14 @@ class CarrollChangCP(LeastSquaresDecomposition):
         infers the kind from the weights, and uses it only for ``shrinkage="auto"`` and
         to detect rare levels.
     max_cells : int, default=2**25
-        Refuse factors, or a core for `core_consistency`, with more entries.
+        An error is raised if the factors, or the core that `core_consistency` computes,
+        would have more entries than this.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is a level, removes its record, or is refused.
+        Whether a missing value is treated as a level, removes its record, or raises an
+        error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do about a level that `fit` never saw. It sits at the centroid.
+        What to do about a level that `fit` never saw. Unless this is "error", the level
+        is placed at the centroid.
 
     Attributes
     ----------
@@ -83,19 +89,19 @@ class CarrollChangCP(LeastSquaresDecomposition):
     shrinkage_ : float
         The shrinkage that was used.
     names_ : tuple of str
-        The modes.
+        The names of the modes.
     levels_, masses_ : list of ndarray of shape (n_levels,)
         Each mode's labels, and their shares of the total.
     factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
-        Standard coordinates, of unit norm under the metric, and principal ones. An
-        axis that the table does not have is all zeros.
+        The standard coordinates, which have unit norm under the metric, and the
+        principal coordinates. If the table has too few axes, the rest are all zeros.
     contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
         Each level's share of an axis, and each axis's share of a level's inertia.
     axis_inertia_, axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
         The inertia along each axis, and its share of the array.
     total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
-        The inertia to explain (by default, chi-square over the total count), the part
-        that the fit explains, and its share.
+        The total inertia, the part of it that the fit explains, and their ratio. By
+        default, the total is Pearson's chi-square divided by the total count.
     dropped_weight_ : float
         The weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
@@ -103,9 +109,9 @@ class CarrollChangCP(LeastSquaresDecomposition):
     feature_names_in_ : ndarray of shape (n_features_in_,)
         The names of those columns. It is defined only if they have string names.
     n_iter_ : int
-        The sweeps of the best start.
+        The number of iterations from the best starting point.
     converged_ : bool
-        Whether they met `tol`.
+        Whether those iterations reached the tolerance `tol`.
 
     See Also
     --------
@@ -169,16 +175,21 @@ class CarrollChangCP(LeastSquaresDecomposition):
 
     def _decompose(self, data: Deviation) -> None:
         rank = int(self.n_components)
+        # The solver also forms square matrices with a row for each component.
         lengths = [max(length, rank) for length in data.counts.shape]
         check_factor_size(self.names_, lengths, [rank] * len(lengths), self.max_cells)
         array = standardise(data)
-        n_starts, rng = self._n_starts(array, rank), make_generator(self.random_state)
+        n_starts = self._n_starts(array, rank)
+        rng = make_generator(self.random_state)
         run = cp.fit_cp(array, rank, self.alpha, n_starts, self._stopping(array), rng)
         vectors, weights = run.vectors, run.coefficients
+        # Each level's projection on each component gives its cos2.
         products = {mode: array.khatri_rao(vectors, mode) for mode in data.order}
-        self.n_components_, self.weights_ = rank, weights.copy()
+        self.n_components_ = rank
+        self.weights_ = weights.copy()
         self.congruence_ = cp.congruence(vectors)
         self._record(array, run, cp.explained(run, self.alpha))
+        # An unused component is all zeros, but its cosine with itself is defined as 1.
         np.fill_diagonal(self.congruence_, 1)
         model = cp.oriented_cp(data, vectors, weights)
         self._publish(
@@ -193,11 +204,12 @@ class CarrollChangCP(LeastSquaresDecomposition):
             warn_not_converged(self, "Raise max_iter, tol or alpha.")
 
     def _spectra(self) -> Spectra:
-        """Ties leave no rotation free, unless the table is a matrix."""
+        """Check for ties only with two modes, since otherwise CP cannot be rotated."""
         spectra = super()._spectra()
         return spectra if len(spectra) == 2 else dict.fromkeys(spectra, np.zeros(0))
 
     def _degeneracy(self) -> str:
+        """Return a message if two components cancel each other, or an empty string."""
         lowest = self.congruence_.min()
         if lowest >= cp.DEGENERATE_CONGRUENCE:
             return ""
@@ -222,9 +234,11 @@ class CarrollChangCP(LeastSquaresDecomposition):
         Returns
         -------
         consistency : float
+            The core consistency, which is at most 100.
         """
         check_is_fitted(self)
-        data, used = self._fitted.data, self.weights_ > 0
+        data = self._fitted.data
+        used = self.weights_ > 0
         if not used.any():
             return 100.0
         ranks = [int(used.sum())] * data.counts.ndim

@@ -17,6 +17,7 @@ from ..table._labels import find_mode
 from .kernels.deviations import Interaction
 from .kernels.internal import correlate_margins
 
+# The factors and their correlation matrix may each have at most this many entries.
 _MAX_CELLS = 2**25
 
 
@@ -29,14 +30,15 @@ class InternalCorrelationsResult(Tabular):
     mode : str
         The mode on whose levels the factors are defined.
     levels : tuple
-        Its labels.
+        The labels of that mode.
     labels : tuple of str
         The rows and columns: each margin's factors, then ``"interaction"``.
     correlations : ndarray of shape (n_factors + 1, n_factors + 1)
-        Between factors, the correlation under the masses. With the interaction, the
-        root of the share of it that lies along the factor.
+        The correlations between factors, weighted by the masses. In the last row and
+        column, the square root of the share of the interaction that lies along a
+        factor.
     singular_values : ndarray of shape (n_factors,)
-        Each factor's, in the correspondence analysis of its margin.
+        The singular value of each factor, in the correspondence analysis of its margin.
     factors : ndarray of shape (n_levels, n_factors)
         Standard coordinates.
 
@@ -61,7 +63,8 @@ class InternalCorrelationsResult(Tabular):
         return {"factor": list(self.labels), "singular value": values, **columns}
 
     def _grid(self) -> Grid:
-        title, columns = f"Internal correlations of {self.mode}", self._columns()
+        title = f"Internal correlations of {self.mode}"
+        columns = self._columns()
         rows = list(zip(*columns.values(), strict=True))
         return Grid(title, list(columns), rows, decimals=3)
 
@@ -88,15 +91,17 @@ def internal_correlations(
     mode : int or str
         The mode whose factors are compared.
     n_components : int, default=2
-        The most factors to take from each margin.
+        The maximum number of factors to take from each margin.
     sample_weight : array-like of shape (n_samples,) or str, default=None
         The count of each record, or the column that holds it.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is a level, removes its record, or is refused.
+        Whether a missing value is treated as a level, removes its record, or raises an
+        error.
 
     Returns
     -------
     result : InternalCorrelationsResult
+        The factors and their correlations.
 
     Examples
     --------
@@ -109,10 +114,13 @@ def internal_correlations(
     table = as_table(table, sample_weight, missing=missing)
     position = find_mode(mode, table.names)
     data = Interaction.of(table._counts.compact())
-    shape, names = data.counts.shape, table.names
+    shape = data.counts.shape
+    names = table.names
+    # A two-way margin has one axis fewer than its shorter side has levels.
     most = min(n_components, shape[position] - 1)
     ranks = {m: min(most, n - 1) for m, n in enumerate(shape) if m != position}
-    width, cure = sum(ranks.values()), "Lower n_components."
+    width = sum(ranks.values())
+    cure = "Lower n_components."
     size = max(shape[position], width), width
     check_dense_size(("levels", "factors"), size, _MAX_CELLS, "The factors", cure)
     values, factors, correlations = correlate_margins(data, position, ranks)

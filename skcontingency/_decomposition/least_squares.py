@@ -1,4 +1,4 @@
-"""What Tucker's and Carroll and Chang's estimators share."""
+"""The base class of `TuckerThreeMode` and `CarrollChangCP`."""
 
 from __future__ import annotations
 
@@ -42,6 +42,7 @@ class LeastSquaresDecomposition(DecompositionEstimator):
         return DEVIATIONS[self.decompose]
 
     def _n_starts(self, array: Standardised, width: int) -> int:
+        """Return the number of starts, if an update multiplies by `width` columns."""
         if self.n_init == "auto":
             return affordable_starts(array, width)
         return int(self.n_init)
@@ -50,15 +51,23 @@ class LeastSquaresDecomposition(DecompositionEstimator):
         return Stopping(self.tol, self.max_iter, partial(self._report, array))
 
     def _report(self, array: Standardised, n_iter: int, objective: float) -> None:
+        """Print the share of the inertia that is fitted so far, if `verbose` is set."""
         if self.verbose > 1 or n_iter == 1 or n_iter % 10 == 0:
             share = objective / array.inertia if array.inertia else 0.0
             report_progress(self, f"iteration {n_iter}: fit {share:.10f}")
 
     def _record(self, array: Standardised, run: Run, explained: float) -> None:
-        """Keep the evidence. `explained` is a sum of squares of the array."""
-        self.n_iter_, self.converged_ = len(run.history), run.converged
+        """Set the attributes that describe convergence and the quality of the fit.
+
+        `explained` is the part of the array's sum of squares that the model fits.
+        """
+        self.n_iter_ = len(run.history)
+        self.converged_ = run.converged
+        # With decompose="ratio", the array includes independence. That part is left
+        # out of both inertias, so that they measure only the association.
         explained -= array.data.constant
-        if (association := array.data.association()) is not array.data:
+        association = array.data.association()
+        if association is not array.data:
             array = standardise(association)
         self.total_inertia_ = array.inertia
         self._explained = float(explained) if array.inertia else 0.0

@@ -35,12 +35,13 @@ class MultipleCorrespondence(DecompositionEstimator):
     Parameters
     ----------
     n_components : int, default=2
-        The most axes.
+        The maximum number of axes.
     correction : {None, "benzecri", "greenacre"}, default=None
         The indicator matrix's eigenvalues understate the share of the first axes. Both
         corrections replace each by ``(Q / (Q - 1))**2 * (value - 1 / Q)**2``, or by 0
-        below 1 / Q. Benzécri takes their shares of their own sum, which needs them all,
-        and Greenacre of the mean inertia of the two-way margins.
+        below 1 / Q. Benzécri's shares are relative to the sum of all the adjusted
+        values, so every axis must be computed. Greenacre's are relative to the mean
+        inertia of the two-way margins.
     shrinkage : float or "auto", default=0
         A pseudo-count that is added to each level's count in the metric. It draws rare
         levels towards the centroid, so that they cannot dominate an axis. 0 gives the
@@ -52,26 +53,31 @@ class MultipleCorrespondence(DecompositionEstimator):
         infers the kind from the weights, and uses it only for ``shrinkage="auto"`` and
         to detect rare levels.
     max_cells : int, default=2**25
-        Refuse factors or two-way margins with more entries.
+        An error is raised if the factors or the two-way margins would have more entries
+        than this.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is a level, removes its record, or is refused.
+        Whether a missing value is treated as a level, removes its record, or raises an
+        error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do about a level that `fit` never saw. It sits at the centroid.
+        What to do about a level that `fit` never saw. Unless this is "error", the level
+        is placed at the centroid.
 
     Attributes
     ----------
     n_components_ : int
-        The axes: at most the number of levels less the number of modes.
+        The number of axes, which is at most the number of levels less the number of
+        modes.
     eigenvalues_ : ndarray of shape (n_axes,)
-        Those of the indicator matrix, or the adjusted ones.
+        The eigenvalues of the indicator matrix, adjusted if `correction` is set.
     shrinkage_ : float
         The pseudo-count that was used.
     names_ : tuple of str
-        The modes.
+        The names of the modes.
     levels_, masses_ : list of ndarray of shape (n_levels,)
         Each mode's labels, and their shares of the total.
     factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
-        Standard coordinates, and those times the roots of `eigenvalues_`.
+        The standard coordinates, and the principal coordinates, which are the standard
+        ones times the square roots of `eigenvalues_`.
     contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
         Each level's share of an axis, among the levels of all the modes, and each
         axis's share of a level's inertia in the indicator matrix.
@@ -138,16 +144,21 @@ class MultipleCorrespondence(DecompositionEstimator):
         self.handle_unknown = handle_unknown
 
     def _keeps(self, counts: Counts) -> bool:
+        """The model keeps the two-way margins, so it does not need the counts."""
         return False
 
     def _decompose(self, data: Deviation) -> None:
-        n_levels, n_modes = sum(data.counts.shape), data.counts.ndim
+        n_levels = sum(data.counts.shape)
+        n_modes = data.counts.ndim
+        # Centring removes one dimension from each mode.
         rank = min(int(self.n_components), n_levels - n_modes)
         self._check_sizes(data.counts, rank)
         burt = Burt(data)
         fitted = SharedAxes(burt, rank)
-        values, level_inertia = fitted.eigenvalues, burt.level_inertia()
-        self._fitted, self.n_components_ = fitted, rank
+        values = fitted.eigenvalues
+        level_inertia = burt.level_inertia()
+        self._fitted = fitted
+        self.n_components_ = rank
         self.eigenvalues_ = fitted.associations**2 if self.correction else values.copy()
         if self.correction == "benzecri":
             every = SharedAxes(burt, n_levels - n_modes).associations
@@ -158,7 +169,9 @@ class MultipleCorrespondence(DecompositionEstimator):
             self.total_inertia_ = float(level_inertia.sum())
         modes = []
         for mode, inertia in enumerate(burt.split(level_inertia)):
-            factors, weights = fitted.factors[mode], data.weights[mode] / n_modes
+            factors = fitted.factors[mode]
+            # In the indicator matrix, each mode holds 1 / Q of the total weight.
+            weights = data.weights[mode] / n_modes
             squares = weights[:, None] * factors**2 * values
             modes.append(
                 ModeAxes(
@@ -173,11 +186,13 @@ class MultipleCorrespondence(DecompositionEstimator):
                 )
             )
         self._publish_axes(modes)
+        # The shares refer to the total of all the modes, not to each mode's own.
         shares = self.eigenvalues_ * reciprocal(self.total_inertia_)
         self.axis_inertia_ratio_ = [shares.clip(max=1) for _ in modes]
 
     def _check_sizes(self, counts: Counts, rank: int) -> None:
-        n_levels, limit = sum(counts.shape), self.max_cells
+        n_levels = sum(counts.shape)
+        limit = self.max_cells
         what = f"{rank:,} axes over {n_levels:,} levels need"
         check_size(
             n_levels * rank, limit, what, "Lower n_components or raise max_cells."
@@ -207,7 +222,8 @@ class MultipleCorrespondence(DecompositionEstimator):
         Parameters
         ----------
         X : records, ContingencyTable or stack
-            A stack if the estimator was fitted on one, else records or a table.
+            A stack if the estimator was fitted on one, and otherwise records or a
+            table.
 
         Returns
         -------
@@ -219,7 +235,8 @@ class MultipleCorrespondence(DecompositionEstimator):
         check_is_fitted(self)
         if self._schema.stacked:
             return self._principal(0, self._fitted.place(*self._read_slices(X), 0))
-        codes, fitted = self._encode(X), self._fitted
+        codes = self._encode(X)
+        fitted = self._fitted
         check_output_size(codes.shape[1], self.n_components_, "transform")
         points = self._summed_factors(codes)
         points *= np.sqrt(self.eigenvalues_ * reciprocal(fitted.eigenvalues))
@@ -232,6 +249,7 @@ class MultipleCorrespondence(DecompositionEstimator):
         return np.vstack([self.factors_[mode], mean]) - mean
 
     def _summed_factors(self, codes: Ints) -> Floats:
+        """Return, for each record, the sum of the centred factors of its levels."""
         sums = np.zeros((codes.shape[1], self.n_components_))
         for mode, column in enumerate(codes):
             centred = self._centred(mode)
@@ -244,13 +262,16 @@ class MultipleCorrespondence(DecompositionEstimator):
 
         A level needs only the sum of its records' factors, so no margin is counted.
         """
+        # The column of ones gives each level's size in the same product as its sums.
         terms = np.column_stack([np.ones(codes.shape[1]), self._summed_factors(codes)])
         weighted = (draws.T[..., None] * terms[:, None]).reshape(len(terms), -1)
         for mode, column in enumerate(codes):
             own = self._centred(mode)
             sums = indicator_matrix([column], [0], len(own)).T @ weighted
+            # The shape becomes (n_draws, n_levels, 1 + n_axes).
             sums = sums.reshape(len(own), len(draws), -1).swapaxes(0, 1)
             sizes = sums[..., 0]
+            # Remove the level's own factor, which leaves the sum over the other modes.
             others = sums[..., 1:] - sizes[..., None] * own
             yield self._principal(mode, self._fitted.solve(others, sizes, mode)), sizes
 
@@ -265,6 +286,7 @@ class MultipleCorrespondence(DecompositionEstimator):
         Returns
         -------
         names : ndarray of str objects
+            One name for each output column.
         """
         self._input_names(input_features)
         return np.array([f"axis{p + 1}" for p in range(self.n_components_)], object)

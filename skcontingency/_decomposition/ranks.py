@@ -1,4 +1,4 @@
-"""Read ``n_components``, and cut it to the axes that exist."""
+"""Validate ``n_components``, and warn if it exceeds the number of axes."""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -10,7 +10,7 @@ from ..exceptions import RankWarning
 
 
 def read_ranks(n_components: Any, names: Sequence[str], lowest: int) -> list[int]:
-    """Return the rank asked of each mode."""
+    """Return the requested rank of each mode, which must be at least `lowest`."""
     if isinstance(n_components, Integral):
         return [int(n_components)] * len(names)
     ranks = list(n_components)
@@ -33,7 +33,10 @@ def read_ranks(n_components: Any, names: Sequence[str], lowest: int) -> list[int
 
 
 def report_cut(n_components: Any, names: Sequence[str], used: Sequence[int]) -> None:
-    """Warn if a rank given per mode was cut. A single integer is only a cap."""
+    """Warn if a rank that was given for a particular mode had to be reduced.
+
+    A single integer is only an upper limit, so it draws no warning.
+    """
     if n_components is None or isinstance(n_components, Integral):
         return
     cuts = [
@@ -51,6 +54,7 @@ def report_cut(n_components: Any, names: Sequence[str], used: Sequence[int]) -> 
 def check_factor_size(
     names: Sequence[str], shape: Sequence[int], ranks: Sequence[int], max_cells: int
 ) -> None:
+    """Raise an error if a mode's factors would have more than `max_cells` entries."""
     for name, length, rank in zip(names, shape, ranks, strict=True):
         what = f"{rank:,} axes for mode {name!r} need"
         check_size(

@@ -1,4 +1,8 @@
-"""Whether an overlay of several modes agrees with their two-way margins."""
+"""Check whether a map that overlays several modes agrees with the data.
+
+Readers take two levels on the same side of the origin to be positively associated. A
+pair is drawn wrongly if its residual in the two-way margin has the opposite sign.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -13,11 +17,11 @@ from .multiple import MultipleCorrespondence
 
 
 class Sides(NamedTuple):
-    """How many pairs of levels are strongly linked, and how many are drawn wrongly.
+    """The number of strongly associated pairs of levels, and of those drawn wrongly.
 
-    `worst` is the (mode, label) of the two levels of the strongest wrong pair, and
-    `residual` their adjusted residual. If no strong pair is wrong, it may be a weaker
-    one, or empty.
+    `worst` holds the (mode, label) of both levels of the wrong pair with the largest
+    adjusted residual, and `residual` is that residual. This pair need not count as
+    strong. `worst` is empty if no pair is wrong.
     """
 
     n_strong: int
@@ -41,15 +45,18 @@ def check_sides(
             return None
     seen = {m: np.flatnonzero(fit._schema.seen[m]) for m in modes}
     points = {m: on_axes(fit.coordinates_[m][seen[m]], components) for m in modes}
-    n_strong, n_wrong, residual = 0, 0, 0.0
+    n_strong = n_wrong = 0
+    residual = 0.0
     worst: tuple[tuple[str, object], ...] = ()
     for a, b in combinations([m for m in modes if points[m].any()], 2):
         (i, j), z = linked_pairs(counts.margin([a, b]))
-        sizes = abs(z) * (z * np.sum(points[a][i] * points[b][j], axis=1) < 0)
+        inner_products = np.sum(points[a][i] * points[b][j], axis=1)
+        wrong_residuals = np.where(z * inner_products < 0, abs(z), 0)
         n_strong += int(np.sum(abs(z) > STRONGLY_LINKED))
-        n_wrong += int(np.sum(sizes > STRONGLY_LINKED))
-        if sizes.max(initial=0) > abs(residual):
-            k = sizes.argmax()
-            pair, residual = ((a, i[k]), (b, j[k])), float(z[k])
+        n_wrong += int(np.sum(wrong_residuals > STRONGLY_LINKED))
+        if wrong_residuals.max(initial=0) > abs(residual):
+            k = wrong_residuals.argmax()
+            residual = float(z[k])
+            pair = (a, i[k]), (b, j[k])
             worst = tuple((fit.names_[m], fit.levels_[m][seen[m][x]]) for m, x in pair)
     return Sides(n_strong, n_wrong, worst, residual)

@@ -34,7 +34,7 @@ class TernaryCorrespondence(DirectedDecomposition):
     Parameters
     ----------
     n_components : int or sequence of int, default=2
-        The most axes of any mode, or the axes of each mode.
+        An upper limit on the number of axes of every mode, or the number for each mode.
     coding : {"product", "juxtaposed"}, default="product"
         Analyse each mode against the occupied combinations of the others, or against
         their two-way margins side by side, which suits sparse tables and many modes.
@@ -49,24 +49,26 @@ class TernaryCorrespondence(DirectedDecomposition):
         infers the kind from the weights, and uses it only for ``shrinkage="auto"`` and
         to detect rare levels.
     response : int or str, default=None
-        The mode to explain by the others, in a non-symmetric analysis: its levels
-        weigh 1 in the metric.
+        The mode that the others should explain, in a non-symmetric analysis. Each of
+        its levels has a weight of 1 in the metric.
     ordered : modes, or mapping from modes to scores, default=()
         Modes whose factors are the orthonormal polynomials in their levels' scores,
         which are 1, 2, ... by default. The first is linear.
     max_cells : int, default=2**25
-        Refuse factors or a core with more entries.
+        An error is raised if the factors or the core would have more entries than this.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is a level, removes its record, or is refused.
+        Whether a missing value is treated as a level, removes its record, or raises an
+        error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do about a level that `fit` never saw. It sits at the centroid.
+        What to do about a level that `fit` never saw. Unless this is "error", the level
+        is placed at the centroid.
 
     Attributes
     ----------
     n_components_ : tuple of int
-        The axes of each mode.
+        The number of axes of each mode.
     singular_values_ : list of ndarray of shape (n_axes,)
-        Those of each mode's analysis.
+        The singular values of each mode's correspondence analysis.
     core_ : ndarray with one dimension per mode
         The mean product of one centred factor of each mode. Index 0 is the constant. It
         is computed on demand.
@@ -77,19 +79,19 @@ class TernaryCorrespondence(DirectedDecomposition):
     ordered_ : dict of ndarray of shape (n_levels,)
         The scores of each ordered mode, by its name.
     names_ : tuple of str
-        The modes.
+        The names of the modes.
     levels_, masses_ : list of ndarray of shape (n_levels,)
         Each mode's labels, and their shares of the total.
     factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
-        Standard coordinates, of unit norm under the metric, and principal ones. An
-        axis that the table does not have is all zeros.
+        The standard coordinates, which have unit norm under the metric, and the
+        principal coordinates. If the table has too few axes, the rest are all zeros.
     contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
         Each level's share of an axis, and each axis's share of a level's inertia.
     axis_inertia_, axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
         The inertia along each axis, and its share of that mode's analysis.
     total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
-        The inertia to explain (by default, chi-square over the total count), the part
-        that the fit explains, and its share.
+        The total inertia, the part of it that the fit explains, and their ratio. By
+        default, the total is Pearson's chi-square divided by the total count.
     dropped_weight_ : float
         The weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
@@ -151,7 +153,8 @@ class TernaryCorrespondence(DirectedDecomposition):
 
     def _decompose(self, data: Deviation) -> None:
         asked = read_ranks(self.n_components, self.names_, lowest=0)
-        scores, shape = self._scores(), data.counts.shape
+        scores = self._scores()
+        shape = data.counts.shape
         ranks = [
             min(rank, shape[m] - 1) if m in scores else count_axes(data.counts, m, rank)
             for m, rank in enumerate(asked)
@@ -159,6 +162,7 @@ class TernaryCorrespondence(DirectedDecomposition):
         check_factor_size(self.names_, shape, ranks, self.max_cells)
         report_cut(self.n_components, self.names_, ranks)
         self.total_inertia_ = standardise(data.association()).inertia
+        # The axes of an ordered mode are polynomials, from the linear one upwards.
         fixed = {
             mode: data.polynomials(mode, values, range(1, ranks[mode] + 1))
             for mode, values in scores.items()
@@ -188,4 +192,5 @@ class TernaryCorrespondence(DirectedDecomposition):
     def _summary_notes(self) -> list[str]:
         if self._fitted.model.is_affordable:
             return super()._summary_notes()
+        # The explained inertia would take too long to compute, so it is left out.
         return [f"The inertia is {self.total_inertia_:.4g}."]

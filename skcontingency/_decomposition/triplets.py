@@ -19,6 +19,7 @@ from .kernels.deviations import Total
 from .kernels.standardised import standardise
 from .kernels.triplets import orthogonal_terms
 
+# Each step of the search may compare at most this many products of factors.
 _MAX_PRODUCTS = 20_000
 
 
@@ -33,14 +34,14 @@ class OrthogonalTripletsResult(Tabular):
     levels : tuple of tuple
         The labels of each mode.
     weights : ndarray of shape (n_terms,)
-        A term's square is its inertia. A term made only of earlier factors may be
-        negative.
+        The weight of each term, whose square is the term's inertia. It can be negative
+        if the term only reuses the factors of earlier terms.
     factors : list of ndarray of shape (n_levels, n_terms)
         Each term's factor in each mode, of unit norm under the masses.
     axes : ndarray of shape (n_terms, n_modes)
-        Numbers the distinct factors of each mode. 0 is the constant.
+        The number of the factor that each term uses in each mode. 0 is the constant.
     total_inertia : float
-        Chi-square over the total count.
+        Pearson's chi-square divided by the total count.
 
     Examples
     --------
@@ -91,17 +92,21 @@ def orthogonal_triplets(
     table : ContingencyTable, records or stack
         The counts, of two or more modes.
     n_terms : int, default=None
-        The most terms to find. By default all, which needs a small table.
+        The maximum number of terms. By default all are found, which is feasible only
+        for a small table.
     sample_weight : array-like of shape (n_samples,) or str, default=None
         The count of each record, or the column that holds it.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is a level, removes its record, or is refused.
+        Whether a missing value is treated as a level, removes its record, or raises an
+        error.
     random_state : int, RandomState, Generator or None, default=0
-        Seeds the search for three or more new factors at once.
+        The seed of the random starts, which are used to search for three or more new
+        factors at once.
 
     Returns
     -------
     result : OrthogonalTripletsResult
+        The weight and the factors of each term.
 
     Examples
     --------

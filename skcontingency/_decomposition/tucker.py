@@ -23,7 +23,10 @@ from .kernels.tucker import feasible_ranks, hooi, hosvd, oriented_tucker
 from .least_squares import LeastSquaresDecomposition
 from .ranks import read_ranks, report_cut
 
+# With two axes for each mode, the core has 2 ** n_modes entries. Beyond this many
+# modes, the default rank is therefore 1.
 _MAX_MODES_WITH_TWO_AXES = 12
+# An iteration may take at most this many multiplications for each unit of max_cells.
 _PRODUCTS_PER_CELL = 1024
 
 
@@ -40,26 +43,29 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
     Parameters
     ----------
     n_components : int or sequence of int, default=None
-        The most axes of any mode, or the axes of each mode. By default 2, or 1 beyond
-        12 modes.
+        An upper limit on the number of axes of every mode, or the number for each mode.
+        By default 2, or 1 beyond 12 modes.
     solver : {"hooi", "hosvd"}, default="hooi"
         "hosvd" is Tucker's own method: the eigenvectors of each mode's inertia matrix.
         "hooi" iterates from it to a least-squares fit.
     decompose : {"total", "interaction", "ratio", "raw"}, default="total"
-        What is fitted, in the chi-square metric: the deviation from independence, its
-        interaction of highest order, or the ratio of observed to expected counts.
-        "raw" fits the array as it is, with unit masses and any real values.
+        The array that is fitted in the chi-square metric: the deviation from
+        independence, its interaction of highest order, or the ratio of observed to
+        expected counts. "raw" fits the array as it is, with unit masses and any real
+        values.
     n_init : "auto" or int, default="auto"
-        The number of starts: eigenvectors first, then random ones. "auto" makes 10, 3
-        or 1, as the table grows, and 2 on a large sparse one.
+        The number of starting points. The first come from eigenvectors, and the rest
+        are random. "auto" uses 10 for a small table, 3 for a medium one, and 1 for a
+        large one, or 2 if it is large and sparse.
     tol : float, default=1e-12
-        Stop when a sweep would improve the fit by less than this share of it.
+        The solver stops when another iteration would improve the fit by less than this
+        fraction.
     max_iter : int, default=500
-        The most sweeps from any one start.
+        The maximum number of iterations from each starting point.
     random_state : int, RandomState, Generator or None, default=0
-        Seeds the starts.
+        The seed of the random starting points.
     verbose : int, default=0
-        Print the fit every ten sweeps, or at 2 every sweep.
+        1 prints the fit every ten iterations, and 2 prints it after every iteration.
     shrinkage : float or "auto", default=0
         A pseudo-count that is added to each level's count in the metric. It draws rare
         levels towards the centroid, so that they cannot dominate an axis. 0 gives the
@@ -71,26 +77,30 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         infers the kind from the weights, and uses it only for ``shrinkage="auto"`` and
         to detect rare levels.
     response : int or str, default=None
-        The mode to explain by the others, in a non-symmetric analysis: its levels
-        weigh 1 in the metric.
+        The mode that the others should explain, in a non-symmetric analysis. Each of
+        its levels has a weight of 1 in the metric.
     ordered : modes, or mapping from modes to scores, default=()
         Modes whose factors are the orthonormal polynomials in their levels' scores,
         which are 1, 2, ... by default. The first is the constant, or linear where the
         array is centred: with two modes, and for the interaction.
     max_cells : int, default=2**25
-        Refuse ranks whose core, crossed with the levels of a mode, has more entries,
-        or whose sweeps need 1,024 times as many products.
+        An error is raised if a working array would have more entries than this, or if
+        an iteration would need 1,024 times as many multiplications. A working array is
+        the core with one mode's axes replaced by its levels.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is a level, removes its record, or is refused.
+        Whether a missing value is treated as a level, removes its record, or raises an
+        error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do about a level that `fit` never saw. It sits at the centroid.
+        What to do about a level that `fit` never saw. Unless this is "error", the level
+        is placed at the centroid.
 
     Attributes
     ----------
     n_components_ : tuple of int
-        The axes of each mode.
+        The number of axes of each mode.
     core_ : ndarray of shape `n_components_`
-        The weight of each combination of axes. Its squares add up to the fit.
+        The weight of each combination of axes. The sum of its squares is the fitted sum
+        of squares.
     shrinkage_ : float
         The shrinkage that was used.
     response_ : str or None
@@ -98,19 +108,19 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
     ordered_ : dict of ndarray of shape (n_levels,)
         The scores of each ordered mode, by its name.
     names_ : tuple of str
-        The modes.
+        The names of the modes.
     levels_, masses_ : list of ndarray of shape (n_levels,)
         Each mode's labels, and their shares of the total.
     factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
-        Standard coordinates, of unit norm under the metric, and principal ones. An
-        axis that the table does not have is all zeros.
+        The standard coordinates, which have unit norm under the metric, and the
+        principal coordinates. If the table has too few axes, the rest are all zeros.
     contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
         Each level's share of an axis, and each axis's share of a level's inertia.
     axis_inertia_, axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
         The inertia along each axis, and its share of the array.
     total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
-        The inertia to explain (by default, chi-square over the total count), the part
-        that the fit explains, and its share.
+        The total inertia, the part of it that the fit explains, and their ratio. By
+        default, the total is Pearson's chi-square divided by the total count.
     dropped_weight_ : float
         The weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
@@ -118,9 +128,9 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
     feature_names_in_ : ndarray of shape (n_features_in_,)
         The names of those columns. It is defined only if they have string names.
     n_iter_ : int
-        The sweeps of the best start.
+        The number of iterations from the best starting point.
     converged_ : bool
-        Whether they met `tol`.
+        Whether those iterations reached the tolerance `tol`.
 
     See Also
     --------
@@ -187,13 +197,19 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         self.handle_unknown = handle_unknown
 
     def _keeps(self, counts: Counts) -> bool:
-        """Maps read the margins, but those are not worth holding a large array."""
+        """Drop the counts of a large dense array, unless the model needs them.
+
+        Otherwise only the maps use the counts, to check their layout against the
+        margins.
+        """
         needed = self.solver == "hosvd" or self.decompose == "interaction"
         is_array = self._schema.stacked or counts.is_dense
         return needed or not is_array or counts.size < LARGE_DENSE_CELLS
 
     def _choose_ranks(self, data: Deviation, ordered: Collection[int]) -> list[int]:
-        shape, wanted = data.counts.shape, self.n_components
+        """Return the rank of each mode, after checking that the fit is affordable."""
+        shape = data.counts.shape
+        wanted = self.n_components
         check_n_dimensions(
             len(shape), "The core", "Use fewer columns, or CarrollChangCP."
         )
@@ -205,23 +221,27 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
             ordered,
             joint=self.solver == "hooi",
         )
-        what, size = f"A core of shape {tuple(ranks)} needs", math.prod(ranks)
+        size = math.prod(ranks)
+        what = f"A core of shape {tuple(ranks)} needs"
         cure = "Lower n_components, raise max_cells, or use CarrollChangCP."
         check_size(
             crossed_size(shape, ranks), self.max_cells, f"{what} arrays of", cure
         )
         if size > 2**_MAX_MODES_WITH_TWO_AXES and not data.counts.is_dense:
-            # Each cell meets the whole core in every sweep.
-            n_cells, limit = data.counts.n_occupied, _PRODUCTS_PER_CELL * self.max_cells
-            unit = f"products in each sweep over {n_cells:,} occupied cells"
+            # Every iteration multiplies each occupied cell by most of the core.
+            n_cells = data.counts.n_occupied
+            limit = _PRODUCTS_PER_CELL * self.max_cells
+            unit = f"products in each iteration over {n_cells:,} occupied cells"
             check_size(n_cells * sum(size // r for r in ranks), limit, what, cure, unit)
         report_cut(self.n_components, self.names_, ranks)
         return ranks
 
     def _decompose(self, data: Deviation) -> None:
         scores = self._scores()
-        ranks, fixed = self._choose_ranks(data, scores), {}
+        ranks = self._choose_ranks(data, scores)
+        fixed = {}
         for mode, values in scores.items():
+            # The lowest degree is 1 if the array is centred along this mode, else 0.
             lowest = len(values) - data.axis_limits()[mode]
             degrees = range(lowest, lowest + ranks[mode])
             fixed[mode] = data.polynomials(mode, values, degrees)
@@ -235,14 +255,15 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
                 array, ranks, fixed, n_starts, self._stopping(array), rng
             )
         model = oriented_tucker(data, run.vectors, run.coefficients, fixed)
-        fitted = (
-            EigenDecomposition(model, data, inertias, fixed)
-            if self.solver == "hosvd"
-            else Decomposition(
-                model, data if self._keeps(data.counts) else data.without_counts()
-            )
-        )
-        self.n_components_, self.core_ = tuple(ranks), model.core.copy()
+        fitted: Decomposition
+        if self.solver == "hosvd":
+            fitted = EigenDecomposition(model, data, inertias, fixed)
+        elif self._keeps(data.counts):
+            fitted = Decomposition(model, data)
+        else:
+            fitted = Decomposition(model, data.without_counts())
+        self.n_components_ = tuple(ranks)
+        self.core_ = model.core.copy()
         self._record(array, run, float(np.sum(model.core**2)))
         self._publish(fitted, inertias, array.level_inertia)
         if not run.converged:

@@ -1,1 +1,4 @@
-"""The mathematics of this family, on codes and counts. It never sees a label."""
+"""The numerical routines of the decompositions, which work on codes and counts.
+
+The module `weighted` defines the notation that the others use.
+"""

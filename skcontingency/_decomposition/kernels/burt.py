@@ -26,17 +26,20 @@ from ..._core.tensor import other_modes, outer
 from ..._typing import Floats
 from .deviations import Deviation
 
+# With up to this many levels, a dense eigensolver is used instead of Lanczos's method.
 _ALWAYS_FORMED = 400
+# An association or a difference of eigenvalues below this is rounding error.
 _NO_ASSOCIATION = 1e-12
 
 
 def pair_entries(counts: Counts) -> int:
-    """Return the most cells that the two-way margins can occupy."""
+    """Return an upper bound on the number of occupied cells in the two-way margins."""
     sizes = np.minimum(np.outer(counts.shape, counts.shape), counts.n_occupied)
     return int(np.triu(sizes, 1).sum())
 
 
 def _burt(counts: Counts) -> sparse.csr_array:
+    """Return Burt's table, whose block (a, b) is the margin of modes a and b."""
     if counts.is_dense:
         grid = np.empty((counts.ndim, counts.ndim), object)
         for mode, totals in enumerate(counts.totals):
@@ -57,19 +60,27 @@ def _burt(counts: Counts) -> sparse.csr_array:
 
 
 class Burt:
-    """Q S = `scaled` - c c', with c the `centres`."""
+    """Burt's table, and the inertia matrix S that follows from it.
+
+    S is dense, so it is held as Q S = `scaled` - c c'. Here `scaled` is the sparse
+    matrix F / sqrt(w w'), and c is the vector `centres`.
+    """
 
     def __init__(self, data: Deviation) -> None:
-        self.data, self.n_modes = data, data.counts.ndim
-        self.roots, self.centres = np.hstack(data.roots), np.hstack(data.centres)
+        self.data = data
+        self.n_modes = data.counts.ndim
+        self.roots = np.hstack(data.roots)
+        self.centres = np.hstack(data.centres)
         self.ends = np.cumsum(data.counts.shape)
         self.table = _burt(data.counts)
         self.scaled = scaled = self.table.copy()
         scaled.data /= data.total
+        # Divide each entry by the root of its column's weight, and then of its row's.
         scaled.data /= self.roots[scaled.indices]
         scaled.data /= self.roots.repeat(np.diff(scaled.indptr))
 
     def split(self, values: Floats) -> list[Floats]:
+        """Split an array over all the levels into one array for each mode."""
         return np.split(values, self.ends[:-1])
 
     def level_inertia(self) -> Floats:
@@ -79,23 +90,35 @@ class Burt:
 
     def pair_inertia(self) -> float:
         """Return the mean inertia of the two-way margins."""
-        scaled, c, n_modes = self.scaled, self.centres, self.n_modes
-        own, lengths = scaled.diagonal(), np.array([x @ x for x in self.data.centres])
+        scaled = self.scaled
+        c = self.centres
+        n_modes = self.n_modes
+        # Expand |scaled - c c'|^2, leaving out the block of each mode with itself. In
+        # `scaled`, those blocks are diagonal.
+        own = scaled.diagonal()
+        lengths = np.array([x @ x for x in self.data.centres])
         squares = scaled.data @ scaled.data - own @ own
         products = c @ (scaled @ c - own * c)
         total = squares - 2 * products + lengths.sum() ** 2 - lengths @ lengths
         noise = ROUNDING * (squares + own @ own)
-        return float(total * (total > noise)) / (n_modes * (n_modes - 1))
+        if total <= noise:
+            return 0.0
+        return float(total) / (n_modes * (n_modes - 1))
 
     def leading(self, rank: int) -> tuple[Floats, list[Floats]]:
-        """Return the largest eigenvalues and each mode's factors, zero where null."""
-        c, size = self.centres, len(self.centres)
+        """Return the largest eigenvalues of S, and each mode's factors.
+
+        An axis whose eigenvalue is only rounding error is set to zero.
+        """
+        c = self.centres
+        size = len(c)
         if size <= max(_ALWAYS_FORMED, 3 * rank):
             found = top_eigenpairs(self.scaled.toarray() - np.outer(c, c), max(rank, 1))
         else:
             found = lanczos(self._apply, size, max(rank, 1), rough=False)
         order = np.argsort(-found[0], kind="stable")[:rank]
-        values, vectors = found[0][order] / self.n_modes, found[1][:, order]
+        values = found[0][order] / self.n_modes
+        vectors = found[1][:, order]
         real = values > ROUNDING * np.sqrt(size)
         factors = self.split(
             vectors * real * np.sqrt(self.n_modes) / self.roots[:, None]
@@ -104,22 +127,27 @@ class Burt:
         return values.clip(max=1) * real, [factor * signs for factor in factors]
 
     def _apply(self, vectors: Floats) -> Floats:
+        """Multiply vectors by Q S, without forming that matrix."""
         c = self.centres
         return self.scaled @ vectors - np.multiply.outer(c, c @ vectors)
 
 
 class SharedAxes(Stored):
-    """The axes, and what they do with new counts, as in `Decomposition`."""
+    """A fitted multiple correspondence analysis. It acts like `Decomposition`."""
 
     def __init__(self, burt: Burt, rank: int) -> None:
         values, factors = burt.leading(rank)
         data = self.data = burt.data.without_counts()
-        self.eigenvalues, self.factors = values, factors
-        self._table, self._starts = burt.table, np.append(0, burt.ends)
+        self.eigenvalues = values
+        self.factors = factors
+        self._table = burt.table
+        self._starts = np.append(0, burt.ends)
         pairs = list(zip(data.masses, factors, strict=True))
         self.means = np.array([p @ factor for p, factor in pairs])
         variances = np.array([p @ factor**2 for p, factor in pairs]) - self.means**2
         n_modes = len(factors)
+        # Q lambda is the mean variance within a mode, plus Q - 1 times the mean
+        # covariance between two modes. Solve this for the covariance.
         associations = (n_modes * values - variances.mean(axis=0)) / (n_modes - 1)
         self.associations = associations * (associations > _NO_ASSOCIATION)
 
@@ -137,17 +165,25 @@ class SharedAxes(Stored):
         return np.vstack([self.factors[mode], self.means[mode]]) - self.means[mode]
 
     def score(self, counts: Counts) -> float:
-        """Return the sum over the axes of 2 r r' - r^2, where r' is the new counts'."""
+        """Return the sum over the axes of 2 r r' - r^2.
+
+        r is the axis's association in the training data, and r' is that in `counts`.
+        """
         return self._score(counts, self.factors, self.means)
 
     def score_rows(self, rows: Counts, sizes: Floats) -> float:
+        """Return the score after fitting new factors for the levels of mode 0."""
         placed = self.place(rows, sizes, 0)
         means = np.vstack([sizes @ placed / sizes.sum(), self.means[1:]])
         return self._score(rows, [placed, *self.factors[1:]], means)
 
     def _score(self, counts: Counts, factors: Sequence[Floats], means: Floats) -> float:
-        (codes, values), r, n_modes = counts.cells, self.associations, len(factors)
+        codes, values = counts.cells
+        r = self.associations
+        n_modes = len(factors)
+        # An unseen level selects the added last row, which is the mean factor.
         padded = [np.vstack(pair) for pair in zip(factors, means, strict=True)]
+        # A covariance is the mean of the products, less the product of the means.
         products = -_cross_products(means)
         for part in blocks(len(values), n_modes * len(r)):
             gathered = np.array(
@@ -167,20 +203,28 @@ class SharedAxes(Stored):
     def solve(self, sums: Floats, sizes: Floats, mode: int) -> Floats:
         """Solve a row of S u = lambda u for a level's factor, given the other modes'.
 
-        `sums` add up the others' centred factors over its records, and t is their mean.
-        With s = p / w, (Q lambda - s) factor = s (t - the mean factor of its own mode).
+        `sums` holds the other modes' centred factors, added up over the level's
+        records. Let t be `sums` divided by the level's size, m the mean factor of its
+        own mode, and s = p / w. The row then reads (Q lambda - s) factor = s (t - m).
         """
         shares = self.data.new_shares(sizes.ravel(), mode, self.data.total)
-        shares, sizes = shares.reshape(*sizes.shape, 1), sizes[..., None]
+        shares = shares.reshape(*sizes.shape, 1)
+        sizes = sizes[..., None]
         pull = shares * (sums * reciprocal(sizes) - self.means[mode])
         gaps = len(self.factors) * self.eigenvalues - shares
+        # Where the equation does not determine the factor, the mean is used.
         known = (abs(gaps) > _NO_ASSOCIATION) & (sizes > 0)
         known &= self.eigenvalues > 0
         return np.where(known, pull / np.where(known, gaps, 1), self.means[mode])
 
     def reconstruct(self) -> Floats:
-        """Return independence, plus each pair's term: sum of r factor factor'."""
-        data, shape = self.data, self.data.counts.shape
+        """Return the fitted counts, with one term for each pair of modes.
+
+        The ratio to independence is 1, plus the sum over pairs and axes of r times the
+        product of the two modes' factors.
+        """
+        data = self.data
+        shape = data.counts.shape
         scaled = [
             x / s[:, None] for x, s in zip(self.factors, data.shares, strict=True)
         ]

@@ -1,7 +1,12 @@
-"""Fitted functions of the cells, in standard coordinates.
+"""The fitted models, as functions that give a value to each cell of the table.
 
-Seen from one mode, each is ``sum_p factor[level, p] * basis_p(other levels)``. In new
-counts, the code one past the last is an unseen level, which takes the mean factor.
+For any one mode, a model can be written as
+
+    sum_p factor[level, p] * basis_p(levels of the other modes)
+
+where the factors are standard coordinates, and the basis functions combine the core
+with the other modes' factors. In new counts, the code one past a mode's last level
+stands for an unseen level, which is given the mean factor.
 """
 
 from __future__ import annotations
@@ -28,7 +33,10 @@ from ..._typing import Floats, Ints
 from .profiles import pairwise_sums
 from .weighted import Weighted
 
+# A core with up to this many entries is always cheap enough to form.
 _SMALL_CORE = 4096
+# These bound the number of multiplications in a sum over pairs of cells, and in forming
+# the core. Matrix products make the second much faster for each multiplication.
 _MAX_PAIRWISE_WORK = 10**10
 _MAX_CORE_WORK = 10**12
 
@@ -38,17 +46,23 @@ def _mean(factors: Floats, weights: Floats) -> Floats:
 
 
 class Model(Stored, ABC):
-    """Factors, with their levels' weights in the `metric` and their means."""
+    """Base class of the models.
+
+    `metric` holds the weights w of each mode's levels, and `means` holds the mean of
+    each factor under the masses.
+    """
 
     def __init__(self, factors: Sequence[Floats], data: Weighted) -> None:
-        self.factors, self.metric = list(factors), data.weights
+        self.factors = list(factors)
+        self.metric = data.weights
         self.means = list(map(_mean, factors, data.masses))
 
     def centroid(self, mode: int) -> Floats:
+        """Return the mean of a mode's factors under the weights of the metric."""
         return _mean(self.factors[mode], self.metric[mode])
 
     def centred(self) -> Self:
-        """Return the same model of the factors less their means."""
+        """Return a copy of the model in which each factor has a mean of 0."""
         model = copy(self)
         model.factors = list(map(np.subtract, self.factors, self.means))
         model.means = [0 * mean for mean in self.means]
@@ -62,6 +76,7 @@ class Model(Stored, ABC):
         return [self.padded(mode)[:n] for mode, n in enumerate(rows.shape)]
 
     def sum_squares(self) -> float:
+        """Return the squared norm of the model under the metric."""
         factors = self.factors[0]
         return float(np.vdot(factors.T * self.metric[0] @ factors, self.basis_gram(0)))
 
@@ -78,7 +93,7 @@ class Model(Stored, ABC):
 
 
 class TuckerModel(Model):
-    """Tucker's model: a core that crosses orthonormal factors."""
+    """Tucker's model, in which a core weights each product of orthonormal factors."""
 
     def __init__(self, factors: Sequence[Floats], data: Weighted, core: Floats) -> None:
         super().__init__(factors, data)
@@ -96,18 +111,23 @@ class TuckerModel(Model):
 
 
 class ProjectionModel(TuckerModel):
-    """The frequencies projected on each mode's shares and factors, in that order.
+    """The model of ternary correspondence analysis: a projection of the frequencies.
 
-    The core is the mean product of their duals: the constant and the centred factors.
-    In the chi-square metric these are the same, and the projection is orthogonal.
-    Where the core is too large, pairs of cells give the same sums.
+    The first basis vector of each mode holds its shares p / w, and the factors follow.
+    The dual basis consists of the constant and the centred factors. An entry of the
+    core is the mean product of one dual vector from each mode. In the chi-square
+    metric, the two bases are equal and the projection is orthogonal.
+
+    If the core is too large to form, the same results are computed as sums over pairs
+    of occupied cells.
     """
 
     def __init__(
         self, factors: Sequence[Floats], data: Weighted, max_cells: int
     ) -> None:
         Model.__init__(self, factors, data)
-        self._data, self._max_cells = data, max_cells
+        self._data = data
+        self._max_cells = max_cells
         self.core_shape = tuple(factor.shape[1] for factor in factors)
 
     @cached_property
@@ -124,7 +144,9 @@ class ProjectionModel(TuckerModel):
 
     @property
     def _uses_core(self) -> bool:
-        counts, size = self._data.counts, math.prod(self.core_shape)
+        """Whether to form the core, instead of summing over pairs of cells."""
+        counts = self._data.counts
+        size = math.prod(self.core_shape)
         if counts.ndim > MAX_ARRAY_MODES:
             return False
         fits = size <= self._max_cells and size * counts.n_occupied <= _MAX_CORE_WORK
@@ -133,6 +155,7 @@ class ProjectionModel(TuckerModel):
 
     @property
     def is_affordable(self) -> bool:
+        """Whether either method can evaluate the model in a reasonable time."""
         counts = self._data.counts
         pairs = counts.n_occupied**2 * counts.ndim
         return self._uses_core or pairs <= _MAX_PAIRWISE_WORK
@@ -153,6 +176,11 @@ class ProjectionModel(TuckerModel):
         return self.duals[mode].T @ sums / self._data.total
 
     def _by_pairs(self, rows: Counts, mode: int, factors: Sequence[Floats]) -> Floats:
+        """Compute `contract` without the core.
+
+        The core is a sum over the training cells, so its contraction with `rows` is a
+        sum over pairs of a training cell and a cell of `rows`.
+        """
         if not self.is_affordable:
             raise ValueError(
                 "The joint fit of all these axes is too costly to evaluate. Lower "
@@ -179,7 +207,10 @@ def _factor_kernel(factors: Floats, duals: Floats, new: Ints, known: Ints) -> Fl
 
 
 def crossed_size(shape: Sequence[int], ranks: Sequence[int]) -> int:
-    """Return the size of the largest array that one mode's levels make with a core."""
+    """Return the size of the largest working array of a Tucker model.
+
+    A working array is the core with one mode's axes replaced by its levels.
+    """
     size = math.prod(ranks)
     return max(size // rank * n for n, rank in zip(shape, ranks, strict=True))
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from ..._typing import Floats, Ints
 
+# The search keeps this many partial combinations after each mode.
 _BEAM_WIDTH = 4096
+# It keeps fewer if its arrays would otherwise have more entries than this.
 _MAX_WORKING_CELLS = 2**22
 
 
@@ -17,17 +19,22 @@ def strongest_combinations(
 
     For levels (j, k, ...), v[p] = sum of core[q, r, ..., p] B[j, q] C[k, r] ..., and m
     is the product of their masses. A core of one dimension is the diagonal of such an
-    array. The modes are brought in one at a time, and only the best partial
-    combinations are extended, so the product of the levels is never formed.
+    array. This is a beam search: the modes are added one at a time, and only the best
+    partial combinations are extended, so the product of the levels is never formed.
     """
     codes: Ints = np.empty((1, 0), dtype=np.intp)
-    state, products = core, np.ones(1)
+    # For each partial combination, `state` is the core contracted with the factors of
+    # its levels, and `products` is the product of their masses.
+    state = core
+    products = np.ones(1)
     for mode, (factor, mass) in enumerate(zip(factors, masses, strict=True)):
         present = np.flatnonzero(mass)
         basis, weights = factor[present], mass[present]
         if core.ndim == 1:
+            # Expand the diagonal core into a diagonal matrix for this mode.
             state = state.reshape(-1, len(core), 1) * np.eye(len(core))
         state = state.reshape(len(codes), basis.shape[1], -1)
+        # Score every extension by one level without forming its contracted core.
         grams = state @ state.transpose(0, 2, 1)
         squares = np.einsum("bpq,ip,iq->bi", grams, basis, basis, optimize=True)
         scores = (squares * weights * products[:, None]).ravel()

@@ -29,16 +29,23 @@ from .multistart import (
 )
 from .standardised import Standardised, standardise
 
+# Two components whose cosine is below this are taken to cancel each other.
 DEGENERATE_CONGRUENCE = -0.85
-# Keeps the normal equations solvable when two components coincide.
+# This tiny ridge keeps the normal equations solvable when two components coincide.
 _JITTER = 1e-13
+# A fit is exact if it leaves less than this share of the association unexplained.
 _EXACT_FIT = 1e-7
-# Eigenvectors alone can be a saddle point, where every update is zero.
+# This much noise is added to a start. The eigenvectors themselves can be a saddle
+# point, at which every update is zero.
 _NUDGE = 1e-2
-# A start looks beyond the rank, to choose among patterns of similar weight.
+# A start computes this many axes beyond the rank, so that it can choose among patterns
+# of similar weight.
 _SPARE_AXES = 2
+# A large array is compressed to find a start only if its core has at most this size.
 _MAX_COMPRESSED_CELLS = 2**16
+# A projection with more columns than this is not formed. Power iteration is used.
 _MAX_SVD_WIDTH = 256
+# The fit of a compressed array is only a start, so it can stop early.
 _ON_CORE = Stopping(tol=1e-7, max_iter=100)
 
 
@@ -48,7 +55,7 @@ def congruence(vectors: Sequence[Floats]) -> Floats:
 
 
 def explained(run: Run, alpha: float) -> float:
-    """Return the drop in squared error: the objective, without its penalty."""
+    """Return the reduction in squared error, which excludes the ridge penalty."""
     return run.history[-1] + (alpha + _JITTER) * float(np.sum(run.coefficients**2))
 
 
@@ -60,28 +67,37 @@ def fit_cp(
     stopping: Stopping,
     rng: np.random.Generator,
 ) -> Run:
-    """Return components by decreasing weight; those the array does not need are 0."""
+    """Fit `rank` components, and return them in order of decreasing weight.
+
+    Components that the array does not need are all zeros.
+    """
     informed = InformedStarts(array, [rank + _SPARE_AXES] * len(array.shape), rng)
-    sides = _multilinear_ranks(array, next(iter(informed)))
-    if not (array.inertia and min(sides)):
+    mode_ranks = _multilinear_ranks(array, next(iter(informed)))
+    if not (array.inertia and min(mode_ranks)):
         nothing: list[Floats] = [np.zeros((length, 0)) for length in array.shape]
         return _by_weight(Run(nothing, history=(0.0,), converged=True), rank, 0)
     # With two long modes or fewer, the array is a matrix and its SVD is the answer.
-    is_matrix = sum(side > 1 for side in sides) <= 2
+    is_matrix = sum(side > 1 for side in mode_ranks) <= 2
 
     def fit(size: int) -> Run:
         starts = _starts(array, informed, size, alpha, rng, is_matrix=is_matrix)
-        sweep = partial(_sweep, array, alpha)
-        improve = partial(accelerate, sweep, _push, array.data.order[1:])
+        iterate = partial(_iterate, array, alpha)
+        improve = partial(accelerate, iterate, _extrapolate, array.data.order[1:])
         return best_run(starts, 1 if is_matrix else n_starts, improve, stopping)
 
-    run = fit(min(rank, math.prod(sides) // max(sides)))
-    run = run if is_matrix else _fewest_components(array, run, fit)
+    # The rank of an array is at most the product of all its modes' ranks but the
+    # largest.
+    run = fit(min(rank, math.prod(mode_ranks) // max(mode_ranks)))
+    if not is_matrix:
+        run = _fewest_components(array, run, fit)
     return _by_weight(run, rank, array.noise)
 
 
 def _fewest_components(array: Standardised, run: Run, fit: Callable[[int], Run]) -> Run:
-    """Spare components of an exact fit are arbitrary, so look for one without them."""
+    """If the fit is exact, return the smallest exact fit that is not degenerate.
+
+    The spare components of an exact fit are arbitrary, and would mislead.
+    """
     smaller = run
     while len(smaller.coefficients) > 1 and _is_exact(smaller, array):
         smaller = fit(len(smaller.coefficients) - 1)
@@ -92,11 +108,16 @@ def _fewest_components(array: Standardised, run: Run, fit: Callable[[int], Run])
 
 
 def _multilinear_ranks(array: Standardised, start: Sequence[Floats]) -> list[int]:
-    """Bound the axes of each mode by those that a start found."""
+    """Return an upper bound on the rank of each mode, in the order of the updates.
+
+    The bound is the number of non-zero axes in `start`.
+    """
     limits = array.data.axis_limits()
     first, *read = array.data.order
-    sides = [min(limits[mode], int(start[mode].any(axis=0).sum())) for mode in read]
-    return [min(limits[first], math.prod(sides)), *sides]
+    mode_ranks = [
+        min(limits[mode], int(start[mode].any(axis=0).sum())) for mode in read
+    ]
+    return [min(limits[first], math.prod(mode_ranks)), *mode_ranks]
 
 
 def _through_core(
@@ -106,13 +127,20 @@ def _through_core(
     alpha: float,
     rng: np.random.Generator,
 ) -> list[Floats]:
-    """Compress the array on a start's axes, and fit the small core in its place."""
-    bases, first = [np.linalg.qr(u)[0] for u in start], array.data.order[0]
+    """Return a start for a large array, by fitting a compressed version of it.
+
+    The array is projected on the axes of `start`, CP is fitted to the small core that
+    results, and its vectors are mapped back to the levels.
+    """
+    bases = [np.linalg.qr(u)[0] for u in start]
+    # The start holds only a placeholder for the first mode, so its basis is found here.
+    first = array.data.order[0]
     if math.prod(u.shape[1] for u in bases) // bases[first].shape[1] > _MAX_SVD_WIDTH:
         bases = with_leading(array, bases, first)
         core = array.core(bases)
     else:
-        projected, width = array.kronecker(bases, first), start[first].shape[1]
+        projected = array.kronecker(bases, first)
+        width = start[first].shape[1]
         bases[first] = np.linalg.svd(projected, full_matrices=False)[0][:, :width]
         core = fold(bases[first].T @ projected, first, [u.shape[1] for u in bases])
     small = Raw(Counts.from_dense(core), [np.ones(n) for n in core.shape], 1.0)
@@ -121,6 +149,7 @@ def _through_core(
 
 
 def _is_exact(run: Run, array: Standardised) -> bool:
+    """Tell whether the error is negligible, allowing for the bias from `_JITTER`."""
     error = array.inertia - run.history[-1]
     association = array.inertia - array.data.constant
     return error <= _EXACT_FIT * association + 10 * _JITTER * array.inertia
@@ -146,7 +175,7 @@ def _starts(
     *,
     is_matrix: bool,
 ) -> Iterator[list[Floats]]:
-    """Yield the informed starts, through their core if that pays, then random ones."""
+    """Yield the informed starts, and then random starts without end."""
     draw = partial(random_vectors, array.data, [rank] * len(array.shape), rng)
     small = (rank + _SPARE_AXES) ** len(array.shape) <= _MAX_COMPRESSED_CELLS
     compress = informed.is_large and rank > 1 and small
@@ -159,7 +188,7 @@ def _starts(
 
 
 def _nudged(basis: Floats, noise: Floats, nudge: float) -> Floats:
-    """Repeat a basis up to the width of the noise, and add a little of that."""
+    """Repeat a basis until it has as many columns as `noise`, and add some noise."""
     real = np.flatnonzero(basis.any(axis=0))
     basis = basis[:, np.resize(real, noise.shape[1])]
     # An eigenvector's sign is arbitrary, and must not change where the start is.
@@ -168,11 +197,12 @@ def _nudged(basis: Floats, noise: Floats, nudge: float) -> Floats:
 
 
 def _normalise(matrix: Floats) -> tuple[Floats, Floats]:
+    """Return the columns scaled to unit length, and their original lengths."""
     norms = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
     return matrix / np.where(norms > 0, norms, 1), norms
 
 
-def _sweep(
+def _iterate(
     array: Standardised, alpha: float, vectors: Sequence[Floats]
 ) -> tuple[list[Floats], Floats, float]:
     """Update each mode once. Return the vectors, their weights and the objective."""
@@ -181,14 +211,18 @@ def _sweep(
     ridge = (alpha + _JITTER) * np.eye(grams.shape[1])
     for mode in array.data.order:
         products = array.khatri_rao(vectors, mode)
+        # A matrix of ones leaves this mode out of the elementwise product below.
         grams[mode] = 1
         solution = np.linalg.solve(grams.prod(axis=0) + ridge, products.T).T
         vectors[mode], weights = _normalise(np.ascontiguousarray(solution))
         grams[mode] = vectors[mode].T @ vectors[mode]
+    # At the optimum of the last update, this inner product is the reduction in the
+    # penalised squared error.
     return vectors, weights, float(np.vdot(solution, products))
 
 
-def _push(vectors: Floats, old: Floats, momentum: float) -> Floats:
+def _extrapolate(vectors: Floats, old: Floats, momentum: float) -> Floats:
+    """Continue the last step by the fraction `momentum`, and restore unit length."""
     return _normalise(vectors + momentum * (vectors - old))[0]
 
 
@@ -199,9 +233,12 @@ def core_consistency(
 
     Where several cores fit equally well, the one nearest the identity is taken.
     """
-    rank, n_modes = len(weights), len(vectors)
+    rank = len(weights)
+    n_modes = len(vectors)
+    # With the weights spread over the modes, the CP model's own core is the identity.
     scaled = [u * weights ** (1 / n_modes) for u in vectors]
     duals = [np.linalg.pinv(u, rcond=1e-7).T for u in scaled]
+    # The least-squares core is the array multiplied by the pseudo-inverses.
     core = fold(duals[0].T @ array.kronecker(duals, 0), 0, [rank] * n_modes)
     fitted = expand([dual.T @ u for dual, u in zip(duals, scaled, strict=True)])
     return float(100 * (1 - np.sum((core - fitted) ** 2) / rank))

@@ -1,8 +1,10 @@
-"""What a decomposition fits: one class for each value of ``decompose``.
+"""The arrays that can be decomposed: one class for each value of ``decompose``.
 
-A deviation is the frequencies f less a reference, in a metric of weights w, and
-its standardised array is that over sqrt(w) (Dequier 1973, I.4). Solvers
-hold f / sqrt(w) in whatever form is cheap, and leave the reference to these classes.
+A deviation is the frequencies f less a reference, such as independence. Its
+standardised array is that difference divided by sqrt(w) (Dequier 1973, I.4).
+
+Subtracting the reference would make a sparse table dense. The solvers therefore work on
+f / sqrt(w), and these classes correct each result for the reference.
 """
 
 from __future__ import annotations
@@ -32,22 +34,30 @@ from .weighted import Weighted
 
 
 class Contraction(NamedTuple):
-    """One way to contract: f / sqrt(w) with all modes but one, or one row of each."""
+    """A way to multiply an array by vectors along all its modes but one.
+
+    `cells` applies it to f / sqrt(w). `rows` applies it to an array of rank one, given
+    that array's inner products with each mode's vectors.
+    """
 
     cells: Callable[[Sequence[Floats], int], Floats]
     rows: Callable[..., Floats]
 
 
 class Deviation(Weighted):
-    """The base has no reference: each method gives what holds for f itself."""
+    """Base class of the deviations. Its own reference is zero."""
 
-    has_cheap_levels = True  # whether `level_inertia` needs only the cells' squares
-    shows_pairs = False  # whether its maps are read against the two-way associations
+    # Whether `level_inertia` can be computed from the squares of the cells.
+    has_cheap_levels = True
+    # Whether the axes' signs are chosen to agree with the two-way associations.
+    shows_pairs = False
 
     def negligible(self, coefficients: Floats) -> float:
-        """Return a covariance that is too small to decide a model's signs.
+        """Return the size below which a covariance must not decide the signs of axes.
 
-        It is far above the error of an iterative fit. That of two factors is at most 1.
+        The threshold is far above the error of an iterative fit. The covariance of two
+        factors is at most 1, so the scale is capped at 1 where such covariances are
+        used.
         """
         size = float(np.linalg.norm(coefficients))
         return 1e-4 * (min(1, size) if self.shows_pairs else size)
@@ -57,20 +67,21 @@ class Deviation(Weighted):
         return array
 
     def contract(self, by: Contraction, vectors: Sequence[Floats], mode: int) -> Floats:
-        """Contract the standardised array."""
+        """Multiply the standardised array by the vectors of all modes except `mode`."""
         return by.cells(vectors, mode)
 
     def level_inertia(self, squares: list[Floats], by: Contraction) -> list[Floats]:
-        """Return each level's sum of squares, from that of f / sqrt(w)."""
+        """Return each level's sum of squares, given that of f / sqrt(w)."""
         return squares
 
     def profiles(self, mode: int) -> Profiles:
+        """Return the object that computes the inertia matrix of a mode."""
         return MarginProfiles(
             self, mode, [Margin(1, other_modes(self.counts.ndim, mode))]
         )
 
     def axis_limits(self) -> list[int]:
-        """Return the most axes that each mode can have, whatever the counts."""
+        """Return the maximum number of axes of each mode, given the table's shape."""
         return list(self.counts.shape)
 
     def lacks_constant(self, rank: int) -> bool:
@@ -82,12 +93,13 @@ class Deviation(Weighted):
         return np.zeros(1)
 
     def reference_counts(self) -> Floats:
+        """Return the reference as counts, in a form that broadcasts to the table."""
         return np.zeros(1)
 
     def baseline(self, counts: Counts, shares: Floats | None = None) -> float:
-        """Return what independence explains of new counts, which a score leaves out.
+        """Return the score of the independence model, which is subtracted from a score.
 
-        `shares` are those of the first mode, if its levels are all new.
+        If the levels of the first mode are all new, `shares` holds their p / w.
         """
         return 0.0
 
@@ -97,15 +109,22 @@ class Deviation(Weighted):
         return self.baseline(self.counts)
 
     def seen_by_counts(self, model: Model) -> Model:
-        """Return the model as the frequencies meet it, once they are centred."""
+        """Return the model in the form that is multiplied with the frequencies.
+
+        Centring is symmetric, so it can be applied to the model's factors instead of to
+        the counts, which then stay sparse.
+        """
         return model
 
     def known(self, counts: Counts, mode: int | None) -> Counts:
-        """Return the new counts that can be used. The levels of `mode` are all new."""
+        """Return the part of new counts that can be used.
+
+        All the levels of `mode` are kept, because they are the ones to be placed.
+        """
         return counts
 
     def unit(self, total: float) -> float:
-        """Return what new counts are divided by."""
+        """Return the number that turns new counts with this total into frequencies."""
         return total
 
     def association(self) -> Deviation:
@@ -113,36 +132,37 @@ class Deviation(Weighted):
         return self
 
     def without_counts(self) -> Self:
-        """Return what placing and scoring need."""
+        """Return a copy with no counts, which keeps only the masses and the metric."""
         nothing = np.empty((self.counts.ndim, 0), np.intp), np.empty(0)
         return replace(self, counts=Counts(self.counts.shape, cells=nothing))
 
 
 class Ratio(Deviation):
-    """f, so the fitted function is f / w."""
+    """The frequencies f with no reference, so that the model approximates f / w."""
 
     def baseline(self, counts: Counts, shares: Floats | None = None) -> float:
         """Return 2 <f, q> - |q|^2."""
         if self.is_chi_square:
             return 1.0
-        (codes, values), modes = counts.cells, range(shares is not None, counts.ndim)
+        codes, values = counts.cells
+        first_known_mode = 0 if shares is None else 1
+        modes = range(first_known_mode, counts.ndim)
         gains = 2 * self.cell_shares(codes, modes) - self.mean_share(modes)
-        return (
-            float(values @ (gains if shares is None else gains * shares[codes[0]]))
-            / counts.total
-        )
+        if shares is not None:
+            gains = gains * shares[codes[0]]
+        return float(values @ gains) / counts.total
 
     def association(self) -> Deviation:
         return Total(self.counts, self.masses, self.total, self.metric)
 
 
 class Raw(Deviation):
-    """Any real array. Its `total` and masses are 1, unless its slices have weights."""
+    """Any real array. Its `total` is 1, and so are its masses, except slice weights."""
 
     floor = 0.0
 
     def known(self, counts: Counts, mode: int | None) -> Counts:
-        """There is no mean to stand for an unseen level, so its cells go."""
+        """Drop the cells of unseen levels, for which a raw array has no mean to use."""
         lengths = enumerate(zip(counts.shape, self.counts.shape, strict=True))
         return counts.select(
             [(np.arange(n) < k) | (m == mode) for m, (n, k) in lengths]
@@ -158,12 +178,15 @@ class Total(Deviation):
     shows_pairs = True
 
     def centre(self, array: Floats, centres: Sequence[Floats]) -> Floats:
-        rows, columns = array.reshape(len(array), -1), outer(centres[1:])
+        rows = array.reshape(len(array), -1)
+        columns = outer(centres[1:])
+        # Working by blocks avoids a second array of the full size.
         for block in blocks(len(rows), 4 * len(columns)):
             rows[block] -= centres[0][block, None] * columns
         return rows.reshape(array.shape)
 
     def contract(self, by: Contraction, vectors: Sequence[Floats], mode: int) -> Floats:
+        # The reference q / sqrt(w) has rank one, so it is contracted mode by mode.
         means = [self.centres[m] @ vectors[m] for m in other_modes(len(vectors), mode)]
         return by.cells(vectors, mode) - self.centres[mode][:, None] * by.rows(means)
 
@@ -172,11 +195,15 @@ class Total(Deviation):
         result: list[Floats] = []
         columns = [centre[:, None] for centre in self.centres]
         for mode, (sums, centre) in enumerate(zip(squares, self.centres, strict=True)):
-            less = self.masses[mode]
+            correction = self.masses[mode]
             if not self.is_chi_square:
                 rest = self.mean_share(other_modes(len(squares), mode))
-                less = centre * (2 * by.cells(columns, mode)[:, 0] - centre * rest)
-            result.append((sums - less) * (sums - less > ROUNDING * sums))
+                correction = centre * (
+                    2 * by.cells(columns, mode)[:, 0] - centre * rest
+                )
+            inertia = sums - correction
+            # A difference at the level of rounding error is set to zero.
+            result.append(inertia * (inertia > ROUNDING * sums))
         return result
 
     def profiles(self, mode: int) -> Profiles:
@@ -184,13 +211,20 @@ class Total(Deviation):
         return MarginProfiles(self, mode, centred_margins(self, [others]))
 
     def axis_limits(self) -> list[int]:
-        return [length - (self.counts.ndim == 2) for length in self.counts.shape]
+        if self.counts.ndim == 2:
+            # Subtracting independence centres a matrix, which removes one dimension.
+            return [length - 1 for length in self.counts.shape]
+        return list(self.counts.shape)
 
     def lacks_constant(self, rank: int) -> bool:
         return rank == 1
 
     def reference(self, sums: Sums, mode: int) -> Floats:
-        """A cell whose levels are all unseen is averaged under q."""
+        """Apply `sums` to the profile under independence.
+
+        An unseen level is averaged over its mode. One cell in which all the other
+        modes' levels are unseen therefore gives the average under q.
+        """
         shape = [1 if m == mode else n + 1 for m, n in enumerate(self.counts.shape)]
         return sums(Counts(shape, cells=(np.array(shape)[:, None] - 1, np.ones(1))))[0]
 
@@ -205,7 +239,8 @@ class Interaction(Total):
     shows_pairs = False
 
     def centre(self, array: Floats, centres: Sequence[Floats]) -> Floats:
-        array = super().centre(array, centres)  # first, which keeps more digits
+        # Subtracting independence first makes the later steps more accurate.
+        array = super().centre(array, centres)
         for mode, (root, centre) in enumerate(zip(self.roots, centres, strict=True)):
             mean = mode_product(array, root[:, None], mode)
             array -= mode_product(mean, centre[None], mode)

@@ -26,8 +26,10 @@ def correlate_margins(
         values, found = margin.gram().leading(rank)
         singular_values[other] = np.sqrt(values[values > 0])
         columns.append(found[:, values > 0])
-    vectors, roots = np.hstack(columns), data.roots[mode][:, None]
+    vectors = np.hstack(columns)
+    roots = data.roots[mode][:, None]
     vectors *= fix_signs(vectors / roots)
+    # This is u'G u for each factor.
     along = np.sum(vectors * interaction.apply(vectors), axis=0)
     last = np.sqrt(np.clip(along * reciprocal(interaction.diagonal().sum()), 0, 1))
     correlations = np.block([[vectors.T @ vectors, last[:, None]], [last, 1]])

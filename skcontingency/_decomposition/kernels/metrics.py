@@ -1,4 +1,4 @@
-"""The weights w by which a squared deviation is divided: one class for each metric."""
+"""The metrics, which give the weight w that divides each squared deviation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,18 +13,22 @@ from ..._typing import Floats, Ints
 
 @dataclass(frozen=True)
 class Metric(Stored):
-    """The chi-square metric: a level weighs its mass."""
+    """The chi-square metric, in which the weight of a level is its mass."""
 
     def weigh(
         self, masses: Floats, modes: Sequence[int], codes: Ints, total: float
     ) -> Floats:
-        """Return the weights of distinct levels, or combinations, of the `modes`."""
+        """Return the weight of each of some distinct combinations of levels.
+
+        `codes` has a row for each of the `modes` and a column for each combination.
+        `masses` holds the combinations' shares of the count `total`.
+        """
         return masses
 
 
 @dataclass(frozen=True)
 class Shrunken(Metric):
-    """A level weighs as if it had `pseudo_count` more records."""
+    """The metric that adds `pseudo_count` to the count of every level."""
 
     pseudo_count: float
 
@@ -36,7 +40,7 @@ class Shrunken(Metric):
 
 @dataclass(frozen=True)
 class NonSymmetric(Metric):
-    """The levels of the response weigh 1, and the rest as in another metric."""
+    """The response's levels have a weight of 1. Other modes use the metric `rest`."""
 
     response: int
     rest: Metric
@@ -49,7 +53,9 @@ class NonSymmetric(Metric):
         if len(modes) == 1:
             return np.ones(len(masses))
         kept = np.not_equal(modes, self.response)
-        others, codes = np.compress(kept, modes).tolist(), codes[kept]
+        others = np.compress(kept, modes).tolist()
+        codes = codes[kept]
+        # Sum the masses over the response, and weigh the remaining combinations.
         groups, members = group_cells(codes, (codes.max(axis=1) + 1).tolist())
         summed = np.bincount(groups, masses).astype(float)
         return self.rest.weigh(summed, others, codes[:, members], total)[groups]
@@ -61,11 +67,15 @@ CHI_SQUARE = Metric()
 def auto_shrinkage(
     totals: Sequence[Floats], few: float, n_modes: int | None = 3
 ) -> float:
-    """Return the least pseudo-count, from k = 20 records up, that tames k records.
+    """Return the smallest pseudo-count that stops a few records dominating an axis.
 
-    In a cell of weight w, they have an inertia of (k / N)^2 / w, and a perfect axis has
-    1. So the rarest levels must together weigh (k / N)^2: those of every mode if
-    `n_modes` is None, else of that many. `totals` are the one-way margins.
+    `totals` holds the one-way margins, which add up to N, and `few` is the weight of
+    those few records. The result is never less than `few`.
+
+    In a cell of weight w, the records have an inertia of (few / N)^2 / w, while a
+    perfect association has an inertia of 1. The product of the weights of the modes'
+    rarest levels must therefore reach (few / N)^2. The product covers the `n_modes`
+    rarest of those levels, or all of them if `n_modes` is None.
     """
     total = float(totals[0].sum())
     rarest = np.sort([sizes.min() for sizes in totals])[:n_modes]

@@ -1,8 +1,10 @@
-"""Run an alternating solver from several starts, and keep the best.
+"""Run an alternating solver from several starting points, and keep the best.
 
-Tucker's eigenvectors are the usual start. A large table has a cheaper one: the
-eigenvectors of a sketch if it is dense, and those of its two-way margins if it is
-sparse. These also ignore single rare cells, which dominate a sparse inertia matrix.
+An informed start is one that is computed from the data. The usual one consists of the
+eigenvectors of each mode's inertia matrix. A large table has a cheaper one. If it is
+dense, that is the eigenvectors of a random projection, called a sketch. If it is
+sparse, it is the eigenvectors of the two-way margins. These are also little affected by
+single rare cells, which dominate the inertia matrix of a sparse table.
 """
 
 from __future__ import annotations
@@ -21,17 +23,26 @@ from .profiles import Margin, MarginProfiles
 from .standardised import LARGE_DENSE_CELLS, SparseStandardised, Standardised
 from .weighted import Weighted
 
-# Starts are compared once they slow down, and only the best one is finished.
+# Every start is first run to this looser tolerance, for at most this many iterations.
+# Only the best one is then run to convergence.
 _SCREENING_TOL = 1e-6
 _SCREENING_ITER = 100
+# A sparse table counts as large from this many occupied cells.
 _LARGE_SPARSE_CELLS = 50_000
+# A sketch has this many columns beyond the rank, which makes it more accurate.
 _OVERSAMPLING = 5
+# This many steps of power iteration are accurate enough for a start.
 _POWER_STEPS = 6
 
 
 @dataclass(frozen=True)
 class Run:
-    """Unit vectors for each mode, their coefficients, and the evidence of the fit."""
+    """The state of a solver.
+
+    `vectors` holds the unit vectors of each mode, and `coefficients` the core or the
+    components' weights. `history` holds the objective after each iteration. The
+    objective is the reduction in squared error, so larger is better.
+    """
 
     vectors: list[Floats]
     coefficients: Floats = field(default_factory=lambda: np.zeros(0))
@@ -41,7 +52,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Stopping:
-    """When to stop, and whom to tell the objective after each sweep."""
+    """The rule for stopping, and a callback for the objective after each iteration."""
 
     tol: float
     max_iter: int
@@ -66,6 +77,7 @@ def best_run(
     best = improve(next(runs), screening)
     for start in runs:
         run = improve(start, screening)
+        # A difference close to the screening tolerance counts as a tie.
         if run.history[-1] > best.history[-1] * (1 + 10 * _SCREENING_TOL):
             best = run
     if len(best.history) == stopping.max_iter:
@@ -74,47 +86,60 @@ def best_run(
 
 
 def accelerate(
-    sweep: Callable[[list[Floats]], tuple[list[Floats], Floats, float]],
-    push: Callable[[Floats, Floats, float], Floats],
+    iterate: Callable[[list[Floats]], tuple[list[Floats], Floats, float]],
+    extrapolate: Callable[[Floats, Floats, float], Floats],
     moving: Collection[int],
     run: Run,
     stopping: Stopping,
     n_plain: int = 20,
 ) -> Run:
-    """Sweep, with Nesterov's momentum after `n_plain` sweeps. It never worsens.
+    """Iterate to convergence, with Nesterov's momentum after `n_plain` iterations.
 
-    `sweep` returns new vectors, their coefficients and the objective. `push` moves the
-    vectors of a `moving` mode further from their previous value, by a share of the last
-    step. A mode that the sweep overwrites before reading it need not move.
+    `iterate` returns new vectors, their coefficients and the objective. `extrapolate`
+    continues a mode's last step by a given fraction of it, and is applied to the
+    `moving` modes. A mode that `iterate` overwrites before reading it need not be among
+    them. A step with momentum is discarded if it lowers the objective.
     """
-    vectors, coefficients, history = run.vectors, run.coefficients, list(run.history)
-    previous, streak, converged = vectors, 0, False
+    vectors = previous = run.vectors
+    coefficients = run.coefficients
+    history = list(run.history)
+    # The momentum grows with the number of consecutive iterations that made progress.
+    streak = 0
+    converged = False
     while not converged and len(history) < stopping.max_iter:
-        start, momentum = list(vectors), streak / (streak + 3)
-        for mode in moving if momentum else ():
-            start[mode] = push(vectors[mode], previous[mode], momentum)
-        swept, found, objective = sweep(start)
+        start = list(vectors)
+        momentum = streak / (streak + 3)
+        if momentum:
+            for mode in moving:
+                start[mode] = extrapolate(vectors[mode], previous[mode], momentum)
+        updated, found, objective = iterate(start)
         gain = objective - history[-1] if history else np.inf
         if gain >= 0 or not momentum:
-            previous, vectors, coefficients = vectors, swept, found
+            previous = vectors
+            vectors = updated
+            coefficients = found
         else:
             objective = history[-1]
         history.append(objective)
         stopping.report(len(history), objective)
         slow = gain <= stopping.tol * objective
+        # Momentum can overshoot, so only a plain iteration can show convergence.
         converged = slow and not momentum and stopping.tol > 0
         streak = 0 if slow or len(history) < n_plain else streak + 1
     return Run(vectors, coefficients, tuple(history), converged)
 
 
 def affordable_starts(array: Standardised, width: int) -> int:
-    """Choose the number of starts from the cost of a sweep with `width` columns."""
+    """Choose the number of starts from the cost of an iteration of this `width`."""
     counts = array.data.counts
+    # The cost is estimated in dense multiplications. A sparse cell costs more than a
+    # dense one, and the last term stands for the fixed overhead of an iteration.
     cells = counts.size if counts.is_dense else 8 * counts.ndim * counts.n_occupied
     work = cells * width + 2_000 * counts.ndim**3
     if work <= 10**6:
         return 10
-    # On a thin table, random starts find single fibres, which shrinkage is to avoid.
+    # On a sparse table, random starts tend to fit a few isolated cells. That is what
+    # shrinkage is meant to prevent, so such fits use only the informed starts.
     thin = not counts.is_dense and isinstance(array.data.metric, Shrunken)
     if (work <= 10**7 or cells <= 10**5) and not thin:
         return 3
@@ -125,7 +150,11 @@ def affordable_starts(array: Standardised, width: int) -> int:
 def random_vectors(
     data: Weighted, ranks: Sequence[int], rng: np.random.Generator
 ) -> list[Floats]:
-    """Draw unit vectors that follow the levels and modes if these are reordered."""
+    """Draw random unit vectors for each mode.
+
+    They are drawn in a canonical order, so that a level gets the same values if the
+    levels or the modes are permuted.
+    """
     vectors: list[Floats] = [np.empty(0)] * len(ranks)
     for mode in data.order:
         levels = data.level_order[mode]
@@ -136,15 +165,19 @@ def random_vectors(
 
 
 def power_step(array: Standardised, vectors: Sequence[Floats], mode: int) -> Floats:
-    """Move towards the leading vectors of a projection that is too wide to form."""
+    """Take one step of power iteration towards a mode's leading vectors.
+
+    It avoids forming the projection on the other modes, which can be very wide.
+    """
     return np.linalg.qr(array.against(array.core(vectors), vectors, mode))[0]
 
 
 def with_leading(
     array: Standardised, start: Sequence[Floats], mode: int
 ) -> list[Floats]:
-    """Replace one mode's vectors by roughly those of the projection on the others."""
-    vectors, ranks = list(start), [u.shape[1] for u in start]
+    """Replace one mode's vectors by approximately the best ones, given the others."""
+    vectors = list(start)
+    ranks = [u.shape[1] for u in start]
     vectors[mode] = random_vectors(array.data, ranks, np.random.default_rng(0))[mode]
     for _ in range(_POWER_STEPS):
         vectors[mode] = power_step(array, vectors, mode)
@@ -152,15 +185,19 @@ def with_leading(
 
 
 class InformedStarts:
-    """Iterates over starts, each one matrix per mode. Null axes are zeros.
+    """An iterable over the starts that are computed from the data.
 
-    A sweep overwrites its first mode before reading it, so that one is a placeholder.
+    Each start has one matrix for each mode. An iteration overwrites the first mode
+    before reading it, so that mode's matrix is only a placeholder. Among the
+    eigenvectors, an axis without inertia is a column of zeros.
     """
 
     def __init__(
         self, array: Standardised, ranks: Sequence[int], rng: np.random.Generator
     ) -> None:
-        self._array, self._ranks, self._rng = array, ranks, rng
+        self._array = array
+        self._ranks = ranks
+        self._rng = rng
         self._first, *self._read = array.data.order
         self._is_matrix = sum(limit > 1 for limit in array.data.axis_limits()) <= 2
         counts = array.data.counts
@@ -184,6 +221,7 @@ class InformedStarts:
                 yield self._of_margins
 
     def _leading(self, gram: Callable[[int], Gram]) -> list[Floats]:
+        """Return the leading eigenvectors of each mode's `gram`, except the first."""
         return [
             np.ones((self._array.shape[mode], rank))
             if mode == self._first
@@ -197,6 +235,7 @@ class InformedStarts:
 
     @cached_property
     def _sketched(self) -> list[Floats]:
+        """The eigenvectors of the array after a random projection of its first mode."""
         array = self._array
         widths = [self._width] * len(array.shape)
         mixer = random_vectors(array.data, widths, self._rng)[self._first]
@@ -206,6 +245,7 @@ class InformedStarts:
 
     @cached_property
     def _of_margins(self) -> list[Floats]:
+        """The eigenvectors of the two-way margins, with random vectors for the rest."""
         data = self._array.data
         vectors = random_vectors(data, self._ranks, self._rng)
         for mode in self._read:

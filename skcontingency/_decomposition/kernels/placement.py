@@ -1,15 +1,19 @@
-"""What a fitted decomposition does with counts: score them, place them, rebuild them.
+"""Use a fitted decomposition to score counts, place new levels and rebuild a table.
 
-Seen from one mode, the fitted function is g(i, x) = sum_p factor[i, p] basis_p(x). With
-d the deviation of new counts, and inner products under the metric,
+Let i be a level of one mode, and x a combination of levels of the others. The fitted
+function is g(i, x) = sum_p factor[i, p] basis_p(x). Let d be the deviation of new
+counts, and take inner products under the metric. Then
 
     score = |d|^2 - |d - g|^2 = 2 <d, g> - |g|^2
-    place = the factor that brings g(i, .) nearest to d(i, .)
-          = <d(i, .), basis> <basis, basis>^-1
 
-A level's deviation is that of its profile, times its share p / w.
+and a new level is placed at the factor that brings g(i, .) closest to d(i, .):
 
-New counts use the codes of the fit, and one past the last for an unseen level.
+    factor[i] = <d(i, .), basis> <basis, basis>^-1
+
+A level's profile is its counts divided by their total. Its deviation is that of its
+profile, times its share p / w.
+
+New counts use the codes of the fit. The code one past the last is an unseen level.
 """
 
 from __future__ import annotations
@@ -31,10 +35,12 @@ ProfilesOf = Callable[[int], Profiles]
 
 
 class Decomposition(Stored):
-    """A model of a deviation. New levels are placed with the `ridge` of the fit."""
+    """A fitted model with its data. New levels are placed with the fit's `ridge`."""
 
     def __init__(self, model: Model, data: Deviation, ridge: float = 0) -> None:
-        self.model, self.data, self._ridge = model, data, ridge
+        self.model = model
+        self.data = data
+        self._ridge = ridge
 
     @property
     def factors(self) -> list[Floats]:
@@ -44,11 +50,13 @@ class Decomposition(Stored):
         return self.model.centroid(mode)
 
     def score(self, counts: Counts) -> float:
-        """Return the drop in squared error against independence."""
-        model, counts = self._seen, self.data.known(counts, None)
+        """Return the squared error of independence, less that of the model."""
+        model = self._seen
+        counts = self.data.known(counts, None)
         if not counts.n_occupied:
             return -self.model.sum_squares()
         sums, reference = self._basis(0)
+        # <d, g> is the product of g with the frequencies, less that with the reference.
         product = np.vdot(model.padded(0)[: counts.shape[0]], sums(counts))
         product = product / self.data.unit(counts.total)
         product -= np.sum(model.means[0] * reference)
@@ -57,10 +65,12 @@ class Decomposition(Stored):
         )
 
     def score_rows(self, rows: Counts, sizes: Floats) -> float:
-        """Return the score when each level of mode 0 is placed afresh."""
-        rows, total = self.data.known(rows, 0), self.data.unit(sizes.sum())
+        """Return the score after fitting new factors for the levels of mode 0."""
+        rows = self.data.known(rows, 0)
+        total = self.data.unit(sizes.sum())
         placed = self._with_constant(self._place(rows, sizes, 0))
         products = _deviations(*self._basis(0), rows, sizes)
+        # This is 2 <d, g> - |g|^2 for the profile of each level.
         gains = np.sum(placed * (2 * products - placed @ self.model.basis_gram(0)), 1)
         shares = self.data.new_shares(sizes, 0, total)
         return float(sizes / total * shares @ gains) - self.data.baseline(rows, shares)
@@ -73,7 +83,9 @@ class Decomposition(Stored):
         return placed
 
     def _place(self, rows: Counts, sizes: Floats, mode: int) -> Floats:
+        """Return the least-squares factors of the rows' profiles, before shrinkage."""
         gram = self.model.basis_gram(mode)
+        # Scale the basis to unit norm, so that the pseudo-inverse keeps weak axes.
         scales = reciprocal(np.sqrt(np.diag(gram)))
         cosines = gram * scales * scales[:, None] + self._ridge * np.eye(len(gram))
         inverse = np.linalg.pinv(cosines, rcond=1e-13, hermitian=True)
@@ -87,18 +99,21 @@ class Decomposition(Stored):
         return fitted
 
     def _with_constant(self, placed: Floats) -> Floats:
+        """Add the constant factor to `placed`, if the model has one."""
         return placed
 
     @cached_property
     def _seen(self) -> Model:
+        """The model in the form that is multiplied with new counts."""
         return self.data.seen_by_counts(self.model)
 
     @cached_property
     def _kept(self) -> dict[object, tuple[Sums, Floats]]:
-        """Sums and their references, each of which can cost a pass over the counts."""
+        """A cache of sums and references, which can each cost a pass over the data."""
         return {}
 
     def _basis(self, mode: int) -> tuple[Sums, Floats]:
+        """Return a function that sums a mode's basis over counts, and its reference."""
         if mode not in self._kept:
             sums = partial(self._seen.contract, mode=mode)
             self._kept[mode] = sums, self.data.reference(sums, mode)
@@ -111,9 +126,10 @@ def _deviations(sums: Sums, reference: Floats, rows: Counts, sizes: Floats) -> F
 
 
 class EigenDecomposition(Decomposition):
-    """Axes that are eigenvectors: the transition formula places new levels.
+    """A decomposition whose axes are eigenvectors of each mode's inertia matrix G.
 
-    The axes U of a `fixed` mode are not, so U'G U stands for its eigenvalues.
+    New levels are placed by the transition formula, u = G u / eigenvalue. The axes U of
+    a `fixed` mode are not eigenvectors, so the matrix U'G U replaces their eigenvalues.
     """
 
     def __init__(
@@ -124,7 +140,8 @@ class EigenDecomposition(Decomposition):
         fixed: Collection[int],
     ) -> None:
         super().__init__(model, data)
-        self.eigenvalues, self._fixed = list(eigenvalues), tuple(fixed)
+        self.eigenvalues = list(eigenvalues)
+        self._fixed = tuple(fixed)
 
     def _profiles(self, mode: int) -> Profiles:
         return self.data.profiles(mode)
@@ -143,7 +160,8 @@ class EigenDecomposition(Decomposition):
         self, profiles: ProfilesOf, rows: Counts, sizes: Floats, mode: int
     ) -> Floats:
         """Return G U for new profiles, in standard coordinates."""
-        if (key := (profiles.__name__, mode)) not in self._kept:
+        key = profiles.__name__, mode
+        if key not in self._kept:
             vectors = self.factors[mode] * self.data.roots[mode][:, None]
             sums = profiles(mode).transition(vectors)
             self._kept[key] = sums, self._reference(sums, mode)

@@ -1,13 +1,17 @@
-"""Inner products between the profiles of the levels of one mode.
+"""The inertia matrix of a mode: the inner products of its levels' profiles.
 
-With B_t the frequencies of the mode by a set t of other modes, over the roots of the
-weights of its rows and of its columns, the mode's inertia matrix is
+Take a set t of other modes. Let B_t be the frequencies of the mode's levels (rows) by
+the combinations of those modes (columns), divided by the square roots of the rows' and
+columns' weights. The inertia matrix is
 
     G = sum_t coefficient_t B_t B_t'
 
-For an eigenpair (l, u), the transition formula u = G u / l places a new level: its own
-row stands for the first B_t (Dequier 1973, I.3.3 and I.4.1). In new counts, the code
-one past the last is an unseen level, which is averaged over its mode.
+For an eigenvalue l and its eigenvector u, the transition formula u = G u / l places a
+new level, whose own row replaces the first B_t (Dequier 1973, I.3.3 and I.4.1). B_t' u
+is called the loadings of the columns. A fibre is a column, given by its codes.
+
+In new counts, the code one past a mode's last level stands for an unseen level, which
+is averaged over its mode.
 """
 
 from __future__ import annotations
@@ -31,7 +35,9 @@ from ..._core.tensor import other_modes, outer, unfold
 from ..._typing import Floats, Ints
 from .weighted import Weighted
 
+# An interaction that needs more operations than this for one mode raises an error.
 _MAX_INTERACTION_WORK = 2 * 10**9
+# This bounds the number of entries of the margins that are held in memory at once.
 _MAX_HELD = 2**26
 
 Sums = Callable[[Counts], Floats]
@@ -41,7 +47,11 @@ Sums = Callable[[Counts], Floats]
 def unfold_counts(
     counts: Counts, mode: int, others: Sequence[int]
 ) -> tuple[Matrix, Ints]:
-    """Cross a mode with the combinations of others; return their codes too."""
+    """Return the matrix of a mode's levels by the combinations of the `others`.
+
+    The codes of those combinations are returned too. For sparse counts, only the
+    occupied combinations get a column.
+    """
     if counts.is_dense:
         kept = sorted([mode, *others])
         matrix = unfold(counts.margin(kept).to_dense(), kept.index(mode))
@@ -51,19 +61,22 @@ def unfold_counts(
     numbers, fibres = counts.combinations(others)
     shape = counts.shape[mode], fibres.shape[1]
     crossed = sparse.coo_array((values, (codes[mode], numbers)), shape=shape)
+    # A dense matrix is faster if it is small, or at least a quarter full.
     dense = math.prod(shape) <= max(4 * len(values), 2**14)
     return crossed.toarray() if dense else crossed.tocsc(), fibres
 
 
 class Margin(NamedTuple):
-    """A term of G. Each mode that it sums out is weighted by its shares t = p / w.
+    """One term of G: the margin of the mode with the modes in `others`.
 
-    With s the mean of t, comparing profiles less their mass p gives the kernel
+    Each mode that the margin sums over is weighted by its shares t = p / w. Let s be
+    the mean of t. Subtracting the masses p from two profiles before taking their inner
+    product gives, for a pair of columns x and x', the kernel
 
         [x = x'] / w - t t' / s + s (1 - t / s) (1 - t' / s)
 
-    so a group of modes can also be `tilted`: summed out with weights 1 - t / s. That
-    term is zero in the chi-square metric, where t = 1.
+    For the last term, the groups of modes in `tilted` are summed with the weights 1 - t
+    / s. That term is zero in the chi-square metric, where t = 1.
     """
 
     coefficient: float
@@ -72,12 +85,19 @@ class Margin(NamedTuple):
 
 
 def centred_margins(data: Weighted, groups: Sequence[Sequence[int]]) -> list[Margin]:
-    """Multiply out the kernel of `Margin`, once for each group of modes."""
+    """Return the terms of G when each group of modes is centred.
+
+    Each group contributes the two or three terms of the kernel in `Margin`. The result
+    is the expanded product of those sums.
+    """
     choices = []
     for group in map(tuple, groups):
         mean = data.mean_share(group)
-        tilt = [] if data.is_chi_square else [Margin(mean, (), (group,))]
-        choices.append([Margin(1, group), Margin(-1 / mean if tilt else -1, ()), *tilt])
+        if data.is_chi_square:
+            corrections = [Margin(-1, ())]
+        else:
+            corrections = [Margin(-1 / mean, ()), Margin(mean, (), (group,))]
+        choices.append([Margin(1, group), *corrections])
     return [
         Margin(math.prod(coefficients), sum(others, ()), sum(tilted, ()))
         for coefficients, others, tilted in (
@@ -88,9 +108,10 @@ def centred_margins(data: Weighted, groups: Sequence[Sequence[int]]) -> list[Mar
 
 @dataclass(frozen=True)
 class MarginProfiles:
-    """G from its margins. A column weighs the product of its levels' weights.
+    """The inertia matrix G, computed as a sum over margins.
 
-    `centred` compares each profile with the mean profile.
+    The weight of a column is the product of its levels' weights. If `centred` is true,
+    the mean profile is subtracted from each profile.
     """
 
     data: Weighted
@@ -99,14 +120,22 @@ class MarginProfiles:
     centred: bool = False
 
     def gram(self, without: Floats | None = None) -> Gram:
-        """Return G, away from the constant if `centred`."""
+        """Return G, with the directions in `without` projected out.
+
+        If the profiles are centred, `without` defaults to the constant.
+        """
         terms = [(c, self._standardised(*margin)[0]) for c, *margin in self.margins]
         if not self.centred:
             return Gram(terms, without, self.data.floor)
         return centred_gram(self.data, self.mode, terms, self.data.floor, without)
 
     def transition(self, vectors: Floats) -> Sums:
-        """Return what sums the loadings of a row's columns, over all the margins."""
+        """Return a function that applies the transition formula to new counts.
+
+        For each row, the function sums the counts times the loadings of their columns,
+        over all the margins. It does not divide by the row's total or by the
+        eigenvalue.
+        """
         if self.centred:
             vectors = self.data.centre_vectors(vectors, self.mode)
         loadings = cache(partial(self._loadings, vectors))
@@ -128,17 +157,23 @@ class MarginProfiles:
     def _loadings(
         self, vectors: Floats, tilted: Any, *others: int
     ) -> tuple[Ints, Floats]:
-        """Return a margin's columns, and B'u over their roots."""
+        """Return the codes of a margin's columns, and B'u divided by their sqrt(w)."""
         matrix, fibres, scales = self._standardised(others, tilted)
         return fibres, (matrix.T @ vectors) * scales[:, None]
 
     def _look_up(
         self, loadings: Callable[..., Any], others: Sequence[int], fibres: Ints
     ) -> Floats:
-        """Find each column in the margin of the modes where its level is known."""
+        """Return the loadings of the columns `fibres` of new counts.
+
+        A column with unseen levels is looked up in the margin of its other modes. A
+        combination that did not occur in training has a loading of 0.
+        """
         modes = np.array(others, int)
         shape = np.take(self.data.counts.shape, modes)
         seen = fibres < shape[:, None]
+        # Group the columns by which of their levels are known. Each group needs one
+        # margin.
         patterns, examples = group_cells(seen.astype(np.intp), [2] * len(modes))
         parts = []
         for pattern, kept in enumerate(seen.T[examples]):
@@ -146,15 +181,18 @@ class MarginProfiles:
             wanted = fibres[kept][:, patterns == pattern]
             found = find_cells(known, wanted, shape[kept].tolist())
             parts.append(values[found] * (found >= 0)[:, None])
+        # Put the rows back in the order of `fibres`.
         return np.vstack(parts)[np.argsort(np.argsort(patterns, kind="stable"))]
 
     def _standardised(self, others: Any, tilted: Any) -> tuple[Matrix, Ints, Floats]:
-        """Return B, the codes of its columns, and one over their roots."""
+        """Return B, the codes of its columns, and 1 / sqrt(w) for each column."""
         data = self.data
         matrix, fibres = self._unfold(data.counts, others, tilted)
         scales = reciprocal(self._column_roots(matrix, others, fibres))
         row_scales = 1 / data.roots[self.mode]
         if sparse.issparse(matrix):
+            # The matrix is in CSC format, so `indptr` delimits columns and `indices`
+            # are rows.
             matrix.data /= data.total
             matrix.data *= np.repeat(scales, np.diff(matrix.indptr))
             matrix.data *= row_scales[matrix.indices]
@@ -164,6 +202,7 @@ class MarginProfiles:
         return matrix, fibres, scales
 
     def _unfold(self, counts: Counts, others: Any, tilted: Any) -> tuple[Matrix, Ints]:
+        """Call `unfold_counts`, with the summed modes weighted as in `Margin`."""
         data = self.data
         summed = set(range(counts.ndim)) - {self.mode, *others}
         if summed and not data.is_chi_square:
@@ -182,7 +221,10 @@ class MarginProfiles:
 
 
 class CorrespondenceProfiles(MarginProfiles):
-    """As in correspondence analysis, a column's mass is its own frequency."""
+    """Profiles in which a column's mass is its observed frequency.
+
+    This is the weighting of ordinary correspondence analysis.
+    """
 
     def _unfold(self, counts: Counts, others: Any, tilted: Any) -> tuple[Matrix, Ints]:
         return unfold_counts(counts, self.mode, others)
@@ -190,7 +232,8 @@ class CorrespondenceProfiles(MarginProfiles):
     def _column_roots(
         self, matrix: Matrix, modes: Sequence[int], codes: Ints
     ) -> Floats:
-        masses, total = matrix.sum(axis=0) / self.data.total, self.data.total
+        total = self.data.total
+        masses = matrix.sum(axis=0) / total
         return np.sqrt(self.data.metric.weigh(masses, modes, codes, total))
 
 
@@ -207,23 +250,31 @@ def centred_gram(
         return Gram(terms, without, floor)
     kept = [(k, B) for k, B in terms if sparse.issparse(B)]
     added = [(k, data.centre_rows(B, mode)) for k, B in terms if not sparse.issparse(B)]
-    c, r = data.centres[mode][:, None], data.roots[mode][:, None]
+    c = data.centres[mode][:, None]
+    r = data.roots[mode][:, None]
     h = sum((k * (B @ (B.T @ r)) for k, B in kept), 0 * r)
     h -= c * np.vdot(r, h) / 2
-    if scale := np.sqrt(np.linalg.norm(h) / np.linalg.norm(c)):
+    # Write -(c h' + h c') as a difference of two squares, the form that Gram takes.
+    # Giving c and h the same length limits the cancellation.
+    scale = np.sqrt(np.linalg.norm(h) / np.linalg.norm(c))
+    if scale:
         added += [(0.5, c * scale - h / scale), (-0.5, c * scale + h / scale)]
     return Gram(kept + added, without, floor)
 
 
 def inertia_along(gram: Gram, vectors: Floats) -> Floats:
-    """Return u'G u for each unit vector."""
+    """Return u'G u for each unit vector u, or 0 where that is only rounding error."""
     values = np.sum(vectors * gram.apply(vectors), axis=0)
     return values * (values > gram.floor + ROUNDING * gram.diagonal().sum())
 
 
 @dataclass(frozen=True)
 class PairwiseProfiles:
-    """The interaction's G from pairs of cells, when its margins are too many."""
+    """The inertia matrix of the interaction, as a sum over pairs of occupied cells.
+
+    The number of margins grows exponentially with the modes, so this is cheaper for
+    many modes and few cells.
+    """
 
     data: Weighted
     mode: int
@@ -239,7 +290,8 @@ class PairwiseProfiles:
         return self._sums(self.data.centre_vectors(vectors, self.mode))
 
     def _sums(self, vectors: Floats) -> Sums:
-        data, mode = self.data, self.mode
+        data = self.data
+        mode = self.mode
         codes, values = data.counts.cells
         factors = vectors / data.roots[mode][:, None]
         weights = (values / data.total)[:, None] * factors[codes[mode]]
@@ -248,8 +300,10 @@ class PairwiseProfiles:
 
     def _kernel(self, mode: int, new: Ints, known: Ints) -> Floats:
         """Return the kernel of `Margin`, which is [x = x'] / w - t - t' + s."""
-        shares, mean = self.data.shares[mode], self.data.mean_share([mode])
+        shares = self.data.shares[mode]
+        mean = self.data.mean_share([mode])
         levels, rows = np.unique(new, return_inverse=True)
+        # An unseen level is averaged over its mode, which makes its centred kernel 0.
         seen = levels < len(shares)
         kernel = (levels[:, None] == known) / self.data.weights[mode][known]
         kernel[seen] -= shares[levels[seen], None] + shares[known] - mean
@@ -283,13 +337,20 @@ Profiles = MarginProfiles | PairwiseProfiles
 
 
 def interaction_profiles(data: Weighted, mode: int) -> Profiles:
-    """Return the cheaper form: every margin with alternating signs, or the pairs."""
-    n_cells, others = data.counts.n_occupied, other_modes(data.counts.ndim, mode)
+    """Return the cheaper way to compute the inertia matrix of the interaction.
+
+    It is either a sum over all the margins with alternating signs, or a sum over pairs
+    of cells.
+    """
+    n_cells = data.counts.n_occupied
+    others = other_modes(data.counts.ndim, mode)
     n_margins = (2 if data.is_chi_square else 3) ** len(others)
+    # Each margin costs a pass over the cells and a fixed overhead.
     by_margins: float = n_margins * (10 * n_cells + 20_000)
     if by_margins > _MAX_INTERACTION_WORK or not _margins_fit(data, mode):
         by_margins = math.inf
-    # Pairs of cells lose more digits than margins, so they must clearly pay.
+    # Pairs of cells are less accurate than margins, so they are used only for many
+    # modes.
     pairs_fit = len(others) > 4 and n_cells * data.counts.shape[mode] <= _MAX_HELD // 8
     by_pairs = n_cells**2 * len(others) if pairs_fit else math.inf
     if min(by_margins, by_pairs) > _MAX_INTERACTION_WORK:
@@ -305,10 +366,14 @@ def interaction_profiles(data: Weighted, mode: int) -> Profiles:
 
 def _margins_fit(data: Weighted, mode: int) -> bool:
     """Tell whether all the margins of a mode can be held at once."""
-    counts, n_cells = data.counts, data.counts.n_occupied
+    counts = data.counts
+    n_cells = counts.n_occupied
     others = other_modes(counts.ndim, mode)
+    # This gives the number of columns of the margin for every subset of the other
+    # modes.
     fibres = outer([np.array([1.0, counts.shape[other]]) for other in others])
     entries = np.minimum(counts.shape[mode] * fibres, 4 * n_cells)
-    if not data.is_chi_square:  # a mode is summed out in two ways
+    if not data.is_chi_square:
+        # Each mode that is summed over appears twice, once plain and once tilted.
         entries *= outer([np.array([2.0, 1.0])] * len(others))
     return bool(entries.sum() <= max(_MAX_HELD, 32 * n_cells))

@@ -1,4 +1,4 @@
-"""Check a map against a two-way margin: do linked levels lie on the same side?
+"""Find the pairs of levels that are clearly associated in a two-way margin.
 
 With N records and masses r and c, a cell's adjusted residual (Haberman, 1973) is
 
@@ -10,15 +10,20 @@ import numpy as np
 from ..._core.counts import Counts, reciprocal
 from ..._typing import Floats, Ints
 
-LINKED, STRONGLY_LINKED = 3, 4
-# An empty cell is a link only if about 9 records are expected: between heavy levels.
+# Two levels are linked, or strongly linked, if |z| exceeds these values.
+LINKED = 3
+STRONGLY_LINKED = 4
+# An empty cell reaches |z| = 3 only if about 9 records are expected in it. Empty cells
+# are therefore sought only among this many of each mode's most frequent levels.
 _HEAVIEST = 1000
 
 
 def linked_pairs(margin: Counts) -> tuple[Ints, Floats]:
     """Return the codes and the residuals of the cells whose residual is large."""
-    (codes, counts), (rows, columns) = margin.cells, margin.masses
+    codes, counts = margin.cells
+    rows, columns = margin.masses
     heavy = [np.argsort(-mass, kind="stable")[:_HEAVIEST] for mass in (rows, columns)]
+    # Add the empty cells between frequent levels to the occupied cells.
     i, j = np.nonzero(margin.to_matrix()[heavy[0]][:, heavy[1]].toarray() == 0)
     codes = np.hstack([codes, [heavy[0][i], heavy[1][j]]])
     r, c = rows[codes[0]], columns[codes[1]]

@@ -1,6 +1,7 @@
-"""The standardised array that Tucker's and Carroll and Chang's methods approximate.
+"""The standardised array that the Tucker and CP solvers approximate.
 
-It is a deviation over the root of its metric. A sparse table never forms it.
+It is a deviation divided by sqrt(w). The classes here hold it in different forms. For a
+sparse table, the array itself is never formed.
 """
 
 from __future__ import annotations
@@ -26,45 +27,55 @@ from ..._typing import Floats
 from .deviations import Contraction, Deviation, Raw
 from .weighted import Weighted
 
+# From this many cells upwards, it is worth avoiding a copy of a dense table.
 LARGE_DENSE_CELLS = 2**18
+# A larger inertia could overflow in the solvers' products.
 _MAX_INERTIA = 1e250
-# Below this, subtracting independence after squaring would cost too many digits.
+# Below this inertia, subtracting independence after squaring loses too many digits.
 _MIN_IMPLICIT_INERTIA = 1e-3
 
 
 class Standardised:
-    """What the solvers ask of the array, from a tensor and what is left to subtract.
+    """The operations that the solvers need from the standardised array.
 
-    The tensor is f / sqrt(w), unless a subclass has subtracted the reference already.
+    The array is held as a tensor, and a deviation whose reference remains to be
+    subtracted. The tensor is f / sqrt(w), unless a subclass has already centred it.
     """
 
     def __init__(self, data: Deviation, tensor: Tensor) -> None:
-        self.data, self.shape = data, data.counts.shape
-        self._tensor, self._left = tensor, data
+        self.data = data
+        self.shape = data.counts.shape
+        self._tensor = tensor
+        self._remaining = data
 
     def kronecker(self, factors: Sequence[Floats], mode: int) -> Floats:
+        """Multiply the unfolded array by the Kronecker product of the other factors."""
         by = Contraction(self._tensor.kronecker, outer)
-        return self._left.contract(by, factors, mode)
+        return self._remaining.contract(by, factors, mode)
 
     def khatri_rao(self, factors: Sequence[Floats], mode: int) -> Floats:
+        """Multiply the unfolded array by the other factors' Khatri-Rao product."""
         by = Contraction(self._tensor.khatri_rao, math.prod)
-        return self._left.contract(by, factors, mode)
+        return self._remaining.contract(by, factors, mode)
 
     def against(self, core: Floats, factors: Sequence[Floats], mode: int) -> Floats:
+        """Return `kronecker` times the transposed unfolding of `core`."""
         rows = unfold(core, mode)
         by = Contraction(partial(self._tensor.against, core), lambda x: rows @ outer(x))
-        return self._left.contract(by, factors, mode)
+        return self._remaining.contract(by, factors, mode)
 
     def core(self, factors: Sequence[Floats]) -> Floats:
-        mode, ranks = self.data.order[-1], [u.shape[1] for u in factors]
+        """Return the array multiplied by the factors along every mode."""
+        mode = self.data.order[-1]
+        ranks = [u.shape[1] for u in factors]
         return fold(factors[mode].T @ self.kronecker(factors, mode), mode, ranks)
 
     def sketch(self, mixer: Floats, mode: int) -> Floats:
-        """Mix the levels of a mode. Only a dense table can."""
+        """Multiply the array by `mixer` along one mode. The table must be dense."""
         assert isinstance(self._tensor, DenseTensor)
         centres = list(self.data.centres)
         centres[mode] = centres[mode] @ mixer
-        return self._left.centre(self._tensor.sketch(mixer, mode), centres)
+        return self._remaining.centre(self._tensor.sketch(mixer, mode), centres)
 
     def gram(self, mode: int) -> Gram:
         """Return the inertia matrix of a mode."""
@@ -74,9 +85,11 @@ class Standardised:
     def level_inertia(self) -> list[Floats]:
         """Each level's part of the sum of squares."""
         by = Contraction(self._tensor.khatri_rao, math.prod)
-        squares = self._left.level_inertia(self._tensor.level_squares(), by)
-        real = all(part.sum() > self.data.floor for part in squares)
-        return [part * real for part in squares]
+        squares = self._remaining.level_inertia(self._tensor.level_squares(), by)
+        if all(part.sum() > self.data.floor for part in squares):
+            return squares
+        # The array holds nothing but rounding error.
+        return [np.zeros_like(part) for part in squares]
 
     @property
     def inertia(self) -> float:
@@ -89,14 +102,18 @@ class Standardised:
 
 
 class SparseStandardised(Standardised):
+    """Holds only the occupied cells, and subtracts the reference from each result."""
+
     def __init__(self, data: Deviation) -> None:
-        data.profiles(data.order[0])  # refuses now what cannot be held
-        codes, shape = data.counts.cells[0], data.counts.shape
+        # This raises an error before any work is done if the problem is too large.
+        data.profiles(data.order[0])
+        codes = data.counts.cells[0]
+        shape = data.counts.shape
         super().__init__(data, sparse_tensor(codes, scale_cells(data), shape))
 
 
 class LargeDenseStandardised(Standardised):
-    """The weights go on the factors, which spares a copy of a large array."""
+    """Applies the weights to the factors, so that the counts need not be copied."""
 
     def __init__(self, data: Deviation) -> None:
         scales = [1 / root for root in data.roots]
@@ -105,12 +122,13 @@ class LargeDenseStandardised(Standardised):
 
 
 class DenseStandardised(Standardised):
-    """The array itself, which keeps the digits of the weakest association."""
+    """Forms the centred array, which is accurate even for a very weak association."""
 
     def __init__(self, data: Deviation) -> None:
         self.array = data.centre(data.scaled_array(), data.centres)
         super().__init__(data, DenseTensor(self.array))
-        self._left = Deviation(data.counts, data.masses, data.total)
+        # The reference has been subtracted, and the base class subtracts nothing more.
+        self._remaining = Deviation(data.counts, data.masses, data.total)
 
     def gram(self, mode: int) -> Gram:
         return Gram([(1, unfold(self.array, mode))], floor=self.data.floor)
@@ -128,6 +146,7 @@ def scale_cells(data: Weighted) -> Floats:
 
 
 def _check_inertia(inertia: float, data: Weighted) -> None:
+    """Raise an error if the inertia is too large to compute with, or is NaN."""
     if inertia <= _MAX_INERTIA:
         return
     if isinstance(data, Raw):
@@ -139,7 +158,8 @@ def _check_inertia(inertia: float, data: Weighted) -> None:
 
 
 def standardise(data: Deviation) -> Standardised:
-    """Hold the array in the cheapest form that keeps its digits."""
+    """Return the standardised array in the cheapest form that is accurate enough."""
+    # If a cell's weight can underflow, only the occupied cells are safe to scale.
     lightest = math.prod(float(weights.min()) for weights in data.weights)
     if not data.counts.is_dense or lightest < 1 / _MAX_INERTIA:
         return SparseStandardised(data)

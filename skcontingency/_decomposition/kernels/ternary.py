@@ -22,7 +22,9 @@ from .profiles import (
     inertia_along,
 )
 
+# A covariance below this is too small to decide the sign of an axis.
 _NO_COVARIANCE = 1e-9
+# A mode with up to this many levels gets one extra eigenvalue, to detect a tie.
 _MAX_SMALL_MODE = 400
 
 
@@ -40,7 +42,8 @@ class TernaryDecomposition(EigenDecomposition):
         fixed: Mapping[int, Floats],
     ) -> None:
         """The modes in `fixed` have the given unit vectors as axes."""
-        self.data, self._coding = data, coding
+        self.data = data
+        self._coding = coding
         spectra, vectors, level_inertia = zip(
             *(
                 self._axes(mode, rank, fixed.get(mode))
@@ -48,7 +51,8 @@ class TernaryDecomposition(EigenDecomposition):
             ),
             strict=True,
         )
-        self.spectra, self.level_inertia = list(spectra), list(level_inertia)
+        self.spectra = list(spectra)
+        self.level_inertia = list(level_inertia)
         eigenvalues = [
             values[:rank] for values, rank in zip(spectra, ranks, strict=True)
         ]
@@ -56,6 +60,7 @@ class TernaryDecomposition(EigenDecomposition):
         covariance = partial(data.covariance, factors)
         signs = joint_signs(factors, data.order, covariance, _NO_COVARIANCE, fixed)
         signed = map(np.multiply, factors, signs)
+        # Each basis starts with the shares p / w, which stand for the constant factor.
         bases = [
             np.column_stack(pair) for pair in zip(data.shares, signed, strict=True)
         ]
@@ -72,7 +77,8 @@ class TernaryDecomposition(EigenDecomposition):
             return inertia_along(gram, fixed), fixed, gram.diagonal()
         values, vectors, level_inertia = _analyse(self._profiles(mode), rank)
         if self._coding == "juxtaposed" and not values[:rank].all():
-            # Add the axes that two-way margins cannot see, by their inertia.
+            # The two-way margins have too few axes. Complete them with the directions
+            # that have the most inertia under product coding.
             found = vectors[:, values[:rank] > 0]
             known = np.hstack([self.data.constant_axis(mode), found])
             _, added = _away_from(self._product(mode), known, rank - found.shape[1])
@@ -80,10 +86,12 @@ class TernaryDecomposition(EigenDecomposition):
         return values.clip(max=1), vectors, level_inertia
 
     def _product(self, mode: int) -> MarginProfiles:
+        """Return the mode's profiles over the combinations of all the other modes."""
         margins = [Margin(1, other_modes(self.data.counts.ndim, mode))]
         return CorrespondenceProfiles(self.data, mode, margins, centred=True)
 
     def _profiles(self, mode: int) -> MarginProfiles:
+        """Return the mode's profiles under the chosen coding."""
         if self._coding == "product":
             return self._product(mode)
         others = other_modes(self.data.counts.ndim, mode)
@@ -91,7 +99,8 @@ class TernaryDecomposition(EigenDecomposition):
         return CorrespondenceProfiles(self.data, mode, margins, centred=True)
 
     def _reference(self, sums: Sums, mode: int) -> Floats:
-        if self.data.is_chi_square:  # the mean profile is at the origin
+        if self.data.is_chi_square:
+            # In this metric, the mean profile lies at the origin.
             return np.zeros(1)
         return sums(self.data.counts).sum(axis=0) / self.data.total
 
@@ -101,13 +110,19 @@ class TernaryDecomposition(EigenDecomposition):
 
     @cached_property
     def spectra(self) -> list[Floats]:
-        """The eigenvalues. A new fit adds the next one, if that cost nothing."""
+        """The eigenvalues of each mode.
+
+        `__init__` overrides this, and includes the next eigenvalue where it is cheap.
+        """
         return self.eigenvalues
 
     @cached_property
     def explained(self) -> float:
-        exact = self.data.is_chi_square
-        return self.model.inertia if exact else self.score(self.data.counts)
+        """The inertia that the model explains in the training data."""
+        if self.data.is_chi_square:
+            # The projection is orthogonal, so it explains its own sum of squares.
+            return self.model.inertia
+        return self.score(self.data.counts)
 
     def centroid(self, mode: int) -> Floats:
         return np.zeros(len(self.eigenvalues[mode]))
@@ -116,9 +131,12 @@ class TernaryDecomposition(EigenDecomposition):
         return np.hstack([np.ones((len(placed), 1)), placed])
 
     def _place(self, rows: Counts, sizes: Floats, mode: int) -> Floats:
-        placed, null = super()._place(rows, sizes, mode), self.eigenvalues[mode] == 0
+        placed = super()._place(rows, sizes, mode)
+        null = self.eigenvalues[mode] == 0
         if self._coding == "juxtaposed" and null.any() and mode not in self._fixed:
-            # The completing axes are eigenvectors once the others are taken out.
+            # The axes that `_axes` added are eigenvectors under product coding, once
+            # the other axes are projected out. Apply the transition formula to that
+            # remainder.
             inertia = self._inertia(self._product, mode)
             left = self._transit(self._product, rows, sizes, mode) - placed @ inertia
             placed += left * reciprocal(np.diag(inertia) * null)
@@ -126,34 +144,48 @@ class TernaryDecomposition(EigenDecomposition):
 
 
 def _analyse(profiles: MarginProfiles, rank: int) -> tuple[Floats, Floats, Floats]:
-    """Return the leading eigenpairs, perhaps one more value, and the levels' inertia.
+    """Return the leading eigenvalues, their eigenvectors and the levels' inertia.
 
-    Groups of levels that share no combination give axes of inertia exactly 1. They can
-    be thousands, which an iterative solver could not tell apart.
+    One eigenvalue beyond `rank` is included where it is cheap, so that ties are
+    detected.
+
+    Groups of levels that share no combination give axes with an inertia of exactly 1.
+    There can be thousands of them, which an iterative solver could not separate, so
+    they are built directly.
     """
-    gram, roots = profiles.gram(), profiles.data.roots[profiles.mode][:, None]
+    gram = profiles.gram()
+    roots = profiles.data.roots[profiles.mode][:, None]
     groups = gram.linked_groups() if profiles.data.is_chi_square else None
     if groups is None or not groups.any():
-        values, vectors = gram.leading(rank + (0 < rank < gram.size <= _MAX_SMALL_MODE))
+        n_extra = 1 if 0 < rank < gram.size <= _MAX_SMALL_MODE else 0
+        values, vectors = gram.leading(rank + n_extra)
         return values, vectors[:, :rank], gram.diagonal()
     masses = np.bincount(groups, profiles.data.masses[profiles.mode])
     heaviest = np.argsort(-masses, kind="stable")[: min(rank, groups.max())]
+    # Orthonormalise the constant, followed by the indicators of the heaviest groups.
     known = np.linalg.qr(np.hstack([roots, roots * (groups[:, None] == heaviest)]))[0]
     values, added = _away_from(profiles, known, rank - len(heaviest))
-    values = np.append(np.ones(min(rank + bool(rank), groups.max())), values)
+    n_values = rank + 1 if rank else 0
+    values = np.append(np.ones(min(n_values, groups.max())), values)
     return values, np.hstack([known[:, 1:], added]), gram.diagonal()
 
 
 def _away_from(
     profiles: MarginProfiles, known: Floats, rank: int
 ) -> tuple[Floats, Floats]:
+    """Return the leading eigenpairs among the directions orthogonal to `known`."""
     return profiles.gram(known).leading(rank) if rank else (np.zeros(0), known[:, :0])
 
 
 def count_axes(counts: Counts, mode: int, wanted: int) -> int:
-    """Cut a rank to one less than the mode's levels, or the others' combinations."""
+    """Return `wanted`, reduced to the number of axes that the mode can have.
+
+    That is one less than the number of its levels, or one less than the number of
+    occupied combinations of the other modes, whichever is smaller.
+    """
     rank = min(wanted, counts.shape[mode] - 1)
     others = other_modes(counts.ndim, mode)
+    # There are at least as many combinations as any other mode has levels.
     if rank < max(counts.shape[other] for other in others):
         return rank
     return min(rank, counts.combinations(others)[1].shape[1] - 1)

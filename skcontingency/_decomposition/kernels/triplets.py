@@ -21,12 +21,17 @@ from .multistart import random_vectors
 from .standardised import scale_cells
 from .weighted import Weighted
 
+# The power method uses this many starts, of which this many are the largest cells.
 _N_STARTS = 16
 _N_CELL_STARTS = 4
-_SCREENING_SWEEPS = 40
-_MAX_SWEEPS = 2000
+# After this many iterations, only the best start is continued.
+_SCREENING_ITER = 40
+_MAX_ITER = 2000
+# The power method has converged when no entry of a vector changes by this much.
 _SETTLED = 1e-12
+# Two new factors are found by an SVD if their matrix has at most this many entries.
 _MAX_SVD_CELLS = 2**22
+# A weight below this fraction of the array's norm is rounding error.
 _NOISE = 1e-11
 
 
@@ -36,6 +41,12 @@ _Terms = dict[tuple[int, ...], float]
 
 @dataclass(frozen=True)
 class _Candidate:
+    """A possible next term.
+
+    `old` maps a mode to the number of the factor that it reuses. `new` maps each of the
+    other modes to its new unit vector.
+    """
+
     weight: float
     old: dict[int, int]
     new: dict[int, Floats]
@@ -48,7 +59,8 @@ def orthogonal_terms(
 
     Factor 0 is the constant, and the product of the constants is left out.
     """
-    codes, shape = data.counts.cells[0], data.counts.shape
+    codes = data.counts.cells[0]
+    shape = data.counts.shape
     ratio = Counts(shape, cells=(codes, scale_cells(data)))
     noise = _NOISE * float(np.linalg.norm(ratio.cells[1]))
     bases = [root[:, None] for root in data.roots]
@@ -57,9 +69,11 @@ def orthogonal_terms(
         candidates = _candidates(data, ratio, bases, rng)
         best = max(candidates, key=lambda candidate: candidate.weight, default=None)
         threshold = max(noise, best.weight if best else 0.0)
+        # Products of existing factors come first if they beat the best new candidate.
         terms |= _terms_of_old_factors(ratio, bases, terms, threshold)
         if best is None or best.weight <= noise:
             break
+        # A new factor takes the next number of its mode.
         axes = {m: basis.shape[1] for m, basis in enumerate(bases)} | best.old
         terms[tuple(axes.values())] = best.weight
         for mode, vector in best.new.items():
@@ -74,7 +88,11 @@ def orthogonal_terms(
 
 
 def _signs(factors: list[Floats], axes: Ints, order: list[int]) -> list[Floats]:
-    """Fix the signs, except that a term's last new factor keeps its weight positive."""
+    """Return the sign to give to each factor of each mode.
+
+    Signs follow `fix_signs`, except that the last new factor of a term is chosen to
+    keep the term's weight positive.
+    """
     signs = [fix_signs(factor) for factor in factors]
     newest = np.zeros(len(factors), int)
     for term in axes:
@@ -114,6 +132,7 @@ def _candidates(
             for axes in product(*(range(bases[mode].shape[1]) for mode in rest)):
                 old = dict(zip(rest, axes, strict=True))
                 factors = (bases[m][codes[m], axis] for m, axis in old.items())
+                # Contract the array with the old factors, which leaves the fresh modes.
                 weights = math.prod(factors, start=values)
                 block = Counts.from_records(codes[fresh], shape, weights)
                 if size == 2 and block.size <= _MAX_SVD_CELLS:
@@ -128,6 +147,7 @@ def _candidates(
 def _with_one_new_factor(
     ratio: Counts, bases: Sequence[Floats], mode: int
 ) -> _Candidate:
+    """Return the best product of a new factor in `mode` with old factors elsewhere."""
     vectors, norms = _away_from(as_tensor(ratio).kronecker(bases, mode), bases[mode])
     best = int(np.argmax(norms))
     rest = {m: basis.shape[1] for m, basis in enumerate(bases) if m != mode}
@@ -137,14 +157,15 @@ def _with_one_new_factor(
 
 
 def _away_from(vectors: Floats, basis: Floats) -> tuple[Floats, Floats]:
-    """Return unit vectors orthogonal to a basis, and the lengths they had."""
-    # Twice, since once leaves a short vector with a large relative error.
+    """Orthogonalise vectors against a basis. Return unit vectors and their norms."""
+    # One projection leaves a large relative error in a short vector, so it is repeated.
     vectors = project_out(project_out(vectors, basis), basis)
     norms = np.linalg.norm(vectors, axis=0)
     return vectors / np.where(norms > 0, norms, 1), norms
 
 
 def _by_svd(block: Counts, known: Sequence[Floats]) -> tuple[float, list[Floats]]:
+    """Return the leading singular value and vectors that are orthogonal to `known`."""
     matrix = project_out(block.to_dense().T, known[1]).T
     left, _ = _away_from(Gram([(1, matrix)], known[0]).leading(1)[1], known[0])
     right, norms = _away_from(matrix.T @ left, known[1])
@@ -157,19 +178,20 @@ def _alternate(
     """Run the power method on all starts at once, then finish the best alone."""
     tensor = as_tensor(block)
     codes, values = block.cells
-    # In a thin table the best product lies close to one of the largest cells.
+    # In a sparse table, the best product lies close to one of the largest cells.
     for column, cell in enumerate(np.argsort(-abs(values))[:_N_CELL_STARTS]):
         for start, level in zip(starts, codes[:, cell], strict=True):
             start[:, column] = np.arange(len(start)) == level
     vectors = [_away_from(u, basis)[0] for u, basis in zip(starts, known, strict=True)]
-    for sweep in range(_MAX_SWEEPS):
+    for iteration in range(_MAX_ITER):
         before = np.vstack(vectors)
         for mode, basis in enumerate(known):
             vectors[mode], norms = _away_from(tensor.khatri_rao(vectors, mode), basis)
-        # All modes count: one with a single direction left settles at once.
+        # Every mode is checked, because a mode with one direction left converges at
+        # once.
         if abs(np.vstack(vectors) - before).max() < _SETTLED or norms.max() < _NOISE:
             break
-        if sweep == _SCREENING_SWEEPS:
+        if iteration == _SCREENING_ITER:
             vectors = [u[:, [np.argmax(norms)]] for u in vectors]
     best = np.argmax(norms)
     return float(norms[best]), [u[:, best] for u in vectors]

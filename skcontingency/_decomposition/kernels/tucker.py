@@ -1,7 +1,9 @@
 """Tucker's three-mode analysis (Tucker 1966; Dequier 1973, I.4.1).
 
-`hosvd` is Tucker's own method. `hooi` reaches a least-squares fit by alternation
-(Kroonenberg and de Leeuw 1980). The modes in `fixed` keep the given unit vectors.
+`hosvd`, the higher-order singular value decomposition, is Tucker's own method. `hooi`,
+the higher-order orthogonal iteration, finds a least-squares fit by updating one mode at
+a time (Kroonenberg and de Leeuw 1980). In both, `fixed` maps some modes to unit vectors
+that are used as they are.
 """
 
 import math
@@ -30,9 +32,13 @@ from .multistart import (
 from .profiles import inertia_along
 from .standardised import Standardised
 
+# A matrix whose shorter side exceeds this is not given a full SVD.
 _MAX_SVD_SIDE = 100
+# The test of convergence assumes that a gain is at least this fraction of the last one.
 _FASTEST_RATE = 1e-2
+# From this many cells or entries upwards, the methods for large problems are used.
 _LARGE_CELLS = 10_000
+# An axis is weak if its inertia is below this fraction of the largest.
 _WEAK_AXIS = 1e-2
 
 
@@ -51,6 +57,7 @@ def hosvd(
 
 
 def _with_core(array: Standardised, vectors: list[Floats]) -> Run:
+    """Return the finished run that has these vectors and their least-squares core."""
     core = array.core(vectors)
     return Run(vectors, core, (float(np.sum(core**2)),), converged=True)
 
@@ -63,8 +70,9 @@ def hooi(
     stopping: Stopping,
     rng: np.random.Generator,
 ) -> tuple[Run, list[Floats]]:
-    """Return the best fit, turned to its principal axes, and the inertia of each."""
-    if free := [mode for mode in array.data.order if mode not in fixed]:
+    """Return the best fit, rotated to its principal axes, and each axis's inertia."""
+    free = [mode for mode in array.data.order if mode not in fixed]
+    if free:
         starts = (
             [fixed.get(mode, u) for mode, u in enumerate(start)]
             for start in _starts(array, ranks, rng)
@@ -72,7 +80,11 @@ def hooi(
         run = best_run(starts, n_starts, partial(_improve, array, free), stopping)
     else:
         run = _with_core(array, [fixed[mode] for mode in range(len(ranks))])
-    vectors, core, inertias = list(run.vectors), run.coefficients, []
+    vectors = list(run.vectors)
+    core = run.coefficients
+    inertias = []
+    # The fit determines only the span of a mode's vectors. Rotate them so that the
+    # core's slices are orthogonal and decreasing, and zero the axes that are noise.
     for mode, rank in enumerate(ranks):
         if mode in fixed:
             values = np.sum(unfold(core, mode) ** 2, axis=1)
@@ -89,44 +101,56 @@ def hooi(
 def _starts(
     array: Standardised, ranks: Sequence[int], rng: np.random.Generator
 ) -> Iterator[list[Floats]]:
+    """Yield the informed starts, and then random orthonormal starts without end."""
     yield from InformedStarts(array, ranks, rng)
     while True:
         yield [np.linalg.qr(u)[0] for u in random_vectors(array.data, ranks, rng)]
 
 
 def _improve(array: Standardised, free: list[int], run: Run, stopping: Stopping) -> Run:
-    """Alternate, with momentum and cheaper steps if the table is large and sparse."""
+    """Iterate from `run`. A large sparse table uses momentum and cheaper updates."""
     counts = array.data.counts
     if counts.is_dense or counts.n_occupied < _LARGE_CELLS or len(free) < 3:
         return _alternate(array, free, run, stopping)
-    ranks, first = [u.shape[1] for u in run.vectors], free[0]
+    ranks = [u.shape[1] for u in run.vectors]
+    first = free[0]
+    # If the first mode's projection is too wide for an SVD, it takes power steps.
     wide = min(array.shape[first], math.prod(ranks) // ranks[first]) > _MAX_SVD_SIDE
     if wide and not run.history:
         run = Run(with_leading(array, run.vectors, first))
 
-    def sweep(start: list[Floats]) -> tuple[list[Floats], Floats, float]:
+    solved_by_svd = free[1:] if wide else free
+
+    def iterate(start: list[Floats]) -> tuple[list[Floats], Floats, float]:
         vectors = list(start)
         if wide:
             vectors[first] = power_step(array, vectors, first)
-        for mode in free[wide:]:
+        for mode in solved_by_svd:
             projected = array.kronecker(vectors, mode)
             vectors[mode], values = _leading_directions(projected, ranks[mode])
         core = fold(vectors[mode].T @ projected, mode, ranks)
         return vectors, core, float(values.sum())
 
+    # An SVD overwrites the first mode without reading it, so momentum would be wasted.
     moving = free if wide else free[1:]
-    return accelerate(sweep, _push, moving, run, stopping, n_plain=5)
+    return accelerate(iterate, _extrapolate, moving, run, stopping, n_plain=5)
 
 
-def _push(vectors: Floats, old: Floats, momentum: float) -> Floats:
-    """Only the span matters, so the step is the part outside the old one."""
+def _extrapolate(vectors: Floats, old: Floats, momentum: float) -> Floats:
+    """Continue the last step by the fraction `momentum`, and orthonormalise.
+
+    Only the span of the vectors matters, so the step is their part outside the old
+    span.
+    """
     return np.linalg.qr(vectors + momentum * project_out(vectors, old))[0]
 
 
 def _alternate(
     array: Standardised, free: list[int], run: Run, stopping: Stopping
 ) -> Run:
-    vectors, history = list(run.vectors), list(run.history)
+    """Update the `free` modes in turn, and test for convergence after each update."""
+    vectors = list(run.vectors)
+    history = list(run.history)
     ranks = [u.shape[1] for u in vectors]
     objectives: list[float] = []
     converged = False
@@ -138,6 +162,7 @@ def _alternate(
             converged = _has_settled(objectives, max(1, len(free) - 1), stopping.tol)
             if converged:
                 break
+        # An array without inertia has nothing to fit.
         converged |= not array.inertia
         history.append(objectives[-1])
         stopping.report(len(history), history[-1])
@@ -147,9 +172,10 @@ def _alternate(
 
 def _has_settled(objectives: Sequence[float], n_others: int, tol: float) -> bool:
     """Tell whether updating every other mode once more would gain less than `tol`."""
+    # These are the gains of the last two groups of `n_others` updates, latest first.
     gains = np.abs(np.diff(objectives[::-n_others][:3]))
     if len(gains) == 2 and gains[0] < gains[1]:
-        # Gains shrink at a steady rate, so the next one can be foreseen.
+        # The gains shrink geometrically, so their ratio predicts the next gain.
         gains[0] *= max(gains[0] / gains[1], _FASTEST_RATE)
     return bool(len(gains) and gains[0] < tol * objectives[-1])
 
@@ -159,7 +185,8 @@ def _leading_directions(matrix: Floats, rank: int) -> tuple[Floats, Floats]:
     if min(matrix.shape) > _MAX_SVD_SIDE:
         return Gram([(1, matrix)]).leading(rank)[::-1]
     if matrix.size >= _LARGE_CELLS and len(matrix) > matrix.shape[1]:
-        # Squaring a tall matrix is far cheaper, and loses little if no axis is weak.
+        # For a tall matrix M, the eigenvectors of M'M are much cheaper than an SVD.
+        # They are accurate enough unless an axis is weak.
         values, right = top_eigenpairs(matrix.T @ matrix, rank)
         if len(values) == rank and values[0] > _WEAK_AXIS * values[-1]:
             return matrix @ (right / np.sqrt(values))[:, ::-1], values[::-1]
@@ -170,9 +197,11 @@ def _leading_directions(matrix: Floats, rank: int) -> tuple[Floats, Floats]:
 def feasible_ranks(
     wanted: Sequence[int], limits: Sequence[int], fixed: Collection[int], *, joint: bool
 ) -> list[int]:
-    """Cut each rank to what the other modes can carry, and to at least 1.
+    """Reduce the requested ranks to those that can exist, but not below 1.
 
-    In a `joint` fit they carry only as much as their own ranks.
+    A mode's rank is at most its own limit, and at most the product of the other modes'
+    limits. In a `joint` fit, it is at most the product of the other modes' ranks. The
+    `fixed` modes are bound only by their own limits.
     """
     limits = [max(1, limit) for limit in limits]
     ranks = list(map(min, wanted, limits))
@@ -187,16 +216,16 @@ def oriented_tucker(
     data: Deviation, vectors: Sequence[Floats], core: Floats, fixed: Collection[int]
 ) -> TuckerModel:
     """Return the model of unit vectors and their core, with its signs fixed."""
-    loose = TuckerModel(data.standard(vectors), data, core)
+    unsigned = TuckerModel(data.standard(vectors), data, core)
     covariance = (
-        partial(data.covariance, loose.factors)
+        partial(data.covariance, unsigned.factors)
         if data.shows_pairs
-        else partial(_fitted_products, loose)
+        else partial(_fitted_products, unsigned)
     )
     signs = joint_signs(
-        loose.factors, data.order, covariance, data.negligible(core), fixed
+        unsigned.factors, data.order, covariance, data.negligible(core), fixed
     )
-    factors = list(map(np.multiply, loose.factors, signs))
+    factors = list(map(np.multiply, unsigned.factors, signs))
     return TuckerModel(factors, data, core * outer(signs).reshape(core.shape))
 
 

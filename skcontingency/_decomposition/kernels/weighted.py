@@ -1,8 +1,15 @@
-"""Counts, with each level's mass p and its weight w in the metric.
+"""A table of counts with its metric, and the notation of all the kernels.
 
-Over the cells, q is the product of the masses and w that of the weights. Masses centre
-and weights scale, so the standardised array is (f - q) / sqrt(w). In the chi-square
-metric, w = q.
+f holds the relative frequencies of the cells. Each level has a mass p, which is its
+share of the total count, and a weight w in the metric. For a cell, q is the product of
+its levels' masses, and w is the product of their weights.
+
+The standardised array is (f - q) / sqrt(w). In the chi-square metric, w = q.
+
+The solvers find unit vectors u, with one entry for each level. The corresponding
+factor, or standard coordinate, is u / sqrt(w). The ratio p / w is called a level's
+share. It is 1 in the chi-square metric, and close to 0 for a rare level under
+shrinkage.
 """
 
 from __future__ import annotations
@@ -34,10 +41,12 @@ class Weighted(Stored):
     total: float
     metric: Metric = CHI_SQUARE
 
-    floor = ROUNDING**2  # the inertia that rounding gives to an independent table
+    # Rounding errors can give this much inertia to a table with no association.
+    floor = ROUNDING**2
 
     @classmethod
     def of(cls, counts: Counts, metric: Metric = CHI_SQUARE) -> Self:
+        """Return the counts with their own margins as masses."""
         return cls(counts, counts.masses, counts.total, metric)
 
     @property
@@ -49,21 +58,22 @@ class Weighted(Stored):
 
     @cached_property
     def weights(self) -> list[Floats]:
+        """The weight w of each level, for each mode."""
         return [self._weigh(p, mode, self.total) for mode, p in enumerate(self.masses)]
 
     @cached_property
     def roots(self) -> list[Floats]:
-        """sqrt(w): the constant function, standardised."""
+        """sqrt(w) for each mode, which is the vector whose factor is the constant 1."""
         return [np.sqrt(weights) for weights in self.weights]
 
     @cached_property
     def shares(self) -> list[Floats]:
-        """p / w: the share of its full coordinates that a level keeps."""
+        """p / w for each mode, which scales each level's position."""
         return list(map(np.divide, self.masses, self.weights))
 
     @cached_property
     def centres(self) -> list[Floats]:
-        """p / sqrt(w): the masses, standardised."""
+        """p / sqrt(w) for each mode. Their outer product is q / sqrt(w)."""
         return list(map(np.multiply, self.shares, self.roots))
 
     def new_shares(self, sizes: Floats, mode: int, total: float) -> Floats:
@@ -75,7 +85,10 @@ class Weighted(Stored):
         return math.prod(float(self.masses[m] @ self.shares[m]) for m in modes)
 
     def cell_shares(self, codes: Ints, modes: Iterable[int]) -> Floats:
-        """Multiply some modes' shares in each cell. An unseen level has the mean."""
+        """Return the product of some modes' shares in each cell.
+
+        An unseen level is given the mean share of its mode.
+        """
         shares = (
             np.append(self.shares[m], self.mean_share([m]))[codes[m]] for m in modes
         )
@@ -90,7 +103,7 @@ class Weighted(Stored):
         return matrix - self.centres[mode][:, None] * (self.roots[mode] @ matrix)
 
     def centre_vectors(self, vectors: Floats, mode: int) -> Floats:
-        """Subtract from each vector's factor its mean. It transposes `centre_rows`."""
+        """Give each vector's factor a mean of 0 (the transpose of `centre_rows`)."""
         return vectors - self.roots[mode][:, None] * (self.centres[mode] @ vectors)
 
     def covariance(self, factors: Sequence[Floats], a: int, b: int) -> Floats:
@@ -106,7 +119,7 @@ class Weighted(Stored):
 
     @cached_property
     def order(self) -> list[int]:
-        """The modes, longest first, in an order that permuting them does not change."""
+        """The modes, longest first, in an order that ignores that of the columns."""
         return order_modes(self.masses)
 
     @cached_property
@@ -115,22 +128,26 @@ class Weighted(Stored):
         return order_levels(self.counts, self.masses, self.total)
 
     def scaled_array(self) -> Floats:
-        """Return f / sqrt(w), dense."""
+        """Return f / sqrt(w) as a dense array."""
         rows = self.counts.to_dense().reshape(self.counts.shape[0], -1)
         scaled = rows * (1 / self.roots[0][:, None] / self.total)
         scaled *= 1 / outer(self.roots[1:])
         return scaled.reshape(self.counts.shape)
 
     def polynomials(self, mode: int, scores: Floats, degrees: range) -> Floats:
-        """Return the unit vectors of the polynomials that the weights make orthonormal.
+        """Return the unit vectors of the orthonormal polynomials of the given degrees.
 
-        Each has a positive leading coefficient. Those that ties leave out are zeros.
+        The polynomials are functions of the levels' scores, and are orthonormal under
+        the weights. Each has a positive leading coefficient. With k distinct scores,
+        the degrees from k upwards do not exist, and their vectors are zeros.
         """
         scores = (scores - scores.mean()) / (np.ptp(scores) or 1)
         vectors = np.zeros((len(scores), max(1, degrees.stop)))
         vectors[:, :1] = self.constant_axis(mode)
         for degree in range(1, min(degrees.stop, len(np.unique(scores)))):
-            vector, lower = scores * vectors[:, degree - 1], vectors[:, :degree]
+            vector = scores * vectors[:, degree - 1]
+            lower = vectors[:, :degree]
+            # Gram-Schmidt is applied twice, to remove the first pass's rounding error.
             vector = project_out(project_out(vector, lower), lower)
             vectors[:, degree] = vector / np.linalg.norm(vector)
         return vectors[:, degrees.start : degrees.stop]
