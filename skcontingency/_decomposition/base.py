@@ -6,7 +6,6 @@ model. A subclass implements `_decompose`, which calls the numerical kernels.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from itertools import chain
 from numbers import Integral
@@ -66,7 +65,6 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
     # `_weight_divisor`. New counts must be divided alike, because shrinkage makes a
     # level's position depend on its size. `_count_divisor` applies to a table or stack
     # that comes without sample_weight. For other weight types, both are 1.
-    _weight_divisor: float
     _count_divisor: float
     # The number of modes whose rarest levels shrinkage="auto" combines, or None for all
     # of them. Three are enough for methods that take their axes from matrices.
@@ -150,14 +148,10 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
             self.weight_type,
             chooses_smoothing=self.shrinkage == "auto" and self._deviation is not Raw,
         )
-        self._weight_divisor = self._count_divisor = 1.0
-        if self.weight_type == "importance":
-            # The table has been rescaled. Its original total tells by how much.
-            with warnings.catch_warnings(action="ignore"):
-                original, _ = read_table(X, sample_weight, missing=self.missing)
-            self._weight_divisor = self._count_divisor = original.total / table.total
-            if is_stack(X):
-                self._count_divisor /= _typical_slice_weight(sample_weight, table)
+        self._count_divisor = self._weight_divisor
+        if self.weight_type == "importance" and is_stack(X):
+            # A new slice that comes without a weight is given the typical one.
+            self._count_divisor /= _typical_slice_weight(sample_weight, table)
         return table, record_weight
 
     def _read_raw_stack(
