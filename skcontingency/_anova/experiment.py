@@ -1,4 +1,8 @@
-"""The least-squares analysis with its labels: tables, strata and marginal means."""
+"""Attach names and labels to the kernels' analysis: its tables and marginal means.
+
+Two numberings of the terms meet here. A `position` counts the user's terms from 0. A
+`term` is the kernels' number, which is one higher because their term 0 is the mean.
+"""
 
 from __future__ import annotations
 
@@ -29,21 +33,27 @@ from .kernels.hypotheses import (
 from .kernels.reference_grid import Marginal, ReferenceGrid
 from .kernels.terms import Design
 from .means import MeansResult
-from .refusals import worded
+from .refusals import explaining_errors
 from .result import AnovaResult, AnovaRow, anova_row
 
 # On smaller matrices, waking BLAS threads costs more than they save.
 _LEVELS_WORTH_THREADS = 1000
+# The iterative solver needs one solution for each mean, or for each row of a covariance
+# matrix. A request for more than this many is refused, because it would be slow.
 _MAX_SOLUTIONS = 200
+# The name of the finest stratum, which lies within all the blocks.
 _WITHIN = "within"
 
 
 @dataclass(frozen=True)
 class Experiment(Stored):
-    """A model and its data, which are analysed when first asked if they were not yet.
+    """A model and its data, with the results of their least-squares analysis.
 
-    `used` gives the position among `names` of each column that `terms` refer to, and
-    `covariates` is keyed like them.
+    `data` is either a finished `Analysis`, or `Cells` that are analysed when a result
+    is first needed. `names` holds the names of all the columns of X. The model numbers
+    its columns by their position in `used`, which gives their position in `names`.
+    `terms` and the keys of `covariates` use the model's numbers. `blocks` holds the
+    names of the block terms, and `response` the name of y.
     """
 
     names: tuple[str, ...]
@@ -57,9 +67,11 @@ class Experiment(Stored):
 
     @property
     def is_pending(self) -> bool:
+        """Whether the least-squares analysis has yet to be run."""
         return isinstance(self.data, Cells) and "analysis" not in vars(self)
 
     def analyse(self) -> Analysis:
+        """Return the least-squares analysis, running it if `data` holds only cells."""
         if isinstance(self.data, Analysis):
             return self.data
         with self.computing():
@@ -71,41 +83,47 @@ class Experiment(Stored):
 
     @contextmanager
     def computing(self) -> Iterator[None]:
-        """Choose the threads of a kernel, and word its refusals."""
+        """Limit BLAS to one thread for a small design, and explain kernel errors."""
         design = self.data.design
         sizes = dict(zip(self.terms, design.sizes[1:], strict=True))
         weights = design.weights * self.data.weight_unit
         with (
             one_thread(design.n_levels < _LEVELS_WORTH_THREADS),
-            worded(sizes, self.blocks, weights, design.max_cells),
+            explaining_errors(sizes, self.blocks, weights, design.max_cells),
         ):
             yield
 
     def covariate(self, term: TermLevels) -> Covariate | None:
+        """Return the covariate of a term of slopes, or None for a term of factors."""
         found = [self.covariates[c] for c in term.columns if c in self.covariates]
         return found[0] if found else None
 
     @property
     def units(self) -> list[float]:
-        """By what the kernels' effects of each term are to be divided."""
+        """For each term, the divisor that converts its effects to the user's units.
+
+        It is 1 except for slopes, because the kernels see rescaled covariates.
+        """
         covariates = map(self.covariate, self.terms.values())
         return [covariate.unit if covariate else 1.0 for covariate in covariates]
 
     @property
     def factors(self) -> list[int]:
+        """The columns of the model that are not covariates."""
         return [c for c in range(len(self.used)) if c not in self.covariates]
 
     def name(self, column: int) -> str:
         return self.names[self.used[column]]
 
     def stratum_name(self, stratum: int) -> str | None:
+        """Return the name of a stratum's block term, or None if there are no blocks."""
         if not self.blocks:
             return None
         given = self.analysis.unit_terms
         return self.blocks[given[stratum] - 1] if stratum < len(given) else _WITHIN
 
     def _row(self, term: int, line: TermShare) -> AnovaRow:
-        """Test a term, or give the residual in place of term 0."""
+        """Return a term's row, tested in its stratum. Term 0 gives the residual's."""
         name, levels = list(self.terms.items())[term - 1]
         error = self._tables[line.stratum]
         return anova_row(
@@ -123,7 +141,10 @@ class Experiment(Stored):
 
     @cached_property
     def strata(self) -> dict[int, AnovaResult]:
-        """The table of each stratum that has any degrees of freedom, or of the one."""
+        """The table of each stratum that has degrees of freedom.
+
+        Without blocks there is one stratum, whose table is the sequential one.
+        """
         if not self.blocks:
             return {0: self.sequential}
         results = {}
@@ -132,17 +153,20 @@ class Experiment(Stored):
                 self._row(t, line) for t, line in enumerate(lines) if line.dof and t
             ]
             if rows or lines[0].dof:
+                # Unequal blocks affect every stratum but the finest.
+                is_finest = stratum == len(self._tables)
                 results[stratum] = AnovaResult(
                     tuple(rows),
                     self._row(0, lines[0]),
                     self.names,
                     stratum=self.stratum_name(stratum),
-                    notes=self._unequal if stratum < len(self._tables) else (),
+                    notes=() if is_finest else self._unequal,
                 )
         return results
 
     @cached_property
     def _unequal(self) -> tuple[str, ...]:
+        """A note that the blocks differ in size, or no note if they do not."""
         if not self.blocks:
             return ()
         blocking = self.analysis.strata().blocking
@@ -164,20 +188,28 @@ class Experiment(Stored):
         return [s for s, lines in self._tables.items() if lines[position + 1].dof]
 
     def _home(self, position: int) -> int:
+        """Return the finest stratum with information on a term, or else the finest."""
         return max(self.strata_of(position) or self._tables)
 
     def _result(self, kind: int, lines: list[TermShare], *notes: str) -> AnovaResult:
-        if split := [
-            name for t, name in enumerate(self.terms) if self.strata_of(t)[1:]
-        ]:
+        """Return the table of all the terms, given one line for each."""
+        split = [
+            name
+            for position, name in enumerate(self.terms)
+            if len(self.strata_of(position)) > 1
+        ]
+        if split:
             notes += (
                 f"Also in a coarser stratum, which strata_ shows: {quote(split)}.",
             )
         rows = tuple(self._row(t, line) for t, line in enumerate(lines, 1))
-        errors = (
-            [table.residual for table in self.strata.values()] if self.blocks else []
-        )
-        *coarser, last = errors or [self._row(0, self._tables[max(self._tables)][0])]
+        residuals = []
+        if self.blocks:
+            residuals = [table.residual for table in self.strata.values()]
+        if not residuals:
+            finest = self._tables[max(self._tables)]
+            residuals = [self._row(0, finest[0])]
+        *coarser, last = residuals
         exact = self.analysis.exact and all(line.exact for line in lines)
         return AnovaResult(
             rows,
@@ -191,10 +223,13 @@ class Experiment(Stored):
 
     @cached_property
     def sequential(self) -> AnovaResult:
+        """The table of type 1, with each term in the finest stratum that has it."""
         terms = range(len(self.terms))
         return self._result(1, [self._tables[self._home(t)][t + 1] for t in terms])
 
     def _grid(self, design: Design) -> ReferenceGrid:
+        """Return the reference grid of the model."""
+        # Recover each cell's level in each column from its level in a term that has it.
         codes = {
             column: known[design.codes[t]]
             for t, term in enumerate(self.terms.values(), 1)
@@ -209,6 +244,7 @@ class Experiment(Stored):
         return label_array(term.levels[term.columns.index(column)])
 
     def _cell(self, columns: list[int], codes: Ints) -> str:
+        """Describe a cell for a message, such as ``a='x', b=2``."""
         return ", ".join(
             f"{self.name(column)}={self._levels(column)[code]!r}"
             for column, code in zip(columns, codes, strict=True)
@@ -218,36 +254,48 @@ class Experiment(Stored):
     def adjusted(self, kind: int) -> AnovaResult:
         """Return the table of type 2 or 3."""
         strata = self.analysis.strata()
-        grid, test = self._grid(strata.design), type_two if kind == 2 else type_three
+        grid = self._grid(strata.design)
+        test = type_two if kind == 2 else type_three
         with self.computing():
             try:
                 lines = [test(strata, grid, t + 1) for t in range(len(self.terms))]
             except UndefinedError as error:
                 raise self._undefined(*error.args) from None
-        slopes = kind == 3 and any(
-            self.covariate(term) and term.columns[1:] for term in self.terms.values()
+        has_slopes_by_level = any(
+            self.covariate(term) and len(term.columns) > 1
+            for term in self.terms.values()
         )
-        note = "Factors are compared where each covariate is at its mean."
-        return self._result(kind, lines, *[note] * slopes)
+        notes = []
+        if kind == 3 and has_slopes_by_level:
+            notes.append("Factors are compared where each covariate is at its mean.")
+        return self._result(kind, lines, *notes)
 
     def _undefined(self, term: int, empty: list[tuple[list[int], Ints]]) -> ValueError:
+        """Return the error for a term that has no type III test."""
         name, levels = list(self.terms.items())[term - 1]
+        # Prefer to name an empty cell that involves all the columns of the term.
         empty = sorted(empty, key=lambda cell: not set(levels.columns) <= set(cell[0]))
-        reason = (
-            f"the cell {self._cell(*empty[0])} is empty, so its marginal means cannot "
-            "be estimated"
-            if empty
-            else "its marginal means are confounded with other terms"
-            + (", or spread over several strata" if self.blocks else "")
-        )
+        if empty:
+            reason = (
+                f"the cell {self._cell(*empty[0])} is empty, so its marginal means "
+                "cannot be estimated"
+            )
+        else:
+            reason = "its marginal means are confounded with other terms"
+            if self.blocks:
+                reason += ", or spread over several strata"
         return ValueError(
             f"The type III hypothesis of {name!r} is undefined: {reason}. Use "
             "anova(2), merge levels, or leave out the interaction."
         )
 
     def check_solutions(self, number: int, what: str) -> None:
+        """Refuse a request that needs too many runs of the iterative solver."""
         if self.analysis.solver == "iterative":
-            cure = "Ask for a term of fewer levels, or raise max_cells to factorise."
+            cure = (
+                "Choose a term with fewer levels, or raise max_cells so that the "
+                "direct solver is used."
+            )
             what = f"{what} would need"
             check_size(number, _MAX_SOLUTIONS, what, cure, "iterative solutions")
 
@@ -266,7 +314,8 @@ class Experiment(Stored):
                 f"{[self.names[column] for column in columns]}."
             )
         chosen = list(map(self.used.index, columns))
-        found, strata = self.analysis, self.analysis.strata()
+        found = self.analysis
+        strata = found.strata()
         grid = self._grid(strata.design)
         with self.computing():
             marginal = grid.marginal(chosen)
@@ -289,6 +338,7 @@ class Experiment(Stored):
     def _mean_notes(
         self, result: MeansResult, marginal: Marginal, others: list[int]
     ) -> tuple[str, ...]:
+        """Say what was averaged over, and why some means or errors are missing."""
         notes = []
         if others:
             notes.append(f"Averaged equally over {quote(map(self.name, others))}.")
@@ -297,7 +347,8 @@ class Experiment(Stored):
                 f"{self.name(c)} = {x.centre:.4g}" for c, x in self.covariates.items()
             )
             notes.append(f"Held at the mean: {', '.join(held)}.")
-        if (lost := np.isnan(result.means)).any():
+        lost = np.isnan(result.means)
+        if lost.any():
             reason = "the design is disconnected or confounded"
             if marginal.empty and np.abs(marginal.gaps).max() > ESTIMABLE:
                 reason = f"the cell {self._cell(*marginal.empty[0])} is empty"
@@ -306,21 +357,30 @@ class Experiment(Stored):
             labels = quote(map(label_text, result.levels[lost]))
             notes.append(f"Cannot be estimated: {labels}. For one, {reason}.")
         if np.isnan(result.standard_errors[~lost]).any():
-            notes.append("An error that the means need has no degrees of freedom.")
+            notes.append(
+                "Some standard errors are missing, because they depend on a residual "
+                "that has no degrees of freedom."
+            )
         return (*notes, *self._unequal)
 
     def covariance(self, position: int, scale: float | None) -> Floats:
+        """Return the covariance matrix of a term's effects.
+
+        `scale` is the variance of the errors. If it is None, each stratum's variance is
+        estimated by its residual mean square.
+        """
         given = np.array([e.mean_sq if scale is None else scale for e in self.errors])
-        unknown, of_term = (
-            np.isnan(given),
-            partial(self.analysis.covariance, position + 1),
-        )
+        unknown = np.isnan(given)
+        of_term = partial(self.analysis.covariance, position + 1)
         with self.computing():
-            if unknown.all() or (
-                unknown.any()
-                and np.trace(of_term(1.0 * unknown))
-                > 1e-10 * np.trace(of_term(1.0 * ~unknown))
-            ):
+            needs_unknown = unknown.all()
+            if unknown.any() and not needs_unknown:
+                # An unknown variance does no harm if the term does not depend on it.
+                # The covariance is linear in the variances, so compare the two parts.
+                unknown_part = np.trace(of_term(unknown.astype(float)))
+                known_part = np.trace(of_term((~unknown).astype(float)))
+                needs_unknown = unknown_part > 1e-10 * known_part
+            if needs_unknown:
                 raise ValueError(
                     "No degrees of freedom are left to estimate the variance of the "
                     "errors. Leave out a term, or give the variance as scale."
@@ -330,7 +390,12 @@ class Experiment(Stored):
         return covariance
 
     def efficiency_factors(self, position: int, stratum: int | str | None) -> Floats:
-        keys, names = list(self.strata), [t.stratum for t in self.strata.values()]
+        """Return a term's efficiency factors in a stratum, given by name or position.
+
+        By default, the stratum is the finest one that has information on the term.
+        """
+        keys = list(self.strata)
+        names = [table.stratum for table in self.strata.values()]
         if stratum is None:
             key = self._home(position)
         elif stratum in names:

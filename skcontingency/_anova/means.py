@@ -24,40 +24,65 @@ from .kernels.tukey import range_quantile, range_tail
 _ADJUSTMENTS = {
     "tukey": "P-values and intervals are adjusted by Tukey's method.",
     "holm": "P-values are adjusted by Holm's method, and intervals by Bonferroni's.",
-    None: "Nothing is adjusted for the number of comparisons.",
+    None: "P-values and intervals are not adjusted for the number of comparisons.",
 }
+# `pairwise` refuses more pairs than this, which is about 1,000 means.
 _MAX_PAIRS = 500_000
+# A printed table is cut after this many rows.
 _ROWS_SHOWN = 60
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MeansResult(Tabular):
-    """The marginal means of some factors, as `WilkinsonANOVA.means` gives them.
+    """Estimated marginal means, as returned by `WilkinsonANOVA.means`.
+
+    A marginal mean fixes the levels of some factors, and averages the fitted values
+    equally over the levels of the others. Covariates are held at their means.
 
     Attributes
     ----------
     names : tuple of str
-        The factors.
+        The names of the factors whose levels are fixed.
     response : str
         The name of ``y``.
     factor_levels : tuple of ndarray
-        The levels of each factor.
+        The levels of each of those factors.
     levels : ndarray of shape (n_means,)
-        The levels of one factor, or all the tuples of several, the last one fastest.
-    means, standard_errors : ndarray of shape (n_means,)
-        NaN where they cannot be estimated.
+        The level of each mean. With several factors, it holds a tuple for every
+        combination of levels, and the last factor varies fastest.
+    means : ndarray of shape (n_means,)
+        The marginal means. A mean that cannot be estimated is NaN.
+    standard_errors : ndarray of shape (n_means,)
+        The standard error of each mean.
     dof : ndarray of shape (n_means,)
-        The degrees of freedom of each error: Satterthwaite's, if it mixes strata.
+        The degrees of freedom of each standard error. Satterthwaite's approximation is
+        used if it combines the variances of several strata.
     notes : tuple of str
-        What was averaged over, and what cannot be estimated.
+        Remarks on what was averaged over, and on why a mean cannot be estimated.
+
+    See Also
+    --------
+    PairwiseResult : The differences between these means.
+
+    Examples
+    --------
+    >>> from skcontingency import WilkinsonANOVA
+    >>> X, y = [["a"], ["a"], ["b"], ["b"]], [1, 3, 5, 7]
+    >>> result = WilkinsonANOVA().fit(X, y).means("x0")
+    >>> result.levels.tolist()
+    ['a', 'b']
+    >>> result.means.round(2), result.standard_errors.round(2)
+    (array([2., 6.]), array([1., 1.]))
     """
 
     names: tuple[str, ...]
     response: str
     factor_levels: tuple[np.ndarray, ...]
     notes: tuple[str, ...]
+    # The intercept is kept apart, so that a large one costs the differences no digits.
     _intercept: float
     _deviations: Floats
+    # A combination of means is estimable if that combination of these rows is zero.
     _defects: Floats
     _errors: Errors
 
@@ -79,10 +104,22 @@ class MeansResult(Tabular):
         return _if_estimable(self._errors.of_means()[1], self._defects)
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """Return ``(low, high)`` for each mean on its own, from Student's t."""
-        half = (
-            stdtrit(self.dof, upper_quantile(confidence_level)) * self.standard_errors
-        )
+        """Return a confidence interval for each mean, from Student's t distribution.
+
+        The intervals are not adjusted for the number of means.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            The probability that an interval covers its mean.
+
+        Returns
+        -------
+        interval : ConfidenceInterval
+            A named tuple ``(low, high)`` of arrays of shape (n_means,).
+        """
+        quantiles = stdtrit(self.dof, upper_quantile(confidence_level))
+        half = quantiles * self.standard_errors
         return ConfidenceInterval(self.means - half, self.means + half)
 
     def pairwise(self, adjust: str | None = "tukey") -> PairwiseResult:
@@ -91,20 +128,28 @@ class MeansResult(Tabular):
         Parameters
         ----------
         adjust : {"tukey", "holm", None}, default="tukey"
-            How the p-values allow for the number of comparisons.
+            How the p-values and intervals are adjusted for the number of comparisons.
+
+        Returns
+        -------
+        differences : PairwiseResult
+            The difference of each pair, with its standard error and p-value.
         """
         if adjust not in list(_ADJUSTMENTS):
             raise ValueError(f"adjust must be 'tukey', 'holm' or None, got {adjust!r}.")
         n_means = len(self._deviations)
-        what, cure = f"The {n_means:,} means make", "Compare fewer levels."
-        check_size(n_means * (n_means - 1) // 2, _MAX_PAIRS, what, cure, "pairs")
-        first, second = pairs = np.array(np.triu_indices(n_means, 1))
-        found = (
-            self._deviations[first] - self._deviations[second],
-            *self._errors.of_differences(first, second),
-        )
+        n_pairs = n_means * (n_means - 1) // 2
+        what = f"The {n_means:,} means make"
+        check_size(n_pairs, _MAX_PAIRS, what, "Compare fewer levels.", "pairs")
+        pairs = np.array(np.triu_indices(n_means, 1))
+        first, second = pairs
+        differences = self._deviations[first] - self._deviations[second]
+        errors, dof = self._errors.of_differences(first, second)
+        # A difference can be estimable even if its two means are not.
         defects = self._defects[first] - self._defects[second]
-        differences, errors, dof = (_if_estimable(x, defects) for x in found)
+        differences = _if_estimable(differences, defects)
+        errors = _if_estimable(errors, defects)
+        dof = _if_estimable(dof, defects)
         return PairwiseResult(
             self.names, self.factor_levels, pairs.T, differences, errors, dof, adjust
         )
@@ -127,19 +172,43 @@ class MeansResult(Tabular):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PairwiseResult(Tabular):
-    """The differences between marginal means, as `MeansResult.pairwise` gives them.
+    """Differences between marginal means, as returned by `MeansResult.pairwise`.
 
     Attributes
     ----------
-    names, factor_levels
-        As for the means.
+    names : tuple of str
+        The names of the factors whose means are compared.
+    factor_levels : tuple of ndarray
+        The levels of each of those factors.
     pairs : ndarray of shape (n_pairs, 2)
-        The positions of the two means.
+        The positions of the two means of each pair in `MeansResult.means`.
     differences : ndarray of shape (n_pairs,)
-        The first less the second; NaN if that cannot be estimated.
-    standard_errors, dof, statistics, pvalues : ndarray of shape (n_pairs,)
-        Student's t, and its two-sided p-value after the adjustment.
+        The first mean minus the second. It is NaN if it cannot be estimated, and such a
+        pair does not count in the adjustment.
+    standard_errors : ndarray of shape (n_pairs,)
+        The standard error of each difference.
+    dof : ndarray of shape (n_pairs,)
+        The degrees of freedom of each standard error.
+    statistics : ndarray of shape (n_pairs,)
+        Student's t: each difference divided by its standard error.
+    pvalues : ndarray of shape (n_pairs,)
+        The two-sided p-values, after the adjustment.
     adjust : {"tukey", "holm", None}
+        The adjustment for the number of comparisons.
+
+    See Also
+    --------
+    MeansResult : The means that are compared.
+
+    Examples
+    --------
+    >>> from skcontingency import WilkinsonANOVA
+    >>> X, y = [["a"], ["a"], ["b"], ["b"]], [1, 3, 5, 7]
+    >>> result = WilkinsonANOVA().fit(X, y).means("x0").pairwise()
+    >>> result.pairs.tolist()
+    [[0, 1]]
+    >>> result.differences.round(2), result.pvalues.round(4)
+    (array([-4.]), array([0.1056]))
     """
 
     names: tuple[str, ...]
@@ -154,32 +223,55 @@ class PairwiseResult(Tabular):
     def statistics(self) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = self.differences / self.standard_errors
+        # A perfect fit has standard errors of zero. Two equal means then get t = 0.
         return np.where((self.differences == 0) & (self.dof > 0), 0, ratios)
 
     @property
     def _tested(self) -> Ints:
+        """The positions of the pairs that are estimable and have a standard error."""
         return np.flatnonzero(self.dof > 0)
 
     @property
     def _n_means(self) -> int:
+        """The number of means in the tested pairs, which Tukey's method allows for."""
         return max(2, len(np.unique(self.pairs[self._tested])))
 
     @cached_property
     def pvalues(self) -> Floats:
-        size, tested = np.abs(self.statistics), self._tested
+        size = np.abs(self.statistics)
+        tested = self._tested
         pvalues = 2 * stdtr(self.dof, -size)
         if self.adjust == "tukey":
+            # The studentised range is sqrt(2) |t|. The cap keeps it finite.
             ranges = np.sqrt(2) * np.minimum(size[tested], 1e150)
             pvalues[tested] = range_tail(ranges, self._n_means, self.dof[tested])
         elif self.adjust == "holm":
+            # The smallest of m p-values is multiplied by m, the next by m - 1, and so
+            # on. The running maximum keeps them in their original order.
             order = tested[np.argsort(pvalues[tested])]
             stepped = pvalues[order] * np.arange(len(order), 0, -1)
             pvalues[order] = np.minimum(np.maximum.accumulate(stepped), 1)
         return pvalues
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """Return ``(low, high)``, adjusted too: by Bonferroni's method for Holm."""
-        tail, tested = 1 - upper_quantile(confidence_level), self._tested
+        """Return a confidence interval for each difference.
+
+        With ``adjust="tukey"`` they are Tukey's simultaneous intervals. Holm's method
+        has no intervals, so ``adjust="holm"`` gives Bonferroni's.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            The probability that all the intervals cover their differences. With
+            ``adjust=None``, it applies to each interval separately.
+
+        Returns
+        -------
+        interval : ConfidenceInterval
+            A named tuple ``(low, high)`` of arrays of shape (n_pairs,).
+        """
+        tail = 1 - upper_quantile(confidence_level)
+        tested = self._tested
         n_tests = max(1, len(tested)) if self.adjust else 1
         multiples = -stdtrit(self.dof, tail / n_tests)
         if self.adjust == "tukey":
@@ -207,29 +299,40 @@ class PairwiseResult(Tabular):
 
     def _grid(self) -> Grid:
         notes = [_ADJUSTMENTS[self.adjust]]
-        if n_blank := len(self.pairs) - len(self._tested):
-            notes.append(f"{n_blank} cannot be estimated, or have no error to test by.")
+        n_untested = len(self.pairs) - len(self._tested)
+        if n_untested:
+            notes.append(
+                f"{n_untested} of the differences cannot be estimated, or cannot be "
+                "tested because the residual has no degrees of freedom."
+            )
         return _first_rows("Differences, with 95% intervals", self._columns(), notes)
 
 
 def _if_estimable(values: Floats, defects: Floats) -> Floats:
+    """Replace by NaN the values whose defects are not zero."""
     return np.where(np.abs(defects).max(axis=1) <= ESTIMABLE, values, np.nan)
 
 
 def _labels(
     names: Sequence[str], levels: Sequence[np.ndarray], positions: Ints
 ) -> dict[str, Coded]:
+    """Return a column for each factor, with the levels of the means at `positions`."""
     codes = np.unravel_index(positions, list(map(len, levels)))
     return dict(zip(names, map(Coded, map(tuple, levels), codes), strict=True))
 
 
 def _first_rows(title: str, columns: dict[str, Any], notes: list[str]) -> Grid:
+    """Return a printable table of the first rows, with a note if there are more."""
     shown = [
         [label_text(column.levels[code]) for code in column.codes[:_ROWS_SHOWN]]
         if isinstance(column, Coded)
         else column[:_ROWS_SHOWN]
         for column in columns.values()
     ]
-    if (n_rows := len(list(columns.values())[-1])) > _ROWS_SHOWN:
-        notes.append(f"The first {_ROWS_SHOWN} of {n_rows:,}; to_frame() has them all.")
+    # The last column holds numbers, so it has a length.
+    n_rows = len(list(columns.values())[-1])
+    if n_rows > _ROWS_SHOWN:
+        notes.append(
+            f"The first {_ROWS_SHOWN} of {n_rows:,} rows are shown. to_frame() has all."
+        )
     return Grid(title, list(columns), list(zip(*shown, strict=True)), notes)

@@ -32,17 +32,18 @@ class AnovaRow(Tabular):
     columns : tuple of str
         The columns that it crosses. Empty for the residual.
     dof : int or float
-        The degrees of freedom that it adds to the terms before it. The residual has
-        the total weight less all the others and the mean's, which may be a fraction.
+        The degrees of freedom that it adds to the terms before it. Those of the
+        residual are the total weight minus those of the mean and of all the terms. They
+        may be a fraction if the weights are.
     sum_sq : float
         The drop in the weighted sum of squared residuals when the term enters.
     mean_sq : float
         ``sum_sq / dof``. NaN without degrees of freedom.
     statistic : float
-        F, the mean square over the residual's. It is 0 when the term or the residual
-        has no degrees of freedom, and NaN in the residual's own row.
+        The F statistic: the term's mean square divided by the residual's. It is 0 when
+        the term or the residual has no degrees of freedom. It is NaN for the residual.
     pvalue : float
-        The upper tail of F's distribution: 1 where F is 0, and NaN where F is NaN.
+        The upper tail of the F distribution. It is 1 if F is 0, and NaN if F is NaN.
     stratum : str or None
         With blocks, the error stratum that the line belongs to.
 
@@ -81,10 +82,11 @@ class AnovaResult(Tabular):
     Attributes
     ----------
     terms : tuple of AnovaRow
-        In order of entry.
+        The rows of the terms, in the order in which they enter the model.
     residual : AnovaRow
-        What the terms leave. Its ``mean_sq`` estimates the variance of the errors.
-        With blocks it is the finest stratum's, and each term is tested against its own.
+        The row of the residual. Its ``mean_sq`` estimates the variance of the errors.
+        With blocks, it is the residual of the finest stratum, and each term is tested
+        against the residual of its own stratum.
     names : tuple of str
         The columns of the data.
     kind : {1, 2, 3}
@@ -92,10 +94,11 @@ class AnovaResult(Tabular):
     stratum : str or None
         The block term whose stratum this is, or ``"within"`` for the last.
     notes : tuple of str
-        What to know when reading the table.
+        Remarks on how to interpret the table, which are printed below it.
     dof_exact : bool
-        False if the design was too large and too sparse to find its rank. The terms
-        then have at most the ``dof`` given, in all, and the residual at least.
+        False if the design was too large and too sparse for its rank to be found. The
+        sum of the terms' ``dof`` is then an upper bound, and the residual's ``dof`` is
+        a lower bound.
 
     Examples
     --------
@@ -116,7 +119,7 @@ class AnovaResult(Tabular):
     stratum: str | None = None
     notes: tuple[str, ...] = ()
     dof_exact: bool = True
-    _coarser: tuple[AnovaRow, ...] = ()
+    _coarser: tuple[AnovaRow, ...] = ()  # the residuals of the other strata
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -128,6 +131,7 @@ class AnovaResult(Tabular):
         return self.terms[self._position(term)]
 
     def _position(self, term: Term) -> int:
+        """Return the position of a term that is given by position, name or columns."""
         names = [row.term for row in self.terms]
         if isinstance(term, str):
             if term in names:
@@ -141,12 +145,12 @@ class AnovaResult(Tabular):
                 if columns == set(row.columns):
                     return position
         where = f" in the stratum {self.stratum!r}" if self.stratum else ""
-        cure = (
-            f"Use one of {quote(names, 20)}, or a position from 0 to {len(names) - 1}"
-        )
-        raise ValueError(
-            f"There is no term {term!r}{where}. {cure if names else 'It has none'}."
-        )
+        if names:
+            last = len(names) - 1
+            advice = f"Use one of {quote(names, 20)}, or a position from 0 to {last}."
+        else:
+            advice = "The table has no terms."
+        raise ValueError(f"There is no term {term!r}{where}. {advice}")
 
     def _columns(self) -> dict[str, Any]:
         rows = (*self.terms, *self._coarser, self.residual)
@@ -154,6 +158,7 @@ class AnovaResult(Tabular):
         if self.residual.stratum and not self.stratum:
             header.insert(1, "stratum")
         columns = {name: [getattr(row, name) for row in rows] for name in header}
+        # A column has one type, so all dof become floats if the residual's are.
         return columns | {"dof": list(map(type(self.residual.dof), columns["dof"]))}
 
     def _grid(self) -> Grid:
@@ -163,16 +168,20 @@ class AnovaResult(Tabular):
             notes.append(f"Confounded with {others}: {quote(confounded)}.")
         for error in *self._coarser, self.residual:
             if not error.dof:
-                where = f" in {error.stratum!r}" if error.stratum else ""
-                cure = " Leave out a term; note that weights count as observations."
+                if error.stratum:
+                    ending = f" in {error.stratum!r}."
+                else:
+                    ending = (
+                        ". Leave out a term; note that weights count as observations."
+                    )
                 notes.append(
                     "No degrees of freedom are left for the residual, so nothing is "
-                    f"tested{where}.{'' if where else cure}"
+                    f"tested{ending}"
                 )
         if not self.dof_exact:
             notes.append(
-                "The degrees of freedom are bounds: the terms have at most so many in "
-                "all, and the residual at least so many."
+                "The degrees of freedom are bounds. Their sum over the terms may be "
+                "too high, and those of the residual may be too low."
             )
         title = f"{_TITLES[self.kind]} analysis of variance"
         columns = self._columns()
@@ -192,23 +201,28 @@ def anova_row(
     total_sum_sq: float,
     stratum: str | None,
 ) -> AnovaRow:
-    """Test a line, given its dof and its share of the total, and the residual's.
+    """Return the row of a term with its F test, or of the residual if no `columns`.
 
-    F comes from the shares, so it is right even where a sum of squares underflows.
+    `own` and `residual` each hold degrees of freedom and a share of the total sum of
+    squares. F is computed from the shares, so it is right even if a sum underflows.
     """
-    (dof, share), (left, error) = own, residual
+    dof, share = own
+    residual_dof, residual_share = residual
     if not columns:
         statistic = pvalue = np.nan
-    elif not (share and left):
-        statistic, pvalue = 0.0, 1.0
+    elif not (share and residual_dof):
+        statistic = 0.0
+        pvalue = 1.0
     else:
-        statistic = share / error * (left / dof) if error else np.inf
-        pvalue = _upper_tail(statistic, dof, left)
+        statistic = np.inf
+        if residual_share:
+            statistic = share / residual_share * (residual_dof / dof)
+        pvalue = _upper_tail(statistic, dof, residual_dof)
     sum_sq = share * total_sum_sq
     mean_sq = sum_sq / dof if dof else np.nan
     return AnovaRow(name, columns, dof, sum_sq, mean_sq, statistic, pvalue, stratum)
 
 
 def _upper_tail(statistic: float, dof: float, residual_dof: float) -> float:
-    # The distribution no longer changes beyond this, and SciPy's tail turns to NaN.
+    # SciPy returns NaN for huge arguments. Capping them does not change the p-value.
     return float(fdtrc(dof, min(residual_dof, 1e18), min(statistic, 1e280)))

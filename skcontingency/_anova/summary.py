@@ -1,4 +1,4 @@
-"""Fitted effects, as a report and as columns."""
+"""Present a fitted analysis of variance as a printed summary or as a data frame."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -19,13 +19,16 @@ def summarise(
     effects: Sequence[Floats],
     shrinkage: Floats,
 ) -> Report:
+    """Return the table of each stratum, the efficiency factors and the effects."""
     rows: list[list[Any]] = [["intercept", "", intercept]]
     notes: list[str] = []
     for t, (name, term) in enumerate(experiment.terms.items()):
+        # Without shrinkage, a term that has no degrees of freedom has no effects.
         if not (experiment.sequential[t].dof or shrinkage[t]):
             continue
         shown, note = largest_effects(name, term, effects[t], _EFFECTS_SHOWN)
-        rows, notes = rows + shown, notes + note
+        rows += shown
+        notes += note
         if shrinkage[t]:
             notes.append(f"{name}: shrunk by a pseudo-count of {shrinkage[t]:.4g}.")
     return Report.of(
@@ -36,11 +39,13 @@ def summarise(
 
 
 def _efficiencies(experiment: Experiment) -> Iterator[Grid]:
-    """Show how the information is split, for the terms that lie in several strata."""
+    """Yield a table of efficiency factors, if any term lies in several strata."""
     rows = []
     for position, name in enumerate(experiment.terms):
         strata = list(map(experiment.stratum_name, experiment.strata_of(position)))
-        for stratum in strata if len(strata) > 1 else ():
+        if len(strata) < 2:
+            continue
+        for stratum in strata:
             factors = experiment.efficiency_factors(position, stratum)
             mean = 1 / np.mean(1 / factors)
             rows.append([name, stratum, len(factors), factors[-1], mean, factors[0]])
@@ -50,6 +55,7 @@ def _efficiencies(experiment: Experiment) -> Iterator[Grid]:
 
 
 def effect_columns(experiment: Experiment, effects: Sequence[Floats]) -> dict[str, Any]:
+    """Return the columns of `to_frame`, with a row for each level of each term."""
     design = experiment.data.design
     weights = [np.bincount(codes, design.weights) for codes in design.codes[1:]]
     return term_columns(

@@ -86,7 +86,7 @@ def test_a_disconnected_design_compares_within_its_parts():
         y[6:9].mean() - y[9:].mean(),
     ]
     assert_allclose(means.pairwise("holm").differences, expected)
-    assert "4 cannot be estimated" in repr(means.pairwise())
+    assert "4 of the differences cannot be estimated" in repr(means.pairwise())
 
 
 def test_nesting_by_labels_is_nesting_by_formula():
@@ -219,7 +219,10 @@ def test_missing_covariates():
         ({"covariates": "x", "terms": "b + a:x"}, "must come before it"),
         ({"covariates": ["x", "z"], "terms": "x*z"}, "multiplies covariates"),
         ({"covariates": "x", "terms": "a*x", "shrinkage": 1}, "not shrunk"),
-        ({"covariates": "dose", "terms": "a*dose"}, "that level has no slope"),
+        (
+            {"covariates": "dose", "terms": "a*dose"},
+            "level's slope cannot be estimated",
+        ),
     ],
 )
 def test_bad_covariates(params, message):

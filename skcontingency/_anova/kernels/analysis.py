@@ -1,6 +1,7 @@
-"""Analysis of variance: collapse the observations, choose a solver, keep the results.
+"""The entry point of the kernels: group the rows into cells, and run a solver.
 
-Terms are numbered from 1 here, since term 0 is the mean.
+`collapse` builds the `Cells`, and `analyse` turns them into an `Analysis`. The notation
+is that of `terms`, so term 0 is the mean and the user's terms are numbered from 1.
 """
 
 from __future__ import annotations
@@ -29,10 +30,12 @@ _SMALL_ORDER = 500
 
 @dataclass(frozen=True)
 class Cells(Stored):
-    """Observations, collapsed to the mean `response` of each cell, of about 1.
+    """The observations, reduced to the weighted mean `response` of each cell.
 
-    `blocks` holds the codes of the block terms, and `within` the sum of squares inside
-    the cells.
+    The values are rescaled to avoid overflow. The user's y is ``centre + y_unit *
+    response``, and the user's weights are ``weight_unit * design.weights``. `within` is
+    the sum of squares within the cells, in the rescaled units. `blocks` holds each
+    cell's level in each block term.
     """
 
     design: Design
@@ -45,7 +48,10 @@ class Cells(Stored):
 
 
 class TermShare(NamedTuple):
-    """A term's dof and its share of the total sum of squares, in one stratum."""
+    """A term's degrees of freedom and share of the total sum of squares in a stratum.
+
+    `exact` is False if the degrees of freedom are only a bound.
+    """
 
     stratum: int
     dof: int | float
@@ -55,12 +61,15 @@ class TermShare(NamedTuple):
 
 @dataclass(frozen=True)
 class Analysis(Stored):
-    """A fit, and the design from which its costlier results are computed on demand.
+    """A fitted model, with the design from which further results are computed.
 
-    `shares` splits `total_sum_sq` among the terms, with the residual at position 0.
-    `sweeps` is None unless they were the solver. With blocks, `lines` holds the dof and
-    the shares of the terms in each tested stratum of `blocked`, whose block terms were
-    given at the positions `unit_terms`.
+    `dof`, `effects` and `shares` have an entry for each term. `shares` splits
+    `total_sum_sq`, and holds the residual's share at position 0 in place of the mean's.
+    `sweeps` is None unless Wilkinson's sweeps were the solver.
+
+    The last three fields are set only if there are blocks. `blocked` holds the error
+    strata. `lines` holds the terms' dof and shares in each tested stratum. `unit_terms`
+    gives the position of each stratum's block term in the user's list, counting from 1.
     """
 
     design: Design
@@ -82,47 +91,63 @@ class Analysis(Stored):
         return "reduced" if self.design.max_direct == np.inf else "iterative"
 
     def tables(self) -> dict[int, list[TermShare]]:
-        """Return the terms of each tested stratum, the residual in the mean's place."""
+        """Return the table of each tested stratum.
+
+        A table has an entry for each term, except that entry 0 is the residual.
+        """
         weight = float(self.design.weights.sum()) * self.weight_unit
-        found, sizes = {0: (self.dof, self.shares)}, [(weight, -1)]
+        # Weights count as observations. The dimension of a stratum is the sum of two
+        # parts: the total weight, which only the finest stratum has, and a whole
+        # number.
         if self.blocked:
             strata = self.strata()
             found = dict(zip(strata.tested, self.lines, strict=True))
-            sizes = [
+            # The dimension is the trace of Q_s = Σ_u μ(s, u) M_u, and the trace of M_u
+            # is the number of levels of block term u.
+            dimensions = [
                 (mu[-1] * weight, int(mu[:-1] @ strata.blocking.sizes))
                 for mu in strata.moebius
             ]
+        else:
+            found = {0: (self.dof, self.shares)}
+            dimensions = [(weight, -1)]  # the mean takes one degree of freedom
         tables = {}
         for stratum, (dof, shares) in found.items():
-            whole, more = sizes[stratum]
-            left = _residual_dof(float(whole), sum(dof[1:]) - more)
-            pairs = zip([left, *dof[1:]], shares.tolist(), strict=True)
+            from_weight, from_levels = dimensions[stratum]
+            residual_dof = _residual_dof(float(from_weight), sum(dof[1:]) - from_levels)
+            pairs = zip([residual_dof, *dof[1:]], shares.tolist(), strict=True)
             tables[stratum] = [TermShare(stratum, *pair) for pair in pairs]
         return tables
 
     def strata(self) -> ErrorStrata:
-        """Return the data for tests and means, in a copy that takes their caches."""
+        """Return the data from which tests and marginal means are computed.
+
+        The result is a new object, so the matrices that it caches are freed with it.
+        """
         design = _within_limit(self.design)
         if self.blocked is not None:
             return replace(self.blocked, design=design)
-        # Every hypothesis lies within the model, so the fitted values are data enough.
+        # Without blocks the response is not kept. Every hypothesis lies within the
+        # model, so the fitted values give the same sums of squares as the response.
         fitted = design.fitted(np.concatenate([[0.0], *self.effects[1:]]))
         fitted -= design.means(0, fitted)
         fitted /= power_of_two(np.abs(fitted).max())
         explained = float(self.shares[1:].sum())
         if not explained:
-            return ErrorStrata(design, (), 0 * fitted, 1.0)
-        return ErrorStrata(
-            design, (), fitted, float(design.weights @ fitted**2) / explained
-        )
+            return ErrorStrata(design, (), np.zeros_like(fitted), 1.0)
+        # The fitted values were rescaled, so the total is recovered from their share.
+        total = float(design.weights @ fitted**2) / explained
+        return ErrorStrata(design, (), fitted, total)
 
     def efficiency_factors(self, term: int, stratum: int) -> Floats:
-        """Return one factor per degree of freedom of the term, descending."""
+        """Return the term's efficiency factor for each dof, in descending order."""
         dof = [int(line.dof) for line in self.tables()[stratum]]
         if not dof[term] or (self.blocked and self.blocked.swept):
             return np.ones(dof[term])
         if self.blocked:
             return reduced_efficiency(self.strata().within(stratum), dof, term)
+        # The sweeps record the distinct factors. If there is only one, it applies to
+        # every degree of freedom.
         distinct = {factor for swept, factor in self.sweeps or () if swept == term}
         if len(distinct) == 1:
             return np.full(dof[term], distinct.pop())
@@ -141,26 +166,32 @@ class Analysis(Stored):
             covariance = reduced_covariance(design, term)
         else:
             covariance = sweep_covariance(design, self.sweeps, term)
+        # Averaging with the transpose removes the asymmetry that rounding leaves.
         covariance += covariance.T
         covariance *= 0.5 / self.weight_unit
-        covariance *= 1 if self.blocked else variances[0]
+        if not self.blocked:
+            covariance *= variances[0]
         return covariance
 
 
 def _residual_dof(total_weight: float, used: int) -> int | float:
+    """Return the dof left over, as an integer if it is whole apart from rounding."""
     left = max(0.0, total_weight - used)
     whole = abs(left - round(left)) <= 1e-12 * total_weight and left < 2**53
     return round(left) if whole else left
 
 
 def _within_limit(design: Design) -> Design:
-    """Return a copy of the design that iterates where it could not factorise."""
+    """Return a copy of the design that iterates if a matrix would exceed max_cells."""
     limit = math.isqrt(design.max_cells)
     return replace(design, max_direct=min(design.max_direct, limit))
 
 
 def power_of_two(value: float) -> float:
-    """Return a unit of about this size, by which division is exact."""
+    """Return the largest power of two not above a positive value, or 0.5 for zero.
+
+    Dividing by a power of two causes no rounding error.
+    """
     return float(np.ldexp(0.5, np.frexp(value)[1]))
 
 
@@ -173,10 +204,15 @@ def collapse(
     weights: Floats,
     max_cells: int,
 ) -> Cells:
-    """Collapse `y`, given each row's cell and each term's level in each cell."""
+    """Reduce the rows to cells, and rescale `y` and the weights.
+
+    `cells`, `y` and `weights` have an entry for each row. Each array in `terms`,
+    `multipliers` and `blocks` has an entry for each cell. The mean is added as term 0.
+    """
     weight_unit = power_of_two(weights.max())
     weights = weights / weight_unit
-    # Deviations from a central value keep their digits, however large the mean.
+    # Centring keeps the deviations accurate, however large the mean is. The clipping
+    # undoes rounding, so that a constant y becomes exactly zero.
     centre = np.clip(np.sum(weights / weights.sum() * y), y.min(), y.max())
     y_unit = power_of_two(np.abs(y - centre).max())
     y = (y - centre) / y_unit
@@ -192,19 +228,20 @@ def collapse(
 
 def analyse(cells: Cells, solver: str) -> Analysis:
     """Fit the terms in turn, in each stratum if there are blocks."""
-    design, response, weights = (
-        replace(cells.design),
-        cells.response,
-        cells.design.weights,
-    )
+    design = replace(cells.design)  # a copy, so that `cells` keeps no cached matrices
+    response = cells.response
+    weights = cells.design.weights
     for term, block in enumerate(design.blocks):
         if design.multiplier(term) is not None and not design.masses[block].all():
             raise FlatError(term)
-    blocked, order = None, []
+    blocked = None
+    order = []
     lines: list[tuple[list[int], Floats]] = []
     if cells.blocks:
         given = Design((design.codes[0], *cells.blocks), weights, design.max_cells)
         order = order_blocks(given)
+        # The tests come from the strata. The fit below then only splits the strata's
+        # combined fitted values into constrained effects.
         blocked, lines, response = _fit_strata(cells, given.select(order).codes)
     regression, sweeps = _fit(design, response, solver)
 
@@ -214,7 +251,7 @@ def analyse(cells: Cells, solver: str) -> Analysis:
     effects = [regression.effects[block] * cells.y_unit for block in design.blocks]
     effects[0] += cells.centre
     return Analysis(
-        replace(regression.design),  # without its tables
+        replace(regression.design),  # a copy, without the cached matrices
         cells.weight_unit,
         sweeps,
         regression.dof,
@@ -236,11 +273,15 @@ def _fit_strata(
     total = cells.within + sum_of_squares(cells.response, design.weights)
     multipliers = (*design.multipliers, *[None] * len(units))
     joint = replace(design, codes=design.codes + units, multipliers=multipliers)
+    # If treatments and blocks are all orthogonal, a large design needs no matrices.
     swept = _is_large(design, design.n_levels) and is_orthogonal(joint)
     kept = ErrorStrata(design, units, cells.response, total, swept)
+    # `kept` goes into the result, so the work is done on a copy that holds the caches.
     strata = replace(kept, design=replace(design))
     lines = [strata.sequential(stratum)[:2] for stratum in strata.tested]
-    lines[-1][1][0] += cells.within / (total or 1)
+    # The variation within the cells belongs to the residual of the finest stratum.
+    _, finest_shares = lines[-1]
+    finest_shares[0] += cells.within / (total or 1)
     if swept:
         return kept, lines, cells.response
     found = strata.estimate(list(map(strata.totals, range(len(units) + 1))))
@@ -248,18 +289,25 @@ def _fit_strata(
 
 
 def _is_large(design: Design, order: int) -> bool:
+    """Tell whether factorising a matrix of this order is slow, or is not allowed."""
     return order > _SMALL_ORDER or order**2 > design.max_cells
 
 
 def _fit(
     design: Design, response: Floats, solver: str
 ) -> tuple[Regression, Sweeps | None]:
+    """Run the solver. Return the fit, and the sweeps if they were used.
+
+    "auto" factorises a small design. It sweeps a large one if that is orthogonal.
+    Otherwise it factorises if `max_cells` allows, and iterates if not.
+    """
     if solver == "sweep":
         return fit_sweeps(design, response, is_orthogonal(design))
     if solver == "iterative":
         design = replace(design, max_direct=0)
-    if solver == "auto" and _is_large(design, order := max(reduced_orders(design))):
-        if is_orthogonal(design):
+    elif solver == "auto":
+        order = max(reduced_orders(design))
+        if _is_large(design, order) and is_orthogonal(design):
             with suppress(UnstableError):
                 return fit_sweeps(design, response, orthogonal=True)
         if order**2 > design.max_cells:

@@ -1,13 +1,24 @@
-"""Astier's choice among the least-squares solutions (1978, section 3.3).
+"""Choose one set of effects among those that fit equally well.
 
-A term hands back to the earlier ones whatever it shares with them, which leaves the fit
-as it is. It shares its *margins* m, the earlier terms that it refines, which may be
-large but are sparse. In a disconnected or confounded design it also shares a few dense
-*aliases* A: coefficients whose fit is zero, and whose parts in the term are
-orthonormal. With C the cosines and G the inverse that the margins' `Span` applies, the
-constraint K of term t moves the coefficients b by
+A model with factors has more effects than its rank, so the solution is not unique. We
+follow Astier (1978, section 3.3; see `sweep`): whatever a term shares with earlier
+terms is moved into those terms. For example, an interaction then has a weighted mean of
+zero in each row and column. The fitted values do not change.
 
-    s = G C_mt b_t,    b_m += s,    b_t -= C_tm s,    b -= A A_t' b_t
+A term t shares two things with the earlier terms:
+
+1. Its *margins* m, which are the earlier terms that it refines. They may have many
+levels, so they are handled through the sparse cosines C.
+2. Further *aliases* A, if the design is disconnected or confounded. There are usually
+few, so they are kept as dense columns. Their rows A_t in the term are orthonormal.
+
+Let G be the generalised inverse that the margins' `Span` applies. The constraint is a
+linear map K, which changes the stacked coefficients b in four steps:
+
+    s = G C_mt b_t       regress the term's contribution on its margins
+    b_m += s             give that part to the margins
+    b_t -= C_tm s        take it from the term
+    b -= A A_t' b_t      make the term orthogonal to the other aliases
 """
 
 from dataclasses import dataclass, replace
@@ -22,15 +33,20 @@ from .entry import span_of_margins
 from .span import Span
 from .terms import PrecisionError
 
+# Aliases are found from random vectors. A few extra ones make it almost certain that
+# they span all the aliases, and are well conditioned.
 _OVERSAMPLING = 8
+# If the aliases' singular values have a smaller ratio, rounding has lost one of them.
 _SMALLEST_SINGULAR_RATIO = 1e-6
+# These bound two errors, as fractions of the largest effect: how far one more
+# application of K may move the effects, and how far K may change the fitted values.
 _LARGEST_DRIFT = 1e-4
 _LARGEST_CHANGE = 1e-9
 
 
 @dataclass(frozen=True)
 class Constraint:
-    """K for one term. `link` is C_tm, with zeros for the levels of other terms."""
+    """The map K of one term. `link` is C_tm, padded with zeros for other terms."""
 
     term: int
     margins: Span
@@ -39,10 +55,12 @@ class Constraint:
 
     @property
     def own(self) -> slice:
+        """The slice that the term occupies in a stacked vector."""
         return self.margins.design.blocks[self.term]
 
     def apply(self, coefficients: Floats) -> None:
         """Multiply stacked coefficients by K, in place."""
+        # `own` is a view, so changing it changes `coefficients`.
         own = coefficients[self.own]
         shared = self.margins.solve(self.link.T @ own)
         coefficients += shared
@@ -57,11 +75,13 @@ class Constraint:
         own += self.link @ self.margins.solve(contrasts - self.link.T @ own)
 
     def move(self, effects: Floats) -> Floats:
-        """Constrain effects, and check that it holds and that the fit is unchanged."""
+        """Return the constrained effects. Raise an error if rounding spoils them."""
         design = self.margins.design
-        roots, largest = np.sqrt(design.masses), np.abs(effects).max()
+        roots = np.sqrt(design.masses)
+        largest = np.abs(effects).max()
         coefficients = effects * roots
-        for _ in range(3):  # K K = K, so the repeats only remove what rounding left
+        # K is a projection, so applying it again only removes rounding errors.
+        for _ in range(3):
             before = coefficients / roots
             self.apply(coefficients)
         moved = coefficients / roots
@@ -77,18 +97,22 @@ def constrain(
 ) -> Constraint:
     """Return the constraint of the term that has just added `dof` to the span.
 
-    Aliases stay where the solver put them if the dof are not `exact`, or if a design
-    that is too large to factorise has too many.
+    In two cases only the margins are constrained, and the other aliases stay as the
+    solver left them. One is that the dof are not `exact`, so the number of aliases is
+    unknown. The other is that an iterative design has too many aliases to store.
     """
-    design, margins = span.design, span_of_margins(span.design, term, earlier)
+    design = span.design
+    margins = span_of_margins(design, term, earlier)
     constraint = _to_margins(term, margins)
+    # Each dimension of the term is either new, in its margins, or another alias.
     n_aliases = design.sizes[term] - dof - margins.rank
     size = design.n_levels * (n_aliases + _OVERSAMPLING)
     too_many = size > design.max_cells and design.max_direct < np.inf
     if not (n_aliases and exact and margins.exact) or too_many:
         return constraint
 
-    # Aliases do not depend on the weights, so they are found without them.
+    # Aliases do not depend on the weights, so they are found with equal weights, where
+    # that is most accurate. They are then converted to the weighted scale.
     design.check_size(term, size)
     plain = span.unweighted or span
     aliases = plain.null_vectors(n_aliases + _OVERSAMPLING, make_generator(0))
@@ -99,15 +123,23 @@ def constrain(
 
 
 def _to_margins(term: int, margins: Span) -> Constraint:
+    """Return the constraint that deals with the margins and with no other alias."""
     design = margins.design
     chosen = np.isin(np.arange(len(design.sizes)), margins.terms).repeat(design.sizes)
-    link = design.cosines[design.blocks[term]] @ sparse.diags_array(1.0 * chosen)
+    keep_margins = sparse.diags_array(chosen.astype(float))
+    link = design.cosines[design.blocks[term]] @ keep_margins
     return Constraint(term, margins, link, np.empty((design.n_levels, 0)))
 
 
 def _orthonormalise(constraint: Constraint, aliases: Floats, rank: int) -> Floats:
+    """Return `rank` combinations of the aliases that are orthonormal in the term.
+
+    The part that the margins explain is removed first, in place.
+    """
     for _ in range(2):
         constraint.apply(aliases)
+    # With A_t = U S V', the columns of A V / S are orthonormal in the term. The small
+    # triangle of a QR factorisation has the same S and V as A_t.
     triangle = np.linalg.qr(aliases[constraint.own], mode="r")
     _, values, axes = linalg.svd(triangle, full_matrices=False)
     if values[rank - 1] <= _SMALLEST_SINGULAR_RATIO * values[0]:

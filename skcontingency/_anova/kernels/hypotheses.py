@@ -1,12 +1,14 @@
-"""Sums of squares that do not depend on the order of the terms, and marginal means.
+"""Sums of squares of types II and III, and the standard errors of marginal means.
 
-Type II credits a term with what it adds to all those that do not contain it. Type III
-tests L b = 0, where L contrasts the term's marginal means:
+Unlike sequential sums of squares, these do not depend on the order of the terms. Type
+II is what a term adds to all the terms that do not contain it. Type III tests the
+hypothesis L b = 0, where b holds the coefficients and the rows of L are contrasts of
+the term's marginal means. With G a generalised inverse of the information matrix,
 
-    sum of squares = (L b)' (L G L')⁻¹ (L b)
+    sum of squares = (L b)' (L G L')⁻¹ (L b).
 
-The two agree for a term that no other contains. Each is taken in the finest stratum
-that has information on it.
+The two types agree for a term that no other term contains. Each test is made in the
+finest stratum that can estimate it. The notation is that of `strata`.
 """
 
 from dataclasses import dataclass
@@ -23,8 +25,10 @@ from .reference_grid import Marginal, ReferenceGrid
 from .strata import ErrorStrata, random_aliases
 from .terms import TermError, sum_of_squares
 
-# What random aliases of about 1 may add to a function that can be estimated.
+# A linear function of the effects is estimable if its value on random aliases, which
+# are of the order of 1, is at most this.
 ESTIMABLE = 1e-7
+# A stratum whose relative part in a variance is below this has no part but rounding.
 _NEGLIGIBLE = 1e-11
 
 
@@ -33,8 +37,9 @@ class UndefinedError(TermError):
 
 
 def type_two(strata: ErrorStrata, grid: ReferenceGrid, term: int) -> TermShare:
+    """Fit the term last, after all the terms that do not contain it."""
     others = strata.design.finest(grid.apart_from(term))
-    model = strata.select([0, *filter(None, others), term])
+    model = strata.select([0, *(other for other in others if other != 0), term])
     for stratum in reversed(strata.tested):
         dof, shares, exact = model.sequential(stratum)
         if dof[-1]:
@@ -43,55 +48,68 @@ def type_two(strata: ErrorStrata, grid: ReferenceGrid, term: int) -> TermShare:
 
 
 def type_three(strata: ErrorStrata, grid: ReferenceGrid, term: int) -> TermShare:
+    """Test that the contrasts of the term's marginal means are zero."""
     if not grid.containing(term):
         return type_two(strata, grid, term)
     hypothesis = grid.hypothesis(term)
     if not len(hypothesis.weights):
         return TermShare(strata.tested[-1], 0, 0.0)
+    # The hypothesis is undefined if it involves the effect of an empty cell.
     if np.abs(hypothesis.gaps).max() > ESTIMABLE:
         raise UndefinedError(term, hypothesis.empty)
     contrasts = (hypothesis.weights / np.sqrt(strata.design.masses)).T
     for stratum in reversed(strata.tested):
         span = strata.span(stratum)
-        aliases = random_aliases(span, partial(strata.inform, stratum))
-        if np.abs(hypothesis.weights @ aliases).max() <= ESTIMABLE:
-            influence = span.solve(contrasts)
-            estimates = influence.T @ strata.totals(stratum)
-            scaled = linalg.cho_solve(
-                linalg.cho_factor(contrasts.T @ influence), estimates
-            )
-            fitted = strata.design.fitted(
-                influence @ scaled / np.sqrt(strata.design.masses)
-            )
-            sum_sq = sum_of_squares(
-                strata.project(stratum, fitted), strata.design.weights
-            )
-            return TermShare(
-                stratum, len(estimates), sum_sq / (strata.total or 1), span.exact
-            )
+        aliases = random_aliases(span, partial(strata.information, stratum))
+        is_estimable = np.abs(hypothesis.weights @ aliases).max() <= ESTIMABLE
+        if not is_estimable:
+            continue
+        influence = span.solve(contrasts)  # G L'
+        estimates = influence.T @ strata.totals(stratum)  # L b
+        covariance = contrasts.T @ influence  # L G L'
+        scaled = linalg.cho_solve(linalg.cho_factor(covariance), estimates)
+        # The hypothesis would remove the coefficients G L' (L G L')⁻¹ L b from the fit.
+        # The sum of squares of their fitted values equals the formula above, and in
+        # this form `sum_of_squares` can recognise a result that is only rounding.
+        effects = influence @ scaled / np.sqrt(strata.design.masses)
+        fitted = strata.project(stratum, strata.design.fitted(effects))
+        share = sum_of_squares(fitted, strata.design.weights) / (strata.total or 1)
+        return TermShare(stratum, len(estimates), share, span.exact)
     raise UndefinedError(term, [])
 
 
 def mean_covariances(strata: ErrorStrata, means: Marginal) -> tuple[Floats, Floats]:
-    """Return the means' covariance for a variance of 1 in each tested stratum.
+    """Return the parts of the means' covariance, and a test of their estimability.
 
-    The second result is 0 in the combinations of means that can be estimated.
+    The first result has shape (n_tested_strata, n_means, n_means). The covariance is
+    the sum of its matrices, each multiplied by the variance of its stratum.
+
+    The second result holds the *defects*, of shape (n_means, 2). They are the values
+    that the means take on random aliases and on random effects for the empty cells. A
+    combination of means is estimable if the same combination of defects is zero.
     """
     design = strata.design
     influences = strata.influences((means.weights / np.sqrt(design.masses)).T)
-    parts = [h.T @ strata.inform(stratum, h) for stratum, h in enumerate(influences)]
+    # An estimate is Σ_s h_s' r_s, and the r_s are independent with covariance ξ_s A_s.
+    parts = [
+        h.T @ strata.information(stratum, h) for stratum, h in enumerate(influences)
+    ]
     span = span_of(design, range(len(design.codes)))
-    aliases = random_aliases(span, design.cosines.__matmul__)
+    aliases = random_aliases(span, lambda vectors: design.cosines @ vectors)
     covariances = np.tensordot(strata.variance_weights.T, parts, axes=1)
     return covariances, means.gaps + means.weights @ aliases
 
 
 @dataclass(frozen=True)
 class Errors(Stored):
-    """The `mean_covariances` of some means, and each stratum's variance and dof.
+    """The standard errors of some means and of their differences.
 
-    An estimate has the variance v = Σ_s c_s ξ_s, on v² / Σ_s ((c_s ξ_s)² / dof_s)
-    degrees of freedom (F. E. Satterthwaite, Biometrics Bulletin 2, 1946).
+    `covariances` comes from `mean_covariances`. `variances` and `dof` hold the residual
+    mean square ξ_s of each tested stratum and its degrees of freedom.
+
+    An estimate has the variance v = Σ_s c_s ξ_s, where c_s comes from `covariances`.
+    Its degrees of freedom are approximately v² / Σ_s ((c_s ξ_s)² / dof_s), by F. E.
+    Satterthwaite, Biometrics Bulletin 2, 1946.
     """
 
     covariances: Floats
@@ -99,23 +117,35 @@ class Errors(Stored):
     dof: Floats
 
     def of_means(self) -> tuple[Floats, Floats]:
+        """Return the standard error of each mean, and its degrees of freedom."""
         own = np.diagonal(self.covariances, axis1=1, axis2=2)
         return self._combine(own, np.abs(own).sum(axis=0))
 
     def of_differences(self, first: Ints, second: Ints) -> tuple[Floats, Floats]:
+        """Return the standard error of each difference, and its degrees of freedom."""
         own = self.covariances[:, first, first] + self.covariances[:, second, second]
         parts = own - 2 * self.covariances[:, first, second]
         return self._combine(parts, np.abs(own).sum(axis=0))
 
     def _combine(self, parts: Floats, size: Floats) -> tuple[Floats, Floats]:
-        """Return standard errors and their dof, given each c_s."""
-        needed, dof = np.abs(parts) > _NEGLIGIBLE * size, self.dof[:, np.newaxis]
+        """Return standard errors and their degrees of freedom.
+
+        `parts` holds the c_s, with shape (n_strata, n_estimates). `size` is the
+        magnitude against which a part is judged to be a rounding error.
+        """
+        dof = self.dof[:, np.newaxis]
+        # A stratum without a residual has a variance of NaN. That must not spread to
+        # the estimates that do not depend on the stratum.
+        needed = np.abs(parts) > _NEGLIGIBLE * size
         terms = np.where(needed, parts * self.variances[:, np.newaxis], 0)
-        # Crossed blocks subtract a mean square, which by chance may exceed the others.
+        # With crossed blocks a c_s can be negative, and by chance so can the sum. In
+        # that case the negative terms are left out.
         terms = np.where(terms.sum(axis=0) > 0, terms, np.maximum(terms, 0))
         variance = terms.sum(axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
             mixed = 1 / np.where(needed, (terms / variance) ** 2 / dof, 0).sum(axis=0)
+        # With a single stratum, its own dof are used, free of rounding. With a variance
+        # of zero the formula is 0 / 0, so the smallest dof involved are used.
         least = np.where(needed, dof, self.dof.max()).min(axis=0)
         single = (needed.sum(axis=0) == 1) | (variance == 0)
         return np.sqrt(variance), np.where(single & (least > 0), least, mixed)

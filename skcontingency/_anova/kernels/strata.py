@@ -1,18 +1,33 @@
-"""Error strata: the analysis of the treatments within each level of a block structure.
+"""Error strata: the analysis of an experiment whose units are grouped into blocks.
 
-J. A. Nelder, "The analysis of randomized experiments with orthogonal block structure",
-Proceedings of the Royal Society A 283, 1965. M_u takes the means over block term u, and
-is the sum of the projectors Q_s on its own stratum and those of the coarser terms.
-Stratum 0 is the mean's, and the last lies within all the blocks. With Z the indicators
-of the treatments, and errors of variance ξ_s in stratum s:
+In a split-plot trial, for example, whole plots differ from each other by more than the
+subplots within them do. Each treatment must be tested against the variation among the
+units to which it was applied. J. A. Nelder ("The analysis of randomized experiments
+with orthogonal block structure", Proceedings of the Royal Society A 283, 1965) splits
+the data into orthogonal subspaces, called *strata*. Stratum s has its own error
+variance ξ_s. Stratum 0 is the mean, each block term has a stratum, and the last stratum
+holds the variation within all the blocks.
 
-    projector       Q_s = Σ_u μ(s, u) M_u, by Möbius inversion
+Z and W are as in `terms`, where Z describes the treatments. The steps are:
+
+1. Let M_u take the means over the levels of block term u. It is the sum of the
+projections Q_s on its own stratum and on those of all coarser block terms. Solving
+these equations for Q_s is Möbius inversion: Q_s = Σ_u μ(s, u) M_u. With plots nested in
+blocks, for example, Q_plots = M_plots - M_blocks.
+
+2. Each stratum has its own normal equations, A_s b = r_s:
+
     information     A_s = Z'W Q_s Z
-    totals          r_s = Z'W Q_s y, of covariance ξ_s A_s
-    estimates       b += G_s (r_s - A_s b), from the finest stratum to the coarsest
+    totals          r_s = Z'W Q_s y, whose covariance is ξ_s A_s
 
-G_s inverts A_s on the contrasts that no finer stratum estimates. A design without
-blocks has a single stratum, with Q = I.
+3. Each contrast is estimated in the finest stratum that has information on it. Starting
+from b = 0, and going from the finest stratum to the coarsest,
+
+    b += G_s (r_s - A_s b),
+
+where G_s inverts A_s on the contrasts that no finer stratum estimates.
+
+A design without blocks has a single stratum, with Q = I.
 """
 
 from __future__ import annotations
@@ -37,20 +52,25 @@ from .terms import Design, Regression, sum_of_squares
 
 
 class BlocksError(ArithmeticError):
-    """Two block terms, the first arguments, leave no orthogonal strata.
+    """Two block terms do not define orthogonal strata.
 
-    The third is the number of groups that they form and no term names, or 0 if the two
-    are not orthogonal.
+    The first two arguments are their positions. The third is 0 if they are not
+    orthogonal. Otherwise they are crossed within groups that no block term describes,
+    and it is the number of those groups.
     """
 
 
 def order_blocks(units: Design) -> list[int]:
-    """Return the distinct block terms, the mean first and each before its parts."""
-    coarser, terms = units.coarser, range(len(units.codes))
+    """Check the block terms, and return the distinct ones from coarse to fine."""
+    coarser = units.coarser
+    terms = range(len(units.codes))
+    # Two terms that refine each other are the same grouping. The first is kept.
     kept = [u for u in terms if not any(v < u and u in coarser[v] for v in coarser[u])]
     for one, two in combinations(kept, 2):
         if one in coarser[two] or two in coarser[one]:
             continue
+        # What two crossed terms share must be a block term too, such as the mean.
+        # Otherwise their strata would overlap.
         n_groups = crossed_groups(units, one, two)
         if n_groups not in [units.sizes[u] for u in coarser[one] & coarser[two]]:
             raise BlocksError(one, two, n_groups)
@@ -59,7 +79,11 @@ def order_blocks(units: Design) -> list[int]:
 
 @dataclass(frozen=True)
 class Stratum(Design):
-    """The treatments as one stratum sees them, for the reduced solver to fit there."""
+    """The treatment design projected on one stratum.
+
+    Its cosines are A_s, and its fitted values are multiplied by Q_s. The ordinary
+    solver then does least squares within the stratum.
+    """
 
     information: Floats = field(kw_only=True)
     project: Callable[[Floats], Floats] = field(kw_only=True)
@@ -70,11 +94,16 @@ class Stratum(Design):
 
     @cached_property
     def unweighted(self) -> None:
+        """None, because the projection on a stratum depends on the weights."""
         return None
 
-    def by_size(self, terms: Sequence[int]) -> list[int]:
-        """No table is diagonal here, so absorb the mean, which is zero."""
-        return [0, *filter(None, self.finest(terms))]
+    def solving_order(self, terms: Sequence[int]) -> list[int]:
+        """Put the mean first, so that no other term is absorbed.
+
+        Absorbing a term needs its block of the cosines to be the identity, which is not
+        so for A_s. Absorbing the mean is harmless: it is zero in a tested stratum.
+        """
+        return [0, *(term for term in self.finest(terms) if term != 0)]
 
     def fitted(self, effects: Floats) -> Floats:
         return self.project(super().fitted(effects))
@@ -82,10 +111,12 @@ class Stratum(Design):
 
 @dataclass(frozen=True)
 class ErrorStrata(Stored):
-    """Treatments, the codes of the block terms, and the response of each cell.
+    """The treatments, the block structure and the response of an experiment.
 
-    The response is about 1, and `total` is its whole sum of squares. If `swept`, all
-    the terms are orthogonal, and no A_s is formed.
+    `units` holds each cell's level in each block term, from the mean to the finest
+    term. It is empty if there are no blocks. `total` is the total sum of squares, on
+    the scale of `response`. `swept` means that all treatment and block terms are
+    orthogonal, so that sweeps are enough and the A_s need not be formed.
     """
 
     design: Design
@@ -96,16 +127,19 @@ class ErrorStrata(Stored):
 
     @property
     def tested(self) -> range:
-        """The strata but the mean's."""
-        return range(bool(self.units), len(self.units) + 1)
+        """The strata in which terms are tested, which are all but that of the mean."""
+        first = 1 if self.units else 0
+        return range(first, len(self.units) + 1)
 
     @cached_property
     def blocking(self) -> Design:
+        """The block terms, as a design of their own."""
         return Design(self.units, self.design.weights, self.design.max_cells)
 
     @cached_property
     def moebius(self) -> Floats:
-        """μ(s, u), where the last M is the identity."""
+        """The matrix μ(s, u). Its last column refers to M = I, the single units."""
+        # zeta[u, s] is 1 if stratum s is part of M_u. Its inverse has whole entries.
         zeta = np.eye(len(self.units) + 1)
         for unit, coarser in enumerate(self.blocking.coarser):
             zeta[unit, list(coarser)] = 1
@@ -125,27 +159,31 @@ class ErrorStrata(Stored):
         """The cosines of the treatments with each block term."""
         return [self.design.cosines_with(codes) for codes in self.units]
 
-    def inform(self, stratum: int, coefficients: Floats | None = None) -> Floats:
-        """Return A_s, or its product with coefficients, in the scale of the cosines."""
+    def information(self, stratum: int, coefficients: Floats | None = None) -> Floats:
+        """Return A_s, or ``A_s @ coefficients``, on the scale of the cosines."""
         *signs, identity = self.moebius[stratum]
 
         def times(matrix: Any) -> Any:
             return matrix if coefficients is None else matrix @ coefficients
 
-        parts = [_dense(times(self.design.cosines)) * identity] if identity else []
+        # On this scale Z'WZ is the cosines, and Z'W M_u Z is link @ link.T.
+        total: Any = 0.0
+        if identity:
+            total = _dense(times(self.design.cosines)) * identity
         for unit in np.flatnonzero(signs).tolist():
             link = self._links[unit]
-            parts = [sum(parts, signs[unit] * _dense(link @ times(link.T)))]
-        return parts[0]
+            total += signs[unit] * _dense(link @ times(link.T))
+        return total
 
     def totals(self, stratum: int) -> Floats:
-        """Return r_s, in the same scale."""
-        values, design = self.project(stratum, self.response), self.design
+        """Return r_s, on the scale of the cosines."""
+        design = self.design
+        values = self.project(stratum, self.response)
         means = [design.means(term, values) for term in range(len(design.codes))]
         return np.concatenate(means) * np.sqrt(design.masses)
 
     def within(self, stratum: int) -> Design:
-        """Return the design whose least squares are those of the stratum."""
+        """Return the design to use for least squares within a stratum."""
         design = self.design
         if self.swept or not self.units:
             return design
@@ -155,21 +193,24 @@ class ErrorStrata(Stored):
             design.weights,
             design.max_cells,
             design.multipliers,
-            information=self.inform(stratum),
+            information=self.information(stratum),
             project=partial(self.project, stratum),
         )
 
     def span(self, stratum: int) -> Span:
-        """Return what applies a generalised inverse of A_s."""
+        """Return the span whose `solve` applies a generalised inverse of A_s."""
         return span_of(self.within(stratum), range(len(self.design.codes)))
 
     def select(self, terms: Sequence[int]) -> ErrorStrata:
+        """Return the same experiment with only these treatment terms, in this order."""
         return replace(self, design=self.design.select(terms))
 
     def sequential(self, stratum: int) -> tuple[list[int], Floats, bool]:
-        """Return each term's dof and share, and whether the dof are exact.
+        """Fit the terms in turn within one stratum.
 
-        The share of the residual among the cells stands in place of the mean's.
+        Return each term's degrees of freedom, its share of the total sum of squares,
+        and whether the degrees of freedom are exact. Share 0 is that of the residual
+        among the cells, which leaves out the variation within them.
         """
         design = self.within(stratum)
         regression = Regression(design, self.project(stratum, self.response))
@@ -186,17 +227,24 @@ class ErrorStrata(Stored):
 
     @cached_property
     def _dof_left(self) -> Ints:
-        """The dof that each treatment term has outside the first strata."""
-        codes, ends = self.design.codes, range(1, len(self.units) + 1)
+        """Entry [s, t] is the dof of treatment term t in the strata after s."""
+        codes = self.design.codes
+        ends = range(1, len(self.units) + 1)
         left = [orthogonal_dof([*self.units[:end], *codes])[end:] for end in ends]
         return np.array([*left, [0] * len(codes)])
 
     @cached_property
     def _inverses(self) -> list[Callable[[Floats], Floats]]:
-        """Each G_s. In an orthogonal design, one inverse serves all the strata."""
+        """For each stratum, the function that multiplies by G_s.
+
+        In an orthogonal design, one inverse serves all the strata.
+        """
         if self.swept or not self.units:
             return [self.span(0).solve] * len(self.moebius)
-        inverses, unknown = [], None
+        inverses = []
+        # The columns of `unknown` span the coefficients that the finer strata leave
+        # undetermined. At first that is all of them.
+        unknown = None
         for stratum in reversed(range(len(self.moebius))):
             information = self.within(stratum).cosines
             if unknown is None:
@@ -207,52 +255,69 @@ class ErrorStrata(Stored):
             rest = np.setdiff1d(np.arange(len(information)), kept)
             basis = unknown[:, kept]
             inverses.append(partial(_solve_on, basis, factor))
+            # The null space of this stratum's information is left to the coarser ones.
+            # It is spanned by the dependent columns, less their regression on the rest.
             shared = _solve(factor, information[np.ix_(kept, rest)])
             unknown = np.linalg.qr(unknown[:, rest] - basis @ shared)[0]
         return list(reversed(inverses))
 
     def estimate(self, totals: Sequence[Floats]) -> Floats:
-        """Return b, given each r_s."""
+        """Return the coefficients b, given the totals r_s of every stratum."""
         found = self._inverses[-1](totals[-1])
         for s in reversed(range(len(self.units))):
-            found += self._inverses[s](totals[s] - self.inform(s, found))
+            found += self._inverses[s](totals[s] - self.information(s, found))
         return found
 
     def influences(self, contrasts: Floats) -> list[Floats]:
-        """Return the h_s for which the estimate of each contrast is Σ h_s' r_s."""
+        """Return the h_s for which the estimate of each contrast is Σ_s h_s' r_s.
+
+        This is the transpose of `estimate`, so it visits the strata in the other order.
+        """
         found = [self._inverses[0](contrasts)]
         for stratum, inverse in enumerate(self._inverses[1:]):
-            contrasts = contrasts - self.inform(stratum, found[-1])
+            contrasts = contrasts - self.information(stratum, found[-1])
             found.append(inverse(contrasts))
         return found
 
     @property
     def variance_weights(self) -> Floats:
-        """Each ξ_s as a combination of those of the tested strata, which have errors.
+        """The matrix that gives every ξ_s from the variances of the tested strata.
 
-        The mean has no variance component of its own, so Σ_s μ(s, 0) ξ_s = 0.
+        The stratum of the mean has no residual from which to estimate ξ_0. But the mean
+        has no variance component of its own, so Σ_s μ(s, 0) ξ_s = 0, which gives ξ_0.
         """
         identity = np.eye(len(self.tested))
         return np.vstack([-self.moebius[1:, 0], identity]) if self.units else identity
 
     def covariance(self, variances: Floats, contrasts: Floats) -> Floats:
-        """Return the covariance of b times contrasts, given each ξ_s."""
+        """Return ``Cov(b) @ contrasts``, given the variance ξ_s of every stratum."""
         influences = enumerate(self.influences(contrasts))
-        return self.estimate([variances[s] * self.inform(s, h) for s, h in influences])
+        return self.estimate(
+            [variances[s] * self.information(s, h) for s, h in influences]
+        )
 
 
 def random_aliases(
-    span: Span, inform: Callable[[Floats], Floats], number: int = 2
+    span: Span, information: Callable[[Floats], Floats], number: int = 2
 ) -> Floats:
-    """Return random effects of about 1 on which `inform` has no information."""
+    """Return random stacked effects, of the order of 1, that the data cannot detect.
+
+    `information` multiplies by an information matrix, and `span` inverts that matrix. A
+    linear function of the effects is estimable only if it is zero on every alias. A
+    function that is not estimable is almost surely non-zero on a random one.
+    """
     roots = np.sqrt(span.design.masses)[:, np.newaxis]
     vectors = make_generator(0).standard_normal((len(roots), number)) * roots
+    # Subtract the part that can be estimated. The second pass removes rounding errors.
     for _ in range(2):
-        vectors -= span.solve(inform(vectors), 1e-13 * float(np.linalg.norm(roots)))
+        vectors -= span.solve(
+            information(vectors), 1e-13 * float(np.linalg.norm(roots))
+        )
     return vectors / roots
 
 
 def _sweep(design: Design, term: int, values: Floats) -> Floats:
+    """Return stacked effects that hold one term's level means, and zeros elsewhere."""
     effects = np.zeros(design.n_levels)
     effects[design.blocks[term]] = design.means(term, values)
     return effects
@@ -263,8 +328,10 @@ def _dense(matrix: Any) -> Floats:
 
 
 def _solve(factor: Floats, right: Floats) -> Floats:
+    """Solve a system, which may be empty, from its lower Cholesky factor."""
     return linalg.cho_solve((factor, True), right) if right.size else right
 
 
 def _solve_on(basis: Floats, factor: Floats, totals: Floats) -> Floats:
+    """Solve normal equations within the space that the columns of `basis` span."""
     return basis @ _solve(factor, basis.T @ totals)

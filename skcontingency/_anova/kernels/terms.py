@@ -1,8 +1,29 @@
-"""The terms of a linear model, as factors on its cells, and their entry in turn.
+"""The design of a linear model, and the notation of the other kernels.
 
-Observations that share every level form one weighted cell. A term gives each cell a
-level, and every level occurs. Term 0 is the mean, with a single level. A term of
-slopes also has a multiplier: the value of its covariate in each cell, of about 1.
+Observations that agree in every column of the model form one *cell*, whose weight is
+the sum of theirs. A *term* assigns a level to each cell, and has one *effect* for each
+level. Every level occurs in some cell. Term 0 is the mean, which has a single level. A
+term of slopes also has a *multiplier*, which is the value of its covariate in each
+cell. The response and the multipliers are scaled so that their largest values are close
+to 1, which lets tolerances be absolute.
+
+Z is the design matrix, with a row for each cell and a column for each level of each
+term. It holds 1, or the multiplier, where the cell has the level. It is never formed. W
+is the diagonal matrix of the cells' weights. A vector is *stacked* if it has one entry
+for each column of Z. The least-squares effects solve the normal equations
+
+    Z'WZ effects = Z'W y.
+
+The diagonal of Z'WZ holds the *masses* of the levels. Dividing its rows and columns by
+the square roots of the masses gives the *cosines* of the angles between the columns of
+Z. The solvers work on that scale, where the unknowns are called *coefficients*:
+
+    coefficients = effects * sqrt(masses).
+
+A term *refines* another, which is then *coarser*, if its level determines the other's.
+For example, a:b refines a. The coarser term adds nothing to the space that the finer
+one spans. An *alias* is a non-zero stacked vector whose fitted values are all zero, so
+the data cannot tell whether it was added to the effects.
 """
 
 from __future__ import annotations
@@ -19,9 +40,14 @@ from scipy import sparse
 from ..._core.stored import Stored
 from ..._typing import Floats, Ints
 
+# Up to this many levels, the cosines are kept dense, which is faster than sparse.
 _DENSE_LEVELS = 512
+# Iterative refinement ends when a step changes the fit by less than this fraction of
+# the largest residual. If it needs more steps than this, the problem is
+# ill-conditioned.
+_REFINEMENT_TOLERANCE = 1e-10
 _MAX_REFINEMENTS = 40
-_SETTLED = 1e-10
+# Values below this are rounding errors, given that the response is of the order of 1.
 _ROUNDING = 1e-14
 
 
@@ -30,7 +56,7 @@ class TermError(ArithmeticError):
 
 
 class TooLargeError(TermError):
-    """The term needs a matrix above the limit. The second argument is its size."""
+    """The term needs too large a matrix. The second argument is its size."""
 
 
 class FlatError(TermError):
@@ -43,9 +69,12 @@ class PrecisionError(TermError):
 
 @dataclass(frozen=True)
 class Design(Stored):
-    """The level of each cell in each term, and the positive weight of each cell.
+    """The terms of a model, and the weights of its cells.
 
-    Reduced equations of more than `max_direct` levels are solved by iteration.
+    ``codes[term][cell]`` is a level, and `weights` are positive. `max_cells` limits the
+    number of entries in any matrix. `multipliers` is either empty, or holds an array or
+    None for each term. Reduced normal equations (see `span`) with more than
+    `max_direct` unknowns are solved by iteration.
     """
 
     codes: tuple[Ints, ...]
@@ -55,13 +84,16 @@ class Design(Stored):
     max_direct: float = np.inf
 
     def multiplier(self, term: int) -> Floats | None:
+        """Return the term's covariate in each cell, or None if it has no covariate."""
         return self.multipliers[term] if self.multipliers else None
 
     def times(self, term: int, values: Floats) -> Floats:
+        """Multiply the values of the cells by the term's covariate, if it has one."""
         multiplier = self.multiplier(term)
         return values if multiplier is None else multiplier * values
 
     def select(self, terms: Sequence[int]) -> Design:
+        """Return the design that has only these terms, in this order."""
         codes = tuple(self.codes[term] for term in terms)
         return replace(
             self, codes=codes, multipliers=tuple(map(self.multiplier, terms))
@@ -69,11 +101,12 @@ class Design(Stored):
 
     @cached_property
     def sizes(self) -> list[int]:
+        """The number of levels of each term."""
         return [int(codes.max()) + 1 for codes in self.codes]
 
     @cached_property
     def blocks(self) -> list[slice]:
-        """Where each term lies in a vector that stacks the levels of all the terms."""
+        """The slice that each term occupies in a stacked vector."""
         ends = np.cumsum(self.sizes).tolist()
         return list(map(slice, [0, *ends], ends))
 
@@ -83,7 +116,7 @@ class Design(Stored):
 
     @cached_property
     def masses(self) -> Floats:
-        """The weight of every level, stacked."""
+        """The diagonal of Z'WZ: each level's weight, or weighted sum of squares."""
         squares = (
             self.times(t, self.times(t, self.weights)) for t in range(len(self.codes))
         )
@@ -91,7 +124,9 @@ class Design(Stored):
 
     @cached_property
     def cosines(self) -> Any:
-        """The level-by-level tables, scaled to a unit diagonal. Sparse unless small."""
+        """Z'WZ scaled to a unit diagonal. It is sparse unless it is small."""
+        # Only the upper triangle is built, with half of the diagonal, and its transpose
+        # is then added. Two levels of one term share no cell, so their entry is zero.
         diagonal = np.arange(self.n_levels)
         entries: list[tuple[Any, ...]] = [(diagonal, diagonal, self.masses / 2)]
         entries += [
@@ -106,7 +141,7 @@ class Design(Stored):
         return upper + upper.T
 
     def cosines_with(self, factor: Ints) -> Any:
-        """Return the cosines of the stacked levels with those of another factor."""
+        """Return the cosines between the stacked levels and those of another factor."""
         n_terms = len(self.codes)
         multipliers = (*map(self.multiplier, range(n_terms)), None)
         both = replace(self, codes=(*self.codes, factor), multipliers=multipliers)
@@ -118,9 +153,14 @@ class Design(Stored):
         return table.toarray() if both.n_levels <= _DENSE_LEVELS else table.tocsr()
 
     def _table(self, one: int, two: int) -> tuple[np.ndarray, ...]:
-        """Return the stacked levels and the weight of the pairs that occur."""
+        """Cross-tabulate two terms, which gives their block of Z'WZ.
+
+        Return the stacked row, the stacked column and the value of each entry.
+        """
         keys = self.codes[one] * self.sizes[two] + self.codes[two]
         products = self.times(one, self.times(two, self.weights))
+        # A small table is counted directly. A large one is mostly empty, so the pairs
+        # of levels that occur are found by sorting.
         if self.sizes[one] * self.sizes[two] <= 4 * len(keys):
             weights = np.bincount(keys, products)
             keys = np.flatnonzero(weights)
@@ -133,17 +173,20 @@ class Design(Stored):
 
     @cached_property
     def unweighted(self) -> Design | None:
-        """The same cells with equal weights, or None if they are equal already."""
+        """The same design with equal weights, or None if they are equal already."""
         if self.weights.min() == self.weights.max():
             return None
         return replace(self, weights=np.ones_like(self.weights))
 
     @cached_property
     def coarser(self) -> list[set[int]]:
-        """For each term, the others whose levels are unions of its own."""
+        """For each term, the set of the other terms that it refines."""
         return list(map(self._coarser, range(len(self.codes))))
 
     def _coarser(self, term: int) -> set[int]:
+        # Choose one cell of each level, and call it the peer of all that level's cells.
+        # Another term is coarser if every cell has the same level in it as its peer
+        # does. Most terms fail on the first 64 cells, so those are compared first.
         members = np.empty(self.sizes[term], dtype=np.intp)
         members[self.codes[term]] = np.arange(len(self.weights))
         peers = members[self.codes[term]]
@@ -152,7 +195,7 @@ class Design(Stored):
             for other, coarse in enumerate(self.codes)
             if other != term
             and self.sizes[other] <= self.sizes[term]
-            and np.array_equal(coarse[peers[:64]], coarse[:64])  # rejects most
+            and np.array_equal(coarse[peers[:64]], coarse[:64])
             and np.array_equal(coarse[peers], coarse)
             and self._same_multiplier(term, other)
         }
@@ -164,22 +207,28 @@ class Design(Stored):
         return np.array_equal(first, second)
 
     def finest(self, terms: Sequence[int]) -> list[int]:
-        """Leave out the terms that another refines; of equal ones, keep the first."""
+        """Return the terms that no other refines. They span the same space as all.
+
+        Of several terms that group the cells in the same way, the first is kept.
+        """
         kept: list[int] = []
         for new in terms:
             if not any(new in self.coarser[old] for old in kept):
                 kept = [old for old in kept if old not in self.coarser[new]] + [new]
         return kept
 
-    def by_size(self, terms: Sequence[int]) -> list[int]:
-        """Return the finest terms, the largest factor first and the slopes last."""
+    def solving_order(self, terms: Sequence[int]) -> list[int]:
+        """Return the finest terms, with the largest factor first and the slopes last.
+
+        A `Span` eliminates its first term at no cost, so that should be the largest.
+        """
         return sorted(
             self.finest(terms),
             key=lambda term: (self.multiplier(term) is not None, -self.sizes[term]),
         )
 
     def means(self, term: int, values: Floats) -> Floats:
-        """Return the weighted mean of `values` in each level, or their slope."""
+        """Regress `values` on one term: return each level's weighted mean or slope."""
         totals = np.bincount(self.codes[term], self.times(term, self.weights * values))
         return totals / self.masses[self.blocks[term]]
 
@@ -188,7 +237,7 @@ class Design(Stored):
         return self.times(term, effects.take(self.codes[term]))
 
     def fitted(self, effects: Floats) -> Floats:
-        """Return, for each cell, the sum of its stacked effects."""
+        """Return ``Z @ effects``, the fitted value of each cell."""
         total = np.zeros(len(self.weights))
         for term, block in enumerate(self.blocks):
             if effects[block].any():
@@ -196,43 +245,57 @@ class Design(Stored):
         return total
 
     def check_size(self, term: int, n_cells: int) -> None:
+        """Raise an error that blames `term` if a matrix would have too many entries."""
         if n_cells > self.max_cells:
             raise TooLargeError(term, n_cells)
 
 
 def sum_of_squares(values: Floats, weights: Floats) -> float:
-    """Return 0 for the rounding errors of a response of about 1, so none is tested."""
-    real = np.abs(values).max() > _ROUNDING
-    return float(np.sum(weights * values**2)) if real else 0.0
+    """Return the weighted sum of squares, or 0 if the values are rounding errors.
+
+    Otherwise a perfect fit would give an F statistic that is a ratio of such errors.
+    """
+    if np.abs(values).max() > _ROUNDING:
+        return float(np.sum(weights * values**2))
+    return 0.0
 
 
 class Regression:
-    """A response, of about 1, from which the terms are removed one after another."""
+    """The state of a sequential fit, to which the terms are added one at a time.
+
+    It holds the residuals, the stacked effects, and each term's sum of squares and
+    degrees of freedom (`dof`). `exact` is False if the dof are only upper bounds.
+    """
 
     def __init__(self, design: Design, response: Floats) -> None:
-        self.design, self.residuals = design, response
+        self.design = design
+        self.residuals = response
         self.effects: Floats = np.zeros(design.n_levels)
         self.sum_sq = np.zeros(len(design.codes))
         self.dof = [0] * len(design.codes)
         self.exact = True
 
     def enter(self, term: int, dof: int, solve: Callable[[Floats], Floats]) -> None:
-        """Fit the terms so far by `solve`, and credit the gain to `term`.
+        """Add a term to the fit, and record the sum of squares that it explains.
 
-        The residuals are fitted again until nothing is left, which wins back the
-        digits that the solver lost. The sum of squares is that of the gain itself, not
-        a difference between two larger sums.
+        `solve` takes a value for each cell. It returns the stacked effects that fit
+        those values by least squares, using all the terms up to this one.
         """
         self.dof[term] = dof
-        design, before = self.design, self.residuals
-        settled = _SETTLED * np.abs(before).max()
+        design = self.design
+        before = self.residuals
+        tolerance = _REFINEMENT_TOLERANCE * np.abs(before).max()
+        # This is iterative refinement. In exact arithmetic the second step would be
+        # zero. In floating point, fitting the residuals again recovers lost digits.
         for _ in range(_MAX_REFINEMENTS):
             step = solve(self.residuals)
             gain = design.fitted(step)
             self.effects += step
             self.residuals = self.residuals - gain
-            if np.abs(gain).max() <= settled:
+            if np.abs(gain).max() <= tolerance:
                 break
         else:
             raise PrecisionError(term)
+        # Squaring the change in the residuals is more accurate than subtracting two
+        # residual sums of squares, which may be large and almost equal.
         self.sum_sq[term] = sum_of_squares(before - self.residuals, design.weights)
