@@ -1,4 +1,4 @@
-"""Pictures of fitted estimators. They need matplotlib, the ``plot`` extra."""
+"""Plots of estimators and results. They need matplotlib (the ``plot`` extra)."""
 
 from ._factor_map import FactorMapDisplay
 from ._forecast import ForecastDisplay

@@ -1,7 +1,11 @@
-"""Labels that are placed afresh whenever the figure is drawn.
+"""Matplotlib artists that position their labels each time the figure is drawn.
 
-Only then are the size of the axes and the metrics of the font known. This module needs
-matplotlib, so the displays import it late.
+The size of the axes and the metrics of the font are known only at that time. A label's
+anchor is the point that it names, and a leader is a thin line from a displaced label to
+its anchor. Lengths are in points (1/72 inch) unless data units are stated.
+
+This module imports matplotlib, which is optional, so the displays import the module
+only when they draw.
 """
 
 from __future__ import annotations
@@ -20,27 +24,34 @@ from .._typing import Bools, Floats
 from ._placement import Scene, place_along, place_around
 from ._style import GREY, LABEL_STYLE, LITERAL, in_points, size_in_points
 
-_TIER_GAP, _LABEL_GAP = 6.0, 4.0
+# The space between two tiers of labels, and between neighbouring labels, in points.
+_TIER_GAP = 6.0
+_LABEL_GAP = 4.0
 
 
 class _Leaders(LineCollection):
-    """The lines from labels to what they name. Drawing them first moves the labels.
+    """Base class of the artists that position labels and draw their leaders.
 
-    Labels come in order of importance, and the last ones are hidden if room runs out.
+    Its low z-order makes matplotlib draw it before the labels, so `draw` can still move
+    them. Labels are given in order of importance, and the last ones are hidden if there
+    is no room for them.
     """
 
     def __init__(self, ax: Axes, labels: Sequence[Annotation]) -> None:
         super().__init__([], colors=GREY, linewidths=0.5, zorder=1.5)
         self.set(transform=IdentityTransform(), in_layout=False, clip_on=False)
-        self._ax, self._labels = ax, list(labels)
+        self._ax = ax
+        self._labels = list(labels)
         self._crowded_out: list[Annotation] = []
         ax.add_artist(self)
 
     def draw(self, renderer: Any) -> None:
+        # Labels that were hidden last time may fit now, if the figure was resized.
         for label in self._crowded_out:
             label.set_visible(True)
         shown = [x for x in self._labels if x.get_visible() and x.axes is not None]
-        self._crowded_out, scale = [], self._ax.figure.dpi / 72
+        self._crowded_out = []
+        pixels_per_point = self._ax.figure.dpi / 72
         anchors = np.reshape([label.xy for label in shown], (-1, 2))
         placed, leaders = self._arrange(shown, self._to_points(anchors), renderer)
         for label, offset in zip(shown, placed, strict=True):
@@ -49,14 +60,17 @@ class _Leaders(LineCollection):
                 self._crowded_out.append(label)
             else:
                 label.xyann = tuple(offset)
-        leaders = leaders[~np.isnan(leaders).any(axis=1)] * scale
+        leaders = leaders[~np.isnan(leaders).any(axis=1)] * pixels_per_point
         self.set_segments(list(leaders.reshape(-1, 2, 2)))
         super().draw(renderer)
 
     def _arrange(
         self, labels: list[Annotation], anchors: Floats, renderer: Any
     ) -> tuple[Floats, Floats]:
-        """Return each label's offset, NaN to hide it, and the leaders, in points."""
+        """Return the offsets of the labels from their anchors, and the leaders.
+
+        The shapes are (n_labels, 2) and (n_leaders, 4). NaN hides a label or a leader.
+        """
         raise NotImplementedError
 
     def _to_points(self, data: Floats) -> Floats:
@@ -64,10 +78,12 @@ class _Leaders(LineCollection):
 
     @property
     def _bounds(self) -> Floats:
+        """The left, bottom, right and top of the axes."""
         return in_points(self._ax, self._ax.bbox.extents)
 
     def _sizes(self, labels: Sequence[Annotation], renderer: Any = None) -> Floats:
-        # An Annotation would give no size while its anchor is out of view.
+        """Return the width and height of each label."""
+        # Annotation's own method gives no size while the anchor is out of view.
         sizes = [Text.get_window_extent(label, renderer).size for label in labels]
         return in_points(self._ax, sizes).reshape(-1, 2)
 
@@ -86,24 +102,26 @@ class PointLabels(_Leaders):
         lines: Floats,
     ) -> None:
         super().__init__(ax, labels)
-        self._faint_points, self._lines = faint_points, lines
+        self._faint_points = faint_points
+        self._lines = lines
 
     def _arrange(
         self, labels: list[Annotation], anchors: Floats, renderer: Any
     ) -> tuple[Floats, Floats]:
-        bounds, legend = self._bounds, self._ax.get_legend()
+        bounds = self._bounds
+        legend = self._ax.get_legend()
         blocked: Floats = np.empty((0, 4))
         if legend is not None and legend.get_visible():
             extents = legend.get_window_extent(renderer).extents
             blocked = in_points(self._ax, [extents])
-        # Thousands of points fall on far fewer spots.
+        # Rounding to a grid of 3 points leaves far fewer markers to check.
         faint = np.unique(np.round(self._to_points(self._faint_points) / 3), axis=0) * 3
         lines = self._to_points(self._lines.reshape(-1, 2)).reshape(-1, 4)
-        seen = np.all((anchors >= bounds[:2]) & (anchors <= bounds[2:]), axis=1)
+        in_view = np.all((anchors >= bounds[:2]) & (anchors <= bounds[2:]), axis=1)
         centres = np.full_like(anchors, np.nan)
-        centres[seen], leaders = place_around(
-            anchors[seen],
-            self._sizes(labels, renderer)[seen],
+        centres[in_view], leaders = place_around(
+            anchors[in_view],
+            self._sizes(labels, renderer)[in_view],
             Scene(bounds, blocked, faint, lines),
         )
         return centres - anchors, leaders
@@ -126,10 +144,11 @@ class InsideLabels(_Leaders):
 
 
 class Tier(NamedTuple):
-    """Labels along an edge, the most important first, with positions in data units.
+    """One row of labels along an edge of the axes, the most important first.
 
-    `slots` give each label the (start, end) that it may not leave, and `brackets` are
-    spans to underline. `max_shift` is in points.
+    `positions`, `slots` and `brackets` are in data units. `slots` gives each label a
+    (start, end) within which it must stay. `brackets` are (start, end) spans to
+    underline. `max_shift` limits how far a label may move off its position, in points.
     """
 
     positions: Any
@@ -142,10 +161,12 @@ class Tier(NamedTuple):
 class EdgeLabels(_Leaders):
     """A tier of labels below the axes (`axis` 0) or to their left (`axis` 1).
 
-    Unlike tick labels, they move aside for each other.
+    Unlike tick labels, they move aside so as not to overlap. `offset` is the distance
+    from the axes that the inner tiers already take. The attribute `reach` is that
+    distance with this tier included.
     """
 
-    # What a figure pickled without these had.
+    # These defaults serve figures that were pickled before the attributes existed.
     _slots: dict[Annotation, Floats] | None = None
     _brackets: Floats | None = None
     _max_shift = 20.0
@@ -153,19 +174,26 @@ class EdgeLabels(_Leaders):
     def __init__(
         self, ax: Axes, axis: int, tier: Tier, offset: float, **style: Any
     ) -> None:
-        coordinates = ("data", "axes fraction")[:: -1 if axis else 1]
+        if axis:
+            coordinates = ("axes fraction", "data")
+            anchors = [(0, position) for position in tier.positions]
+        else:
+            coordinates = ("data", "axes fraction")
+            anchors = [(position, 0) for position in tier.positions]
         self.labels = [
-            annotate(
-                ax, text, (0, at) if axis else (at, 0), xycoords=coordinates, **style
-            )
-            for text, at in zip(tier.texts, tier.positions, strict=True)
+            annotate(ax, text, anchor, xycoords=coordinates, **style)
+            for text, anchor in zip(tier.texts, anchors, strict=True)
         ]
         super().__init__(ax, self.labels)
-        self._axis, self._offset = axis, offset + _TIER_GAP
-        self._brackets, self._max_shift = tier.brackets, tier.max_shift
+        self._axis = axis
+        self._offset = offset + _TIER_GAP
+        self._brackets = tier.brackets
+        self._max_shift = tier.max_shift
         if tier.slots is not None:
             self._slots = dict(zip(self.labels, tier.slots, strict=True))
         widths, heights = self._sizes(self.labels).T
+        # Labels below the axes are rotated if they do not fit side by side, and if
+        # rotating them saves room.
         crowded = any(
             np.sum(widths[own] + _LABEL_GAP) > 0.9 * (end - start)
             and widths[own].sum() > heights[own].sum()
@@ -175,17 +203,17 @@ class EdgeLabels(_Leaders):
             if axis:
                 label.set_horizontalalignment("right")
             else:
-                label.set(verticalalignment="top", rotation=90 * crowded)
+                label.set(verticalalignment="top", rotation=90 if crowded else 0)
         self.reach = self._offset + self._sizes(self.labels)[:, 1 - axis].max(initial=0)
 
     def _along(self, spans: Any) -> Floats:
-        """Turn spans in data units into increasing ones in points, within the axes."""
+        """Convert spans from data units to points, sorted and clipped to the axes."""
         ends = self._to_points(np.repeat(np.reshape(spans, (-1, 1)), 2, axis=1))
         ends = np.sort(ends[:, self._axis].reshape(-1, 2))
         return ends.clip(*self._bounds[self._axis :: 2])
 
     def _rooms(self, labels: list[Annotation]) -> Iterator[tuple[Bools, float, float]]:
-        """Yield the labels that share a stretch of the edge, and its two ends."""
+        """Yield, for each slot, a mask of its labels, its start and its end."""
         slots = np.tile(self._bounds[self._axis :: 2], (len(labels), 1))
         if self._slots is not None:
             slots = self._along([self._slots[label] for label in labels])
@@ -195,23 +223,28 @@ class EdgeLabels(_Leaders):
     def _arrange(
         self, labels: list[Annotation], anchors: Floats, renderer: Any
     ) -> tuple[Floats, Floats]:
-        axis, along = self._axis, anchors[:, self._axis]
+        axis = self._axis
+        along = anchors[:, axis]
         upright = axis == 0 and any(label.get_rotation() == 0 for label in labels)
         widths = self._sizes(labels, renderer)[:, axis] + (_LABEL_GAP if upright else 1)
         centres = np.full(len(along), np.nan)
         for own, start, end in self._rooms(labels):
-            seen = own & (along >= start - 1e-6) & (along <= end + 1e-6)
-            centres[seen] = start + place_along(
-                along[seen] - start, widths[seen], end - start, self._max_shift
+            in_view = own & (along >= start - 1e-6) & (along <= end + 1e-6)
+            centres[in_view] = start + place_along(
+                along[in_view] - start, widths[in_view], end - start, self._max_shift
             )
-        shifts, level = centres - along, self._bounds[1 - axis] - self._offset + 1
+        shifts = centres - along
+        # `level` is where the leaders end, measured across the edge.
+        level = self._bounds[1 - axis] - self._offset + 1
         offsets = np.column_stack([shifts, np.full(len(along), -self._offset)])
         leaders = np.column_stack(np.broadcast_arrays(along, level + 4, centres, level))
+        # A label that has hardly moved needs no leader.
         leaders[abs(shifts) < 2] = np.nan
         if self._brackets is not None:
             lines = np.insert(self._along(self._brackets), [1, 2], level + 4, axis=1)
             leaders = np.vstack([leaders, lines])
         if axis:
+            # The code above assumes a horizontal edge, so swap x and y.
             return offsets[:, ::-1], leaders[:, [1, 0, 3, 2]]
         return offsets, leaders
 
@@ -234,7 +267,7 @@ class EqualSteps(Locator):
 
 
 def annotate(ax: Axes, text: str, point: Any, **style: Any) -> Annotation:
-    """Add a label for one of the artists above to place."""
+    """Add a label, whose position one of the artists of this module will set."""
     centred = {"ha": "center", "va": "center", "in_layout": False}
     options: dict[str, Any] = {**LABEL_STYLE, **centred, **style}
     return ax.annotate(
@@ -245,8 +278,13 @@ def annotate(ax: Axes, text: str, point: Any, **style: Any) -> Annotation:
 def label_edge(
     ax: Axes, axis: int, tiers: Sequence[tuple[Any, ...]], title: str = ""
 ) -> list[list[Annotation]]:
-    """Replace an axis's ticks by tiers, as fields of `Tier`, from the inside out."""
-    labels, reach = [], 0.0
+    """Replace the ticks of an axis by tiers of labels, and return each tier's labels.
+
+    Each entry of `tiers` holds the fields of a `Tier`. The first is nearest to the
+    axes. If there are several tiers, the outermost is bold.
+    """
+    labels = []
+    reach = 0.0
     for depth, fields in enumerate(tiers):
         is_heading = 0 < depth == len(tiers) - 1
         weight = "bold" if is_heading else "normal"
@@ -255,7 +293,8 @@ def label_edge(
         reach = tier.reach
     edge = ax.yaxis if axis else ax.xaxis
     edge.set_ticks([])
-    # A layout engine makes room for the title, and so for the labels within its pad.
+    # Matplotlib's layout engine ignores these labels, but makes room for the axis
+    # title. So there is always a title, and its padding holds the labels.
     edge.set_label_text(title or " ", **LITERAL)
     edge.labelpad = reach + _TIER_GAP
     return labels

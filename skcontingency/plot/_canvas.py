@@ -1,4 +1,8 @@
-"""The canvas of the maps: points, arrows and labels on two axes, or on one."""
+"""The drawing surface that the factor map and the forecast plot share.
+
+A map shows points on two axes at equal scale. If the points have only one axis, they
+are drawn in horizontal rows, which are called lanes.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.patches import FancyArrowPatch
     from matplotlib.text import Annotation
 
+# The places tried for the legend, in order, with their positions in axes coordinates.
 _CORNERS: dict[Any, tuple[int, int]] = {
     "upper right": (1, 1),
     "upper left": (0, 1),
@@ -38,20 +43,26 @@ _CORNERS: dict[Any, tuple[int, int]] = {
 
 
 class Canvas:
-    """Axes that show `points` and the origin at equal scale.
+    """Matplotlib axes whose view includes `points` and the origin, at equal scale.
 
-    With `n_lanes`, only x is a coordinate, and y counts lanes from the top. Groups of
-    points are numbered, and each has its colour and marker.
+    If `n_lanes` is not 0, only x is a coordinate, and y is the number of the lane,
+    counted from the top. `lane_height` is in inches. The methods take the number of a
+    group of points, which selects its colour and marker.
     """
 
     def __init__(
         self, ax: Axes | None, points: Floats, n_lanes: int = 0, lane_height: float = 0
     ) -> None:
-        self._points, self._n_lanes = points, n_lanes
+        self._points = points
+        self._n_lanes = n_lanes
         self._segments: list[Floats] = []
-        low, high = _view(points * [1, not n_lanes])
-        inches = min(1.3 + lane_height * n_lanes, 9.0)
-        self.ax = ax = get_axes(ax, (7.0, inches if n_lanes else map_height(points, 7)))
+        if n_lanes:
+            low, high = _view(points * [1, 0])
+            height = min(1.3 + lane_height * n_lanes, 9.0)
+        else:
+            low, high = _view(points)
+            height = map_height(points, 7)
+        self.ax = ax = get_axes(ax, (7.0, height))
         from ._artists import EqualSteps
 
         quieten(ax)
@@ -62,14 +73,14 @@ class Canvas:
             return
         ax.axhline(0, **zero)
         ax.set_aspect("equal", adjustable="box")
-        _fill(ax, low, high)
+        _set_view(ax, low, high)
         ax.xaxis.set_major_locator(EqualSteps(ax))
         ax.yaxis.set_major_locator(EqualSteps(ax))
 
     def add_points(
         self, group: int, points: Floats, areas: Any, strong: Bools, hollow: bool
     ) -> PathCollection:
-        """Draw markers, faint where they are not `strong`."""
+        """Draw markers. Those for which `strong` is false are half transparent."""
         from matplotlib.colors import to_rgba
 
         color, marker = series_style(group).values()
@@ -88,6 +99,7 @@ class Canvas:
     def add_arrow(
         self, group: int, start: Floats, end: Floats, shrink: float = 0
     ) -> FancyArrowPatch:
+        """Draw an arrow, shortened at each end by `shrink` points."""
         from matplotlib.patches import FancyArrowPatch
 
         head: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 10}
@@ -104,6 +116,7 @@ class Canvas:
         return self.ax.plot(*points.T, color=color, linewidth=1, alpha=0.45)[0]
 
     def add_regions(self, group: int, outlines: Floats) -> PolyCollection:
+        """Draw confidence regions from outlines of shape (n_regions, n_vertices, 2)."""
         from matplotlib.collections import PolyCollection
         from matplotlib.colors import to_rgba
 
@@ -113,37 +126,40 @@ class Canvas:
         return regions
 
     def add_label(self, group: int, text: str, at: Floats, **style: Any) -> Annotation:
-        """Add a label, which `place_labels` must be given."""
+        """Add a label. Pass it to `place_labels` afterwards, to position it."""
         from ._artists import annotate
 
         return annotate(self.ax, text, at, color=text_color(group), **style)
 
     def place_labels(self, labels: Sequence[Annotation], faint: Floats) -> None:
-        """Keep the labels apart and, where they can be, off `faint` and the lines."""
+        """Keep the labels apart and, if possible, off the lines and `faint` points."""
         from ._artists import PointLabels
 
         (left, right), (bottom, top) = self.ax.get_xlim(), self.ax.get_ylim()
         lanes = [[left, k, right, k] for k in range(self._n_lanes)]
         zeros = [[left, 0, right, 0], [0, bottom, 0, top]]
-        # A line that is repeated costs more to cover.
+        # A label pays a cost for each line that it covers, so repeating a line makes
+        # labels avoid it more strongly.
         lines = np.array([*self._segments * 4, *zeros, *lanes * 8])
         PointLabels(self.ax, labels, faint, lines)
 
     def add_legend(
         self, handles: Sequence[Any], texts: Sequence[str], **options: Any
     ) -> Legend:
-        """Put a legend in an empty corner, made if need be, or else beside the axes."""
+        """Add a legend in an empty corner, or beside the axes if there is none."""
         legend = add_legend(self.ax, handles, texts, handlelength=1.2, **options)
-        _settle(self.ax, legend, self._points)
+        _place_legend(self.ax, legend, self._points)
         return legend
 
 
 def choose_labelled(
     importance: Sequence[Floats], max_labels: int | None
 ) -> tuple[list[tuple[int, int]], list[Bools]]:
-    """Return the (group, level) pairs to label, by importance, and each group's mask.
+    """Choose which levels get a label, given the importance of each group's levels.
 
-    Half of the labels are shared equally, so that no group goes without.
+    Returns the chosen (group, level) pairs, the most important first, and a mask of the
+    chosen levels for each group. Half of the labels are divided equally among the
+    groups, so that one group cannot take them all.
     """
     if not any(map(len, importance)):
         raise ValueError("There is no point to draw. Give at least one level.")
@@ -152,6 +168,7 @@ def choose_labelled(
     values = np.concatenate([x[o] for x, o in zip(importance, orders, strict=True)])
     ranks = np.concatenate([np.arange(len(order)) for order in orders])
     reserved = (max_labels or 0) // (2 * len(importance))
+    # Each group's reserved levels come first, and then the others by importance.
     chosen = np.lexsort([-values, ranks >= reserved])[:max_labels]
     chosen = chosen[np.argsort(-values[chosen], kind="stable")]
     groups, levels = groups[chosen], np.concatenate(orders)[chosen]
@@ -160,26 +177,27 @@ def choose_labelled(
 
 
 def axis_title(component: int, share: float = np.nan, of: str = "inertia") -> str:
+    """Return a title such as "Axis 1 (87.5% of inertia)". NaN omits the share."""
     whole = f" of {of}" if of else ""
     detail = "" if np.isnan(share) else f" ({percent(share)}{whole})"
     return f"Axis {component + 1}{detail}"
 
 
 def map_height(points: Floats, width: float) -> float:
-    """Return the inches of height that suit a map of these points."""
+    """Return the height in inches that suits a map of these points and this width."""
     low, high = _view(points)
     across, up = high - low
     return 0.55 + (width - 0.7) * float(np.clip(up / across, 0.5, 0.95))
 
 
 def _view(points: Floats) -> tuple[Floats, Floats]:
-    """Return the corners of a view of the points and the origin, with room to spare."""
+    """Return the lower and upper corners of a view of the points and the origin."""
     low, high = points.min(axis=0, initial=0), points.max(axis=0, initial=0)
     margin = (high - low).max() * np.array([0.11, 0.07]) if np.any(high > low) else 1
     return low - margin, high + margin
 
 
-def _fill(ax: Axes, low: Floats, high: Floats) -> None:
+def _set_view(ax: Axes, low: Floats, high: Floats) -> None:
     """Show at least this view, widened to the shape of the axes."""
     size = size_in_points(ax)
     half, centre = size * np.max((high - low) / size) / 2, (low + high) / 2
@@ -187,19 +205,25 @@ def _fill(ax: Axes, low: Floats, high: Floats) -> None:
     ax.set_ylim(centre[1] - half[1], centre[1] + half[1])
 
 
-def _settle(ax: Axes, legend: Legend, points: Floats) -> None:
+def _place_legend(ax: Axes, legend: Legend, points: Floats) -> None:
+    """Move the legend to a corner where it covers no point.
+
+    The view is enlarged step by step, by up to half, until a corner is free. If none
+    becomes free, the legend goes to the right of the axes.
+    """
     size = in_points(ax, legend.get_window_extent().size)
+    # This is the share of the axes' width and height that the legend needs.
     needed = (size + np.array([25, 18])) / size_in_points(ax)
     low, high = _view(points)
     for growth in np.arange(0, 0.5, 0.04):
         for name, corner in _CORNERS.items():
             added = growth * (high - low)
-            _fill(ax, low - added * np.subtract(1, corner), high + added * corner)
+            _set_view(ax, low - added * np.subtract(1, corner), high + added * corner)
             shown = ax.transLimits.transform(points)
             covered = np.all(abs(shown - corner) < needed, axis=1).any()
             if not covered and max(needed) < 1:
                 legend.set_loc(name)
                 return
-    _fill(ax, low, high)
+    _set_view(ax, low, high)
     legend.set_loc("upper left")
     legend.set_bbox_to_anchor((1, 1))

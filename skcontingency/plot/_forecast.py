@@ -1,4 +1,8 @@
-"""Arrows from where the forecast puts each level to where it is observed."""
+"""Plot an arrow from each level's forecast position to its observed position.
+
+A level's profile is its distribution over the levels of the other mode. Its position is
+the mean of that mode's factors, weighted by the profile.
+"""
 
 from __future__ import annotations
 
@@ -44,19 +48,25 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import LineCollection
 
-_MARKER_AREA, _FAINT_AREA, _MARKER_RADIUS = 30, 7, 3.0
+# The areas, in square points, of the markers of labelled and unlabelled levels.
+_MARKER_AREA = 30
+_FAINT_AREA = 7
+# An arrow stops this many points short of the centre of each marker.
+_MARKER_RADIUS = 3.0
+# The significance level, and the style of a difference that is not significant.
 _ALPHA = 0.05
 _BY_CHANCE: dict[str, Any] = {"alpha": 0.5, "linestyle": (0, (3, 2.5)), "linewidth": 1}
+# How the caption describes each way to combine several explanatory variables.
 _COMBINATIONS = {
     "additive": ", whose effects add up on the logit scale",
-    "pairwise": ", which are independent given either",
+    "pairwise": ", which are independent given either of the two",
     "independent": ", which are independent",
 }
 
 
 @dataclass(frozen=True)
 class Moves:
-    """The arrows of one mode."""
+    """The arrows of one mode, from the forecast (`start`) to the data (`end`)."""
 
     name: str
     texts: list[str]
@@ -70,18 +80,18 @@ class ForecastDisplay(StoredArguments):
     """An arrow from each level's forecast position to its observed one.
 
     A short arrow means that the explanatory variables account for the level's profile.
-    A gap that chance could give is a faint dashed line. With a single axis, as for a
-    binary target, each level has a row of its own. Build it with
-    :meth:`from_estimator`.
+    A difference that is not statistically significant is drawn as a faint dashed line.
+    If there is a single axis, as for a binary target, each level gets its own row.
+    Build the display with :meth:`from_estimator`.
 
     Parameters
     ----------
     forecast, observed : list of array-like of shape (n_levels, 2)
         The positions, with one entry per mode.
     levels : list of sequences of shape (n_levels,)
-        Their labels.
+        The labels of the levels.
     names : sequence of str, default=None
-        The modes.
+        The names of the modes.
     importance : list of array-like of shape (n_levels,), default=None
         Decides which levels are labelled. By default, the length of the arrow.
     shares : pair of float, default=None
@@ -89,18 +99,18 @@ class ForecastDisplay(StoredArguments):
     components : pair of int, default=(0, 1)
         Which axes these are, counted from 0.
     inertia_name : str, default="inertia"
-        What the shares are shares of.
+        The name of the quantity that `shares` divides, for the axis titles.
     significant : list of array-like of bool, of shape (n_levels,), default=None
-        Which arrows are beyond chance. By default, all.
+        Which differences are statistically significant. By default, all are.
     note : str, default=""
-        Written under the picture.
+        A caption, written under the plot.
 
     Attributes
     ----------
     forecast_points_, observed_points_ : list of matplotlib PathCollection
         The hollow and the filled markers of each mode.
     arrows_ : list of matplotlib FancyArrowPatch
-        Those of the labelled levels, in the order of `labels_`.
+        The arrows of the labelled levels, in the order of `labels_`.
     trails_ : list of matplotlib LineCollection
         For each mode, the faint lines that stand for its other arrows.
     labels_ : list of matplotlib Annotation
@@ -172,19 +182,22 @@ class ForecastDisplay(StoredArguments):
             Use the axes of the observed table's correspondence analysis, or the
             estimator's own, on which the arrows are its `coordinates_`.
         max_labels : int or None, default=20
-            Label only this many levels: those whose arrows hold the most inertia.
+            The most levels to label. Those whose arrows have the most inertia (mass
+            times squared length) are chosen. None labels all.
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
 
         Returns
         -------
         display : ForecastDisplay
         """
         check_estimator_type(estimator, cls.__name__, ConditionalPredictor)
-        pair, names = read_components(components), estimator.names_[:2]
+        pair = read_components(components)
+        names = estimator.names_[:2]
         shown = read_modes(modes, names)
         analysis = _analyse(estimator, basis, pair)
-        test, total = _test(estimator), cast(Any, estimator.observed_).total
+        test = _test(estimator)
+        total = cast(Any, estimator.observed_).total
         forecast, observed, levels, importance, significant = [], [], [], [], []
         for mode in shown:
             masses = estimator.masses_[mode]
@@ -197,11 +210,13 @@ class ForecastDisplay(StoredArguments):
             observed.append(end)
             levels.append(list(estimator.levels_[mode][masses > 0]))
             importance.append(masses[masses > 0] * np.sum((end - start) ** 2, axis=1))
-            # The factors have unit variance, so a mean of n has at most (1 - mass) / n.
-            limit = chi2.isf(_ALPHA, factors.any(axis=0).sum()) * (
-                1 - masses[masses > 0]
-            )
+            # The factors have unit variance. If the forecast is right, the arrow of a
+            # level with n records has a variance of at most (1 - mass) / n on each
+            # axis. This bounds n times its squared length by a chi-square quantile.
+            n_axes = factors.any(axis=0).sum()
+            limit = chi2.isf(_ALPHA, n_axes) * (1 - masses[masses > 0])
             is_long = total * importance[-1] > limit
+            # No single level counts as significant unless the overall test is.
             significant.append(is_long & (test.pvalue <= _ALPHA))
         return cls(
             forecast,
@@ -224,10 +239,10 @@ class ForecastDisplay(StoredArguments):
         Parameters
         ----------
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
         max_labels : int or None, default=20
-            Label only this many levels, the most important. On a single axis, only
-            they are drawn. None labels all.
+            The most levels to label, in order of importance. On a single axis, the
+            other levels are not drawn. None labels all.
 
         Returns
         -------
@@ -245,7 +260,7 @@ class ForecastDisplay(StoredArguments):
             modes = _in_lanes(modes, chosen, labelled)
         points = np.vstack([xy for m in modes for xy in (m.start, m.end)])
         points = points[~np.isnan(points[:, 1])]
-        canvas = Canvas(ax, points, len(chosen) * is_flat, 0.25)
+        canvas = Canvas(ax, points, len(chosen) if is_flat else 0, 0.25)
         self.ax_, self.figure_ = canvas.ax, canvas.ax.figure
         self._add_moves(canvas, modes, labelled, is_flat)
         self.arrows_ = [
@@ -274,16 +289,20 @@ class ForecastDisplay(StoredArguments):
     def _add_moves(
         self, canvas: Canvas, modes: list[Moves], labelled: list[Bools], is_flat: bool
     ) -> None:
+        """Draw the markers, and the faint lines of the unlabelled levels."""
         self.forecast_points_, self.observed_points_, self.trails_ = [], [], []
         for k, (moves, strong) in enumerate(zip(modes, labelled, strict=True)):
             areas = np.where(strong, _MARKER_AREA, _FAINT_AREA)
-            starts = canvas.add_points(k, moves.start, areas * strong, strong, True)
-            ends = canvas.add_points(k, moves.end, areas, strong, False)
+            # Only the labelled levels get a marker at their forecast position.
+            start_areas = np.where(strong, _MARKER_AREA, 0)
+            starts = canvas.add_points(k, moves.start, start_areas, strong, hollow=True)
+            ends = canvas.add_points(k, moves.end, areas, strong, hollow=False)
             self.forecast_points_.append(starts)
             self.observed_points_.append(ends)
             self.trails_.append(_add_trails(self.ax_, k, moves, ~(strong | is_flat)))
 
     def _name_lanes(self, labels: list[tuple[int, str, Floats]]) -> None:
+        """Write each level's label to the left of its row."""
         from ._artists import label_edge
 
         groups, texts, ends = zip(*labels, strict=True)
@@ -292,12 +311,14 @@ class ForecastDisplay(StoredArguments):
             label.set_color(text_color(k))
 
     def _moves(self) -> list[Moves]:
+        """Check the arguments of the constructor, and group them by mode."""
         n_modes = len(self.forecast)
         for name in ("observed", "levels", "names", "importance", "significant"):
             if getattr(self, name) is not None:
                 check_length(getattr(self, name), n_modes, name, "entry of forecast")
         names = default_names(n_modes) if self.names is None else self.names
-        moves, texts = [], distinct_texts(names, self.levels)
+        texts = distinct_texts(names, self.levels)
+        moves = []
         for k, name in enumerate(names):
             start = read_points(self.forecast[k], "Each entry of forecast")
             end = read_points(self.observed[k], "Each entry of observed")
@@ -307,12 +328,12 @@ class ForecastDisplay(StoredArguments):
             if self.importance is not None:
                 importance = np.asarray(self.importance[k], dtype=float)
             check_length(importance, len(start), f"importance of {name!r}", "arrow")
-            real = np.ones(len(start), bool)
+            significant = np.ones(len(start), bool)
             if self.significant is not None:
-                real = np.asarray(self.significant[k], dtype=bool)
-            check_length(real, len(start), f"significant of {name!r}", "arrow")
+                significant = np.asarray(self.significant[k], dtype=bool)
+            check_length(significant, len(start), f"significant of {name!r}", "arrow")
             moves.append(
-                Moves(short_text(name), texts[k], start, end, importance, real)
+                Moves(short_text(name), texts[k], start, end, importance, significant)
             )
         return moves
 
@@ -320,12 +341,14 @@ class ForecastDisplay(StoredArguments):
 def _analyse(estimator: Any, basis: str, components: tuple[int, int]) -> Any:
     """Return the fitted estimator whose axes are drawn."""
     if basis not in ("observed", "residual"):
-        raise ValueError(f"basis is 'observed' or 'residual', got {basis!r}.")
+        raise ValueError(f"basis must be 'observed' or 'residual', got {basis!r}.")
     if estimator.observed_ is None:
         raise ValueError(
-            "There is no observed table for the arrows to reach. Give fit_margins ij."
+            "There is no observed table to compare the forecast with. Pass it to "
+            "fit_margins as the argument ij."
         )
-    analysis, cure = estimator, "raise n_components, or use basis='observed'"
+    analysis = estimator
+    cure = "raise n_components, or use basis='observed'"
     if basis == "observed":
         analysis = TernaryCorrespondence(max(components) + 1).fit(estimator.observed_)
         cure = "or use basis='residual'"
@@ -338,7 +361,12 @@ def _analyse(estimator: Any, basis: str, components: tuple[int, int]) -> Any:
 
 
 def _test(estimator: ConditionalPredictor) -> ChiSquareResult:
-    """CMH has the right level, but tests the joint forecast alone, and needs room."""
+    """Test the forecast, by the Cochran-Mantel-Haenszel (CMH) test if possible.
+
+    CMH keeps its significance level in sparse strata. However, it applies only if the
+    explanatory variables are used jointly, and it refuses a table that is too large.
+    Pearson's test is used in those cases.
+    """
     if not _combination(estimator):
         with suppress(ValueError):
             return estimator.test("cmh")
@@ -354,24 +382,30 @@ def _combination(estimator: ConditionalPredictor) -> str:
 def _describe(
     estimator: ConditionalPredictor, test: ChiSquareResult, significant: list[Bools]
 ) -> str:
+    """Return the caption: the forecast's assumption, its test and the line styles."""
     subject, target, *explanatory = map(short_text, estimator.names_)
-    if (n_more := len(explanatory) - 5) > 1:
+    n_more = len(explanatory) - 5
+    if n_more > 1:
         explanatory[5:] = [f"and {n_more} more"]
-    statistic = "CMH" if test.method == "cmh" else "Chi-square"
+    statistic = (
+        "Cochran-Mantel-Haenszel statistic" if test.method == "cmh" else "Chi-square"
+    )
     sentences = [
         f"The forecast assumes that {subject} and {target} are linked only through "
         f"{', '.join(explanatory)}{_combination(estimator)}.",
         describe_test(statistic, test),
     ]
     if test.pvalue > _ALPHA:
-        sentences.append("Chance could give every gap, so none is drawn as an arrow.")
+        sentences.append(
+            "The differences are not significant, so all lines are dashed."
+        )
     elif not all(map(all, significant)):
-        sentences.append("A dashed gap is within that level's sampling error.")
+        sentences.append("A dashed line is a difference within sampling error.")
     return "\n".join(sentences)
 
 
 def _positions(table: Any, mode: int, factors: Floats) -> Floats:
-    """Put each level that is not empty at the mean of the other mode's factors."""
+    """Return the position of each non-empty level: its profile times the factors."""
     counts = np.moveaxis(table.to_array(), mode, 0)
     totals = counts.sum(axis=1)
     return (counts @ factors)[totals > 0] / totals[totals > 0, None]
@@ -380,7 +414,11 @@ def _positions(table: Any, mode: int, factors: Floats) -> Floats:
 def _in_lanes(
     modes: list[Moves], chosen: list[tuple[int, int]], labelled: list[Bools]
 ) -> list[Moves]:
-    """Give each labelled level a row, by mode and position; the rest have none."""
+    """Replace the y coordinates by row numbers, for a plot with a single axis.
+
+    The labelled levels are sorted by mode, then by decreasing observed position. The
+    other levels get NaN, and are not drawn.
+    """
     lanes = [np.full(len(moves.texts), np.nan) for moves in modes]
     order = sorted(chosen, key=lambda x: (x[0], -modes[x[0]].end[x[1], 0]))
     for lane, (mode, level) in enumerate(order):
@@ -397,6 +435,7 @@ def _in_lanes(
 
 
 def _add_trails(ax: Axes, group: int, moves: Moves, shown: Bools) -> LineCollection:
+    """Draw thin lines without arrowheads for the levels in the mask `shown`."""
     from matplotlib.collections import LineCollection
 
     segments = list(np.stack([moves.start, moves.end], axis=1)[shown])

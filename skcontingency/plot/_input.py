@@ -1,4 +1,4 @@
-"""Check the arguments of a display, and read what estimators with axes share."""
+"""Check the arguments of the displays, and describe fitted decompositions."""
 
 from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral
@@ -17,6 +17,7 @@ from .._forecast.conditional import ConditionalPredictor
 from .._typing import Floats
 from ..table._labels import find_modes
 
+# The estimators that give each level coordinates on principal axes.
 WITH_AXES = (
     TernaryCorrespondence,
     TuckerThreeMode,
@@ -34,10 +35,11 @@ def check_limit(value: int | None, name: str, lowest: int = 1) -> None:
 
 def check_choice(value: Any, name: str, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} is one of {quote(choices)}, got {value!r}.")
+        raise ValueError(f"{name} must be one of {quote(choices)}, got {value!r}.")
 
 
 def check_length(values: Any, length: int, name: str, per: str) -> None:
+    """Check that the argument `name` has `length` entries, one for each `per`."""
     if len(values) != length:
         raise ValueError(
             f"{name} must have one entry per {per}, {length} in all, but it has "
@@ -49,13 +51,14 @@ def check_estimator_type(estimator: Any, display: str, *accepted: type) -> None:
     if not isinstance(estimator, accepted):
         raise TypeError(
             f"{display} draws a fitted {' or '.join(c.__name__ for c in accepted)}, "
-            f"got {type(estimator).__name__}. Of a Pipeline, pass that step; of a "
+            f"got {type(estimator).__name__}. For a Pipeline, pass that step. For a "
             "search, pass its best_estimator_."
         )
     check_is_fitted(estimator)
 
 
 def read_components(components: Any) -> tuple[int, int]:
+    """Check and return the numbers of the horizontal and the vertical axis."""
     pair = tuple(components) if np.iterable(components) else ()
     if (
         len(pair) != 2
@@ -70,6 +73,7 @@ def read_components(components: Any) -> tuple[int, int]:
 
 
 def read_modes(modes: Any, names: Sequence[str]) -> tuple[int, ...]:
+    """Return the positions of the requested modes. None means all of them."""
     shown = find_modes(names if modes is None else modes, names)
     if not shown:
         raise ValueError(
@@ -79,6 +83,7 @@ def read_modes(modes: Any, names: Sequence[str]) -> tuple[int, ...]:
 
 
 def read_points(values: Any, name: str) -> Floats:
+    """Check and return coordinates of shape (n_levels, 2)."""
     points = np.asarray(values, dtype=float)
     if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
         raise ValueError(
@@ -89,11 +94,15 @@ def read_points(values: Any, name: str) -> Floats:
 
 
 def names_with_axes(estimator: Any) -> tuple[str, ...]:
-    """A ConditionalPredictor has none for its explanatory variables."""
+    """Return the names of the modes that have coordinates.
+
+    These are all the modes, except the explanatory variables of a ConditionalPredictor.
+    """
     return estimator.names_[: len(estimator.coordinates_)]
 
 
 def inertia_name(estimator: Any) -> str:
+    """Name the quantity of which each axis has a share, for the axis titles."""
     if isinstance(estimator, ConditionalPredictor):
         return "residual inertia"
     if isinstance(estimator, TernaryCorrespondence) and len(estimator.names_) > 2:
@@ -107,12 +116,15 @@ def inertia_name(estimator: Any) -> str:
 
 
 def describe_fit(estimator: Any, modes: Iterable[int]) -> list[str]:
-    """Say how the axes of these modes differ from those of a plain analysis."""
+    """Return sentences on how the axes of these modes differ from the default ones."""
     remarks = []
-    if (response := getattr(estimator, "response_", None)) is not None:
+    response = getattr(estimator, "response_", None)
+    if response is not None:
         remarks.append(f"Non-symmetric analysis, with {response} as the response.")
     for mode in modes:
-        if (name := estimator.names_[mode]) in getattr(estimator, "ordered_", ()):
+        name = estimator.names_[mode]
+        if name in getattr(estimator, "ordered_", ()):
+            # The axes of an ordered mode are polynomials, from degree 0 or 1 upwards.
             first = estimator.factors_[mode][estimator.masses_[mode] > 0, :1]
             degrees = (
                 "constant, linear, " if np.allclose(first, first[0]) else "linear, "

@@ -18,10 +18,15 @@ from ._style import add_legend, add_note, get_axes, grow_for_labels, part_of, sh
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_SERIES, _MAX_TICKS = 24, 120
-_INTERVALS = "{:g}% intervals of the means. Their overlap is no test of a difference."
+# More lines than this cannot be told apart.
+_MAX_SERIES = 24
+# More labels than this do not fit along the horizontal axis.
+_MAX_TICKS = 120
+_INTERVALS = (
+    "The bars are {:g}% confidence intervals. Their overlap does not test a difference."
+)
 _NO_INTERVALS = "There are no intervals: no degrees of freedom are left for error."
-_PARALLEL = "The lines must be parallel: the model has no term with both factors."
+_PARALLEL = "The lines must be parallel, because no term of the model has both factors."
 
 
 class MeansDisplay(StoredArguments):
@@ -42,14 +47,14 @@ class MeansDisplay(StoredArguments):
     item_name, series_name, value_name : str, default=""
         The titles of the horizontal axis, the legend and the vertical axis.
     note : str, default=""
-        Written under the picture.
+        A caption, written under the plot.
 
     Attributes
     ----------
     series_ : list of matplotlib ErrorbarContainer
-        One for each series.
+        The markers, line and error bars of each series.
     labels_ : list of matplotlib Annotation
-        Those of the levels. Of more than 120, an even choice.
+        The labels of the levels. At most 120 are drawn, evenly spaced.
     legend_ : matplotlib Legend or None
     note_ : matplotlib Text or None
     ax_ : matplotlib Axes
@@ -101,14 +106,15 @@ class MeansDisplay(StoredArguments):
 
         Parameters
         ----------
-        estimator : fitted WilkinsonANOVA
+        estimator : WilkinsonANOVA
+            A fitted model.
         term : str, int or sequence of them
             One factor, or two, as in ``"N:V"``. The first runs along the horizontal
             axis, and each level of the second has a line.
         confidence_level : float, default=0.95
-            Of each mean's interval.
+            The confidence level of each mean's interval.
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
 
         Returns
         -------
@@ -116,11 +122,12 @@ class MeansDisplay(StoredArguments):
         """
         check_estimator_type(estimator, cls.__name__, WilkinsonANOVA)
         result = estimator.means(term)
-        names, shape = result.names, list(map(len, result.factor_levels))
+        names = result.names
+        shape = list(map(len, result.factor_levels))
         if len(names) > 2:
             raise ValueError(
                 f"MeansDisplay draws one factor or two, got {len(names)}. Print "
-                "estimator.means(term) for more."
+                "estimator.means(term) to see the means of more factors."
             )
         if len(names) == 2 and shape[1] > _MAX_SERIES:
             raise ValueError(
@@ -153,7 +160,7 @@ class MeansDisplay(StoredArguments):
         Parameters
         ----------
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
 
         Returns
         -------
@@ -161,11 +168,15 @@ class MeansDisplay(StoredArguments):
         """
         means, low, high = self._read()
         n_series, n_levels = means.shape
-        owns_figure, positions = ax is None, np.arange(n_levels, dtype=float)
+        owns_figure = ax is None
+        positions = np.arange(n_levels, dtype=float)
         texts = list(map(short_text, self.levels))
-        width = _width(texts) + (self.series is not None)
+        width = _width(texts)
+        if self.series is not None:
+            width += 1  # an inch for the legend
         ax = get_axes(ax, (width, max(3.8, 0.8 + 0.19 * n_series)))
-        self.ax_, self.figure_, self.legend_ = ax, ax.figure, None
+        self.ax_, self.figure_ = ax, ax.figure
+        self.legend_ = None
         errors = np.stack([means - low, high - means], axis=1)
         line = "-" if np.ndim(self.means) == 2 else "none"
         self.series_ = [
@@ -174,26 +185,27 @@ class MeansDisplay(StoredArguments):
         ]
         ax.set_xlim(-0.5, n_levels - 0.5)
         if self.series is not None:
-            entries, title = list(map(short_text, self.series)), self.series_name
+            entries = list(map(short_text, self.series))
             beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
-            self.legend_ = add_legend(ax, self.series_, entries, title=title, **beside)
+            self.legend_ = add_legend(
+                ax, self.series_, entries, title=self.series_name, **beside
+            )
         shown = slice(None, None, math.ceil(n_levels / _MAX_TICKS))
         tiers = [(positions[shown], texts[shown])]
         title = part_of(self.item_name, len(texts[shown]), n_levels, " named")
-        titles = title, self.value_name
-        (self.labels_,) = frame_items(ax, 0, tiers, *titles, _MAX_TICKS)
+        (self.labels_,) = frame_items(ax, 0, tiers, title, self.value_name, _MAX_TICKS)
         if owns_figure:
             grow_for_labels(ax)
         self.note_ = add_note(ax, self.note, owns_figure=owns_figure)
         return self
 
     def _read(self) -> Floats:
-        """Return the means and the two ends, each with a row per series."""
+        """Check and stack `means`, `low` and `high` as (3, n_series, n_levels)."""
         shapes = [np.shape(x) for x in (self.means, self.low, self.high)]
         if len(set(shapes)) > 1 or len(shapes[0]) not in (1, 2) or 0 in shapes[0]:
             raise ValueError(
-                "means, low and high must have one shape, (n_levels,) or (n_levels, "
-                f"n_series); got {shapes}."
+                "means, low and high must all have the shape (n_levels,) or "
+                f"(n_levels, n_series); got {shapes}."
             )
         values = np.array([self.means, self.low, self.high], dtype=float)
         values = np.atleast_3d(values).transpose(0, 2, 1)
@@ -210,7 +222,11 @@ def _has_interaction(estimator: WilkinsonANOVA, names: Sequence[str]) -> bool:
 
 
 def _width(texts: Sequence[str]) -> float:
-    """Return the inches that keep a few labels upright, or many side by side."""
+    """Return a figure width, in inches, that has room for the labels.
+
+    The labels stay horizontal if that needs at most 9 inches, and are otherwise
+    rotated.
+    """
     upright = 1.2 + 0.075 * len(texts) * max(map(len, texts))
     sideways = 2 + 0.14 * min(len(texts), _MAX_TICKS)
     return max(5.5, sideways, upright if upright <= 9 else 0)

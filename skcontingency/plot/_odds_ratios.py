@@ -1,4 +1,4 @@
-"""Odds ratios by stratum, with their intervals: a forest plot."""
+"""A forest plot of the odds ratio in each stratum, with confidence intervals."""
 
 from __future__ import annotations
 
@@ -29,8 +29,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.text import Annotation
 
-_MIN_STRATA, _MAX_LOG = 5, 300.0
-# The ticks within a decade, for views of at most so many decades.
+# When rows must be left out, local ratios are dropped to keep this many strata.
+_MIN_STRATA = 5
+# The view is clipped to logarithms of this size, so that its limits do not overflow.
+_MAX_LOG = 300.0
+# Each entry gives the widest view, in powers of 10, for which its ticks are used.
 _TICKS = [
     (0.6, (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9)),
     (1.3, (1, 1.5, 2, 3, 5, 7)),
@@ -40,17 +43,18 @@ _TICKS = [
 
 
 class OddsRatioDisplay(StoredArguments):
-    """Odds ratios and their intervals, one to a row, on a logarithmic scale.
+    """Forest plot of odds ratios and confidence intervals, on a logarithmic scale.
 
-    A diamond is a ratio that the strata share. An arrowhead at the edge stands for 0 or
-    infinity, and a row with no ratio says so. Build it with :meth:`from_result`.
+    Each row shows one ratio. A diamond marks the common odds ratio of all the strata.
+    An arrowhead at the edge stands for 0 or infinity, and a ratio that cannot be
+    computed is marked "undetermined". Build the display with :meth:`from_result`.
 
     Parameters
     ----------
     log_odds, low, high : array-like of shape (n_rows,)
         The logarithms of the ratios and of the ends of their intervals.
     labels : sequence of shape (n_rows,)
-        The strata.
+        The label of each row, usually its stratum.
     is_common : array-like of bool, of shape (n_rows,), default=None
         Which rows are common ratios. By default, none.
     groups : sequence of shape (n_rows,), default=None
@@ -58,15 +62,16 @@ class OddsRatioDisplay(StoredArguments):
     item_name, value_name : str, default="", "Odds ratio"
         The titles of the two axes.
     note : str, default=""
-        Written under the picture.
+        A caption, written under the plot.
 
     Attributes
     ----------
     points_, common_points_ : matplotlib PathCollection
         The finite ratios of the strata, and the common ones.
     intervals_ : matplotlib LineCollection
-        One for each row that has one, cut at the edge if it has no end.
+        The confidence intervals. An unbounded one stops at the edge of the axes.
     labels_, group_labels_ : list of matplotlib Annotation
+        The labels of the rows, and the headings of their groups.
     note_ : matplotlib Text or None
     ax_ : matplotlib Axes
     figure_ : matplotlib Figure
@@ -118,14 +123,16 @@ class OddsRatioDisplay(StoredArguments):
         Parameters
         ----------
         result : result of ``stats.odds_ratios``
-            Beyond 2 x 2, each local ratio has a group of rows.
+            If a variable has more than two levels, each local odds ratio (between
+            adjacent levels) gets its own group of rows.
         confidence_level : float, default=0.95
-            Of the intervals.
+            The confidence level of the intervals.
         max_rows : int or None, default=60
-            Of more, show the strata with the smallest standard errors and, if need be,
-            the first local ratios, and say so. The common ratio is still of all strata.
+            The most rows to draw. If there are more, the plot keeps the strata with the
+            smallest standard errors and, if necessary, only the first local ratios.
+            The axis titles then say so. The common ratio always uses all the strata.
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
 
         Returns
         -------
@@ -139,10 +146,12 @@ class OddsRatioDisplay(StoredArguments):
         check_limit(max_rows, "max_rows", lowest=2)
         if not result.log_odds.size:
             raise ValueError(f"There is nothing to draw. {result.notes[0]}")
-        n_strata, has_common = len(result.strata), len(result.strata) > 1
+        n_strata = len(result.strata)
+        has_common = n_strata > 1
         logs = np.array(
             [result.log_odds, *result.confidence_interval(confidence_level)]
         )
+        # The axes are (estimate, lower end, upper end), strata and local ratios.
         logs = logs.reshape(3, n_strata, -1)
         strata, n_shown = _choose_rows(result, logs.shape[2], max_rows)
         labels = [result.strata[k] if result.given else "all" for k in strata]
@@ -158,7 +167,8 @@ class OddsRatioDisplay(StoredArguments):
         steps = map(_steps, (a, b), result.levels)
         groups = [f"{x}\n{y}" for x, y in islice(product(*steps), n_shown)]
         title = f"Odds ratio of {a} and {b}"
-        if is_local := logs.shape[2] > 1:
+        is_local = logs.shape[2] > 1
+        if is_local:
             title = part_of(f"Local odds ratios of {a} and {b}", n_shown, logs.shape[2])
         log_odds, low, high = values[..., :n_shown].transpose(0, 2, 1).reshape(3, -1)
         return cls(
@@ -181,13 +191,14 @@ class OddsRatioDisplay(StoredArguments):
         Parameters
         ----------
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
 
         Returns
         -------
         self : OddsRatioDisplay
         """
         logs, is_common, groups = self._read()
+        # Consecutive rows with the same heading form a group, and a gap follows it.
         runs = [len(list(run)) for _, run in groupby(groups)]
         rows = np.arange(len(groups)) + 0.7 * np.repeat(np.arange(len(runs)), runs)
         owns_figure = ax is None
@@ -196,8 +207,9 @@ class OddsRatioDisplay(StoredArguments):
         edges = _add_scale(ax, logs)
         ax.set_ylim(rows[-1] + 0.7, -0.7)
         ratios, low, high = np.exp(logs.clip(*edges))
-        known, colors = ~np.isnan(low + high), [series_color(0), series_color(1)]
-        shades = [colors[k] for k in is_common[known].astype(int)]
+        known = ~np.isnan(low + high)
+        row_colors = [series_color(1 if common else 0) for common in is_common]
+        shades = [row_colors[row] for row in np.flatnonzero(known)]
         self.intervals_ = ax.hlines(
             rows[known], low[known], high[known], shades, lw=1.2
         )
@@ -207,13 +219,11 @@ class OddsRatioDisplay(StoredArguments):
                 ratios[own], rows[own], area, color=color, marker=shape, zorder=3
             )
             for own, area, color, shape in [
-                (finite & ~is_common, 22, colors[0], "s"),
-                (finite & is_common, 40, colors[1], "D"),
+                (finite & ~is_common, 22, series_color(0), "s"),
+                (finite & is_common, 40, series_color(1), "D"),
             ]
         )
-        _mark_unbounded(
-            ax, logs, rows, np.exp(edges), [colors[k] for k in is_common.astype(int)]
-        )
+        _mark_unbounded(ax, logs, rows, np.exp(edges), row_colors)
         self.labels_, self.group_labels_ = self._add_labels(rows, runs, groups)
         if owns_figure:
             grow_for_labels(ax)
@@ -223,15 +233,19 @@ class OddsRatioDisplay(StoredArguments):
     def _add_labels(
         self, rows: Floats, runs: list[int], groups: list[str]
     ) -> list[list[Annotation]]:
+        """Add and return the labels of the rows and the headings of the groups."""
         starts = np.cumsum(runs) - runs
         tiers = [(rows, list(map(short_text, self.labels)))]
         if self.groups is not None:
             middles = rows[starts] + (np.array(runs) - 1) / 2
             tiers.append((middles, [groups[k] for k in starts]))
         labels = frame_items(self.ax_, 1, tiers, self.item_name, self.value_name)
-        return [*labels, []][:2]
+        if self.groups is None:
+            return [labels[0], []]
+        return labels
 
     def _read(self) -> tuple[Floats, Bools, list[str]]:
+        """Check the arguments. Return the logarithms, `is_common` and the groups."""
         n_rows = len(self.log_odds)
         if not n_rows:
             raise ValueError("There is no ratio to draw. Give at least one.")
@@ -248,7 +262,8 @@ def _choose_rows(
     result: OddsRatioResult, n_local: int, max_rows: int | None
 ) -> tuple[list[int], int]:
     """Return the strata to show, and how many of the local ratios."""
-    n_strata, n_common = len(result.strata), int(len(result.strata) > 1)
+    n_strata = len(result.strata)
+    n_common = 1 if n_strata > 1 else 0
     if max_rows is None:
         return list(range(n_strata)), n_local
     room = max(max_rows // n_local - n_common, min(_MIN_STRATA, max_rows - n_common))
@@ -259,38 +274,44 @@ def _choose_rows(
 
 
 def _steps(name: str, levels: Sequence[Any]) -> list[str]:
+    """Return a heading for each pair of adjacent levels."""
     texts = [short_text(level, 24) for level in levels]
     return [f"{name}: {first} / {second}" for first, second in pairwise(texts)]
 
 
 def _describe(result: OddsRatioResult, level: float, is_unbounded: bool) -> str:
+    """Return the caption, which explains the direction of the ratios and the test."""
     a, b = (
         f"{n} = {short_text(x[0])}"
         for n, x in zip(result.names, result.levels, strict=True)
     )
-    together = f"{a} goes with {b}"
+    together = f"{a} is positively associated with {b}"
     if max(map(len, result.levels)) > 2:
-        together = "the first levels of the two pairs go together"
-    lines = [f"{100 * level:g}% intervals. A ratio above 1 means that {together}."]
+        together = "the first levels of the two pairs are positively associated"
+    lines = [
+        f"The lines are {100 * level:g}% confidence intervals.",
+        f"A ratio above 1 means that {together}.",
+    ]
     if len(result.strata) > 1:
         test = result.homogeneity
         doubt = ", but the strata differ" if test.pvalue <= 1 - level else ""
-        lines.append(f"The common ratio is Mantel and Haenszel's{doubt}.")
+        lines.append(f"The common ratio is the Mantel-Haenszel estimate{doubt}.")
         if test.dof:
             lines.append(describe_test("Test of equal ratios: chi-square", test))
     if is_unbounded:
         lines.append(
-            "An arrow runs to 0 or infinity: nothing is added to an empty cell."
+            "An arrow means 0 or infinity. Empty cells get no continuity correction."
         )
     return "\n".join(lines)
 
 
 def _add_scale(ax: Axes, logs: Floats) -> Floats:
-    """Show 1 and every finite value, and return the logarithms of the two edges."""
+    """Set a log scale that includes 1 and all finite values. Return its log limits."""
     from matplotlib.ticker import LogLocator, NullFormatter
 
     finite = logs[np.isfinite(logs)].clip(-_MAX_LOG, _MAX_LOG)
     low, high = finite.min(initial=-0.1), finite.max(initial=0.1)
+    # A side with an infinite value gets a wider margin, for its arrowhead.
     room = np.array([-1.0, 1.0]) * np.where(
         [np.isneginf(logs).any(), np.isposinf(logs).any()], 0.15, 0.05
     )
@@ -309,6 +330,7 @@ def _add_scale(ax: Axes, logs: Floats) -> Floats:
 def _mark_unbounded(
     ax: Axes, logs: Floats, rows: Floats, edges: Floats, colors: list[Any]
 ) -> None:
+    """Draw arrowheads at infinite ends, and mark the rows that have no ratio."""
     for end, edge, shape in zip(logs[1:], edges, "<>", strict=True):
         for k in np.flatnonzero(np.isinf(end)):
             ax.plot(edge, rows[k], shape, color=colors[k], markersize=5, clip_on=False)

@@ -1,4 +1,7 @@
-"""What the displays share: the late import of matplotlib, colours and literal text."""
+"""Figures, colours, legends and notes, in the style that all the displays share.
+
+Matplotlib is optional, so it is imported inside the functions that need it.
+"""
 
 from __future__ import annotations
 
@@ -22,16 +25,19 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow and black.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#808080")
-# One more than the colours, so that the pairs do not repeat when the colours do.
+# There is one more marker than colours, so a repeated colour gets a different marker.
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "p")
 GREY = "#8C8C8C"
+# These options show a user's text as typed, even if it contains dollar signs.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 LABEL_STYLE: dict[str, Any] = {**LITERAL, "fontsize": "small"}
 
+# A longer label is shortened, so that it does not squeeze the plot.
 _MAX_CHARACTERS = 40
 
 
 def new_figure(figsize: tuple[float, float]) -> Figure:
+    """Create a figure, or explain how to install matplotlib if it is missing."""
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -54,6 +60,7 @@ def size_in_points(ax: Axes) -> np.ndarray:
 
 
 def in_points(ax: Axes, pixels: Any) -> Floats:
+    """Convert lengths from pixels to points (1/72 inch)."""
     return np.asarray(pixels) * 72 / ax.figure.dpi
 
 
@@ -61,11 +68,12 @@ def grow_for_labels(ax: Axes) -> None:
     """Enlarge the figure by the room that long labels along the edges take."""
     figure: Any = ax.figure
     pads = np.array([ax.yaxis.labelpad, ax.xaxis.labelpad]) / 72
+    # The default sizes of the figures already allow 0.6 inches for labels.
     figure.set_size_inches(figure.get_size_inches() + (pads - 0.6).clip(min=0))
 
 
 def quieten(ax: Axes) -> None:
-    """Make the frame and the ticks recede, and the titles of the axes literal."""
+    """Draw the frame and the ticks in grey, and show the axis titles as typed."""
     ax.tick_params(labelsize="small", color=ink(0.4))
     ax.spines[:].set_color(ink(0.4))
     for axis in ax.xaxis, ax.yaxis:
@@ -73,11 +81,16 @@ def quieten(ax: Axes) -> None:
 
 
 def ink(share: float, color: Any = None) -> Any:
-    """Move a colour, by default the background's, a share of the way to the text's."""
+    """Blend a colour, by default the background colour, with the text colour.
+
+    A `share` of 0 gives `color`, and 1 gives the text colour. Greys made this way suit
+    both light and dark themes.
+    """
     from matplotlib import colors, rcParams
 
     start = colors.to_rgba(rcParams["axes.facecolor"] if color is None else color)
     end = np.array(colors.to_rgb(rcParams["text.color"]))
+    # A transparent background is taken to be the opposite of the text colour.
     paper = np.array(start[:3]) if start[3] else 1 - end
     return tuple(((1 - share) * paper + share * end).tolist())
 
@@ -85,7 +98,8 @@ def ink(share: float, color: Any = None) -> Any:
 def series_color(position: int) -> Any:
     """Return a colour of the palette, lightened on a dark background."""
     color = COLORS[position % len(COLORS)]
-    return ink(0.3, color) if sum(ink(0)) < sum(ink(1)) else color
+    is_dark_theme = sum(ink(0)) < sum(ink(1))
+    return ink(0.3, color) if is_dark_theme else color
 
 
 def series_style(position: int) -> dict[str, Any]:
@@ -93,20 +107,24 @@ def series_style(position: int) -> dict[str, Any]:
 
 
 def text_color(position: int) -> Any:
-    """Thin letters need more contrast than markers."""
+    """Return a series' colour with more contrast, which thin letters need."""
     return ink(0.25, series_color(position))
 
 
 def short_text(label: Any, limit: int = _MAX_CHARACTERS) -> str:
-    """Return a label's text, without its middle if it would crowd out the plot."""
-    text, half = label_text(label), limit // 2
+    """Return a label's text, with an ellipsis for its middle if it is too long."""
+    text = label_text(label)
+    half = limit // 2
     return text if len(text) <= limit else f"{text[:half]}…{text[1 - half :]}"
 
 
 def distinct_texts(
     names: Sequence[str], levels: Sequence[Iterable[Any]]
 ) -> list[list[str]]:
-    """Return each group's texts. One that another group has too follows its name."""
+    """Return the texts of each group's levels.
+
+    A text that occurs in several groups is prefixed with the name of its group.
+    """
     texts = [list(map(short_text, labels)) for labels in levels]
     uses = Counter(text for own in texts for text in set(own))
     return [
@@ -116,20 +134,29 @@ def distinct_texts(
 
 
 def number(value: float) -> str:
+    """Format a number to four significant digits, or in full from 1,000 upwards."""
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
 def describe_test(name: str, result: Any) -> str:
-    """Put a chi-square test in a sentence."""
-    p = result.pvalue
-    chance = "" if np.isnan(p) else ", p < 0.0001" if p < 1e-4 else f", p = {p:.2g}"
-    doubt = " (rough: small expected counts)" * bool(result.small_expected)
+    """Return a sentence with a test's statistic, degrees of freedom and p-value."""
     size = f"{number(result.statistic)} on {size_text(result.dof)} dof"
-    return f"{name} {size}{chance}{doubt}."
+    sentence = f"{name} {size}"
+    if result.pvalue < 1e-4:
+        sentence += ", p < 0.0001"
+    elif not np.isnan(result.pvalue):
+        sentence += f", p = {result.pvalue:.2g}"
+    if result.small_expected:
+        sentence += " (approximate, because some expected counts are small)"
+    return f"{sentence}."
 
 
 def add_note(ax: Axes, note: str, *, owns_figure: bool) -> Text | None:
-    """Write what must travel with a picture, under the figure or else under `ax`."""
+    """Write a caption, wrapped to the available width, and return its artist.
+
+    If the display created the figure (`owns_figure`), the figure grows and the caption
+    goes at its bottom. Otherwise the caption goes under `ax`.
+    """
     from matplotlib.font_manager import FontProperties
     from matplotlib.offsetbox import AnnotationBbox, TextArea
 
@@ -138,13 +165,16 @@ def add_note(ax: Axes, note: str, *, owns_figure: bool) -> Text | None:
     figure: Any = ax.figure
     points = FontProperties(size="small").get_size_in_points()
     width = 72 * figure.get_figwidth() if owns_figure else size_in_points(ax)[0]
+    # An average character is about 0.55 times as wide as the font size.
     length = max(int(width / (0.55 * points)), 20)
     wrapper = textwrap.TextWrapper(length, break_on_hyphens=False)
     lines = [x for line in note.splitlines() for x in wrapper.wrap(line)]
-    text, style = "\n".join(lines), {**LABEL_STYLE, "color": ink(0.8)}
+    text = "\n".join(lines)
+    style = {**LABEL_STYLE, "color": ink(0.8)}
     if owns_figure:
         figure.set_figheight(figure.get_figheight() + 1.2 * points * len(lines) / 72)
         return cast("Text", figure.supxlabel(text, x=0.01, ha="left", **style))
+    # The caption is anchored to the axis titles, so it follows them when they move.
     area = TextArea(text, textprops=style)
     under: Any = {"xycoords": (ax.yaxis.label, ax.xaxis.label), "frameon": False}
     shifted: Any = {"xybox": (0, -4), "boxcoords": "offset points"}
@@ -155,6 +185,7 @@ def add_note(ax: Axes, note: str, *, owns_figure: bool) -> Text | None:
 
 
 def percent(share: float) -> str:
+    """Format a share as a percentage. A positive share is never shown as 0.0%."""
     return "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}".replace("100.0", "100")
 
 
@@ -170,6 +201,8 @@ def add_legend(
         "handletextpad": 0.5,
         **options,
     }
+    # Matplotlib may skip an entry whose text starts with an underscore, so the real
+    # texts are set afterwards.
     legend = ax.legend(handles, ["?"] * len(handles), **options)
     legend.get_title().set(**LITERAL)
     for entry, text in zip(legend.get_texts(), texts, strict=True):
@@ -179,8 +212,9 @@ def add_legend(
 
 def add_legend_above(ax: Axes, handles: Sequence[Any], texts: Sequence[str]) -> Legend:
     """Add a legend in one line above the axes, and keep any title above that."""
-    # A title moves up for the label of a secondary axis, but not for a legend. The
-    # axis's default functions are lambdas, which would not pickle.
+    # Matplotlib moves a title up for the label of a secondary axis, but not for a
+    # legend, so an invisible secondary axis reserves the room. Its functions are given
+    # because the default ones are lambdas, which cannot be pickled.
     spacer = ax.secondary_xaxis("top", functions=(np.asarray, np.asarray))
     spacer.set_ticks([])
     spacer.spines[:].set_visible(False)
@@ -199,12 +233,12 @@ def add_legend_above(ax: Axes, handles: Sequence[Any], texts: Sequence[str]) -> 
 
 
 def part_of(name: str, shown: int, total: int, which: str = "") -> str:
-    """Add to a title how much was left out, if anything was."""
+    """Return a title such as "Rows (20 of 300)", or just `name` if all are shown."""
     return name if shown == total else f"{name} ({shown:,}{which} of {total:,})"
 
 
 def marker(**style: Any) -> Line2D:
-    """Return what stands for a kind of point in a legend."""
+    """Return a legend handle that shows a marker."""
     from matplotlib.lines import Line2D
 
     return Line2D([], [], **{"linestyle": "none", "markersize": 5.5, **style})

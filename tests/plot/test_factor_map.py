@@ -261,7 +261,7 @@ def test_biplot_never_forms_the_product_of_the_levels():
         ({"modes": "eye", "connect": "hair"}, "no mode 'hair'"),
         ({"modes": "eye", "biplot": "hair"}, "not both"),
         ({"biplot": "hair", "supplementary": {"eye": STUDENTS}}, "only that mode"),
-        ({"layout": "grid"}, "layout is one of"),
+        ({"layout": "grid"}, "layout must be one of"),
         ({"layout": "panels", "biplot": "hair"}, "one picture"),
         ({"max_labels": -1}, "max_labels"),
     ],
@@ -274,7 +274,7 @@ def test_bad_requests_are_explained(options, message):
 def test_bad_estimators_and_points_are_explained():
     with pytest.raises(NotFittedError):
         draw(TuckerThreeMode())
-    with pytest.raises(TypeError, match="Of a Pipeline, pass that step"):
+    with pytest.raises(TypeError, match="For a Pipeline, pass that step"):
         draw(make_pipeline(TuckerThreeMode()))
     with pytest.raises(TypeError, match="must map a mode"):
         draw(TuckerThreeMode().fit(STUDENTS), supplementary=STUDENTS)

@@ -71,7 +71,7 @@ def test_empty_levels_are_left_out_and_hidden_rows_are_counted():
 def test_noise_is_not_drawn_as_arrows():
     display = draw(ConditionalPredictor().fit(ADMISSIONS))
     # From R: mantelhaen.test(UCBAdmissions, correct = FALSE).
-    assert "CMH 1.525 on 1 dof, p = 0.22." in display.note
+    assert "Cochran-Mantel-Haenszel statistic 1.525 on 1 dof, p = 0.22." in display.note
     assert "gender and admit are linked only through dept" in display.note
     assert not np.concatenate(display.significant).any()
     assert all(arrow.get_linestyle() != "solid" for arrow in display.arrows_)
@@ -121,7 +121,7 @@ def test_bad_requests_are_explained():
         draw(ConditionalPredictor(0).fit(ADMISSIONS), basis="residual")
     with pytest.raises(ValueError, match="no mode 'dept'"):
         draw(ConditionalPredictor().fit(ADMISSIONS), modes="dept")
-    with pytest.raises(ValueError, match="basis is"):
+    with pytest.raises(ValueError, match="basis must be"):
         draw(ConditionalPredictor().fit(ADMISSIONS), basis="forecast")
     with pytest.raises(ValueError, match="one entry per forecast level"):
         ForecastDisplay([np.ones((2, 2))], [np.ones((3, 2))], ["ab"]).plot()

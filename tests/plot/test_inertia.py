@@ -132,11 +132,11 @@ def test_search_over_ranks_per_mode_and_several_metrics():
 def test_bad_input_is_explained():
     with pytest.raises(TypeError, match="chi2_partition"):
         InertiaDisplay.from_partition(STUDENTS)
-    with pytest.raises(TypeError, match="after its fit"):
+    with pytest.raises(TypeError, match="that has been fitted"):
         InertiaDisplay.from_search(GridSearchCV(TuckerThreeMode(), {}))
     with pytest.raises(ValueError, match="no axis"):
         InertiaDisplay.from_estimator(ConditionalPredictor(0).fit(STUDENTS))
     with pytest.raises(ValueError, match="one entry per value"):
         InertiaDisplay([1, 2], ["a"]).plot()
-    with pytest.raises(ValueError, match="kind is one of"):
+    with pytest.raises(ValueError, match="kind must be one of"):
         InertiaDisplay([1], ["a"], kind="pie").plot()

@@ -191,7 +191,7 @@ def test_an_axis_of_one_record_is_named_and_has_no_region():
     table = ContingencyTable.from_array(counts, names=STUDENTS.names)
     model = TernaryCorrespondence().fit(table)
     display = draw(model, modes="hair", regions=bootstrap_axes(model, table, 20))
-    assert "Axis 1 is mostly rare levels, such as hair = 4" in display.note
+    assert "Axis 1 mostly reflects rare levels, such as hair = 4" in display.note
     assert "too rare to have one: 1." in display.note
     assert len(display.regions_[0].get_paths()) == 4
 

@@ -23,7 +23,7 @@ def test_one_factor_has_points_with_intervals_and_no_line():
     )
     assert points.get_linestyle() == "None" and display.legend_ is None
     assert [label.get_text() for label in display.labels_] == list("xyz")
-    assert display.note.startswith("90% intervals")
+    assert display.note.startswith("The bars are 90% confidence intervals")
 
 
 def test_two_factors_have_a_line_for_each_level_of_the_second():
@@ -74,7 +74,7 @@ def test_bad_requests_are_explained():
         draw(WilkinsonANOVA("x0 + x1").fit(wide, np.sin(np.arange(60))), "x0:x1")
     with pytest.raises(TypeError, match="fitted WilkinsonANOVA"):
         draw(X, "x0")
-    with pytest.raises(ValueError, match="one shape"):
+    with pytest.raises(ValueError, match="must all have the shape"):
         MeansDisplay([1, 2], [0], [3], "ab").plot()
     with pytest.raises(ValueError, match="between its low"):
         MeansDisplay([1], [2], [3], "a").plot()

@@ -114,7 +114,7 @@ def test_the_note_names_the_model_and_its_test():
 @pytest.mark.parametrize(
     ("params", "words"),
     [
-        ({"margins": 0}, "Model of equal cells."),
+        ({"margins": 0}, "Model of equally likely cells."),
         ({"alpha": 1}, "smoothed"),
         ({"exclude": [("Black", "Brown", "Male")]}, "outside the excluded cells"),
     ],
@@ -153,7 +153,7 @@ def test_bad_requests_are_explained():
     model = NoInteractionFit().fit(STUDENTS)
     with pytest.raises(ValueError, match=r"not 5\. Set modes"):
         draw(NoInteractionFit(1).fit(np.ones((2,) * 5)))
-    with pytest.raises(ValueError, match="kind is one of"):
+    with pytest.raises(ValueError, match="kind must be one of"):
         draw(model, kind="raw")
     with pytest.raises(ValueError, match="Show all the modes"):
         draw(model, modes=[0, 1], kind="adjusted")

@@ -30,8 +30,11 @@ def test_strata_and_the_common_ratio_are_drawn_on_a_log_scale():
     assert_allclose(display.common_points_.get_offsets(), [[0.9046968, 6]], rtol=1e-6)
     assert [x.get_text() for x in display.labels_] == [*"ABCDEF", "common"]
     assert display.ax_.get_xscale() == "log"
-    assert "above 1 means that admit = Admitted goes with gender = Male" in display.note
-    assert display.note.startswith("90% intervals")
+    assert (
+        "above 1 means that admit = Admitted is positively associated with "
+        "gender = Male"
+    ) in display.note
+    assert display.note.startswith("The lines are 90% confidence intervals")
 
 
 def test_the_note_doubts_a_common_ratio_only_if_the_strata_differ():
@@ -54,7 +57,7 @@ def test_empty_cells_run_to_the_edge_or_say_that_there_is_no_ratio():
     assert_allclose([spans(display)[1, 1], spans(display)[2, 0]], [right, left])
     assert {x.get_marker() for x in display.ax_.lines} >= {"<", ">"}
     assert [x.get_text().strip() for x in display.ax_.texts].count("undetermined") == 1
-    assert "nothing is added" in display.note
+    assert "no continuity correction" in display.note
 
 
 def test_each_local_ratio_has_a_group_of_rows():

@@ -1,4 +1,4 @@
-"""The map of the levels on two axes."""
+"""Plot the levels of a fitted decomposition on two of its axes."""
 
 from __future__ import annotations
 
@@ -38,24 +38,26 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BIPLOT_NOTE = (
-    "Read how far a point lies along an arrow, not how near it is to the head."
+    "Compare how far the points lie in the direction of an arrow. Their distance from "
+    "its head has no meaning."
 )
 
 
 class FactorMapDisplay(StoredArguments):
     """The levels of one or more modes on two axes, at equal scale.
 
-    Build it with :meth:`from_estimator`. Distances may be read within a mode only.
-    Between modes, read whether two levels are on the same side of the origin, and only
-    in an overlay with no note against it. In a biplot, read inner products. If all the
-    points lie on the horizontal axis, each group has a row of its own.
+    Build the display with :meth:`from_estimator`. Distances are meaningful only between
+    levels of the same mode. Levels of different modes that lie on the same side of the
+    origin of an overlay are positively associated, unless the caption warns otherwise.
+    In a biplot, the inner product of an arrow and a point is what matters. If all the
+    points lie on the horizontal axis, each group gets its own row.
 
     Parameters
     ----------
     coordinates : list of array-like of shape (n_levels, 2)
-        One entry per group of points, such as a mode.
+        The positions, with one entry per group of points, such as a mode.
     levels : list of sequences of shape (n_levels,)
-        Their labels.
+        The labels of the levels.
     names : sequence of str, default=None
         The name of each group.
     shares : array-like of shape (n_groups, 2), default=None
@@ -68,16 +70,16 @@ class FactorMapDisplay(StoredArguments):
     components : pair of int, default=(0, 1)
         Which axes these are, counted from 0.
     inertia_name : str, default="inertia"
-        What the shares are shares of.
+        The name of the quantity that `shares` divides, for the axis titles.
     covariances : list of array-like of shape (n_levels, 2, 2), default=None
-        For the 95% regions of the labelled levels. None leaves out a group, and NaN a
-        level.
+        The covariances from which the 95% regions of the labelled levels are drawn. Use
+        None for a group without regions, and NaN for a level without one.
     layout : {"overlay", "panels"}, default="overlay"
-        Draw the groups together, or apart.
+        Whether to draw all the groups on one map, or in separate panels.
     panels : sequence of int, default=None
         Groups with the same number share a panel. By default, each has its own.
     note : str, default=""
-        Written under the picture.
+        A caption, written under the plot.
 
     Attributes
     ----------
@@ -87,7 +89,7 @@ class FactorMapDisplay(StoredArguments):
         The most important first. They are placed each time the figure is drawn, and
         one that finds no room is hidden.
     arrows_ : list of matplotlib FancyArrowPatch
-        Those of a biplot.
+        The arrows of a biplot.
     lines_ : list of matplotlib Line2D
         One for each group in `connect`.
     regions_ : list of matplotlib PolyCollection
@@ -96,11 +98,11 @@ class FactorMapDisplay(StoredArguments):
         Panels have titles instead, unless they hold several groups.
     note_ : matplotlib Text or None
     layout_ : {"overlay", "panels"}
-        Which was drawn.
+        The layout that was drawn.
     axes_ : list of matplotlib Axes
         The panels, in the order of the groups. An overlay has one.
     ax_ : matplotlib Axes
-        The first of them.
+        The first panel.
     figure_ : matplotlib Figure
 
     Examples
@@ -187,16 +189,17 @@ class FactorMapDisplay(StoredArguments):
         connect : int, str or sequence of them, default=()
             Ordered modes, such as ages, whose levels are joined by a line.
         layout : {"auto", "overlay", "panels"}, default="auto"
-            Two levels are strongly linked if their adjusted residual is beyond 4, and
-            on the wrong side if the inner product of their points has the other sign.
-            "auto" overlays the modes if at most 3% of the strong pairs are, or if `ax`
-            is a single Axes, and otherwise draws a panel for each. An overlay names its
-            worst pair, even with a residual between 3 and 4.
+            Whether the modes share one map or get a panel each. "auto" overlays them if
+            `ax` is a single Axes, or if at most 3% of the strongly linked pairs of
+            levels would be on the wrong side. A pair is strongly linked if its adjusted
+            residual exceeds 4 in size. It is on the wrong side if the inner product of
+            its points has the opposite sign to that residual. The caption of an overlay
+            names the worst such pair, if its residual exceeds 3 in size.
         regions : result of ``bootstrap_axes``, default=None
             Draws a 95% region around each labelled level.
         ax : matplotlib Axes or sequence of them, default=None
-            By default, those of a new figure. Panels take one Axes each, or share out
-            the room of a single one.
+            The axes to draw on. By default, a new figure is created. For panels, give
+            one Axes for each, or a single Axes whose area is divided among them.
 
         Returns
         -------
@@ -205,7 +208,8 @@ class FactorMapDisplay(StoredArguments):
         check_estimator_type(estimator, cls.__name__, *WITH_AXES)
         check_scalar(max_combinations, "max_combinations", Integral, min_val=1)
         check_choice(layout, "layout", ("auto", "overlay", "panels"))
-        pair, names = read_components(components), names_with_axes(estimator)
+        pair = read_components(components)
+        names = names_with_axes(estimator)
         shown = read_modes(modes if biplot is None else biplot, names)
         if regions is not None:
             _check_regions(estimator, regions)
@@ -251,8 +255,8 @@ class FactorMapDisplay(StoredArguments):
         Parameters
         ----------
         ax : matplotlib Axes or sequence of them, default=None
-            By default, those of a new figure. Panels take one Axes each, or share out
-            the room of a single one.
+            The axes to draw on. By default, a new figure is created. For panels, give
+            one Axes for each, or a single Axes whose area is divided among them.
         max_labels : int or None, default=30
             Label only this many levels of a panel, the most important. None labels
             all.
@@ -265,20 +269,22 @@ class FactorMapDisplay(StoredArguments):
         """
         check_limit(max_labels, "max_labels", lowest=0)
         check_choice(self.layout, "layout", ("overlay", "panels"))
-        groups, components = self._groups(), read_components(self.components)
+        groups = self._groups()
+        components = read_components(self.components)
         joined = find_modes(connect, [group.name for group in groups])
         panels = self._add_panels(ax, groups, max_labels)
-        self.layout_, self.axes_ = self.layout, [panel.canvas.ax for panel in panels]
+        self.layout_ = self.layout
+        self.axes_ = [panel.canvas.ax for panel in panels]
         self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
-        homes = dict(sorted((k, panel) for panel in panels for k in panel.points))
-        # A group with no point has no panel.
+        panel_of = dict(sorted((k, panel) for panel in panels for k in panel.points))
+        # A group without points has no panel, so it gets an empty collection.
         self.points_ = [
-            homes[k].points[k] if k in homes else self.ax_.scatter([], [])
+            panel_of[k].points[k] if k in panel_of else self.ax_.scatter([], [])
             for k in range(len(groups))
         ]
-        self.regions_ = [x.regions[k] for k, x in homes.items() if k in x.regions]
+        self.regions_ = [x.regions[k] for k, x in panel_of.items() if k in x.regions]
         self.arrows_ = [arrow for panel in panels for arrow in panel.arrows]
-        self.lines_ = [homes[k].add_line(k) for k in joined if k in homes]
+        self.lines_ = [panel_of[k].add_line(k) for k in joined if k in panel_of]
         alone = self.layout == "overlay"
         legends = [
             x.add_titles(components, self.inertia_name, is_alone=alone) for x in panels
@@ -287,7 +293,9 @@ class FactorMapDisplay(StoredArguments):
         labels = [pair for panel in panels for pair in panel.add_labels()]
         self.labels_ = [label for _, label in sorted(labels, key=lambda x: -x[0])]
         absent = [group.name for group in groups if not (alone or len(group.levels))]
-        note = self.note + f" Not on these axes: {', '.join(absent)}." * bool(absent)
+        note = self.note
+        if absent:
+            note += f" Not on these axes: {', '.join(absent)}."
         lowest = min(self.axes_, key=lambda x: (x.bbox.y0.round(), x.bbox.x0))
         self.note_ = add_note(lowest, note.strip(), owns_figure=ax is None)
         return self
@@ -308,10 +316,12 @@ class FactorMapDisplay(StoredArguments):
         return [Panel(*pair, max_labels) for pair in zip(axes, own, strict=True)]
 
     def _groups(self) -> list[Group]:
+        """Check the arguments of the constructor, and build a Group from each entry."""
         points = [
             read_points(xy, "Each entry of coordinates") for xy in self.coordinates
         ]
         n_groups = len(points)
+        # These are the defaults, in the order of the arguments of `_make_group`.
         columns: dict[str, Any] = {
             "names": default_names(n_groups),
             "levels": None,
@@ -326,10 +336,10 @@ class FactorMapDisplay(StoredArguments):
             if name != "coordinates" and getattr(self, name) is not None:
                 columns[name] = getattr(self, name)
             check_length(columns[name], n_groups, name, "group of points")
-        return [_checked(*row) for row in zip(*columns.values(), strict=True)]
+        return [_make_group(*row) for row in zip(*columns.values(), strict=True)]
 
 
-def _checked(
+def _make_group(
     name: Any,
     levels: Any,
     points: Floats,
@@ -339,6 +349,7 @@ def _checked(
     covariances: Any,
     panel: int,
 ) -> Group:
+    """Check the arguments of one group, and return the group."""
     check_length(levels, len(points), f"levels of {name!r}", "point")
     check_length(importance, len(points), f"importance of {name!r}", "point")
     check_length(shares, 2, f"shares of {name!r}", "axis")
@@ -360,20 +371,22 @@ def _checked(
 def _check_biplot(
     estimator: Any, mode: int, modes: Any, supplementary: Iterable[Mode], layout: str
 ) -> None:
+    """Raise a ValueError if the other arguments rule out a biplot of `mode`."""
     names = estimator.names_
     if modes is not None:
         raise ValueError("A biplot shows every mode. Give biplot or modes, not both.")
     if isinstance(estimator, MultipleCorrespondence):
         raise ValueError(
-            "MultipleCorrespondence fits no cell, so it has no biplot. Its map already "
-            "has all the modes on shared axes: leave out biplot."
+            "MultipleCorrespondence does not model the cells of the table, so it has "
+            "no biplot. Its map already has all the modes on shared axes: leave out "
+            "biplot."
         )
     if layout == "panels":
         raise ValueError("A biplot is one picture. Leave out layout, or biplot.")
     if set(find_modes(supplementary, names)) - {mode}:
         raise ValueError(
             f"A biplot of {names[mode]!r} has only that mode's axes, so supplementary "
-            f"levels must be of it too; got {quote(supplementary)}."
+            f"levels must belong to that mode; got {quote(supplementary)}."
         )
 
 
@@ -392,6 +405,7 @@ def _no_axis_error(
 
 
 def _check_regions(estimator: Any, regions: Any) -> None:
+    """Check that `regions` is a bootstrap of this very fit."""
     if not isinstance(regions, BootstrapAxesResult):
         raise TypeError(
             "regions takes the result of bootstrap_axes(estimator, table), got "
@@ -412,20 +426,23 @@ def _describe_regions(groups: list[Group]) -> list[str]:
     if not spreads:
         return []
     n_unknown = np.isnan(np.vstack(spreads)).any(axis=(1, 2)).sum()
-    rare = f"; levels too rare to have one: {n_unknown:,}" * bool(n_unknown)
-    return [f"{CONFIDENCE:.0%} bootstrap regions, on fixed axes{rare}."]
+    sentences = [f"The ellipses are {CONFIDENCE:.0%} bootstrap regions, on fixed axes."]
+    if n_unknown:
+        sentences.append(f"Number of levels too rare to have one: {n_unknown:,}.")
+    return sentences
 
 
 def _describe_rare_axes(
     estimator: Any, modes: Sequence[int], components: tuple[int, int]
 ) -> list[str]:
-    """Say so if a drawn axis describes a handful of records, and not the table."""
+    """Return a sentence for the caption if a drawn axis is due to a few rare levels."""
     for mode in modes:
-        if found := next(find_rare_axes(estimator, mode, components), None):
+        found = next(find_rare_axes(estimator, mode, components), None)
+        if found:
             name = short_text(estimator.names_[found.modes[0]])
             level = short_text(found.labels(estimator)[0])
             return [
-                f"Axis {found.axis + 1} is mostly rare levels, such as {name} = "
-                f"{level}, with {percent(found.mass)} of the records in all."
+                f"Axis {found.axis + 1} mostly reflects rare levels, such as {name} = "
+                f"{level}, which together hold {percent(found.mass)} of the records."
             ]
     return []

@@ -18,12 +18,19 @@ from ...table._forms import as_table, is_stack
 from ...table._labels import find_mode, label_array
 
 _NO_SHARES = np.full(2, np.nan)
+# To find clumps of points in a biplot, each half axis is cut into this many grid steps.
 _SPOTS = 12
 
 
 @dataclass(frozen=True)
 class Group:
-    """`panel` is the position of the group on whose axes this one lies."""
+    """A set of points that share a colour and a marker, such as the levels of a mode.
+
+    `coordinates` has shape (n_levels, 2). `importance` decides which levels get labels.
+    `shares` is the share of inertia of each of the two axes. `covariances`, of shape
+    (n_levels, 2, 2), gives the confidence regions. `panel` is the position of the group
+    whose panel this group joins.
+    """
 
     name: str
     levels: np.ndarray
@@ -38,7 +45,9 @@ class Group:
 def mode_group(
     estimator: Any, mode: int, components: tuple[int, int], regions: Any
 ) -> Group:
-    masses, shares = estimator.masses_[mode], axis_shares(estimator, mode, components)
+    """Return the non-empty levels of a mode, on the two axes in `components`."""
+    masses = estimator.masses_[mode]
+    shares = axis_shares(estimator, mode, components)
     shown = (masses > 0) & ~np.isnan(shares).all()
     points = on_axes(estimator.coordinates_[mode], components)[shown]
     levels = estimator.levels_[mode][shown]
@@ -47,6 +56,7 @@ def mode_group(
     group = Group(estimator.names_[mode], levels, points, importance, shares, "point")
     if regions is None:
         return group
+    # Select the two axes among the columns of each covariance, and then among its rows.
     columns = on_axes(regions.covariances[mode][shown], components)
     return replace(group, covariances=on_axes(columns.swapaxes(1, 2), components))
 
@@ -57,7 +67,11 @@ def supplementary_groups(
     components: tuple[int, int],
     modes: Sequence[int],
 ) -> list[Group]:
-    """Place new levels. The groups of `modes` will come before these."""
+    """Project new levels onto the fitted axes, and return a group for each table.
+
+    `modes` lists the modes that are shown, in the order of their groups. Each new group
+    joins the panel of its mode.
+    """
     if not isinstance(tables, Mapping):
         raise TypeError(
             "supplementary must map a mode to the table of its new levels, such as "
@@ -73,7 +87,8 @@ def supplementary_groups(
         mode = find_mode(key, estimator.names_)
         points = on_axes(estimator.project(given, mode), components)
         name, levels, masses = _new_levels(estimator, given, mode)
-        points, shown = points[masses > 0], label_array(levels)[masses > 0]
+        points = points[masses > 0]
+        shown = label_array(levels)[masses > 0]
         importance = _inertia(points, masses[masses > 0])
         name = f"{name}, supplementary"
         group = Group(name, shown, points, importance, _NO_SHARES, "hollow")
@@ -90,6 +105,7 @@ def _new_levels(estimator: Any, given: Any, mode: int) -> tuple[str, Any, Floats
         return estimator.names_[mode], range(length), np.full(length, 1 / length)
     table = as_table(given, missing=estimator.missing)
     known = set(estimator.names_) - {estimator.names_[mode]}
+    # The new levels may be those of a variable with another name than the fitted mode.
     new = [m for m, name in enumerate(table.names) if name not in known]
     position = new[0] if len(new) == 1 else mode
     masses = table.margin(table.names[position]).to_array() / table.total
@@ -103,11 +119,14 @@ def biplot_groups(
     limit: int,
     given: list[Group],
 ) -> list[Group]:
-    """Return the mode as arrows, the combinations of the others, then the rest.
+    """Return the groups of a biplot of `mode`.
 
-    `given` is the mode's own group, and any supplementary ones.
+    They are the mode's levels as arrows, then up to `limit` combinations of the levels
+    of the other modes as points, then any supplementary groups. `given` holds the
+    mode's own group, followed by the supplementary ones.
     """
-    own, extra = replace(given[0], style="arrow"), given[1:]
+    own = replace(given[0], style="arrow")
+    extra = given[1:]
     if not len(own.levels):
         return [own]
     levels, points, masses = combinations(estimator, mode, components, limit)
@@ -116,11 +135,12 @@ def biplot_groups(
     n_all = math.prod(int(np.count_nonzero(estimator.masses_[m])) for m in others)
     if n_all > len(levels):
         name += f", {len(levels):,} of {size_text(n_all)}"
-    # One cloud grows as the other shrinks, which leaves the inner products alone.
+    # Multiplying the arrows by `scale` and dividing the points by it gives both the
+    # same extent, and leaves their inner products unchanged.
     reach = np.abs(points).max()
     scale = np.sqrt(reach / np.abs(own.coordinates).max()) if reach else 1.0
     roots = np.sqrt(on_axes(estimator.axis_inertia_[mode], components))
-    importance = _thin(points, _inertia(points * roots, masses))
+    importance = _spread_labels(points, _inertia(points * roots, masses))
     crossed = Group(name, levels, points / scale, importance, _NO_SHARES, "point")
     return [_scaled(own, scale), crossed, *(_scaled(group, scale) for group in extra)]
 
@@ -130,8 +150,11 @@ def _scaled(group: Group, scale: float) -> Group:
     return replace(group, coordinates=group.coordinates * scale, covariances=spread)
 
 
-def _thin(points: Floats, importance: Floats) -> Floats:
-    """Combinations come in clumps: let one of each be labelled before the rest."""
+def _spread_labels(points: Floats, importance: Floats) -> Floats:
+    """Lower the importance of all but the most important point in each clump.
+
+    This spreads the labels over the plot, since combinations often lie close together.
+    """
     order = np.argsort(-importance, kind="stable")
     spots = np.round(points[order] * _SPOTS / (np.abs(points).max() or 1))
     leaders = order[np.unique(spots, axis=0, return_index=True)[1]]

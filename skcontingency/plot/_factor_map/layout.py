@@ -1,4 +1,8 @@
-"""Choose between one overlay and a panel for each mode, and say why."""
+"""Decide whether a factor map overlays its modes, or gives each a separate panel.
+
+An overlay suggests that levels on the same side of the origin are positively
+associated. It is chosen by default only if the two-way margins confirm this.
+"""
 
 from __future__ import annotations
 
@@ -17,9 +21,16 @@ from .groups import Group
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# An overlay is accepted if at most this share of the strongly linked pairs of levels is
+# drawn on the wrong side.
 _MAX_WRONG = 0.03
-_PANEL_INCHES, _LANE_INCHES = {1: 6.0, 2: 4.3, 3: 4.0}, 0.6
-_MAX_INCHES, _LETTERS_PER_SQUARE_INCH = 16.0, 13
+# The width of a panel, for each number of columns of panels.
+_PANEL_INCHES = {1: 6.0, 2: 4.3, 3: 4.0}
+# The height of one row of points, in a panel with a single axis.
+_LANE_INCHES = 0.6
+# Panels are widened until their labels are this sparse, up to this width of the figure.
+_LETTERS_PER_SQUARE_INCH = 13
+_MAX_INCHES = 16.0
 
 
 def choose_layout(
@@ -34,12 +45,13 @@ def choose_layout(
         layout = "panels" if np.iterable(ax) else "overlay"
     if layout == "panels":
         return layout, ""
-    # The axes of a forecast's residual are shared, and say nothing of the margins.
+    # A ConditionalPredictor's modes share the axes of its residual table. Those axes do
+    # not describe the two-way margins, so there is nothing to check.
     if len(modes) < 2 or not isinstance(estimator, DecompositionEstimator):
         return "overlay", ""
     sides = check_sides(estimator, modes, components)
     if sides is None:
-        finding = "The fit holds no two-way margins to check an overlay against."
+        finding = "The fit keeps no two-way margins to check an overlay against."
     elif not sides.worst:
         return "overlay", ""
     elif sides.n_wrong <= _MAX_WRONG * sides.n_strong:
@@ -47,32 +59,37 @@ def choose_layout(
     else:
         finding = f"An overlay would put {_describe(sides)}"
     if layout == "auto":
-        return "panels", f"Read each panel alone. {finding}"
+        return "panels", f"Read each panel separately. {finding}"
     if sides is not None:
         finding = f"This overlay misleads: it puts {_describe(sides)}"
     return "overlay", f"{finding} Compare the levels of one variable only."
 
 
 def _describe(sides: Sides) -> str:
+    """Describe the pairs of levels that an overlay misplaces, to end a sentence."""
     first, second = (f"{short_text(m)} = {short_text(x)}" for m, x in sides.worst)
-    place = "apart" if sides.residual > 0 else "together"
     pair = f"{first} and {second}"
-    evidence = f"{place}, with an adjusted residual of {sides.residual:+.1f}."
+    if sides.residual > 0:
+        fault = "drawn apart but positively associated"
+    else:
+        fault = "drawn together but negatively associated"
+    evidence = f"They are {fault} (adjusted residual {sides.residual:+.1f})."
     if not sides.n_wrong:
-        return f"{pair} on the wrong side: {evidence}"
+        return f"{pair} on the wrong side of the origin. {evidence}"
     return (
         f"{sides.n_wrong:,} of {sides.n_strong:,} strongly linked pairs of levels on "
-        f"the wrong side, such as {pair}: {evidence}"
+        f"the wrong side of the origin, such as {pair}. {evidence}"
     )
 
 
 def panel_axes(
     ax: Any, panels: Sequence[Sequence[Group]], max_labels: int | None
 ) -> list[Axes]:
-    """Return axes for each panel, given its groups of points.
+    """Return matplotlib axes for each panel, given the panels' groups of points.
 
-    `ax` is None, the axes themselves, or one Axes whose room they take. Panels with two
-    axes come first, and those with one are strips below them.
+    `ax` is None for a new figure, a sequence with one Axes per panel, or a single Axes
+    whose area is divided. Panels with two principal axes (maps) come first, and those
+    with only one (strips) go below them.
     """
     if np.iterable(ax):
         axes = list(np.ravel(np.array(ax, dtype=object)))
@@ -86,7 +103,9 @@ def panel_axes(
     maps = [k for k, xy in enumerate(points) if xy[:, 1].any()]
     strips = [k for k, xy in enumerate(points) if not xy[:, 1].any()]
     n_columns = max(math.ceil(len(maps) ** 0.5), math.ceil((len(strips) / 3) ** 0.5))
-    n_columns = max(n_columns, 3 * (len(maps) == 3))
+    if len(maps) == 3:
+        # Three maps go in one row, since a 2 x 2 grid would leave a hole.
+        n_columns = max(n_columns, 3)
     needed = max(_inches_for_labels(groups, max_labels) for groups in panels)
     width = max(_PANEL_INCHES.get(n_columns, 3.4), min(needed, _MAX_INCHES / n_columns))
     heights = {k: map_height(points[k], width) - 0.55 for k in maps}
@@ -111,7 +130,8 @@ def panel_axes(
     places = {k: grid[i, j] for i, row in enumerate(rows) for j, k in enumerate(row)}
     axes = [figure.add_subplot(places[k]) for k in range(len(panels))]
     if ax is None:
-        # A map widens its view to the shape of its axes, which must be known by then.
+        # A map fits its view to the shape of its axes. So the layout is computed now,
+        # with blank titles in place of the real ones.
         for one in axes:
             one.set(title=" ", xlabel=" ", ylabel=" ")
         figure.get_layout_engine().set(h_pad=0.09)
@@ -120,6 +140,7 @@ def panel_axes(
 
 
 def _inches_for_labels(groups: Sequence[Group], max_labels: int | None) -> float:
+    """Return the side of a square panel that has room for the groups' labels."""
     lengths = [
         len(short_text(level)) for g in groups for level in g.levels[:max_labels]
     ]

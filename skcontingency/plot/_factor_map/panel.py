@@ -1,4 +1,4 @@
-"""Draw groups of points on one Axes."""
+"""Draw one panel of a factor map: some groups of points on one Axes."""
 
 from __future__ import annotations
 
@@ -33,51 +33,58 @@ STYLES: dict[str, dict[str, Any]] = {
     "hollow": {"markerfacecolor": "none"},
     "arrow": {"linestyle": "-", "marker": "none"},
 }
-# Marker areas that look alike, since a square fills more of its box than a triangle.
+# These areas make the markers look equally large, although their shapes differ.
 _AREAS = {"o": 44, "s": 38, "^": 54, "D": 32, "v": 54}
 
 
 class Panel:
-    """One map. Its groups, and the artists that it keeps, go by the groups' numbers.
+    """One map, which draws its markers, arrows and regions when it is created.
 
-    If all the points lie on the horizontal axis, each group has a lane.
+    `groups` maps the number of each group in the whole display to the group. The same
+    numbers select the colours, and are the keys of `points` and `regions`. If all the
+    points lie on the horizontal axis, the panel is "flat", and each group is drawn in
+    its own row, called a lane.
     """
 
     def __init__(
         self, ax: Axes | None, groups: Mapping[int, Group], max_labels: int | None
     ) -> None:
-        self._groups, numbers = groups, list(groups)
+        self._groups = groups
+        numbers = list(groups)
         chosen, marks = choose_labelled(
             [g.importance for g in groups.values()], max_labels
         )
         self._chosen = [(numbers[position], level) for position, level in chosen]
-        # If some levels have labels, those without are small and faint.
+        # "Strong" levels are drawn in full, and the others small and faint. The
+        # labelled levels are strong. If there are no labels at all, every point is.
         self._strong = {
             k: mask | (not chosen and groups[k].style != "arrow")
             for k, mask in zip(numbers, marks, strict=True)
         }
         self._is_flat = not any(g.coordinates[:, 1].any() for g in groups.values())
         self._places = {
-            k: groups[k].coordinates + np.array([0, lane * self._is_flat])
+            k: groups[k].coordinates + np.array([0, lane if self._is_flat else 0])
             for lane, k in enumerate(numbers)
         }
-        outlines = {
-            k: _outlines(self._places[k][mask], spread[mask])
-            for k, mask in self._strong.items()
-            if (spread := groups[k].covariances) is not None
-        }
+        outlines = {}
+        for k, mask in self._strong.items():
+            covariances = groups[k].covariances
+            if covariances is not None:
+                outlines[k] = _outlines(self._places[k][mask], covariances[mask])
         extent = np.vstack(list(self._places.values()))
         if any(map(len, outlines.values())):
             extent = _with_regions(extent, np.vstack(list(outlines.values())))
-        self.canvas = Canvas(ax, extent, len(groups) * self._is_flat, 0.7)
+        n_lanes = len(groups) if self._is_flat else 0
+        self.canvas = Canvas(ax, extent, n_lanes, lane_height=0.7)
         self.regions = {k: self.canvas.add_regions(k, x) for k, x in outlines.items()}
         self.points = {k: self._add_points(k) for k in groups}
-        ends = [self._places[k][level] for k, level in self._chosen]
-        self.arrows = [
-            self.canvas.add_arrow(k, end * [0, self._is_flat], end)
-            for (k, _), end in zip(self._chosen, ends, strict=True)
-            if groups[k].style == "arrow"
-        ]
+        self.arrows = []
+        for k, level in self._chosen:
+            if groups[k].style == "arrow":
+                end = self._places[k][level]
+                # An arrow starts at the origin, or at x = 0 in its lane.
+                start = np.array([0.0, end[1] if self._is_flat else 0.0])
+                self.arrows.append(self.canvas.add_arrow(k, start, end))
 
     def _add_points(self, k: int) -> Any:
         style, strong = self._groups[k].style, self._strong[k]
@@ -91,13 +98,15 @@ class Panel:
         return self.canvas.add_line(k, self._places[k])
 
     def add_labels(self) -> list[tuple[float, Any]]:
-        """Return each label after its importance. Add any lines first."""
-        groups, size = self._groups, "medium" if len(self._chosen) <= 16 else "small"
+        """Add the labels, and return (importance, label) pairs.
+
+        Call this after `add_line`, so that the labels can avoid the lines.
+        """
+        groups = self._groups
+        size = "medium" if len(self._chosen) <= 16 else "small"
         shown = {k: [i for m, i in self._chosen if m == k] for k in groups}
-        names, levels = (
-            [g.name for g in groups.values()],
-            [g.levels for g in groups.values()],
-        )
+        names = [g.name for g in groups.values()]
+        levels = [g.levels for g in groups.values()]
         texts = dict(zip(groups, distinct_texts(names, levels), strict=True))
         labels = []
         for k, level in self._chosen:
@@ -119,8 +128,14 @@ class Panel:
     def add_titles(
         self, components: tuple[int, ...], of: str, *, is_alone: bool
     ) -> Legend | None:
-        """Name the axes and the groups, and give each share where it is true."""
-        ax, groups = self.canvas.ax, self._groups
+        """Add the titles of the axes and the names of the groups. Return any legend.
+
+        If all the groups have the same shares of inertia, the shares go in the axis
+        titles. Otherwise they follow each group's name. `of` names the quantity that is
+        shared. `is_alone` tells whether this is the only panel of the display.
+        """
+        ax = self.canvas.ax
+        groups = self._groups
         components = components[: 1 if self._is_flat else 2]
         shares = np.array([g.shares for g in groups.values() if _has_shares(g)])
         agree = all(len(set(map(percent, column))) == 1 for column in shares.T)
@@ -128,7 +143,7 @@ class Panel:
         for axis, k, share in zip(
             (ax.xaxis, ax.yaxis), components, common, strict=False
         ):
-            # A panel may be too low to say it twice.
+            # One of several panels may be too short for the full vertical title.
             whole = of if is_alone or axis is ax.xaxis else ""
             axis.set_label_text(axis_title(k, share, whole))
             if not is_alone:
@@ -157,16 +172,19 @@ class Panel:
     def _add_lanes(self, texts: list[str]) -> None:
         from .._artists import label_edge
 
-        ax, lanes = self.canvas.ax, np.arange(len(self._groups))
+        ax = self.canvas.ax
+        lanes = np.arange(len(self._groups))
         if texts:
             label_edge(ax, 1, [(lanes, texts)])
         ax.hlines(lanes, *ax.get_xlim(), color=ink(0.1), lw=0.7, zorder=0)
 
 
 def _outlines(points: Floats, covariances: Floats) -> Floats:
-    """Return the ellipses x' C^-1 x = q, for the levels whose covariance is known.
+    """Return the confidence ellipses of the levels whose covariance C is known.
 
-    q is the quantile of chi-square on the rank of C, so a segment is an interval.
+    An ellipse is x' C^-1 x = q, where q is a chi-square quantile with the rank of C as
+    its degrees of freedom. If C has rank 1, the ellipse is thus the usual confidence
+    interval. The result has shape (n_known, 64, 2).
     """
     known = np.isfinite(covariances).all(axis=(1, 2))
     variances, directions = np.linalg.eigh(covariances[known])
@@ -178,10 +196,10 @@ def _outlines(points: Floats, covariances: Floats) -> Floats:
 
 
 def _with_regions(points: Floats, outlines: Floats) -> Floats:
-    """Add the outlines to the points that must be in view.
+    """Return the points that must be in view, including the regions' outlines.
 
-    A rare level's vast region would squeeze all the rest. Of such a one, only the part
-    nearest to the origin is added, so that it can still be seen.
+    A rare level can have a region so large that showing it would squeeze everything
+    else. Only the point of such an outline that is nearest to the origin is included.
     """
     sizes = np.ptp(outlines, axis=1).max(axis=1)
     is_vast = sizes > max(np.ptp(points, axis=0).max() / 2, 2 * np.median(sizes))

@@ -1,4 +1,9 @@
-"""The 0/1 table sorted into its Galois classes."""
+"""Plot a binary table with its rows sorted into their Galois classes.
+
+A class's intent is the set of attributes that all its rows have. A closed set is the
+set of all the rows that have some intent. A band is a run of adjacent rows of the plot
+that belong to one class or rule.
+"""
 
 from __future__ import annotations
 
@@ -28,18 +33,21 @@ from .table import sorted_table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The legend text and the colour of each of the three states of a cell.
 _SHADES = {
-    "lacks it": "#F4F4F4",
-    "has it": "#B0B0B0",
-    "defines its band": COLORS[0],
+    "absent": "#F4F4F4",
+    "present": "#B0B0B0",
+    "defines the class or rule": COLORS[0],
 }
+# With more rows than this, there is no room for their names.
 _MAX_NAMED_ROWS = 40
 
 
 class GaloisDisplay(StoredArguments):
-    """Which rows have which attributes, with each class's intent marked.
+    """A plot of which rows have which attributes, grouped by class.
 
-    A class is a band of rows, and its intent is the columns that are blue across it.
+    Each class is a horizontal band of rows. Its intent, the set of attributes that all
+    its rows have, is shown in blue.
     :meth:`from_estimator` sorts the rows and the columns; the constructor draws them in
     the order given.
 
@@ -52,16 +60,17 @@ class GaloisDisplay(StoredArguments):
     intents : array-like of bool, of shape (n_classes, n_attributes)
         The attributes of each class.
     row_names, attribute_names, class_names : sequence, default=None
-        Their labels. By default, their positions.
+        The labels of the rows, attributes and classes. By default, their positions.
     row_title, attribute_title : str, default="Rows by class", "Attributes"
         The titles of the two axes.
     sizes : array-like of shape (n_classes + 1,), default=None
         How many rows each class has, drawn or not, then how many have none. By default,
         the rows of `matrix` are counted.
     confidence : array-like of shape (n_classes,), default=None
-        For rules, the share of each that is of its class, written after its size.
+        For each rule, the share of its training rows that have the class that it
+        predicts. This is written after the rule's size.
     note : str, default=""
-        Written under the picture.
+        A caption, written under the plot.
 
     Attributes
     ----------
@@ -74,7 +83,8 @@ class GaloisDisplay(StoredArguments):
     row_labels_, attribute_labels_, class_labels_ : list of matplotlib Annotation
         Rows are named only if there are at most 40.
     size_labels_ : list of matplotlib Annotation
-        The rows of each band, the tallest first. Thin bands are stretched to hold them.
+        The number of rows in each band, starting with the tallest band. Thin bands are
+        stretched to make room for these labels.
     legend_ : matplotlib Legend
     note_ : matplotlib Text or None
     ax_ : matplotlib Axes
@@ -140,17 +150,18 @@ class GaloisDisplay(StoredArguments):
             Fitted with or without a target. With one, each rule is a band. A pruned
             list keeps its order, and its conditions are marked in place of the intents.
         X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
-            Usually the training rows. Others go to the set that ``predict`` uses.
+            Usually the training rows. A new row is assigned as ``predict`` assigns it.
         row_names : sequence of shape (n_samples,), default=None
             By default, the levels of a table, the index of a frame, or the positions.
         max_classes : int or None, default=20
-            Show only the largest closed sets.
+            The most classes or rules to show. The largest are kept.
         max_rows : int or None, default=300
-            Of more rows, show an even sample of each set.
+            If there are more rows, show an evenly spaced sample of each band.
         max_attributes : int or None, default=50
-            Show the attributes of the intents first, then the most frequent.
+            The most attributes to show. Those in the intents are kept first, and then
+            the most frequent.
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
 
         Returns
         -------
@@ -169,7 +180,7 @@ class GaloisDisplay(StoredArguments):
         Parameters
         ----------
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
 
         Returns
         -------
@@ -181,19 +192,29 @@ class GaloisDisplay(StoredArguments):
         attributes = self._texts("attribute_names", n_attributes, "column")
         names = [*self._texts("class_names", len(intents), "intent"), "no class"]
         sizes = self._size_texts(classes, len(intents))
+        # A band starts wherever the class changes. No class is -2, so row 0 starts one.
         starts = np.flatnonzero(np.diff(classes, prepend=-2))
-        edges, owns_figure = _row_edges(starts, n_rows), ax is None
+        edges = _row_edges(starts, n_rows)
+        owns_figure = ax is None
         width = np.clip(2.5 + 0.25 * n_attributes, 5.5, 10)
         ax = get_axes(ax, (width, min(0.25, 5.5 / n_rows) * edges[-1] + 1.4))
         self.ax_, self.figure_ = ax, ax.figure
+        # The class -1 selects the added last row, which is an empty intent.
         in_intent = np.vstack([intents, np.zeros(n_attributes, bool)])[classes]
         self.mesh_, self.legend_ = _add_cells(ax, matrix * (1 + in_intent), edges)
         row_classes = [names[k] for k in classes]
-        is_class = [row_classes[row - 1] != row_classes[row] for row in starts[1:]]
+        # Adjacent bands with the same name are two rules for the same class.
+        separates_classes = [
+            row_classes[row - 1] != row_classes[row] for row in starts[1:]
+        ]
         self.boundaries_ = ax.hlines(edges[starts[1:]], 0, n_attributes, "0.1")
-        if is_class:
-            self.boundaries_.set_linewidth([1.8 if x else 0.6 for x in is_class])
-            self.boundaries_.set_linestyle(["-" if x else "--" for x in is_class])
+        if separates_classes:
+            self.boundaries_.set_linewidth(
+                [1.8 if x else 0.6 for x in separates_classes]
+            )
+            self.boundaries_.set_linestyle(
+                ["-" if x else "--" for x in separates_classes]
+            )
 
         from .._artists import Tier, label_edge
 
@@ -222,6 +243,7 @@ class GaloisDisplay(StoredArguments):
         """Return a text for each class, then for the rows that have none."""
         sizes = self.sizes
         if sizes is None:
+            # The modulo moves the class -1 to the last position.
             sizes = np.bincount(classes % (n_classes + 1), minlength=n_classes + 1)
         check_length(sizes, n_classes + 1, "sizes", "intent, and one for no class")
         texts = [f"n = {number(size)}" for size in sizes]
@@ -232,6 +254,7 @@ class GaloisDisplay(StoredArguments):
         return texts
 
     def _read(self) -> tuple[Bools, Ints, Bools]:
+        """Check and return `matrix`, `classes` and `intents` as arrays."""
         matrix, intents = np.asarray(self.matrix, bool), np.asarray(self.intents, bool)
         classes = np.asarray(self.classes)
         if matrix.ndim != 2 or not matrix.size or intents.shape[1:] != matrix.shape[1:]:
@@ -247,13 +270,17 @@ class GaloisDisplay(StoredArguments):
         return matrix, classes.astype(np.intp), intents
 
     def _texts(self, name: str, length: int, per: str) -> list[str]:
+        """Return the labels in the argument `name`, or positions if it is None."""
         labels = range(length) if getattr(self, name) is None else getattr(self, name)
         check_length(labels, length, name, per)
         return list(map(short_text, labels))
 
 
 def _row_edges(starts: Ints, n_rows: int) -> Floats:
-    """Rows are 1 high, but more in a band that would be too thin for its label."""
+    """Return the y coordinates of the edges of the rows, given where bands start.
+
+    A row has height 1, unless its band must be stretched to make room for a label.
+    """
     lengths = np.diff(starts, append=n_rows)
     least = n_rows / max(_MAX_NAMED_ROWS, len(starts))
     return np.append(0, np.repeat(np.maximum(least / lengths, 1), lengths).cumsum())
@@ -269,10 +296,12 @@ def _bands(row_classes: list[Any], edges: Floats) -> tuple[Floats, list[Any]]:
 
 
 def _add_cells(ax: Axes, states: Ints, edges: Floats) -> tuple[Any, Any]:
+    """Draw the cells in the colours of their states. Return the mesh and the legend."""
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    (n_rows, n_columns), cmap = states.shape, ListedColormap(list(_SHADES.values()))
+    n_rows, n_columns = states.shape
+    cmap = ListedColormap(list(_SHADES.values()))
     mesh = ax.pcolormesh(range(n_columns + 1), edges, states, cmap=cmap, vmin=0, vmax=2)
     if n_rows <= _MAX_NAMED_ROWS:
         ax.hlines(range(1, n_rows), 0, n_columns, "white", linewidth=1)

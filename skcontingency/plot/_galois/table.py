@@ -15,8 +15,8 @@ from ...table._labels import locate
 from .._input import check_length
 from .._style import part_of
 
-_ORDERED = "From the top, the first rule whose blue conditions all hold decides."
-_IMPURE = "A percentage is the share of the rule's training rows that are of its class."
+_ORDERED = "The first rule from the top whose blue conditions all hold gives the class."
+_IMPURE = "A percentage is the share of a rule's training rows that have its class."
 
 
 def sorted_table(
@@ -39,8 +39,11 @@ def sorted_table(
     has_target = hasattr(estimator, "rules_")
     class_names = list(estimator.intent_labels_)
     if placed.is_pruned:
-        shown, class_names = np.sort(shown), _rule_names(class_names)
+        # A pruned list is applied in order, so its rules are shown in that order.
+        shown = np.sort(shown)
+        class_names = _rule_names(class_names)
     elif has_target:
+        # Put the rules that predict the same class next to each other.
         labels = estimator.intent_labels_[shown].tolist()
         classes = locate(labels, tuple(estimator.classes_.tolist()))
         shown = shown[np.argsort(classes, kind="stable")]
@@ -50,7 +53,13 @@ def sorted_table(
     intents = _intent_matrix(placed, shown)
     columns = _choose_columns(matrix, intents, max_attributes)
     title = part_of("rule" if has_target else "class", len(shown), n_sets, " largest")
-    names, is_pure = list(row_names), np.allclose(estimator.confidence_[shown], 1)
+    names = list(row_names)
+    is_pure = np.allclose(estimator.confidence_[shown], 1)
+    notes = []
+    if placed.is_pruned:
+        notes.append(_ORDERED)
+    if not is_pure:
+        notes.append(_IMPURE)
     return {
         "matrix": matrix[:, columns].toarray(),
         "classes": np.repeat([*range(len(shown)), -1], list(map(len, bands))),
@@ -62,17 +71,21 @@ def sorted_table(
         "row_title": f"{part_of('Rows', len(rows), len(sets))} by {title}",
         "attribute_title": part_of("Attributes", len(columns), matrix.shape[1]),
         "confidence": None if is_pure else estimator.confidence_[shown],
-        "note": "\n".join([_ORDERED] * placed.is_pruned + [_IMPURE] * (not is_pure)),
+        "note": "\n".join(notes),
     }
 
 
 def _rule_names(labels: Sequence[Any]) -> list[str]:
+    """Name the rules of a pruned list, whose last rule is the default."""
     *first, last = map(label_text, labels)
     return [*(f"rule {k}: {x}" for k, x in enumerate(first)), f"otherwise: {last}"]
 
 
 def _without_removed(estimator: Any, sets: Ints) -> Ints:
-    """If these are the training rows, those that the fit left out have no class."""
+    """Return the set of each row, with -1 for training rows that the fit removed.
+
+    The rows are taken to be the training rows if their sets agree with `labels_`.
+    """
     labels = estimator.labels_
     if hasattr(estimator, "rules_") or len(labels) != len(sets):
         return sets
@@ -80,7 +93,7 @@ def _without_removed(estimator: Any, sets: Ints) -> Ints:
 
 
 def _sample(bands: list[Ints], limit: int | None) -> list[Ints]:
-    """Keep about `limit` rows, evenly spaced, and one at least of each band."""
+    """Keep about `limit` rows, evenly spaced, with at least one from each band."""
     total = sum(map(len, bands))
     if limit is None or total <= limit:
         return bands
@@ -92,6 +105,7 @@ def _sample(bands: list[Ints], limit: int | None) -> list[Ints]:
 
 
 def _intent_matrix(placed: Placement, sets: Ints) -> sparse.csr_array:
+    """Return a Boolean matrix with the attributes that define each of the sets."""
     positions = {name: k for k, name in enumerate(placed.attribute_names)}
     matrix = sparse.lil_array((len(sets), len(positions)), dtype=bool)
     for row, k in enumerate(sets):
@@ -102,17 +116,23 @@ def _intent_matrix(placed: Placement, sets: Ints) -> sparse.csr_array:
 def _choose_columns(
     matrix: sparse.csr_array, intents: sparse.csr_array, limit: int | None
 ) -> Ints:
-    """Order the attributes by the first intent that has them, then by frequency.
+    """Return the attributes to show, in the order of the columns of the plot.
 
-    Those that no row has are left out. If too many remain, the intents choose by turns.
+    They are ordered by the first intent that has them, and then by frequency. An
+    attribute that occurs in no row and no intent is left out. If more than `limit`
+    remain, the intents take turns to keep one, starting with their rarest.
     """
     n_sets, n_attributes = intents.shape
     frequency = np.asarray(matrix.sum(axis=0)).ravel()
-    first, turn = np.full(n_attributes, n_sets), np.full(n_attributes, n_attributes)
+    # For each attribute, `first` is the first intent that has it, and `turn` is the
+    # earliest turn at which an intent would keep it.
+    first = np.full(n_attributes, n_sets)
+    turn = np.full(n_attributes, n_attributes)
     for position in reversed(range(n_sets)):
         own = intents.indices[intents.indptr[position] : intents.indptr[position + 1]]
         own = own[np.argsort(frequency[own], kind="stable")]
-        first[own], turn[own] = position, np.minimum(turn[own], np.arange(len(own)))
+        first[own] = position
+        turn[own] = np.minimum(turn[own], np.arange(len(own)))
     n_used = np.count_nonzero((frequency > 0) | (first < n_sets))
     chosen = np.sort(np.lexsort([-frequency, first, turn])[: n_used or None][:limit])
     # Attributes that later intents share go last, next to those intents.

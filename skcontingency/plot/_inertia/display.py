@@ -1,4 +1,4 @@
-"""Where the inertia lies: by term, by axis, and on held-out records by rank."""
+"""Plot the inertia by term or by axis, or the held-out score of each rank."""
 
 from __future__ import annotations
 
@@ -44,11 +44,14 @@ if TYPE_CHECKING:
     from matplotlib.text import Annotation
 
 _FIGSIZE = 6.0, 3.8
+# The name of a term joins several modes, so it may be longer than other labels.
 _MAX_CHARACTERS = 72
-_SPARSE_NOTE = "Some expected counts are small, so the marks of chance are rough."
+_SPARSE_NOTE = "Some expected counts are small, so the 95% limits are approximate."
 
 
 class Series(NamedTuple):
+    """The checked arguments of a display. `values` has shape (n_series, n_items)."""
+
     values: Floats
     errors: Floats
     positions: Floats
@@ -60,6 +63,8 @@ class Series(NamedTuple):
 
 
 class Drawn(NamedTuple):
+    """The artists that each of the drawing functions returns."""
+
     ax: Axes
     series: list[Any]
     labels: list[Annotation]
@@ -67,7 +72,7 @@ class Drawn(NamedTuple):
 
 
 class InertiaDisplay(StoredArguments):
-    """The partition of chi-square, the scree, or the held-out score of each rank.
+    """A plot of a partition of chi-square, a scree plot, or a plot of search scores.
 
     Build it with :meth:`from_partition`, :meth:`from_estimator` or :meth:`from_search`.
 
@@ -78,8 +83,9 @@ class InertiaDisplay(StoredArguments):
     labels : sequence of shape (n_items,)
         The terms, axes or ranks.
     kind : {"scree", "partition", "search"}, default="scree"
-        Shares, as bars or for several series as curves; one series of horizontal bars,
-        each with its share of their sum; or curves, with the highest point marked.
+        "scree" draws shares as bars, or as curves if there are several series.
+        "partition" draws one series as horizontal bars, each labelled with its share of
+        the sum. "search" draws curves and marks the highest point.
     names : sequence of str, default=None
         The name of each series, for the legend.
     errors : array-like of the shape of `values`, default=None
@@ -87,14 +93,15 @@ class InertiaDisplay(StoredArguments):
     item_name, value_name : str, default=""
         The titles of the two axes.
     dof : array-like of shape (n_items,), default=None
-        For a partition, the degrees of freedom. They mark what chance gives each bar.
+        For a partition, the degrees of freedom of each term. They are used to mark the
+        mean and the 95th percentile of its statistic under the null hypothesis.
     note : str, default=""
-        Written under the picture.
+        A caption, written under the plot.
 
     Attributes
     ----------
     series_ : list of matplotlib BarContainer or ErrorbarContainer
-        One for each series.
+        The bars or the curve of each series.
     labels_ : list of matplotlib Annotation
         The labels of the items.
     legend_ : matplotlib Legend or None
@@ -141,8 +148,8 @@ class InertiaDisplay(StoredArguments):
     ) -> InertiaDisplay:
         """Draw the terms of a partition, the largest first.
 
-        A mark on each bar shows what chance alone gives it, on average and at most in
-        95% of tables. A bar within that is grey.
+        Marks on each bar show the mean and the 95th percentile of the statistic if the
+        term has no effect. A bar that does not exceed that percentile is grey.
 
         Parameters
         ----------
@@ -151,7 +158,7 @@ class InertiaDisplay(StoredArguments):
         max_terms : int or None, default=15
             Any further terms are added up in one bar.
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
 
         Returns
         -------
@@ -166,12 +173,15 @@ class InertiaDisplay(StoredArguments):
         check_limit(max_terms, "max_terms")
         terms = [(" x ".join(m), t.statistic, t.dof) for m, t in partition.items()]
         terms.sort(key=lambda term: -abs(term[1]))
-        if max_terms is not None and len(rest := terms[max_terms:]) > 1:
+        rest = [] if max_terms is None else terms[max_terms:]
+        if len(rest) > 1:
             _, values, dofs = zip(*rest, strict=True)
             terms[max_terms:] = [(f"{len(rest):,} other terms", sum(values), sum(dofs))]
-        if (left := partition.remainder) is not None:
-            terms.append(("remainder", left.statistic, left.dof))
-        total, (labels, values, dofs) = partition.total, zip(*terms, strict=True)
+        remainder = partition.remainder
+        if remainder is not None:
+            terms.append(("remainder", remainder.statistic, remainder.dof))
+        total = partition.total
+        labels, values, dofs = zip(*terms, strict=True)
         name = "Chi-square" if total.method == "pearson" else "Information"
         if response := getattr(partition, "response", None):
             name = f"C statistic of tau for {response}"
@@ -182,21 +192,21 @@ class InertiaDisplay(StoredArguments):
             kind="partition",
             value_name=f"{name} (total {number(total.statistic)})",
             dof=[float(min(dof, 10**300)) for dof in dofs],
-            note=_SPARSE_NOTE * is_sparse,
+            note=_SPARSE_NOTE if is_sparse else "",
         ).plot(ax)
 
     @classmethod
     def from_estimator(
         cls, estimator: Any, *, ax: Axes | None = None
     ) -> InertiaDisplay:
-        """Draw the scree: each fitted axis's share of the inertia, mode by mode.
+        """Draw a scree plot: each fitted axis's share of the inertia, for each mode.
 
         Parameters
         ----------
         estimator : fitted decomposition or ConditionalPredictor
             Fit it with a generous `n_components` to see where the shares level off.
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
 
         Returns
         -------
@@ -212,6 +222,7 @@ class InertiaDisplay(StoredArguments):
             )
         for row, known in zip(values, shares, strict=True):
             row[: len(known)] = known
+        # If all the modes have the same shares, a single series is drawn.
         is_shared = np.allclose(values, values[0], rtol=1e-6, atol=1e-12)
         return cls(
             values[:1] if is_shared else values,
@@ -231,19 +242,19 @@ class InertiaDisplay(StoredArguments):
         metric: str | None = None,
         ax: Axes | None = None,
     ) -> InertiaDisplay:
-        """Draw the mean held-out score of each rank, and its deviation over the folds.
+        """Draw each rank's held-out score: its mean and standard deviation over folds.
 
         Parameters
         ----------
         search : fitted GridSearchCV or RandomizedSearchCV
             Each setting of its other parameters has a curve.
         param : str, default=None
-            The parameter to draw. By default `n_components`, in a Pipeline too, or
-            else the only one that varies.
+            The parameter on the horizontal axis. By default it is `n_components`, even
+            inside a Pipeline, or else the only parameter that varies.
         metric : str, default=None
             Which score, if the search has several. By default, that of `refit`.
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
 
         Returns
         -------
@@ -257,7 +268,7 @@ class InertiaDisplay(StoredArguments):
         Parameters
         ----------
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
 
         Returns
         -------
@@ -273,6 +284,7 @@ class InertiaDisplay(StoredArguments):
         return self
 
     def _series(self) -> Series:
+        """Check the arguments of the constructor, and convert them to arrays."""
         values = np.atleast_2d(np.asarray(self.values, dtype=float))
         errors = np.zeros_like(values)
         if self.errors is not None:
@@ -302,24 +314,25 @@ class InertiaDisplay(StoredArguments):
 
 
 def _draw_partition(ax: Axes | None, series: Series) -> Drawn:
-    values, total = series.values[0], np.nansum(series.values)
+    values = series.values[0]
+    total = np.nansum(series.values)
     ax = get_axes(ax, (_FIGSIZE[0] - 0.4, min(1.2 + 0.28 * len(values), 12)))
     bounds = np.where(series.dof == 0, 0, chi2.isf(0.05, series.dof))
     colors = [ink(0.3) if noise else series_color(0) for noise in values <= bounds]
     bars = ax.barh(series.positions, values, height=0.7, color=colors)
     low, high = np.nanmin(values, initial=0), np.nanmax(values, initial=0)
-    # Chance may give a sparse term far more than any bar; its mark then stops short.
+    # A term with many degrees of freedom can have marks far beyond every bar. They are
+    # clipped, so that the bars stay readable.
     marks = np.minimum([series.dof, bounds], 1.5 * high or np.inf)
-    legend = (
-        None if np.isnan(bounds).all() else _mark_chance(ax, series.positions, marks)
-    )
+    legend = None
+    if not np.isnan(bounds).all():
+        legend = _mark_chance(ax, series.positions, marks)
     ends = np.fmax(values.clip(min=0), marks[1])
     high = np.nanmax(ends, initial=0)
-    for end, row, value in zip(
-        ends, series.positions, values if total else [], strict=False
-    ):
+    if total:
         style = {"textcoords": "offset points", "va": "center", **LABEL_STYLE}
-        ax.annotate(percent(value / total), (end, row), (4, 0), **style)
+        for end, row, value in zip(ends, series.positions, values, strict=True):
+            ax.annotate(percent(value / total), (end, row), (4, 0), **style)
     ax.set_xlim(1.05 * low, high + 0.14 * (high - low) or 1)
     ax.set_ylim(len(values) - 0.4, -0.6)
     if 1e4 <= high < 1e15:
@@ -332,13 +345,13 @@ def _draw_partition(ax: Axes | None, series: Series) -> Drawn:
 
 
 def _mark_chance(ax: Axes, rows: Floats, marks: Floats) -> Legend:
-    """Draw a line from the mean under chance to its 95th percentile."""
+    """Mark the null distribution's mean and 95th percentile, and return the legend."""
     from matplotlib.patches import Patch
 
     ax.hlines(rows, marks[0], marks[1], color=ink(1), linewidth=1)
     (mean,) = ax.plot(marks[0], rows, "o", color=ink(1), markersize=3)
     (bound,) = ax.plot(marks[1], rows, "|", color=ink(1), markersize=8)
-    texts = ["mean by chance (dof)", "95% limit", "within chance"]
+    texts = ["mean if no effect", "95% limit", "not significant"]
     return add_legend_above(ax, [mean, bound, Patch(facecolor=ink(0.3))], texts)
 
 
@@ -362,11 +375,13 @@ def _draw_scree(ax: Axes | None, series: Series) -> Drawn:
 
 
 def _draw_search(ax: Axes | None, series: Series) -> Drawn:
-    ax, values = get_axes(ax, _FIGSIZE), series.values
+    ax = get_axes(ax, _FIGSIZE)
+    values = series.values
     curves = _curves(ax, series, has_errors=True)
-    handles, names = curves[: len(series.names)], list(series.names)
+    names = list(series.names)
+    handles = curves[: len(names)]
     if not np.isnan(values).all():
-        # Of equal scores, the first is the simplest.
+        # Among equal scores this picks the first item, which is the lowest rank.
         item, curve = np.unravel_index(np.nanargmax(values.T), values.T.shape)
         ring: dict[str, Any] = {"mfc": "none", "mec": ink(0.8), "markersize": 13}
         handles += ax.plot(
@@ -383,6 +398,7 @@ def _draw_search(ax: Axes | None, series: Series) -> Drawn:
 
 
 def _curves(ax: Axes, series: Series, *, has_errors: bool) -> list[Any]:
+    """Draw one curve for each series, leaving out its missing values."""
     places = dodged(series.positions, len(series.values))
     errors = series.errors if has_errors else None
     return [

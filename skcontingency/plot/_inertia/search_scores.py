@@ -9,17 +9,23 @@ import numpy as np
 
 from ..._core.text import quote
 
+# The label used when a candidate of the search does not set a parameter.
 _ABSENT = "default"
 
 
 def read_search(search: Any, param: str | None, metric: str | None) -> dict[str, Any]:
-    """Return the arguments of an InertiaDisplay."""
+    """Return the arguments of an InertiaDisplay for a fitted search.
+
+    `param` runs along the horizontal axis. Each combination of the other parameters
+    that vary gets its own curve.
+    """
     if not hasattr(search, "cv_results_"):
         raise TypeError(
             f"from_search needs a fitted search, but this {type(search).__name__} has "
-            "no cv_results_. Pass a GridSearchCV, after its fit."
+            "no cv_results_. Pass a GridSearchCV that has been fitted."
         )
-    results, metric = search.cv_results_, _choose_metric(search, metric)
+    results = search.cv_results_
+    metric = _choose_metric(search, metric)
     candidates = results["params"]
     settings = {
         name: [candidate.get(name, _ABSENT) for candidate in candidates]
@@ -30,6 +36,7 @@ def read_search(search: Any, param: str | None, metric: str | None) -> dict[str,
     ranks = settings[param]
     if all(isinstance(rank, Real) for rank in ranks):
         ranks = sorted(ranks)
+    # Values are compared by their text, because they may be unhashable, as lists are.
     distinct = {str(rank): rank for rank in ranks}
     labels = list(distinct)
     curves = [
@@ -55,11 +62,12 @@ def read_search(search: Any, param: str | None, metric: str | None) -> dict[str,
 
 
 def _short(param: str) -> str:
-    """Leave out the steps of a Pipeline."""
+    """Return a parameter's name without the prefixes that a Pipeline adds."""
     return param.rpartition("__")[2]
 
 
 def _choose_metric(search: Any, metric: str | None) -> str:
+    """Return the score to plot: by default the only one, or that of `refit`."""
     prefix = "mean_test_"
     known = [x.removeprefix(prefix) for x in search.cv_results_ if x.startswith(prefix)]
     if metric is None:
@@ -70,10 +78,13 @@ def _choose_metric(search: Any, metric: str | None) -> str:
 
 
 def _choose_param(param: str | None, known: list[str], varying: list[str]) -> str:
+    """Return the parameter to plot: by default n_components, or the one that varies."""
     if param is None:
         options = varying or known
         options = [x for x in options if _short(x) == "n_components"] or options
         param = options[0] if len(options) == 1 else None
     if param is None or param not in known:
-        raise ValueError(f"Set param to one of the search's: {quote(known, 20)}.")
+        raise ValueError(
+            f"Set param to one of the search's parameters: {quote(known, 20)}."
+        )
     return param

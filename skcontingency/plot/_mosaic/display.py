@@ -33,9 +33,19 @@ if TYPE_CHECKING:
 
 # Orange for too few and blue for too many, after Okabe and Ito's palette.
 _SHADES = ("#C24F00", "#F5B98C", "#EBEBEB", "#9CCBEA", "#0068A5")
-_MAX_INNER_LABELS, _MAX_LEVELS_TO_COUNT = 30, 5
-_MAX_SHIFT, _THIN = 70.0, 0.004
-_MAX_MODES, _MAX_MARGINS = 4, 8
+# The labels of the third and fourth modes are repeated within each level of the outer
+# mode, unless that would make more labels than this.
+_MAX_INNER_LABELS = 30
+# If the second mode has more levels than this, their names are written on the tiles.
+_MAX_LEVELS_TO_COUNT = 5
+# How far a label may move from its tile, in points.
+_MAX_SHIFT = 70.0
+# The colour of a tile cannot be seen if it is thinner than this share of the axes.
+_THIN = 0.004
+_MAX_MODES = 4
+# The caption abbreviates a long list of the model's margins to this many.
+_MAX_MARGINS = 8
+# The directions in which the levels of the third and the fourth mode run.
 _WAYS = ("from the left", "from the top")
 _KINDS = ("pearson", "deviance", "adjusted")
 
@@ -52,28 +62,29 @@ class MosaicDisplay(StoredArguments):
     counts : array-like with 1 to 4 dimensions
         The observed table.
     residuals : array-like of the same shape
-        On the scale of a standard normal variable.
+        The residual of each cell, on the scale of a standard normal variable.
     names : sequence of str, default=None
-        The modes.
+        The names of the modes.
     levels : list of sequences, default=None
         The labels of each mode. By default 0, 1, ...
     residual_name : str, default="Residual"
         The title of the legend.
     note : str, default=""
-        Written under the picture.
+        A caption, written under the plot.
 
     Attributes
     ----------
     tiles_ : matplotlib PolyCollection
         One tile per cell, in C order. An empty cell is a line.
     labels_ : list of lists of matplotlib Annotation
-        For each mode. Where room runs out, those of the smallest tiles are hidden.
+        The labels of each mode. If they do not all fit, those of the smallest tiles
+        are hidden.
     tile_labels_ : list of matplotlib Annotation
         If the second mode has more than five levels, their names on the larger tiles.
     colorbar_ : matplotlib Colorbar or None
         The legend of the shades.
     dots_ : matplotlib PathCollection
-        They mark the tiles of the darkest shades that are too thin to see.
+        Dots that mark the tiles that have a large residual but are too thin to see.
     note_ : matplotlib Text or None
         The model and its test, what is not shown, and the order of the inner levels.
     ax_ : matplotlib Axes
@@ -129,16 +140,16 @@ class MosaicDisplay(StoredArguments):
             Up to four modes, in the order of the splits. The observed and the fitted
             counts are summed over the others.
         kind : {"pearson", "deviance", "adjusted"}, default="pearson"
-            The residuals. Adjusted ones need all the modes.
+            The kind of residual. Adjusted residuals require all the modes to be shown.
         max_levels : int or None, default=12
-            Of a longer mode, show only the levels with the largest residuals and the
-            most chi-square, and say how much is left out.
+            The most levels to show for each mode. Those with the largest residuals and
+            contributions to chi-square are kept. The caption says how much is left out.
         cutoffs : pair of float, default=(2, 4)
             The sizes of residual at which the light and the dark shades begin.
         colorbar : bool, default=True
             Whether to add the legend of the shades.
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
 
         Returns
         -------
@@ -172,7 +183,7 @@ class MosaicDisplay(StoredArguments):
         Parameters
         ----------
         ax : matplotlib Axes, default=None
-            By default, those of a new figure.
+            The axes to draw on. By default, a new figure is created.
         cutoffs : pair of float, default=(2, 4)
             The sizes of residual at which the light and the dark shades begin.
         colorbar : bool, default=True
@@ -191,7 +202,8 @@ class MosaicDisplay(StoredArguments):
         bounds = [-cutoffs[1], -cutoffs[0], *cutoffs]
         owns_figure = ax is None
         ax = get_axes(ax, (7.5, 5.5) if counts.size <= 200 else (9.5, 7.5))
-        self.ax_, self.figure_, self.colorbar_ = ax, ax.figure, None
+        self.ax_, self.figure_ = ax, ax.figure
+        self.colorbar_ = None
         corners, sizes = mosaic_tiles(counts)
         self.tiles_ = _add_tiles(ax, corners, sizes, residuals, bounds)
         self.dots_ = _add_dots(ax, self.tiles_, corners, sizes, residuals, cutoffs[1])
@@ -211,12 +223,13 @@ class MosaicDisplay(StoredArguments):
         return self
 
     def _read(self) -> tuple[Floats, Floats, Sequence[str], Sequence[Sequence[Any]]]:
+        """Check the arguments, and return the counts, residuals, names and levels."""
         counts = np.asarray(self.counts, dtype=float)
         residuals = np.asarray(self.residuals, dtype=float)
         if not 1 <= counts.ndim <= _MAX_MODES or residuals.shape != counts.shape:
             raise ValueError(
-                f"counts and residuals must have one shape, of 1 to {_MAX_MODES} "
-                f"modes; got {counts.shape} and {residuals.shape}."
+                f"counts and residuals must have the same shape, with 1 to "
+                f"{_MAX_MODES} modes; got {counts.shape} and {residuals.shape}."
             )
         if not (np.isfinite(counts).all() and np.all(counts >= 0) and counts.any()):
             raise ValueError("counts must be finite, not negative and not all zero.")
@@ -248,17 +261,21 @@ def _describe(
 ) -> str:
     """Name the model and its test, and say what the picture leaves out."""
     margins = [f"[{', '.join(map(short_text, x))}]" for x in fit.margins_ if x]
-    if (n_more := len(margins) - _MAX_MARGINS) > 1:
+    n_more = len(margins) - _MAX_MARGINS
+    if n_more > 1:
         margins[_MAX_MARGINS:] = [f"and {n_more:,} more margins"]
-    model = " ".join(margins) or "of equal cells"
-    model += ", with structural zeros" * (fit.structural_zeros is not None)
-    model += ", outside the excluded cells" * (fit.exclude is not None)
+    model = " ".join(margins) or "of equally likely cells"
+    if fit.structural_zeros is not None:
+        model += ", with structural zeros"
+    if fit.exclude is not None:
+        model += ", outside the excluded cells"
     name, statistic = "Chi-square", "pearson"
     if kind == "deviance":
         name, statistic = "Deviance", "information"
     test = fit.test(statistic)
     lines = [f"Model {model}.", describe_test(name, test), *test.notes]
-    if n_summed := len(fit.names_) - len(shown):
+    n_summed = len(fit.names_) - len(shown)
+    if n_summed:
         others = [x for mode, x in enumerate(fit.names_) if mode not in shown]
         named = ", ".join(others) if n_summed <= 5 else f"{n_summed} other variables"
         lines.append(
@@ -282,6 +299,7 @@ def _add_dots(
     residuals: Floats,
     cutoff: float,
 ) -> Any:
+    """Put a dot on each tile that has a large residual but is too thin to see."""
     thin = (sizes.min(axis=-1) < _THIN) & (abs(residuals) >= cutoff)
     x, y = (corners + sizes / 2)[thin].T
     colors = tiles.cmap(tiles.norm(residuals[thin]))
@@ -293,6 +311,7 @@ def _add_dots(
 def _add_tiles(
     ax: Axes, corners: Floats, sizes: Floats, residuals: Floats, bounds: list[float]
 ) -> Any:
+    """Draw the tiles. `bounds` are the residuals at which the shade changes."""
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import from_levels_and_colors
 
@@ -302,7 +321,8 @@ def _add_tiles(
     tiles = PolyCollection(
         list(vertices), array=residuals.ravel(), cmap=cmap, norm=norm, clip_on=False
     )
-    # The outline is all there is of an empty cell, so it carries the shade too.
+    # An empty cell shows only its outline, so the outline has a darker form of the
+    # shade.
     outlines: Any = cmap(norm(residuals.ravel())) * np.array([0.7, 0.7, 0.7, 1])
     tiles.set(edgecolor=outlines, linewidth=0.7 if residuals.size <= 200 else 0.3)
     ax.add_collection(tiles)
@@ -317,18 +337,25 @@ def _add_edge_labels(
     names: Sequence[str],
     levels: Sequence[Sequence[Any]],
 ) -> list[list[Annotation]]:
+    """Label the levels along the bottom and left edges. Return each mode's labels."""
     from .._artists import label_edge
 
     labels: dict[int, list[Annotation]] = {}
     for axis in range(min(2, len(names))):
-        modes, tiers = range(axis, len(names), 2)[::-1], []
+        # The labels of the inner mode are nearest to the tiles.
+        modes = range(axis, len(names), 2)[::-1]
+        tiers = []
         for mode in modes:
-            spans, n_levels = edge_spans(corners, sizes, mode), len(levels[mode])
+            spans = edge_spans(corners, sizes, mode)
+            n_levels = len(levels[mode])
             lengths = np.ptp(spans, axis=1)
-            order, slots = np.argsort(-lengths, kind="stable"), None
+            # The labels of the largest tiles have priority.
+            order = np.argsort(-lengths, kind="stable")
+            slots = None
             if mode > 1:
                 if len(order) > _MAX_INNER_LABELS:
-                    # The order is the same everywhere: give it where there is room.
+                    # The inner levels have the same order in every outer level, so they
+                    # are labelled only in the widest one.
                     widest = lengths.reshape(-1, n_levels).sum(axis=1).argmax()
                     order = order[order // n_levels == widest]
                 slots = with_gaps(edge_spans(corners, sizes, axis))[order // n_levels]
@@ -345,7 +372,7 @@ def _add_edge_labels(
 def _add_tile_labels(
     ax: Axes, corners: Floats, sizes: Floats, levels: Sequence[Sequence[Any]]
 ) -> list[Annotation]:
-    """Name the second mode's levels in place, if they are too many to count off."""
+    """Write the second mode's levels on the tiles, if that mode has many levels."""
     from .._artists import InsideLabels, annotate
 
     if len(levels) < 2 or len(levels[1]) <= _MAX_LEVELS_TO_COUNT:
@@ -353,8 +380,13 @@ def _add_tile_labels(
     inner = tuple(range(2, len(levels)))
     low, high = corners.min(axis=inner), (corners + sizes).max(axis=inner)
     roomy = np.all(high - low > 0.02, axis=-1)
-    ground = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
-    style = {"bbox": ground, "color": "0.1", "fontsize": "x-small"}
+    background = {
+        "boxstyle": "round,pad=0.15",
+        "fc": "white",
+        "ec": "none",
+        "alpha": 0.85,
+    }
+    style = {"bbox": background, "color": "0.1", "fontsize": "x-small"}
     labels = [
         annotate(ax, short_text(levels[1][j]), (low[i, j] + high[i, j]) / 2, **style)
         for i, j in np.argwhere(roomy)

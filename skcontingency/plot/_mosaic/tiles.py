@@ -1,4 +1,7 @@
-"""The tiles of a mosaic (Hartigan and Kleiner, 1981), in the unit square."""
+"""Compute the tiles of a mosaic (Hartigan and Kleiner, 1981) in the unit square.
+
+Modes 0 and 2 split the width (axis 0), and modes 1 and 3 split the height (axis 1).
+"""
 
 from __future__ import annotations
 
@@ -9,9 +12,12 @@ import numpy as np
 
 from ..._typing import Floats
 
-# The gap between the levels of each mode, and the most that all its gaps may take.
+# The gap between adjacent levels of each mode. The inner modes have narrower gaps.
 _GAPS = (0.024, 0.024, 0.007, 0.007)
-_MAX_GAPS, _READABLE = 0.13, 0.012
+# All the gaps of one mode together may take at most this share of the side.
+_MAX_GAPS = 0.13
+# A row or column of tiles that is thinner than this is not used to position labels.
+_READABLE = 0.012
 
 
 def mosaic_tiles(counts: Floats) -> tuple[Floats, Floats]:
@@ -38,14 +44,17 @@ def mosaic_tiles(counts: Floats) -> tuple[Floats, Floats]:
 
 
 def _shares(counts: Floats) -> Floats:
-    """Return the shares along the last mode; an empty tile is split equally."""
+    """Return proportions along the last mode. An empty tile is split equally."""
     totals = counts.sum(axis=-1, keepdims=True)
     equal = np.full(counts.shape, 1 / counts.shape[-1])
     return np.divide(counts, totals, out=equal, where=totals > 0)
 
 
 def _gaps_before(shape: tuple[int, ...], axis: int) -> Floats:
-    shifts, inner = np.zeros(shape), 0.0
+    """Return the total length of the gaps that precede each tile along an axis."""
+    shifts = np.zeros(shape)
+    # `inner` is the length of the gaps inside one level of the current mode.
+    inner = 0.0
     for mode in reversed(range(axis, len(shape), 2)):
         n_gaps = (shape[mode] - 1) * math.prod(shape[axis:mode:2])
         gap = min(_GAPS[mode], _MAX_GAPS / max(n_gaps, 1))
@@ -55,12 +64,15 @@ def _gaps_before(shape: tuple[int, ...], axis: int) -> Floats:
 
 
 def edge_spans(corners: Floats, sizes: Floats, mode: int) -> Floats:
-    """Return the start and end of a mode's tiles along the edge that names them.
+    """Return the start and end of a mode's tiles along the edge that has its labels.
 
-    That is the bottom edge for the modes that split the width, else the left one. Rows
-    and columns too thin to read are passed over.
+    That is the bottom edge for the modes that split the width, and the left edge for
+    the others. If the tiles at the edge are too thin to read, the next ones are used.
+    An inner mode has one span for each of its levels within each level of the outer
+    mode.
     """
     axis = mode % 2
+    # Pad the arrays to four modes, so that one way of indexing serves every mosaic.
     for inner in range(corners.ndim - 1, 4):
         corners, sizes = (np.expand_dims(x, inner) for x in (corners, sizes))
     spans = np.stack([corners, corners + sizes], axis=-1)[..., axis, :]
@@ -77,6 +89,7 @@ def edge_spans(corners: Floats, sizes: Floats, mode: int) -> Floats:
 
 
 def _first_readable(lengths: Floats) -> Any:
+    """Return the index of the first readable length, or else of the largest."""
     enough = np.minimum(lengths.max(axis=-1, keepdims=True), _READABLE)
     return np.argmax(lengths >= enough, axis=-1)
 
