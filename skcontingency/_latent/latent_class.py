@@ -36,8 +36,8 @@ from .kernels.em import OccupiedCells
 from .kernels.fit import (
     affordable_starts,
     fit_classes,
-    fixed_alpha_scale,
     random_starts,
+    smallest_count_scale,
 )
 from .kernels.mixture import Mixture, ParameterRows, draw
 from .results import classes_frame, summarise_classes
@@ -226,8 +226,13 @@ class LatentClassCP(TransformerMixin, TableEstimator):
             cells, counts.compact(), make_generator(self.random_state)
         )
         n_starts = affordable_starts(cells) if self.n_init == "auto" else self.n_init
-        if alpha is not None and self.weight_type == "auto":
-            unit = fixed_alpha_scale(values)
+        if self.weight_type == "auto":
+            # In a table of shares, the shared rule takes the average cell for one
+            # record. That is too few records to support any classes, and smoothing
+            # would merge them. So the smallest cell is used in this case.
+            is_table_of_shares = values.max() < 1 and math.isclose(unit, values.mean())
+            if alpha is not None or is_table_of_shares:
+                unit = smallest_count_scale(values)
         run = fit_classes(
             cells,
             starts,

@@ -34,12 +34,11 @@ def affordable_starts(cells: OccupiedCells) -> int:
     return int(np.clip(_WORK_PER_STEP // work, 3, 20))
 
 
-def fixed_alpha_scale(counts: Floats) -> float:
-    """Return the scale of the smoothing at which the starts of a fixed alpha compete.
+def smallest_count_scale(counts: Floats) -> float:
+    """Return 1, or the smallest count if all the counts are below 1.
 
-    It only decides which start is finished. It depends on the counts alone, so that
-    the guess of weight_type="auto" cannot change a fit whose alpha is given. If all
-    counts are below 1, it is the smallest, or the smoothing would swamp the data.
+    With a fixed alpha, the starts are compared at a smoothing of this scale. It depends
+    on the counts alone, so the guess of weight_type="auto" cannot change such a fit.
     """
     return 1.0 if counts.max() >= 1 else float(counts.min())
 
