@@ -18,12 +18,22 @@ from .kernels.analysis import power_of_two
 from .result import Term
 
 
-class Model(NamedTuple):
+class ModelTerms(NamedTuple):
     """The positions of the columns that each term crosses. Covariates come first."""
 
     terms: list[tuple[int, ...]]
     blocks: list[tuple[int, ...]]
     covariates: tuple[int, ...]
+
+    @property
+    def used(self) -> list[int]:
+        """The columns that the terms use, and so those that a prediction needs."""
+        return sorted(set[int]().union(*self.terms))
+
+    @property
+    def columns(self) -> list[int]:
+        """The columns that a fit reads: `used`, then those that only the blocks use."""
+        return self.used + sorted(set[int]().union(*self.blocks) - set(self.used))
 
 
 def read_model(
@@ -31,7 +41,7 @@ def read_model(
     blocks: str | Sequence[Term] | None,
     covariates: Mode | Sequence[Mode] | None,
     names: Sequence[str],
-) -> Model:
+) -> ModelTerms:
     numeric = () if covariates is None else find_modes(covariates, names)
     units = [] if blocks is None else _read_terms(blocks, names, "blocks")
     blocking = set[int]().union(*units)
@@ -59,7 +69,7 @@ def read_model(
             "terms must list at least one term, outside the blocks by default. The "
             "mean is always fitted; DummyRegressor fits it alone."
         )
-    return Model(found, units, numeric)
+    return ModelTerms(found, units, numeric)
 
 
 def _read_terms(

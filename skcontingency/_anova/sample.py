@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.grouping import codes_among, group_cells
-from .._core.penalised.shrunken import Shrunken, fit_shrunken
+from .._core.penalised.shrunken import PenalisedFit, fit_shrunken
+from .._core.weights import Kind
 from .._typing import Floats, Ints
 from .kernels.analysis import Cells, analyse, collapse
 
 
 @dataclass(frozen=True)
-class Sample:
+class AnovaSample:
     """Each row's cell, response and weight, and what describes each cell.
 
     `codes` holds the cell's level in each term, and after them in each block term.
@@ -25,6 +26,7 @@ class Sample:
     weights: Floats
     codes: list[Ints]
     multipliers: list[Floats | None]
+    weight_kind: Kind = "frequency"
 
     def collapse(self, max_cells: int) -> Cells:
         n_terms = len(self.multipliers)
@@ -32,7 +34,9 @@ class Sample:
         rows = self.cells, self.y, self.weights
         return collapse(terms, self.multipliers, blocks, *rows, max_cells)
 
-    def shrunken(self, shrinkage: Floats | float | str, rows: Ints | slice) -> Shrunken:
+    def shrunken(
+        self, shrinkage: Floats | float | str, rows: Ints | slice
+    ) -> PenalisedFit:
         """Fit some rows. The covariates come first, and block terms are shrunk too."""
         cells = self.cells[rows]
         numbers = [x[cells] for x in self.multipliers if x is not None]
@@ -44,9 +48,10 @@ class Sample:
             self.weights[rows],
             shrinkage,
             np.column_stack(numbers) if numbers else None,
+            weight_kind=self.weight_kind,
         )
 
-    def shrunken_effects(self, found: Shrunken) -> list[Floats]:
+    def shrunken_effects(self, found: PenalisedFit) -> list[Floats]:
         return [*found.slopes[:, np.newaxis], *found.effects][: len(self.multipliers)]
 
     def exact_effects(self, rows: Ints, solver: str, max_cells: int) -> list[Floats]:
@@ -56,7 +61,7 @@ class Sample:
         seen = [np.bincount(c[kept], minlength=c.max() + 1) > 0 for c in self.codes]
         codes = [codes_among(s, c[kept]) for s, c in zip(seen, self.codes, strict=True)]
         multipliers = [None if x is None else x[kept] for x in self.multipliers]
-        part = Sample(cells, self.y[rows], self.weights[rows], codes, multipliers)
+        part = AnovaSample(cells, self.y[rows], self.weights[rows], codes, multipliers)
         found = analyse(part.collapse(max_cells), solver).effects[1:]
         effects: list[Floats] = [np.zeros(len(levels)) for levels in seen[: len(found)]]
         for all_levels, levels, values in zip(effects, seen, found, strict=False):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from itertools import chain
 from numbers import Integral
@@ -14,24 +15,41 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.crossfit import CV_CONSTRAINT, cross_fit
-from .._base.estimator import NON_NEGATIVE, POSITIVE_INTEGER, LevelEstimator, atomic_fit
+from .._base.crossfit import (
+    CV_CONSTRAINT,
+    CrossFitMixin,
+    cross_fit,
+    cross_fit_terms,
+    look_up,
+)
+from .._base.estimator import (
+    NON_NEGATIVE,
+    POSITIVE_INTEGER,
+    WEIGHT_TYPE,
+    LevelEstimator,
+    atomic_fit,
+)
+from .._base.folds import Folds, read_folds
 from .._base.supervised import (
+    SupervisedRows,
     check_ranges,
-    read_factors,
-    read_response,
-    read_rows,
-    response_name,
+    read_features,
+    read_quantity,
+    require_target,
+    scale_for_squares,
     select_columns,
+    select_rows,
+    target_name,
+    usable_rows,
 )
 from .._base.terms.term_levels import freeze_terms, locate_terms, term_names
 from .._core.formula import parse_formula
 from .._core.frames import make_frame
-from .._core.grouping import codes_among
 from .._core.limits import check_dense_size
 from .._core.report import Report
+from .._core.weights import Weighting
 from .._sklearn import StrOptions
-from .._typing import Bools, Floats, Ints, Labels, Mode
+from .._typing import Floats, Ints, Labels, Mode
 from .._warn import warn
 from ..table._column import Column
 from ..table._labels import find_modes
@@ -41,17 +59,18 @@ from ..table._schema import Schema
 from .experiment import Experiment
 from .input import (
     Covariate,
+    ModelTerms,
     read_covariate,
     read_model,
     without_values,
 )
 from .means import MeansResult
 from .result import AnovaResult, Term
-from .sample import Sample
+from .sample import AnovaSample
 from .summary import effect_columns, summarise
 
 
-class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
+class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstimator):
     """Analysis of variance of a response on categorical factors, with error strata.
 
     With ``b_t(i)`` the effect of row i's level in term t, the fit minimises::
@@ -90,6 +109,12 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         covariances stay those of least squares, and are computed when asked for.
     cv : int, splitter or iterable, default=None
         The folds with which `fit_transform` cross-fits. By default it does not.
+    weight_type : {"auto", "frequency", "importance"}, default="auto"
+        What `sample_weight` means. A frequency counts records. With ``"importance"``
+        each row is one record, and the unit of the weights has no effect. ``"auto"``
+        decides from the weights, and reads whole numbers as frequencies.
+        Only ``shrinkage="auto"`` uses that decision. Tests take the total weight as
+        the sample size, which ``"importance"`` sets to Kish's effective size.
     missing : {"level", "drop", "error"}, default="level"
         What to do with a missing value in a column that a term uses. ``"drop"`` also
         leaves out the rows where ``y`` is missing, which is otherwise an error.
@@ -172,9 +197,9 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         "covariates": [str, Integral, "array-like", None],
         "shrinkage": [NON_NEGATIVE, StrOptions({"auto"})],
         "cv": CV_CONSTRAINT,
+        "weight_type": WEIGHT_TYPE,
         "max_cells": [POSITIVE_INTEGER],
     }
-    __metadata_request__fit = {"groups": False}
 
     def __init__(
         self,
@@ -185,6 +210,7 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         covariates: Mode | Sequence[Mode] | None = None,
         shrinkage: float | str = 0,
         cv: Any = None,
+        weight_type: str = "auto",
         missing: str = "level",
         handle_unknown: str = "warn",
         max_cells: int = 25_000_000,
@@ -195,12 +221,21 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         self.covariates = covariates
         self.shrinkage = shrinkage
         self.cv = cv
+        self.weight_type = weight_type
         self.missing = missing
         self.handle_unknown = handle_unknown
         self.max_cells = max_cells
 
     @atomic_fit
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> WilkinsonANOVA:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        **params: Any,
+    ) -> WilkinsonANOVA:
         """Fit the terms in order.
 
         Parameters
@@ -211,23 +246,35 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
             The response.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             Frequencies, or the column that holds them. A weight of 2 counts as two
-            observations, in the residual degrees of freedom too.
+            observations, in the residual degrees of freedom too. See `weight_type`.
+        groups : array-like of shape (n_samples,), default=None
+            Not used. It is accepted so that `fit` takes what `fit_transform` does.
+        **params : dict
+            Metadata that `cv` requests. Like `groups`, it is not used.
 
         Returns
         -------
         self : WilkinsonANOVA
         """
+        self._split_params(groups, params)
         self._fit(X, y, sample_weight)
         return self
 
     @atomic_fit
     def fit_transform(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        **params: Any,
     ) -> Floats:
         """Fit, and return each term's part of the fitted value.
 
         With `cv`, the parts of each fold come from a fit to the other rows, so that
-        they do not hold the row's own ``y``.
+        they do not hold the row's own ``y``. The folds share the shrinkage and each
+        term's mean with the whole fit, unless they are time-ordered.
 
         Parameters
         ----------
@@ -235,37 +282,126 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
             As in `fit`.
         groups : array-like of shape (n_samples,), default=None
             For `cv`: rows of one group stay in one fold.
+        **params : dict
+            Other metadata that `cv` requests, if metadata routing is enabled.
 
         Returns
         -------
         parts : ndarray of shape (n_samples, n_terms)
         """
-        sample, usable, shrinkage = self._fit(X, y, sample_weight)
+        split_params = self._split_params(groups, params)
+        model, rows, sample, shrinkage = self._fit(X, y, sample_weight)
         factors = self._read_used(X)
         if self.cv is None:
             return self._parts(factors)
-        experiment, (positions, deviations) = self._experiment, self._locate(factors)
+        experiment = self._experiment
+        positions, deviations = self._locate(factors, self.handle_unknown)
+        # Adding 1 turns the position of an unknown level, -1, into a valid code.
+        folds = read_folds(self.cv, X, y, rows, np.add(positions, 1), split_params)
+        if folds.time_ordered:
+            return self._cross_fit_in_time(folds, model, rows, factors)
 
-        def encode(train: Ints, test: Ints) -> Floats:
-            rows = codes_among(usable, train)
+        def fit_effects(train: Ints) -> list[Floats]:
             if shrinkage is None:
                 with experiment.computing():
-                    effects = sample.exact_effects(rows, self.solver, self.max_cells)
+                    effects = sample.exact_effects(train, self.solver, self.max_cells)
             else:
-                effects = sample.shrunken_effects(sample.shrunken(shrinkage, rows))
-            return _look_up(effects, positions, deviations, test) / experiment.units
+                effects = sample.shrunken_effects(sample.shrunken(shrinkage, train))
+            return list(map(np.divide, effects, experiment.units))
 
-        y, weights = np.zeros((2, len(usable)))
-        y[usable], weights[usable] = sample.y, sample.weights
-        return cross_fit(encode, self.cv, X, np.add(positions, 1), y, weights, groups)
+        # Slopes have no origin to align. Least-squares effects are aligned already,
+        # since they have a weighted mean of 0 in every fit.
+        unaligned = range(len(positions)) if shrinkage is None else list(deviations)
+        parts = cross_fit_terms(
+            folds,
+            fit_effects,
+            self.effects_,
+            positions,
+            sample.weights,
+            unaligned=unaligned,
+        )
+        return _join_parts(parts, deviations)
+
+    def _cross_fit_in_time(
+        self,
+        folds: Folds,
+        model: ModelTerms,
+        rows: SupervisedRows[Floats],
+        factors: Records,
+    ) -> Floats:
+        """Encode each fold by a fit that takes nothing from this one."""
+        schema = self._schema
+        response = self._experiment.response
+
+        def encode(train: Ints, test: Ints) -> Floats:
+            past = copy(self)
+            past._fit_rows(model, rows.take(train), schema, response, is_fold=True)
+            return past._parts(select_rows(factors, test), "ignore")
+
+        return cross_fit(folds, encode, len(self.effects_))
 
     def _fit(
         self, X: Any, y: Any, sample_weight: Any
-    ) -> tuple[Sample, Bools, Floats | None]:
-        """Return the rows that count, their mask, and any shrinkage, with blocks'."""
-        sample, usable, experiment = self._read(X, y, sample_weight)
-        n_slopes, n_terms = len(experiment.covariates), len(experiment.terms)
-        shrinkage, self.shrinkage_ = None, np.zeros(n_terms)
+    ) -> tuple[ModelTerms, SupervisedRows[Floats], AnovaSample, Floats | None]:
+        """Read the input and fit it. Return what cross-fitting needs."""
+        records = read_features(X, sample_weight)
+        model = read_model(self.terms, self.blocks, self.covariates, records.names)
+        rows = self._usable_rows(select_columns(records, model.columns), y)
+        features = rows.features
+        check_ranges(rows.target, features.row_weights)
+
+        n_used = len(model.used)
+        factors = [i for i, c in enumerate(model.used) if c not in model.covariates]
+        if factors:
+            lint_records(
+                select_columns(features, factors),
+                X,
+                weighted=sample_weight is not None,
+                measurement_cure="Give a measurement in covariates. ",
+            )
+        lint_labels(features.names[n_used:], features.levels[n_used:])
+
+        # The levels are filled in by `_fit_rows`.
+        schema = Schema(
+            records.names,
+            (),
+            (),
+            records.named,
+            missing=self.missing,
+            weight_column=named_weights(sample_weight, X),
+        )
+        self.dropped_weight_ = features.dropped_weight
+        sample, shrinkage = self._fit_rows(model, rows, schema, target_name(y))
+        return model, rows, sample, shrinkage
+
+    def _usable_rows(self, features: Records, y: Any) -> SupervisedRows[Floats]:
+        require_target(y, "WilkinsonANOVA")
+        name = target_name(y)
+        return usable_rows(features, read_quantity(y), self.missing, name=name)
+
+    def _fit_rows(
+        self,
+        model: ModelTerms,
+        rows: SupervisedRows[Floats],
+        schema: Schema,
+        response: str,
+        *,
+        is_fold: bool = False,
+    ) -> tuple[AnovaSample, Floats | None]:
+        """Fit the rows. Return them as codes, and the shrinkage if there is any.
+
+        That shrinkage has a value for each term without a covariate, then each block.
+        """
+        estimates = self.shrinkage == "auto"
+        if estimates or self.weight_type != "auto":
+            weighting = rows.weigh(self.weight_type, warn_if_ambiguous=not is_fold)
+        else:
+            weighting = Weighting(rows.features.row_weights, "frequency")
+        sample, experiment = self._design(model, rows, weighting, schema, response)
+        n_slopes = len(experiment.covariates)
+        n_terms = len(experiment.terms)
+        shrinkage = None
+        self.shrinkage_ = np.zeros(n_terms)
         if self.shrinkage == 0 or n_slopes == n_terms:
             experiment = replace(experiment, data=experiment.analyse())
             (intercept,), *effects = experiment.analysis.effects
@@ -275,92 +411,80 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
                 "covariate with a factor, or use shrinkage=0."
             )
         else:
-            found = sample.shrunken(self.shrinkage, slice(None))
-            if not found.converged:
-                message = "The shrunken sweeps did not converge. Raise shrinkage."
+            fitted = sample.shrunken(self.shrinkage, slice(None))
+            if not fitted.converged:
+                message = "The shrunken effects did not converge. Raise shrinkage."
                 warn(message, ConvergenceWarning)
-            intercept, effects = found.intercept, sample.shrunken_effects(found)
-            shrinkage = found.shrinkage
+            intercept = fitted.intercept
+            effects = sample.shrunken_effects(fitted)
+            shrinkage = fitted.shrinkage
             self.shrinkage_[n_slopes:] = shrinkage[: n_terms - n_slopes]
         self._experiment = experiment
         self.intercept_ = float(intercept)
+        # The covariates were rescaled, so their slopes go back to the user's units.
         self.effects_ = list(map(np.divide, effects, experiment.units))
         self.term_levels_ = [term.labels() for term in experiment.terms.values()]
-        return sample, usable, shrinkage
+        return sample, shrinkage
 
-    def _read(
-        self, X: Any, y: Any, sample_weight: Any
-    ) -> tuple[Sample, Bools, Experiment]:
-        """Read the model and its rows, and freeze the levels."""
-        records, response = read_factors(X, sample_weight), response_name(y)
-        model = read_model(self.terms, self.blocks, self.covariates, records.names)
-        used = sorted(set[int]().union(*model.terms))
-        read = used + sorted(set[int]().union(*model.blocks) - set(used))
-        rows, y, usable = read_rows(y, select_columns(records, read), self.missing)
-        weights, numeric = rows.row_weights, list(map(used.index, model.covariates))
-        check_ranges(y, weights)
-        values = {c: read_covariate(rows.columns[c], self.missing) for c in numeric}
-        factors = select_columns(
-            rows, [c for c in range(len(used)) if c not in numeric]
-        )
-        if factors.columns:
-            cure, weighted = (
-                "Give a measurement in covariates. ",
-                sample_weight is not None,
-            )
-            lint_records(factors, X, weighted=weighted, measurement_cure=cure)
-        lint_labels(rows.names[len(used) :], rows.levels[len(used) :])
+    def _design(
+        self,
+        model: ModelTerms,
+        rows: SupervisedRows[Floats],
+        weighting: Weighting,
+        schema: Schema,
+        response: str,
+    ) -> tuple[AnovaSample, Experiment]:
+        """Freeze the levels, and code the rows by the terms of the model."""
+        features = rows.features
+        weights = weighting.weights
+        # From here on, a column is known by its position in `model.columns`.
+        position = {column: i for i, column in enumerate(model.columns)}
+        numeric = [position[column] for column in model.covariates]
+        terms = [[position[c] for c in term] for term in model.terms]
+        blocks = [[position[c] for c in term] for term in model.blocks]
 
-        self.dropped_weight_ = rows.dropped_weight
-        rows = Records(
-            tuple(
-                map(Column.compact, without_values(rows, numeric, rows.names).columns)
-            )
-        )
-        levels = dict(zip(used, rows.levels, strict=False))
-        self._freeze_levels(records, levels, named_weights(sample_weight, X))
-        crossed = [list(map(read.index, term)) for term in model.terms + model.blocks]
-        frozen, cells, codes = freeze_terms(rows, crossed)
-        if numeric:  # each row is a cell of its own
-            cells, codes = np.arange(len(y)), [term[cells] for term in codes]
-        covariates = {c: Covariate.of(values[c], weights) for c in numeric}
-        scaled = {c: (values[c] - x.centre) / x.unit for c, x in covariates.items()}
+        covariates = {}
+        scaled = {}
+        for column in numeric:
+            values = read_covariate(features.columns[column], self.missing)
+            covariate = covariates[column] = Covariate.of(values, weights)
+            scaled[column] = (values - covariate.centre) / covariate.unit
         multipliers = [
-            next((scaled[c] for c in term if c in scaled), None)
-            for term in crossed[: len(model.terms)]
+            next((scaled[c] for c in term if c in scaled), None) for term in terms
         ]
-        sample = Sample(cells, y, weights, codes, multipliers)
-        terms, blocks = (
-            term_names([[records.names[column] for column in term] for term in part])
-            for part in (model.terms, model.blocks)
+
+        columns = without_values(features, numeric, features.names).columns
+        factors = Records(tuple(map(Column.compact, columns)))
+        self._freeze_levels(schema, dict(zip(model.used, factors.levels, strict=False)))
+        term_levels, cells, codes = freeze_terms(factors, terms + blocks)
+        if numeric:
+            # Rows with equal levels differ in their covariates, so each is a cell.
+            codes = [term[cells] for term in codes]
+            cells = np.arange(factors.n_rows)
+        sample = AnovaSample(
+            cells, rows.target, weights, codes, multipliers, weighting.kind
         )
+
+        def name(crossed: list[tuple[int, ...]]) -> list[str]:
+            return term_names([[schema.names[c] for c in term] for term in crossed])
+
         experiment = Experiment(
-            records.names,
-            used,
-            dict(zip(terms, frozen, strict=False)),
+            schema.names,
+            model.used,
+            dict(zip(name(model.terms), term_levels, strict=False)),
             sample.collapse(self.max_cells),
             covariates,
-            blocks,
+            name(model.blocks),
             response,
             self.solver,
         )
-        return sample, usable, experiment
+        return sample, experiment
 
-    def _freeze_levels(
-        self, records: Records, by_column: dict[int, Labels], weight_column: Mode | None
-    ) -> None:
-        levels = tuple(by_column.get(c, ()) for c in range(len(records.columns)))
+    def _freeze_levels(self, schema: Schema, by_column: dict[int, Labels]) -> None:
+        """Record the levels of each column. A column that no term uses has none."""
+        levels = tuple(by_column.get(c, ()) for c in range(len(schema.names)))
         seen = tuple(np.ones(len(labels), dtype=bool) for labels in levels)
-        self._set_schema(
-            Schema(
-                records.names,
-                levels,
-                seen,
-                records.named,
-                missing=self.missing,
-                weight_column=weight_column,
-            )
-        )
+        self._set_schema(replace(schema, levels=levels, seen=seen))
 
     @property
     def _fitted(self) -> Experiment:
@@ -389,9 +513,12 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         used = self._fitted.used
         return select_columns(self._schema.read(X, type(self).__name__), used)
 
-    def _locate(self, factors: Records) -> tuple[list[Ints], dict[int, Floats]]:
+    def _locate(
+        self, factors: Records, handle_unknown: str
+    ) -> tuple[list[Ints], dict[int, Floats]]:
         """Return each row's level in each term, and any covariate's deviation."""
-        experiment, deviations = self._experiment, {}
+        experiment = self._experiment
+        deviations = {}
         for column, covariate in experiment.covariates.items():
             values = read_covariate(factors.columns[column], self._schema.missing)
             for t, term in enumerate(experiment.terms.values()):
@@ -399,11 +526,13 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
                     deviations[t] = np.nan_to_num(values - covariate.centre)
         schema = self._schema.select(experiment.used)
         factors = without_values(factors, experiment.covariates, schema.names)
-        codes = schema.encode(factors, self.handle_unknown)
-        return locate_terms(experiment.terms, codes, self.handle_unknown), deviations
+        codes = schema.encode(factors, handle_unknown)
+        return locate_terms(experiment.terms, codes, handle_unknown), deviations
 
-    def _parts(self, factors: Records) -> Floats:
-        return _look_up(self.effects_, *self._locate(factors))
+    def _parts(self, factors: Records, handle_unknown: str | None = None) -> Floats:
+        rule = handle_unknown or self.handle_unknown
+        positions, deviations = self._locate(factors, rule)
+        return _join_parts(list(map(look_up, self.effects_, positions)), deviations)
 
     def transform(self, X: Any) -> Floats:
         """Return each term's part of the fitted value.
@@ -453,18 +582,17 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         """
         check_is_fitted(self)
         records = self._schema.read_weighted(X, type(self).__name__, sample_weight)
-        factors, y = read_response(
-            y, select_columns(records, self._experiment.used), self.missing
-        )
-        if len(y) < 2:
+        rows = self._usable_rows(select_columns(records, self._experiment.used), y)
+        if len(rows.target) < 2:
             raise ValueError(
                 "The coefficient of determination needs at least two rows. Use larger "
                 "folds, or scoring='neg_mean_squared_error'."
             )
-        parts = self._parts(factors).sum(axis=1)
-        return float(
-            r2_score(y - self.intercept_, parts, sample_weight=factors.weights)
-        )
+        observed = rows.target - self.intercept_
+        fitted = self._parts(rows.features).sum(axis=1)
+        scale = scale_for_squares(observed)
+        weights = rows.features.weights
+        return float(r2_score(observed / scale, fitted / scale, sample_weight=weights))
 
     def anova(self, kind: int = 1) -> AnovaResult:
         """Return the table of type 1, 2 or 3.
@@ -618,15 +746,9 @@ class WilkinsonANOVA(RegressorMixin, TransformerMixin, LevelEstimator):
         return make_frame(effect_columns(self._fitted, self.effects_), backend)
 
 
-def _look_up(
-    effects: Sequence[Floats],
-    positions: Sequence[Ints],
-    deviations: dict[int, Floats],
-    rows: Ints | slice = slice(None),
-) -> Floats:
-    """Return the part of each term in each row. A position of -1 reads an added 0."""
-    pairs = zip(effects, positions, strict=True)
-    parts = np.column_stack([np.append(values, 0)[at[rows]] for values, at in pairs])
+def _join_parts(effects: Sequence[Floats], deviations: dict[int, Floats]) -> Floats:
+    """Stack the rows' effects by term, multiplying each slope by its covariate."""
+    parts = np.column_stack(effects)
     for term, values in deviations.items():
-        parts[:, term] *= values[rows]
+        parts[:, term] *= values
     return parts

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from sklearn.utils import column_or_1d
 
@@ -71,3 +72,22 @@ def dtype_of(y: Any) -> np.dtype[Any]:
     kinds = set(map(type, y))
     numeric = all(issubclass(kind, int | float | np.number) for kind in kinds)
     return np.asarray(y).dtype if numeric else np.dtype(object)
+
+
+def has_integer_type(y: Any) -> bool:
+    """Tell whether `y` is stored as integers, which may have missing values.
+
+    NumPy cannot tell, because it turns nullable integers into floats.
+    """
+    if isinstance(y, list | tuple):
+        # NaN is the one value that differs from itself.
+        present = (value for value in y if value is not None and value == value)
+        return all(isinstance(value, int | np.integer) for value in present)
+    wrapped = nw.from_native(y, allow_series=True, pass_through=True)
+    if isinstance(wrapped, nw.DataFrame):
+        return all(dtype.is_integer() for dtype in wrapped.schema.dtypes())
+    if isinstance(wrapped, nw.Series):
+        return wrapped.dtype.is_integer()
+    # This leaves the arrays of NumPy and pandas, and those of Arrow, which have a type.
+    dtype = y.dtype if hasattr(y, "dtype") else getattr(y, "type", "")
+    return str(dtype).lower().startswith(("int", "uint"))

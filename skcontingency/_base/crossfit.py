@@ -1,117 +1,124 @@
-"""Encode each training row by a fit that has not seen its target."""
+"""Cross-fitting: encode each training row by a fit that has not seen its target.
 
-from collections.abc import Callable, Iterator
-from numbers import Integral
+Ordinary folds share some choices with the fit to all the rows, such as the shrinkage
+and the origin of each term, so that their encodings are comparable. Time-ordered folds
+(see the module `folds`) share nothing with it, because that fit has seen later rows.
+Each of them is encoded by a complete fit to its own training rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import check_cv
+from sklearn import get_config
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    process_routing,
+)
 
-from .._core.grouping import cell_keys
 from .._typing import Floats, Ints
-from .._warn import warn
-from ..exceptions import SuspiciousInputWarning
-from ..table._records import read_vector
+from .folds import Folds
 
 CV_CONSTRAINT = ["cv_object"]
 
 
-def cross_fit(
-    encode: Callable[[Ints, Ints], Floats],
-    cv: Any,
-    X: Any,
-    codes: Ints,
-    y: np.ndarray,
-    weights: Floats,
-    groups: Any = None,
-) -> Floats:
-    """Return, for each row, the mean of ``encode(train, test)`` where it is held out.
+class CrossFitMixin:
+    """Metadata routing for an estimator whose ``fit_transform`` splits by ``cv``."""
 
-    The arrays cover every row of `X`. Rows of weight 0 are encoded, but never train.
-    A row that no split holds out is encoded as 0, like an unseen level.
-    """
-    n_rows = len(weights)
-    if groups is not None:
-        groups = read_vector("groups", groups).codes
-        if len(groups) != n_rows:
-            raise ValueError(
-                f"groups has {len(groups)} values, but X has {n_rows} rows. Give one "
-                "group per row."
+    cv: Any
+    # Without this default, a pipeline that passes groups to another step would fail.
+    __metadata_request__fit = {"groups": False}
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return the metadata that this estimator and its splitter ask for.
+
+        Returns
+        -------
+        routing : MetadataRouter
+            The estimator's own requests, and those of ``cv.split``.
+        """
+        # A meta-estimator may call either method, so both accept the same metadata.
+        mapping = MethodMapping()
+        mapping.add(caller="fit", callee="split")
+        mapping.add(caller="fit_transform", callee="split")
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(splitter=self.cv, method_mapping=mapping)
+
+    def _split_params(self, groups: Any, params: dict[str, Any]) -> dict[str, Any]:
+        """Return the arguments for ``cv.split``, and refuse unknown ones."""
+        if not params:
+            return {"groups": groups}
+        if not get_config()["enable_metadata_routing"]:
+            raise TypeError(
+                f"{type(self).__name__} got an unexpected keyword argument "
+                f"{next(iter(params))!r}. Metadata other than groups reaches cv only "
+                "with sklearn.set_config(enable_metadata_routing=True)."
             )
-    if isinstance(cv, Integral):
-        splits = _deal(int(cv), codes, y, weights, groups)
-    else:
-        splits = check_cv(cv).split(X, np.nan_to_num(y), groups)
-    encoded: Floats | None = None
-    times = np.zeros(n_rows)
-    for split in splits:
-        train, test = _check_split(*split, weights)
-        values = encode(train, test)
-        if encoded is None:
-            encoded = np.zeros((n_rows, values.shape[1]))
-        encoded[test] += values
-        times[test] += 1
-    if encoded is None:
-        raise ValueError(
-            "cv gave no split. If it is a generator, it is spent: give a list of its "
-            "splits, or the splitter itself."
-        )
-    if not times.all():
-        warn(
-            f"cv never holds out {np.count_nonzero(times == 0):,} of the {n_rows:,} "
-            "rows, so they are encoded as 0. Use folds that cover every row, unless "
-            "these rows have no past to learn from.",
-            SuspiciousInputWarning,
-        )
-    if times.max() > 1:
-        encoded /= np.maximum(times, 1)[:, None]
+        routed = process_routing(self, "fit_transform", **params)
+        return {"groups": groups, **routed["splitter"]["split"]}
+
+
+def cross_fit(
+    folds: Folds, encode: Callable[[Ints, Ints], Floats], n_columns: int
+) -> Floats:
+    """Return ``encode(train, test)`` for each fold, and 0 for rows in no fold."""
+    encoded = np.zeros((len(folds.usable), n_columns))
+    for train, test in folds:
+        encoded[test] = encode(train, test)
     return encoded
 
 
-def _deal(
-    n_folds: int, codes: Ints, y: np.ndarray, weights: Floats, groups: Ints | None
-) -> Iterator[tuple[Ints, Ints]]:
-    """Deal shuffled rows to the folds in the order of `y`, or else whole groups.
+def cross_fit_terms(
+    folds: Folds,
+    fit_effects: Callable[[Ints], Sequence[Floats]],
+    whole_effects: Sequence[Floats],
+    positions: Sequence[Ints] | Ints,
+    weights: Floats,
+    *,
+    unaligned: Collection[int] = (),
+) -> list[Floats]:
+    """Cross-fit an additive model, and return each row's effect in each term.
 
-    The shuffle starts from sorted rows, so the order they came in does not matter.
+    `fit_effects` takes training rows, and returns arrays like `whole_effects`, which
+    come from all the rows. ``positions[t]`` has every row's level in term ``t``, with
+    -1 or one past the last for an unknown level. `weights` covers the usable rows.
+
+    Shrunken effects add up to 0 over a term's levels, so the noise of one rare level
+    moves all the others. The fold's intercept makes up for that, but it is not among
+    the features. So each term, except those in `unaligned`, is shifted to have the
+    same mean over the training rows as it has in the whole fit.
     """
-    if n_folds < 2:
-        raise ValueError(f"cv must be at least 2 folds, got {n_folds}.")
-    rng = np.random.default_rng(0)
-    used = np.flatnonzero(weights > 0)
-    units: Ints
-    if groups is None:
-        cells = cell_keys(codes, [int(most) + 1 for most in codes.max(axis=1)])[0]
-        rows = used[np.lexsort((weights[used], cells[used], y[used]))]
-        ties = np.cumsum(np.append(0, y[rows[1:]] != y[rows[:-1]]))
-        units, order = np.arange(len(y)), rows[np.argsort(ties + rng.random(len(rows)))]
-    else:
-        units, order = groups, rng.permutation(np.unique(groups[used]))
-    if len(order) < 2:
-        raise ValueError(
-            f"Cross-fitting needs 2 {'rows' if groups is None else 'groups'} or more, "
-            "but there is 1 sample to split. Use fit, then transform."
-        )
-    folds = np.zeros(units.max() + 1, dtype=np.intp)
-    folds[order] = np.arange(len(order)) % n_folds
-    folds = folds[units]
-    for fold in range(min(n_folds, len(order))):
-        yield np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
+    sizes = [len(effects) for effects in whole_effects]
+    known = [levels[folds.usable] for levels in positions]
+    origins = [
+        np.average(effects, axis=0, weights=np.bincount(levels, weights, size))
+        for effects, levels, size in zip(whole_effects, known, sizes, strict=True)
+    ]
+    n_rows = len(folds.usable)
+    parts = [np.zeros((n_rows, *effects.shape[1:])) for effects in whole_effects]
+    recurs = np.zeros(len(parts), dtype=bool)
+    for train, test in folds:
+        train_weights = weights[train]
+        for term, effects in enumerate(fit_effects(train)):
+            totals = np.bincount(known[term][train], train_weights, sizes[term])
+            if term not in unaligned:
+                # Levels that the fold lacks move too. If they stayed at 0, their
+                # distance from the others would depend on their own y.
+                effects = effects - np.average(effects, axis=0, weights=totals)
+                effects += origins[term]
+            held_out = positions[term][test]
+            parts[term][test] = look_up(effects, held_out)
+            recurs[term] = recurs[term] or look_up(totals, held_out).any()
+    # If no held-out level of a term is ever among the training rows, as with the column
+    # of the groups, its values would only tell the folds apart.
+    for term in np.flatnonzero(~recurs):
+        parts[term][:] = 0
+    return parts
 
 
-def _check_split(train: Any, test: Any, weights: Floats) -> tuple[Ints, Ints]:
-    rows = np.arange(len(weights))
-    try:
-        train, test = rows[np.asarray(train)], rows[np.asarray(test)]
-    except IndexError as error:
-        raise ValueError(
-            f"cv must give positions among the {len(rows)} rows of X: {error}."
-        ) from None
-    train = train[weights[train] > 0]
-    if not len(train):
-        raise ValueError("A split of cv has no row to train on. Use other folds.")
-    if np.isin(test, train, kind="table").any():
-        raise ValueError(
-            "A split of cv trains on rows that it holds out, which would leak y."
-        )
-    return train, test
+def look_up(effects: Floats, levels: Ints) -> Floats:
+    """Return the effect of each row's level. It is 0 at -1 and one past the last."""
+    return np.insert(effects, len(effects), 0, axis=0).take(levels, axis=0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -12,28 +13,41 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.classes import class_labels
-from .._base.crossfit import CV_CONSTRAINT, cross_fit
-from .._base.estimator import LevelEstimator, atomic_fit
+from .._base.crossfit import (
+    CV_CONSTRAINT,
+    CrossFitMixin,
+    cross_fit,
+    cross_fit_terms,
+    look_up,
+)
+from .._base.estimator import WEIGHT_TYPE, LevelEstimator, atomic_fit
+from .._base.folds import Folds, read_folds
+from .._base.supervised import SupervisedRows, scale_for_squares, select_rows
 from .._base.terms.term_levels import TermLevels, term_columns, term_names
 from .._core.blas import one_thread
-from .._core.counts import on_all_levels
 from .._core.frames import Coded, join_columns, make_frame
 from .._core.grouping import group_cells
 from .._core.limits import check_output_size, check_size
 from .._core.penalised.shrunken import (
-    Shrunken,
-    count_records,
+    PenalisedFit,
     fit_shrunken,
     has_no_effect,
 )
 from .._core.report import Report
 from .._core.text import label_texts
+from .._core.weights import Kind, Weighting
 from .._sklearn import StrOptions
 from .._typing import Floats, Ints, Mode
 from .._warn import warn
 from ..table._records import named_weights
 from ..table._schema import Schema
-from .encoder_input import Sample, read_interactions, read_responses, read_sample
+from .encoder_input import (
+    EncoderSample,
+    as_responses,
+    read_interactions,
+    read_responses,
+    read_sample,
+)
 from .kernels.pairs import Residuals, strongest
 from .summary import summarise_encoding
 
@@ -42,10 +56,10 @@ _MAX_CELLS = 2**25
 # Far below the sampling error of any effect. The effects that are kept get more digits.
 _TOL, _FINAL_TOL = 1e-5, 1e-10
 # Of the deviation of y: nothing to a sum, but enough for trees in single precision.
-_TRACE = 1e-4
+_NO_EFFECT_SCALE = 1e-4
 
 
-class EffectEncoder(TransformerMixin, LevelEstimator):
+class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
     """Encode each categorical column by its shrunken effect, net of the other columns.
 
     A target encoder takes one column at a time, so correlated columns count twice.
@@ -71,6 +85,10 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
     cv : int, splitter, list of splits or None, default=5
         The folds of `fit_transform`. A number gives shuffled folds, stratified on `y`,
         that are the same at each call. None does not cross-fit, and leaks `y`.
+    weight_type : {"auto", "frequency", "importance"}, default="auto"
+        What `sample_weight` means. A frequency counts records. With ``"importance"``
+        each row is one record, and the unit of the weights has no effect. ``"auto"``
+        decides from the weights, and reads whole numbers as frequencies.
     missing : {"level", "drop", "error"}, default="level"
         What to do with a missing value in `X`. ``"drop"`` also leaves out of the fit
         the rows where `y` is missing, which is otherwise an error.
@@ -107,7 +125,7 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
     See Also
     --------
     WilkinsonANOVA : The same effects for terms that you choose, with their tests.
-    sklearn.preprocessing.TargetEncoder : Shrunken means, one column at a time.
+    sklearn.preprocessing.TargetEncoder : PenalisedFit means, one column at a time.
 
     References
     ----------
@@ -133,8 +151,8 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         "interactions": [StrOptions({"auto"}), list, tuple, None],
         "target_type": [StrOptions({"auto", "continuous", "binary", "multiclass"})],
         "cv": CV_CONSTRAINT,
+        "weight_type": WEIGHT_TYPE,
     }
-    __metadata_request__fit = {"groups": False}
 
     def __init__(
         self,
@@ -142,12 +160,14 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         target_type: str = "auto",
         cv: Any = 5,
         *,
+        weight_type: str = "auto",
         missing: str = "level",
         handle_unknown: str = "warn",
     ) -> None:
         self.interactions = interactions
         self.target_type = target_type
         self.cv = cv
+        self.weight_type = weight_type
         self.missing = missing
         self.handle_unknown = handle_unknown
 
@@ -157,7 +177,15 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         return tags
 
     @atomic_fit
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> EffectEncoder:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        **params: Any,
+    ) -> EffectEncoder:
         """Estimate the shrinkage, choose the interactions, and fit the effects.
 
         Parameters
@@ -167,23 +195,35 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         y : array-like of shape (n_samples,)
             The target.
         sample_weight : array-like of shape (n_samples,) or str, default=None
-            Frequencies, or the column that holds them.
+            The weights, or the column that holds them. See `weight_type`.
+        groups : array-like of shape (n_samples,), default=None
+            Not used. It is accepted so that `fit` takes what `fit_transform` does.
+        **params : dict
+            Metadata that `cv` requests. Like `groups`, it is not used.
 
         Returns
         -------
         self : EffectEncoder
         """
+        self._split_params(groups, params)
         self._fit(X, y, sample_weight)
         return self
 
     @atomic_fit
     def fit_transform(
-        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        **params: Any,
     ) -> Floats:
         """Fit, and encode each row by the effects of the other folds.
 
         The folds share the shrinkage, the interactions and each term's mean with the
-        whole fit.
+        whole fit. Time-ordered folds, such as those of ``TimeSeriesSplit``, share
+        nothing: each is encoded by a complete fit to its own training rows.
 
         Parameters
         ----------
@@ -193,104 +233,125 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
             As in `fit`. A row is held out with all its weight.
         groups : array-like of shape (n_samples,), default=None
             For the splitter. If `cv` is a number, each group stays in one fold.
+        **params : dict
+            Other metadata that `cv` requests, if metadata routing is enabled.
 
         Returns
         -------
         encoded : ndarray of shape (n_samples, n_features_out)
         """
-        sample = self._fit(X, y, sample_weight)
+        split_params = self._split_params(groups, params)
+        sample, weighting = self._fit(X, y, sample_weight)
         codes = self._schema.encode(sample.records, "ignore")
         check_output_size(codes.shape[1], self._width, "fit_transform")
-        positions = self._positions(codes)
         if self.cv is None:
-            return self._features(self.effects_, positions)
-        responses, y, weights = (
-            on_all_levels(values, sample.usable)
-            for values in (sample.responses(), sample.y, sample.factors.row_weights)
+            return self._features(codes)
+        folds = read_folds(self.cv, X, y, sample.rows, codes, split_params)
+        if folds.time_ordered:
+            return self._cross_fit_in_time(folds, sample)
+
+        positions = self._positions(codes)
+        known = positions.compress(folds.usable, axis=1)
+        responses = as_responses(sample.rows.target, self.classes_)
+        weights = weighting.weights
+
+        def fit_effects(train: Ints) -> list[Floats]:
+            levels = known.take(train, axis=1)
+            fold = self._fit_terms(levels, responses[train], weights[train], _TOL)
+            # A column with no effect keeps the codes that it has in the whole fit.
+            for term in self._inert:
+                seen = fold.level_weights[term] > 0
+                fold.effects[term][seen] = self.effects_[term][seen]
+            return fold.effects
+
+        parts = cross_fit_terms(
+            folds, fit_effects, self.effects_, positions, weights, unaligned=self._inert
         )
-        always_new = set(range(len(positions)))
+        return self._join(parts, len(folds.usable))
+
+    def _cross_fit_in_time(self, folds: Folds, sample: EncoderSample) -> Floats:
+        """Encode each fold by a fit that takes only the classes from this one."""
 
         def encode(train: Ints, test: Ints) -> Floats:
-            known, held = positions.take(train, axis=1), positions.take(test, axis=1)
-            fold = self._fit_terms(known, responses[train], weights[train], _TOL)
-            always_new.difference_update(
-                [t for t in always_new if np.isin(held[t], known[t]).any()]
-            )
-            return np.hstack(list(map(_part, self._aligned(fold), held)))
+            past = sample.rows.take(train)
+            weighting = past.weigh(self.weight_type, warn_if_ambiguous=False)
+            model = copy(self)
+            model._fit_rows(past, weighting)
+            held_out = select_rows(sample.records, test)
+            return model._features(model._schema.encode(held_out, "ignore"))
 
-        encoded = cross_fit(encode, self.cv, X, codes, y, weights, groups)
-        parts = np.hsplit(encoded, len(positions))
-        # Such a term, like the groups or a pair on them, only tells the folds apart.
-        for term in always_new:
-            parts[term][:] = 0
-        return self._join(parts, len(encoded))
+        return cross_fit(folds, encode, self._width)
 
-    def _aligned(self, fold: Shrunken) -> list[Floats]:
-        """Give each term of a fold the mean over rows that it has in the whole fit.
-
-        Effects add up to 0 over the levels, so the noise of a rare level moves all the
-        others. The fold's intercept makes up for that, but it is not in the features.
-        Levels that the fold lacks move too: left at 0, they would leak their own y.
-        """
-        aligned = []
-        for term, weights in enumerate(fold.level_weights):
-            whole, effects = self.effects_[term], fold.effects[term].copy()
-            if term in self._inert:
-                effects[weights > 0] = whole[weights > 0]
-            else:
-                effects -= np.average(effects, axis=0, weights=weights)
-                effects += np.average(whole, axis=0, weights=self._weights[term])
-            aligned.append(effects)
-        return aligned
-
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> Sample:
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any
+    ) -> tuple[EncoderSample, Weighting]:
+        """Read the input and fit it. Return what was read, for cross-fitting."""
         sample = read_sample(X, y, sample_weight, self.target_type, self.missing)
-        factors, names = sample.factors, sample.factors.names
-        seen = tuple(np.ones(len(labels), dtype=bool) for labels in factors.levels)
-        weight_column = named_weights(sample_weight, X)
+        weighting = sample.rows.weigh(self.weight_type, warn_if_ambiguous=True)
+        self.target_type_ = sample.target_type
+        self.classes_ = sample.classes
+        self._fit_rows(sample.rows, weighting, named_weights(sample_weight, X))
+        return sample, weighting
+
+    def _fit_rows(
+        self,
+        rows: SupervisedRows[Floats],
+        weighting: Weighting,
+        weight_column: Mode | None = None,
+    ) -> None:
+        """Fit the main effects, choose the pairs, then fit all the terms together."""
+        features = rows.features
+        names = features.names
+        seen = tuple(np.ones(len(labels), dtype=bool) for labels in features.levels)
         self._set_schema(
             Schema(
                 names,
-                factors.levels,
+                features.levels,
                 seen,
-                factors.named,
-                False,
-                self.missing,
-                weight_column,
+                features.named,
+                missing=self.missing,
+                weight_column=weight_column,
             )
         )
-        self.target_type_, self.classes_ = sample.target_type, sample.classes
-        self.dropped_weight_ = factors.dropped_weight
-        codes, sizes = factors.codes, self._schema.shape
-        self._check_size(max(factors.n_rows, sum(sizes)))
-        responses, weights = sample.responses(), factors.row_weights
-        fitted = _fit(codes, sizes, responses, weights, "auto", _FINAL_TOL)
+        self.dropped_weight_ = features.dropped_weight
+        codes = features.codes
+        sizes = self._schema.shape
+        self._check_size(max(features.n_rows, sum(sizes)))
+        responses = as_responses(rows.target, self.classes_)
+        weights = weighting.weights
+
+        fitted = _fit(
+            codes, sizes, responses, weights, "auto", _FINAL_TOL, weighting.kind
+        )
+        # These are the positions of the columns that show no effect.
         self._inert = np.flatnonzero(has_no_effect(fitted, weights))
-        pairs = self._choose_pairs(sample, responses, fitted)
-        terms, positions = [], []
+        pairs = self._choose_pairs(codes, responses, weighting, fitted)
+
+        self._terms = []
+        positions = []
         for columns in [*([c] for c in range(len(names))), *map(list, pairs)]:
             cells, members = group_cells(codes[columns], [sizes[c] for c in columns])
-            levels = tuple(factors.levels[c] for c in columns)
-            terms.append(TermLevels(columns, levels, codes[columns][:, members]))
+            levels = tuple(features.levels[c] for c in columns)
+            self._terms.append(TermLevels(columns, levels, codes[columns][:, members]))
             positions.append(cells)
         self._weights = [np.bincount(c, weights).astype(float) for c in positions]
-        self._terms = terms
         self.shrinkage_ = np.append(fitted.shrinkage, list(pairs.values()))
         self._check_size(sum(map(len, self._weights)))
         if pairs or len(self._inert):
             fitted = self._fit_terms(positions, responses, weights, _FINAL_TOL)
+
         self.interactions_ = [tuple(names[c] for c in pair) for pair in pairs]
         self.effects_ = fitted.effects
         for term in self._inert:
-            self.effects_[term] = _trace(self._weights[term], responses, weights)
+            totals = self._weights[term]
+            self.effects_[term] = _no_effect_codes(totals, responses, weights)
         self.intercept_ = (
             fitted.intercept if responses.ndim > 1 else float(fitted.intercept)
         )
-        return sample
 
     def _fit_terms(
         self, positions: Sequence[Ints] | Ints, y: Floats, weights: Floats, tol: float
-    ) -> Shrunken:
+    ) -> PenalisedFit:
         shrinkage = self.shrinkage_.copy()
         shrinkage[self._inert] = np.inf
         return _fit(
@@ -304,18 +365,18 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
             check_size(length * self._n_responses, _MAX_CELLS, what, cure)
 
     def _choose_pairs(
-        self, sample: Sample, responses: Floats, main: Shrunken
+        self, codes: Ints, responses: Floats, weighting: Weighting, main: PenalisedFit
     ) -> dict[tuple[int, ...], float]:
         """Return the columns of each interaction, and its shrinkage."""
         if not self.interactions:
             return {}
-        codes, weights = sample.factors.codes, sample.factors.row_weights
+        unit = weighting.unit
+        # The search for pairs works with weights that count records.
+        weights = weighting.weights / unit
+        record_weights = weights / weighting.records
+        unexplained = (responses - main.predict(codes)).reshape(len(responses), -1)
         sizes = self._schema.shape
-        records, unit = count_records(codes, sizes, sample.y, weights)
-        left = responses - main.predict(codes)
-        weights = weights / unit
-        own = weights / records
-        residuals = Residuals(codes, sizes, left.reshape(len(left), -1), weights, own)
+        residuals = Residuals(codes, sizes, unexplained, weights, record_weights)
         if self.interactions == "auto":
             chosen = residuals.choose(strongest(main.effects, codes, weights))
         else:
@@ -344,17 +405,19 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         found = [t.locate(codes)[0] % (t.known.shape[1] + 1) for t in pairs]
         return np.vstack([codes, *found])
 
-    def _features(self, effects: Sequence[Floats], positions: Ints) -> Floats:
-        return self._join(map(_part, effects, positions), positions.shape[1])
+    def _features(self, codes: Ints) -> Floats:
+        parts = map(look_up, self.effects_, self._positions(codes))
+        return self._join(parts, codes.shape[1])
 
     def _join(self, parts: Iterable[Floats], n_rows: int) -> Floats:
         """Return the columns' parts, then the total of all the terms' parts."""
         n_columns = len(self.names_)
         features = np.zeros((n_rows, n_columns + 1, self._n_responses))
         for term, part in enumerate(parts):
-            features[:, -1] += part
+            values = part.reshape(n_rows, self._n_responses)
+            features[:, -1] += values
             if term < n_columns:
-                features[:, term] = part
+                features[:, term] = values
         return features.reshape(n_rows, -1)
 
     def transform(self, X: Any) -> Floats:
@@ -372,7 +435,7 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         """
         codes = self._encode(X)
         check_output_size(codes.shape[1], self._width, "transform")
-        return self._features(self.effects_, self._positions(codes))
+        return self._features(codes)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the R² of `intercept_` plus the total.
@@ -394,14 +457,18 @@ class EffectEncoder(TransformerMixin, LevelEstimator):
         check_is_fitted(self)
         records = self._schema.read_weighted(X, type(self).__name__, sample_weight)
         kept, responses = read_responses(records, y, self.classes_, self.missing)
-        positions = self._positions(self._schema.encode(kept, self.handle_unknown))
-        gaps = responses.reshape(kept.n_rows, -1) - self.intercept_
-        total = self._features(self.effects_, positions)[:, -self._n_responses :]
+        codes = self._schema.encode(kept, self.handle_unknown)
+        total = self._features(codes)[:, -self._n_responses :]
+        observed = responses.reshape(kept.n_rows, -1) - self.intercept_
         shares = kept.row_weights / kept.row_weights.sum()
-        error, spread = (
-            np.sum(shares @ x**2) for x in (gaps - total, gaps - shares @ gaps)
-        )
-        return float(1 - error / spread if spread else error == 0)
+        errors = observed - total
+        deviations = observed - shares @ observed
+        scale = scale_for_squares(deviations)
+        error = np.sum(shares @ (errors / scale) ** 2)
+        variance = np.sum(shares @ (deviations / scale) ** 2)
+        if not variance:
+            return 0.0 if error else 1.0
+        return float(1 - error / variance)
 
     def summary(self) -> Report:
         """Return each term's shrinkage and spread, then its largest effects.
@@ -473,7 +540,7 @@ def _take(column: Any, rows: Ints) -> Any:
     return np.asarray(column)[rows]
 
 
-def _trace(totals: Floats, responses: Floats, weights: Floats) -> Floats:
+def _no_effect_codes(totals: Floats, responses: Floats, weights: Floats) -> Floats:
     """Number the levels of a column that has no effect, on a negligible scale.
 
     Cross-fitted, its noise would run against y, and mislead the next model. All zeros
@@ -483,13 +550,7 @@ def _trace(totals: Floats, responses: Floats, weights: Floats) -> Floats:
     deviation = np.sqrt(shares @ (responses - shares @ responses) ** 2)
     steps = np.arange(len(totals)) / len(totals)
     steps -= np.average(steps, weights=totals)
-    return np.multiply.outer(steps, _TRACE * deviation)
-
-
-def _part(effects: Floats, levels: Ints) -> Floats:
-    """Return each row's effect in one term, with a column per response."""
-    padded = np.insert(effects, len(effects), 0, axis=0)
-    return padded.take(levels, axis=0).reshape(len(levels), -1)
+    return np.multiply.outer(steps, _NO_EFFECT_SCALE * deviation)
 
 
 def _fit(
@@ -499,9 +560,18 @@ def _fit(
     weights: Floats,
     shrinkage: Floats | str,
     tol: float,
-) -> Shrunken:
+    weight_kind: Kind = "frequency",
+) -> PenalisedFit:
     with one_thread():
-        fitted = fit_shrunken(codes, sizes, responses, weights, shrinkage, tol=tol)
+        fitted = fit_shrunken(
+            codes,
+            sizes,
+            responses,
+            weights,
+            shrinkage,
+            tol=tol,
+            weight_kind=weight_kind,
+        )
     if not fitted.converged:
         warn(
             "The effects did not converge. Leave out near-duplicate columns.",

@@ -12,11 +12,20 @@ from .._base.classes import (
     class_array,
     class_labels,
     dtype_of,
+    has_integer_type,
     read_labels,
 )
-from .._base.supervised import check_ranges, read_factors, read_rows, response_name
+from .._base.supervised import (
+    SupervisedRows,
+    check_ranges,
+    read_features,
+    read_quantity,
+    require_target,
+    target_name,
+    usable_rows,
+)
 from .._core.text import quote
-from .._typing import Bools, Floats, Ints
+from .._typing import Floats, Ints
 from .._warn import warn
 from ..exceptions import SuspiciousInputWarning
 from ..table._column import Column
@@ -24,20 +33,20 @@ from ..table._labels import find_modes, locate
 from ..table._lint import lint_labels, lint_records
 from ..table._records import Records
 
+# Whole numbers with more distinct values than this are more likely to be a quantity.
 _MANY_CLASSES = 20
 
 
 @dataclass(frozen=True)
-class Sample:
-    """All the rows of X, the `usable` ones, and for those alone `factors` and `y`.
+class EncoderSample:
+    """The training data of an EffectEncoder.
 
-    With `classes`, `y` holds positions among them.
+    `records` has every row of X, and `rows` only the usable ones. If there are
+    `classes`, the target of `rows` holds positions among them.
     """
 
     records: Records
-    usable: Bools
-    factors: Records
-    y: Floats
+    rows: SupervisedRows[Floats]
     classes: np.ndarray | None
 
     @property
@@ -46,77 +55,82 @@ class Sample:
             return "continuous"
         return "multiclass" if len(self.classes) > 2 else "binary"
 
-    def responses(self) -> Floats:
-        """Return `y`, or with more than two classes an indicator of each."""
-        return _responses(self.y, self.classes)
 
+def as_responses(y: Floats | Ints, classes: np.ndarray | None) -> Floats:
+    """Return the values to regress on the features.
 
-def _responses(y: Floats | Ints, classes: np.ndarray | None) -> Floats:
+    They are a quantity itself, the indicator of the second of two classes, or an
+    indicator column for each of several classes.
+    """
     if classes is None:
         return y.astype(float, copy=False)
     indicated = np.arange(len(classes)) if len(classes) > 2 else 1
     return np.equal.outer(y, indicated).astype(float)
 
 
-def _class_numbers(target: Column) -> Floats:
-    return np.where(target.is_missing(), np.nan, target.codes)
-
-
 def read_responses(
     records: Records, y: Any, classes: np.ndarray | None, missing: str
 ) -> tuple[Records, Floats]:
-    """Return the rows to score and their responses. A new class has no 1."""
+    """Return the rows to score and their responses. An unseen class is all zeros."""
+    require_target(y, "EffectEncoder")
+    name = target_name(y)
     if classes is None:
-        return read_rows(y, records, missing)[:2]
-    target = read_labels(response_name(y), y)
-    kept, _, usable = read_rows(_class_numbers(target), records, missing)
-    codes = locate(target.levels, class_labels(classes))[target.codes[usable]]
-    return kept, _responses(codes, classes)
+        measured = usable_rows(records, read_quantity(y), missing, name=name)
+        return measured.features, measured.target
+    rows = usable_rows(records, read_labels(name, y), missing, name=name)
+    return rows.features, as_responses(_class_positions(rows.target, classes), classes)
 
 
 def read_sample(
     X: Any, y: Any, sample_weight: Any, target_type: str, missing: str
-) -> Sample:
-    if y is None:
-        raise ValueError(
-            "EffectEncoder requires y to be passed, but the target y is None."
-        )
-    records = read_factors(X, sample_weight)
-    target = _read_classes(y, target_type)
-    numbers = y if target is None else _class_numbers(target)
-    factors, values, usable = read_rows(numbers, records, missing)
-    lint_records(factors, X, weighted=sample_weight is not None)
-    check_ranges(values, factors.row_weights)
-    factors = replace(factors, columns=tuple(map(Column.compact, factors.columns)))
-    if target is None:
-        return Sample(records, usable, factors, values, None)
-    target = target.take(usable).compact()
-    lint_labels([target.name], [target.levels])
-    classes = class_array(target.levels, y)
-    if target_type == "binary" and len(classes) > 2:
-        raise ValueError(
-            f"target_type is 'binary', but y has the {len(classes)} classes "
-            f"{quote(target.levels)}. Use target_type='multiclass'."
-        )
-    codes = locate(target.levels, class_labels(classes))[target.codes]
-    return Sample(records, usable, factors, codes.astype(float), classes)
+) -> EncoderSample:
+    """Read the arguments of ``fit``, and decide whether y holds classes."""
+    require_target(y, "EffectEncoder")
+    records = read_features(X, sample_weight)
+    name = target_name(y)
+    labels = _read_classes(y, target_type)
+    if labels is None:
+        classes = None
+        rows = usable_rows(records, read_quantity(y), missing, name=name)
+    else:
+        labelled = usable_rows(records, labels, missing, name=name)
+        target = labelled.target.compact()
+        lint_labels([name], [target.levels])
+        classes = class_array(target.levels, y)
+        if target_type == "binary" and len(classes) > 2:
+            raise ValueError(
+                f"target_type is 'binary', but y has the {len(classes)} classes "
+                f"{quote(target.levels)}. Use target_type='multiclass'."
+            )
+        positions = _class_positions(target, classes).astype(float)
+        rows = SupervisedRows(labelled.features, positions, labelled.usable)
+    lint_records(rows.features, X, weighted=sample_weight is not None)
+    check_ranges(rows.target, rows.features.row_weights)
+    # A level that is declared but never occurs gets no effect.
+    columns = tuple(map(Column.compact, rows.features.columns))
+    rows = replace(rows, features=replace(rows.features, columns=columns))
+    return EncoderSample(records, rows, classes)
+
+
+def _class_positions(target: Column, classes: np.ndarray) -> Ints:
+    return locate(target.levels, class_labels(classes))[target.codes]
 
 
 def _read_classes(y: Any, target_type: str) -> Column | None:
     """Return the classes, or None for a continuous target."""
     if target_type == "continuous":
         return None
-    target = read_labels(response_name(y), y)
+    target = read_labels(target_name(y), y)
+    # The declared levels of a categorical are classes, even if they are numbers.
     found = [label for label in target.levels[target.n_declared :] if label is not None]
-    if target_type == "auto" and all(
-        isinstance(x, int | float | Decimal) for x in found
-    ):
-        many = len(found) > _MANY_CLASSES
-        if any(not isinstance(x, int) for x in found) or (
-            many and dtype_of(y).kind == "f"
-        ):
+    is_numeric = all(isinstance(label, int | float | Decimal) for label in found)
+    if target_type == "auto" and is_numeric:
+        # Whole floats have become integers when they were read as labels.
+        if not all(isinstance(label, int) for label in found):
             return None
-        if many:
+        if len(found) > _MANY_CLASSES:
+            if dtype_of(y).kind == "f" and not has_integer_type(y):
+                return None
             warn(
                 f"y holds {len(found):,} distinct integers, which are read as classes. "
                 "Set target_type to 'continuous', or to 'multiclass' to confirm it.",

@@ -12,17 +12,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base.axes import AxesMixin, ModeAxes, axis_names
 from .._base.classes import class_labels
-from .._base.crossfit import CV_CONSTRAINT, cross_fit
+from .._base.crossfit import CV_CONSTRAINT, CrossFitMixin, cross_fit, look_up
 from .._base.estimator import (
     ITERATION_CONSTRAINTS,
     NON_NEGATIVE,
     POSITIVE_INTEGER,
+    WEIGHT_TYPE,
     TableEstimator,
     atomic_fit,
     cycle_reporter,
     warn_not_converged,
 )
+from .._base.folds import Folds, read_folds
 from .._base.inference.result import ChiSquareResult
+from .._base.supervised import SupervisedRows
 from .._core.blas import one_thread
 from .._core.counts import Counts, on_all_levels
 from .._core.grouping import blocks, group_cells
@@ -32,6 +35,7 @@ from .._core.stratified.summed_strata import MAX_FORECAST_CELLS
 from .._sklearn import Interval, StrOptions
 from .._typing import Floats, Ints, Mode
 from .._warn import warn
+from ..table._column import Column
 from ..table._forms import is_stack
 from ..table._labels import default_names, label_array, locate
 from ..table._records import named_weights
@@ -41,14 +45,20 @@ from .kernels.explanatory import Explanatory
 from .kernels.forecast import Density, Forecast, ResidualAxes
 from .kernels.logit import Logit, fit_logit
 from .kernels.smoothing import choose_alpha
-from .margins import check_combine, read_margins, subject_position, unmet_bound
+from .margins import (
+    check_combine,
+    read_margins,
+    record_weight,
+    subject_position,
+    unmet_bound,
+)
 from .rare_levels import lint_leak, lint_probabilities
-from .roles import TARGET, Roles, read_training_table, subject_first
+from .roles import TARGET, ForecastSample, Roles, read_sample, subject_first
 from .summary import forecast_test, inertia_bound, summarise
 
 
 class ConditionalPredictor(
-    AxesMixin, ClassifierMixin, TransformerMixin, TableEstimator
+    CrossFitMixin, AxesMixin, ClassifierMixin, TransformerMixin, TableEstimator
 ):
     """Ask how much of the link between a subject and a target other variables explain.
 
@@ -83,6 +93,10 @@ class ConditionalPredictor(
         many records; only then do the tables, tests and axes depend on it.
     cv : int, splitter or list of splits, default=None
         The folds with which `fit_transform` cross-fits.
+    weight_type : {"auto", "frequency", "importance"}, default="auto"
+        What `sample_weight` means. A frequency counts records. With ``"importance"``
+        each row is one record, and the unit of the weights has no effect. ``"auto"``
+        decides from the weights, and reads whole numbers as frequencies.
     missing : {"level", "drop", "error"}, default="level"
         Whether a missing value, in `X` or `y`, is a level, removes its record, or is
         refused.
@@ -176,9 +190,9 @@ class ConditionalPredictor(
         "combine": [StrOptions({"joint", "pairwise", "independent", "additive"})],
         "alpha": [NON_NEGATIVE, StrOptions({"auto"})],
         "cv": CV_CONSTRAINT,
+        "weight_type": WEIGHT_TYPE,
         "max_cells": [POSITIVE_INTEGER],
     }
-    __metadata_request__fit = {"groups": False}
 
     def __init__(
         self,
@@ -188,6 +202,7 @@ class ConditionalPredictor(
         combine: str = "joint",
         alpha: float | str = 0,
         cv: Any = None,
+        weight_type: str = "auto",
         missing: str = "level",
         handle_unknown: str = "warn",
         tol: float = 1e-10,
@@ -200,6 +215,7 @@ class ConditionalPredictor(
         self.combine = combine
         self.alpha = alpha
         self.cv = cv
+        self.weight_type = weight_type
         self.missing = missing
         self.handle_unknown = handle_unknown
         self.tol = tol
@@ -208,7 +224,15 @@ class ConditionalPredictor(
         self.verbose = verbose
 
     @atomic_fit
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        **params: Any,
+    ) -> Any:
         """Forecast the table of the subject and the target, and decompose the rest.
 
         Parameters
@@ -221,37 +245,70 @@ class ConditionalPredictor(
         sample_weight : array-like of shape (n_samples,) or str, default=None
             The count of each record, or the column that holds it. For a table or a
             stack, it multiplies each occupied cell or each slice.
+        groups : array-like of shape (n_samples,), default=None
+            Not used. It is accepted so that `fit` takes what `fit_transform` does.
+        **params : dict
+            Metadata that `cv` requests. Like `groups`, it is not used.
 
         Returns
         -------
         self : object
         """
-        table, named = read_training_table(X, y, sample_weight, self.missing)
-        table, position = subject_first(table, self.subject)
+        self._split_params(groups, params)
+        self._fit_sample(X, y, sample_weight)
+        return self
+
+    def _fit_sample(self, X: Any, y: Any, sample_weight: Any) -> ForecastSample:
+        """Read the input and fit it. Return what was read, for cross-fitting."""
+        sample = read_sample(
+            X,
+            y,
+            sample_weight,
+            self.missing,
+            self.weight_type,
+            chooses_smoothing=self.alpha == "auto",
+        )
+        table, position = subject_first(sample.table, self.subject)
         evidence = Evidence.of_table(table, self.combine)
         weight_column = named_weights(sample_weight, X)
         self._roles = Roles.of(
-            evidence, position, named, self.missing, is_stack(X), weight_column, y
+            evidence,
+            position,
+            sample.named,
+            self.missing,
+            is_stack(X),
+            weight_column,
+            y,
         )
         self.dropped_weight_ = table.dropped_weight
         if self.combine == "joint":
             evidence.lint_strata()
-        self._fit(evidence)
+        self._fit(evidence, sample.unit)
         if self.alpha == 0:
-            is_whole = self.combine == "additive" and self.n_components_
-            lint_probabilities(
-                evidence, len(self.classes_) if is_whole else self.n_components_
-            )
-        return self
+            rank = self.n_components_
+            if rank and self.combine == "additive":
+                # The logit gives the subject a free effect for every class.
+                rank = len(self.classes_)
+            lint_probabilities(evidence, rank)
+        return sample
 
     @atomic_fit
     def fit_transform(
-        self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        **params: Any,
     ) -> Floats:
         """Fit, and return the coordinates of each record's subject.
 
         With `cv`, they come from a fit to the other folds, turned to match the axes of
         the whole fit. Without it, they leak `y` if the subject's levels are rare.
+
+        Time-ordered folds may not look at the whole fit. Each takes the signs of its
+        axes from the fold before it, and the fitted model takes them from the last.
 
         Parameters
         ----------
@@ -261,11 +318,14 @@ class ConditionalPredictor(
         sample_weight : array-like of shape (n_samples,) or str, default=None
         groups : array-like of shape (n_samples,), default=None
             For the splitter. If `cv` is a number, each group stays in one fold.
+        **params : dict
+            Other metadata that `cv` requests, if metadata routing is enabled.
 
         Returns
         -------
         coordinates : ndarray of shape (n_samples, n_components_)
         """
+        split_params = self._split_params(groups, params)
         if self.cv is None:
             coordinates = self.fit(X, y, sample_weight).transform(X)
             if y is not None and self.singular_values_.any():
@@ -276,33 +336,71 @@ class ConditionalPredictor(
                 "cv holds out records, and a table or a stack has only counts. Give "
                 "one row per record, with y, or set cv=None."
             )
-        codes, weights = self.fit(X, y, sample_weight)._roles.training_rows(
-            X, y, sample_weight
-        )
-        check_output_size(len(weights), self.n_components_, "fit_transform")
+        sample = self._fit_sample(X, y, sample_weight)
+        records, rows, weights = sample.records, sample.rows, sample.weights
+        assert records is not None and rows is not None and weights is not None
+        check_output_size(records.n_rows, self.n_components_, "fit_transform")
+        codes = self._roles.training_codes(records, rows)
+        folds = read_folds(self.cv, X, y, rows, codes, split_params)
+        if not self.n_components_:
+            return np.zeros((records.n_rows, 0))
+        if folds.time_ordered:
+            return self._cross_fit_in_time(folds, rows, codes)
+        known = codes[:, rows.usable]
 
         def encode(train: Ints, test: Ints) -> Floats:
-            return self._coordinates_from(codes[:, train], weights[train])[
-                codes[0, test]
-            ]
+            axes, counts = self._fold_axes(known[:, train], weights[train], sample.unit)
+            classes = counts.present[TARGET]
+            masses = counts.masses[TARGET][classes]
+            rotated = axes.coordinates_like(self.factors_[TARGET][classes], masses)
+            return look_up(on_all_levels(rotated, counts.present[0]), codes[0, test])
 
-        return cross_fit(encode, self.cv, X, codes, codes[TARGET], weights, groups)
+        return cross_fit(folds, encode, self.n_components_)
 
-    def _coordinates_from(self, codes: Ints, weights: Floats) -> Floats:
-        """Place the subjects by some records. The last row is for an unseen one."""
+    def _cross_fit_in_time(
+        self, folds: Folds, rows: SupervisedRows[Column], codes: Ints
+    ) -> Floats:
+        """Encode each fold by its own axes, and pass their signs forward in time."""
+        known = codes[:, rows.usable]
+        # This holds the target's factors in the latest fold that had each axis.
+        reference = np.zeros_like(self.factors_[TARGET])
+
+        def signs_to_match(factors: Floats, masses: Floats) -> Floats:
+            agreement = masses @ (factors * reference[:, : factors.shape[1]])
+            return np.where(agreement < 0, -1.0, 1.0)
+
+        def encode(train: Ints, test: Ints) -> Floats:
+            train = np.unique(train)
+            past = rows.take(train).weigh(self.weight_type, warn_if_ambiguous=False)
+            axes, counts = self._fold_axes(known[:, train], past.weights, past.unit)
+            factors = on_all_levels(axes.factors[TARGET], counts.present[TARGET])
+            signs = signs_to_match(factors, counts.masses[TARGET])
+            found = np.flatnonzero(axes.singular_values)
+            reference[:, found] = (factors * signs)[:, found]
+            # An early fold may have too few levels for all the axes. The rest are 0.
+            coordinates = np.zeros((counts.shape[0], self.n_components_))
+            scaled = axes.factors[0] * axes.singular_values * signs
+            coordinates[counts.present[0], : len(signs)] = scaled
+            return look_up(coordinates, codes[0, test])
+
+        encoded = cross_fit(folds, encode, self.n_components_)
+        # The sign of an axis is arbitrary, but `transform` must agree with the folds.
+        signs = signs_to_match(self.factors_[TARGET], self.masses_[TARGET])
+        self.factors_ = [factors * signs for factors in self.factors_]
+        self.coordinates_ = [values * signs for values in self.coordinates_]
+        return encoded
+
+    def _fold_axes(
+        self, codes: Ints, weights: Floats, unit: float
+    ) -> tuple[ResidualAxes, Counts]:
+        """Return the axes of some records, on non-empty levels, and their counts."""
         modes = self._roles.modes
         counts = Counts.from_records(codes, modes.shape, weights)
-        subjects, classes = np.append(counts.present[0], False), counts.present[TARGET]
-        if not self.n_components_:
-            return np.zeros((len(subjects), 0))
         table = ContingencyTable._of(counts, modes.names, modes.levels)
-        model = self._forecast(Evidence.of_table(table, self.combine))[0]
+        model, _, _ = self._forecast(Evidence.of_table(table, self.combine), unit)
         observed = counts.margin([0, TARGET]).compact().to_dense()
-        axes = ResidualAxes.of(
-            model, observed, min(self.n_components_, min(observed.shape) - 1)
-        )
-        turned = axes.coordinates_like(self.factors_[TARGET][classes], model.masses[1])
-        return on_all_levels(turned, subjects)
+        rank = min(self.n_components_, min(observed.shape) - 1)
+        return ResidualAxes.of(model, observed, rank), counts
 
     @atomic_fit
     def fit_margins(
@@ -344,17 +442,18 @@ class ConditionalPredictor(
         named = evidence.names != default_names(len(evidence.names))
         self._roles = Roles.of(evidence, position, named, self.missing)
         self.dropped_weight_ = 0.0
-        self._fit(evidence)
+        self._fit(evidence, record_weight(evidence, self.weight_type))
         if message := unmet_bound(evidence):
             self.converged_ = False
             warn(message, ConvergenceWarning)
         return self
 
-    def _fit(self, evidence: Evidence) -> None:
+    def _fit(self, evidence: Evidence, unit: float) -> None:
         evidence.check_size(self.combine, self.max_cells)
-        model, self.n_iter_, self.converged_ = self._forecast(evidence)
+        model, self.n_iter_, self.converged_ = self._forecast(evidence, unit)
         self._model, self._evidence = model, evidence
         self._set_schema(self._roles.features)
+        self._n_records = model.total / unit
         self.names_ = evidence.names
         self.levels_ = list(map(label_array, evidence.levels))
         self.classes_ = self._roles.classes
@@ -366,12 +465,12 @@ class ConditionalPredictor(
         self.n_components_ = len(values)
         parts = evidence.present, model.masses, axes.factors, [values**2] * 2
         self._publish_axes(list(map(ModeAxes, *parts, axes.level_inertia)))
-        self._fit_density(evidence, axes.fitted(model))
+        self._fit_density(evidence, axes.fitted(model), unit)
 
-    def _forecast(self, evidence: Evidence) -> tuple[Forecast, int, bool]:
+    def _forecast(self, evidence: Evidence, unit: float) -> tuple[Forecast, int, bool]:
         """Return the forecast, its number of iterations, and whether they converged."""
         if self.combine == "additive" and (whole := evidence.whole):
-            logit = self._logit(evidence, whole, None)
+            logit = self._logit(whole, None, unit)
             probabilities = logit(np.empty(0, np.intp), whole.codes)
             return Forecast.through(whole, probabilities), logit.n_iter, logit.converged
         joint = evidence.joint if self.combine == "pairwise" else None
@@ -389,27 +488,25 @@ class ConditionalPredictor(
             )
         return model, n_iter, converged
 
-    def _logit(
-        self, evidence: Evidence, whole: Explanatory, observed: Counts | None
-    ) -> Logit:
+    def _logit(self, whole: Explanatory, observed: Counts | None, unit: float) -> Logit:
         limits = self.tol, self.max_iter, cycle_reporter(self)
         with one_thread():
-            logit = fit_logit(whole, observed, self.alpha, evidence.unit, *limits)
+            logit = fit_logit(whole, observed, self.alpha, unit, *limits)
         if not logit.converged:
             warn_not_converged(self, "Use alpha='auto', or raise max_iter or tol.")
         return logit
 
-    def _fit_density(self, evidence: Evidence, fitted: Floats) -> None:
+    def _fit_density(self, evidence: Evidence, fitted: Floats, unit: float) -> None:
         observed = evidence.observed if self.n_components_ else None
         self._density: Density | Logit
         if self.combine == "additive" and evidence.whole:
-            self._density = logit = self._logit(evidence, evidence.whole, observed)
+            self._density = logit = self._logit(evidence.whole, observed, unit)
             self.alpha_ = logit.alpha
             self.converged_ &= logit.converged
             return
         if isinstance(self.alpha, str):
             parts, whole = evidence.parts, evidence.whole
-            self.alpha_ = choose_alpha(parts, whole, observed, evidence.unit)
+            self.alpha_ = choose_alpha(parts, whole, observed, unit)
         else:
             self.alpha_ = self.alpha
         self._density = Density(self._model, fitted, self.alpha_)

@@ -58,15 +58,6 @@ class Evidence(Stored):
             counts.margin([0, 1]).compact(),
         )
 
-    @property
-    def unit(self) -> float:
-        """The weight of a record: 1, unless the counts are too small for that."""
-        known = [
-            self.observed,
-            *(m for p in (*self.parts, self.whole) if p for m in (p.rows, p.columns)),
-        ]
-        return min(1.0, *(m.total / m.n_occupied for m in known if m is not None))
-
     def check_size(self, combine: str, max_cells: int) -> None:
         shape = [int(seen.sum()) for seen in self.present[:2]]
         cure = "Pool the rare levels, or raise max_cells."

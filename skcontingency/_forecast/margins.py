@@ -10,6 +10,7 @@ import numpy as np
 from .._core.counts import Counts
 from .._core.grouping import find_cells
 from .._core.text import quote
+from .._core.weights import weigh_cells
 from .._typing import Mode
 from ..table._labels import find_mode
 from ..table._margins import (
@@ -83,6 +84,19 @@ def check_combine(evidence: Evidence, combine: str) -> None:
             f"combine='pairwise' needs the table that crosses {variables}. Pass it as "
             "kl, or use combine='independent'."
         )
+
+
+def record_weight(evidence: Evidence, weight_type: str) -> float:
+    """Return the weight of one record, as the most detailed of the tables shows it."""
+    if weight_type == "importance":
+        raise ValueError(
+            "weight_type='importance' needs the rows, but fit_margins has only their "
+            "totals. Use weight_type='auto' or 'frequency', or fit the records."
+        )
+    tables = [table for part in evidence.parts for table in (part.rows, part.columns)]
+    if evidence.observed is not None:
+        tables.append(evidence.observed)
+    return min(weigh_cells(table.cells[1], weight_type).unit for table in tables)
 
 
 def subject_position(evidence: Evidence, subject: Mode) -> int:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._base.classes import class_array, class_labels, read_classes
+from .._base.supervised import SupervisedRows, target_name, usable_rows
 from .._core.grouping import codes_among
 from .._core.stored import Stored
 from .._typing import Floats, Ints, Mode
 from ..table._column import Column
-from ..table._forms import check_n_modes, is_stack, read_stack, read_table
+from ..table._forms import check_n_modes, is_stack, read_stack, read_weighted_table
 from ..table._labels import find_mode, locate
 from ..table._lint import lint_labels, lint_records
 from ..table._records import Records, read_records
@@ -78,8 +79,10 @@ class Roles(Stored):
         if y is not None:
             _check_no_stack(X)
             features = self.features.read_weighted(X, _OWNER, sample_weight)
-            records = _with_target(features, y)
-        elif is_stack(X):
+            rows = _usable_rows(features, y, self.features.missing)
+            self.features.check_columns(rows.features, _OWNER)
+            return rows.features, rows.target
+        if is_stack(X):
             records = read_stack(X, sample_weight)[0]._as_records()
         else:
             _check_holds_target(X)
@@ -108,17 +111,17 @@ class Roles(Stored):
         targets = codes_among(self.modes.seen[TARGET], codes[TARGET])
         return np.vstack([codes[0], targets, codes[2:]]), values, counts.shape[0]
 
-    def training_rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Ints, Floats]:
-        """Return the codes, as I, J, K, ..., and the weights of all the fit's rows.
+    def training_codes(self, features: Records, rows: SupervisedRows[Column]) -> Ints:
+        """Return the codes of every row of X, in the order I, J, K, ...
 
-        A row that the fit left out weighs 0.
+        A row that the fit left out may have unseen levels, and has the class 0.
         """
-        records = _with_target(read_records(X, sample_weight), y)
-        weights = records.row_weights * records.usable_rows(self.modes.missing)
-        features = list(records.columns)
-        target, subject = features.pop(TARGET), features.pop(self.subject)
-        ordered = replace(records, columns=(subject, target, *features))
-        return replace(self.modes, missing="level").encode(ordered, "ignore"), weights
+        codes = replace(self.features, missing="level").encode(features, "ignore")
+        classes = locate(rows.target.levels, self.modes.levels[TARGET])
+        targets = np.zeros(features.n_rows, dtype=np.intp)
+        targets[rows.usable] = classes[rows.target.codes]
+        others = np.delete(codes, self.subject, axis=0)
+        return np.vstack([codes[self.subject], targets, others])
 
     def split(self, codes: Ints) -> tuple[Ints, Ints]:
         """Return the kernels' codes of the subject, and of the other columns."""
@@ -126,24 +129,61 @@ class Roles(Stored):
         return subjects, np.delete(codes, self.subject, axis=0)
 
 
-def read_training_table(
-    X: Any, y: Any, sample_weight: Any, missing: str
-) -> tuple[ContingencyTable, bool]:
-    """Return the table whose second mode is the target, and whether X names its own."""
+@dataclass(frozen=True)
+class ForecastSample:
+    """The training data as a table whose second mode is the target.
+
+    `named` tells whether the user named the columns, and `unit` is the weight of one
+    record. If y was given, `records` has every row of X and `rows` the usable ones,
+    which were counted with `weights`.
+    """
+
+    table: ContingencyTable
+    named: bool
+    unit: float
+    records: Records | None = None
+    rows: SupervisedRows[Column] | None = None
+    weights: Floats | None = None
+
+
+def read_sample(
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    missing: str,
+    weight_type: str,
+    *,
+    chooses_smoothing: bool,
+) -> ForecastSample:
+    """Read the arguments of ``fit``, and count them into a table."""
     if y is None:
         _check_holds_target(X)
-        table, named = read_table(X, sample_weight, missing=missing)
+        table, named, unit = read_weighted_table(
+            X,
+            sample_weight,
+            missing=missing,
+            weight_type=weight_type,
+            warn_if_ambiguous=chooses_smoothing,
+        )
         check_n_modes(table, 2)
-        return table, named
+        return ForecastSample(table, named, unit)
     _check_no_stack(X)
     is_table = isinstance(X, ContingencyTable)
     read = X._as_records(sample_weight) if is_table else read_records(X, sample_weight)
-    records, _ = _with_target(read, y).clean(missing)
-    features, target = _split_target(records)
+    rows = _usable_rows(read, y, missing)
     if not is_table:
-        lint_records(features, X, weighted=sample_weight is not None)
-    lint_labels([target.name], [target.levels])
-    return ContingencyTable._count(records), records.named
+        lint_records(rows.features, X, weighted=sample_weight is not None)
+    lint_labels([rows.target.name], [rows.target.levels])
+
+    weighting = rows.weigh(weight_type, warn_if_ambiguous=chooses_smoothing)
+    first, *others = rows.features.columns
+    counted = replace(rows.features, columns=(first, rows.target, *others))
+    if counted.weights is not None:
+        counted = replace(counted, weights=weighting.weights)
+    table = ContingencyTable._count(counted)
+    return ForecastSample(
+        table, read.named, weighting.unit, read, rows, weighting.weights
+    )
 
 
 def _check_holds_target(X: Any) -> None:
@@ -164,19 +204,13 @@ def _check_no_stack(X: Any) -> None:
         )
 
 
-def _with_target(records: Records, y: Any) -> Records:
-    name = getattr(y, "name", None)
-    name = name if isinstance(name, str) and name else "y"
-    while name in records.names:
+def _usable_rows(features: Records, y: Any, missing: str) -> SupervisedRows[Column]:
+    # The target becomes a mode of the table, so it needs a name of its own.
+    name = target_name(y)
+    while name in features.names:
         name += "_"
     target = read_classes(name, y)
-    if len(target.codes) != records.n_rows:
-        raise ValueError(
-            f"X has {records.n_rows} samples, but y has {len(target.codes)}. Give one "
-            "class per sample."
-        )
-    first, *others = records.columns
-    return replace(records, columns=(first, target, *others))
+    return usable_rows(features, target, missing, missing_is_class=True, name=name)
 
 
 def _split_target(records: Records) -> tuple[Records, Column]:

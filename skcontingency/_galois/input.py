@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._base.classes import class_array, class_labels, read_classes
+from .._base.supervised import usable_target
 from .._core.stored import Stored
 from .._core.text import quote
-from .._typing import Bools, Floats, Ints, Shape
+from .._typing import Bools, Floats, Ints
 from ..table._column import Column
 from ..table._labels import locate
 from ..table._lint import lint_labels
@@ -85,25 +86,18 @@ def read_target(y: Any, usable: Bools) -> tuple[np.ndarray, Ints]:
 
 
 def _read_partition(partition: Any, usable: Bools) -> Ints:
-    _check_shape("partition", as_array(partition).shape, usable)
+    shape = as_array(partition).shape
+    if shape != usable.shape:
+        raise ValueError(
+            f"partition has shape {shape}, but X has {len(usable)} rows. Give one "
+            "label per row."
+        )
     return _usable_labels(read_vector("partition", partition), usable).codes
 
 
-def _check_shape(name: str, shape: Shape, usable: Bools) -> None:
-    if shape != usable.shape:
-        raise ValueError(
-            f"{name} has shape {shape}, but X has {len(usable)} rows. Give one label "
-            "per row."
-        )
-
-
 def _usable_labels(column: Column, usable: Bools) -> Column:
-    _check_shape(column.name, column.codes.shape, usable)
-    if len(absent := np.flatnonzero(column.is_missing() & usable)):
-        raise ValueError(
-            f"{column.name} is missing (NaN or None) at position "
-            f"{quote(absent.tolist())}. Give every row a label, or leave those rows "
-            "out."
-        )
+    """Return the labels of the usable rows. None may be missing, whatever the rule."""
+    cure = "Give every row a label, or leave those rows out."
+    labels = usable_target(column, usable, cure, column.name)
     lint_labels([column.name], [column.levels])
-    return column.take(usable)
+    return labels

@@ -260,7 +260,9 @@ def test_rows_that_are_left_out_are_still_encoded(kind):
     expected = EffectEncoder().fit_transform(X[3:], y[3:])
     X = X.astype(float).assign(n=np.arange(len(X)) != 2)
     X.loc[0, "a"], y[1] = np.nan, None
-    with pytest.raises(ValueError, match="NaN at position 1"):
+    with pytest.raises(
+        ValueError, match=r"y is missing \(NaN or None\) at position 1\."
+    ):
         EffectEncoder().fit(X, y)
     with pytest.warns(DroppedRecordsWarning):
         features = EffectEncoder(missing="drop").fit_transform(X, y, "n")

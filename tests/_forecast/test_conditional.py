@@ -336,7 +336,7 @@ def test_a_failed_fit_changes_nothing():
     expected = model.predict_proba(X)
     for arguments, message in [
         ((X,), "requires y to be passed"),
-        ((X, y[:5]), "80 samples, but y has 5"),
+        ((X, y[:5]), "y has 5 values, but X has 80 rows"),
         ((X, counts / 7), "Unknown label type: continuous"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -10,6 +10,7 @@ from scipy import linalg, sparse
 from ..._typing import Bools, Floats, Ints
 from ..counts import Counts, reciprocal
 from ..grouping import blocks
+from ..indicator import indicator_matrix
 
 Operator = Callable[[Floats], Floats]
 
@@ -33,20 +34,10 @@ class Indicators:
         self.n_fixed = 1 + (0 if covariates is None else covariates.shape[1])
         self.starts = self.n_fixed + np.cumsum([0, *sizes])
         n_rows = len(codes[0]) if covariates is None else len(covariates)
-        width = self.n_fixed + len(sizes)
-        kind = np.int32 if max(n_rows * width, self.starts[-1]) < 2**31 else np.int64
-        columns = np.empty((width, n_rows), dtype=kind)
-        columns[: self.n_fixed] = np.arange(self.n_fixed)[:, None]
-        for term, column in enumerate(codes):
-            columns[self.n_fixed + term] = column + self.starts[term]
-        values = np.ones((n_rows, width))
+        self.fixed = np.ones((n_rows, self.n_fixed))
         if covariates is not None:
-            values[:, 1 : self.n_fixed] = covariates
-        self.fixed = values[:, : self.n_fixed]
-        ends = np.arange(n_rows + 1, dtype=kind) * width
-        self.matrix = sparse.csr_array(
-            (values.ravel(), columns.T.ravel(), ends), (n_rows, self.starts[-1])
-        )
+            self.fixed[:, 1:] = covariates
+        self.matrix = indicator_matrix(codes, self.starts, self.starts[-1], self.fixed)
 
     def spread(self, by_term: Floats, fixed: float = 0) -> Floats:
         """Repeat each term's value over its levels."""
@@ -155,7 +146,7 @@ class Tables:
         return Counts.from_records(pair, (sizes[first], sizes[second]), self.weights)
 
 
-class Sweep:
+class Preconditioner:
     """The inverse of Z'WZ + L, as if each term that is alone met no other.
 
     With D the longest term's diagonal, eliminating that term leaves only

@@ -1,4 +1,4 @@
-"""Shrunken sweeps: ridge regression on the indicators of the terms' levels.
+"""PenalisedFit sweeps: ridge regression on the indicators of the terms' levels.
 
 With Z the indicators, W the weights and L each term's shrinkage on its levels, the
 effects solve (Z'WZ + L) u = Z'Wy. A sweep, sum / (n + shrinkage), inverts the diagonal.
@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Bools, Floats, Ints
-from ..grouping import group_cells
-from .indicators import Indicators, Sweep, Tables, conjugate_gradients
+from ..weights import Kind, Weighting
+from .indicators import Indicators, Preconditioner, Tables, conjugate_gradients
 
 _MAX_UPDATES = 100
 # An estimated shrinkage stays between these multiples of the mean count per level.
@@ -26,7 +26,7 @@ _LEAST_ERROR = 1e-6
 
 
 @dataclass(frozen=True)
-class Shrunken:
+class PenalisedFit:
     """A fit. With several responses, the first three have them as a last axis."""
 
     intercept: Floats
@@ -50,7 +50,8 @@ def fit_shrunken(
     shrinkage: float | Sequence[float] | Floats | str = "auto",
     covariates: Floats | None = None,
     tol: float = 1e-12,
-) -> Shrunken:
+    weight_kind: Kind = "frequency",
+) -> PenalisedFit:
     """Minimise sum w (y - fitted)^2 + sum_t shrinkage_t |effects_t|^2.
 
     The mean and the covariates are not penalised, and an empty level has no effect. The
@@ -69,41 +70,22 @@ def fit_shrunken(
     centred = ((y - mean) / scale).reshape(len(y), -1)
     equations = _Equations(tables, centred)
     if isinstance(shrinkage, str):
-        records = count_records(codes, sizes, y, weights)
-        shrinkage = equations.estimate(*records)
+        weighting = Weighting(weights, weight_kind)
+        shrinkage = equations.estimate(weighting.records, weighting.unit)
     used = np.full(len(sizes), shrinkage, dtype=float)
     finite = np.where(np.isinf(used), 1e20 * weights.sum(), used)
-    converged = equations.solve(Sweep(tables, finite), tol)
+    converged = equations.solve(Preconditioner(tables, finite), tol)
     solution = equations.centred().reshape(-1, *y.shape[1:]) * scale
     constant, slopes, *effects = design.split(solution)
     intercept = mean + constant[0] - centre @ slopes
     level_weights = design.split(tables.counts)[2:]
-    return Shrunken(intercept, slopes, effects, level_weights, used, converged)
+    return PenalisedFit(intercept, slopes, effects, level_weights, used, converged)
 
 
-def has_no_effect(fitted: Shrunken, weights: Floats) -> Bools:
+def has_no_effect(fitted: PenalisedFit, weights: Floats) -> Bools:
     """Mark the terms whose estimated shrinkage ran to its bound. No level is empty."""
     typical = weights.sum() / np.array([len(effects) for effects in fitted.effects])
     return fitted.shrinkage > _MOST / 2 * typical
-
-
-def count_records(
-    codes: Sequence[Ints] | Ints, sizes: Sequence[int], y: Floats, weights: Floats
-) -> tuple[Floats, float]:
-    """Return the independent records in each row, and the weight of a typical one.
-
-    Weights are frequencies if they are whole, once equal rows are merged. Otherwise,
-    like survey and class weights, they only say how much one record matters. The
-    total over that typical weight is then Kish's effective size.
-    """
-    merged = weights
-    if (weights % 1).any():
-        values, ranks = np.unique(y, axis=0, return_inverse=True)
-        rows, _ = group_cells(np.vstack([*codes, ranks.ravel()]), [*sizes, len(values)])
-        merged = np.bincount(rows, weights).astype(float)
-    if np.allclose(merged, np.rint(merged), rtol=1e-9, atol=0):
-        return weights, 1.0
-    return np.ones(len(weights)), float(weights @ (weights / weights.sum()))
 
 
 class _Equations:
@@ -116,7 +98,7 @@ class _Equations:
         self._sum_sq = float(np.vdot(y, y * self._weights))
         self._solution = np.zeros_like(self._right)
 
-    def solve(self, sweep: Sweep, tol: float) -> bool:
+    def solve(self, sweep: Preconditioner, tol: float) -> bool:
         def multiply(effects: Floats) -> Floats:
             fitted = self._design.matrix @ effects
             fitted *= self._weights
@@ -145,7 +127,7 @@ class _Equations:
         least = _LEAST_ERROR * (self._sum_sq / n_records or 1)
 
         def update(shrinkage: Floats) -> tuple[Floats, Floats]:
-            sweep = Sweep(tables, shrinkage)
+            sweep = Preconditioner(tables, shrinkage)
             if tables.is_alone.any():
                 self.solve(sweep, 1e-6)
             else:

@@ -17,7 +17,12 @@ from scipy.special import softmax
 
 from ..._core.counts import Counts
 from ..._core.ipf import Progress
-from ..._core.penalised.indicators import Indicators, Sweep, Tables, conjugate_gradients
+from ..._core.penalised.indicators import (
+    Indicators,
+    Preconditioner,
+    Tables,
+    conjugate_gradients,
+)
 from ..._core.penalised.shrunken import estimate_shrinkage
 from ..._core.stored import Stored
 from ..._typing import Floats, Ints
@@ -110,7 +115,9 @@ class _Newton:
         loss += ridge * np.sum(effects[1:] ** 2) / 2 - np.vdot(self._margins, effects)
         return float(loss), odds / sums
 
-    def _sweeps(self, p: Floats, ridge: float) -> list[tuple[Ints, float, Sweep]]:
+    def _sweeps(
+        self, p: Floats, ridge: float
+    ) -> list[tuple[Ints, float, Preconditioner]]:
         """Take the Hessian as one Z'WZ, scaled for each group of like classes."""
         information = (
             self._totals * (p * (1 - p) + 1e-12) * p.shape[1] / self._n_contrasts
@@ -118,12 +125,12 @@ class _Newton:
         tables = Tables(self.design, information.mean(axis=1))
         scales = information.sum(axis=0) / tables.counts[0]
         groups = np.rint(np.log2(scales) / 2)
-        sweeps: list[tuple[Ints, float, Sweep]] = []
+        sweeps: list[tuple[Ints, float, Preconditioner]] = []
         for group in np.unique(groups):
             classes = np.flatnonzero(groups == group)
             scale = float(scales[classes].mean())
             shrinkage = np.full(len(self.design.sizes), ridge / scale)
-            sweeps.append((classes, scale, Sweep(tables, shrinkage)))
+            sweeps.append((classes, scale, Preconditioner(tables, shrinkage)))
         return sweeps
 
     def _step(self, p: Floats, ridge: float) -> tuple[Floats, float]:
