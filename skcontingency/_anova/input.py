@@ -1,4 +1,4 @@
-"""Read the model, the response and the covariates of an analysis of variance."""
+"""Read the terms, the blocks and the covariates of an analysis of variance."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +19,10 @@ from .result import Term
 
 
 class ModelTerms(NamedTuple):
-    """The positions of the columns that each term crosses. Covariates come first."""
+    """The model, with each term as the positions of the columns that it crosses.
+
+    `terms` is in order of entry, and begins with one term for each covariate.
+    """
 
     terms: list[tuple[int, ...]]
     blocks: list[tuple[int, ...]]
@@ -42,10 +45,12 @@ def read_model(
     covariates: Mode | Sequence[Mode] | None,
     names: Sequence[str],
 ) -> ModelTerms:
+    """Check the arguments that describe the model, and resolve their columns."""
     numeric = () if covariates is None else find_modes(covariates, names)
-    units = [] if blocks is None else _read_terms(blocks, names, "blocks")
-    blocking = set[int]().union(*units)
-    if both := blocking & set(numeric):
+    block_terms = [] if blocks is None else _read_terms(blocks, names, "blocks")
+    blocking = set[int]().union(*block_terms)
+    both = blocking & set(numeric)
+    if both:
         raise ValueError(f"{names[min(both)]!r} is a covariate, so it forms no blocks.")
     default = [name for column, name in enumerate(names) if column not in blocking]
     given = _read_terms(default if terms is None else terms, names, "terms")
@@ -63,18 +68,21 @@ def read_model(
                 f"The term {name!r} gives each level a slope, so the term of its "
                 "factors alone must come before it, as in 'a*x'."
             )
-        found += [term] if factors else []
+        # A covariate on its own is already among the first terms.
+        if factors:
+            found.append(term)
     if not found:
         raise ValueError(
             "terms must list at least one term, outside the blocks by default. The "
             "mean is always fitted; DummyRegressor fits it alone."
         )
-    return ModelTerms(found, units, numeric)
+    return ModelTerms(found, block_terms, numeric)
 
 
 def _read_terms(
     terms: str | Sequence[Term], names: Sequence[str], what: str
 ) -> list[tuple[int, ...]]:
+    """Read a formula or a list of terms. `what` names the argument in errors."""
     if isinstance(terms, str):
         return parse_formula(terms, names, what)
     for term in terms:
@@ -91,7 +99,11 @@ def _read_terms(
 
 @dataclass(frozen=True)
 class Covariate(Stored):
-    """The mean of a numeric column, and the unit in which it deviates by about 1."""
+    """How a covariate is standardised, as ``(values - centre) / unit``.
+
+    `centre` is its weighted mean, and `unit` is a power of two near its largest
+    deviation.
+    """
 
     centre: float
     unit: float
@@ -99,13 +111,15 @@ class Covariate(Stored):
     @classmethod
     def of(cls, values: Floats, weights: Floats) -> "Covariate":
         centre = float(np.sum(weights / weights.sum() * values))
-        if not np.ptp(values):  # it must not vanish, to be found confounded
+        if not np.ptp(values):
+            # Centring would turn a constant into zeros. It is kept non-zero, so that
+            # the analysis finds it confounded with the mean.
             centre = 0.0 if values[0] else -1.0
         return cls(centre, power_of_two(np.abs(values - centre).max()))
 
 
 def read_covariate(column: Column, missing: str) -> Floats:
-    """Return the value in each row. It may be NaN only where such rows are dropped."""
+    """Return a covariate's value in each row. NaN needs ``missing="drop"``."""
     what = f"The covariate {column.name!r}"
     values = read_numbers(label_array(column.levels), what)[column.codes]
     if missing != "drop" and np.isnan(values).any():
@@ -120,7 +134,10 @@ def read_covariate(column: Column, missing: str) -> Floats:
 def without_values(
     records: Records, covariates: Collection[int], names: Sequence[str]
 ) -> Records:
-    """Give each covariate a single level, its name, which labels its slope."""
+    """Replace each covariate by a factor with one level, which is its name.
+
+    The slope of the covariate is then stored and labelled as that level's effect.
+    """
     columns = list(records.columns)
     for position in covariates:
         name = names[position]

@@ -77,9 +77,10 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
 
         sum_i w_i (y_i - intercept - sum_t b_t(i)) ** 2 + sum_t shrinkage_t |b_t| ** 2
 
-    Without shrinkage, terms enter one by one after the mean, each credited with the
-    drop in that sum, within each stratum if there are blocks. The design may be
-    unbalanced, nested, confounded or disconnected. No dense design matrix is formed.
+    Without shrinkage, the terms enter one by one after the mean. A term's sum of
+    squares is the drop in that sum when it enters, within each error stratum if there
+    are blocks. The design may be unbalanced, nested, confounded or disconnected. No
+    dense design matrix is formed.
 
     Parameters
     ----------
@@ -108,7 +109,8 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         `effects_`, `intercept_`, `transform` and `predict`. Tables, means and
         covariances stay those of least squares, and are computed when asked for.
     cv : int, splitter or iterable, default=None
-        The folds with which `fit_transform` cross-fits. By default it does not.
+        The folds with which `fit_transform` cross-fits. They may not overlap. With
+        None, `fit_transform` equals ``fit(X, y).transform(X)``.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
         What `sample_weight` means. A frequency counts records. With ``"importance"``
         each row is one record, and the unit of the weights has no effect. ``"auto"``
@@ -149,7 +151,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
     shrinkage_ : ndarray of shape (n_terms,)
         The pseudo-count of each term. Covariates have none.
     solver_ : {"sweep", "reduced", "iterative"}
-        The solver of the least squares.
+        The solver that computed the least-squares fit.
     names_ : tuple of str
         The names of the columns.
     levels_ : list of ndarray
@@ -504,25 +506,33 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         return self._fitted.analysis.solver
 
     def __dir__(self) -> list[str]:
-        """Leave out tables not yet computed, since scikit-learn reads every name."""
+        """Hide the tables that are not computed yet.
+
+        scikit-learn reads every listed attribute, which would compute them.
+        """
         pending = hasattr(self, "_experiment") and self._experiment.is_pending
         hidden = ("anova_", "strata_", "solver_") if pending else ()
         return [n for n in object.__dir__(self) if n not in hidden and hasattr(self, n)]
 
     def _read_used(self, X: Any) -> Records:
+        """Read new rows, and keep the columns that the terms use."""
         used = self._fitted.used
         return select_columns(self._schema.read(X, type(self).__name__), used)
 
     def _locate(
         self, factors: Records, handle_unknown: str
     ) -> tuple[list[Ints], dict[int, Floats]]:
-        """Return each row's level in each term, and any covariate's deviation."""
+        """Return each row's level in each term, or -1 if it is unknown.
+
+        Also return, for each term with a covariate, its deviations from its mean.
+        """
         experiment = self._experiment
         deviations = {}
         for column, covariate in experiment.covariates.items():
             values = read_covariate(factors.columns[column], self._schema.missing)
             for t, term in enumerate(experiment.terms.values()):
                 if column in term.columns:
+                    # A missing covariate is taken to be at its mean.
                     deviations[t] = np.nan_to_num(values - covariate.centre)
         schema = self._schema.select(experiment.used)
         factors = without_values(factors, experiment.covariates, schema.names)
@@ -578,7 +588,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         Returns
         -------
         score : float
-            1 for a perfect fit, and 0 for that of the mean of ``y``.
+            It is 1 for a perfect fit, and 0 for always predicting the mean of ``y``.
         """
         check_is_fitted(self)
         records = self._schema.read_weighted(X, type(self).__name__, sample_weight)
@@ -691,7 +701,8 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         """
         check_is_fitted(self)
         position = self.anova_._position(t)
-        name, size = self.anova_[position].term, len(self.effects_[position])
+        name = self.anova_[position].term
+        size = len(self.effects_[position])
         cure = "Group the rare levels, or raise max_cells."
         sides = [name, f"{name} again"]
         check_dense_size(sides, [size, size], self.max_cells, "The covariance", cure)

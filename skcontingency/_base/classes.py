@@ -1,4 +1,4 @@
-"""Read the target of a classifier."""
+"""Read a target that holds classes, and build the attribute ``classes_``."""
 
 from contextlib import suppress
 from typing import Any
@@ -14,7 +14,8 @@ from ..table._records import as_array, read_vector
 
 
 def read_labels(name: str, y: Any) -> Column:
-    """Factorise a target, which may be a single column."""
+    """Code the labels of `y`, which may be a vector or a table of one column."""
+    # Series and Arrow's chunked arrays are read as they are, to keep their types.
     if len(getattr(y, "shape", ())) != 1 and not hasattr(y, "num_chunks"):
         y = as_array(y)
         if y.ndim != 1:
@@ -23,11 +24,14 @@ def read_labels(name: str, y: Any) -> Column:
 
 
 def read_classes(name: str, y: Any) -> Column:
+    """Code the labels of `y`, and check that they are classes."""
     return check_classes(read_labels(name, y))
 
 
 def check_classes(target: Column) -> Column:
+    """Return `target`, unless it holds fractions or only missing values."""
     name = target.name
+    # The declared levels of a categorical are classes, whatever their values.
     for label in target.levels[target.n_declared :]:
         if isinstance(label, float) and not label.is_integer():
             raise ValueError(
@@ -42,10 +46,11 @@ def check_classes(target: Column) -> Column:
 
 
 def class_array(labels: Labels, y: Any = None) -> np.ndarray:
-    """Return ``classes_``, which scikit-learn's metrics take to be sorted.
+    """Return the sorted labels as an array, for ``classes_``.
 
-    It has the dtype of `y`, if that holds each label exactly. Numbers are objects only
-    as a last resort, since the metrics refuse them then.
+    The array has the dtype of `y` if that holds every label exactly, and otherwise
+    another numeric dtype that does. The dtype object is the last resort, because
+    scikit-learn's metrics refuse numbers that are stored as objects.
     """
     ordered = sort_labels(labels)
     dtypes = [dtype_of(y)]
@@ -61,12 +66,12 @@ def class_array(labels: Labels, y: Any = None) -> np.ndarray:
 
 
 def class_labels(classes: np.ndarray) -> Labels:
-    """Return the labels that ``classes_`` stands for."""
+    """Convert ``classes_`` back to the plain Python labels that tables use."""
     return tuple(map(to_label, classes))
 
 
 def dtype_of(y: Any) -> np.dtype[Any]:
-    """Return the dtype that NumPy gives the values of `y`; text in a list is object."""
+    """Return the dtype that NumPy gives `y`, but object for a list that holds text."""
     if not isinstance(y, list | tuple):
         return np.asarray(y).dtype
     kinds = set(map(type, y))

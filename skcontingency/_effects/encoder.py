@@ -51,19 +51,24 @@ from .encoder_input import (
 from .kernels.pairs import Residuals, strongest
 from .summary import summarise_encoding
 
-# About eight arrays of this size are held at once.
+# The limit on rows times classes. A fit holds about eight arrays of this size at once.
 _MAX_CELLS = 2**25
-# Far below the sampling error of any effect. The effects that are kept get more digits.
-_TOL, _FINAL_TOL = 1e-5, 1e-10
-# Of the deviation of y: nothing to a sum, but enough for trees in single precision.
+# The solver's relative tolerance in a fold, which is far below any sampling error.
+_TOL = 1e-5
+# Its tolerance for the effects that the fitted encoder keeps.
+_FINAL_TOL = 1e-10
+# Scale of the codes of a column with no effect, as a fraction of y's standard
+# deviation. It is too small to affect a linear model, but trees can still split on it
+# in float32.
 _NO_EFFECT_SCALE = 1e-4
 
 
 class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
     """Encode each categorical column by its shrunken effect, net of the other columns.
 
-    A target encoder takes one column at a time, so correlated columns count twice.
-    Here the effects u of all the terms, columns and pairs of columns, minimise::
+    A target encoder takes one column at a time, so it counts twice what correlated
+    columns share. This encoder fits all its terms together. A term is a column or a
+    pair of columns, and the effects u of their levels minimise::
 
         sum_rows w (y - intercept - sum_t u_t[level])^2 + sum_t shrinkage_t |u_t|^2
 
@@ -77,14 +82,16 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
     Parameters
     ----------
     interactions : "auto", list of tuples of columns or None, default="auto"
-        The pairs that join the total. ``"auto"`` takes those that lower the
-        leave-one-out error by more than chance would, and None keeps main effects.
+        The pairs of columns whose effects are added to the total. ``"auto"`` takes
+        those that lower the leave-one-out error by more than chance would. None fits
+        main effects only.
     target_type : {"auto", "continuous", "binary", "multiclass"}, default="auto"
         ``"auto"`` reads fractions, and floats with over 20 values, as continuous, and
         anything else as classes.
     cv : int, splitter, list of splits or None, default=5
         The folds of `fit_transform`. A number gives shuffled folds, stratified on `y`,
-        that are the same at each call. None does not cross-fit, and leaks `y`.
+        that are the same at each call. A splitter's folds may not overlap. With None
+        there is no cross-fitting, so the output leaks `y`.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
         What `sample_weight` means. A frequency counts records. With ``"importance"``
         each row is one record, and the unit of the weights has no effect. ``"auto"``
@@ -94,33 +101,39 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         the rows where `y` is missing, which is otherwise an error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
         What to do with a level that ``fit`` never saw. Unless it is an error, its
-        effect is 0, the average. So, silently, is that of a new pair of known levels.
+        effect is 0, the average. A new pair of known levels also gets 0, with no
+        warning.
 
     Attributes
     ----------
     effects_ : list of ndarray of shape (n_term_levels,) or (n_term_levels, n_classes)
-        For each column, then each interaction. With two classes, on the second.
+        The effects of each column, then of each interaction. With two classes, they
+        are effects on the probability of the second.
     term_levels_ : list of ndarray of shape (n_term_levels,)
         The label of each effect: a level, or a tuple of levels.
     shrinkage_ : ndarray of shape (n_terms,)
         Each term's pseudo-count: a level with that many records keeps half its effect.
-        It is vast for a column that shows no effect. Its `effects_` then only number
-        its levels, within 1e-4 deviations of `y`, so that a tree can split them.
+        It is very large for a column that shows no effect. The `effects_` of such a
+        column are tiny distinct codes, within 1e-4 standard deviations of `y`, so that
+        a tree can still split on its levels.
     intercept_ : float or ndarray of shape (n_classes,)
-        With the total, it adds up to the prediction.
+        The prediction for a row is this value plus the row's total.
     interactions_ : list of tuple of str
-        The columns of each interaction, in the order taken.
+        The columns of each interaction, in the order in which they were chosen.
     target_type_ : {"continuous", "binary", "multiclass"}
+        How `y` was read.
     classes_ : ndarray of shape (n_classes,) or None
+        The sorted classes, or None for a continuous target.
     names_ : tuple of str
         The names of the columns.
     levels_ : list of ndarray
-        The levels that occur in each.
+        The levels that occur in each column.
     dropped_weight_ : float
         The weight left out by ``missing="drop"``.
     n_features_in_ : int
+        The number of columns.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Only if the columns have names.
+        The names of the columns, if `X` had any.
 
     See Also
     --------
@@ -204,6 +217,7 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         Returns
         -------
         self : EffectEncoder
+            The fitted encoder.
         """
         self._split_params(groups, params)
         self._fit(X, y, sample_weight)
@@ -228,17 +242,20 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
+            The categorical columns.
         y : array-like of shape (n_samples,)
+            The target.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             As in `fit`. A row is held out with all its weight.
         groups : array-like of shape (n_samples,), default=None
-            For the splitter. If `cv` is a number, each group stays in one fold.
+            Passed to the splitter. If `cv` is a number, each group stays in one fold.
         **params : dict
             Other metadata that `cv` requests, if metadata routing is enabled.
 
         Returns
         -------
         encoded : ndarray of shape (n_samples, n_features_out)
+            The same columns as `transform` returns.
         """
         split_params = self._split_params(groups, params)
         sample, weighting = self._fit(X, y, sample_weight)
@@ -352,13 +369,16 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
     def _fit_terms(
         self, positions: Sequence[Ints] | Ints, y: Floats, weights: Floats, tol: float
     ) -> PenalisedFit:
+        """Fit all the terms with the chosen shrinkage, to all the rows or to a fold."""
         shrinkage = self.shrinkage_.copy()
+        # Infinite shrinkage leaves a term out.
         shrinkage[self._inert] = np.inf
         return _fit(
             positions, list(map(len, self._weights)), y, weights, shrinkage, tol
         )
 
     def _check_size(self, length: int) -> None:
+        """Refuse a fit whose arrays, of `length` by the classes, would be too large."""
         if self.target_type_ == "multiclass":
             what = f"With the {self._n_responses:,} classes of y, the fit would hold"
             cure = "Use target_type='continuous' for a quantity, or pool rare classes."
@@ -381,7 +401,7 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
             chosen = residuals.choose(strongest(main.effects, codes, weights))
         else:
             pairs = read_interactions(self.interactions, self.names_)
-            chosen = {pair: residuals.sweep(pair) for pair in pairs}
+            chosen = {pair: residuals.subtract(pair) for pair in pairs}
         return {pair: unit * shrinkage for pair, shrinkage in chosen.items()}
 
     @property
@@ -391,17 +411,20 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
 
     @property
     def _n_responses(self) -> int:
-        return (
-            1 if self.classes_ is None or len(self.classes_) < 3 else len(self.classes_)
-        )
+        """The number of values in one effect, which is 1 unless y is multiclass."""
+        if self.classes_ is None or len(self.classes_) < 3:
+            return 1
+        return len(self.classes_)
 
     @property
     def _width(self) -> int:
+        """The number of output columns."""
         return (len(self.names_) + 1) * self._n_responses
 
     def _positions(self, codes: Ints) -> Ints:
-        """Return each row's level in each term. An unseen one is one past the last."""
+        """Return each row's level in each term, or one past the last if unseen."""
         pairs = self._terms[len(codes) :]
+        # The remainder turns -1, for an unseen pair, into one past the last.
         found = [t.locate(codes)[0] % (t.known.shape[1] + 1) for t in pairs]
         return np.vstack([codes, *found])
 
@@ -410,7 +433,10 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         return self._join(parts, codes.shape[1])
 
     def _join(self, parts: Iterable[Floats], n_rows: int) -> Floats:
-        """Return the columns' parts, then the total of all the terms' parts."""
+        """Build the output from each term's effects by row.
+
+        Every term is added to the total, but only single columns are output themselves.
+        """
         n_columns = len(self.names_)
         features = np.zeros((n_rows, n_columns + 1, self._n_responses))
         for term, part in enumerate(parts):
@@ -426,6 +452,7 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
+            The categorical columns.
 
         Returns
         -------
@@ -440,19 +467,21 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the R² of `intercept_` plus the total.
 
-        For classes it is that of their indicators, which is the Brier skill score.
+        For classes it is the R² of their indicators, which is the Brier skill score.
 
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
+            The categorical columns.
         y : array-like of shape (n_samples,)
+            The target.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             As in `fit`. Only the rows that `fit` would keep are scored.
 
         Returns
         -------
         score : float
-            1 for a perfect fit, and 0 for that of the mean of `y`.
+            It is 1 for a perfect fit, and 0 for always predicting the mean of `y`.
         """
         check_is_fitted(self)
         records = self._schema.read_weighted(X, type(self).__name__, sample_weight)
@@ -479,9 +508,10 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
             Text, which a notebook renders as a table.
         """
         check_is_fitted(self)
-        many = self.classes_ if self._n_responses > 1 else None
-        parts = self.effects_, self._weights, self.shrinkage_
-        return summarise_encoding(self._named_terms(), *parts, many)
+        classes = self.classes_ if self._n_responses > 1 else None
+        return summarise_encoding(
+            self._named_terms(), self.effects_, self._weights, self.shrinkage_, classes
+        )
 
     def _named_terms(self) -> dict[str, TermLevels]:
         names = term_names([[self.names_[c] for c in t.columns] for t in self._terms])
@@ -521,9 +551,11 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
             level has a row per ``class``.
         """
         check_is_fitted(self)
-        terms, weights = self._named_terms(), np.concatenate(self._weights)
+        terms = self._named_terms()
+        weights = np.concatenate(self._weights)
         columns = term_columns(terms, dict(enumerate(self.names_)), weight=weights)
         if self.classes_ is not None and self._n_responses > 1:
+            # Repeat the row of each level once for each class.
             rows, classes = np.divmod(
                 np.arange(len(weights) * len(self.classes_)), len(self.classes_)
             )
@@ -541,10 +573,11 @@ def _take(column: Any, rows: Ints) -> Any:
 
 
 def _no_effect_codes(totals: Floats, responses: Floats, weights: Floats) -> Floats:
-    """Number the levels of a column that has no effect, on a negligible scale.
+    """Return tiny, evenly spaced codes for the levels of a column that has no effect.
 
-    Cross-fitted, its noise would run against y, and mislead the next model. All zeros
-    would keep a tree from crossing the column with another feature.
+    Its estimated effects would be noise. Cross-fitted, that noise is negatively
+    correlated with y and misleads the next model. All zeros would keep a tree from
+    crossing the column with another feature. `totals` has the weight of each level.
     """
     shares = weights / weights.sum()
     deviation = np.sqrt(shares @ (responses - shares @ responses) ** 2)
@@ -562,6 +595,7 @@ def _fit(
     tol: float,
     weight_kind: Kind = "frequency",
 ) -> PenalisedFit:
+    """Run the penalised solver, and warn if it does not converge."""
     with one_thread():
         fitted = fit_shrunken(
             codes,

@@ -144,9 +144,9 @@ def read_interactions(
 ) -> list[tuple[int, ...]]:
     """Return the positions of the columns that each interaction crosses."""
     found = [find_modes(columns, names) for columns in given]
-    if any(len(columns) < 2 for columns in found) or len(
-        set(map(frozenset, found))
-    ) < len(found):
+    has_single_column = any(len(columns) < 2 for columns in found)
+    has_repeat = len(set(map(frozenset, found))) < len(found)
+    if has_single_column or has_repeat:
         raise ValueError(
             "interactions must list distinct pairs of columns, as in [('a', 'b'), "
             f"('a', 'c')], got {given!r}."

@@ -9,6 +9,7 @@ from .._core.report import Grid, Report
 from .._core.text import label_text
 from .._typing import Floats
 
+# The summary lists this many effects of each term.
 _ENCODED_SHOWN = 5
 
 
@@ -19,6 +20,11 @@ def summarise_encoding(
     shrinkage: Floats,
     classes: np.ndarray | None,
 ) -> Report:
+    """Tabulate the terms and their largest effects.
+
+    A term's deviation is the root mean square of its effects over the rows. `classes`
+    is None unless each effect has a value for each class.
+    """
     overview, rows = [], []
     for t, (name, term) in enumerate(terms.items()):
         squares = np.average(effects[t] ** 2, axis=0, weights=weights[t])

@@ -60,13 +60,13 @@ from .summary import forecast_test, inertia_bound, summarise
 class ConditionalPredictor(
     CrossFitMixin, AxesMixin, ClassifierMixin, TransformerMixin, TableEstimator
 ):
-    """Ask how much of the link between a subject and a target other variables explain.
+    """Measure how far other variables explain the link of a subject with a target.
 
     If the subject I and the target J were independent within each level of K, their
-    table would be the forecast, the sum over k of n_ik n_jk / n_k. What the observed
-    table adds is decomposed into axes (conditional factor analysis). The classifier
-    corrects P(j | k) by those axes, and the transformer gives the subject's coordinates
-    on them.
+    table would be the *forecast*, the sum over k of n_ik n_jk / n_k. The difference
+    between the observed table and the forecast is decomposed into axes (conditional
+    factor analysis). The classifier corrects P(j | k) by those axes, and the
+    transformer gives the subject's coordinates on them.
 
     With frequencies f and the forecast's f', the axes minimise::
 
@@ -87,12 +87,13 @@ class ConditionalPredictor(
         ``"pairwise"`` takes them to be independent given I and given J, and
         ``"independent"`` outright too; both rescale the forecast to the margins.
     alpha : float or "auto", default=0
-        Smooths predictions: this many records, shared like the classes, join each
-        explanatory level and each level of the subject. ``"auto"`` estimates it from
-        the training data. With ``"additive"`` it is the logit's penalty, worth that
-        many records; only then do the tables, tests and axes depend on it.
+        The smoothing of the predictions. This many records, divided among the classes
+        in their overall proportions, are added to each explanatory level and to each
+        level of the subject. ``"auto"`` estimates it from the training data. With
+        ``combine="additive"`` it is the logit's penalty, expressed in records, and only
+        then do the tables, tests and axes depend on it.
     cv : int, splitter or list of splits, default=None
-        The folds with which `fit_transform` cross-fits.
+        The folds with which `fit_transform` cross-fits. They may not overlap.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
         What `sample_weight` means. A frequency counts records. With ``"importance"``
         each row is one record, and the unit of the weights has no effect. ``"auto"``
@@ -106,19 +107,20 @@ class ConditionalPredictor(
     tol : float, default=1e-10
         The relative error allowed in the margins of a rescaled or additive forecast.
     max_iter : int, default=1000
-        The most sweeps of that rescaling, or steps of the additive logit.
+        The most cycles of that rescaling, or Newton steps of the additive logit.
     max_cells : int, default=2**25
         The largest I x J table to form. Several copies are held. With ``"pairwise"``,
         the explanatory combinations times I + J may be 16 times as many. With
         ``"additive"``, it also limits the distinct records times J.
     verbose : int or bool, default=0
-        Whether to print the change made by each sweep.
+        Whether to print the change made by each cycle or step.
 
     Attributes
     ----------
     forecast_, observed_ : ContingencyTable of shape (I, J)
-        On the same levels. After `fit_margins` without `ij`, the observed table and
-        the observed and residual inertias are None, and there is no axis.
+        The two tables, which have the same levels. After `fit_margins` without `ij`,
+        the observed table and the observed and residual inertias are None, and there
+        is no axis.
     observed_inertia_, forecast_inertia_ : float
         Each table's chi-square over its total.
     residual_inertia_ : float
@@ -130,12 +132,14 @@ class ConditionalPredictor(
     alpha_ : float
         The smoothing of the predictions.
     n_components_ : int
+        The number of axes kept.
     singular_values_ : ndarray of shape (n_components_,)
-        Their squares are parts of the residual inertia.
+        The square of each is the part of the residual inertia on its axis.
     masses_ : list of 2 ndarrays of shape (n_levels,)
-        The shares of the levels. Like the next lists, for the subject, then the target.
+        The relative frequencies of the levels. This list and the next ones have an
+        array for the subject, then one for the target.
     factors_, coordinates_ : list of 2 ndarrays of shape (n_levels, n_components_)
-        Standard and principal coordinates. An axis beyond the data is all zeros.
+        Standard and principal coordinates. An axis with no inertia is all zeros.
     contributions_, cos2_ : list of 2 ndarrays of shape (n_levels, n_components_)
         Each level's share of an axis, and each axis's share of a level's residual.
     axis_inertia_, axis_inertia_ratio_ : list of 2 ndarrays of shape (n_components_,)
@@ -147,14 +151,15 @@ class ConditionalPredictor(
     classes_ : ndarray of shape (n_classes,)
         The target's non-empty levels, sorted, as in `predict_proba`.
     n_iter_ : int
-        The sweeps of the rescaling or the steps of the forecast's logit, or else 1.
+        The cycles of the rescaling or the steps of the forecast's logit, or else 1.
     converged_ : bool
         Whether every margin given is met.
     dropped_weight_ : float
         The weight that ``missing="drop"`` left out.
     n_features_in_ : int
+        The number of columns of `X`, which does not count the target.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Only if the columns have names.
+        The names of those columns, if they had any.
 
     See Also
     --------
@@ -233,7 +238,7 @@ class ConditionalPredictor(
         groups: Any = None,
         **params: Any,
     ) -> Any:
-        """Forecast the table of the subject and the target, and decompose the rest.
+        """Forecast the table of the subject and the target, and find the axes.
 
         Parameters
         ----------
@@ -253,6 +258,7 @@ class ConditionalPredictor(
         Returns
         -------
         self : object
+            The fitted estimator.
         """
         self._split_params(groups, params)
         self._fit_sample(X, y, sample_weight)
@@ -304,7 +310,7 @@ class ConditionalPredictor(
     ) -> Floats:
         """Fit, and return the coordinates of each record's subject.
 
-        With `cv`, they come from a fit to the other folds, turned to match the axes of
+        With `cv`, they come from a fit to the other folds, rotated to match the axes of
         the whole fit. Without it, they leak `y` if the subject's levels are rare.
 
         Time-ordered folds may not look at the whole fit. Each takes the signs of its
@@ -315,9 +321,11 @@ class ConditionalPredictor(
         X : records of shape (n_samples, n_features), ContingencyTable or stack
             As in `fit`. Only records can be cross-fitted.
         y : array-like of shape (n_samples,), default=None
+            The target.
         sample_weight : array-like of shape (n_samples,) or str, default=None
+            As in `fit`.
         groups : array-like of shape (n_samples,), default=None
-            For the splitter. If `cv` is a number, each group stays in one fold.
+            Passed to the splitter. If `cv` is a number, each group stays in one fold.
         **params : dict
             Other metadata that `cv` requests, if metadata routing is enabled.
 
@@ -420,8 +428,9 @@ class ConditionalPredictor(
         Parameters
         ----------
         ik, jk : table, or list of tables
-            The subject, and the target, by the explanatory variable: what they share.
-            If they share several modes, the forecast goes through their combinations.
+            `ik` crosses the subject with the explanatory variable, and `jk` crosses the
+            target with it. That variable is the mode that they share. If they share
+            several modes, the forecast goes through their combinations.
             Lists give a pair for each variable, and need `combine` to be
             ``"pairwise"`` or ``"independent"``.
         ij : table, default=None
@@ -435,6 +444,7 @@ class ConditionalPredictor(
         Returns
         -------
         self : object
+            The fitted estimator.
         """
         evidence = read_margins(ik, jk, ij, kl, reweight)
         check_combine(evidence, self.combine)
@@ -443,15 +453,21 @@ class ConditionalPredictor(
         self._roles = Roles.of(evidence, position, named, self.missing)
         self.dropped_weight_ = 0.0
         self._fit(evidence, record_weight(evidence, self.weight_type))
-        if message := unmet_bound(evidence):
+        message = unmet_bound(evidence)
+        if message:
             self.converged_ = False
             warn(message, ConvergenceWarning)
         return self
 
     def _fit(self, evidence: Evidence, unit: float) -> None:
+        """Compute the forecast, the axes and the classifier from the margins.
+
+        `unit` is the weight of one record.
+        """
         evidence.check_size(self.combine, self.max_cells)
         model, self.n_iter_, self.converged_ = self._forecast(evidence, unit)
-        self._model, self._evidence = model, evidence
+        self._model = model
+        self._evidence = evidence
         self._set_schema(self._roles.features)
         self._n_records = model.total / unit
         self.names_ = evidence.names
@@ -461,15 +477,27 @@ class ConditionalPredictor(
         self.forecast_inertia_ = model.inertia(model.counts)
         self.inertia_bound_ = inertia_bound(model)
         axes = self._compare(evidence, model)
-        values = self.singular_values_ = axes.singular_values
-        self.n_components_ = len(values)
-        parts = evidence.present, model.masses, axes.factors, [values**2] * 2
-        self._publish_axes(list(map(ModeAxes, *parts, axes.level_inertia)))
+        self.singular_values_ = axes.singular_values
+        self.n_components_ = len(axes.singular_values)
+        self._publish_axes(
+            [
+                ModeAxes(
+                    evidence.present[mode],
+                    model.masses[mode],
+                    axes.factors[mode],
+                    axes.singular_values**2,
+                    axes.level_inertia[mode],
+                )
+                for mode in (0, TARGET)
+            ]
+        )
         self._fit_density(evidence, axes.fitted(model), unit)
 
     def _forecast(self, evidence: Evidence, unit: float) -> tuple[Forecast, int, bool]:
         """Return the forecast, its number of iterations, and whether they converged."""
-        if self.combine == "additive" and (whole := evidence.whole):
+        whole = evidence.whole
+        if self.combine == "additive" and whole is not None:
+            # This logit leaves out the subject, as conditional independence requires.
             logit = self._logit(whole, None, unit)
             probabilities = logit(np.empty(0, np.intp), whole.codes)
             return Forecast.through(whole, probabilities), logit.n_iter, logit.converged
@@ -477,26 +505,31 @@ class ConditionalPredictor(
         model = Forecast(evidence.parts, joint)
         if len(evidence.parts) == 1:
             return model, 1, True
-        sweeps = model.rescale(self.tol, self.max_iter, cycle_reporter(self))
-        n_iter, converged = len(sweeps.history), sweeps.relative_error <= self.tol
+        # A forecast that combines several variables has lost the observed margins.
+        cycles = model.rescale(self.tol, self.max_iter, cycle_reporter(self))
+        n_iter = len(cycles.history)
+        converged = cycles.relative_error <= self.tol
         if not converged:
             warn(
-                f"After {n_iter} sweeps, the forecast misses a margin by "
-                f"{sweeps.relative_error:.2g} of its count. Raise max_iter or tol; if "
+                f"After {n_iter} cycles, the forecast misses a margin by "
+                f"{cycles.relative_error:.2g} of its count. Raise max_iter or tol; if "
                 "zeros put the margins out of reach, pool the rare levels.",
                 ConvergenceWarning,
             )
         return model, n_iter, converged
 
     def _logit(self, whole: Explanatory, observed: Counts | None, unit: float) -> Logit:
-        limits = self.tol, self.max_iter, cycle_reporter(self)
+        progress = cycle_reporter(self)
         with one_thread():
-            logit = fit_logit(whole, observed, self.alpha, unit, *limits)
+            logit = fit_logit(
+                whole, observed, self.alpha, unit, self.tol, self.max_iter, progress
+            )
         if not logit.converged:
             warn_not_converged(self, "Use alpha='auto', or raise max_iter or tol.")
         return logit
 
     def _fit_density(self, evidence: Evidence, fitted: Floats, unit: float) -> None:
+        """Fit the model of P(j | i, k). `fitted` is the forecast plus the axes."""
         observed = evidence.observed if self.n_components_ else None
         self._density: Density | Logit
         if self.combine == "additive" and evidence.whole:
@@ -512,6 +545,7 @@ class ConditionalPredictor(
         self._density = Density(self._model, fitted, self.alpha_)
 
     def _compare(self, evidence: Evidence, model: Forecast) -> ResidualAxes:
+        """Set the observed table and its inertias, and return the residual axes."""
         self.observed_ = self.observed_inertia_ = self.residual_inertia_ = None
         if evidence.observed is None:
             return ResidualAxes.of(model, model.counts, 0)
@@ -530,7 +564,7 @@ class ConditionalPredictor(
         ----------
         statistic : {"pearson", "information", "cmh"}, default="pearson"
             The first two compare the tables on (I - 1)(J - 1) degrees of freedom, and
-            reject too seldom. Prefer ``"cmh"``, which uses their true covariance. It
+            are conservative. Prefer ``"cmh"``, which uses their true covariance. It
             conditions on the combinations of the variables, whatever `combine` is.
 
         Returns
@@ -579,6 +613,7 @@ class ConditionalPredictor(
         Parameters
         ----------
         X : records of shape (n_samples, n_features), or ContingencyTable
+            As in `predict_proba`.
 
         Returns
         -------
@@ -595,7 +630,9 @@ class ConditionalPredictor(
         X : records of shape (n_samples, n_features), ContingencyTable or stack
             As in `fit`.
         y : array-like of shape (n_samples,), default=None
+            The target.
         sample_weight : array-like of shape (n_samples,) or str, default=None
+            As in `fit`.
 
         Returns
         -------
@@ -627,6 +664,7 @@ class ConditionalPredictor(
             return self._model.residual_profiles(*cells) @ factors
         subjects = self._codes(X)[self._roles.subject]
         check_output_size(len(subjects), self.n_components_, "transform")
+        # The added row of zeros places an unseen subject at the origin.
         return np.pad(self.coordinates_[0], [(0, 1), (0, 0)])[subjects]
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -650,7 +688,7 @@ class ConditionalPredictor(
         Parameters
         ----------
         max_levels : int, default=12
-            Of a longer mode, show only the levels that contribute most.
+            The most levels to show for a mode. Those that contribute most are kept.
 
         Returns
         -------
@@ -669,7 +707,11 @@ class ConditionalPredictor(
         return probabilities[:, self._roles.class_order]
 
     def _best_classes(self, codes: Ints) -> Ints:
-        """Work on the distinct records, since samples by classes can be huge."""
+        """Return the position of the most probable class of each record.
+
+        Only distinct records are predicted, and in blocks, because an array of all the
+        samples by all the classes can be huge.
+        """
         room = [length + 1 for length in self._schema.shape]
         numbers, members = group_cells(codes, room)
         best = [

@@ -1,4 +1,4 @@
-"""What ConditionalPredictor is fitted to: margins, from one table or from several."""
+"""The margins that a ConditionalPredictor is fitted to, from one table or several."""
 
 from __future__ import annotations
 
@@ -16,17 +16,23 @@ from ..exceptions import SuspiciousInputWarning
 from ..table._table import ContingencyTable
 from .kernels.explanatory import Explanatory
 
-# The pairwise sums go block by block, so time limits them, not memory.
+# The pairwise forecast is summed in blocks, so its limit is time rather than memory.
+# It may take this many times `max_cells` products.
 _PAIRWISE_WORK_PER_CELL = 16
-_MANY_RECORDS, _MOSTLY = 100, 0.8
+# The warning about tiny strata needs this many records, with this share of them alone.
+_MANY_RECORDS = 100
+_MOSTLY = 0.8
 
 
 @dataclass(frozen=True)
 class Evidence(Stored):
-    """The margins that are known of the modes I, J, K, ...
+    """The known margins of the subject I, the target J and the variables K, L, ...
 
-    The forecast goes through `parts`. `whole` has all the explanatory variables as one,
-    and `joint` lists their occupied cells; `observed` is the I x J margin.
+    `present` marks the non-empty levels of each mode. `parts` has the explanatory
+    variables that the forecast combines, each crossed with I and with J. `whole` treats
+    all of them as one variable, and `joint` has the codes and counts of their occupied
+    combinations. `observed` is the I x J margin. The last three are None if the tables
+    given to ``fit_margins`` do not determine them.
     """
 
     names: tuple[str, ...]
@@ -39,7 +45,9 @@ class Evidence(Stored):
 
     @classmethod
     def of_table(cls, table: ContingencyTable, combine: str) -> Evidence:
-        counts, positions = table._counts, range(len(table.names) - 2)
+        """Take the margins of a table whose modes are I, J, K, ..."""
+        counts = table._counts
+        positions = range(len(table.names) - 2)
 
         def explanatory(chosen: Sequence[int]) -> Explanatory:
             modes = [position + 2 for position in chosen]
@@ -59,6 +67,7 @@ class Evidence(Stored):
         )
 
     def check_size(self, combine: str, max_cells: int) -> None:
+        """Refuse a forecast that would take too much memory or time."""
         shape = [int(seen.sum()) for seen in self.present[:2]]
         cure = "Pool the rare levels, or raise max_cells."
         check_dense_size(self.names[:2], shape, max_cells, "The forecast", cure)
@@ -69,7 +78,8 @@ class Evidence(Stored):
             check_size(n_rows * shape[1], max_cells, what, cure)
         if combine != "pairwise" or len(self.parts) < 2 or self.joint is None:
             return
-        n_cells, limit = len(self.joint[1]), _PAIRWISE_WORK_PER_CELL * max_cells
+        n_cells = len(self.joint[1])
+        limit = _PAIRWISE_WORK_PER_CELL * max_cells
         what = (
             f"combine='pairwise' would cross {n_cells:,} explanatory combinations with "
             f"{sum(shape):,} levels of {self.names[0]!r} and {self.names[1]!r}, in"

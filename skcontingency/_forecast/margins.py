@@ -1,4 +1,8 @@
-"""Read the separate tables that ConditionalPredictor.fit_margins is given."""
+"""Read the separate tables that are given to ConditionalPredictor.fit_margins.
+
+An argument is named after its modes: i is the subject, j the target, and k and l are
+explanatory variables.
+"""
 
 from __future__ import annotations
 
@@ -28,13 +32,18 @@ Pair = tuple[ContingencyTable, ContingencyTable]
 
 
 def read_margins(ik: Any, jk: Any, ij: Any, kl: Any, reweight: bool) -> Evidence:
+    """Align the tables on common levels, and check that their totals agree."""
     pairs = _read_pairs(ik, jk)
     names = _mode_names(pairs)
     if reweight:
         pairs = [_reweighted(*pair, len(pairs)) for pair in pairs]
     tables = [table for pair in pairs for table in pair]
     extras = {"ij": (ij, names[:2]), "kl": (kl, names[2:])}
-    given = {k: _read_extra(k, *v) for k, v in extras.items() if v[0] is not None}
+    given = {
+        what: _read_extra(what, table, modes)
+        for what, (table, modes) in extras.items()
+        if table is not None
+    }
     found, levels, margins = _align([*tables, *given.values()])
     present = {
         found[mode]: seen
@@ -42,6 +51,8 @@ def read_margins(ik: Any, jk: Any, ij: Any, kl: Any, reweight: bool) -> Evidence
         for mode, seen in zip(modes, counts.present, strict=True)
     }
     aligned = [counts for _, counts in margins]
+    # The tables alternate between ik and jk. The explanatory variables are numbered
+    # from 0, after the two modes I and J.
     parts = [
         Explanatory.of(
             [names.index(name) - 2 for name in tables[n].names[1:]], *aligned[n : n + 2]
@@ -61,6 +72,7 @@ def read_margins(ik: Any, jk: Any, ij: Any, kl: Any, reweight: bool) -> Evidence
 
 
 def _align(tables: list[ContingencyTable]) -> Any:
+    """Align the tables. If a lone pair disagrees, suggest ``reweight``."""
     try:
         return align_margins(tables)
     except ValueError as error:
@@ -71,6 +83,7 @@ def _align(tables: list[ContingencyTable]) -> Any:
 
 
 def check_combine(evidence: Evidence, combine: str) -> None:
+    """Refuse a value of `combine` that needs a table which was not given."""
     if len(evidence.parts) == 1 or combine == "independent":
         return
     variables = quote(evidence.names[2:])
@@ -100,7 +113,7 @@ def record_weight(evidence: Evidence, weight_type: str) -> float:
 
 
 def subject_position(evidence: Evidence, subject: Mode) -> int:
-    """Return the column that the subject has in later records."""
+    """Return the position of the subject among the columns of records to predict."""
     first, _, *others = evidence.names
     if isinstance(subject, str) and subject != first:
         raise ValueError(f"subject is {subject!r}, but that of ik is {first!r}.")
@@ -108,10 +121,11 @@ def subject_position(evidence: Evidence, subject: Mode) -> int:
 
 
 def unmet_bound(evidence: Evidence) -> str | None:
-    """Say which cell of the observed table the other margins rule out, if any."""
+    """Return a message if a cell of ij is outside the bounds that ik and jk set."""
     if evidence.observed is None:
         return None
-    observed, (lower, upper) = evidence.observed.to_dense(), evidence.cell_bounds()
+    observed = evidence.observed.to_dense()
+    lower, upper = evidence.cell_bounds()
     outside = np.maximum(lower - observed, observed - upper) > 1e-11 * observed.sum()
     if not outside.any():
         return None
@@ -136,6 +150,8 @@ def _read_pairs(ik: Any, jk: Any) -> list[Pair]:
     pairs = []
     for number, given in enumerate(zip(lefts, rights, strict=True)):
         left, right = map(_as_table, given)
+        # Bare arrays have no names, so their second modes are taken to be the shared
+        # one.
         if not (left._is_named or right._is_named) and len(left.names) == 2:
             left = _renamed(left, ["x0", f"x{number + 2}"], "ik")
             right = _renamed(right, ["x1", f"x{number + 2}"], "jk")
@@ -152,6 +168,7 @@ def _read_pairs(ik: Any, jk: Any) -> list[Pair]:
 
 
 def _as_list(tables: Any) -> list[Any]:
+    """Return a list of tables. A nested list of numbers is a single table."""
     if not isinstance(tables, list | tuple) or not tables:
         return [tables]
     first = tables[0]
@@ -176,6 +193,7 @@ def _renamed(
 
 
 def _mode_names(pairs: Sequence[Pair]) -> tuple[str, ...]:
+    """Return the names of the subject, the target and the explanatory variables."""
     crossed = {(left.names[0], right.names[0]) for left, right in pairs}
     explanatory = [name for left, _ in pairs for name in left.names[1:]]
     names = (pairs[0][0].names[0], pairs[0][1].names[0], *explanatory)
@@ -189,6 +207,7 @@ def _mode_names(pairs: Sequence[Pair]) -> tuple[str, ...]:
 
 
 def _read_extra(what: str, given: Any, names: Sequence[str]) -> ContingencyTable:
+    """Read ij or kl, with its modes in the order of `names`."""
     table = _as_table(given)
     matched = table is given and set(table.names) == set(names)
     if not (matched or table._is_named):
@@ -214,11 +233,13 @@ def _reweighted(left: ContingencyTable, right: ContingencyTable, n_pairs: int) -
     shared = range(1, ours.ndim)
     (wanted, totals), (known, sums) = (c.margin(shared).cells for c in (ours, theirs))
     found = find_cells(known, wanted, ours.shape[1:])
-    for stratum in np.flatnonzero(found < 0):
+    if (found < 0).any():
+        stratum = np.argmax(found < 0)
         raise ValueError(
             f"ik has {cell_text(modes[1:], wanted[:, stratum], names, levels)}, which "
             "jk lacks, so it cannot be forecast. Pool it with another level."
         )
+    # A stratum that only `right` has is scaled to 0.
     scales = np.zeros(len(sums))
     scales[found] = totals / sums[found]
     codes, values = theirs.cells

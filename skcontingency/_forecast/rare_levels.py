@@ -1,4 +1,4 @@
-"""Warn when rare levels decide ConditionalPredictor's probabilities or its encoding."""
+"""Warn when rare levels spoil ConditionalPredictor's probabilities or encoding."""
 
 from collections.abc import Iterator
 
@@ -11,22 +11,28 @@ from .._warn import warn
 from ..exceptions import RareLevelWarning
 from .evidence import Evidence
 
-# A record given no chance costs up to 700 in log loss, so this share can add 0.1.
-_SHARE, _RECORDS = 2e-4, 5
-# Below this, nobody takes a probability for more than a count.
+# The warning needs this share of the records, and this many, to be at risk. A record
+# whose class has probability 0 costs up to 700 in log loss, so the share can add 0.1.
+_SHARE = 2e-4
+_RECORDS = 5
+# In a smaller sample, users already expect the probabilities to be rough.
 _LEAST_SAMPLE = 50
+# A level of the subject is rare if it has at most this many records.
 _RARE = 30
-_LEAKY_LEVELS, _LEAKY_SHARE = 10, 0.01
+# The leak is reported from this many levels, if they explain this share of pure noise.
+_LEAKY_LEVELS = 10
+_LEAKY_SHARE = 0.01
 
 
 def lint_probabilities(evidence: Evidence, rank: int) -> None:
-    """Warn if, without smoothing, new records would often be given no chance.
+    """Warn if, without smoothing, new records would often get probability 0.
 
-    They would as often as a training record is alone of its class in its level (Good
-    and Turing). `rank` is that of the subject's effects.
+    The Good-Turing estimate of how often is the share of training records that are the
+    only one of their class in their level. `rank` is the rank of the subject's effects.
     """
-    found = [x for x in _ruled_out(evidence, rank) if x[0]]
-    weight, total = sum(x[0] for x in found), evidence.parts[0].rows.total
+    found = [(weight, text) for weight, text in _ruled_out(evidence, rank) if weight]
+    weight = sum(weight for weight, _ in found)
+    total = evidence.parts[0].rows.total
     if total >= _LEAST_SAMPLE and weight >= max(_RECORDS, _SHARE * total):
         worst = [text for _, text in sorted(found, reverse=True)[:3]]
         warn(
@@ -39,27 +45,30 @@ def lint_probabilities(evidence: Evidence, rank: int) -> None:
 
 
 def _ruled_out(evidence: Evidence, rank: int) -> Iterator[tuple[float, str]]:
-    """Yield the weight of such records for each variable, and words for its levels."""
+    """Yield each variable's weight of lone records, and text naming a few levels."""
     for part in evidence.parts:
         (strata, _), counts = part.columns.cells
         alone = _is_alone(part.columns)
         modes = [position + 2 for position in part.positions]
+        if not modes:
+            continue
+        n_shown = 3 if len(modes) == 1 else 2
+        examples = part.codes[:, np.unique(strata[alone])[:n_shown]]
         labels = [
             tuple(
                 evidence.levels[m][code] for m, code in zip(modes, codes, strict=True)
             )
-            for codes in part.codes[
-                :, np.unique(strata[alone])[: 2 if modes[1:] else 3]
-            ].T
+            for codes in examples.T
         ]
-        if modes:
-            shown = quote([label if modes[1:] else label[0] for label in labels])
-            names = quote([evidence.names[mode] for mode in modes])
-            yield float(counts[alone].sum()), f"{shown} of {names}"
-    if rank and (observed := evidence.observed) is not None:
+        shown = quote([label[0] for label in labels] if len(modes) == 1 else labels)
+        names = quote([evidence.names[mode] for mode in modes])
+        yield float(counts[alone].sum()), f"{shown} of {names}"
+    observed = evidence.observed
+    if rank and observed is not None:
         cells, counts = observed.cells
         alone = _is_alone(observed)
-        if rank < observed.shape[1] - 1:  # fewer axes smooth all but the rare levels
+        if rank < observed.shape[1] - 1:
+            # A fit of lower rank smooths the common levels, but not the rare ones.
             alone &= observed.totals[0][cells[0]] <= _RARE
         subjects = np.unique(evidence.among_all(cells[:, alone])[0])[:3]
         shown = quote([evidence.levels[0][code] for code in subjects])
@@ -67,6 +76,7 @@ def _ruled_out(evidence: Evidence, rank: int) -> Iterator[tuple[float, str]]:
 
 
 def _is_alone(margin: Counts) -> Bools:
+    """Mark the cells that hold one record, in a level that has other records too."""
     (levels, _), counts = margin.cells
     return (counts <= 1) & (margin.totals[0][levels] >= counts + 1)
 

@@ -22,15 +22,18 @@ from ..table._schema import Schema
 from ..table._table import ContingencyTable
 from .evidence import Evidence
 
+# The position of the target among the modes I, J, K, ...
 TARGET = 1
 _OWNER = "ConditionalPredictor"
 
 
 @dataclass(frozen=True)
 class Roles(Stored):
-    """`modes` describes (I, J, K, ...), and `features` the columns of records.
+    """How the columns of X correspond to the modes of the fitted table.
 
-    `subject` is I's column. `class_order` locates the sorted `classes` among the
+    `modes` describes the subject I, the target J and the explanatory variables, in that
+    order. `features` describes the columns of X, and `subject` is the position of I
+    among them. `class_order` has the position of each of the sorted `classes` among the
     target's non-empty levels.
     """
 
@@ -54,6 +57,7 @@ class Roles(Stored):
         modes = Schema(
             evidence.names, evidence.levels, evidence.present, named, stacked, missing
         )
+        # X has the explanatory variables, with the subject back at its own position.
         columns = list(range(2, len(evidence.names)))
         columns.insert(subject, 0)
         features = replace(
@@ -90,6 +94,7 @@ class Roles(Stored):
         return self._split(records.clean(self.features.missing)[0])
 
     def _split(self, records: Records) -> tuple[Records, Column]:
+        """Separate the target from the features, and check the features' columns."""
         if len(records.columns) != len(self.modes.names):
             raise ValueError(
                 f"With no y, X needs {len(self.modes.names)} modes, with the target "
@@ -124,7 +129,10 @@ class Roles(Stored):
         return np.vstack([codes[self.subject], targets, others])
 
     def split(self, codes: Ints) -> tuple[Ints, Ints]:
-        """Return the kernels' codes of the subject, and of the other columns."""
+        """Separate the codes of the subject from those of the explanatory variables.
+
+        The subject is renumbered among its non-empty levels, as the kernels expect.
+        """
         subjects = codes_among(self.modes.seen[0], codes[self.subject])
         return subjects, np.delete(codes, self.subject, axis=0)
 
@@ -158,7 +166,7 @@ def read_sample(
     """Read the arguments of ``fit``, and count them into a table."""
     if y is None:
         _check_holds_target(X)
-        table, named, unit = read_weighted_table(
+        table, named, weighting = read_weighted_table(
             X,
             sample_weight,
             missing=missing,
@@ -166,7 +174,7 @@ def read_sample(
             warn_if_ambiguous=chooses_smoothing,
         )
         check_n_modes(table, 2)
-        return ForecastSample(table, named, unit)
+        return ForecastSample(table, named, weighting.unit)
     _check_no_stack(X)
     is_table = isinstance(X, ContingencyTable)
     read = X._as_records(sample_weight) if is_table else read_records(X, sample_weight)
@@ -221,7 +229,7 @@ def _split_target(records: Records) -> tuple[Records, Column]:
 def subject_first(
     table: ContingencyTable, subject: Mode
 ) -> tuple[ContingencyTable, int]:
-    """Return the table as I, J, K, ..., and which column of X the subject is."""
+    """Reorder a table's modes as I, J, K, ..., and return the subject's place in X."""
     features = [mode for mode in range(len(table.names)) if mode != TARGET]
     position = find_mode(subject, [table.names[mode] for mode in features])
     first = features.pop(position)

@@ -34,19 +34,22 @@ _COMBINED_NOTE = "The forecast's p-value holds only as far as `combine` suits th
 def forecast_test(
     statistic: str, evidence: Evidence, model: Forecast
 ) -> ChiSquareResult:
+    """Test the observed table against its forecast, by the named statistic."""
     if statistic not in (*STATISTICS, "cmh"):
         raise ValueError(
             f"statistic must be {quote([*STATISTICS, 'cmh'])}, got {statistic!r}."
         )
     if evidence.observed is None:
         raise ValueError("There is no observed table to test. Pass ij to fit_margins.")
-    observed, names = evidence.observed.to_dense(), evidence.names
+    observed = evidence.observed.to_dense()
+    names = evidence.names
     nominal = term_dof(list(map(len, evidence.levels)), (0, 1))
     if statistic == "cmh":
         return _cmh_test(evidence, observed, nominal)
     first, *others = model.parts
-    # Only a forecast that sums the strata's own shares is tied by their zeros.
-    combined = others or first is not evidence.parts[0]
+    # Zeros in the strata cost degrees of freedom only if the forecast is a plain sum
+    # over the strata, and not if it combines variables or comes from the logit.
+    combined = bool(others) or first is not evidence.parts[0]
     full = term_dof(observed.shape, (0, 1))
     return chi_square_result(
         divergence(statistic, observed, model.counts),
@@ -63,7 +66,9 @@ def forecast_test(
 
 
 def _cmh_test(evidence: Evidence, observed: Floats, nominal: int) -> ChiSquareResult:
-    if (whole := evidence.whole) is None:
+    """Run the generalised Cochran-Mantel-Haenszel test over the joint strata."""
+    whole = evidence.whole
+    if whole is None:
         raise ValueError(
             "statistic='cmh' needs the explanatory variables crossed together. Fit the "
             "whole table, or use statistic='pearson'."
@@ -86,7 +91,11 @@ def _cmh_test(evidence: Evidence, observed: Floats, nominal: int) -> ChiSquareRe
 
 
 def inertia_bound(model: Forecast) -> float:
-    """Return the product of the inertias of IK and JK, or else what any table has."""
+    """Return an upper bound on the inertia of the forecast.
+
+    With one explanatory variable, it is the product of the inertias of I x K and J x K.
+    With several, it is the bound that holds for any table of this shape.
+    """
     first, *others = model.parts
     if others:
         return float(min(model.counts.shape) - 1)
@@ -100,10 +109,12 @@ def _inertia(margin: Counts) -> float:
 
 
 def summarise(estimator: Any, max_levels: int) -> Report:
+    """Tabulate the inertias, the tests and the axes of a fitted estimator."""
     check_scalar(max_levels, "max_levels", Integral, min_val=1)
     subject, target, *given = estimator.names_
     title = f"ConditionalPredictor of {subject} x {target}"
-    title += f" through {', '.join(given)}" if given else ""
+    if given:
+        title += f" through {', '.join(given)}"
     inertias = [
         ["observed", estimator.observed_inertia_],
         ["forecast", estimator.forecast_inertia_],
@@ -121,6 +132,7 @@ def summarise(estimator: Any, max_levels: int) -> Report:
 
 
 def _tests_grid(estimator: Any) -> Grid:
+    """Tabulate the tests. If the CMH test is not possible, a note says why."""
     tests = {statistic: estimator.test(statistic) for statistic in STATISTICS}
     notes = list(tests["pearson"].notes)
     try:

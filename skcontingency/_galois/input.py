@@ -1,4 +1,4 @@
-"""The training data of a Galois classification: distinct objects and their rows."""
+"""Read the training data of a GaloisClassifier."""
 
 from __future__ import annotations
 
@@ -24,7 +24,12 @@ from .objects import read_objects
 
 @dataclass(frozen=True)
 class Training(Stored):
-    """Identical rows are one object. Objects are sorted, so row order cannot matter."""
+    """The training rows, with identical rows merged into one *object*.
+
+    `context` tells which attributes each object has. The objects are sorted, so the
+    order of the rows has no effect on the fit. `usable` marks the rows of X that were
+    kept.
+    """
 
     attributes: Attributes
     context: Context
@@ -42,6 +47,7 @@ class Training(Stored):
         return spread
 
     def name_rows(self, rows: Ints) -> str:
+        """List some rows for a message, by their names if X had any."""
         names = self.row_names
         return quote(rows.tolist() if names is None else [names[row] for row in rows])
 
@@ -54,17 +60,19 @@ def read_training(
     missing: str,
     max_cells: int,
 ) -> Training:
+    """Read X, learn its attributes, and merge the identical rows."""
     given = read_objects(X, sample_weight, scaling, max_cells)
     kept, usable = given.clean(missing)
     weight_column = named_weights(sample_weight, X)
     attributes = Attributes.learn(kept, scaling, missing, weight_column)
     context = attributes.encode(kept)
-    tags = None if partition is None else _read_partition(partition, usable)
-    objects, members = distinct_objects(context, tags)
+    start = None if partition is None else _read_partition(partition, usable)
+    # Identical rows stay apart if the starting partition separates them.
+    objects, members = distinct_objects(context, start)
     return Training(
         attributes,
         context.take(members),
-        np.arange(len(members)) if tags is None else tags[members],
+        np.arange(len(members)) if start is None else start[members],
         objects,
         kept.records.row_weights,
         usable,

@@ -125,7 +125,9 @@ def test_missing_values(trial):
         WilkinsonANOVA(missing="error").fit(X, y)
 
     y[5:15] = np.nan
-    with pytest.raises(ValueError, match=r"NaN at position 5.*missing='drop'"):
+    with pytest.raises(
+        ValueError, match=r"y is missing .* at position 5,.*missing='drop'"
+    ):
         model.fit(X, y)
     with pytest.warns(DroppedRecordsWarning, match="15 out of 200 .* 'soil', 'y'"):
         model.set_params(missing="drop").fit(X, y)

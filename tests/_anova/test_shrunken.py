@@ -116,14 +116,19 @@ def test_weights_are_frequencies_if_they_are_whole():
         [c[rows] for c in codes], sizes, y[rows], np.ones(len(rows))
     )
     assert_allclose(weighted.shrinkage, repeated.shrinkage, rtol=1e-8)
-    plain, shares = (fit_shrunken(codes, sizes, y, np.full(100, w)) for w in (1, 0.01))
-    assert_allclose(np.hstack(shares.effects), np.hstack(plain.effects), atol=1e-8)
+    plain, shares = (
+        WilkinsonANOVA(shrinkage="auto").fit(np.transpose(codes), y, np.full(100, w))
+        for w in (1, 0.01)
+    )
+    assert_allclose(np.hstack(shares.effects_), np.hstack(plain.effects_), atol=1e-8)
 
 
 def test_uneven_weights_count_as_their_effective_size():
     codes, y, rng = crossed([2000], [0.5], 20_000)
     weights = rng.lognormal(5, 1, len(y))
-    shrinkage = fit_shrunken(codes, [2000], y, weights).shrinkage
+    shrinkage = (
+        WilkinsonANOVA(shrinkage="auto").fit(np.transpose(codes), y, weights).shrinkage_
+    )
     # Read as frequencies, they would give about 1,000 times less.
     assert 0.5 < shrinkage[0] / (4 * (weights @ weights) / weights.sum()) < 2
 

@@ -317,7 +317,9 @@ def test_missing_values():
         model = ConditionalPredictor(missing="drop").fit(X, y)
     assert (model.dropped_weight_, model.observed_.total) == (2, 6)
     assert len(model.predict(X)) == 8
-    with pytest.raises(ValueError, match="'j' has missing"):
+    with pytest.raises(
+        ValueError, match="'k' has missing values, the first at position 6"
+    ):
         ConditionalPredictor(missing="error").fit(X, y)
 
 

@@ -1,4 +1,8 @@
-"""The levels of the terms of an analysis of variance, frozen at ``fit``."""
+"""The levels of the terms of an additive model, as ``fit`` saw them.
+
+A term is one column, or several columns crossed. Its levels are the combinations of
+their levels that occur in the training data.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +24,12 @@ from ...table._schema import report_unknown
 
 @dataclass(frozen=True)
 class TermLevels(Stored):
-    """The combinations of some columns that occur, in C order."""
+    """The levels of one term.
+
+    `columns` has the positions of the term's columns, and `levels` their labels.
+    `known` has a row for each of these columns, and lists the codes of the combinations
+    that occur, in lexicographic order.
+    """
 
     columns: list[int]
     levels: tuple[Labels, ...]
@@ -30,13 +39,22 @@ class TermLevels(Stored):
         """Return the labels of one column, or the tuples of labels of several."""
         rows = zip(self.levels, self.known if codes is None else codes, strict=True)
         labels = [label_array(levels)[row] for levels, row in rows]
-        return label_array(list(zip(*labels, strict=True))) if labels[1:] else labels[0]
+        if len(labels) == 1:
+            return labels[0]
+        return label_array(list(zip(*labels, strict=True)))
 
     def locate(self, codes: Ints) -> tuple[Ints, Ints]:
-        """Return each row's level, or -1, and the new combinations of known levels."""
-        codes, lengths = codes[self.columns], [len(levels) for levels in self.levels]
+        """Return each row's level in the term, or -1 if it is unknown.
+
+        Also return the codes of the distinct new combinations of known levels.
+        """
+        codes = codes[self.columns]
+        lengths = [len(levels) for levels in self.levels]
+        # An unseen level has the code one past the last, so each column needs room for
+        # it.
         found = find_cells(self.known, codes, [length + 1 for length in lengths])
         new = codes[:, found < 0]
+        # The caller has already reported the levels that are new themselves.
         new = new[:, (lengths > new.T).all(axis=1)]
         return found, new[:, group_cells(new, lengths)[1]]
 
@@ -44,9 +62,15 @@ class TermLevels(Stored):
 def freeze_terms(
     factors: Records, terms: Sequence[list[int]]
 ) -> tuple[list[TermLevels], Ints, list[Ints]]:
-    """Return the terms' levels, each row's cell, and each term's level by cell."""
-    codes, shape = factors.codes, [len(labels) for labels in factors.levels]
+    """Find the levels of each term.
+
+    A cell is a distinct row of `factors`. Return the levels of the terms, the cell of
+    each row, and for each term the level of each cell.
+    """
+    codes = factors.codes
+    shape = [len(labels) for labels in factors.levels]
     cells, members = group_cells(codes, shape)
+    # One row of each cell is enough to find the levels.
     codes = codes.take(members, axis=1)
     frozen, term_codes = [], []
     for term in terms:
@@ -74,17 +98,20 @@ def locate_terms(
 def term_columns(
     terms: dict[str, TermLevels], names: Mapping[int, str], **values: Any
 ) -> dict[str, Any]:
-    """Label values that have a row for each level of each term, for `make_frame`.
+    """Return the columns of a frame with a row for each level of each term.
 
-    Each of the columns in `names` is missing in the rows of the terms that lack it.
+    The columns are the name of the term, the factors in `names`, and then `values`. A
+    factor is missing in the rows of the terms that do not use it.
     """
     sizes = [term.known.shape[1] for term in terms.values()]
-    starts, labels = np.cumsum([0, *sizes]), dict[int, Coded]()
+    starts = np.cumsum([0, *sizes])
+    labels: dict[int, Coded] = {}
     for t, term in enumerate(terms.values()):
         for column, own, codes in zip(
             term.columns, term.levels, term.known, strict=True
         ):
             if column not in labels:
+                # Every row starts with the missing level, which comes last.
                 levels = (*(level for level in own if level is not None), None)
                 labels[column] = Coded(levels, np.full(starts[-1], len(levels) - 1))
             labels[column].codes[starts[t] : starts[t + 1]] = codes
@@ -92,15 +119,18 @@ def term_columns(
     columns = join_columns(
         factors, term=np.repeat(list(terms), sizes).tolist(), **values
     )
+    # Move the column of terms to the front. It was renamed if a factor is called
+    # "term".
     first = list(columns)[len(factors)]
     return {first: columns[first]} | columns
 
 
 def term_names(terms: Sequence[Sequence[str]]) -> list[str]:
-    """Join the columns of each term, and number the names that would repeat."""
+    """Name each term by its columns, as in ``a:b``, and number any repeated name."""
     names: list[str] = []
     for columns in terms:
-        name, copy = ":".join(columns), 1
+        name = ":".join(columns)
+        copy = 1
         while name in names:
             copy += 1
             name = f"{':'.join(columns)} ({copy})"
@@ -112,8 +142,10 @@ def largest_effects(
     name: str, term: TermLevels, effects: Floats, n_shown: int
 ) -> tuple[list[list[Any]], list[str]]:
     """Return the rows of a term's largest effects, and a note if there are more."""
-    labels, values = term.labels(), effects.reshape(len(effects), -1)
+    labels = term.labels()
+    values = effects.reshape(len(effects), -1)
     shown = np.sort(np.argsort(-np.abs(values).max(axis=1), kind="stable")[:n_shown])
-    note = f"{name}: the {len(shown)} largest of {len(values)}."
     rows = [[name, label_text(labels[i]), *values[i]] for i in shown]
-    return rows, [note] * (len(shown) < len(values))
+    if len(shown) == len(values):
+        return rows, []
+    return rows, [f"{name}: the {len(shown)} largest of {len(values)}."]

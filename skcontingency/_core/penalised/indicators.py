@@ -1,4 +1,9 @@
-"""The indicators of the terms' levels, and a solver for equations in them."""
+"""The design matrix of an additive model, and tools to solve its normal equations.
+
+Z is the design matrix and W the diagonal matrix of the weights. L is the diagonal
+matrix that has each term's shrinkage on its levels. The equations have the matrix Z'WZ
++ L. A term is *short* or *long* by its number of levels.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
@@ -16,13 +21,19 @@ Operator = Callable[[Floats], Floats]
 
 # The shortest terms, up to this many levels in all, are inverted together.
 _SHORT_LEVELS = 400
+# The table of the short terms by the longest one is sparse from this many cells.
 _DENSE_CELLS = 2**21
-# These rows are enough to rule out most nestings.
+# Nesting is first tested on this many rows, which rules out most pairs of terms.
 _FIRST_ROWS = 1000
 
 
 class Indicators:
-    """Z, with a column for the mean, for each covariate, then for each level."""
+    """The design matrix Z.
+
+    Its first `n_fixed` columns, for the mean and the covariates, are not penalised.
+    Then each term has an indicator column for each level, beginning at
+    ``starts[term]``.
+    """
 
     def __init__(
         self,
@@ -30,7 +41,8 @@ class Indicators:
         sizes: Sequence[int],
         covariates: Floats | None = None,
     ) -> None:
-        self.codes, self.sizes = codes, np.array(sizes, dtype=np.intp)
+        self.codes = codes
+        self.sizes = np.array(sizes, dtype=np.intp)
         self.n_fixed = 1 + (0 if covariates is None else covariates.shape[1])
         self.starts = self.n_fixed + np.cumsum([0, *sizes])
         n_rows = len(codes[0]) if covariates is None else len(covariates)
@@ -40,7 +52,7 @@ class Indicators:
         self.matrix = indicator_matrix(codes, self.starts, self.starts[-1], self.fixed)
 
     def spread(self, by_term: Floats, fixed: float = 0) -> Floats:
-        """Repeat each term's value over its levels."""
+        """Repeat each term's value over its levels. The first columns get `fixed`."""
         return np.repeat([fixed, *by_term], [self.n_fixed, *self.sizes])
 
     def by_term(self, values: Floats) -> Floats:
@@ -48,36 +60,48 @@ class Indicators:
         return np.add.reduceat(values, self.starts[:-1])
 
     def levels(self, term: int) -> Ints:
+        """Return the columns of Z that belong to a term."""
         return np.arange(self.starts[term], self.starts[term + 1])
 
     def null_moves(self, terms: Bools) -> sparse.csr_array:
-        """Return, as rows, the changes of effects that leave every fitted value alone.
+        """Return, as rows, changes of the effects that alter no fitted value.
 
-        Each adds 1 to a level, or to the mean, and takes it from the levels nested in
-        that one. Only those that involve one of the marked `terms` are sought.
+        Each adds 1 to a level, or to the mean, and subtracts 1 from the levels of
+        another term that are nested in it. Only the changes that involve one of the
+        marked `terms` are returned.
         """
         moves = [sparse.csr_array((0, self.starts[-1]))]
-        for child, own, parents in self._nestings(terms) if terms.any() else ():
+        if not terms.any():
+            return moves[0]
+        for child, parent_columns, parents in self._nestings(terms):
             nested = parents >= 0
             seen = np.unique(parents[nested])
             rows = np.append(seen, parents[nested])
-            columns = np.append(own[seen], self.levels(child)[nested])
+            columns = np.append(parent_columns[seen], self.levels(child)[nested])
             signs = np.repeat([1.0, -1.0], [len(seen), nested.sum()])
-            shape = len(own), self.starts[-1]
+            shape = len(parent_columns), self.starts[-1]
             moves.append(sparse.csr_array((signs, (rows, columns)), shape))
         return sparse.vstack(moves, format="csr")
 
     def _nestings(self, terms: Bools) -> Iterator[tuple[int, Ints, Ints]]:
-        """Yield a term, the columns that it is nested in, and which has each level."""
+        """Yield each case of a term that is nested in another term or in the mean.
+
+        A case is the nested term, the columns of Z for the outer term, and the outer
+        level of each nested level, which is -1 for an empty one.
+        """
         head = np.array([column[:_FIRST_ROWS] for column in self.codes])
         for child, inner in enumerate(self.codes):
             parents = np.full(self.sizes[child], -1)
+            # Every term is nested in the mean, which is column 0.
             if terms[child]:
                 parents[inner] = 0
                 yield child, np.zeros(1, dtype=np.intp), parents.copy()
             if len(parents) <= 2:
                 continue
-            _, first, alike = np.unique(head[child], True, True)
+            # A parent is constant within each level of the child.
+            _, first, alike = np.unique(
+                head[child], return_index=True, return_inverse=True
+            )
             possible = (head[:, first[alike]] == head).all(axis=1) & (
                 terms | terms[child]
             )
@@ -88,48 +112,53 @@ class Indicators:
                     yield child, self.levels(parent), parents.copy()
 
     def split(self, solution: Floats) -> list[Floats]:
-        """Return the mean's row, the covariates' rows, then each term's."""
+        """Split a solution into the mean, the covariates' slopes, then each term."""
         return np.split(solution, [1, *self.starts[:-1]])
 
 
 class Tables:
-    """The part of Z'WZ that is cheap to invert.
+    """The blocks of Z'WZ that are cheap to invert.
 
-    `short` lists the columns of the mean, the covariates and the shortest terms, and
-    `longest` those of the longest other term. `gram` crosses the first with themselves,
-    and `cross` with the second. Any other term is alone, and has only its `counts`.
+    `short` lists the columns of the mean, the covariates and the shortest terms.
+    `longest` lists those of the longest remaining term. `gram` is the block of `short`
+    by `short`, and `cross` that of `short` by `longest`. `is_alone` marks all the other
+    terms, for which only the diagonal is kept. `counts` has the weight of each level.
     """
 
     def __init__(self, design: Indicators, weights: Floats) -> None:
-        self.design, self.weights = design, weights
+        self.design = design
+        self.weights = weights
         sizes = design.sizes
         fixed = design.matrix.T @ (design.fixed * weights[:, None])
         self.counts = fixed[:, 0]
-        # Terms of equal length go together, so that their order does not matter.
+        # A term is short if all the terms that are no longer than it fit in the limit.
+        # Terms of equal length are thus treated alike, whatever their order.
         short = (sizes * (sizes <= sizes[:, None])).sum(axis=1) <= _SHORT_LEVELS
         longest = ~short & (sizes == sizes.max(initial=0))
+        # If several terms are the longest, take the first.
         longest &= longest.cumsum() == 1
         self.is_alone = ~(short | longest)
         self.short = np.flatnonzero(design.spread(short, 1))
         self.longest = np.flatnonzero(design.spread(longest))
         self.moves = design.null_moves(self.is_alone)
         fixed_rows = np.arange(design.n_fixed)
+        # `block` gives the rows of each short term within `gram`.
         ends = design.n_fixed + np.cumsum(sizes * short)
-        at = {
+        block = {
             t: slice(ends[t] - sizes[t], ends[t])
             for t in np.flatnonzero(short).tolist()
         }
         self.gram = np.diag(self.counts[self.short])
-        self.gram[:, fixed_rows], self.gram[fixed_rows] = (
-            fixed[self.short],
-            fixed[self.short].T,
-        )
-        for a, b in combinations(at, 2):
+        self.gram[:, fixed_rows] = fixed[self.short]
+        self.gram[fixed_rows] = fixed[self.short].T
+        for a, b in combinations(block, 2):
             table = self._table(a, b).to_dense()
-            self.gram[at[a], at[b]], self.gram[at[b], at[a]] = table, table.T
+            self.gram[block[a], block[b]] = table
+            self.gram[block[b], block[a]] = table.T
         self.cross: Any = np.zeros((len(self.short), 0))
-        for term in np.flatnonzero(longest).tolist():
-            tables = [self._table(a, term) for a in at]
+        if longest.any():
+            term = int(longest.argmax())
+            tables = [self._table(a, term) for a in block]
             if len(self.short) * sizes[term] < _DENSE_CELLS:
                 self.cross = np.vstack(
                     [fixed[self.longest].T, *(t.to_dense() for t in tables)]
@@ -141,17 +170,22 @@ class Tables:
                 )
 
     def _table(self, first: int, second: int) -> Counts:
+        """Return the weighted two-way table of two terms."""
         codes, sizes = self.design.codes, self.design.sizes
         pair = np.array([codes[first], codes[second]])
         return Counts.from_records(pair, (sizes[first], sizes[second]), self.weights)
 
 
 class Preconditioner:
-    """The inverse of Z'WZ + L, as if each term that is alone met no other.
+    """An approximate inverse of Z'WZ + L, which is exact if no term is alone.
 
-    With D the longest term's diagonal, eliminating that term leaves only
-    gram + L - cross D^-1 cross' to invert. Sweeps barely shift effects between nested
-    terms, where only L resists, so each such move is made apart.
+    The short terms and the longest term are solved together. The block of the longest
+    term is a diagonal matrix D, so eliminating it leaves only the Schur complement gram
+    + L - cross D^-1 cross' to invert. A term that is alone is divided by its diagonal.
+
+    That diagonal is a poor guide for moving an effect between nested terms, because
+    such a move changes no fitted value and only L resists it. So each of these moves
+    gets a correction of its own.
     """
 
     def __init__(self, tables: Tables, shrinkage: Floats) -> None:
@@ -160,26 +194,30 @@ class Preconditioner:
         self._diagonal = reciprocal(tables.counts + self.ridge)
         absorbed = tables.cross * self._diagonal[tables.longest]
         self._absorbed = absorbed.tocsc() if sparse.issparse(absorbed) else absorbed
-        # The slight excess keeps it definite where terms or covariates are aliased.
+        # A slight excess on the diagonal keeps the matrix positive definite when terms
+        # or covariates are aliased.
         excess = 1e-13 * tables.gram.diagonal() + self.ridge[tables.short]
         reduced = np.asarray(tables.gram - self._absorbed @ tables.cross.T)
         self._inverse = _invert(reduced + np.diag(np.where(excess, excess, 1)))
-        self._give = reciprocal(abs(tables.moves) @ self.ridge)
+        self._move_scales = reciprocal(abs(tables.moves) @ self.ridge)
 
     def __call__(self, sums: Floats) -> Floats:
+        """Multiply by the approximate inverse. `sums` has a column per response."""
         short, longest = self._tables.short, self._tables.longest
         effects = sums * self._diagonal[:, None]
         effects[short] = self._inverse @ (sums[short] - self._absorbed @ sums[longest])
         effects[longest] -= self._absorbed.T @ effects[short]
-        if len(self._give):
+        if len(self._move_scales):
             moves = self._tables.moves
-            effects += moves.T @ (moves @ sums * self._give[:, None])
+            effects += moves.T @ (moves @ sums * self._move_scales[:, None])
         return effects
 
     def dof(self) -> Floats:
-        """Return, for each level, 1 - shrinkage * its diagonal entry of the inverse.
+        """Return the effective degrees of freedom of each level.
 
-        In a term that is alone, this is n / (n + shrinkage), less the mean's part.
+        They are 1 less the shrinkage times the level's diagonal entry of the inverse.
+        For a term that is alone they are approximated by n / (n + shrinkage), less the
+        level's share of the one degree of freedom that the mean takes.
         """
         tables, design = self._tables, self._tables.design
         dof = tables.counts * self._diagonal
@@ -194,6 +232,7 @@ class Preconditioner:
 
 
 def _invert(matrix: Floats) -> Floats:
+    """Invert a symmetric matrix by Cholesky, or return its pseudo-inverse."""
     factor, failed = linalg.lapack.dpotrf(matrix, lower=True)
     if failed:
         return linalg.pinvh(matrix)
@@ -203,27 +242,35 @@ def _invert(matrix: Floats) -> Floats:
 
 def conjugate_gradients(
     multiply: Operator,
-    sweep: Operator,
+    precondition: Operator,
     right: Floats,
     start: Floats,
     enough: float,
     max_steps: int = 5000,
 ) -> tuple[Floats, bool]:
-    """Solve, until one more sweep would gain no more than `enough` in sum of squares.
+    """Solve ``multiply(x) = right``, and return x and whether it converged.
 
-    SciPy's stops on the plain residual, in which the rare levels count for nothing.
+    The iteration stops when r' M r is at most `enough`, where r is the residual and M
+    the preconditioner. That estimates how much the sum of squares could still fall.
+    SciPy's solver stops on the plain norm of r, in which rare levels have almost no
+    weight.
     """
     solution = start.copy()
     residual = right - multiply(start) if start.any() else right.copy()
-    direction, last = np.zeros_like(right), np.inf
+    direction = np.zeros_like(right)
+    last_gain = np.inf
     for _ in range(max_steps):
-        swept = sweep(residual)
-        if (gain := float(np.vdot(residual, swept))) <= enough:
+        preconditioned = precondition(residual)
+        gain = float(np.vdot(residual, preconditioned))
+        if gain <= enough:
             return solution, True
-        direction = swept + gain / last * direction
-        change, last = multiply(direction), gain
-        if (curvature := np.vdot(direction, change)) <= 0:
-            return solution, True  # only rounding is left
+        direction = preconditioned + gain / last_gain * direction
+        last_gain = gain
+        change = multiply(direction)
+        curvature = np.vdot(direction, change)
+        if curvature <= 0:
+            # The matrix is positive definite, so only rounding errors are left.
+            return solution, True
         solution += gain / curvature * direction
         residual -= gain / curvature * change
     return solution, False

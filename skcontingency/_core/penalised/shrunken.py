@@ -1,8 +1,12 @@
-"""PenalisedFit sweeps: ridge regression on the indicators of the terms' levels.
+"""Ridge regression on the indicators of levels, with a shrinkage for each term.
 
-With Z the indicators, W the weights and L each term's shrinkage on its levels, the
-effects solve (Z'WZ + L) u = Z'Wy. A sweep, sum / (n + shrinkage), inverts the diagonal.
-Here sweeps precondition conjugate gradients.
+Let Z be the indicator matrix, W the diagonal matrix of the weights, and L the diagonal
+matrix that has each term's shrinkage on its levels. The effects u solve the normal
+equations (Z'WZ + L) u = Z'Wy, here by preconditioned conjugate gradients.
+
+These are the equations of a mixed model with random effects, in which a term's
+shrinkage is the variance of the errors divided by the variance of its effects. That is
+how the shrinkage is estimated.
 
 References: Henderson (1975), Biometrics 31; Schall (1991), Biometrika 78.
 """
@@ -18,16 +22,24 @@ from ..._typing import Bools, Floats, Ints
 from ..weights import Kind, Weighting
 from .indicators import Indicators, Preconditioner, Tables, conjugate_gradients
 
+# The limit on the updates of an estimated shrinkage.
 _MAX_UPDATES = 100
 # An estimated shrinkage stays between these multiples of the mean count per level.
-_LEAST, _MOST = 1e-7, 1e4
-# Of the variance of y. In an exact fit, rounding would otherwise set the errors'.
+_LEAST = 1e-7
+_MOST = 1e4
+# The floor on the variance of the errors, as a fraction of the variance of y. Without
+# it, rounding would decide that variance when the fit is exact.
 _LEAST_ERROR = 1e-6
 
 
 @dataclass(frozen=True)
 class PenalisedFit:
-    """A fit. With several responses, the first three have them as a last axis."""
+    """The result of `fit_shrunken`.
+
+    `effects` and `level_weights` have an array for each term, with a row for each
+    level. With several responses, `intercept`, `slopes` and `effects` have a last axis
+    for them.
+    """
 
     intercept: Floats
     slopes: Floats
@@ -37,7 +49,7 @@ class PenalisedFit:
     converged: bool
 
     def predict(self, codes: Sequence[Ints] | Ints) -> Floats:
-        """Return the fitted values, but for the covariates' part."""
+        """Return the intercept plus each row's effects, without the covariates."""
         pairs = zip(self.effects, codes, strict=True)
         return sum((effects.take(c, axis=0) for effects, c in pairs), self.intercept)
 
@@ -54,11 +66,15 @@ def fit_shrunken(
 ) -> PenalisedFit:
     """Minimise sum w (y - fitted)^2 + sum_t shrinkage_t |effects_t|^2.
 
-    The mean and the covariates are not penalised, and an empty level has no effect. The
-    columns of a two-dimensional `y` share the shrinkage, which must be positive.
-    If it is infinite, the term is left out.
+    ``codes[t]`` has the level of each row in term t, which has ``sizes[t]`` levels. The
+    mean and the covariates are not penalised, and an empty level has no effect. The
+    columns of a two-dimensional `y` share the shrinkage.
+
+    A shrinkage must be positive, and an infinite one leaves its term out. With
+    ``"auto"`` it is estimated, and `weight_kind` says how many records the rows hold.
     """
     shares = weights / weights.sum()
+    # Working from the first value makes the mean of a constant exact.
     mean = y[0] + shares @ (y - y[0])
     scale = np.abs(y - mean).max() or 1.0
     centre: Floats = np.zeros(0)
@@ -83,7 +99,10 @@ def fit_shrunken(
 
 
 def has_no_effect(fitted: PenalisedFit, weights: Floats) -> Bools:
-    """Mark the terms whose estimated shrinkage ran to its bound. No level is empty."""
+    """Mark the terms whose estimated shrinkage reached its upper bound.
+
+    The fit must have no empty level.
+    """
     typical = weights.sum() / np.array([len(effects) for effects in fitted.effects])
     return fitted.shrinkage > _MOST / 2 * typical
 
@@ -92,54 +111,72 @@ class _Equations:
     """The normal equations of a centred `y`, and their latest solution."""
 
     def __init__(self, tables: Tables, y: Floats) -> None:
-        self._tables, self._design = tables, tables.design
+        self._tables = tables
+        self._design = tables.design
         self._weights = tables.weights[:, None]
         self._right = self._design.matrix.T @ (y * self._weights)
         self._sum_sq = float(np.vdot(y, y * self._weights))
         self._solution = np.zeros_like(self._right)
 
-    def solve(self, sweep: Preconditioner, tol: float) -> bool:
+    def solve(self, preconditioner: Preconditioner, tol: float) -> bool:
+        """Improve the latest solution, and return whether it converged."""
+
         def multiply(effects: Floats) -> Floats:
             fitted = self._design.matrix @ effects
             fitted *= self._weights
-            return self._design.matrix.T @ fitted + sweep.ridge[:, None] * effects
+            return (
+                self._design.matrix.T @ fitted + preconditioner.ridge[:, None] * effects
+            )
 
         self._solution, converged = conjugate_gradients(
-            multiply, sweep, self._right, self._solution, tol**2 * self._sum_sq
+            multiply, preconditioner, self._right, self._solution, tol**2 * self._sum_sq
         )
         return converged
 
     def centred(self) -> Floats:
-        """Each term's effects add up to 0, which a slight shrinkage barely enforces."""
+        """Return the solution, with each term's mean effect moved to the intercept.
+
+        The effects of a term add up to 0 in the exact solution. When the shrinkage is
+        slight, the iterations reach that only roughly.
+        """
         solution = self._solution.copy()
-        parts = map(self._design.split, (solution, self._tables.counts))
-        for effects, counts in list(zip(*parts, strict=True))[2:]:
+        # These are views, so changing them changes the solution.
+        term_effects = self._design.split(solution)[2:]
+        term_counts = self._design.split(self._tables.counts)[2:]
+        for effects, counts in zip(term_effects, term_counts, strict=True):
             mean = effects[counts > 0].mean(axis=0)
             effects[counts > 0] -= mean
             solution[0] += mean
         return solution
 
     def estimate(self, records: Floats, unit: float) -> Floats:
-        """Return the ratio of the errors' variance to that of each term's effects."""
+        """Estimate the shrinkage of each term.
+
+        `records` has the number of independent records in each row, and `unit` is the
+        weight of one record.
+        """
         tables, design = self._tables, self._design
         n_records = tables.counts[0] / unit
-        free = max(n_records - design.n_fixed, 1e-6)
+        residual_dof = max(n_records - design.n_fixed, 1e-6)
         least = _LEAST_ERROR * (self._sum_sq / n_records or 1)
 
         def update(shrinkage: Floats) -> tuple[Floats, Floats]:
-            sweep = Preconditioner(tables, shrinkage)
+            preconditioner = Preconditioner(tables, shrinkage)
             if tables.is_alone.any():
-                self.solve(sweep, 1e-6)
+                self.solve(preconditioner, 1e-6)
             else:
-                self._solution = sweep(self._right)
-            dof, squares = sweep.dof(), (self._solution**2).sum(axis=1)
-            left = self._sum_sq - np.vdot(self._solution, self._right)
-            variance = max(left / free, least)
-            # A level of one record cannot tell an effect from an outlier.
-            return design.by_term(dof * repeated), design.by_term(
-                squares * repeated / variance
-            )
+                # The preconditioner is then the exact inverse.
+                self._solution = preconditioner(self._right)
+            dof = preconditioner.dof()
+            squares = (self._solution**2).sum(axis=1)
+            penalised_sum_sq = self._sum_sq - np.vdot(self._solution, self._right)
+            variance = max(penalised_sum_sq / residual_dof, least)
+            term_dof = design.by_term(dof * repeated)
+            term_squares = design.by_term(squares * repeated / variance)
+            return term_dof, term_squares
 
+        # A level of one record cannot tell an effect from an outlier, so only the
+        # levels with several records inform the estimate.
         repeated = design.matrix.T @ records > 1.5
         typical = tables.counts[0] / design.by_term((tables.counts > 0) * 1.0)
         return estimate_shrinkage(update, typical, unit)
@@ -151,25 +188,33 @@ def estimate_shrinkage(
     unit: float,
     tol: float = 1e-4,
 ) -> Floats:
-    """Find where each term's shrinkage is its dof / its squared effects (Schall).
+    """Estimate each term's shrinkage by Schall's fixed-point iteration.
 
-    That maximises the restricted likelihood. `update` returns those two, the effects
-    in units of the errors, `typical` is each term's mean weight per level, and `unit`
-    that of a record.
+    The restricted likelihood is greatest where a term's shrinkage equals its effective
+    degrees of freedom divided by the sum of its squared effects. `update` takes the
+    shrinkages and returns those two quantities, with the squares divided by the
+    variance of the errors. `typical` is each term's mean weight per level, and `unit`
+    is the weight of one record.
 
-    Schall's own steps crawl for a weak term, or overshoot, so the secant scales them.
+    The iteration works on the logarithms of the shrinkages. Plain steps are too short
+    for a weak term and can overshoot for others, so the secant method scales them.
     """
     least, most = np.log(_LEAST * typical), np.log(_MOST * typical)
     logs = np.log(np.minimum(10 * unit, typical)).clip(least, most)
-    last, stretch = np.zeros(len(logs)), np.ones(len(logs))
+    last = np.zeros(len(logs))
+    stretch = np.ones(len(logs))
     for _ in range(_MAX_UPDATES):
         dof, squares = update(np.exp(logs))
+        # A term whose effects have vanished goes to the upper bound.
         useless = (dof < 1e-8) | (squares < 1e-20 * np.exp(-logs))
         with np.errstate(all="ignore"):
             wanted = np.where(useless, np.inf, np.log(dof / squares))
         step = wanted.clip(least, most) - logs
+        # A term with few degrees of freedom barely affects the fit, so it needs less
+        # precision.
         if (np.abs(step) * dof.clip(1e-2, 1) < tol).all():
             break
+        # If each step is `ratio` times the last, they add up to step / (1 - ratio).
         ratio = np.divide(step, last, out=np.zeros_like(step), where=last != 0)
         stretch = (stretch / np.maximum(1 - ratio, 0.5)).clip(0.05, 100)
         reach = np.maximum(np.abs(step), 1)

@@ -1,9 +1,14 @@
-"""Choose the pairs of columns that predict what the main effects leave.
+"""Choose the pairs of columns that predict the residuals of the main effects.
 
-In a cell of n residuals r with sum s, a record is predicted from the others by
-(s - r) / d, where d = n - 1 + shrinkage. With q the sum of r^2, the squared error then
-falls by 2 (s^2 - q) / d - ((n - 2) s^2 + q) / d^2. A pair's gain adds this over its
-cells, at the best shrinkage: leave-one-out, with no refit and no random folds.
+A pair is judged by its leave-one-out error, which needs no refit and no random folds. A
+cell is a combination of levels of the two columns. Take a cell whose n residuals have
+the sum s and the sum of squares q. A record with residual r is predicted from the
+others by (s - r) / d, where d = n - 1 + shrinkage. The squared error of the cell then
+falls by::
+
+    2 (s^2 - q) / d - ((n - 2) s^2 + q) / d^2
+
+The *gain* of a pair is the sum of this over its cells, at the best shrinkage.
 """
 
 import heapq
@@ -17,17 +22,21 @@ from ..._typing import Floats, Ints
 
 Pair = tuple[int, ...]
 
+# These limits bound the time of the search: the columns that are crossed, the pairs
+# that are kept, and the principal components of a multiclass target that are used.
 _MAX_COLUMNS = 50
 _MAX_PAIRS = 24
 _MAX_RESPONSES = 8
+# The shrinkages that are tried for each pair, in records.
 _SHRINKAGES = 2.0 ** np.arange(-2, 17)
-# Whatever the sample, a pair must explain this share of what the main effects leave.
+# However large the sample, a pair must explain this share of the residuals' squares.
 _LEAST_SHARE = 5e-4
+# The residuals within cells must agree by at least this many standard deviations.
 _LEAST_AGREEMENT = 3
 
 
 def strongest(effects: Sequence[Floats], codes: Ints, weights: Floats) -> list[int]:
-    """Return the columns worth crossing: all, or those whose effects vary the most."""
+    """Return the columns to cross, which are those whose effects vary the most."""
     squares = [
         np.sum(np.bincount(column, weights) @ values**2)
         for values, column in zip(effects, codes, strict=True)
@@ -36,10 +45,10 @@ def strongest(effects: Sequence[Floats], codes: Ints, weights: Floats) -> list[i
 
 
 class Residuals:
-    """What is left to predict, as the pairs are swept out one by one.
+    """The residuals of the main effects, from which pairs are subtracted one by one.
 
-    `residuals` has a column for each response, and the weights count records. `own` is
-    the part of each row's weight that leaves with one record.
+    `residuals` has a column for each response, and `weights` count records. `own` is
+    the weight that each row loses when one of its records is left out.
     """
 
     def __init__(
@@ -50,8 +59,12 @@ class Residuals:
         weights: Floats,
         own: Floats,
     ) -> None:
-        self._codes, self._sizes, self._weights = codes, sizes, weights
+        self._codes = codes
+        self._sizes = sizes
+        self._weights = weights
         residuals = residuals / (np.abs(residuals).max() or 1)
+        # With many classes, only the leading principal components of the residuals are
+        # kept.
         covariance = (residuals.T * weights) @ residuals / weights.sum()
         variances, axes = np.linalg.eigh(covariance)
         self._variances = variances[-_MAX_RESPONSES:]
@@ -61,11 +74,14 @@ class Residuals:
         self._weigh()
 
     def _weigh(self) -> None:
+        """Update each row's contributions to s and to q."""
         self._weighted = self._values * self._weights
         self._squares = (self._weighted * self._values).sum(axis=0) * self._own
 
     def _cells(self, pair: Pair) -> Ints:
-        codes, shape = self._codes[list(pair)], [self._sizes[c] for c in pair]
+        """Return each row's cell, as a number small enough for ``np.bincount``."""
+        codes = self._codes[list(pair)]
+        shape = [self._sizes[c] for c in pair]
         keys, bound = cell_keys(codes, shape)
         return keys if bound <= 4 * len(keys) else group_cells(codes, shape)[0]
 
@@ -78,8 +94,11 @@ class Residuals:
     def gain(self, pair: Pair) -> tuple[float, float]:
         """Return the fall in the squared error, and the shrinkage that gives it."""
         n, s2, q = self._sums(self._cells(pair))
-        shared, own = np.flatnonzero(np.abs(s2 - q) > 1e-9 * q), self._mean_own
+        own = self._mean_own
+        # A cell of one record has s^2 = q, and gains nothing.
+        shared = np.flatnonzero(np.abs(s2 - q) > 1e-9 * q)
         n, s2, q = n[shared].clip(own), s2[shared], q[shared]
+        # This is 1 / d, with a row for each shrinkage and a column for each cell.
         shares = 1 / (n - own + _SHRINKAGES[:, None])
         gains = 2 * shares @ (s2 - q) - shares**2 @ ((n - 2 * own) * s2 + own * q)
         if not gains.max() > 0:
@@ -87,23 +106,29 @@ class Residuals:
         return float(gains.max()), float(_SHRINKAGES[gains.argmax()])
 
     def is_widespread(self, pair: Pair, shrinkage: float, n_tried: int) -> bool:
-        """Tell a gain from that of a few outliers, or of a rare class, met by chance.
+        """Tell whether a gain is more than a few outliers could give by chance.
 
-        Compare the products of two residuals in a cell, which add up to s^2 - q, with
-        the deviation that they would have if their signs were random.
+        The products of two different residuals in a cell add up to s^2 - q. Their sum
+        over the cells is compared with the standard deviation that it would have if the
+        residuals had random signs. `n_tried` is the number of competing pairs.
         """
         cells = self._cells(pair)
         n, s2, q = self._sums(cells)
         shares = 1 / (n + shrinkage)
-        alone = np.bincount(cells, self._squares**2 * self._own / self._weights)
-        alike = np.linalg.norm(self._variances) / self._variances.sum()
-        deviation = alike * np.sqrt(2 * shares**2 @ (q**2 - alone).clip(0))
+        fourth_powers = np.bincount(cells, self._squares**2 * self._own / self._weights)
+        # This is 1 for one response, and less when the variance is spread over several.
+        concentration = np.linalg.norm(self._variances) / self._variances.sum()
+        deviation = concentration * np.sqrt(
+            2 * shares**2 @ (q**2 - fourth_powers).clip(0)
+        )
+        # The largest of m standard normal values is about sqrt(2 log m).
         best_of_chance = max(_LEAST_AGREEMENT, np.sqrt(2 * np.log(n_tried)))
         return bool(shares @ (s2 - q) > best_of_chance * deviation)
 
-    def sweep(self, pair: Pair) -> float:
-        """Take out the pair's shrunken effects, and return their shrinkage."""
-        cells, shrinkage = self._cells(pair), self.gain(pair)[1]
+    def subtract(self, pair: Pair) -> float:
+        """Subtract a pair's shrunken effects, and return their shrinkage."""
+        cells = self._cells(pair)
+        _, shrinkage = self.gain(pair)
         totals = np.bincount(cells, self._weights) + shrinkage
         for values, weighted in zip(self._values, self._weighted, strict=True):
             values -= (np.bincount(cells, weighted) / totals)[cells]
@@ -111,13 +136,17 @@ class Residuals:
         return shrinkage
 
     def choose(self, columns: Sequence[int]) -> dict[Pair, float]:
-        """Take the best pair of `columns` while its gain beats the best of chance.
+        """Choose pairs of `columns` greedily, and return the shrinkage of each.
 
-        Returns each pair's shrinkage. Gains seldom rise as other pairs are taken, so
-        only the leader's is computed again.
+        The search stops when the best gain is one that chance could give. A gain seldom
+        rises when another pair is subtracted, so only the leading pair's gain is
+        computed again at each step.
         """
+        # The gains are negated because a heap yields its smallest item.
         queue = [(-self.gain(pair)[0], pair) for pair in combinations(columns, 2)]
         heapq.heapify(queue)
+        # The threshold grows with the logarithm of the number of pairs, as the largest
+        # of their chance gains does.
         chance = 2 * np.log(10 * max(len(queue), 1)) * np.linalg.norm(self._variances)
         least = max(chance, _LEAST_SHARE * self._squares.sum())
         chosen: dict[Pair, float] = {}
@@ -127,5 +156,5 @@ class Residuals:
             if gain <= least or (queue and gain < -queue[0][0]):
                 heapq.heappush(queue, (-gain, pair))
             elif self.is_widespread(pair, shrinkage, len(queue) + 1):
-                chosen[pair] = self.sweep(pair)
+                chosen[pair] = self.subtract(pair)
         return chosen

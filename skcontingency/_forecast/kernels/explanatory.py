@@ -1,4 +1,8 @@
-"""Explanatory variables, and forecasts through several (Dequier 1973, VI.3)."""
+"""Explanatory variables, and forecasts that combine several of them.
+
+I is the subject and J is the target. A *seed* is a forecast before it is rescaled to
+the margins of I and J. Reference: Dequier (1973), section VI.3.
+"""
 
 from __future__ import annotations
 
@@ -18,10 +22,12 @@ from ..._typing import Floats, Ints, Shape
 
 @dataclass(frozen=True)
 class Explanatory(Stored):
-    """One explanatory variable, or several as one. Its strata are the levels seen.
+    """One explanatory variable, or several crossed, with its margins by I and by J.
 
-    `positions` says which of the model's variables these are, and `codes` gives their
-    levels in each stratum. `rows` counts the strata by I, and `columns` by J.
+    Its strata are the levels, or combinations of levels, that occur. `positions` says
+    which of the model's variables it covers, `shape` has their numbers of levels, and
+    `codes` has their levels in each stratum. `rows` is the table of the strata by I,
+    and `columns` that of the strata by J.
     """
 
     positions: list[int]
@@ -32,18 +38,23 @@ class Explanatory(Stored):
 
     @classmethod
     def of(cls, positions: Sequence[int], ik: Counts, jk: Counts) -> Explanatory:
-        """Read the margins I x K... and J x K..., which agree on K."""
+        """Build it from the margins I x K and J x K, which must agree on K."""
         codes, rows = _by_stratum(ik)
         return cls(list(positions), ik.shape[1:], codes, rows, _by_stratum(jk)[1])
 
     def find(self, codes: Ints) -> Ints:
-        """Return the stratum of each record, from all the variables' codes, or -1."""
+        """Return each record's stratum, or -1. `codes` covers all the variables."""
         room = [length + 1 for length in self.shape]
         return find_cells(self.codes, codes[self.positions], room)
 
     def count(self, slices: Ints, codes: Ints, values: Floats, n_slices: int) -> Counts:
-        """Count the strata by new slices. An unseen stratum is spread over the rest."""
-        strata, totals = self.find(codes), self.columns.totals[0]
+        """Return the table of the strata by the slices of a new stack.
+
+        The records of an unseen stratum are shared among the known strata, in
+        proportion to their sizes.
+        """
+        strata = self.find(codes)
+        totals = self.columns.totals[0]
         seen = strata >= 0
         cells = np.array([strata[seen], slices[seen]])
         counts = Counts.from_records(cells, (len(totals), n_slices), values[seen])
@@ -61,10 +72,14 @@ class Explanatory(Stored):
         lengths = n_levels(columns)
         lower, upper = np.zeros((2, shape[0] * shape[1]))
         for block in weighted_blocks(lengths[strata]):
+            # Pair each occupied cell (k, i) with each occupied cell (k, j) of its
+            # stratum.
             items, entries = join_strata(strata[block], lengths)
             cells = levels[block][items] * shape[1] + columns.cells[0][1][entries]
             first, second = row_counts[block][items], columns.cells[1][entries]
             most = np.minimum(first, second)
+            # The lower bound is min(n_ik, n_jk) less the records outside the larger of
+            # the two.
             others = columns.totals[0][strata[block]][items] - np.maximum(first, second)
             np.add.at(upper, cells, most)
             np.add.at(lower, cells, np.clip(most - others, 0, most))
@@ -99,6 +114,7 @@ def pairwise_seed(
     strata = [part.find(codes) for part in parts]
     columns = [part.columns for part in parts]
     width = rows[0].shape[1] + columns[0].shape[1]
+    # The sum is a product of two matrices, which each take the square root of f_kl.
     left, right = (_products(m, strata, values, width) for m in (rows, columns))
     seed = np.zeros((rows[0].shape[1], columns[0].shape[1]))
     for first, second in zip(left, right, strict=True):
@@ -109,9 +125,11 @@ def pairwise_seed(
 def _products(
     margins: Sequence[Counts], strata: Sequence[Ints], values: Floats, width: int
 ) -> Iterator[Floats]:
-    """Yield, for blocks of joint cells, the product of the shares over sqrt(values).
+    """Yield the product of the shares P(k | i) P(l | i) ... over sqrt(values).
 
-    Each level's largest is scaled to 1, since many small shares would underflow.
+    Each block has a row for each of some joint cells, and a column for each level i.
+    Every column is scaled so that its largest entry is 1, because a product of many
+    small shares would underflow.
     """
     shares = [
         sparse.csr_array(m.to_matrix() * reciprocal(m.totals[1])) for m in margins
@@ -135,4 +153,5 @@ def _log(values: Floats) -> Floats:
 
 
 def _exp(logs: Floats, largest: Floats) -> Floats:
+    """Return ``exp(logs - largest)``, which is 0 where both are minus infinity."""
     return np.exp(logs - np.where(np.isfinite(largest), largest, 0))

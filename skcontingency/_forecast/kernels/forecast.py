@@ -1,6 +1,8 @@
-"""The forecast as a model: its residual axes, and Kullback's density.
+"""The forecast of the table I x J, its residual axes, and the class probabilities.
 
-Reference: Dequier (1973), chapters IV.2 and VI. No level of I or of J is empty here.
+I is the subject, J the target and K an explanatory variable. The masses f_i and f_j are
+the relative frequencies of the levels. No level of I or of J is empty here. Reference:
+Dequier (1973), chapters IV.2 and VI.
 """
 
 from __future__ import annotations
@@ -24,21 +26,24 @@ from ..._core.stratified.summed_strata import forecast
 from ..._typing import Floats, Ints
 from .explanatory import Explanatory, independent_seed, pairwise_seed
 
+# The floor on fitted over forecast counts, which keeps its logarithm finite.
 _LEAST_RATIO = 1e-12
 _TINY = float(np.finfo(np.float64).tiny)
 
 
 class Forecast(Stored):
-    """The forecast of I x J through `parts`, on the observed margins of I and J.
+    """The forecast of I x J through the explanatory variables in `parts`.
 
-    Several parts combine by pairs if their `joint` cells are given, else as independent
-    variables. They need `rescale`.
+    Several variables are combined pairwise if their `joint` cells are given, and
+    otherwise as independent variables. Their forecast has the observed margins of I and
+    J only after a call to `rescale`.
     """
 
     def __init__(
         self, parts: Sequence[Explanatory], joint: tuple[Ints, Floats] | None = None
     ) -> None:
-        self.parts, self._joint = list(parts), joint
+        self.parts = list(parts)
+        self._joint = joint
         self.total = parts[0].rows.total
         self.masses = [parts[0].rows.masses[1], parts[0].columns.masses[1]]
         self.counts = self._seed([part.rows for part in parts])
@@ -47,10 +52,15 @@ class Forecast(Stored):
 
     @classmethod
     def through(cls, whole: Explanatory, probabilities: Floats) -> Forecast:
-        """Sum over each subject's records the given P(j | k) of `whole`'s strata."""
+        """Return the forecast that given values of P(j | k) imply.
+
+        `probabilities` has a row for each stratum of `whole`.
+        """
         counts = Counts.from_dense(whole.columns.totals[0][:, None] * probabilities)
         model = cls([replace(whole, columns=counts)])
-        model.margin_error = 1e-6  # what the least penalty leaves is no axis
+        # The logit's smallest penalty leaves errors of this size, which must not be
+        # taken for an axis.
+        model.margin_error = 1e-6
         return model
 
     def _seed(self, rows: Sequence[Counts]) -> Floats:
@@ -63,18 +73,19 @@ class Forecast(Stored):
     def rescale(self, tol: float, max_iter: int, progress: Progress | None) -> Cycles:
         """Rake the counts to the observed margins."""
         seed = _TwoWay(self.counts, self.masses)
-        sweeps = fit_proportionally(seed, tol, max_iter, progress)
-        counts = seed.factors(sweeps.logs)[0][:, None] * self.counts
-        # Ending on the columns leaves a table of counts even if the sweeps failed.
+        cycles = fit_proportionally(seed, tol, max_iter, progress)
+        counts = seed.factors(cycles.logs)[0][:, None] * self.counts
+        # The columns are scaled last, so the total is right even without convergence.
         self._column_factors = self.masses[1] * reciprocal(counts.sum(axis=0))
         self.counts = self.total * (counts * self._column_factors)
-        self.margin_error = sweeps.relative_error
-        return sweeps
+        self.margin_error = cycles.relative_error
+        return cycles
 
     def residual_profiles(self, codes: Ints, values: Floats, n_slices: int) -> Floats:
-        """Return the shares of J less their forecast, from the cells of new slices.
+        """Return, for each new slice, its observed shares of J less their forecast.
 
-        Records of an unseen level of J, coded one past the last, add no residual.
+        `codes` and `values` are the occupied cells of the slices. Records of an unseen
+        level of J, which is coded one past the last, add no residual.
         """
         totals = np.bincount(codes[0], values, n_slices).astype(float)[:, None]
         seen = codes[1] < len(self.masses[1])
@@ -85,6 +96,7 @@ class Forecast(Stored):
             part.count(codes[0], codes[2:], values, n_slices) for part in self.parts
         ]
         seed = self._seed(rows) * self._column_factors
+        # Scale each slice's forecast to its observed total.
         seed *= (observed.sum(axis=1) * reciprocal(seed.sum(axis=1)))[:, None]
         return (observed - seed) * reciprocal(totals)
 
@@ -94,6 +106,7 @@ class Forecast(Stored):
         return difference / (self.total * rows[:, None]) / columns
 
     def inertia(self, table: Floats) -> float:
+        """Return the chi-square of an I x J table for independence, over its total."""
         rows, columns = self.masses
         gaps = self.standardise(table - np.outer(self.total * rows, columns))
         inertia = float(np.vdot(gaps, gaps))
@@ -101,7 +114,11 @@ class Forecast(Stored):
 
 
 class _TwoWay:
-    """A seed matrix, with the sums that proportional fitting needs."""
+    """A seed matrix, as a model for `fit_proportionally`.
+
+    Its parameters `logs` are the logarithms of the row factors, then of the column
+    factors.
+    """
 
     def __init__(self, seed: Floats, masses: Sequence[Floats]) -> None:
         self._seed, self._masses = seed, masses
@@ -121,7 +138,11 @@ class _TwoWay:
 
 @dataclass(frozen=True)
 class ResidualAxes:
-    """Conditional factor analysis. A null axis has factors of zero."""
+    """The axes of the observed table less its forecast (conditional factor analysis).
+
+    `factors` has the standard coordinates of I and of J, and `level_inertia` the
+    residual inertia of their levels. An axis with no inertia has factors of zero.
+    """
 
     singular_values: Floats
     factors: list[Floats]
@@ -131,6 +152,8 @@ class ResidualAxes:
     def of(cls, model: Forecast, observed: Floats, rank: int) -> ResidualAxes:
         """Decompose (f_ij - forecast) / (f_i f_j), in the metric f_i f_j."""
         residual = model.standardise(observed - model.counts)
+        # A residual no larger than rounding or the error in the margins is taken as
+        # zero.
         noise = max(ROUNDING, 2 * min(model.margin_error, 1e-6))
         floor = noise**2 * (1 + model.inertia(observed))
         if np.vdot(residual, residual) <= floor:
@@ -145,14 +168,16 @@ class ResidualAxes:
         return cls(values, [left / roots[0], right / roots[1]], level_inertia)
 
     def coordinates_like(self, factors: Floats, masses: Floats) -> Floats:
-        """Return the subjects' coordinates, turned so that J's factors near `factors`.
+        """Return the subject's coordinates, rotated to match the axes of another fit.
 
-        Axes of different samples otherwise differ in sign and order.
+        Axes from different samples differ in sign and order. The rotation brings the
+        factors of J closest to `factors` (orthogonal Procrustes).
         """
         rank = factors.shape[1]
         missing = [(0, 0), (0, rank - len(self.singular_values))]
         left = np.pad(self.factors[0] * self.singular_values, missing)
         right = np.pad(self.factors[1] * masses[:, None], missing)
+        # An axis that is all zeros in the other fit is all zeros here too.
         return left @ orthogonal_procrustes(right, factors)[0] * factors.any(axis=0)
 
     def fitted(self, model: Forecast) -> Floats:
@@ -164,13 +189,17 @@ class ResidualAxes:
 
 
 class Density(Stored):
-    """P(j | i, k), in proportion to P(j | k) times fitted over forecast counts.
+    """The class probabilities P(j | i, k).
 
-    `alpha` records, shared like J's margin, join every stratum and every level of I.
+    They are proportional to P(j | k) times the ratio of the fitted count of (i, j) to
+    its forecast. For smoothing, `alpha` records are added to every stratum and to every
+    level of I, divided among the classes in their overall proportions.
     """
 
     def __init__(self, model: Forecast, fitted: Floats, alpha: float) -> None:
-        self._parts, self._prior, self._alpha = model.parts, model.masses[1], alpha
+        self._parts = model.parts
+        self._prior = model.masses[1]
+        self._alpha = alpha
         expected = model.counts + alpha * self._prior
         fitted = np.maximum(fitted, 0) + alpha * self._prior
         ratios = np.divide(fitted, expected, np.ones_like(fitted), where=expected > 0)
@@ -191,11 +220,14 @@ class Density(Stored):
             counts = matrix[strata[seen]].toarray() + self._alpha * self._prior
             logs[seen] += _log_shares(counts) - np.log(self._prior)
             informed |= seen
+        # A record with no known stratum falls back on its subject's row of the
+        # forecast.
         logs[~informed] = _log_shares(self._expected[subjects[~informed]])
         return softmax(logs + np.log(self._ratios[subjects]), axis=1)
 
 
 def _log_shares(counts: Floats) -> Floats:
-    # A finite log lets variables that each rule out a class still rank the classes.
+    # The floor keeps the logarithms finite. The classes can then still be ranked when
+    # every class is ruled out by one variable or another.
     shares = counts * reciprocal(counts.sum(axis=1, keepdims=True))
     return np.log(np.maximum(shares, _TINY))

@@ -1,10 +1,11 @@
-"""The additive logit: P(j | k, l, ...) in proportion to exp(a_j + b_kj + c_lj + ...).
+"""The additive logit, where P(j | k, l, ...) is proportional to exp(a_j + b_kj + ...).
 
-It minimises -log likelihood + ridge |effects|^2 / 2, by Newton's method. The
-counts matter only through each cell's total, and each variable's margin with J.
+Newton's method minimises -log likelihood + ridge |effects|^2 / 2. The counts enter only
+through the total of each cell (a combination of the variables) and the margin of each
+variable with the target J.
 
-`alpha` is the ridge in records: the ridge over the mean information of one. `unit` is
-the weight of a record.
+`alpha` expresses the ridge in records: it is the ridge divided by the mean Fisher
+information of one record. `unit` is the weight of one record.
 """
 
 from __future__ import annotations
@@ -30,14 +31,18 @@ from .explanatory import Explanatory
 
 # Without a penalty, a class that a level never has would have no finite effect.
 _LEAST_ALPHA = 1e-6
-_MAX_HALVINGS, _MAX_STEPS = 40, 100
+# The limits, within one Newton step, on the line search and on conjugate gradients.
+_MAX_HALVINGS = 40
+_MAX_STEPS = 100
 
 
 @dataclass(frozen=True)
 class Logit(Stored):
-    """Each term's effects have a last row of zeros, for an unseen level.
+    """A fitted additive logit, which is called to get the class probabilities.
 
-    The terms are the explanatory variables, after the subject if it has one.
+    The terms are the subject, if it was fitted, and then the explanatory variables. The
+    effects of a term have a row for each level and a column for each class. A last row
+    of zeros serves an unseen level.
     """
 
     intercept: Floats
@@ -48,6 +53,7 @@ class Logit(Stored):
 
     def __call__(self, subjects: Ints, codes: Ints) -> Floats:
         logs = np.tile(self.intercept, (codes.shape[1], 1))
+        # Pairing from the end leaves the subject out if it has no term.
         for effects, column in zip(
             self.effects[::-1], [*codes[::-1], subjects], strict=False
         ):
@@ -90,7 +96,11 @@ def fit_logit(
 
 
 class _Newton:
-    """Fit the cells `codes`, from their `totals` and each term's margin with J."""
+    """Newton's method for the additive logit.
+
+    `codes` and `totals` describe the cells, and `margins` has each term's table with J.
+    `effects` holds the current solution, with the intercept in its first row.
+    """
 
     def __init__(
         self, codes: Ints, totals: Floats, margins: Sequence[Floats], unit: float
@@ -99,8 +109,10 @@ class _Newton:
         self._totals = totals[:, None]
         classes = margins[0].sum(axis=0)
         self._margins = np.vstack([classes, *margins])
-        shares, self._n_contrasts = classes / classes.sum(), max(len(classes) - 1, 1)
+        shares = classes / classes.sum()
+        self._n_contrasts = max(len(classes) - 1, 1)
         self._information = max(shares @ (1 - shares), 1e-12) / self._n_contrasts
+        # Start from the model that has only the intercept.
         self.effects = np.zeros_like(self._margins)
         self.effects[0] = np.log(shares) - np.log(shares).mean()
         self._unit = unit
@@ -115,28 +127,34 @@ class _Newton:
         loss += ridge * np.sum(effects[1:] ** 2) / 2 - np.vdot(self._margins, effects)
         return float(loss), odds / sums
 
-    def _sweeps(
+    def _preconditioners(
         self, p: Floats, ridge: float
     ) -> list[tuple[Ints, float, Preconditioner]]:
-        """Take the Hessian as one Z'WZ, scaled for each group of like classes."""
+        """Approximate the inverse Hessian, for groups of classes of similar frequency.
+
+        Each class's block of the Hessian is taken to be a multiple of one matrix Z'WZ.
+        Return the classes of each group, their multiple and their preconditioner.
+        """
         information = (
             self._totals * (p * (1 - p) + 1e-12) * p.shape[1] / self._n_contrasts
         )
         tables = Tables(self.design, information.mean(axis=1))
         scales = information.sum(axis=0) / tables.counts[0]
+        # The multiples within a group differ by at most a factor of 4.
         groups = np.rint(np.log2(scales) / 2)
-        sweeps: list[tuple[Ints, float, Preconditioner]] = []
+        preconditioners: list[tuple[Ints, float, Preconditioner]] = []
         for group in np.unique(groups):
             classes = np.flatnonzero(groups == group)
             scale = float(scales[classes].mean())
             shrinkage = np.full(len(self.design.sizes), ridge / scale)
-            sweeps.append((classes, scale, Preconditioner(tables, shrinkage)))
-        return sweeps
+            preconditioners.append((classes, scale, Preconditioner(tables, shrinkage)))
+        return preconditioners
 
     def _step(self, p: Floats, ridge: float) -> tuple[Floats, float]:
-        """Return Newton's step, roughly, and twice the fall that it promises."""
-        matrix, fitted = self.design.matrix, self._totals * p
-        sweeps = self._sweeps(p, ridge)
+        """Return an approximate Newton step, and twice the fall in loss it predicts."""
+        matrix = self.design.matrix
+        fitted = self._totals * p
+        preconditioners = self._preconditioners(p, ridge)
 
         def penalised(sums: Floats, effects: Floats) -> Floats:
             sums[1:] += ridge * effects[1:]
@@ -144,29 +162,34 @@ class _Newton:
 
         def multiply(effects: Floats) -> Floats:
             logs = matrix @ effects
+            # The Hessian of one cell is its total times diag(p) - p p'.
             logs -= np.einsum("cj,cj->c", p, logs)[:, None]
             logs *= fitted
             return penalised(matrix.T @ logs, effects)
 
-        def sweep(sums: Floats) -> Floats:
+        def precondition(sums: Floats) -> Floats:
             effects = np.empty_like(sums)
-            for classes, scale, inverse in sweeps:
+            for classes, scale, inverse in preconditioners:
                 effects[:, classes] = inverse(sums[:, classes]) / scale
             return _centre(effects)
 
         descent = -penalised(matrix.T @ fitted - self._margins, self.effects)
-        enough = 1e-4 * float(np.vdot(descent, sweep(descent)))
+        enough = 1e-4 * float(np.vdot(descent, precondition(descent)))
         step, _ = conjugate_gradients(
-            multiply, sweep, descent, 0 * descent, enough, _MAX_STEPS
+            multiply, precondition, descent, np.zeros_like(descent), enough, _MAX_STEPS
         )
         return step, float(np.vdot(step, descent))
 
     def solve(
         self, alpha: float, tol: float, max_iter: int, progress: Progress | None = None
     ) -> tuple[int, bool]:
-        """Step until the mean loss and the classes' totals settle within `tol`."""
+        """Iterate until the mean loss and the class totals settle within `tol`.
+
+        Return the number of steps, and whether they converged.
+        """
         ridge = max(alpha, _LEAST_ALPHA * self._unit) * self._information
-        tol, classes = max(tol, 1e-12), self._margins[0]
+        tol = max(tol, 1e-12)
+        classes = self._margins[0]
         enough = tol * classes.sum()
         loss, p = self._evaluate(self.effects, ridge)
         for n_iter in range(1, max_iter + 1):
@@ -176,7 +199,8 @@ class _Newton:
                 if trial <= loss + enough:
                     break
                 step /= 2
-            self.effects, loss = self.effects + step, trial
+            self.effects = self.effects + step
+            loss = trial
             if progress:
                 progress(n_iter, float(np.abs(step).max()))
             met = np.allclose(self._totals[:, 0] @ p, classes, tol, 1e-3 * enough)
@@ -185,13 +209,14 @@ class _Newton:
         return max_iter, False
 
     def estimate(self) -> float:
-        """Return alpha, by Schall's method."""
+        """Estimate alpha from the data, by Schall's method."""
 
         def update(alphas: Floats) -> tuple[Floats, Floats]:
             self.solve(alphas[0], 1e-4, 20)
             ridge = alphas[0] * self._information
             p = self._evaluate(self.effects, ridge)[1]
-            dof = sum(len(c) * sweep.dof() for c, _, sweep in self._sweeps(p, ridge))
+            groups = self._preconditioners(p, ridge)
+            dof = sum(len(classes) * inverse.dof() for classes, _, inverse in groups)
             squares = (self.effects**2).sum(axis=1) * self._information / self._unit
             dof = np.multiply(dof, self._n_contrasts / p.shape[1])
             return dof[repeated].sum(keepdims=True), squares[repeated].sum(
@@ -199,11 +224,12 @@ class _Newton:
             )
 
         counts = self._margins.sum(axis=1)
+        # A level of one record cannot tell an effect from noise, so it is left out.
         repeated = 1 + np.flatnonzero(counts[1:] > 1.4 * self._unit)
         typical = counts[:1] / np.count_nonzero(counts[1:])
         return float(estimate_shrinkage(update, typical, self._unit, 1e-2)[0])
 
 
 def _centre(effects: Floats) -> Floats:
-    """Adding the same to every class changes nothing."""
+    """Centre each row, since a constant added to every class changes no probability."""
     return effects - effects.mean(axis=1, keepdims=True)

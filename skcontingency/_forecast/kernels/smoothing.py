@@ -1,4 +1,8 @@
-"""Choose the records that smooth P(j | k), by leaving out one record at a time."""
+"""Choose the smoothing of P(j | k) that minimises the leave-one-out log loss.
+
+With p_j the overall share of class j, the smoothed estimate is (n_kj + alpha p_j) /
+(n_k + alpha).
+"""
 
 from collections.abc import Sequence
 
@@ -9,7 +13,9 @@ from ..._core.counts import Counts
 from ..._typing import Floats
 from .explanatory import Explanatory
 
+# The candidates for alpha, in records.
 _ALPHAS = 2.0 ** np.arange(-3, 15)
+# Beyond this many cells times classes, the loss is estimated from a subset of cells.
 _MAX_ENTRIES = 2**20
 
 
@@ -19,12 +25,14 @@ def choose_alpha(
     observed: Counts | None,
     unit: float,
 ) -> float:
-    """Minimise the log loss of the explanatory variables plus that of the subject.
+    """Return the alpha with the least total loss, for the variables and the subject.
 
-    Several variables are judged together if their `whole` table is known, so that
-    smoothing offsets what they repeat of each other. `unit` is a record's weight.
+    Several variables are judged together if their `whole` table is known, so that the
+    smoothing makes up for the information that they share. `unit` is the weight of one
+    record.
     """
-    prior, alphas = parts[0].columns.masses[1], unit * _ALPHAS
+    prior = parts[0].columns.masses[1]
+    alphas = unit * _ALPHAS
     if whole is not None and len(parts) > 1:
         losses = _product_losses(parts, whole, prior, alphas, unit)
     else:
@@ -33,6 +41,7 @@ def choose_alpha(
         )
     if observed is not None:
         losses += _losses(observed, prior, alphas, unit)
+    # Among losses that are equal up to rounding, take the strongest smoothing.
     return float(alphas[losses <= losses.min() + 1e-9 * parts[0].columns.total][-1])
 
 
@@ -40,7 +49,9 @@ def _losses(margin: Counts, prior: Floats, alphas: Floats, unit: float) -> Float
     """Return -sum n_kj log((n_kj - 1 + alpha p_j) / (n_k - 1 + alpha)) by alpha."""
     (levels, classes), counts = margin.cells
     own = np.minimum(counts, unit)
-    same, others = counts - own, margin.totals[0][levels] - own
+    # These are the weights of the cell and of its level, without one record.
+    same = counts - own
+    others = margin.totals[0][levels] - own
     return np.array(
         [-counts @ np.log((same + a * prior[classes]) / (others + a)) for a in alphas]
     )
@@ -53,11 +64,16 @@ def _product_losses(
     alphas: Floats,
     unit: float,
 ) -> Floats:
-    """Do the same for the product of the variables' ratios, on evenly spaced cells."""
+    """Return the loss for each alpha when the variables are combined as independent.
+
+    P(j | k, l, ...) is then proportional to p_j times the product of the ratios P(j |
+    k) / p_j. A large table is represented by evenly spaced cells.
+    """
     (strata, classes), counts = whole.columns.cells
     n_cells = min(len(counts), max(_MAX_ENTRIES // len(prior), 1000))
     kept = np.linspace(0, len(counts) - 1, n_cells).astype(np.intp)
     own = np.arange(n_cells), classes[kept]
+    # The unnormalised log-probabilities have the shape (alphas, cells, classes).
     logs = np.tile(np.log(prior), (len(alphas), n_cells, 1))
     for part in parts:
         others = part.columns.to_matrix()[
@@ -65,6 +81,7 @@ def _product_losses(
         ].toarray()
         others[own] -= np.minimum(counts[kept], unit)
         for by_cell, alpha in zip(logs, alphas, strict=True):
+            # This is the log of the ratio, up to a term that all the classes share.
             by_cell += np.log1p(others / (alpha * prior))
     losses = [
         (logsumexp(by_cell, axis=1) - by_cell[own]) @ counts[kept] for by_cell in logs
