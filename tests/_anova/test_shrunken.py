@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from sklearn.linear_model import Ridge
 
+from skcontingency import WilkinsonANOVA
 from skcontingency._core.penalised import indicators
 from skcontingency._core.penalised.shrunken import fit_shrunken
 
