@@ -1,4 +1,7 @@
-"""The three approaches to a three-way table, side by side (Dequier 1973, chapter V)."""
+"""Test every hypothesis of a three-way table in three ways, and compare them.
+
+The comparison follows Dequier (1973), chapter V.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +26,7 @@ from .partition import partition
 from .partition_result import PartitionResult
 
 _INTERACTION = "interaction"
+# This note warns that some p-values are valid only if the modes are nearly independent.
 _NOTE = "The partition, and the interaction's row, hold only near mutual independence."
 
 
@@ -37,11 +41,12 @@ class ComparisonResult(Tabular):
     Attributes
     ----------
     partition : mapping of str to ChiSquareResult
-        Sums of Lancaster's terms.
+        The sum of the terms of :func:`chi2_partition` that the hypothesis sets to zero.
     pearson : mapping of str to ChiSquareResult
-        Pearson's statistic; for the interaction, Darroch's.
+        Pearson's statistic. The interaction is tested with Darroch's statistic.
     information : mapping of str to ChiSquareResult
-        Kullback's information; for the interaction, found by difference.
+        The likelihood-ratio statistic (Kullback's information). For the interaction, it
+        is the statistic of mutual independence minus those of the three pairs.
 
     Examples
     --------
@@ -57,15 +62,17 @@ class ComparisonResult(Tabular):
     information: Mapping[str, ChiSquareResult]
 
     def _grid(self) -> Grid:
-        approaches = self.partition, self.pearson, self.information
         rows = [
             [
                 key,
-                self.pearson[key].dof,
-                *(results[key].statistic for results in approaches),
-                *(results[key].pvalue for results in approaches[1:]),
+                pearson.dof,
+                self.partition[key].statistic,
+                pearson.statistic,
+                self.information[key].statistic,
+                pearson.pvalue,
+                self.information[key].pvalue,
             ]
-            for key in self.pearson
+            for key, pearson in self.pearson.items()
         ]
         header = ["hypothesis", "dof", "partition", "pearson", "information"]
         header += ["p_pearson", "p_information"]
@@ -80,9 +87,10 @@ def compare_tests(
 ) -> ComparisonResult:
     """Test every hypothesis of a three-way table by each of three approaches.
 
-    They are Lancaster's partition, Pearson's statistic and Kullback's information,
-    which agree near mutual independence. Far from it, the partition and all three
-    statistics of the interaction are descriptive only.
+    The approaches are Lancaster's partition, Pearson's statistic and the likelihood
+    ratio (Kullback's information). They agree when the modes are nearly independent.
+    Otherwise the partition and all three statistics of the interaction only describe
+    the table, and their p-values are not valid.
 
     Parameters
     ----------
@@ -96,6 +104,7 @@ def compare_tests(
     Returns
     -------
     result : ComparisonResult
+        The three tests of each of the eleven hypotheses.
 
     Examples
     --------
@@ -120,7 +129,8 @@ def compare_tests(
             information[_INTERACTION] = partition("information", table)[table.names]
             continue
         key = " x ".join(group_name(table.names, group) for group in groups)
-        key += f" | {table.names[given[0]]}" if given else ""
+        if given:
+            key += f" | {table.names[given[0]]}"
         summed[key] = _sum_of_terms(terms, groups, given)
         pearson[key] = StratifiedTest("pearson", table, groups, given).result()
         information[key] = StratifiedTest("information", table, groups, given).result()
@@ -128,7 +138,12 @@ def compare_tests(
 
 
 def _hypotheses() -> list[tuple[Groups, Sequence[int]]]:
-    """Return groups and strata in the thesis's order; no groups is the interaction."""
+    """List each hypothesis as its independent groups of modes and its given modes.
+
+    The order is Dequier's: mutual, marginal, interaction, conditional and joint. An
+    empty list of groups stands for the hypothesis of no three-way interaction.
+    """
+    # In each triple, the last mode is the one that is not in the pair.
     pairs = [(i, j, 3 - i - j) for i, j in combinations(range(3), 2)]
     return [
         ([(0,), (1,), (2,)], ()),
@@ -142,26 +157,30 @@ def _hypotheses() -> list[tuple[Groups, Sequence[int]]]:
 def _sum_of_terms(
     terms: PartitionResult, groups: Groups, given: Sequence[int]
 ) -> ChiSquareResult:
-    """Add the terms that a hypothesis denies: those that span two of its groups."""
+    """Add up the terms of the partition that a hypothesis sets to zero.
+
+    Such a term has modes from at least two groups, and none that is summed out.
+    """
     involved = set(given).union(*groups)
-    denied = [
+    null_terms = [
         term
         for modes, term in terms._terms.items()
         if involved.issuperset(modes)
         and sum(not set(group).isdisjoint(modes) for group in groups) > 1
     ]
     return chi_square_result(
-        sum(term.statistic for term in denied),
-        sum(term.dof for term in denied),
-        sum(term.dof_nominal for term in denied),
+        sum(term.statistic for term in null_terms),
+        sum(term.dof for term in null_terms),
+        sum(term.dof_nominal for term in null_terms),
         hypothesis=describe(terms.names, groups, given),
         method="partition",
-        small_expected=any(term.small_expected for term in denied),
+        small_expected=any(term.small_expected for term in null_terms),
         notes=terms.total.notes,
     )
 
 
 def _darroch(counts: Counts, term: ChiSquareResult) -> ChiSquareResult:
+    """Return Darroch's test of the interaction, on the degrees of freedom of `term`."""
     value, small = darroch_statistic(counts.compact())
     result = chi_square_result(value, term.dof, term.dof_nominal, small_expected=small)
     return replace(

@@ -18,16 +18,38 @@ from ..table._forms import as_table
 from ..table._labels import find_mode
 from .independence import StratifiedTest
 
+# Each pair is tested separately, so this limit (512 modes) bounds the running time.
 _MAX_PAIRS = 2**17
-_NOTE = "`chance` is the size of V under independence, which grows with the levels."
+_NOTE = "`chance` is the typical V of independent modes. More levels raise it."
 
 
 @dataclass(frozen=True, repr=False)
 class CramersVResult(Tabular, Mapping[Any, float]):
-    """What `cramers_v` returns. Each pair has its test, and min(I, J) - 1."""
+    """Cramér's V for every pair of modes, as :func:`cramers_v` returns it.
+
+    The result is a mapping from a pair of modes to V. Index it by names or positions,
+    in either order. The printed table and ``to_frame()`` also give Pearson's test of
+    each pair, and ``chance``, the value of V that is typical of independent modes.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The names of the modes.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_hair_eye_color
+    >>> from skcontingency.stats import cramers_v
+    >>> result = cramers_v(load_hair_eye_color())
+    >>> list(result)
+    [('hair', 'eye'), ('hair', 'sex'), ('eye', 'sex')]
+    >>> round(result["eye", "hair"], 3)
+    0.279
+    """
 
     names: tuple[str, ...]
     _total: float
+    # Each pair of positions maps to its test and to min(I, J) - 1.
     _pairs: dict[tuple[int, int], tuple[ChiSquareResult, int]]
 
     def __getitem__(self, pair: Any) -> float:
@@ -46,10 +68,12 @@ class CramersVResult(Tabular, Mapping[Any, float]):
         return len(self._pairs)
 
     def _values(self, first: int, second: int) -> list[float]:
-        """Return V, and what it is when chi-square has its mean under independence."""
+        """Return V for a pair, and the V that is typical under independence."""
         test, rank = self._pairs[first, second]
-        most = self._total * max(rank, 1)
-        return [math.sqrt(min(1, x / most)) for x in (test.statistic, test.dof)]
+        largest_chi2 = self._total * max(rank, 1)
+        # Under independence, the mean of chi-square is its degrees of freedom.
+        chi2_values = test.statistic, test.dof
+        return [math.sqrt(min(1, chi2 / largest_chi2)) for chi2 in chi2_values]
 
     def _grid(self) -> Grid:
         tests = (test for test, _ in self._pairs.values())
@@ -85,10 +109,11 @@ def cramers_v(
 
     Returns
     -------
-    result : mapping of pairs of modes to float
-        ``result[a, b]`` takes names or positions, in either order. Its table and
-        ``to_frame()`` add Pearson's test, and ``chance``: V for a chi-square equal to
-        its degrees of freedom. With many levels, that is far above 0.
+    result : CramersVResult
+        ``result[a, b]`` is V for two modes, given by name or position. The printed
+        table and ``to_frame()`` add Pearson's test and ``chance``, which is V for a
+        chi-square equal to its degrees of freedom. With many levels, ``chance`` is far
+        above 0.
 
     Examples
     --------
@@ -99,7 +124,8 @@ def cramers_v(
     (0.279, ('hair', 'eye'))
     """
     table = as_table(table, sample_weight, missing=missing)
-    n_modes, notes = len(table.names), table_notes(table)
+    n_modes = len(table.names)
+    notes = table_notes(table)
     what = f"The {n_modes:,} modes {quote(table.names)} make"
     cure = "Choose fewer columns, or take a margin."
     check_size(math.comb(n_modes, 2), _MAX_PAIRS, what, cure, "pairs")

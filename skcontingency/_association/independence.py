@@ -12,12 +12,12 @@ from .._base.inference.cmh import MantelHaenszel, check_frequencies
 from .._base.inference.hypothesis import Groups, describe, group_name, independence_dof
 from .._base.inference.notes import table_notes
 from .._base.inference.result import ChiSquareResult, check_finite, chi_square_result
-from .._base.inference.strata import Strata, label_strata
+from .._base.inference.strata import StrataResult, label_strata
 from .._core.counts import Counts
 from .._core.divergence import STATISTICS
 from .._core.limits import check_size
 from .._core.seeding import make_generator
-from .._core.stratified.cmh import halved, score_statistics
+from .._core.stratified.cmh import pool_at_mean_score, score_statistics
 from .._core.stratified.independence import (
     small_expected,
     stratum_dofs,
@@ -30,12 +30,16 @@ from .._core.stratified.strata import (
     stratum_margins,
 )
 from .._core.text import label_text, quote
+from .._core.weights import are_whole
 from .._sklearn import StrOptions
 from .._typing import Bools, Floats, Mode, Seed
 from ..table._forms import as_table
 from ..table._labels import find_modes
 from ..table._table import ContingencyTable
 from .kernels.resampling import MAX_TOTAL, MAX_WIDTH, Resampler
+
+# The note on an ordered mode lists the scores of at most this many levels.
+_MAX_SHOWN_SCORES = 8
 
 
 @validated(
@@ -67,8 +71,9 @@ def independence_test(
     table : ContingencyTable, records of shape (n_records, n_modes), or stack
         A stack is an array of counts with three or more dimensions.
     *groups : mode or sequence of modes
-        Two or more, by name or position. The modes of a sequence act as one variable.
-        By default, each mode that is not in `given`.
+        Two or more groups of modes, given by name or position. The modes in one
+        sequence act as one variable. By default, each mode that is not in `given` is a
+        group.
     given : mode or sequence of modes, default=()
         The modes whose combinations are the strata.
     statistic : {"pearson", "information", "cmh"}, default="pearson"
@@ -82,8 +87,9 @@ def independence_test(
         correlation. The scores are 1, 2, ... in the order of the levels, unless a
         mapping gives each mode its own: in that order, or by label in a dict.
     n_resamples : int, default=None
-        Take the p-value from this many random tables with the same margins in every
-        stratum, which is valid however thin the table. Counts must be whole.
+        Compute the p-value from this many random tables that have the observed margins
+        in every stratum. This p-value is valid even if expected counts are small. The
+        counts must be whole numbers.
     random_state : int, RandomState, Generator or None, default=0
         Seeds the random tables.
     sample_weight : array-like of shape (n_records,) or str, default=None
@@ -120,13 +126,16 @@ def independence_test(
                 f"ordered names {table.names[mode]!r}, but only statistic='cmh' uses "
                 "an order, and only that of a mode that is one of its two groups."
             )
-    test = StratifiedTest(statistic, table, found, strata, scores)
-    return test.resampled(n_resamples, random_state) if n_resamples else test.result()
+    if n_resamples is None:
+        return StratifiedTest(statistic, table, found, strata, scores).result()
+    test = StratifiedTest(statistic, table, found, strata, scores, whole_counts=True)
+    return test.resampled(n_resamples, random_state)
 
 
 def _read_hypothesis(
     names: Sequence[str], groups: Sequence[Any], given: Any
 ) -> tuple[Groups, tuple[int, ...]]:
+    """Return the positions of the modes in each group, and of the given modes."""
     strata = find_modes(() if given is None else given, names)
     found = [find_modes(group, names) for group in groups]
     found = found or [(mode,) for mode in range(len(names)) if mode not in strata]
@@ -136,12 +145,21 @@ def _read_hypothesis(
             f"besides those given. Name them as in independence_test(table, "
             f"{quote(names[:2])})."
         )
+    # This call raises an error if a mode is named more than once.
     find_modes([names[mode] for group in (*found, strata) for mode in group], names)
     return found, strata
 
 
 class StratifiedTest:
-    """One statistic for one hypothesis, in each stratum and over them all."""
+    """A test that groups of modes are independent in each stratum of `given`.
+
+    `scores` maps each ordered mode to the scores of its levels. With `whole_counts`,
+    the counts must be whole numbers apart from rounding errors, which are removed.
+
+    `terms` and `dofs` hold the statistic and the degrees of freedom of each stratum.
+    They add up to the overall test, except for the Cochran-Mantel-Haenszel (CMH)
+    statistic, which `cmh` computes.
+    """
 
     def __init__(
         self,
@@ -150,15 +168,23 @@ class StratifiedTest:
         groups: Groups,
         given: Sequence[int] = (),
         scores: Mapping[int, Floats] | None = None,
+        *,
+        whole_counts: bool = False,
     ) -> None:
-        self.method, self.table = statistic, table
-        self.groups, self.given = groups, given
+        self.method = statistic
+        self.table = table
+        self.groups = groups
+        self.given = given
+        # The first mode of `counts` numbers the strata, and each other is a group.
         self.counts = stratify(table._counts, groups, given)
+        if whole_counts:
+            self.counts = _as_whole_counts(table, self.counts)
         self.margins = stratum_margins(self.counts)
         self.informative = is_informative(self.margins)
         self.ordered = scores or {}
         self.scores = [self.ordered.get(group[0]) for group in groups]
         self.cmh = self._prepare_cmh() if statistic == "cmh" else None
+        # The CMH statistic of a single stratum is derived from Pearson's.
         self.summand = "pearson" if statistic == "cmh" else statistic
         if self.ordered:
             self.terms, dofs = score_statistics(self.counts, self.scores)
@@ -170,15 +196,22 @@ class StratifiedTest:
         check_finite(self.terms.sum(), len(groups))
 
     def result(self, notes: tuple[str, ...] | None = None) -> ChiSquareResult:
-        """Return the result. Many tests on one table can share its `notes`."""
-        notes = table_notes(self.table, self.given) if notes is None else notes
+        """Return the test with its chi-square p-value.
+
+        A caller that runs many tests on one table can compute their `notes` once.
+        """
+        if notes is None:
+            notes = table_notes(self.table, self.given)
         notes = (*map(self._describe_scores, self.ordered), *notes)
-        judged = list(map(halved, self.margins, self.scores))
-        small, small_in = small_expected(judged, self.informative)
-        value, dof = self._stratum_values().sum(), sum(self.dofs)
+        pooled = list(map(pool_at_mean_score, self.margins, self.scores))
+        small, small_by_stratum = small_expected(pooled, self.informative)
         if self.cmh:
-            value, dof = self._cmh_value(self.cmh), self.cmh.dof
+            value = self._cmh_value(self.cmh)
+            dof = self.cmh.dof
             small = self.cmh.small_expected
+        else:
+            value = self._stratum_values().sum()
+            dof = sum(self.dofs)
         return chi_square_result(
             value,
             dof,
@@ -186,51 +219,66 @@ class StratifiedTest:
             hypothesis=self._describe(self.given),
             method=self.method,
             small_expected=small,
-            strata=self._strata(small_in, notes) if self.given else None,
+            strata=self._strata(small_by_stratum, notes) if self.given else None,
             notes=notes,
         )
 
     def _nominal_dof(self, repeated_over: Sequence[int] = ()) -> int:
+        """Return the textbook degrees of freedom, summed over strata of some modes."""
         shape = list(self.table.shape)
-        for mode in self.ordered:  # its scores are a single contrast
+        # The scores of a mode form one contrast, as a mode of two levels does.
+        for mode in self.ordered:
             shape[mode] = min(shape[mode], 2)
         return independence_dof(shape, self.groups, repeated_over)
 
     def _describe(self, given: Sequence[int] = ()) -> str:
         text = describe(self.table.names, self.groups, given)
-        return text + ("", ", by mean scores", ", by correlation")[len(self.ordered)]
+        if len(self.ordered) == 1:
+            return f"{text}, by mean scores"
+        if len(self.ordered) == 2:
+            return f"{text}, by correlation"
+        return text
 
     def _describe_scores(self, mode: int) -> str:
-        """Show the order, which is alphabetical unless one was declared."""
+        """Return a note that lists a mode's scores, so the user can check the order."""
         levels, scores = self.table.levels[mode], self.ordered[mode]
         codes = np.flatnonzero(self.table._counts.present[mode])
-        shown = [f"{label_text(levels[k])} = {scores[k]:g}" for k in codes[:8]]
-        more = ", ..." * (len(codes) > len(shown))
-        return f"Scores of {self.table.names[mode]}: {', '.join(shown)}{more}."
+        shown = [
+            f"{label_text(levels[k])} = {scores[k]:g}"
+            for k in codes[:_MAX_SHOWN_SCORES]
+        ]
+        if len(codes) > len(shown):
+            shown.append("...")
+        return f"Scores of {self.table.names[mode]}: {', '.join(shown)}."
 
     def resampled(self, n_resamples: int, random_state: Seed) -> ChiSquareResult:
-        _check_whole_counts(self.table, self.counts)
+        """Return the test with p-values from random tables. It needs `whole_counts`."""
         result = self.result()
         if not result.dof:
             return result
-        whole = result.statistic if self.cmh else float(self.terms.sum())
+        overall = result.statistic if self.cmh else float(self.terms.sum())
         resampler = Resampler(self.margins)
         what = "A stratum is too large to resample: it has"
         cure = "Pool the rare levels, or leave n_resamples=None."
         largest = int(self.counts.totals[0][self.informative].max())
         check_size(largest, MAX_TOTAL, what, cure, "records")
         check_size(resampler.width, MAX_WIDTH, what, cure, "cells or records")
-        form, rng = self.cmh.form if self.cmh else None, make_generator(random_state)
+        form = self.cmh.form if self.cmh else None
+        rng = make_generator(random_state)
         pvalue, pvalues = resampler.pvalues(
-            self.summand, (whole, self.terms), form, n_resamples, rng
+            self.summand, (overall, self.terms), form, n_resamples, rng
         )
         strata = result.strata
-        if isinstance(strata, Strata):
+        if isinstance(strata, StrataResult):
             strata = replace(strata, pvalues=pvalues, n_resamples=n_resamples)
         return replace(result, pvalue=pvalue, n_resamples=n_resamples, strata=strata)
 
     def _prepare_cmh(self) -> MantelHaenszel | None:
-        """Return None where one stratum, or none, makes the covariance needless."""
+        """Return the CMH test, or None if the strata's own statistics already give it.
+
+        That is so if no stratum is informative, or if only one is and no mode is
+        ordered.
+        """
         names = [group_name(self.table.names, group) for group in self.groups]
         if len(names) != 2:
             raise ValueError(
@@ -242,6 +290,7 @@ class StratifiedTest:
         return MantelHaenszel(self.margins, names, self.scores) if needed else None
 
     def _cmh_value(self, cmh: MantelHaenszel) -> float:
+        """Return the CMH statistic from the sum of the informative strata."""
         summed = keep_strata(self.counts, self.informative).margin([1, 2]).compact()
         return float(cmh.form(summed.to_dense()[np.newaxis] - cmh.form.expected)[0])
 
@@ -251,10 +300,10 @@ class StratifiedTest:
         # In a single stratum, the CMH statistic is Pearson's times (n - 1) / n.
         return self.terms * (1 - 1 / np.maximum(self.counts.totals[0], 1))
 
-    def _strata(self, small: Bools, notes: tuple[str, ...]) -> Strata:
+    def _strata(self, small: Bools, notes: tuple[str, ...]) -> StrataResult:
         table, given = self.table, self.given
         labels, by_mode = label_strata(table, given)
-        return Strata(
+        return StrataResult(
             group_name(table.names, given),
             labels,
             self._describe(),
@@ -268,10 +317,19 @@ class StratifiedTest:
         )
 
 
-def _check_whole_counts(table: ContingencyTable, counts: Counts) -> None:
-    """Refuse to resample `counts`, a margin of `table`, unless they are whole."""
-    if np.all(counts.cells[1] == np.round(counts.cells[1])):
-        return
+def _as_whole_counts(table: ContingencyTable, counts: Counts) -> Counts:
+    """Return `counts`, a margin of `table`, with rounding errors removed.
+
+    Raise an error if they are not whole numbers.
+    """
+    codes, values = counts.cells
+    rounded = np.rint(values)
+    if np.array_equal(values, rounded):
+        return counts
+    if are_whole(values):
+        occupied = rounded > 0
+        return Counts.from_records(codes[:, occupied], counts.shape, rounded[occupied])
+    # The message names a cell of the user's own table, not one of the margin.
     codes, values = table._counts.cells
     worst = np.abs(values - np.round(values)).argmax()
     cell = tuple(x[code] for x, code in zip(table.levels, codes[:, worst], strict=True))

@@ -1,4 +1,8 @@
-"""Kullback's split of conditional information (Dequier 1973, chapter IV.2)."""
+"""Kullback's split of the test of conditional independence into two parts.
+
+The *forecast* is the two-way table that is expected if its modes are independent in
+every stratum. Reference: Dequier (1973), chapter IV.2.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,15 +28,17 @@ _LIBERAL_NOTE = "The remainder's p-value errs on the small side."
 
 @dataclass(frozen=True, repr=False)
 class KullbackSplitResult(Tabular):
-    """Conditional information, in two parts that are never negative.
+    """The test of conditional independence, in two parts that are never negative.
 
     Attributes
     ----------
     forecast : ChiSquareResult
-        The information of the two-way table against its forecast through the strata,
-        on (I - 1)(J - 1) degrees of freedom.
+        The likelihood-ratio statistic that compares the two-way table with its
+        forecast, the table expected under conditional independence. It has (I - 1)(J -
+        1) degrees of freedom, for modes of I and J levels.
     remainder : ChiSquareResult
-        The rest, on (I - 1)(J - 1)(K - 1).
+        The total minus the first part. With K strata, it has (I - 1)(J - 1)(K - 1)
+        degrees of freedom.
     total : ChiSquareResult
         The test of conditional independence.
 
@@ -50,7 +56,11 @@ class KullbackSplitResult(Tabular):
     total: ChiSquareResult
 
     def _grid(self) -> Grid:
-        parts = ((x, getattr(self, x)) for x in ("forecast", "remainder", "total"))
+        parts = [
+            ("forecast", self.forecast),
+            ("remainder", self.remainder),
+            ("total", self.total),
+        ]
         title = f"{self.total.hypothesis}: Kullback's split"
         return results_grid(title, "part", parts, [CONSERVATIVE_NOTE, _LIBERAL_NOTE])
 
@@ -65,10 +75,11 @@ def kullback_split(
 ) -> KullbackSplitResult:
     """Split the information of two modes given others into two non-negative parts.
 
-    The first compares their two-way table with its forecast, the sum over the strata k
-    of n_ik n_jk / n_k. The second is what the strata show besides. Where the strata
-    are associated with both modes, the first part is smaller than a chi-square and the
-    second larger: test with ``independence_test(..., statistic="cmh")`` and
+    The first part compares their two-way table with its forecast, the sum over the
+    strata k of n_ik n_jk / n_k. The second part is the association that shows only
+    within the strata. If the strata are associated with both modes, the p-value of the
+    first part is too large and that of the second too small. In that case, test with
+    ``independence_test(..., statistic="cmh")`` and
     :class:`~skcontingency.NoInteractionFit`.
 
     Parameters
@@ -85,6 +96,7 @@ def kullback_split(
     Returns
     -------
     result : KullbackSplitResult
+        The two parts and their total.
 
     Examples
     --------
@@ -123,8 +135,10 @@ def _forecast_information(
     """Return the information, and whether the forecast's counts are small."""
     if observed.is_dense:
         return goodness_of_fit("information", observed, forecast(rows, columns))
-    expected, total = forecast_at(rows, columns, observed.cells[0]), observed.total
-    # If the occupied cells take the whole forecast, it cannot fill any other.
+    expected = forecast_at(rows, columns, observed.cells[0])
+    total = observed.total
+    # If the occupied cells hold the whole forecast, no empty cell has an expected
+    # count, and so none counts as a cell with a small one.
     n_cells = observed.compact().size if denoise(total - expected.sum(), total) else 0
     return goodness_of_fit("information", observed, expected, total, n_cells)
 
@@ -140,6 +154,7 @@ def _remainder(total: ChiSquareResult, first: ChiSquareResult) -> ChiSquareResul
         small_expected=total.small_expected,
         notes=(_LIBERAL_NOTE, *total.notes),
     )
-    # Strata that test nothing still dilute the forecast, which can leave a remainder
-    # on no degrees of freedom. It is kept, so that the parts add up.
+    # A stratum in which only one mode varies has no degrees of freedom, but it does
+    # enter the forecast. The remainder can then be positive on no degrees of freedom.
+    # Its value is kept so that the parts add up.
     return replace(result, statistic=value)

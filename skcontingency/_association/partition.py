@@ -17,6 +17,7 @@ from .kernels.lancaster import Product, Subset, denoise, partition_terms
 from .partition_result import INTERACTION_NOTE, PartitionResult
 from .probabilities import read_probabilities
 
+# The number of terms doubles with each mode. This limit allows all those of 14 modes.
 _MAX_TERMS = 2**14
 
 _validated = validated(
@@ -35,10 +36,10 @@ def chi2_partition(
 ) -> PartitionResult:
     """Split Pearson's chi-square of mutual independence into Lancaster's terms.
 
-    Each pair of modes gets the chi-square of its own margin, and each larger subset
-    what its margin adds to the terms of its parts. The terms beyond pairs follow a
-    chi-square distribution only under mutual independence: to test an interaction,
-    use :class:`~skcontingency.NoInteractionFit`.
+    The term of a pair of modes is the chi-square of their two-way margin. The term of a
+    larger subset is the chi-square of its margin minus the terms of its own subsets.
+    Terms of three or more modes follow a chi-square distribution only under mutual
+    independence. To test an interaction, use :class:`~skcontingency.NoInteractionFit`.
 
     Parameters
     ----------
@@ -48,8 +49,9 @@ def chi2_partition(
         Known probabilities of the levels, to use in place of the observed margins: a
         list with one entry per mode, or a dict of some modes. An entry is a sequence
         in the order of the levels, a dict or Series by label, or None. Each mode that
-        has probabilities gets a term of its own, for goodness of fit. A table of a
-        single mode takes its entry as it is, and ``total`` is then that test.
+        has probabilities gets a term of its own, for goodness of fit. For a table with
+        a single mode, you may pass that mode's entry directly, and ``total`` is then
+        the test of goodness of fit.
     max_order : int, default=None
         List only the terms of up to this many modes, and pool the others as
         ``remainder``. At most 16,384 terms are listed, which is all of 14 modes.
@@ -61,6 +63,7 @@ def chi2_partition(
     Returns
     -------
     result : PartitionResult
+        A mapping from each subset of the modes to its term, with their ``total``.
 
     See Also
     --------
@@ -110,6 +113,7 @@ def information_partition(
     Returns
     -------
     result : PartitionResult
+        A mapping from each subset of the modes to its term, with their ``total``.
 
     See Also
     --------
@@ -130,7 +134,7 @@ def information_partition(
 def _read_table(
     X: Any, probabilities: Any, sample_weight: Any, missing: str
 ) -> ContingencyTable:
-    """A single mode will do if there are probabilities to test it against."""
+    """Read the table. One mode is enough if there are probabilities to test."""
     min_modes = 2 if probabilities is None else 1
     return as_table(X, sample_weight, missing=missing, min_modes=min_modes)
 
@@ -141,22 +145,30 @@ def partition(
     probabilities: Any = None,
     max_order: int | None = None,
 ) -> PartitionResult:
+    """Return the partition of "pearson" or "information" for a table already read."""
     known = read_probabilities(probabilities, table)
     check_n_modes(table, 1 if known else 2)
     return PartitionResult(*Independence(statistic, table, known).split(max_order))
 
 
 class Independence:
-    """Mutual independence, with each margin known or estimated."""
+    """The model of mutual independence, whose statistic is split into terms.
+
+    `known` maps some modes to the probabilities of their levels. The probabilities of
+    the other modes are estimated from their margins.
+    """
 
     def __init__(
         self, statistic: str, table: ContingencyTable, known: dict[int, Floats]
     ) -> None:
-        self.statistic, self.table, self.known = statistic, table, known
+        self.statistic = statistic
+        self.table = table
+        self.known = known
         totals = [
             known[mode] * table.total if mode in known else observed
             for mode, observed in enumerate(table._counts.totals)
         ]
+        # Levels of probability 0 are dropped, and so add no degrees of freedom.
         self.counts = table._counts.select([row > 0 for row in totals])
         self.product = Product([row[row > 0] for row in totals])
         self.notes = table_notes(table)
@@ -175,32 +187,38 @@ class Independence:
         _check_n_terms(names, max_order)
         total = self.total()
         values = partition_terms(self.statistic, self.counts, self.product, max_order)
+        # A single mode has a term only if its probabilities are known.
         terms = {
             modes: self.term(modes, value)
             for modes, value in values.items()
             if len(modes) > 1 or modes[0] in self.known
         }
-        rest = _remainder(total, [*terms.values()]) if max_order < len(names) else None
-        return names, total, rest, terms
+        remainder = None
+        if max_order < len(names):
+            remainder = _remainder(total, list(terms.values()))
+        return names, total, remainder, terms
 
     def total(self) -> ChiSquareResult:
+        """Return the test of mutual independence in the whole table."""
         modes = tuple(range(self.counts.ndim))
         value = self.product.divergence(self.statistic, modes, self.counts)
         check_finite(value, len(modes))
         groups = [(mode,) for mode in modes]
+        # A known margin is not estimated, so it adds its own degrees of freedom.
         dof, nominal = (
             independence_dof(shape, groups) + sum(shape[m] - 1 for m in self.known)
             for shape in (self.counts.shape, self.table.shape)
         )
         names = self.table.names
         text = describe(names, groups) if len(names) > 1 else f"The fit of {names[0]}"
-        text += ", with the given probabilities" * bool(self.known)
+        if self.known:
+            text += ", with the given probabilities"
         return self._result(modes, text, (value, dof, nominal))
 
     def term(self, modes: Subset, value: float) -> ChiSquareResult:
         names = " x ".join(self.table.names[mode] for mode in modes)
         dofs = term_dof(self.counts.shape, modes), term_dof(self.table.shape, modes)
-        notes = (INTERACTION_NOTE,) * (len(modes) > 2)
+        notes = (INTERACTION_NOTE,) if len(modes) > 2 else ()
         return self._result(modes, f"Term {names}", (value, *dofs), notes)
 
     def _result(
@@ -210,6 +228,7 @@ class Independence:
         values: tuple[float, int, int],
         notes: tuple[str, ...] = (),
     ) -> ChiSquareResult:
+        """Build a result from `values`: the statistic, its dof and its nominal dof."""
         return chi_square_result(
             *values,
             hypothesis=hypothesis,
@@ -220,6 +239,7 @@ class Independence:
 
 
 def _remainder(total: ChiSquareResult, terms: list[ChiSquareResult]) -> ChiSquareResult:
+    """Return the part of the total that the listed terms leave."""
     value = total.statistic - math.fsum(term.statistic for term in terms)
     return chi_square_result(
         denoise(value, total.statistic, signed=total.method == "information"),
@@ -233,8 +253,12 @@ def _remainder(total: ChiSquareResult, terms: list[ChiSquareResult]) -> ChiSquar
 
 
 def _check_n_terms(names: tuple[str, ...], max_order: int) -> None:
+    """Raise an error if the partition would have too many terms."""
     # Each binomial comes from the last: math.comb is slow on thousands of modes.
-    n_terms, n_subsets = 0, len(names)
+    n_terms = 0
+    # Each binomial coefficient is computed from the one before, because math.comb is
+    # slow for thousands of modes.
+    n_subsets = len(names)
     for order in range(2, max_order + 1):
         n_subsets = n_subsets * (len(names) - order + 1) // order
         n_terms += n_subsets

@@ -29,11 +29,11 @@ class PartitionResult(Tabular, Mapping[Any, ChiSquareResult]):
     Attributes
     ----------
     names : tuple of str
-        The modes.
+        The names of the modes.
     total : ChiSquareResult
         The test of mutual independence, to which the terms add up.
     remainder : ChiSquareResult or None
-        The terms beyond ``max_order`` together, if there are any.
+        The sum of the terms beyond ``max_order``, if there are any.
 
     Examples
     --------
@@ -59,7 +59,10 @@ class PartitionResult(Tabular, Mapping[Any, ChiSquareResult]):
         if key not in self._terms:
             cure = "Raise max_order."
             if len(key) < 2:
-                cure = "Name two modes or more; one has a term only with probabilities."
+                cure = (
+                    "Name two modes or more. A single mode has a term only if you "
+                    "give its probabilities."
+                )
             asked = quote(self.names[mode] for mode in key)
             raise KeyError(f"There is no term for {asked}. {cure}")
         return self._terms[key]
@@ -72,11 +75,16 @@ class PartitionResult(Tabular, Mapping[Any, ChiSquareResult]):
 
     def _grid(self) -> Grid:
         rows = [(" x ".join(modes), term) for modes, term in self.items()]
-        rows += [("remainder", self.remainder)] if self.remainder else []
+        if self.remainder:
+            rows.append(("remainder", self.remainder))
         rows.append(("total", self.total))
-        notes = [INTERACTION_NOTE] * (len(self.names) > 2)
-        notes += [NEGATIVE_NOTE] * any(term.statistic < 0 for _, term in rows)
+        notes = []
+        if len(self.names) > 2:
+            notes.append(INTERACTION_NOTE)
+        if any(term.statistic < 0 for _, term in rows):
+            notes.append(NEGATIVE_NOTE)
         kind = "chi-square" if self.total.method == "pearson" else "information"
         grid = results_grid(f"Partition of {kind}", "term", rows, notes)
+        # Add each statistic's share of the total, which is undefined if that is 0.
         body = [[*row, row[1] / (self.total.statistic or np.nan)] for row in grid.rows]
         return replace(grid, header=[*grid.header, "share"], rows=body)

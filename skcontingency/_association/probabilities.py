@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from numbers import Number
 from typing import Any
 
-import numpy as np
-
 from .._base.arguments import read_per_level
 from .._core.text import quote
 from .._typing import Floats
@@ -41,13 +39,15 @@ def read_probabilities(
 
 
 def _is_of_levels(given: Any) -> bool:
-    """Tell one mode's probabilities from a list or dict that has an entry per mode."""
+    """Return whether `given` has a number per level, rather than an entry per mode."""
     entries = given.values() if isinstance(given, Mapping) else given
     return all(isinstance(entry, Number) for entry in entries)
 
 
 def _read_mode(given: Any, table: ContingencyTable, mode: int) -> Floats:
-    what, levels = f"The probabilities of {table.names[mode]!r}", table.levels[mode]
+    """Check one mode's probabilities, and return them in the order of its levels."""
+    what = f"The probabilities of {table.names[mode]!r}"
+    levels = table.levels[mode]
     values = read_per_level(given, levels, what, 0.0)
     if (bad := first_bad_count(values)) is not None:
         raise ValueError(
@@ -57,7 +57,9 @@ def _read_mode(given: Any, table: ContingencyTable, mode: int) -> Floats:
         raise ValueError(
             f"{what} add up to {values.sum():.10g}, not 1. Divide them by their sum."
         )
-    for code in np.flatnonzero((values == 0) & table._counts.present[mode]):
+    impossible = (values == 0) & table._counts.present[mode]
+    if impossible.any():
+        code = impossible.argmax()
         raise ValueError(
             f"{what} give 0 to {levels[code]!r}, which occurs. Give it a positive "
             "probability, or leave its records out."

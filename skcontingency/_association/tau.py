@@ -18,18 +18,52 @@ _NOTE = "The p-values are too small where the response's levels are far from eve
 
 @dataclass(frozen=True, repr=False)
 class TauPartitionResult(PartitionResult):
-    """What `tau_partition` returns."""
+    """The partition of Marcotorchino's index, as :func:`tau_partition` returns it.
+
+    This is a :class:`PartitionResult`, so it maps each subset of the modes to its test.
+    For N records and a response of I levels, each statistic is (N - 1)(I - 1) times the
+    term's part of the index. ``to_frame()`` lists those parts.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The names of the modes.
+    response : str
+        The name of the mode that is predicted.
+    index : float
+        Marcotorchino's index for the whole table, ``numerator / denominator``.
+    numerator : float
+        The weighted sum of squared departures from mutual independence.
+    denominator : float
+        The variation of the response: 1 minus the sum of its squared shares.
+    total : ChiSquareResult
+        The test of the whole index, to which the terms add up.
+    remainder : ChiSquareResult or None
+        The sum of the terms beyond ``max_order``, if there are any.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_hair_eye_color
+    >>> from skcontingency.stats import tau_partition
+    >>> result = tau_partition(load_hair_eye_color(), "hair")
+    >>> result.response, round(result.index, 4)
+    ('hair', 0.0916)
+    >>> round(result["hair", "eye"].statistic, 2)
+    132.28
+    """
 
     response: str
     denominator: float
-    _scale: float
+    _scale: float  # the ratio of a statistic to its numerator
 
     @property
     def numerator(self) -> float:
+        """The weighted sum of squared departures from mutual independence."""
         return self._index_of(self.total.statistic)[0]
 
     @property
     def index(self) -> float:
+        """Marcotorchino's index for the whole table."""
         return self._index_of(self.total.statistic)[1]
 
     def _index_of(self, statistic: float) -> list[float]:
@@ -81,10 +115,10 @@ def tau_partition(
 
     Returns
     -------
-    result : PartitionResult
+    result : TauPartitionResult
         Each ``statistic`` is (N - 1)(I - 1) times that term's part of the index, for a
-        response of I levels. The result also has ``response``, and the whole ``index``
-        with its ``numerator`` and ``denominator``. ``to_frame()`` has each term's.
+        response of I levels. The result also has the whole ``index``, with its
+        ``numerator`` and ``denominator``.
 
     See Also
     --------
@@ -101,7 +135,9 @@ def tau_partition(
     table = as_table(table, sample_weight, missing=missing)
     mode = find_mode(response, table.names)
     model = Independence("tau", table, {})
-    model.product = product = ResponseProduct(model.counts.totals, mode)
+    # The terms are found as for chi-square, but in the metric of the response.
+    product = ResponseProduct(model.counts.totals, mode)
+    model.product = product
     model.notes = (_NOTE, *model.notes)
     return TauPartitionResult(
         *model.split(max_order), table.names[mode], product.denominator, product.scale

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.stats import chi2_contingency
 
-from skcontingency import ContingencyTable
+from skcontingency import ContingencyTable, stats
 from skcontingency.datasets import load_titanic, load_ucb_admissions
 from skcontingency.exceptions import DroppedRecordsWarning
 from skcontingency.stats import (
@@ -231,3 +231,10 @@ def test_frames_of_strata_join_to_the_data():
     assert len(joined) == len(data)
     for row in joined.itertuples():
         assert row.statistic == strata[row.x2, row.x3].statistic
+
+
+def test_the_classes_of_the_results_can_be_imported():
+    table = np.arange(1, 9).reshape(2, 2, 2)
+    assert type(independence_test(table, given=2).strata) is stats.StrataResult
+    assert type(stats.cramers_v(table)) is stats.CramersVResult
+    assert type(stats.tau_partition(table, 0)) is stats.TauPartitionResult

@@ -56,3 +56,15 @@ def test_a_missing_stratum_is_pointed_out(function):
 )
 def test_rounded_percentages_are_told_from_counts(counts, noted):
     assert bool(stats.independence_test(naive.table_of(counts)).notes) == noted
+
+
+def test_rounding_errors_leave_counts_whole():
+    counts = np.array([[3, 1, 0], [1, 4, 2]])
+    noisy = naive.table_of(counts + np.array([[-1e-6, 1e-6, 1e-7], [0, -1e-6, 0]]))
+    assert not stats.independence_test(noisy).notes
+    exact = stats.independence_test(naive.table_of(counts), n_resamples=199)
+    assert stats.independence_test(noisy, n_resamples=199) == exact
+
+
+def test_tiny_shares_are_not_taken_for_whole_counts():
+    assert "not whole" in repr(stats.independence_test(COUNTS * 1e-13))

@@ -12,28 +12,36 @@ from ..._core.stratified.independence import stratum_statistics
 from ..._core.stratified.strata import is_informative, n_levels
 from ..._typing import Floats, Ints
 
-MAX_TOTAL = 10**9 - 1  # NumPy's hypergeometric sampler stops here
+# NumPy's hypergeometric sampler accepts no larger total than this.
+MAX_TOTAL = 10**9 - 1
+# One random table may hold at most this many cells or records, to bound the memory.
 MAX_WIDTH = 2**24
+# Tables are drawn in batches of about this many numbers (16 MB).
 _BATCH_ENTRIES = 2**21
 # One hypergeometric draw costs about as much as shuffling this many records.
 _RECORDS_PER_CELL = 2
+# Two statistics are tied if they differ by less than this relative amount.
 _TIE = 1e-10
 
 
 class Resampler:
-    """Draws tables for the informative strata, under mutual independence in each.
+    """Draw random tables in which the modes are independent within each stratum.
 
-    `width` is the most numbers that one table takes: its cells, or its records.
+    Only informative strata are drawn. `width` is the size of the largest table of one
+    stratum, which is held as its cells or as its records, whichever are fewer.
     """
 
     def __init__(self, margins: Sequence[Counts]) -> None:
         self._informative = informative = is_informative(margins)
+        # For each mode, keep where each stratum's entries start, and the level and the
+        # total of each entry. Only the levels of informative strata are numbered.
         self._modes = []
         for margin in margins:
             (strata, levels), totals = margin.cells
             used = np.bincount(levels, informative[strata], margin.shape[1]) > 0
             starts = np.append(0, np.cumsum(n_levels(margin)))
             self._modes.append((starts, codes_among(used, levels), totals))
+        # Python integers are used because the product can overflow int64.
         n_cells = np.prod([n_levels(m) for m in margins], axis=0, dtype=object)
         self.width = int(np.minimum(n_cells, margins[0].totals[0])[informative].max())
 
@@ -55,28 +63,40 @@ class Resampler:
         n_resamples: int,
         rng: np.random.Generator,
     ) -> tuple[float, Floats]:
-        """Return the p-values of the `observed` statistics: the whole, each stratum's.
+        """Return the overall p-value, and the p-value of each stratum.
 
-        The whole is the sum over the strata, or with `cmh` that statistic.
+        `observed` holds the overall statistic and those of the strata. The overall
+        statistic is that of `cmh` if it is given, and otherwise the sum over the
+        strata.
         """
-        n_large, n_large_in = 0, np.where(self._informative, 0, n_resamples)
+        observed_overall, observed_by_stratum = observed
+        # Count the draws that reach the observed statistic. In a stratum that is not
+        # informative, every draw does.
+        n_large = 0
+        n_large_by_stratum = np.where(self._informative, 0, n_resamples)
         shape = cmh.expected.shape if cmh else (1, 1)
         step = max(1, _BATCH_ENTRIES // max(self.width, math.prod(shape)))
         for start in range(0, n_resamples, step):
             size = min(step, n_resamples - start)
-            whole, summed = np.zeros(size), np.zeros((size, *shape))
+            overall = np.zeros(size)
+            summed = np.zeros((size, *shape))
             for number in np.flatnonzero(self._informative).tolist():
                 levels, totals = self._stratum(number)
                 tables = random_tables(totals, size, rng)
                 values = _statistics(statistic, tables, levels, totals, cmh)
-                n_large_in[number] += _n_as_large(values, observed[1][number])
-                whole += values
+                n_large_by_stratum[number] += _n_as_large(
+                    values, observed_by_stratum[number]
+                )
+                overall += values
                 if cmh:
                     summed[:, levels[0][:, np.newaxis], levels[1]] += tables.to_dense()
-            values = cmh(summed - cmh.expected) if cmh else whole
-            n_large += _n_as_large(values, observed[0])
-        # The observed table counts as one more draw, which keeps the level exact.
-        return (1 + n_large) / (1 + n_resamples), (1 + n_large_in) / (1 + n_resamples)
+            values = cmh(summed - cmh.expected) if cmh else overall
+            n_large += _n_as_large(values, observed_overall)
+        # The observed table counts as one more draw, so the test never rejects more
+        # often than its nominal level.
+        return (1 + n_large) / (1 + n_resamples), (1 + n_large_by_stratum) / (
+            1 + n_resamples
+        )
 
 
 def _statistics(
@@ -90,6 +110,7 @@ def _statistics(
     if cmh and any(u is not None for u in cmh.scores):
         pairs = zip(cmh.scores, levels, strict=True)
         return score_statistics(tables, [u if u is None else u[k] for u, k in pairs])[0]
+    # Each random table is treated as a stratum, and they all have the same margins.
     margins = [Counts.from_dense(np.tile(row, (tables.shape[0], 1))) for row in totals]
     return stratum_statistics(statistic, tables, margins)
 
@@ -99,6 +120,8 @@ def random_tables(
 ) -> Counts:
     """Draw tables with the given one-way totals; the first mode numbers them."""
     shape = (n_tables, *map(len, totals))
+    # Shuffling the records is cheaper for a sparse table, and drawing the count of each
+    # cell is cheaper for a dense one.
     if _RECORDS_PER_CELL * math.prod(shape[1:]) > totals[0].sum():
         return Counts.from_records(_shuffled_records(totals, n_tables, rng), shape)
     cells = np.tile(totals[0], (n_tables, 1))
@@ -110,20 +133,25 @@ def random_tables(
 def _shuffled_records(
     totals: Sequence[Ints], n_tables: int, rng: np.random.Generator
 ) -> Ints:
+    """Return the codes of random records. The first row numbers their tables."""
     codes = np.empty((1 + len(totals), n_tables, totals[0].sum()), dtype=np.intp)
     codes[0] = np.arange(n_tables)[:, np.newaxis]
     for mode, counts in enumerate(totals, start=1):
         codes[mode] = np.repeat(np.arange(len(counts)), counts)
+        # Shuffling every mode but the first is enough to make them independent.
         if mode > 1:
             rng.permuted(codes[mode], axis=1, out=codes[mode])
     return codes.reshape(len(codes), -1)
 
 
 def _split_rows(rows: Ints, columns: Ints, rng: np.random.Generator) -> Ints:
-    """Deal each table's row totals among columns with fixed totals, by halves.
+    """Distribute each table's row totals at random among columns with fixed totals.
 
-    SciPy's ``random_table`` needs the same rows in every table, which holds for two
-    modes only, and memory in proportion to the total.
+    `rows` has shape (n_tables, n_rows), and the result (n_tables, n_rows, n_columns).
+    The records are divided between the two halves of the columns, recursively.
+
+    SciPy's ``random_table`` does not serve here. It needs the same row totals in every
+    table, which holds for two modes only, and memory in proportion to the total.
     """
     if len(columns) == 1:
         return rows[..., np.newaxis]
@@ -134,7 +162,11 @@ def _split_rows(rows: Ints, columns: Ints, rng: np.random.Generator) -> Ints:
 
 
 def _draw(urns: Ints, n_drawn: Ints, rng: np.random.Generator) -> Ints:
-    """Draw without replacement from each row of `urns`, halving its colours."""
+    """Draw from a multivariate hypergeometric distribution for each row of `urns`.
+
+    Each row counts the balls of each colour in one urn. Adjacent colours are paired,
+    the pairs are drawn recursively, and each pair's draw is then split in two.
+    """
     n_urns, n_colours = urns.shape
     if n_colours == 1:
         return n_drawn[:, np.newaxis]

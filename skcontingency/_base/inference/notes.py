@@ -1,4 +1,7 @@
-"""What a test must say of counts that may not be frequencies, and of its strata."""
+"""The notes that a test prints about its input.
+
+They warn of counts that may not be frequencies, and of strata of missing values.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, compress
@@ -6,7 +9,7 @@ from itertools import combinations, compress
 import numpy as np
 
 from ..._core.counts import Counts
-from ..._core.grouping import blocks
+from ..._core.weights import are_whole
 from ..._typing import Floats, Labels
 from ...table._table import ContingencyTable
 
@@ -19,8 +22,9 @@ _PERCENTAGES = (
     "The counts add up to 100 in each group. The p-value assumes frequencies, and is "
     "wrong if they are percentages."
 )
-# Percentages come from printed tables, which are small.
-_MAX_PRINTED_CELLS, _MAX_PRINTED_MODES = 10_000, 5
+# Percentages are copied from printed tables, so only small tables are checked for them.
+_MAX_PRINTED_CELLS = 10_000
+_MAX_PRINTED_MODES = 5
 
 
 def input_notes(
@@ -32,11 +36,10 @@ def input_notes(
         for name, labels in strata
         if any(label is None for label in labels)
     ]
-    if not _are_whole(
-        counts.to_dense().ravel() if counts.is_dense else counts.cells[1]
-    ):
+    values = counts.to_dense().ravel() if counts.is_dense else counts.cells[1]
+    if not are_whole(values):
         return _FRACTIONS, *notes
-    if any(map(_are_hundreds, _group_totals(counts))):
+    if any(_are_hundreds(*group) for group in _group_totals(counts)):
         return _PERCENTAGES, *notes
     return tuple(notes)
 
@@ -50,11 +53,6 @@ def table_notes(table: ContingencyTable, given: Sequence[int] = ()) -> tuple[str
     return input_notes(table._counts, strata)
 
 
-def _are_whole(values: Floats) -> bool:
-    parts = (values[block] for block in blocks(len(values), 8))
-    return all(np.abs(part - np.rint(part)).max() < 1e-9 for part in parts)
-
-
 def _group_totals(counts: Counts) -> Iterator[tuple[Floats, int]]:
     """Yield each margin's totals, and how many cells each of them adds up."""
     if counts.size <= _MAX_PRINTED_CELLS and counts.ndim <= _MAX_PRINTED_MODES:
@@ -64,8 +62,9 @@ def _group_totals(counts: Counts) -> Iterator[tuple[Floats, int]]:
                 yield margin.cells[1], counts.size // margin.size
 
 
-def _are_hundreds(group: tuple[Floats, int]) -> bool:
-    """Allow for the rounding of each percentage, which cancels between two."""
-    totals, n_cells = group
-    slack = np.sqrt(n_cells / 3)  # twice the standard deviation of the summed errors
+def _are_hundreds(totals: Floats, n_cells: int) -> bool:
+    """Return whether each total could be a sum of `n_cells` rounded percentages."""
+    # A rounding error has variance 1/12, so this is twice the standard deviation of
+    # their sum. For two cells it is below 1, as it should be: their errors cancel.
+    slack = np.sqrt(n_cells / 3)
     return len(totals) > 1 and bool(np.all(np.abs(totals - 100) <= slack))

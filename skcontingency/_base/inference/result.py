@@ -24,13 +24,13 @@ class ChiSquareResult(Tabular):
     Attributes
     ----------
     statistic : float
-        With no continuity correction.
+        The test statistic, with no continuity correction.
     dof : int
         The degrees of freedom, corrected for empty levels and zeros.
     dof_nominal : int
-        The textbook count.
+        The degrees of freedom that the test would have if no level or cell were empty.
     pvalue : float
-        NaN for a negative statistic, which has no distribution.
+        The p-value. It is NaN for a negative statistic.
     hypothesis : str
         What was tested, in words.
     method : str
@@ -38,8 +38,8 @@ class ChiSquareResult(Tabular):
     small_expected : bool
         True when expected counts are too small to trust the chi-square p-value: one
         is below 1, or more than a fifth are below 5 (Cochran's rule).
-    strata : mapping of label to ChiSquareResult, or None
-        For a conditional test, the result in each stratum. It prints as a table.
+    strata : StrataResult or None
+        For a conditional test, a mapping from each stratum's label to its own result.
     notes : tuple of str
         Further cautions, printed under the result, such as that the counts are not
         whole.
@@ -68,13 +68,16 @@ class ChiSquareResult(Tabular):
 
     @property
     def _is_doubtful(self) -> bool:
+        """Whether the p-value relies on a chi-square approximation that may be poor."""
         return self.small_expected and not self.n_resamples
 
     def _row(self) -> list[Any]:
         return result_rows([self])[0]
 
     def _grid(self) -> Grid:
-        notes = [SMALL_EXPECTED_NOTE] * self._is_doubtful + list(self.notes)
+        notes = list(self.notes)
+        if self._is_doubtful:
+            notes.insert(0, SMALL_EXPECTED_NOTE)
         if self.n_resamples:
             notes.append(f"The p-value comes from {self.n_resamples:,} random tables.")
         if self.dof != self.dof_nominal:
@@ -87,14 +90,19 @@ class ChiSquareResult(Tabular):
 def chi_square_result(
     statistic: float, dof: int, dof_nominal: int, **details: Any
 ) -> ChiSquareResult:
-    """Add the p-value. With no degrees of freedom the statistic is 0."""
-    statistic = float(statistic) if dof else 0.0
-    if statistic < 0:
+    """Return a result with its p-value. `details` are its other fields.
+
+    With no degrees of freedom, the statistic is 0 and the p-value is 1.
+    """
+    statistic = float(statistic)
+    if not dof:
+        statistic = 0.0
+        pvalue = 1.0
+        details["small_expected"] = False
+    elif statistic < 0:
         pvalue = np.nan
     else:
-        pvalue = float(chdtrc(_as_float(dof), statistic)) if dof else 1.0
-    if not dof:
-        details["small_expected"] = False
+        pvalue = float(chdtrc(_as_float(dof), statistic))
     return ChiSquareResult(statistic, int(dof), int(dof_nominal), pvalue, **details)
 
 
@@ -110,10 +118,11 @@ def results_grid(
     results: Iterable[tuple[str, ChiSquareResult]],
     notes: Sequence[str] = (),
 ) -> Grid:
-    """Return a row for each named result, and the cautions that they call for."""
+    """Return a table with a row for each named result, and the notes that apply."""
     names, tests = zip(*results, strict=True)
     rows = [[name, *row] for name, row in zip(names, result_rows(tests), strict=True)]
     cautions = small_expected_notes(dict(zip(names, tests, strict=True)))
+    # The dictionary removes repeated notes and keeps their order.
     cautions += dict.fromkeys([*notes, *shared_notes(tests)])
     return Grid(title, [heading, *RESULT_HEADER], rows, cautions)
 
@@ -127,12 +136,15 @@ def shared_notes(results: Iterable[ChiSquareResult]) -> list[str]:
 def small_expected_notes(results: Mapping[str, ChiSquareResult]) -> list[str]:
     """Say which rows of a table of results have small expected counts."""
     labels = [label for label, result in results.items() if result._is_doubtful]
-    if not labels or len(labels) == len(results):
-        return [SMALL_EXPECTED_NOTE] if labels else []
-    return [f"{SMALL_EXPECTED_NOTE[:-1]} of {quote(labels)}."]
+    if not labels:
+        return []
+    if len(labels) == len(results):
+        return [SMALL_EXPECTED_NOTE]
+    return [f"{SMALL_EXPECTED_NOTE.removesuffix('.')} of {quote(labels)}."]
 
 
 def check_finite(statistic: float, n_modes: int) -> None:
+    """Raise an error if an expected count underflowed, leaving no finite statistic."""
     if not np.isfinite(statistic):
         raise ValueError(
             f"Over {n_modes} modes, the expected count of an occupied cell is too "
@@ -141,4 +153,5 @@ def check_finite(statistic: float, n_modes: int) -> None:
 
 
 def _as_float(dof: int) -> float:
+    """Convert degrees of freedom, which can exceed the largest float, with a cap."""
     return float(min(dof, 10**300))

@@ -23,6 +23,7 @@ from .result import (
     results_grid,
 )
 
+# Printing shows at most this many strata, as pandas does with rows.
 _PRINTED_ROWS = 60
 # For each given mode: its name, its levels, and each stratum's code among them.
 ByMode = tuple[tuple[str, Labels, Ints], ...]
@@ -40,8 +41,50 @@ def label_strata(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Strata(Tabular, Mapping[Any, ChiSquareResult]):
-    """A mapping from label to result. There may be millions: each is made on demand."""
+class StrataResult(Tabular, Mapping[Any, ChiSquareResult]):
+    """The result of a conditional test in each stratum.
+
+    This is the ``strata`` attribute of a :class:`ChiSquareResult`. It maps the label of
+    each stratum to that stratum's own :class:`ChiSquareResult`, which is built when it
+    is asked for. It prints as a table, and ``to_frame()`` lists every stratum.
+
+    Attributes
+    ----------
+    name : str
+        The names of the given modes, joined by colons.
+    labels : tuple
+        The label of each stratum: a level, or a tuple of levels of several modes.
+    hypothesis : str
+        What was tested in each stratum, in words.
+    method : str
+        The name of the statistic, such as ``"pearson"``.
+    statistics : ndarray of shape (n_strata,)
+        The statistic of each stratum.
+    dofs : sequence of int
+        The degrees of freedom of each stratum, counting the levels that occur in it.
+    dof_nominal : int
+        The degrees of freedom of a stratum in which every level occurs.
+    small_expected : ndarray of shape (n_strata,)
+        Whether each stratum's expected counts are too small to trust its p-value.
+    pvalues : ndarray of shape (n_strata,) or None
+        The p-values from random tables, or None if the test was not resampled.
+        ``result[label].pvalue`` gives a stratum's p-value in either case.
+    n_resamples : int or None
+        The number of random tables behind `pvalues`.
+    by_mode : tuple of (name, levels, codes)
+        For each given mode, its name, its levels and the position of each stratum's
+        level among them. It is empty if only one mode is given.
+    notes : tuple of str
+        The cautions that apply to every stratum.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_ucb_admissions
+    >>> from skcontingency.stats import independence_test
+    >>> strata = independence_test(load_ucb_admissions(), given="dept").strata
+    >>> [label for label, result in strata.items() if result.pvalue < 0.05]
+    ['A']
+    """
 
     name: str
     labels: Labels
@@ -89,10 +132,12 @@ class Strata(Tabular, Mapping[Any, ChiSquareResult]):
     def _grid(self) -> Grid:
         shown = self.labels[:_PRINTED_ROWS]
         title = f"{self.hypothesis} in each stratum of {self.name}"
-        hidden = len(self) - len(shown)
-        more = [f"... and {hidden:,} more strata, which to_frame() lists."]
         grid = results_grid(title, "stratum", ((label_text(x), self[x]) for x in shown))
-        return replace(grid, notes=[*more * (hidden > 0), *grid.notes])
+        n_hidden = len(self) - len(shown)
+        if not n_hidden:
+            return grid
+        more = f"... and {n_hidden:,} more strata, which to_frame() lists."
+        return replace(grid, notes=[more, *grid.notes])
 
     def _columns(self) -> dict[str, Any]:
         values = zip(*result_rows(list(self.values())), strict=True)

@@ -26,58 +26,76 @@ from ..counts import Counts, reciprocal
 from .strata import join_strata, n_levels, sum_over_strata, weighted_blocks
 from .summed_strata import forecast
 
-# A cell whose variance the others explain but for this share adds no dimension.
+# A cell adds no degree of freedom if the other cells leave less than this share of its
+# variance unexplained.
 _RANK_TOLERANCE = 1e-11
 
-Scores = Sequence[Floats | None]  # for the rows and for the columns
+# The scores of the rows and of the columns. None stands for a mode with no order.
+Scores = Sequence[Floats | None]
 UNORDERED = None, None
 
 
 class QuadraticForm:
-    """The statistic for given margins, of strata by rows and of strata by columns.
+    """The statistic d' V⁻ d as a function of d, for strata with given margins.
 
-    Every stratum's total must exceed 1. The covariance may be singular: `dof` is its
-    rank, and the statistic is that of any generalised inverse.
+    `rows` counts strata by rows, and `columns` counts strata by columns. Every
+    stratum's total must exceed 1. The covariance may be singular. `dof` is its rank,
+    and any generalised inverse gives the same statistic.
     """
 
     def __init__(self, rows: Counts, columns: Counts, scores: Scores) -> None:
-        self.expected, margins = forecast(rows, columns), (rows, columns)
+        self.expected = forecast(rows, columns)
+        margins = rows, columns
+        # Shifting the scores does not change the statistic. Giving the most frequent
+        # level the score 0 reduces rounding errors.
         self.scores = [
             None if u is None else u - u[margin.totals[1].argmax()]
             for margin, u in zip(margins, scores, strict=True)
         ]
         covariance = _covariance(rows, columns, self.scores)
         free = np.diagonal(covariance).reshape(_width(rows, scores[0]), -1) > 0
-        # The margins fix one row and one column. The heaviest are the safest to drop.
+        # The margins determine one row and one column from the others. Dropping those
+        # with the largest totals loses the least precision.
         for lines, margin, u in zip((free, free.T), margins, scores, strict=True):
-            lines[margin.totals[1].argmax() if u is None else []] = False
+            if u is None:
+                lines[margin.totals[1].argmax()] = False
         cells = np.flatnonzero(free)
         scales = np.sqrt(covariance[cells, cells])
         correlation = covariance[np.ix_(cells, cells)] / np.outer(scales, scales)
+        # The pivots are a largest set of linearly independent cells. Their covariance
+        # is invertible, and they alone give the statistic.
         basis, factor = pivoted_cholesky(correlation, _RANK_TOLERANCE)
         self.dof = len(basis)
         self._cells = cells[basis]
         self._factor = scales[basis, np.newaxis] * factor
 
     def __call__(self, deviations: Floats) -> Floats:
-        """Return the statistic of each of a stack of tables less their forecast."""
+        """Return the statistic for each d in an array (n_tables, n_rows, n_columns)."""
         u, v = self.scores
-        deviations = deviations if u is None else (u @ deviations)[:, np.newaxis]
-        deviations = deviations if v is None else deviations @ v
+        if u is not None:
+            deviations = (u @ deviations)[:, np.newaxis]
+        if v is not None:
+            deviations = deviations @ v
         free = deviations.reshape(len(deviations), -1)[:, self._cells]
-        if not free.size:  # which SciPy 1.13 refuses
+        # SciPy 1.13 cannot solve an empty system.
+        if not free.size:
             return np.zeros(len(free))
         return (solve_triangular(self._factor, free.T, lower=True) ** 2).sum(axis=0)
 
 
 def _width(margin: Counts, scores: Floats | None) -> int:
+    """Return the length of d along a mode, which is 1 if the mode is ordered."""
     return margin.shape[1] if scores is None else 1
 
 
 def _covariance(rows: Counts, columns: Counts, scores: Scores) -> Floats:
-    totals, modes = rows.totals[0], list(zip((rows, columns), scores, strict=True))
+    """Return V, with the cells of d in C order."""
+    totals = rows.totals[0]
+    modes = list(zip((rows, columns), scores, strict=True))
     n_rows, n_columns = (_width(*mode) for mode in modes)
     weights = totals * (totals / (totals - 1))
+    # With each stratum's two matrices flattened, the sum of their Kronecker products is
+    # one matrix product. Its axes are put back in order at the end.
     total = np.zeros((n_rows**2, n_columns**2))
     costs = sum(n_levels(margin) ** (2 if u is None else 1) for margin, u in modes)
     for block in weighted_blocks(np.asarray(costs)):
@@ -90,19 +108,27 @@ def _covariance(rows: Counts, columns: Counts, scores: Scores) -> Floats:
 def _multinomial_covariances(
     margin: Counts, scores: Floats | None, block: slice
 ) -> Counts:
-    """Return a row for each of some strata: diag(p) - p p', or the scores' variance."""
+    """Return the covariance of one mode in each stratum of a block, as a row.
+
+    The row is diag(p) - p p' flattened, or the variance of the scores if there are any.
+    """
     codes, values = margin.cells
     inside = slice(*np.searchsorted(codes[0], [block.start, block.stop]))
-    (strata, levels), values = codes[:, inside], values[inside]
-    totals, strata = margin.totals[0][strata], strata - block.start
+    strata, levels = codes[:, inside]
+    values = values[inside]
+    totals = margin.totals[0][strata]
+    strata = strata - block.start
     if scores is not None:
         squares = _centred(scores[levels], strata, values) ** 2 * (values / totals)
         variances = np.bincount(strata, squares).astype(float)
         return Counts.from_dense(variances[:, np.newaxis])
+    # List every pair of levels that occur in the same stratum.
     first, second = join_strata(strata, np.bincount(strata))
-    shares, diagonal = values / totals, first == second
+    shares = values / totals
+    diagonal = first == second
     entries = np.where(diagonal, 0, -shares[first] * shares[second])
-    # Rows add up to 0. Computing p (1 - p) would lose that where p is nearly 1.
+    # Each row of the matrix adds up to 0, which gives its diagonal entry. Computing p
+    # (1 - p) directly would be inaccurate where p is nearly 1.
     entries[diagonal] = -np.bincount(first, entries)
     length = margin.shape[1]
     cells = np.array([strata[first], levels[first] * length + levels[second]])
@@ -110,7 +136,11 @@ def _multinomial_covariances(
 
 
 def _centred(scores: Floats, strata: Ints, weights: Floats) -> Floats:
-    """Subtract each stratum's mean. Where the scores are all equal, that leaves 0."""
+    """Subtract from the scores their weighted mean in each stratum.
+
+    `strata` must be sorted.
+    """
+    # Subtract each stratum's first score, so that equal scores give exactly 0.
     scores = scores - scores[strata.searchsorted(strata)]
     means = np.bincount(strata, weights * scores) * reciprocal(
         np.bincount(strata, weights)
@@ -123,10 +153,12 @@ def score_statistics(counts: Counts, scores: Scores) -> tuple[Floats, Ints]:
 
     r is the correlation of the scores or, with one ordered mode, the correlation ratio.
     """
+    # Swap the modes if necessary, so that the columns are ordered.
     if scores[1] is None:
-        counts, scores = counts.margin([0, 2, 1]), scores[::-1]
+        counts = counts.margin([0, 2, 1])
+        scores = scores[::-1]
     (strata, *codes), n = counts.cells
-    add: Callable[[Floats], Any] = partial(
+    sum_by_stratum: Callable[[Floats], Any] = partial(
         np.bincount, strata, minlength=counts.shape[0]
     )
     u, v = (
@@ -134,22 +166,28 @@ def score_statistics(counts: Counts, scores: Scores) -> tuple[Floats, Ints]:
         for given, levels in zip(scores, codes, strict=True)
     )
     assert v is not None
-    spread = add(n * v * v)
-    if u is None:  # the score of a row is then its mean
+    column_squares = sum_by_stratum(n * v * v)
+    if u is None:
+        # The score of a row is then the mean of the column scores in it.
         rows, _ = counts.combinations([0, 1])
         u = (np.bincount(rows, n * v) / np.bincount(rows, n))[rows]
-        explained, dofs = add(n * u * u), n_levels(counts.margin([0, 1])) - 1
+        explained = sum_by_stratum(n * u * u)
+        dofs = n_levels(counts.margin([0, 1])) - 1
     else:
-        cross, own = add(n * u * v), add(n * u * u)
-        explained, dofs = cross * (cross * reciprocal(own)), (own > 0).astype(np.intp)
-    dofs = np.where(spread > 0, dofs, 0)
-    return np.where(dofs, counts.totals[0] * (explained * reciprocal(spread)), 0), dofs
+        cross = sum_by_stratum(n * u * v)
+        row_squares = sum_by_stratum(n * u * u)
+        explained = cross * (cross * reciprocal(row_squares))
+        dofs = (row_squares > 0).astype(np.intp)
+    dofs = np.where(column_squares > 0, dofs, 0)
+    r_squared = explained * reciprocal(column_squares)
+    return np.where(dofs, counts.totals[0] * r_squared, 0), dofs
 
 
-def halved(margin: Counts, scores: Floats | None) -> Counts:
+def pool_at_mean_score(margin: Counts, scores: Floats | None) -> Counts:
     """Pool an ordered mode's levels on either side of its mean score in each stratum.
 
-    A test on scores needs these counts to be large, and not those of every level.
+    The check for small expected counts uses these pooled counts, because a test on
+    scores is valid even if single levels are rare.
     """
     if scores is None:
         return margin

@@ -11,19 +11,25 @@ from ..._typing import Floats, Ints
 from ..counts import Counts
 from ..grouping import cell_keys
 
+# Work is done in blocks of about this many entries (16 MB), to bound the memory.
 _BLOCK_COST = 2**21
 
 
 def stratify(
     counts: Counts, groups: Sequence[Sequence[int]], given: Sequence[int] = ()
 ) -> Counts:
-    """Return the strata of `given` by the groups; with no `given`, one stratum."""
+    """Return counts whose first mode is the stratum and whose others are the groups.
+
+    The strata are the combinations of the `given` modes. With none, there is one
+    stratum.
+    """
     if given:
         return counts.fuse([given, *groups])
     return one_stratum(counts.fuse(groups))
 
 
 def one_stratum(counts: Counts) -> Counts:
+    """Add a first mode of length 1, which makes the whole table one stratum."""
     if counts.is_dense:
         return Counts.from_dense(counts.to_dense()[np.newaxis])
     codes, values = counts.cells
@@ -42,7 +48,10 @@ def n_levels(margin: Counts) -> Ints:
 
 
 def is_informative(margins: Sequence[Counts]) -> np.ndarray:
-    """Mark the strata in which at least two modes vary: only they can test anything."""
+    """Mark the strata in which at least two modes vary.
+
+    The other strata say nothing about independence.
+    """
     return np.sum([n_levels(margin) > 1 for margin in margins], axis=0) > 1
 
 
@@ -66,12 +75,17 @@ def join_strata(strata: Ints, lengths: Ints) -> tuple[Ints, Ints]:
     """
     repeats = lengths[strata]
     items = np.repeat(np.arange(len(strata)), repeats)
+    # Each item has a run of positions in the output. Its shift moves that run to where
+    # the entries of its stratum start.
     shifts = (np.cumsum(lengths) - lengths)[strata] - (np.cumsum(repeats) - repeats)
     return items, np.arange(len(items)) + shifts[items]
 
 
 def weighted_blocks(costs: Ints) -> Iterator[slice]:
-    """Cut items into runs that cost a few million each, or hold one item."""
+    """Yield slices of consecutive items whose costs add up to about `_BLOCK_COST`.
+
+    An item is never split, so a costly one can make its block larger.
+    """
     numbers = (np.cumsum(costs) - costs) // _BLOCK_COST
     starts = np.flatnonzero(np.diff(numbers, prepend=-1))
     return (slice(*ends) for ends in pairwise([*starts, len(costs)]))
