@@ -1,4 +1,4 @@
-"""The attributes frozen at ``fit``: coding rows against them, and naming them."""
+"""The attributes that ``fit`` learns, used to encode rows and to name intents."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ..table._labels import check_names
 from ..table._lint import lint_records
 from ..table._records import Records
 from ..table._schema import check_columns, report_unknown
-from .kernels.context import Context, flag_matrix
+from .kernels.context import Context, distinct_objects, flag_matrix
 from .kernels.matching import shared_flags
 from .objects import Objects, read_objects
 from .scales import Binary, Interval, Nominal, choose_scale, lone_mark
@@ -27,10 +27,10 @@ from .scales import Binary, Interval, Nominal, choose_scale, lone_mark
 
 @dataclass(frozen=True)
 class Attributes(Stored):
-    """How each column is read.
+    """The scale of each column, which turns its values into attributes.
 
-    To a user, an attribute is a flag, or all that an intent says of one interval
-    column.
+    To a user, an attribute is either a flag or the whole interval that an intent allows
+    in one column. `named` tells whether the user named the columns.
     """
 
     scales: tuple[Binary | Nominal | Interval, ...]
@@ -46,6 +46,7 @@ class Attributes(Stored):
         missing: str,
         weight_column: Mode | None = None,
     ) -> Attributes:
+        """Choose a scale for each column, and warn of columns that look misread."""
         records = objects.records
         scales = tuple(choose_scale(column, scaling) for column in records.columns)
         nominal = tuple(
@@ -73,7 +74,7 @@ class Attributes(Stored):
 
     @cached_property
     def _intervals(self) -> list[tuple[Interval, slice]]:
-        """Each interval column, and its lines among the grades."""
+        """Each interval column, with the slice of its two rows in `Context.grades`."""
         found = [scale for scale in self.scales if isinstance(scale, Interval)]
         return [(scale, slice(2 * k, 2 * k + 2)) for k, scale in enumerate(found)]
 
@@ -81,6 +82,23 @@ class Attributes(Stored):
     def flag_columns(self) -> Ints:
         """The column of each flag."""
         return np.repeat(np.arange(len(self.scales)), np.diff(self._flags[1]))
+
+    def column_codes(self, context: Context) -> list[Ints]:
+        """Return a code for each object's value in each column.
+
+        The binary columns share one array of codes, since there can be very many.
+        """
+        is_binary = np.array([isinstance(scale, Binary) for scale in self.scales])
+        binary_flags = context.flags[:, np.flatnonzero(is_binary[self.flag_columns])]
+        binary = Context(binary_flags, context.grades[:0], context.units[:0])
+        codes = [distinct_objects(binary)[0]]
+        codes += [context.grades[lines.start] for _, lines in self._intervals]
+        for scale, start in zip(self.scales, self._flags[1], strict=False):
+            if isinstance(scale, Nominal):
+                # Each object has one of these flags, and the product numbers it.
+                flags = context.by_flag[:, start : start + len(scale.levels)]
+                codes.append(flags @ np.arange(len(scale.levels)))
+        return codes
 
     def rename(self, names: Iterable[Any]) -> Attributes:
         names = check_names(names)
@@ -103,8 +121,10 @@ class Attributes(Stored):
         return objects
 
     def encode(self, objects: Objects, handle_unknown: str = "ignore") -> Context:
+        """Return the flags and the grades of each row."""
         records = objects.records
         if self.missing == "error":
+            # This call raises an error if a value is missing.
             records.usable_rows("error")
         if handle_unknown != "ignore":
             fate = "has none of its column's attributes"
@@ -113,16 +133,24 @@ class Attributes(Stored):
         return Context(self._encode_flags(objects), self._encode_grades(records), units)
 
     def _unknown(self, records: Records) -> Iterator[str]:
+        """Describe, for each column, the values that the fit did not see."""
         for scale, column in zip(self.scales, records.columns, strict=True):
             labels = scale.unknown(column.compact().levels)
-            if labels := [x for x in labels if x is not None or self.missing != "drop"]:
+            if self.missing == "drop":
+                labels = [label for label in labels if label is not None]
+            if labels:
                 yield f"{quote(labels)} in column {scale.name!r}"
 
     def _encode_flags(self, objects: Objects) -> sparse.csr_array:
-        (names, starts), columns = self._flags, objects.records.columns
-        shape, matrix = (objects.records.n_rows, len(names)), objects.matrix
-        ones, plain = matrix.data.view(np.int8), starts.astype(np.int32)[matrix.indices]
-        found = sparse.csr_array((ones, plain, matrix.indptr), shape=shape)
+        names, starts = self._flags
+        columns = objects.records.columns
+        shape = objects.records.n_rows, len(names)
+        # The binary columns of a matrix are already sparse. Each only needs its column
+        # number replaced by the number of its flag.
+        matrix = objects.matrix
+        ones = matrix.data.view(np.int8)
+        indices = starts.astype(np.int32)[matrix.indices]
+        found = sparse.csr_array((ones, indices, matrix.indptr), shape=shape)
         rows, flags = [], []
         for scale, column, start in zip(self.scales, columns, starts, strict=False):
             if column.levels:
@@ -135,7 +163,8 @@ class Attributes(Stored):
 
     def _encode_grades(self, records: Records) -> Ints:
         top = max((len(scale.values) for scale, _ in self._intervals), default=1)
-        dtype = np.min_scalar_type(-top - 1)  # small grades are compared faster
+        # Use the smallest signed type that holds the grades, as it is compared fastest.
+        dtype = np.min_scalar_type(-top - 1)
         grades = [np.empty((0, records.n_rows), dtype)]
         for scale, column in zip(self.scales, records.columns, strict=True):
             if isinstance(scale, Interval):
@@ -144,7 +173,10 @@ class Attributes(Stored):
         return np.concatenate(grades)
 
     def describe(self, intents: Context, exact: bool = False) -> list[tuple[str, ...]]:
-        """Name the attributes of each intent: its flags, then its intervals."""
+        """Name the attributes of each intent: its flags, then its intervals.
+
+        With `exact`, the bounds of intervals are not rounded.
+        """
         names = self._flags[0]
         found = [[names[f] for f in intents.flags_of(i)] for i in range(len(intents))]
         for scale, lines in self._intervals:
@@ -159,14 +191,17 @@ class Attributes(Stored):
         return list(map(tuple, found))
 
     def describe_one(self, flags: Ints, grades: Ints) -> tuple[str, ...]:
-        """Do as `describe` for a single intent, which is much quicker."""
+        """Name the attributes of a single intent, faster than `describe` would."""
         names = self._flags[0]
         pairs = ((scale, grades[lines].tolist()) for scale, lines in self._intervals)
         intervals = (scale.condition(*pair) for scale, pair in pairs if any(pair))
         return *(names[flag] for flag in flags.tolist()), *intervals
 
     def shares(self, intents: Context, context: Context) -> Floats:
-        """Return the share of each intent that each object has. An empty one is had."""
+        """Return the share of each intent's attributes that each object has.
+
+        The shape is (n_objects, n_intents). The share of an empty intent is 1.
+        """
         counts = shared_flags(intents, context)
         sizes = intents.n_flags
         for _, lines in self._intervals:
@@ -197,13 +232,14 @@ class Attributes(Stored):
 
 
 def _lint_marks(records: Records) -> None:
+    """Warn of columns in which a blank probably means "no", as on a checklist."""
     marks = {
         c.name: mark for c in records.columns if (mark := lone_mark(c)) is not None
     }
     if marks:
         warn(
-            f"Only one mark and blanks are in column {quote(marks)}, and a blank "
-            "counts as an attribute that rows share. If it means 'does not have', give "
+            f"Only one mark and blanks are in column {quote(marks)}. A blank is read "
+            "as an attribute that rows can share. If it means 'does not have', give "
             f"True and False, as in X == {next(iter(marks.values()))!r}. Otherwise "
             "use scaling='nominal', or give the blank a label.",
             SuspiciousInputWarning,
@@ -211,6 +247,7 @@ def _lint_marks(records: Records) -> None:
 
 
 def _distinct_intervals(intents: Context, lines: slice) -> Ints:
+    """Return the distinct pairs of grades with which the intents bound one column."""
     grades = intents.grades[lines]
     return np.unique(grades[:, grades.any(axis=0)], axis=1)
 

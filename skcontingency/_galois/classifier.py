@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, cast
@@ -15,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.classes import class_labels
 from .._base.estimator import (
     POSITIVE_INTEGER,
+    WEIGHT_TYPE,
     LevelEstimator,
     atomic_fit,
     input_names,
@@ -36,15 +38,16 @@ from .kernels.matching import assign, explained_shares
 from .kernels.rules import Rules
 from .scales import SCALINGS
 from .summary import partition_grid, rules_grid
+from .weights import warns_of_positional_weights, weigh_training
 
 
 class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator):
     """Classes whose members, and no other rows, share a set of attributes.
 
-    The *intent* of some rows is what they all have. They are a *closed set* if no
-    other row has it. Without a target, `fit` finds the finest partition into closed
-    sets (Degenne, Flament and Vergès, 1978). With one, it covers each class with
-    closed sets, which read as rules.
+    The *intent* of some rows is the set of attributes that they all have. The rows are
+    a *closed set* if no other row has all those attributes. Without a target, `fit`
+    finds the finest partition into closed sets (Degenne, Flament and Vergès, 1978).
+    With a target, it covers each class with closed sets, which can be read as rules.
 
     The closure of a set A is extent(intent(A)), where the *extent* of some attributes
     is the rows that have them all. The partition is the fixed point of closing each
@@ -62,31 +65,42 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         Without a target, merge the classes with the largest common intent until at
         most this many are left.
     max_removed : int, default=0
-        Without a target, remove up to this many rows that bridge classes.
+        Without a target, remove up to this many records that link classes which would
+        otherwise be separate.
     scaling : {"auto", "binary", "nominal", "interval"}, default="auto"
-        How a column becomes attributes. ``"binary"``: one, which a row has if its
-        value is not zero. ``"nominal"``: one per level. ``"interval"``: one per range
-        of values. ``"auto"`` reads 0/1 and boolean columns as binary, other numbers
-        as intervals, and the rest, declared categories included, as nominal.
+        How a column becomes attributes. ``"binary"`` makes one attribute, which a row
+        has if its value is not zero. ``"nominal"`` makes one for each level, and
+        ``"interval"`` one for each range of values. ``"auto"`` reads 0/1 and Boolean
+        columns as binary, other numbers as intervals, and all other columns, including
+        declared categories, as nominal.
     max_impurity : float in [0, 1), default=0
-        With a target, the share of rows of other classes that a rule may take in.
-        With `prune`, a rule that is this pure is not refined.
+        With a target, the largest share of a rule's rows that may be of other classes.
+        With `prune`, a rule that is this pure is not split further.
     prune : bool, default=False
         With a target, find a short ordered list that ends in a default class, in place
         of pure rules for every row. Use it when the classes overlap.
     min_support : int, default=1
-        With a target, the least `support_` of a rule. 1 sets no limit.
+        With a target, the smallest `support_` that a rule may have. 1 sets no limit.
+    weight_type : {"auto", "frequency", "importance"}, default="auto"
+        What `sample_weight` means. With ``"frequency"``, a row of weight 3 stands for
+        three records. With ``"importance"``, each row is one record and the unit of
+        the weights has no effect. They are rescaled so that a typical record weighs 1,
+        and `support_` and `min_support` are on that scale. ``"auto"`` reads whole
+        numbers and the cells of a table as frequencies, and other weights as
+        importance weights, but does not rescale them. The number of records affects
+        pruning, `predict_proba` and `max_removed`.
     missing : {"level", "drop", "error"}, default="level"
-        Whether being missing is an attribute, leaves the row out of `fit`, or fails.
+        Whether a missing value is an attribute, leaves its row out of `fit`, or raises
+        an error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to say of a level that `fit` never saw. Such a value has none of its
-        column's attributes.
+        Whether a level that `fit` never saw gives a warning, nothing or an error. Such
+        a value has none of its column's attributes.
     max_cells : int, default=2**28
-        The limit on the output of `transform` and `predict_proba`, on the dense form of
-        a matrix's columns that are not binary, and on the pairs of classes that
-        `n_clusters` compares.
+        The largest number of cells in a dense array. It limits the output of
+        `transform` and `predict_proba`, the columns of a matrix that are not binary,
+        and the pairs of classes that `n_clusters` compares.
     verbose : int, default=0
-        Print progress.
+        If positive, print the progress of the fit.
 
     Attributes
     ----------
@@ -98,19 +112,20 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
     intents_ : list of n_sets tuples of str
         The attributes of each closed set.
     rules_ : list of n_sets tuples of str
-        With a target, conditions that select the same training rows as the intent,
-        with none to spare. With `prune`, `predict` applies exactly these, in order, and
-        the last is empty.
+        With a target, a minimal set of conditions that selects the same training rows
+        as each intent. With `prune`, `predict` applies exactly these rules in order,
+        and the last has no condition.
     intent_labels_, support_ : ndarray of shape (n_sets,)
         The class of each closed set, and the weight of its training rows. With `prune`,
         only the rows that no earlier rule takes count.
     confidence_ : ndarray of shape (n_sets,)
         The share of the support that has the set's class.
     steps_ : list of lists of (rows, intent)
-        The sets after each step of the paper's algorithm, which closes and merges by
-        turns: after any removal, before `n_clusters`. Empty with a target.
+        The sets after each step of the algorithm, which closes and merges in turn. The
+        steps come after any removal of rows, and before the merges that `n_clusters`
+        asks for. The list is empty with a target.
     removed_ : ndarray of shape (n_removed,)
-        The positions of the bridging rows.
+        The positions of the rows that `max_removed` left out.
     attribute_names_ : ndarray of shape (n_attributes,)
         The binary and nominal attributes, then the intervals that some intent holds.
     dropped_weight_ : float
@@ -118,8 +133,9 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
     names_ : tuple of str
         The names of the columns.
     n_features_in_ : int
+        The number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Only if `X` named its columns.
+        The names of the columns seen in `fit`, if `X` had names.
 
     See Also
     --------
@@ -154,6 +170,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         "max_impurity": [Interval(Real, 0, 1, closed="left")],
         "prune": ["boolean"],
         "min_support": [POSITIVE_INTEGER],
+        "weight_type": WEIGHT_TYPE,
         "max_cells": [POSITIVE_INTEGER],
         "verbose": ["verbose"],
     }
@@ -167,6 +184,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         *,
         prune: bool = False,
         min_support: int = 1,
+        weight_type: str = "auto",
         missing: str = "level",
         handle_unknown: str = "warn",
         max_cells: int = MAX_DENSE_CELLS,
@@ -178,6 +196,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         self.max_impurity = max_impurity
         self.prune = prune
         self.min_support = min_support
+        self.weight_type = weight_type
         self.missing = missing
         self.handle_unknown = handle_unknown
         self.max_cells = max_cells
@@ -190,6 +209,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         inputs.categorical = inputs.string = inputs.allow_nan = inputs.sparse = True
         return tags
 
+    @warns_of_positional_weights
     @atomic_fit
     def fit(
         self, X: Any, y: Any = None, partition: Any = None, sample_weight: Any = None
@@ -203,18 +223,23 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         y : array-like of shape (n_samples,), default=None
             The classes to find rules for.
         partition : array-like of shape (n_samples,), default=None
-            Without `y`, classes to keep together. By default each row starts alone.
+            Without `y`, a label for each row. Rows with the same label stay in one
+            class. By default each row starts alone. Pass it by keyword: a third
+            positional argument that looks like weights gives a warning.
         sample_weight : array-like of shape (n_samples,) or str, default=None
-            How many times each row counts, or the column that holds it.
+            The weight of each row, or the name of the column that holds it. See
+            `weight_type`.
 
         Returns
         -------
         self : GaloisClassifier
+            The fitted estimator.
         """
         if y is not None and partition is not None:
             raise ValueError(
                 "Give y, to find rules for its classes, or partition, to merge its "
-                "classes until they are closed, but not both."
+                "classes until they are closed, but not both. If the third argument "
+                "holds weights, pass it as sample_weight=... instead."
             )
         training = read_training(
             X, partition, sample_weight, self.scaling, self.missing, self.max_cells
@@ -232,27 +257,51 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         return self
 
     def _fit_partition(self, training: Training) -> None:
+        weighting = weigh_training(
+            training, None, self.weight_type, warn_if_ambiguous=self.max_removed > 0
+        )
+        training = replace(training, weights=weighting.weights)
         found = fit_partition(
-            training, self.n_clusters, self.max_removed, self.max_cells, self._report
+            training,
+            weighting,
+            self.n_clusters,
+            self.max_removed,
+            self.max_cells,
+            self._report,
         )
         self._found: Partition | Rules = found
         self._intents = class_intents(found.context, found.labels)
+        # A new row that has several intents goes to the largest of them.
         self._order = np.argsort(-self._intents.sizes, kind="stable")
         self.classes_ = self.intent_labels_ = np.arange(len(self._intents))
         self.labels_ = found.to_rows(found.labels)
         self.removed_ = np.flatnonzero((self.labels_ < 0) & training.usable)
+        # Removed rows have the label -1, so they fall in bin 0, which is left out.
         shifted = self.labels_[training.usable] + 1
         self.support_: Floats = np.bincount(shifted, training.weights)[1:].astype(float)
         self.confidence_: Floats = np.ones(len(self._intents))
 
     def _fit_rules(self, training: Training, y: Any) -> None:
         self.classes_, codes = read_target(y, training.usable)
-        settings = self.prune, self.min_support, self.max_impurity, self.max_cells
-        rules, sets = fit_rules(training, codes, *settings, self._report)
+        weighting = weigh_training(
+            training, codes, self.weight_type, warn_if_ambiguous=True
+        )
+        rules, sets = fit_rules(
+            training,
+            codes,
+            weighting,
+            prune=self.prune,
+            min_support=self.min_support,
+            max_impurity=self.max_impurity,
+            max_cells=self.max_cells,
+            report=self._report,
+        )
         self._found = rules
-        self._intents, self._order = rules.intents, np.arange(len(rules.intents))
+        self._intents = rules.intents
+        self._order = np.arange(len(rules.intents))
         self.intent_labels_ = self.classes_[rules.classes]
-        self.support_, self.confidence_ = rules.support, rules.confidence
+        self.support_ = rules.support
+        self.confidence_ = rules.confidence
         labels = self.intent_labels_[sets]
         self.labels_ = labels[training.objects]
         if not training.usable.all():
@@ -263,7 +312,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
     def _report(self, progress: str) -> None:
         report_progress(self, progress)
 
-    # Names are spelled out on first use: there can be millions.
+    # The names of attributes are built on first use, because there can be millions.
     @cached_property
     def intents_(self) -> list[tuple[str, ...]]:
         """The attributes of each closed set."""
@@ -272,10 +321,12 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
 
     @cached_property
     def rules_(self) -> list[tuple[str, ...]]:
-        """The conditions that are needed of each intent. Only with a target."""
+        """The conditions of each rule. This needs a fit with a target."""
         check_is_fitted(self)
         if isinstance(self._found, Partition):
-            raise AttributeError("rules_ needs a fit with y. Without, read intents_.")
+            raise AttributeError(
+                "rules_ needs a fit with y. After a fit without y, use intents_."
+            )
         return self._attributes.describe(self._found.conditions, self._found.pruned)
 
     @cached_property
@@ -305,30 +356,48 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         """Return the position of each row's closed set."""
         return assign(self._applied, context, self._order)
 
+    @warns_of_positional_weights
     def fit_predict(
         self, X: Any, y: Any = None, partition: Any = None, sample_weight: Any = None
     ) -> np.ndarray:
-        """Fit, with the arguments of `fit`, and return `labels_`.
-
-        Returns
-        -------
-        labels : ndarray of shape (n_samples,)
-        """
-        return self.fit(X, y, partition, sample_weight).labels_
-
-    def predict(self, X: Any) -> np.ndarray:
-        """Give each row the class of a set whose intent it has, else of the nearest.
-
-        Among several, the first rule decides, or without a target the largest intent.
-        With `prune`, the first of `rules_` that holds decides; the last always holds.
+        """Find the closed sets, and return the class of each training row.
 
         Parameters
         ----------
         X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
+            One row per object.
+        y : array-like of shape (n_samples,), default=None
+            The classes to find rules for.
+        partition : array-like of shape (n_samples,), default=None
+            Without `y`, labels of rows that must stay in one class, as in `fit`.
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            The weight of each row, or the name of the column that holds it.
 
         Returns
         -------
         labels : ndarray of shape (n_samples,)
+            The same as `labels_`.
+        """
+        return self.fit(X, y, partition=partition, sample_weight=sample_weight).labels_
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the class of the closed set that each row belongs to.
+
+        A row belongs to a set if it has the set's whole intent. If it belongs to
+        several, the first rule decides or, without a target, the largest intent. If it
+        belongs to none, it goes to the set of whose intent it has the largest share.
+        With `prune`, the first of `rules_` that holds decides, and the last always
+        holds.
+
+        Parameters
+        ----------
+        X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
+            The rows to classify.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples,)
+            The class of each row.
         """
         sets = self._assign(self._encode(X))
         return self.intent_labels_[sets]
@@ -340,19 +409,22 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
 
     @available_if(_may_have_rules)
     def predict_proba(self, X: Any) -> Floats:
-        """Return the classes' shares in the training rows that a row's rule decides.
+        """Return the probability of each class, from the rule that decides each row.
 
-        One record, shared as the classes are, is added to each rule, so no probability
-        is 0. Without `prune`, the rules are chosen to be pure and so are too confident.
+        The probabilities are the shares of the classes among the training rows that the
+        rule decides. One record is added to each rule, divided among the classes by
+        their overall shares, so no probability is 0. Without `prune`, the rules are
+        chosen to be pure, and their probabilities are too confident.
 
         Parameters
         ----------
         X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
+            The rows to classify.
 
         Returns
         -------
         probabilities : ndarray of shape (n_samples, n_classes)
-            The largest in each row is that of the class that `predict` gives.
+            The largest in each row belongs to the class that `predict` gives.
         """
         context = self._encode(X)
         self._check_output("predict_proba", len(context), "classes", len(self.classes_))
@@ -375,23 +447,26 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         Parameters
         ----------
         X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
+            The rows to transform.
 
         Returns
         -------
         shares : ndarray of shape (n_samples, n_sets)
-            1 where the row belongs to the set.
+            The shares, which are 1 where the row belongs to the set.
         """
         context = self._encode(X)
         self._check_output("transform", len(context), "closed sets", len(self._intents))
         return self._attributes.shares(self._applied, context)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Return the accuracy or, with no `y`, how much of each row its intent holds.
+        """Return the accuracy or, without `y`, how well the intents describe the rows.
 
         Parameters
         ----------
         X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
+            The rows to score.
         y : array-like of shape (n_samples,), default=None
+            The true class of each row.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             As in `fit`. Only the rows that `fit` would keep are scored.
 
@@ -427,6 +502,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         Returns
         -------
         names : ndarray of shape (n_sets,)
+            The names ``galoisclassifier0``, ``galoisclassifier1``, and so on.
         """
         check_is_fitted(self)
         input_names(self, input_features, self._attributes.weight_column)
@@ -454,7 +530,8 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         check_is_fitted(self)
         if max_sets is not None:
             check_scalar(max_sets, "max_sets", Integral, min_val=1)
-        found, attributes = self._found, self._attributes
+        found = self._found
+        attributes = self._attributes
         if feature_names is not None:
             attributes = attributes.rename(feature_names)
         if isinstance(found, Partition):
@@ -466,7 +543,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         return Report.of(grid)
 
     def to_frame(self, backend: str | None = None) -> Any:
-        """Return the closed sets as a data frame, one a row.
+        """Return the closed sets as a data frame, with one row for each.
 
         Parameters
         ----------
@@ -476,11 +553,12 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
         Returns
         -------
         frame : data frame
-            ``class``, ``support`` and ``intent``. With a target, also ``rule`` (its
-            position), ``confidence`` and ``conditions``.
+            The columns are ``class``, ``support`` and ``intent``. With a target, there
+            are also ``rule`` (its position), ``confidence`` and ``conditions``.
         """
         check_is_fitted(self)
-        found, numbers = self._found, np.arange(len(self._intents))
+        found = self._found
+        numbers = np.arange(len(self._intents))
         columns: dict[str, Any] = {"class": numbers, "support": self.support_.copy()}
         if isinstance(found, Rules):
             columns = {"rule": numbers} | columns

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._core.limits import check_dense_size, check_size
 from .._core.stored import Stored
+from .._core.weights import Weighting
 from .._typing import Ints
 from .._warn import warn
 from ..exceptions import SingleClassWarning
@@ -24,13 +25,19 @@ from .kernels.matching import assign
 from .kernels.partition import closing_rounds
 from .kernels.pruning import list_rules
 from .kernels.rules import Rules, cover_classes
+from .weights import without_rounding_errors
 
+# One step of the algorithm lists its sets, each as its rows and its named intent.
 Step = list[tuple[tuple[int, ...], tuple[str, ...]]]
 
 
 @dataclass(frozen=True)
 class Partition(Stored):
-    """A Galois partition of the objects that were kept, and the way to it."""
+    """A Galois partition, with the rounds of closing and merging that led to it.
+
+    `kept` lists the objects that were not removed. `rounds` holds their classes at the
+    start of each round, and `labels` holds their final classes.
+    """
 
     training: Training
     kept: Ints
@@ -38,6 +45,7 @@ class Partition(Stored):
     labels: Ints
 
     def to_rows(self, labels: Ints) -> Ints:
+        """Turn labels of the kept objects into labels of rows. Other rows get -1."""
         spread = np.full(len(self.training.context), -1)
         spread[self.kept] = labels
         return self.training.to_rows(spread)
@@ -47,13 +55,14 @@ class Partition(Stored):
         return self.training.context.take(self.kept)
 
     def steps(self, max_cells: int) -> list[Step]:
-        """Spell out each closing and each merging, as the paper prints them."""
+        """List the sets after each closing and each merging, as the paper does."""
         context = self.context
         rows = group_items(self.to_rows(np.arange(len(context))), len(context))
         steps = []
         for number, labels in enumerate(self.rounds):
             intents = class_intents(context, labels)
             names = self.training.attributes.describe(intents)
+            # Each round but the first starts with the classes that were just merged.
             families = [group_items(labels, len(intents))] if number else []
             families.append(_closures(intents, context, max_cells))
             for family in families:
@@ -68,7 +77,10 @@ class Partition(Stored):
 def group_items(
     labels: Ints, n_groups: int, items: Ints | None = None
 ) -> list[list[int]]:
-    """List the items, by default the positions, that have each label from 0 up."""
+    """Return a list of the items that have each label 0, 1, ..., n_groups - 1.
+
+    The items default to the positions in `labels`. Those labelled -1 are left out.
+    """
     order = np.argsort(labels, kind="stable")
     ends = labels[order].searchsorted(np.arange(n_groups))
     parts = np.split(order if items is None else items[order], ends)
@@ -76,11 +88,13 @@ def group_items(
 
 
 def _closures(intents: Context, context: Context, max_cells: int) -> list[list[int]]:
-    pairs, n_pairs = [], 0
+    """Return the objects that have each intent."""
+    pairs = []
+    n_pairs = 0
     for pair in extents(intents, context):
         pairs.append(pair)
         n_pairs += len(pair[0])
-        # A row listed in Python takes the room of about eight cells.
+        # A row in a Python list takes about as much memory as eight cells of an array.
         cure = "Read labels_ and intents_ instead, or raise max_cells."
         check_size(n_pairs, max_cells // 8, "A step would list at least", cure, "rows")
     classes, objects = np.hstack(pairs)
@@ -89,17 +103,20 @@ def _closures(intents: Context, context: Context, max_cells: int) -> list[list[i
 
 def fit_partition(
     training: Training,
+    weighting: Weighting,
     n_clusters: int | None,
     max_removed: int,
     max_cells: int,
     report: Callable[[str], None],
 ) -> Partition:
-    context, kept = training.context, np.arange(len(training.context))
+    """Remove bridging rows, find the finest partition, and merge to `n_clusters`."""
+    context = training.context
+    kept = np.arange(len(context))
     if max_removed:
-        costs = np.bincount(training.objects, np.maximum(training.weights, 1))
-        removed = remove_bridges(
-            context, training.start, costs.astype(float), max_removed, report
-        )
+        # Removing an object removes all its records, and counts as at least one.
+        records = np.bincount(training.objects, weighting.records).astype(float)
+        costs = np.maximum(without_rounding_errors(records), 1)
+        removed = remove_bridges(context, training.start, costs, max_removed, report)
         kept = np.setdiff1d(kept, removed)
         context = context.take(kept)
     rounds = []
@@ -127,21 +144,26 @@ def fit_partition(
 
 
 def _explain_single_class(partition: Partition) -> str:
-    if n_merges := partition.rounds[-1].max():
+    """Return a warning that says why there is only one class, and what to change."""
+    n_finest = partition.rounds[-1].max() + 1
+    if n_finest > 1:
         return (
-            f"The finest Galois partition has {n_merges + 1} classes, but every merge "
+            f"The finest Galois partition has {n_finest} classes, but every merge "
             "tried ends in a single class. Raise n_clusters, or leave it as None."
         )
-    context, start = partition.context, partition.rounds[0]
+    context = partition.context
+    start = partition.rounds[0]
     found = "The finest Galois partition has a single class"
     if not start.any():
         return f"{found}, since all the rows start in one class, or are identical."
+    # The closure of a class with an empty intent holds every row.
     blame: Ints = (class_intents(context, start).sizes == 0)[start].astype(np.intp)
     cause = "have no attribute, or none in common with their starting class"
     if not blame.any():
         blame = bridging_degrees(context, start)
         cause = "link the most closures"
     scores = partition.to_rows(blame)
+    # Name the rows that score more than half of the highest score, highest first.
     rows = np.flatnonzero(2 * scores > scores.max())
     rows = rows[np.argsort(-scores[rows], kind="stable")]
     return (
@@ -153,6 +175,8 @@ def _explain_single_class(partition: Partition) -> str:
 def fit_rules(
     training: Training,
     y: Ints,
+    weighting: Weighting,
+    *,
     prune: bool,
     min_support: int,
     max_impurity: float,
@@ -168,19 +192,32 @@ def fit_rules(
         "The table of rows by classes",
         "Check that y is not an identifier, or raise max_cells.",
     )
+    # For each object and class, `counts` is the weight and `n_records` is the number
+    # of independent records. Adding in sorted order makes the rounding of the sums
+    # independent of the order of the rows.
+    order = np.argsort(weighting.weights)
+    cells = training.objects[order], y[order]
     counts = np.zeros(shape)
-    order = np.argsort(training.weights)  # sums must not depend on the order of rows
-    np.add.at(counts, (training.objects[order], y[order]), training.weights[order])
-    units = counts
-    if np.any(training.weights % 1):  # not frequencies: each row is one observation
-        units = np.zeros(shape)
-        np.add.at(units, (training.objects, y), 1)
-    context, least = training.context, min_support * (min_support > 1)
+    np.add.at(counts, cells, weighting.weights[order])
+    if weighting.kind == "frequency":
+        counts = without_rounding_errors(counts)
+        n_records = counts
+    else:
+        n_records = np.zeros(shape)
+        np.add.at(n_records, cells, weighting.records[order])
+    unit = replace(weighting, weights=weighting.weights[order]).unit
+
+    context = training.context
+    # A min_support of 1 sets no limit, even on rules that weigh less than 1.
+    least = min_support if min_support > 1 else 0
     if not prune:
-        unit = counts.sum() / units.sum()
         if found := cover_classes(context, counts, unit, least, max_impurity, report):
             return found
-        least = counts.sum()  # leaves a list of the default class alone
+        # No rule has enough support. Asking for all the weight gives a list that holds
+        # only the default rule.
+        least = counts.sum()
     columns = training.attributes.flag_columns
-    rules = list_rules(context, counts, units, columns, least, max_impurity, report)
+    rules = list_rules(
+        context, counts, n_records, unit, columns, least, max_impurity, report
+    )
     return rules, assign(rules.applied, context, np.arange(len(rules.classes)))

@@ -22,14 +22,18 @@ from ..table._table import ContingencyTable
 
 @dataclass(frozen=True)
 class Objects:
-    """Coded columns. One with no levels is binary, and is held in `matrix` instead."""
+    """The rows of the input, as coded columns and a sparse matrix.
+
+    When the input is a numeric matrix, its binary columns stay sparse in `matrix`. Each
+    of them has a placeholder with no levels in `records`.
+    """
 
     records: Records
     matrix: sparse.csr_array
     row_names: Sequence[Any] | None = None
 
     def clean(self, missing: str) -> tuple[Objects, Bools]:
-        """Return the usable rows alone, and which rows they were."""
+        """Return the rows that can be used, and a mask that marks them in the input."""
         records = self.records
         usable = records.usable_rows(missing)
         if usable.all():
@@ -39,7 +43,8 @@ class Objects:
             column.take(usable) if column.levels else replace(column, codes=blank)
             for column in records.columns
         )
-        weights, dropped = records.row_weights[usable], records.report_dropped(usable)
+        weights = records.row_weights[usable]
+        dropped = records.report_dropped(usable)
         kept = Records(columns, weights, records.named, dropped)
         return Objects(kept, self.matrix[usable]), usable
 
@@ -51,25 +56,30 @@ def read_objects(
     max_cells: int,
     weight_column: Mode | None = None,
 ) -> Objects:
-    """Read `X`, without spelling out the zeros of its binary columns.
+    """Read `X`, keeping the binary columns of a matrix sparse.
 
-    `binary` marks those columns, or is the name of the scaling that decides.
+    `binary` is either a mask of those columns, or the `scaling` that decides which they
+    are.
     """
     names = row_names = None
     if isinstance(X, ContingencyTable):
         X, names, row_names = _open_table(X)
     if not _is_matrix(X):
-        # An empty, flat or complex sparse array gets the error of a dense one.
+        # A sparse array gets here only if it is empty, 1-D or complex. Making it dense
+        # gives the same error message as for a dense one.
         dense = X.toarray() if sparse.issparse(X) else X
         records = read_records(dense, sample_weight, weight_column)
         empty = sparse.csr_array((records.n_rows, len(records.columns)), dtype=bool)
+        # An index of integers is not used to name rows, which then go by position.
         labelled = is_pandas_like_dataframe(X) and X.index.dtype.kind not in "iu"
         return Objects(records, empty, X.index.tolist() if labelled else None)
     matrix = _stored_rows(X)
     plain = _plain_columns(matrix, binary)
-    named, names = names is not None, names or default_names(len(plain))
+    named = names is not None
+    names = names or default_names(len(plain))
     columns = _read_other_columns(matrix, names, plain, max_cells)
     records = Records(columns, read_weights(sample_weight, X.shape[0]), named)
+    # Keep True for the non-zero entries of the binary columns, and drop all others.
     matrix.data = plain[matrix.indices]
     matrix.eliminate_zeros()
     return Objects(records, matrix, row_names)
@@ -77,7 +87,8 @@ def read_objects(
 
 def _stored_rows(X: Any) -> sparse.csr_array:
     """Return a copy that stores each non-zero value once."""
-    if not sparse.issparse(X):  # several times faster than SciPy's conversion
+    if not sparse.issparse(X):
+        # This is several times faster than SciPy's conversion.
         places = np.flatnonzero(X != 0)
         indptr = places.searchsorted(np.arange(0, X.size + 1, X.shape[1]))
         stored = np.ravel(X)[places], places % X.shape[1], indptr
@@ -89,6 +100,7 @@ def _stored_rows(X: Any) -> sparse.csr_array:
 
 
 def _open_table(table: ContingencyTable) -> tuple[Any, tuple[str, ...], Sequence[Any]]:
+    """Return a two-way table as a sparse matrix, with its column and row names."""
     if len(table.shape) != 2:
         raise ValueError(
             f"A table of objects by attributes has 2 modes, not {len(table.shape)}. "
@@ -100,6 +112,7 @@ def _open_table(table: ContingencyTable) -> tuple[Any, tuple[str, ...], Sequence
 
 
 def _is_matrix(X: Any) -> bool:
+    """Return whether `X` is a non-empty, two-dimensional matrix of real numbers."""
     if not (sparse.issparse(X) or type(X) in (np.ndarray, np.memmap)):
         return False
     numeric = X.dtype.kind in "biu" or X.dtype.char in "fd"
@@ -109,21 +122,25 @@ def _is_matrix(X: Any) -> bool:
 def _plain_columns(matrix: sparse.csr_array, binary: str | Bools) -> Bools:
     """Mark the binary columns that have no missing value."""
     n_columns = matrix.shape[1]
-    odd = matrix.data != matrix.data
-    if not isinstance(binary, str):
+    if isinstance(binary, str):
+        plain = np.full(n_columns, binary in ("auto", "binary"))
+    else:
         # A wrong number of columns is reported later, with their names.
         plain = np.resize(binary, n_columns)
+    if isinstance(binary, str) and binary == "auto":
+        disqualifying = matrix.data != 1
     else:
-        plain = np.full(n_columns, binary in ("auto", "binary"))
-        odd = matrix.data != 1 if binary == "auto" else odd
-    plain[matrix.indices[odd]] = False
+        disqualifying = np.isnan(matrix.data)
+    plain[matrix.indices[disqualifying]] = False
     return plain
 
 
 def _read_other_columns(
     matrix: sparse.csr_array, names: Sequence[str], plain: Bools, max_cells: int
 ) -> tuple[Column, ...]:
-    n_rows, others = matrix.shape[0], np.flatnonzero(~plain)
+    """Encode the columns that are not `plain`, with placeholders for those that are."""
+    n_rows = matrix.shape[0]
+    others = np.flatnonzero(~plain)
     check_dense_size(
         ("rows", "columns"),
         (n_rows, len(others)),
@@ -133,7 +150,8 @@ def _read_other_columns(
     )
     blank = np.zeros(n_rows, np.intp)
     columns = [Column(name, (), blank) for name in names]
-    matrix = matrix.tocsc() if len(others) else matrix
+    if len(others):
+        matrix = matrix.tocsc()
     for position in others.tolist():
         span = slice(*matrix.indptr[position : position + 2])
         values = np.zeros(n_rows, matrix.dtype)

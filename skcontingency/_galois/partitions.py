@@ -29,8 +29,9 @@ def galois_partitions(
 ) -> Iterator[Ints]:
     """Yield every Galois partition of the rows, once each, starting with the finest.
 
-    Each is computed when it is asked for. Their number can grow faster than
-    exponentially with the classes of the finest, so use ``itertools.islice``.
+    Each partition is computed when it is asked for. Their number can grow faster than
+    exponentially with the number of classes in the finest one, so take only as many as
+    you need, for example with ``itertools.islice``.
 
     Parameters
     ----------
@@ -43,7 +44,8 @@ def galois_partitions(
     missing : {"level", "drop", "error"}, default="level"
         What to do with missing values. A dropped row gets the label -1.
     max_cells : int, default=2**28
-        The limit on the dense form of a matrix's columns that are not binary.
+        The columns of a matrix that are not binary are made dense. This is the largest
+        number of cells that they may take.
 
     Returns
     -------
@@ -92,18 +94,19 @@ def galois_concepts(
     X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
         The objects, as `GaloisClassifier` reads them.
     min_support : int, default=1
-        The least number of rows. Smaller sets are not searched.
+        The smallest number of rows in a set. Smaller sets are not searched.
     scaling : {"auto", "binary", "nominal", "interval"}, default="auto"
         How columns become attributes, as in `GaloisClassifier`.
     missing : {"level", "drop", "error"}, default="level"
         What to do with missing values. A dropped row is in no set.
     max_cells : int, default=2**28
-        The limit on the dense form of a matrix's columns that are not binary.
+        The columns of a matrix that are not binary are made dense. This is the largest
+        number of cells that they may take.
 
     Returns
     -------
     concepts : iterator of (rows, intent)
-        The positions of the rows, in order, and the names of all that they share.
+        The sorted positions of the rows, and the names of the attributes they share.
 
     See Also
     --------
@@ -124,9 +127,9 @@ def galois_concepts(
     members = group_items(training.objects, len(training.context), positions)
     sizes = np.bincount(training.objects).astype(float)
 
-    def spell(concept: Concept) -> tuple[tuple[int, ...], tuple[str, ...]]:
+    def describe(concept: Concept) -> tuple[tuple[int, ...], tuple[str, ...]]:
         rows = chain.from_iterable(members[k] for k in concept.objects.tolist())
         intent = training.attributes.describe_one(concept.flags, concept.grades)
         return tuple(sorted(rows)), intent
 
-    return map(spell, concepts(training.context, sizes, min_support))
+    return map(describe, concepts(training.context, sizes, min_support))

@@ -9,18 +9,22 @@ from .classifier import GaloisClassifier
 
 
 class Placement:
-    """`sets` is the closed set that `predict` uses for each row of `X`.
+    """The closed set of each row of `X`, with what a plot needs to label it.
 
-    `conditions` are the `attribute_names` that put a row in each set, and `row_names`
-    the labels that `X` gives its rows, or None.
+    `sets` holds the closed set that `predict` uses for each row. `conditions` holds,
+    for each set, the `attribute_names` that put a row in it. `row_names` holds the
+    labels of the rows, or None if `X` has none.
     """
 
     def __init__(self, estimator: GaloisClassifier, X: Any) -> None:
-        attributes, applied = estimator._attributes, estimator._applied
+        attributes = estimator._attributes
+        applied = estimator._applied
         given = attributes.read(X, type(estimator).__name__, estimator.max_cells)
         self._context = attributes.encode(given, estimator.handle_unknown)
-        self._attributes, self._applied = attributes, applied
-        self.sets, self.row_names = estimator._assign(self._context), given.row_names
+        self._attributes = attributes
+        self._applied = applied
+        self.sets = estimator._assign(self._context)
+        self.row_names = given.row_names
         self.is_pruned: bool = getattr(estimator._found, "pruned", False)
         self.attribute_names = attributes.attribute_names(applied, self.is_pruned)
         self.conditions = estimator.rules_ if self.is_pruned else estimator.intents_

@@ -1,4 +1,8 @@
-"""The three ways to turn a column into attributes: binary, nominal and interval."""
+"""The three ways to turn a column into attributes: binary, nominal and interval.
+
+Each class has the same three methods. `flag_names` names the flags of the column,
+`code` gives the flag of each label, and `unknown` lists labels that `fit` did not see.
+"""
 
 from __future__ import annotations
 
@@ -21,27 +25,31 @@ SCALINGS = ("auto", "binary", "nominal", "interval")
 
 @dataclass(frozen=True)
 class Binary(Stored):
-    """One flag for a value other than zero, and one for missing if any was."""
+    """A column with a flag for non-zero values, and one for missing values if seen."""
 
     name: str
     has_missing: bool = False
 
     def flag_names(self) -> list[str]:
-        return [self.name] + [f"{self.name} is missing"] * self.has_missing
+        if self.has_missing:
+            return [self.name, f"{self.name} is missing"]
+        return [self.name]
 
     def code(self, labels: Labels) -> Ints:
         """Return the flag of each label, or -1."""
         _check_numbers(self.name, labels, "binary")
-        missing = 1 if self.has_missing else -1
-        return np.array([missing if x is None else 0 if x else -1 for x in labels])
+        codes = np.array([0 if label else -1 for label in labels])
+        if self.has_missing and None in labels:
+            codes[labels.index(None)] = 1
+        return codes
 
     def unknown(self, labels: Labels) -> list[Any]:
-        return [None] * (None in labels and not self.has_missing)
+        return [None] if None in labels and not self.has_missing else []
 
 
 @dataclass(frozen=True)
 class Nominal(Stored):
-    """One flag per level."""
+    """A column with one flag for each level."""
 
     name: str
     levels: Labels
@@ -64,9 +72,11 @@ class Nominal(Stored):
 
 @dataclass(frozen=True)
 class Interval(Stored):
-    """Two scales, "at least v" and "at most v" for each value v that was seen.
+    """A numeric column, with attributes "at least v" and "at most v".
 
-    A missing value has grade 0 on both, and a flag of its own.
+    v runs over `values`, the sorted values seen in the fit. Each of the two chains of
+    attributes is stored as a grade. A missing value has grade 0 in both, and a flag of
+    its own.
     """
 
     name: str
@@ -75,11 +85,11 @@ class Interval(Stored):
 
     @property
     def unit(self) -> float:
-        """The weight of a grade: a single value weighs as much as a flag."""
+        """The weight of one grade. The two grades of a seen value weigh 1 together."""
         return 1 / (len(self.values) + 1)
 
     def flag_names(self) -> list[str]:
-        return [f"{self.name} is missing"] * self.has_missing
+        return [f"{self.name} is missing"] if self.has_missing else []
 
     def code(self, labels: Labels) -> Ints:
         """Return the flag of each label, or -1."""
@@ -92,20 +102,25 @@ class Interval(Stored):
         """Count the values seen at or below, and at or above, each label."""
         _check_numbers(self.name, labels, "interval")
         values = np.array([label for label in labels if label is not None])
-        grades = np.zeros((2, len(labels)), np.intp)  # missing is the last level
+        # A missing value is always the last label, so it keeps its grades of 0.
+        grades = np.zeros((2, len(labels)), np.intp)
         grades[0, : len(values)] = self.values.searchsorted(values, "right")
         grades[1, : len(values)] = len(self.values) - self.values.searchsorted(values)
         return grades
 
     def unknown(self, labels: Labels) -> list[Any]:
-        return [None] * (None in labels and not self.has_missing)
+        return [None] if None in labels and not self.has_missing else []
 
     def condition(self, from_below: int, from_above: int, exact: bool = False) -> str:
-        """Put grades in words. A grade of 0 sets no bound.
+        """Return the interval that two grades stand for, as text.
 
-        The words hold for the values seen, and if `exact` for every other value too.
+        A grade of 0 sets no bound. The bounds are rounded, but select the same values
+        among those seen in the fit. With `exact`, they are not rounded.
         """
-        name, low, high = self.name, from_below - 1, len(self.values) - from_above
+        name = self.name
+        low = from_below - 1
+        high = len(self.values) - from_above
+        # A single bound at the smallest or largest value admits every value seen.
         if from_below + from_above == 1 and not exact:
             return f"{name} is not missing"
         bound = self._exact_bound if exact else self._bound
@@ -121,11 +136,15 @@ class Interval(Stored):
         return f"{_decimal(self.values[rank], exact=True):g}"
 
     def _bound(self, rank: int, side: int) -> str:
-        """Round a bound outwards, but never as far as the next value seen."""
+        """Round a bound outwards, but never as far as the next value seen.
+
+        `side` is -1 for a lower bound and 1 for an upper bound.
+        """
         exact = _decimal(self.values[rank])
         inner = 0 <= rank + side < len(self.values)
         beyond = _decimal(self.values[rank + side]) if inner else side * Decimal("inf")
         rounding = ROUND_FLOOR if side < 0 else ROUND_CEILING
+        # Try five significant digits or the whole integer part, and then more.
         for digits in range(max(5, exact.adjusted() + 1), 17):
             rounded = Precision(digits, rounding).plus(exact)
             if rounded * side < beyond * side:
@@ -134,7 +153,11 @@ class Interval(Stored):
 
 
 def _decimal(value: Any, exact: bool = False) -> Decimal:
-    """Return a number's shortest decimal form, as float32 if allowed and it fits."""
+    """Return the shortest decimal form of a number.
+
+    Unless `exact` is true, a value that float32 holds exactly is written as a float32.
+    Data in single precision then print as 0.1, and not as 0.10000000149.
+    """
     if isinstance(value, Decimal | int | np.integer):
         return Decimal(str(value))
     value = float(value)
@@ -145,6 +168,7 @@ def _decimal(value: Any, exact: bool = False) -> Decimal:
 
 
 def _first_non_number(labels: Labels) -> Any:
+    """Return the first label that is neither a number nor missing, or else None."""
     kinds = {k for k in set(map(type, labels)) if not issubclass(k, Real | Decimal)}
     kinds.discard(type(None))
     return next(label for label in labels if type(label) in kinds) if kinds else None
@@ -161,13 +185,18 @@ def _check_numbers(name: str, labels: Labels, scaling: str) -> None:
 def choose_scale(column: Column, scaling: str) -> Binary | Nominal | Interval:
     """Decide how to read a column, from the values that occur in it."""
     if not column.levels:
+        # This is the placeholder of a binary column that is held in a sparse matrix.
         return Binary(column.name)
     levels = column.compact().levels
     known = tuple(level for level in levels if level is not None)
     if scaling == "auto":
         numeric = not column.n_declared and _first_non_number(known) is None
-        binary = len(known) <= 2 and set(known) <= {0, 1}
-        scaling = "nominal" if not numeric else "binary" if binary else "interval"
+        if not numeric:
+            scaling = "nominal"
+        elif len(known) <= 2 and set(known) <= {0, 1}:
+            scaling = "binary"
+        else:
+            scaling = "interval"
     if scaling == "nominal" or not known:
         return Nominal(column.name, levels)
     _check_numbers(column.name, known, scaling)
@@ -177,7 +206,10 @@ def choose_scale(column: Column, scaling: str) -> Binary | Nominal | Interval:
 
 
 def lone_mark(column: Column) -> Any:
-    """Return the mark of a column that holds only it and blanks, or else None."""
+    """Return the mark, such as "x" or 1, of a column that holds only it and blanks.
+
+    Return None for any other column.
+    """
     levels = column.compact().levels if len(column.levels) <= 4 else ()
     marks = [x for x in levels if x is not None and str(x).strip()]
     is_mark = len(marks) == 1 < len(levels) and (

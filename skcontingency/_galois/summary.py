@@ -22,7 +22,9 @@ def partition_grid(
     support: Floats,
     max_sets: int | None,
 ) -> Grid:
-    training, labels = partition.training, partition.to_rows(partition.labels)
+    """Return a table of the `max_sets` largest classes, with their rows and intents."""
+    training = partition.training
+    labels = partition.to_rows(partition.labels)
     shown = np.sort(np.argsort(-support, kind="stable")[:max_sets])
     names = attributes.describe(intents.take(shown))
     rows = [
@@ -30,15 +32,18 @@ def partition_grid(
         for k, intent in zip(shown.tolist(), names, strict=True)
     ]
     notes = _left_out(len(support) - len(shown))
-    if len(removed := np.flatnonzero((labels < 0) & training.usable)):
+    removed = np.flatnonzero((labels < 0) & training.usable)
+    if len(removed):
         notes.append(f"Removed: {training.name_rows(removed)}.")
-    title = f"Galois partition into {len(support)} class{'es' * (len(support) > 1)}"
+    noun = "classes" if len(support) > 1 else "class"
+    title = f"Galois partition into {len(support)} {noun}"
     return Grid(title, ["class", "support", "rows", "intent"], rows, notes)
 
 
 def rules_grid(
     rules: Rules, attributes: Attributes, classes: np.ndarray, max_sets: int | None
 ) -> Grid:
+    """Return a table of the rules, with their class, support and conditions."""
     n_rules = len(rules.classes)
     # A part of a pruned list would mislead, since each rule depends on those before.
     shown = np.arange(n_rules) if rules.pruned else _largest_by_class(rules, max_sets)
@@ -53,9 +58,9 @@ def rules_grid(
         ]
         for k, condition in zip(shown.tolist(), conditions, strict=True)
     ]
+    noun = "rules" if n_rules > 1 else "rule"
     return Grid(
-        f"{n_rules} rule{'s' * (n_rules > 1)}; where several hold, the lowest number "
-        "decides",
+        f"{n_rules} {noun}; where several hold, the lowest number decides",
         ["rule", "class", "support", "confidence", "conditions"],
         rows,
         _left_out(n_rules - len(shown)),
@@ -63,9 +68,10 @@ def rules_grid(
 
 
 def _largest_by_class(rules: Rules, max_sets: int | None) -> Ints:
-    """Every class shows its largest rule before any shows its second."""
+    """Choose the rules to show, taking the largest of each class in turn."""
     by_class = np.lexsort((-rules.support, rules.classes))
     sorted_classes = rules.classes[by_class]
+    # This is each rule's rank by support within its own class.
     rank = np.arange(len(by_class)) - sorted_classes.searchsorted(sorted_classes)
     return by_class[np.sort(np.argsort(rank, kind="stable")[:max_sets])]
 
@@ -77,4 +83,6 @@ def _list(names: Sequence[str]) -> str:
 
 
 def _left_out(n_hidden: int) -> list[str]:
-    return [f"Not shown: {n_hidden} more; max_sets=None shows all."] * (n_hidden > 0)
+    if not n_hidden:
+        return []
+    return [f"Not shown: {n_hidden} more; max_sets=None shows all."]

@@ -1,1 +1,1 @@
-"""The mathematics of this family, on codes and counts. It never sees a label."""
+"""The mathematics of this family, which works on integer codes and counts only."""

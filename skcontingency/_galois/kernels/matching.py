@@ -1,4 +1,4 @@
-"""Place objects, seen or new, in a family of closed sets."""
+"""Assign objects, whether seen in the fit or new, to closed sets."""
 
 import numpy as np
 
@@ -13,9 +13,10 @@ def shared_flags(intents: Context, context: Context) -> Floats:
 
 
 def assign(intents: Context, context: Context, order: Ints) -> Ints:
-    """Return the first intent in `order` that each object has, else the nearest.
+    """Return for each object the first intent in `order` that it has in full.
 
-    The nearest is the one of which the object has the largest share, by weight.
+    An object that has none gets the nearest intent, which is the one of which it has
+    the largest share by weight.
     """
     intents = intents.take(order)
     found = np.full(len(context), len(intents))
@@ -28,7 +29,10 @@ def assign(intents: Context, context: Context, order: Ints) -> Ints:
 
 
 def _nearest(intents: Context, context: Context) -> Ints:
-    found, sizes = _nearest_by_flags(intents, context), intents.sizes  # none is 0
+    """Return the intent of which each object lacks the smallest share."""
+    # No size is 0, because every object would have had an empty intent.
+    sizes = intents.sizes
+    found = _nearest_by_flags(intents, context)
     unsettled = np.flatnonzero(found < 0)
     for block in blocks(len(unsettled), len(intents)):
         rows = context.take(unsettled[block])
@@ -42,16 +46,26 @@ def _nearest(intents: Context, context: Context) -> Ints:
 
 
 def _nearest_by_flags(intents: Context, context: Context) -> Ints:
-    """Try the intents that share a rare flag with an object; -1 if others may win."""
-    found, sizes, n_flags = np.full(len(context), -1), intents.sizes, intents.n_flags
+    """Find the nearest intents quickly when flags are sparse, or else give -1.
+
+    Only the intents that share a flag with an object are tried. The best of them is
+    accepted if no intent without a shared flag could be as near.
+    """
+    found = np.full(len(context), -1)
+    sizes = intents.sizes
+    n_flags = intents.n_flags
     owners = intents.by_flag.T.astype(np.float64)
+    # `width` bounds the mean number of intents to try for an object. If it is over a
+    # quarter of them, the dense comparison is used instead.
     width = int(np.diff(owners.indptr)[context.flags.indices].sum()) // len(context)
     if 4 * width > len(intents):
         return found
+    # An object lacks at least this share of an intent with which it shares no flag.
     least_of_the_rest = (n_flags / sizes).min()
     for block in blocks(len(context), width):
         shared = context.flags[block] @ owners
-        tried, lengths = shared.indices, np.diff(shared.indptr)
+        tried = shared.indices
+        lengths = np.diff(shared.indptr)
         lacking = n_flags[tried] - shared.data
         for unit, needed, grades in zip(
             intents.units, intents.grades, context.grades, strict=True
@@ -60,6 +74,7 @@ def _nearest_by_flags(intents: Context, context: Context) -> Ints:
                 needed[tried] - grades[block].repeat(lengths), 0
             )
         lacking /= sizes[tried]
+        # For each object, find the smallest share and the first intent that has it.
         rows = np.flatnonzero(lengths)
         least = np.minimum.reduceat(lacking, shared.indptr[rows])
         ties = np.where(lacking == least.repeat(lengths[rows]), tried, len(intents))
@@ -69,7 +84,10 @@ def _nearest_by_flags(intents: Context, context: Context) -> Ints:
 
 
 def explained_shares(intents: Context, context: Context) -> Floats:
-    """Return the share of each object's attributes that the intent beside it holds."""
+    """Return the share of each object's attributes that are in its own intent.
+
+    `intents` has one row for each object.
+    """
     grades = np.minimum(intents.grades, context.grades)
     flags = (intents.flags * context.flags).sum(axis=1)
     sizes = context.sizes

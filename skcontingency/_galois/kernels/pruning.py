@@ -1,12 +1,12 @@
-"""Choose on held-out rows how hard to prune a list of rules.
+"""Choose by cross-validation how much to prune a list of rules.
 
-Two lists compete. In the short one, conditions and rules are dear. In the long one they
-are cheap, so it can learn a rule for each of many rare levels, which pays where records
-nearly repeat. Each takes the length with the least
+Two lists are compared. In the short list, conditions and rules have a high cost. In the
+long list they are cheap, so it can learn a rule for each of many rare levels, which
+helps when records nearly repeat. The length of each list minimises
 
-    Brier loss + errors + price * rules
+    Brier loss + number of errors + price * number of rules
 
-over three folds. The long one is kept only if it is clearly more accurate.
+over three folds. The long list is kept only if it is clearly more accurate.
 """
 
 from collections.abc import Callable
@@ -16,12 +16,16 @@ import numpy as np
 
 from ..._typing import Floats, Ints
 from .context import Context
-from .rule_list import Records, RuleList
+from .rule_list import ClassifiedObjects, RuleList
 from .rules import Rules, class_shares
 
 
 class _Pruning(NamedTuple):
-    """A rule's price is `share` of the loss without any rule, or at least `least`."""
+    """The settings of one list.
+
+    `condition_cost` is the `cost` of `RuleList`. The price of a rule is `share` times
+    the loss of the default rule alone, but no less than `least`.
+    """
 
     condition_cost: float
     share: float
@@ -30,6 +34,8 @@ class _Pruning(NamedTuple):
 
 
 class _Trial(NamedTuple):
+    """The best length found for one list, with its number of held-out errors."""
+
     pruning: _Pruning
     n_rules: int
     price: float
@@ -38,36 +44,41 @@ class _Trial(NamedTuple):
 
 _SHORT = _Pruning(condition_cost=1 / 3, share=3e-4, least=1, max_rules=40)
 _LONG = _Pruning(condition_cost=1 / 10, share=3e-5, least=0, max_rules=np.inf)
-_WORTH_LENGTH = 0.01  # in accuracy
+# The long list must gain at least this much accuracy to be chosen.
+_WORTH_LENGTH = 0.01
 _N_FOLDS = 3
+# The search stops this many rules, plus a quarter, after the best length so far.
 _PATIENCE = 20
 
 
 def list_rules(
     context: Context,
     counts: Floats,
-    units: Floats,
+    n_records: Floats,
+    unit: float,
     columns: Ints,
     min_support: float,
     max_impurity: float,
     report: Callable[[str], None],
 ) -> Rules:
-    """Return the list for distinct objects, given their weight in each class.
+    """Return a pruned list of rules for the distinct objects of `context`.
 
-    `units` counts the observations behind each weight, and `columns` gives each flag's
-    column.
+    `counts` and `n_records` have shape (n_objects, n_classes). They hold the weight and
+    the number of independent records. `unit` is the weight of a typical record, and
+    `columns` gives the column of each flag.
     """
     objects, classes = np.nonzero(counts)
-    units, unit = units[objects, classes], counts.sum() / units.sum()
+    # Costs and prices are in records, so the weights are converted to records too.
     weights = counts[objects, classes] / unit
     n_columns = len(np.unique(columns)) + len(context.units)
     n_levels = np.bincount(columns)[columns]
-    records = Records(
+    records = ClassifiedObjects(
         context.take(objects), classes, counts.shape[1], n_columns, n_levels
     )
-    held_out = weights * _fold_shares(units, classes)
+    held_out = weights * _fold_shares(n_records[objects, classes], classes)
 
     def start(pruning: _Pruning, part: Floats) -> RuleList:
+        # A fold has only part of the weight, so it needs that part of the support.
         least = min_support / unit * part.sum() / weights.sum()
         return RuleList(records, part, pruning.condition_cost, least, max_impurity)
 
@@ -75,32 +86,37 @@ def list_rules(
         lists = [start(pruning, weights - fold) for fold in held_out]
         return _best_length(pruning, lists, held_out, report)
 
-    short, long = trial(_SHORT), trial(_LONG)
+    short = trial(_SHORT)
+    long = trial(_LONG)
     gained = short.errors - long.errors
-    # By chance, two counts of errors differ by about the root of either.
+    # Two counts of errors differ by chance by about the square root of either.
     clear = gained > max(_WORTH_LENGTH * weights.sum(), np.sqrt(short.errors))
     chosen = long if clear else short
     found = start(chosen.pruning, weights)
     while len(found.rules) < chosen.n_rules and found.grow():
         pass
-    found.drop_spent(chosen.price / 2)  # the loss is about twice the impurity
+    # The price is on the scale of the loss, which is about twice the impurity.
+    found.drop_spent(chosen.price / 2)
     decided = found.counts.T
-    labels, support = class_shares(decided).argmax(axis=1), decided.sum(axis=1)
+    labels = class_shares(decided).argmax(axis=1)
+    support = decided.sum(axis=1)
     confidence = decided[np.arange(len(labels)), labels] / support
     sets = found.intents(), found.conditions()
     return Rules(*sets, labels, support * unit, confidence, decided, pruned=True)
 
 
-def _fold_shares(units: Floats, classes: Ints) -> Floats:
-    """Deal lone observations to the folds in turn, by class, and others at random.
+def _fold_shares(n_records: Floats, classes: Ints) -> Floats:
+    """Return the share of each entry's weight in each fold, with folds on axis 0.
 
-    Dealt in turn, a record's repeats would give every fold the same noise.
+    Entries with a single record are dealt to the folds in turn, class by class, which
+    stratifies the folds. Repeated records are divided at random. Dividing them evenly
+    would copy the same noise into every fold, and so reward overfitting.
     """
     rng = np.random.default_rng(0)
-    turns = np.lexsort((rng.random(len(units)), classes, units > 1)).argsort()
+    turns = np.lexsort((rng.random(len(n_records)), classes, n_records > 1)).argsort()
     dealt = np.eye(_N_FOLDS)[turns % _N_FOLDS]
-    repeats = np.minimum(units[units > 1], 2**53).astype(np.int64)
-    dealt[units > 1] = rng.multinomial(repeats, np.full(_N_FOLDS, 1 / _N_FOLDS))
+    repeats = np.minimum(n_records[n_records > 1], 2**53).astype(np.int64)
+    dealt[n_records > 1] = rng.multinomial(repeats, np.full(_N_FOLDS, 1 / _N_FOLDS))
     return dealt.T / dealt.sum(axis=1)
 
 
@@ -110,20 +126,25 @@ def _best_length(
     held_out: Floats,
     report: Callable[[str], None],
 ) -> _Trial:
-    """Grow the folds' lists in step, until held-out rows have long gained nothing."""
+    """Grow the lists of all the folds together, and return the best length."""
 
     def losses() -> Floats:
         return np.sum(list(map(RuleList.losses, lists, held_out)), axis=0)
 
     brier, errors = losses()
     price = max(pruning.share * (brier + errors), pruning.least)
-    n_rules, lowest = 1, brier + errors + price
+    n_rules = 1
+    lowest = brier + errors + price
     best = _Trial(pruning, n_rules, price, errors)
     while n_rules < min(pruning.max_rules, 1.25 * best.n_rules + _PATIENCE):
-        if not sum(map(RuleList.grow, lists)):
+        grown = [rule_list.grow() for rule_list in lists]
+        if not any(grown):
             break
-        n_rules, (brier, errors) = n_rules + 1, losses()
+        n_rules += 1
+        brier, errors = losses()
         report(f"{n_rules} rules, {errors / held_out.sum():.2%} of held-out rows wrong")
-        if (loss := brier + errors + price * n_rules) < lowest:
-            lowest, best = loss, _Trial(pruning, n_rules, price, errors)
+        loss = brier + errors + price * n_rules
+        if loss < lowest:
+            lowest = loss
+            best = _Trial(pruning, n_rules, price, errors)
     return best
