@@ -3,13 +3,14 @@
 from .._anova.means import MeansResult, PairwiseResult
 from .._anova.result import AnovaResult, AnovaRow
 from .._association.compare import ComparisonResult, compare_tests
-from .._association.cramer import cramers_v
+from .._association.cramer import CramersVResult, cramers_v
 from .._association.independence import independence_test
 from .._association.kullback import KullbackSplitResult, kullback_split
 from .._association.partition import chi2_partition, information_partition
 from .._association.partition_result import PartitionResult
-from .._association.tau import tau_partition
+from .._association.tau import TauPartitionResult, tau_partition
 from .._base.inference.result import ChiSquareResult
+from .._base.inference.strata import Strata
 from .._decomposition.bootstrap import BootstrapAxesResult
 from .._decomposition.internal import InternalCorrelationsResult, internal_correlations
 from .._decomposition.triplets import OrthogonalTripletsResult, orthogonal_triplets
@@ -22,12 +23,15 @@ __all__ = [
     "BootstrapAxesResult",
     "ChiSquareResult",
     "ComparisonResult",
+    "CramersVResult",
     "InternalCorrelationsResult",
     "KullbackSplitResult",
     "MeansResult",
     "OrthogonalTripletsResult",
     "PairwiseResult",
     "PartitionResult",
+    "Strata",
+    "TauPartitionResult",
     "chi2_partition",
     "compare_models",
     "compare_tests",
