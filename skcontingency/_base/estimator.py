@@ -1,10 +1,11 @@
 """The base classes of the estimators, and the helpers that they share."""
 
-from collections.abc import Callable, Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial, wraps
 from numbers import Integral, Real
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 from narwhals.dependencies import is_pandas_like_dataframe
@@ -18,6 +19,7 @@ from .._core.weights import WEIGHT_TYPES
 from .._sklearn import Interval, StrOptions, check_feature_names_in, fit_context
 from .._typing import Floats, Ints, Mode
 from .._warn import warn
+from ..table._bins.intervals import edges_by_name
 from ..table._forms import check_n_modes, is_stack, read_table, read_weighted_table
 from ..table._labels import label_array
 from ..table._records import MISSING_RULES, named_weights
@@ -112,7 +114,44 @@ def input_names(
     return check_feature_names_in(estimator, input_features)
 
 
-class LevelEstimator(Stored, BaseEstimator):
+class AutoMixin:
+    """Adds ``auto()``. A subclass lists its recommended arguments in `_auto_params`."""
+
+    _auto_params: dict[str, Any] = {}
+
+    @classmethod
+    def auto(cls, *args: Any, **params: Any) -> Self:
+        """Return an estimator with the arguments that suit an ordinary data frame.
+
+        The constructor's defaults give the classical analysis of a small table. These
+        arguments suit a frame with many columns, numbers, dates and rare levels. The
+        result is an ordinary instance, so printing it shows which arguments were set.
+
+        Parameters
+        ----------
+        *args : tuple
+            Positional arguments of the constructor.
+        **params : dict
+            Keyword arguments of the constructor. A given argument always replaces the
+            recommended one.
+
+        Returns
+        -------
+        estimator : object
+            A new, unfitted estimator.
+        """
+        signature = inspect.signature(cls)
+        common = {"handle_unknown": "ignore", "bins": "auto"}
+        recommended = {
+            name: value
+            for name, value in (common | cls._auto_params).items()
+            if name in signature.parameters
+        }
+        given = signature.bind_partial(*args, **params).arguments
+        return cls(**(recommended | given))
+
+
+class LevelEstimator(AutoMixin, Stored, BaseEstimator):
     """Base of the estimators whose columns are categorical.
 
     The fit records the columns and their levels in a `Schema`. Later input is turned
@@ -121,12 +160,25 @@ class LevelEstimator(Stored, BaseEstimator):
 
     missing: str
     handle_unknown: str
+    bins: Any = None
     _schema: Schema
 
     _parameter_constraints: dict[str, list[Any]] = {
         "missing": [StrOptions(set(MISSING_RULES))],
         "handle_unknown": [StrOptions({"warn", "ignore", "error"})],
+        "bins": [
+            None,
+            StrOptions({"auto"}),
+            Interval(Integral, 2, None, closed="left"),
+            Mapping,
+        ],
     }
+
+    @property
+    def bin_edges_(self) -> dict[str, np.ndarray]:
+        """The edges of each column that was cut into intervals, by its name."""
+        check_is_fitted(self)
+        return edges_by_name(self._schema.intervals)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -192,7 +244,9 @@ class TableEstimator(LevelEstimator):
 
     def _read_fit_table(self, X: Any, sample_weight: Any) -> ContingencyTable:
         """Read any form of input as a table, and record its levels in the schema."""
-        table, named = read_table(X, sample_weight, missing=self._missing_rule)
+        table, named = read_table(
+            X, sample_weight, missing=self._missing_rule, bins=self.bins
+        )
         self._freeze_input(table, named, X, sample_weight)
         return table
 
@@ -206,6 +260,7 @@ class TableEstimator(LevelEstimator):
             missing=self._missing_rule,
             weight_type=weight_type,
             warn_if_ambiguous=chooses_smoothing,
+            bins=self.bins,
         )
         self._freeze_input(table, named, X, sample_weight)
         self._weight_divisor = weighting.divisor
@@ -231,7 +286,13 @@ class TableEstimator(LevelEstimator):
         present = tuple(table._counts.present if seen is None else seen)
         self._set_schema(
             Schema(
-                table.names, table.levels, present, named, stacked, self._missing_rule
+                table.names,
+                table.levels,
+                present,
+                named,
+                stacked,
+                self._missing_rule,
+                intervals=table._intervals,
             )
         )
         self.dropped_weight_ = table.dropped_weight

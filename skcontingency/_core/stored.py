@@ -197,6 +197,8 @@ _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
         "Problem": lambda state: state.update(progress=None),
     },
     2: {
+        "ContingencyTable": lambda state: state.update(_intervals={}),
+        "Schema": lambda state: state.update(intervals={}),
         "LatentClassCP": _latent_classes,
         "DecompositionEstimator": _decomposition_estimator,
     },

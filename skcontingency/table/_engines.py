@@ -1,10 +1,15 @@
 """Count a lazy frame in its own engine, and bring back only the occupied cells."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
+from ._bins import lazy
+from ._bins.intervals import Intervals
+from ._bins.lazy import collect
+from ._bins.request import read_bins
 from ._column import Column, read_column
 from ._labels import check_names, label_array
 from ._numbers import read_numbers
@@ -17,17 +22,25 @@ from ._records import (
     wrap_frame,
 )
 
-# The first version of Polars that accepts engine="streaming", and whose streaming
-# group-by gives the same groups as the one in memory.
-_POLARS_STREAMS = (1, 26)
-
 
 def is_lazy(X: Any) -> bool:
     return isinstance(wrap_frame(X), nw.LazyFrame)
 
 
-def count_in_engine(X: Any, sample_weight: Any) -> Records:
-    """Return one weighted record per occupied cell of a lazy frame."""
+def count_in_engine(
+    X: Any,
+    sample_weight: Any,
+    *,
+    bins: Any = None,
+    missing: str = "level",
+    fitted: Mapping[int, Intervals] | None = None,
+) -> Records:
+    """Return one weighted record per occupied cell of a lazy frame.
+
+    Measurements are cut inside the engine, before they are counted. Their intervals are
+    those of `fitted`, by position, or else are learned as `bins` asks from the rows
+    that the rule `missing` keeps.
+    """
     weight_column = named_weights(sample_weight, X)
     if sample_weight is not None and weight_column is None:
         raise TypeError(
@@ -45,6 +58,17 @@ def count_in_engine(X: Any, sample_weight: Any) -> Records:
         sums = [nw.col("weight", "n_nan").sum(), nw.col("lowest").min()]
     if not keys:
         raise ValueError("The lazy frame has no column to count besides its weights.")
+    intervals: Mapping[int, Intervals | None] = {}
+    if fitted:
+        frame, intervals = _apply_intervals(frame, keys, names, fitted)
+    elif bins is not None:
+        weighted = weight_column is not None
+        frame, intervals = _learn_intervals(frame, keys, names, bins, weighted, missing)
+    if intervals:
+        frame = frame.with_columns(
+            lazy.interval_codes(keys[position], own)
+            for position, own in intervals.items()
+        )
     dtypes = frame.select(keys).collect_schema().dtypes()
     for name, dtype in zip(names, dtypes, strict=True):
         if dtype.is_nested():
@@ -52,11 +76,17 @@ def count_in_engine(X: Any, sample_weight: Any) -> Records:
                 f"Column {name!r} holds values of type {dtype}, which cannot be "
                 "levels. Convert the column to strings or numbers."
             )
-    cells = _collect(frame.group_by(keys, drop_null_keys=False).agg(sums))
+    cells = collect(frame.group_by(keys, drop_null_keys=False).agg(sums))
     if not len(cells):
         raise ValueError("The lazy frame has 0 sample(s): at least 1 is required.")
     columns = map(read_column, names, split_columns(cells.select(keys).to_native())[1])
-    records = Records(tuple(map(_restore, columns, dtypes)), named=True, counted=True)
+    labelled = list(map(_restore, columns, dtypes))
+    by_name = {}
+    for position, own in intervals.items():
+        if own is not None:
+            labelled[position] = _label_intervals(labelled[position], own)
+            by_name[names[position]] = own
+    records = Records(tuple(labelled), named=True, counted=True, intervals=by_name)
     weights = read_numbers(cells["weight"].to_numpy(), what)
     if weight_column is not None:
         # A bad weight replaces the sum of its cell, so that the usual check reports it.
@@ -64,6 +94,54 @@ def count_in_engine(X: Any, sample_weight: Any) -> Records:
         weights = np.where(lowest < 0, lowest, weights)
         weights[cells["n_nan"].to_numpy() > 0] = np.nan
     return with_weights(records, weights, what)
+
+
+def _learn_intervals(
+    frame: Any,
+    keys: Sequence[str],
+    names: Sequence[str],
+    bins: Any,
+    weighted: bool,
+    missing: str,
+) -> tuple[Any, dict[int, Intervals | None]]:
+    """Return the frame with its measurements as floats, and their intervals."""
+    requests = read_bins(bins, names)
+    wanted = {position: request.named for position, request in requests.items()}
+    found = lazy.find_measurements(frame, keys, names, wanted)
+    found = lazy.without_identifiers(frame, keys, found)
+    if not found:
+        return frame, {}
+    frame = lazy.with_floats(frame, {keys[p]: kind for p, kind in found.items()})
+    rows = lazy.training_rows(frame, keys, weighted, missing)
+    return frame, {
+        p: lazy.learn_in_engine(rows, keys[p], names[p], quantity, requests[p])
+        for p, quantity in found.items()
+    }
+
+
+def _apply_intervals(
+    frame: Any,
+    keys: Sequence[str],
+    names: Sequence[str],
+    fitted: Mapping[int, Intervals],
+) -> tuple[Any, dict[int, Intervals]]:
+    """Return the frame with its measurements as floats, and the intervals that apply.
+
+    A column of another type is counted as it is. The schema then accepts or refuses it.
+    """
+    wanted = {position: False for position in fitted if position < len(keys)}
+    found = lazy.find_measurements(frame, keys, names, wanted)
+    matching = {p: fitted[p] for p in found if found[p] == fitted[p].quantity}
+    if matching:
+        frame = lazy.with_floats(frame, {keys[p]: found[p] for p in matching})
+    return frame, matching
+
+
+def _label_intervals(column: Column, intervals: Intervals) -> Column:
+    """Label a column whose levels are the codes that the engine computed."""
+    missing = len(intervals.labels)
+    codes = np.array([missing if code is None else code for code in column.levels])
+    return intervals.column(column.name, codes[column.codes])
 
 
 def _numbered(frame: Any) -> tuple[Any, list[str]]:
@@ -95,15 +173,6 @@ def _numbered(frame: Any) -> tuple[Any, list[str]]:
         )
         return nw.from_native(native.toDF(*keys).selectExpr(*aliases)), names
     return frame.rename(dict(zip(labels, keys, strict=True))), names
-
-
-def _collect(frame: Any) -> Any:
-    """Ask Polars to stream, or it would read every row into memory first."""
-    if not frame.implementation.is_polars():
-        return frame.collect()
-    version = frame.implementation.to_native_namespace().__version__
-    streams = tuple(map(int, version.split(".")[:2])) >= _POLARS_STREAMS
-    return frame.collect(engine="streaming") if streams else frame.collect()
 
 
 def _restore(column: Column, dtype: Any) -> Column:

@@ -5,6 +5,7 @@ is a `ContingencyTable`. A *stack* is a bare array of counts with three or more
 dimensions, whose first axis runs over the samples.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -60,10 +61,10 @@ def read_stack(
 
 
 def read_table(
-    X: Any, sample_weight: Any = None, *, missing: str = "level"
+    X: Any, sample_weight: Any = None, *, missing: str = "level", bins: Any = None
 ) -> tuple[ContingencyTable, bool]:
     """Return any form of input as a table, and whether the user named its modes."""
-    given = _read_any_form(X, sample_weight, missing)
+    given = _read_any_form(X, sample_weight, missing, bins)
     if isinstance(given, ContingencyTable):
         return given, given._is_named
     return ContingencyTable._count(given), given.named
@@ -76,13 +77,14 @@ def read_weighted_table(
     missing: str,
     weight_type: str,
     warn_if_ambiguous: bool,
+    bins: Any = None,
 ) -> tuple[ContingencyTable, bool, Weighting]:
     """Return what `read_table` does, and the kind of weights that were counted.
 
     The kind of weights is decided before the rows are counted, because a table no
     longer shows how many rows each of its cells came from.
     """
-    given = _read_any_form(X, sample_weight, missing)
+    given = _read_any_form(X, sample_weight, missing, bins)
     if isinstance(given, Records):
         weighting = given.weigh(weight_type, warn_if_ambiguous=warn_if_ambiguous)
         if given.weights is not None:
@@ -95,24 +97,37 @@ def read_weighted_table(
         weighting = weigh_cells(values, weight_type)
         counts = Counts.from_records(codes, counts.shape, weighting.weights)
         dropped = given.dropped_weight
-        given = ContingencyTable._of(counts, given.names, given.levels, dropped)
+        given = ContingencyTable._of(
+            counts, given.names, given.levels, dropped, given._intervals
+        )
     else:
         weighting = weigh_cells(counts.held_values, weight_type)
     return given, given._is_named, weighting
 
 
 def _read_any_form(
-    X: Any, sample_weight: Any, missing: str
+    X: Any, sample_weight: Any, missing: str, bins: Any
 ) -> ContingencyTable | Records:
     """Return a table if `X` needs no counting, and otherwise the records to count."""
+    # Counts already have their levels, so only a column that `bins` names is cut.
+    names_columns = isinstance(bins, Mapping) and len(bins) > 0
     if is_stack(X):
+        if names_columns:
+            raise ValueError(
+                "bins names columns to cut, but X is an array of counts, which has no "
+                "columns of values. Give records, or leave out bins."
+            )
         table, _ = read_stack(X, sample_weight)
         suspect(totals_hint(table._counts, table.names, table.levels, bare=True))
         return table
-    if isinstance(X, ContingencyTable) and _is_final(X, sample_weight, missing):
+    if (
+        isinstance(X, ContingencyTable)
+        and not names_columns
+        and _is_final(X, sample_weight, missing)
+    ):
         suspect(missing_text_hint(X.names, X.levels, missing))
         return X
-    return read_training_records(X, sample_weight, missing)
+    return read_training_records(X, sample_weight, missing, bins)
 
 
 def _is_final(table: ContingencyTable, sample_weight: Any, missing: str) -> bool:

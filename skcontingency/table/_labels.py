@@ -6,13 +6,14 @@ A label is a plain Python value, whatever container it came from. Missing is Non
 import datetime
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from itertools import compress, count, repeat
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from .._core.text import quote
-from .._typing import Ints, Labels, Mode
+from .._typing import Bools, Ints, Labels, Mode
 from .._warn import warn
 from ..exceptions import SuspiciousInputWarning
 
@@ -109,11 +110,23 @@ def unite_levels(first: Labels, second: Labels) -> Labels:
     return extend_levels(first + others, ())
 
 
+class LevelIndex:
+    """A lookup from labels to their codes. Only the levels marked in `seen` count."""
+
+    def __init__(self, levels: Labels, seen: Bools | None = None) -> None:
+        pairs: Iterable[tuple[Any, int]] = zip(map(match_key, levels), count())
+        self._codes = dict(pairs if seen is None else compress(pairs, seen.tolist()))
+        self._n_levels = len(levels)
+
+    def locate(self, labels: Sequence[Any]) -> Ints:
+        """Return the code of each label, or the number of levels if it is absent."""
+        found = map(self._codes.get, map(match_key, labels), repeat(self._n_levels))
+        return np.fromiter(found, dtype=np.intp, count=len(labels))
+
+
 def locate(labels: Sequence[Any], levels: Labels) -> Ints:
     """Return the code of each label among `levels`, or ``len(levels)`` if absent."""
-    codes = {match_key(level): code for code, level in enumerate(levels)}
-    found = (codes.get(match_key(label), len(levels)) for label in labels)
-    return np.fromiter(found, dtype=np.intp, count=len(labels))
+    return LevelIndex(levels).locate(labels)
 
 
 def label_array(labels: Sequence[Any]) -> np.ndarray:

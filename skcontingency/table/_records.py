@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -22,6 +23,10 @@ from .._core.weights import Weighting, weigh_cells, weigh_rows
 from .._typing import Bools, Floats, Ints, Labels, Mode
 from .._warn import warn
 from ..exceptions import DroppedRecordsWarning
+from ._bins.intervals import Intervals
+from ._bins.learn import cut_columns, learn_intervals
+from ._bins.measurement import read_measurement
+from ._bins.request import COARSE, QuantileRule, read_bins
 from ._column import Column, read_column
 from ._labelled_array import LabelledArray
 from ._labels import check_names, default_names
@@ -49,6 +54,8 @@ class Records:
     counted: bool = False
     missing: str = "level"
     unless_dropped: str | None = None
+    # The intervals of each column that was a measurement, by its name.
+    intervals: Mapping[str, Intervals] = field(default_factory=dict)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -73,6 +80,23 @@ class Records:
     def count(self) -> Counts:
         shape = [len(levels) for levels in self.levels]
         return Counts.from_records(self.codes, shape, self.weights)
+
+    def cut(self, bins: Any, auto: QuantileRule = COARSE) -> Records:
+        """Learn intervals from these rows, and cut the measurements into them.
+
+        The records must be clean, and must have been read with the same `bins`. `auto`
+        is the rule that ``bins="auto"`` stands for.
+        """
+        requests = read_bins(bins, self.names, auto)
+        if not requests:
+            return self
+        return self.cut_by(learn_intervals(self.columns, self.weights, requests))
+
+    def cut_by(self, intervals: Mapping[str, Intervals]) -> Records:
+        """Cut the measurements into intervals that were learned before."""
+        own = [intervals.get(name) for name in self.names]
+        columns = cut_columns(self.columns, own)
+        return replace(self, columns=columns, intervals={**self.intervals, **intervals})
 
     def weigh(
         self, weight_type: str, *, warn_if_ambiguous: bool, y: np.ndarray | None = None
@@ -151,12 +175,20 @@ class Records:
 
 
 def read_records(
-    X: Any, sample_weight: Any = None, weight_column: Mode | None = None
+    X: Any,
+    sample_weight: Any = None,
+    weight_column: Mode | None = None,
+    *,
+    bins: Any = None,
+    measured: Collection[int] = (),
 ) -> Records:
     """Turn every column of `X` into levels and codes.
 
     `sample_weight` may be the name of a column of `X`. `weight_column` is the column
     that held the weights during the fit. It is never read as a variable.
+
+    Measurements that `bins` asks to cut, or whose positions are in `measured`, are left
+    as a `Measurement`. The caller must then use `Records.cut` or `Records.cut_by`.
     """
     labels, vectors, n_rows = split_columns(X)
     declared = X.levels if isinstance(X, LabelledArray) else None
@@ -187,7 +219,15 @@ def read_records(
             f"Found {'0 sample(s)' if vectors else '0 feature(s)'} (shape=({n_rows}, "
             f"{len(vectors)})) while a minimum of 1 is required."
         )
-    columns = map(read_column, names, vectors, declared or [()] * len(names))
+    measured = {*measured, *read_bins(bins, names)}
+    columns = []
+    for position, (name, vector) in enumerate(zip(names, vectors, strict=True)):
+        if declared:
+            columns.append(read_column(name, vector, declared[position]))
+        elif position in measured:
+            columns.append(read_measurement(name, vector))
+        else:
+            columns.append(read_column(name, vector))
     return with_weights(Records(tuple(columns), named=named), sample_weight, what)
 
 

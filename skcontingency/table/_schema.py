@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from .._core.text import quote
 from .._typing import Bools, Floats, Ints, Labels
 from .._warn import warn
 from ..exceptions import UnknownLevelWarning
+from ._bins.intervals import Intervals
+from ._bins.learn import cut_columns
 from ._column import Column
 from ._engines import count_in_engine, is_lazy
 from ._forms import is_stack, read_stack
-from ._labels import locate
+from ._labels import LevelIndex
 from ._records import Records, read_records, weights_to_score
 from ._table import ContingencyTable
 
@@ -40,6 +43,8 @@ class Schema(Stored):
     stacked: bool = False
     missing: str = "level"
     weight_column: Any = None
+    # The intervals of each column that was a measurement, by its name.
+    intervals: Mapping[str, Intervals] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -61,9 +66,11 @@ class Schema(Stored):
         if isinstance(X, ContingencyTable):
             records = X._as_records(sample_weight)
         else:
-            records = read_records(X, sample_weight, self.weight_column)
+            records = read_records(
+                X, sample_weight, self.weight_column, measured=self._measured
+            )
         self.check_columns(records, owner)
-        return records
+        return self._cut(records)
 
     def read_weighted(self, X: Any, owner: str, sample_weight: Any) -> Records:
         """Like `read`, but the weights default to the column that the fit was given."""
@@ -77,7 +84,8 @@ class Schema(Stored):
         """
         if is_lazy(X):
             sample_weight = weights_to_score(X, sample_weight, self.weight_column)
-            X = ContingencyTable._count(count_in_engine(X, sample_weight))
+            counted = count_in_engine(X, sample_weight, fitted=self._measured)
+            X = ContingencyTable._count(counted)
             sample_weight = None
         records, _ = self.read_weighted(X, owner, sample_weight).clean(self.missing)
         return records
@@ -93,7 +101,7 @@ class Schema(Stored):
             records.usable_rows("error")
         codes = np.empty((len(self.names), records.n_rows), dtype=np.intp)
         unknown = []
-        for mode, column in enumerate(records.columns):
+        for mode, column in enumerate(self._cut(records).columns):
             recode = self._recode(mode, column.levels)
             recode.take(column.codes, out=codes[mode])
             if labels := self._unknown_labels(mode, column, recode):
@@ -175,12 +183,30 @@ class Schema(Stored):
             )
         return table.margin(*others[:mode], *new, *others[mode:]) if by_name else table
 
+    @cached_property
+    def _measured(self) -> dict[int, Intervals]:
+        """The intervals of each measurement, by the position of its column."""
+        return {
+            mode: self.intervals[name]
+            for mode, name in enumerate(self.names)
+            if name in self.intervals
+        }
+
+    def _cut(self, records: Records) -> Records:
+        """Cut the measurements as in the fit. Columns that are cut already stay."""
+        if not self._measured:
+            return records
+        by_position = [self._measured.get(mode) for mode in range(len(self.names))]
+        return replace(records, columns=cut_columns(records.columns, by_position))
+
+    @cached_property
+    def _indexes(self) -> list[LevelIndex]:
+        """A lookup of each mode's seen levels. It is built once, for small batches."""
+        return list(map(LevelIndex, self.levels, self.seen))
+
     def _recode(self, mode: int, labels: Labels) -> Ints:
         """Return the code of each label. An unseen label gets the number of levels."""
-        recode = locate(labels, self.levels[mode])
-        return np.where(
-            np.append(self.seen[mode], False)[recode], recode, self.shape[mode]
-        )
+        return self._indexes[mode].locate(labels)
 
     def _unknown_labels(self, mode: int, column: Column, recode: Ints) -> list[Any]:
         """Return the unseen labels that occur in some row of the column."""

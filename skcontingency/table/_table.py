@@ -16,6 +16,7 @@ from .._core.report import Grid, Tabular, format_number
 from .._core.text import label_text, quote
 from .._typing import Floats, Ints, Labels, Mode, Shape
 from ._arrays import label_column_hint, read_array
+from ._bins.intervals import Intervals, edges_by_name
 from ._column import Column
 from ._crosstab import read_crosstab
 from ._engines import count_in_engine, is_lazy
@@ -63,6 +64,8 @@ class ContingencyTable(Tabular):
         The sum of the counts.
     dropped_weight : float
         The weight of the records that ``missing="drop"`` left out.
+    bin_edges_ : dict of str to ndarray
+        The edges of each mode that ``from_records`` cut into intervals.
 
     Examples
     --------
@@ -82,6 +85,7 @@ class ContingencyTable(Tabular):
     _names: tuple[str, ...]
     _levels: tuple[Labels, ...]
     _dropped_weight: float
+    _intervals: Mapping[str, Intervals]
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError(
@@ -95,21 +99,41 @@ class ContingencyTable(Tabular):
         names: Iterable[str],
         levels: Iterable[Labels],
         dropped_weight: float = 0.0,
+        intervals: Mapping[str, Intervals] | None = None,
     ) -> ContingencyTable:
-        """Wrap counts that are already valid."""
+        """Wrap counts that are already valid.
+
+        A mode keeps its `intervals` only if its levels are still exactly those.
+        """
         table = object.__new__(cls)
         table._counts, table._dropped_weight = counts, dropped_weight
         table._names, table._levels = tuple(names), tuple(levels)
+        table._intervals = {
+            name: intervals[name]
+            for name, labels in zip(table._names, table._levels, strict=True)
+            if intervals and name in intervals and intervals[name].are_levels(labels)
+        }
         return table
 
     @classmethod
     def _count(cls, records: Records) -> ContingencyTable:
         counts = records.count()
-        return cls._of(counts, records.names, records.levels, records.dropped_weight)
+        return cls._of(
+            counts,
+            records.names,
+            records.levels,
+            records.dropped_weight,
+            records.intervals,
+        )
 
     @classmethod
     def from_records(
-        cls, X: Any, sample_weight: Any = None, *, missing: str = "level"
+        cls,
+        X: Any,
+        sample_weight: Any = None,
+        *,
+        missing: str = "level",
+        bins: Any = None,
     ) -> ContingencyTable:
         """Count records.
 
@@ -122,12 +146,28 @@ class ContingencyTable(Tabular):
             Each record's count, by position, or the name of the column that holds it.
         missing : {"level", "drop", "error"}, default="level"
             Whether a missing value is a level, removes its record, or is refused.
+        bins : "auto", int, dict or None, default=None
+            How to cut columns of numbers, dates and durations into intervals of equal
+            weight. None makes every distinct value a level. "auto" cuts 5 intervals,
+            and an int cuts that many. A dict gives a column a number, a list of edges,
+            or None to leave it uncut; its other columns follow "auto". A column with
+            few distinct values keeps them.
 
         Returns
         -------
         table : ContingencyTable
+
+        Examples
+        --------
+        >>> ages = [[12], [17], [18], [40], [64], [90]]
+        >>> ContingencyTable.from_records(ages, bins={0: [0, 18, 65, 120]})
+        x0 (3), total 6
+        x0        count
+        < 18          2
+        [18, 65)      3
+        >= 65         1
         """
-        return cls._count(read_training_records(X, sample_weight, missing))
+        return cls._count(read_training_records(X, sample_weight, missing, bins))
 
     @classmethod
     def from_array(
@@ -257,6 +297,10 @@ class ContingencyTable(Tabular):
         return self._dropped_weight
 
     @property
+    def bin_edges_(self) -> dict[str, np.ndarray]:
+        return edges_by_name(self._intervals)
+
+    @property
     def _is_named(self) -> bool:
         return self.names != default_names(len(self.names))
 
@@ -304,6 +348,7 @@ class ContingencyTable(Tabular):
             (self.names[mode] for mode in kept),
             (self.levels[mode] for mode in kept),
             self.dropped_weight,
+            self._intervals,
         )
 
     def merge(self, *modes: Mode) -> ContingencyTable:
@@ -324,7 +369,9 @@ class ContingencyTable(Tabular):
         levels[min(fused)] = self._combination_labels(fused)
         names = (":".join(self.names[mode] for mode in group) for group in groups)
         counts = self._counts.fuse(groups)
-        return self._of(counts, check_names(names), levels, self.dropped_weight)
+        return self._of(
+            counts, check_names(names), levels, self.dropped_weight, self._intervals
+        )
 
     def select(self, mapping: Mapping[Mode, Any]) -> ContingencyTable:
         """Keep some levels of some modes, in the order given.
@@ -484,7 +531,7 @@ class ContingencyTable(Tabular):
         codes[mode] = moved[kept]
         new = (*self.levels[:mode], levels, *self.levels[mode + 1 :])
         counts = Counts.from_records(codes, list(map(len, new)), values[kept])
-        return self._of(counts, self.names, new, self.dropped_weight)
+        return self._of(counts, self.names, new, self.dropped_weight, self._intervals)
 
     def _combination_labels(self, modes: Sequence[int]) -> Labels:
         """Label the levels that ``Counts.fuse`` gives to several modes."""
@@ -516,7 +563,12 @@ class ContingencyTable(Tabular):
                 values = values * weights
             check_total(values, "the weighted counts")
         return Records(
-            columns, values, self._is_named, self.dropped_weight, counted=True
+            columns,
+            values,
+            self._is_named,
+            self.dropped_weight,
+            counted=True,
+            intervals=self._intervals,
         )
 
     def __add__(self, other: ContingencyTable) -> ContingencyTable:
@@ -528,6 +580,12 @@ class ContingencyTable(Tabular):
                 f"{quote(other.names)}. Take the margin of the modes they share."
             )
         other = other.margin(*self.names)
+        for name in self._intervals.keys() & other._intervals.keys():
+            if not self._intervals[name].can_add(other._intervals[name]):
+                raise ValueError(
+                    f"The two tables cut {name!r} into different intervals, so they "
+                    "cannot be added. Count the second with bins=first.bin_edges_."
+                )
         levels = list(map(unite_levels, self.levels, other.levels))
         codes, values = zip(
             *(t._on_levels(levels).cells for t in (self, other)), strict=True
@@ -535,7 +593,7 @@ class ContingencyTable(Tabular):
         shape = [len(labels) for labels in levels]
         counts = Counts.from_records(np.hstack(codes), shape, np.concatenate(values))
         dropped_weight = self.dropped_weight + other.dropped_weight
-        return self._of(counts, self.names, levels, dropped_weight)
+        return self._of(counts, self.names, levels, dropped_weight, self._intervals)
 
     def __radd__(self, other: int) -> ContingencyTable:
         """Let the built-in ``sum`` start from 0."""
@@ -612,13 +670,19 @@ def _row_labels(index: tuple[int, ...], levels: Sequence[Labels]) -> list[str]:
     ]
 
 
-def read_training_records(X: Any, sample_weight: Any, missing: str) -> Records:
+def read_training_records(
+    X: Any, sample_weight: Any, missing: str, bins: Any = None
+) -> Records:
     """Read records, a lazy frame or a table into clean records, with any warnings."""
     if isinstance(X, ContingencyTable):
         records, _ = X._as_records(sample_weight).clean(missing)
         suspect(missing_text_hint(records.names, records.levels, missing))
-        return records
-    read = count_in_engine if is_lazy(X) else read_records
-    records, _ = read(X, sample_weight).clean(missing)
+        return records.cut(bins)
+    if is_lazy(X):
+        counted = count_in_engine(X, sample_weight, bins=bins, missing=missing)
+        records, _ = counted.clean(missing)
+    else:
+        records, _ = read_records(X, sample_weight, bins=bins).clean(missing)
+        records = records.cut(bins)
     lint_records(records, X, weighted=sample_weight is not None)
     return records
