@@ -40,10 +40,27 @@ _MAX_FITS = 64
 
 @dataclass(frozen=True, repr=False)
 class TermTests(Tabular, Mapping[Any, ChiSquareResult]):
-    """A likelihood-ratio test for each term that can be dropped, or added.
+    """The likelihood-ratio tests that ``NoInteractionFit.drop1`` and ``add1`` return.
 
-    It is a mapping from tuples of names to :class:`ChiSquareResult`. Index it by names
-    or positions, in any order. The table also shows how AIC and BIC would change.
+    This is a mapping from each term, as a tuple of names, to a
+    :class:`ChiSquareResult`. It can be indexed by names or positions, in any order. The
+    printed table and ``to_frame()`` also show how AIC and BIC would change if the term
+    were dropped or added.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The modes of the fitted table.
+
+    Examples
+    --------
+    >>> from skcontingency import NoInteractionFit
+    >>> from skcontingency.datasets import load_ucb_admissions
+    >>> tests = NoInteractionFit().fit(load_ucb_admissions()).drop1()
+    >>> list(tests)
+    [('admit', 'gender'), ('admit', 'dept'), ('gender', 'dept')]
+    >>> round(tests["admit", "gender"].pvalue, 3)
+    0.216
     """
 
     names: tuple[str, ...]
@@ -168,19 +185,31 @@ def _notes(tests: Mapping[str, ChiSquareResult]) -> list[str]:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ModelComparison(Tabular, Sequence[ChiSquareResult]):
-    """Several log-linear models, each tested against the one before.
+    """The comparison of log-linear models that :func:`compare_models` returns.
 
-    ``result[i]`` is a :class:`ChiSquareResult`. Where there is no test, as for the
-    first model, its statistic and p-value are NaN, and its ``notes`` give the reason.
+    This is a sequence in which ``result[i]`` is the :class:`ChiSquareResult` that tests
+    model i against model i - 1. Where no test applies, as for the first model, the
+    statistic and the p-value are NaN, and ``notes`` gives the reason. The result prints
+    as a table, and has ``to_frame()``.
 
     Attributes
     ----------
     models : tuple of str
         The margins of each fit.
     deviance, aic, bic : ndarray of shape (n_fits,)
-        Each fit's own ``test("information")``, ``aic()`` and ``bic()``.
+        The values of ``test("information")``, ``aic()`` and ``bic()`` for each fit.
     dof : tuple of int
         The degrees of freedom of each deviance.
+
+    Examples
+    --------
+    >>> from skcontingency import NoInteractionFit
+    >>> from skcontingency.datasets import load_ucb_admissions
+    >>> from skcontingency.stats import compare_models
+    >>> fits = [NoInteractionFit(n).fit(load_ucb_admissions()) for n in (2, 3)]
+    >>> result = compare_models(*fits)
+    >>> result.dof, round(result[1].statistic, 2)
+    ((5, 0), 20.2)
     """
 
     models: tuple[str, ...]
@@ -218,12 +247,13 @@ def compare_fits(fits: Sequence[LabelledModel]) -> ModelComparison:
         fit._observed("compare_models")
     own = [fit.test("information") for fit in fits]
     tests = [_test_neighbours(*pair) for pair in pairwise(fits)]
+    criteria = [fit.training_criteria() for fit in fits]
     return ModelComparison(
         tuple(fit.formula for fit in fits),
         np.array([test.statistic for test in own]),
         tuple(test.dof for test in own),
-        np.array([fit.criterion(2, "aic") for fit in fits]),
-        np.array([fit.criterion(math.log(fit.total), "bic") for fit in fits]),
+        np.array([aic for aic, _ in criteria]),
+        np.array([bic for _, bic in criteria]),
         (_no_test("it is the first model"), *tests),
     )
 

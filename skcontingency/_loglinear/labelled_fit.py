@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.inference.notes import input_notes
 from .._base.inference.result import RESULT_HEADER, ChiSquareResult, chi_square_result
-from .._core.counts import MAX_DENSE_CELLS, Counts, on_all_levels
+from .._core.counts import Counts, on_all_levels
 from .._core.divergence import STATISTICS
 from .._core.frames import Coded, join_columns
 from .._core.grouping import split_keys
@@ -42,8 +42,7 @@ from .kernels.residuals import (
     residuals,
 )
 from .kernels.scores import Scorer
-from .kernels.terms import Arrays, closed_form_variances, term_variances, zero_sum_terms
-from .terms import LogLinearTerms
+from .kernels.terms import Arrays, closed_form_variances, term_variances
 
 _MAX_TERMS = 2**14
 _TOO_LARGE_NOTE = (
@@ -64,6 +63,11 @@ class LabelledModel(Stored):
     schema: Schema
     total: float
     observed: Counts | None
+    record_weight: float = 1.0
+
+    @property
+    def n_records(self) -> float:
+        return self.total / self.record_weight
 
     @property
     def margins(self) -> list[Modes]:
@@ -153,16 +157,6 @@ class LabelledModel(Stored):
         check_size(
             2**order, _MAX_TERMS, f"A margin of {order} modes has", cure, "terms"
         )
-
-    def parameters(self) -> LogLinearTerms:
-        cure = "Use transform for the cells that you need."
-        for names, modes in zip(self.margin_names, self.margins, strict=True):
-            shape = [self.schema.shape[mode] for mode in modes]
-            check_dense_size(names, shape, MAX_DENSE_CELLS, "A term", cure)
-        self.check_n_terms(cure)
-        terms = zero_sum_terms(self.model.settled_logs)
-        intercept = float(terms.pop(()).values[0]) + math.log(self.total)
-        return LogLinearTerms(intercept, terms, self.schema, self)
 
     def variances(self) -> tuple[Arrays, tuple[str, ...]]:
         """Return the variances of the terms, or none, and the notes on them."""
@@ -257,16 +251,26 @@ class LabelledModel(Stored):
             )
         return tuple(notes)
 
-    def criterion(self, penalty: float, method: str) -> float:
-        """Return -2 log-likelihood, plus `penalty` for each free parameter."""
-        likelihood = log_likelihood(self.model, self._observed(method))
-        return -2 * likelihood + penalty * (self.model.rank.value - 1)
+    def log_likelihood(self, method: str) -> float:
+        """Return the log-likelihood of the training data. An error names `method`."""
+        return log_likelihood(self.model, self._observed(method))
+
+    def criterion(self, log_likelihood: float, penalty: float) -> float:
+        """Return -2 times the log-likelihood, plus `penalty` per free parameter."""
+        return -2 * log_likelihood + penalty * (self.model.rank.value - 1)
+
+    def training_criteria(self) -> tuple[float, float]:
+        """Return the AIC and the BIC of the training data."""
+        likelihood = self.log_likelihood("aic")
+        aic = self.criterion(likelihood, 2)
+        bic = self.criterion(likelihood, math.log(self.total))
+        return aic, bic
 
     def _observed(self, method: str) -> Counts:
         if self.observed is None:
             raise ValueError(
                 f"{method} needs the observed table, which fit_margins never saw. Use "
-                "fit, or compare records with the model by score."
+                "fit, or evaluate the model on records with score(X), aic(X) or bic(X)."
             )
         return self.observed
 
@@ -275,12 +279,12 @@ class LabelledModel(Stored):
         return self.model.terms_at(to_kernel_codes(codes, self.schema.seen))
 
     def log_scores(self, codes: Ints) -> Floats:
-        scorer = Scorer(self.model, self.total, self.problem.zeros)
+        scorer = Scorer(self.model, self.n_records, self.problem.zeros)
         return scorer.log_scores(to_kernel_codes(codes, self.schema.seen))
 
     def conditional(self, codes: Ints, mode: int) -> Floats:
         seen = self.schema.seen
-        scorer = Scorer(self.model, self.total, self.problem.zeros)
+        scorer = Scorer(self.model, self.n_records, self.problem.zeros)
         check_output_size(codes.shape[1], len(seen[mode]), "conditional_proba")
         groups, distinct = scorer.conditional(to_kernel_codes(codes, seen), mode)
         return on_all_levels(distinct.T, seen[mode]).T[groups]
@@ -309,7 +313,7 @@ def summarise(fit: LabelledModel) -> Report:
     if fit.observed is not None:
         results = [fit.test(statistic) for statistic in STATISTICS]
         rows = [[result.method, *result._row()] for result in results]
-        aic, bic = fit.criterion(2, "aic"), fit.criterion(math.log(fit.total), "bic")
+        aic, bic = fit.training_criteria()
         criteria = (
             f"{size_text(model.rank.value - 1)} free parameters, "
             f"AIC {format_number(aic)}, BIC {format_number(bic)}"

@@ -20,6 +20,7 @@ from .._base.estimator import (
     NON_NEGATIVE,
     POSITIVE_INTEGER,
     RANDOM_STATE,
+    WEIGHT_TYPE,
     TableEstimator,
     atomic_fit,
     cycle_reporter,
@@ -32,8 +33,9 @@ from .._core.limits import check_size, size_text
 from .._core.report import Report
 from .._core.seeding import make_generator
 from .._core.text import label_text
+from .._core.weights import Weighting, weigh_cells
 from .._sklearn import Interval, StrOptions, validate_params
-from .._typing import Floats, Mode, Seed
+from .._typing import Floats, Ints, Mode, Seed
 from .._warn import warn
 from ..exceptions import RareLevelWarning
 from ..table._forms import is_stack
@@ -64,7 +66,7 @@ from .labelled_fit import (
     too_large_error,
 )
 from .slices import Slices
-from .terms import LogLinearTerms
+from .terms import LogLinearTerms, label_terms
 
 _CELLS = [None, list, tuple, set, dict, np.ndarray]
 _MAX_SEARCH_WORK = 2**35
@@ -103,6 +105,13 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     exclude : list of tuples or dicts, or boolean array, default=None
         Cells to leave out of the fit, given like `structural_zeros`. Each keeps its
         observed count. Leaving out the diagonal gives quasi-independence.
+    weight_type : {"auto", "frequency", "importance"}, default="auto"
+        What the weights mean. ``margins="auto"`` and ``alpha="auto"`` need this to know
+        how many records the data hold. With ``"frequency"``, a row of weight 3 stands
+        for three records. With ``"importance"``, each row is one record, and the
+        weights are rescaled to add up to Kish's effective sample size, so their unit
+        affects no result. ``"auto"`` reads whole numbers as frequencies, and other
+        weights of records as importance weights, which it does not rescale.
     tol : float, default=1e-10
         The relative error allowed in each cell of each margin.
     max_iter : int, default=1000
@@ -175,6 +184,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         "alpha": [NON_NEGATIVE, StrOptions({"auto"})],
         "structural_zeros": _CELLS,
         "exclude": _CELLS,
+        "weight_type": WEIGHT_TYPE,
         "max_cells": [POSITIVE_INTEGER],
     }
 
@@ -186,6 +196,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         max_cells: int = 2**22,
         *,
         exclude: Any = None,
+        weight_type: str = "auto",
         tol: float = 1e-10,
         max_iter: int = 1000,
         missing: str = "level",
@@ -197,6 +208,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         self.structural_zeros = structural_zeros
         self.max_cells = max_cells
         self.exclude = exclude
+        self.weight_type = weight_type
         self.tol = tol
         self.max_iter = max_iter
         self.missing = missing
@@ -220,25 +232,39 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         -------
         self : NoInteractionFit
         """
-        self._fit_counts(self._read_fit_table(X, sample_weight)._counts)
+        if "auto" in (self.margins, self.alpha) or self.weight_type == "importance":
+            table, record_weight = self._read_weighted_table(
+                X, sample_weight, self.weight_type, chooses_smoothing=True
+            )
+        else:
+            # Nothing is chosen from the data, so the weights are taken as counts.
+            table = self._read_fit_table(X, sample_weight)
+            record_weight = 1.0
+        self._fit_counts(table._counts, record_weight)
         if self._model.is_saturated_by_zeros():
             warn(saturated_text(self._model), RareLevelWarning)
         return self
 
-    def _fit_counts(self, counts: Counts) -> NoInteractionFit:
+    def _fit_counts(
+        self, counts: Counts, record_weight: float = 1.0
+    ) -> NoInteractionFit:
+        """Fit a table in which one record weighs `record_weight`."""
         observed = counts.compact()
         problem = self._problem()
         check_zeros_are_empty(problem.zeros, observed, self._schema)
         check_some_are_left(problem.excluded, observed)
         if self._schema.stacked and observed is counts:
+            # The counts may share memory with the user's array, which could change.
             observed = observed.copy()
-        kept, rest = set_aside(observed, problem)
-        margins = self._choose_margins(kept)
+        included, problem_of_included = set_aside(observed, problem)
+        # The searches leave out one record at a time, so they need counts of records.
+        records = _in_records(included, record_weight)
+        margins = self._choose_margins(records)
         if self.alpha == "auto":
-            alpha = self._choose_alpha(partial(choose_table_alpha, kept, margins, rest))
-            problem = replace(problem, alpha=alpha)
+            choose = partial(choose_table_alpha, records, margins, problem_of_included)
+            problem = replace(problem, alpha=self._choose_alpha(choose) * record_weight)
         solve = partial(fit_table, observed, margins)
-        return self._solve(solve, problem, observed.total, observed)
+        return self._solve(solve, problem, observed.total, record_weight, observed)
 
     def _choose_margins(self, counts: Counts) -> list[Modes]:
         if self.margins != "auto":
@@ -293,11 +319,19 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         schema, wanted, start = read_wanted(margins, seed, self.missing)
         self._set_schema(schema)
         self.dropped_weight_ = 0.0
-        total, problem = float(wanted[0].values.sum()), self._problem(start)
+        total = float(wanted[0].values.sum())
+        problem = self._problem(start)
+        record_weight = 1.0
+        if self.alpha == "auto" or self.weight_type == "importance":
+            record_weight = _record_weight_of_margins(wanted, self.weight_type)
+        alpha = problem.alpha
         if self.alpha == "auto":
-            alpha = self._choose_alpha(partial(choose_alpha, wanted, problem, None))
-            problem = replace(problem, alpha=alpha)
-        return self._solve(partial(fit_margins, wanted), problem, total)
+            records = [m.with_values(m.values / record_weight) for m in wanted]
+            alpha = self._choose_alpha(partial(choose_alpha, records, problem, None))
+        # The fit must meet the margins as they were given. They therefore keep their
+        # unit, and alpha is converted to it.
+        problem = replace(problem, alpha=alpha * record_weight)
+        return self._solve(partial(fit_margins, wanted), problem, total, record_weight)
 
     def _problem(self, seed: Potential | None = None) -> Problem:
         zeros, excluded = (
@@ -314,13 +348,16 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         solve: Callable[[Problem], LogLinearModel],
         problem: Problem,
         total: float,
+        record_weight: float,
         observed: Counts | None = None,
     ) -> NoInteractionFit:
         try:
             model = solve(replace(problem, progress=cycle_reporter(self)))
         except TooManyCellsError as error:
             raise too_large_error(error.size, problem, self._schema) from None
-        self._model = LabelledModel(model, problem, self._schema, total, observed)
+        self._model = LabelledModel(
+            model, problem, self._schema, total, observed, record_weight
+        )
         self.margins_ = self._model.margin_names
         self.alpha_ = float(problem.alpha)
         self.n_iter_ = len(model.sweeps.history)
@@ -383,7 +420,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
             ``terms.intercept`` is the constant. ``terms.standard_errors`` is indexed
             in the same way. Both print as tables, and have ``to_frame()``.
         """
-        return self._fitted().parameters()
+        return label_terms(self._fitted())
 
     @validate_params(
         {"statistic": [StrOptions(set(STATISTICS))]}, prefer_skip_nested_validation=True
@@ -444,26 +481,82 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         """
         return make_frame(self._fitted().cell_columns(), backend)
 
-    def aic(self) -> float:
-        """Return Akaike's criterion on the training data; lower is better.
+    def aic(self, X: Any = None, *, sample_weight: Any = None) -> float:
+        """Return Akaike's information criterion; lower is better.
+
+        Parameters
+        ----------
+        X : records, ContingencyTable or stack, default=None
+            The data to evaluate the model on. By default, the training data. Records
+            are scored as in :meth:`score_samples`. A stack must have the slices of the
+            training data, and the model is not raked to them.
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            The weight of each sample of `X`, or the name of the column that holds it.
 
         Returns
         -------
         aic : float
-            ``-2 L + 2 k``, where L is the records' log-likelihood and k counts the
-            parameters that the data determine, without the intercept.
+            ``-2 L + 2 k``, where L is the log-likelihood of the records. k is the
+            number of parameters that the training data determine, without the
+            intercept.
         """
-        return self._fitted().criterion(2, "aic")
+        log_likelihood, _ = self._log_likelihood(X, sample_weight, "aic")
+        return self._model.criterion(log_likelihood, 2)
 
-    def bic(self) -> float:
-        """Return the Bayesian criterion on the training data; lower is better.
+    def bic(self, X: Any = None, *, sample_weight: Any = None) -> float:
+        """Return the Bayesian information criterion; lower is better.
+
+        Parameters
+        ----------
+        X : records, ContingencyTable or stack, default=None
+            The data to evaluate the model on, as in :meth:`aic`.
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            The weight of each sample of `X`, or the name of the column that holds it.
 
         Returns
         -------
         bic : float
-            ``-2 L + k log(N)``, as in :meth:`aic`, where N is the total count.
+            ``-2 L + k log(N)``, where L and k are as in :meth:`aic`, and N is the total
+            count of the data that are evaluated.
         """
-        return self._fitted().criterion(math.log(self._model.total), "bic")
+        log_likelihood, total = self._log_likelihood(X, sample_weight, "bic")
+        return self._model.criterion(log_likelihood, math.log(total))
+
+    def _log_likelihood(
+        self, X: Any, sample_weight: Any, method: str
+    ) -> tuple[float, float]:
+        """Return the log-likelihood and total count of X, or of the training data."""
+        fit = self._fitted()
+        if X is None:
+            if sample_weight is not None:
+                raise ValueError(
+                    f"{method} was given sample_weight without X. Pass the records "
+                    "too, or pass neither to evaluate the training data."
+                )
+            return fit.log_likelihood(method), fit.total
+        if self._takes_slices(X):
+            codes, weights = self._cells_of_stack(X, sample_weight, method)
+        else:
+            codes, weights = self._encode_to_score(X, sample_weight)
+        if self.weight_type == "importance":
+            # Rescale the weights as fit does, so that their unit has no effect.
+            weights = weigh_cells(weights, "importance").weights
+        return float(weights @ fit.log_scores(codes)), float(weights.sum())
+
+    def _cells_of_stack(
+        self, X: Any, sample_weight: Any, method: str
+    ) -> tuple[Ints, Floats]:
+        """Return the occupied cells of a stack that has the slices of the fit."""
+        counts, _ = self._schema.encode_stack(
+            X, type(self).__name__, self.handle_unknown, sample_weight
+        )
+        n_fitted = self._schema.shape[0]
+        if counts.shape[0] != n_fitted:
+            raise ValueError(
+                f"{method} needs the {n_fitted} slices that the model has parameters "
+                f"for, but X has {counts.shape[0]}. Use score for new slices."
+            )
+        return counts.cells
 
     def transform(self, X: Any) -> Floats:
         """Return each record's log-linear terms, or each slice's residuals.
@@ -603,6 +696,24 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         summary : str
         """
         return summarise(self._fitted())
+
+
+def _in_records(counts: Counts, record_weight: float) -> Counts:
+    """Divide the counts by the weight of one record."""
+    if record_weight == 1:
+        return counts
+    codes, values = counts.cells
+    return Counts(counts.shape, cells=(codes, values / record_weight))
+
+
+def _record_weight_of_margins(margins: Sequence[Potential], weight_type: str) -> float:
+    """Return the weight of one record, when only the margins of a table are known."""
+    if weight_type == "importance":
+        units = [Weighting(margin.values, "importance").unit for margin in margins]
+    else:
+        units = [weigh_cells(margin.values, weight_type).unit for margin in margins]
+    # The finest margin comes closest to the records themselves.
+    return min(units)
 
 
 def homogeneity_test(table: ContingencyTable) -> ChiSquareResult:

@@ -52,7 +52,43 @@ def _exp(logs: Any) -> Floats:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class OddsRatioResult(Tabular):
-    """What `odds_ratios` returns, which lists its attributes."""
+    """The odds ratios that :func:`odds_ratios` returns.
+
+    The result prints as a table, and has ``to_frame()``. Below, the two modes have I
+    and J levels. Without ``given`` there is one stratum.
+
+    Attributes
+    ----------
+    log_odds : ndarray of shape (n_strata,) or (n_strata, I - 1, J - 1)
+        The logarithm of the odds ratio in each stratum. Tables larger than 2 x 2 have
+        one for each pair of adjacent rows and pair of adjacent columns.
+    standard_errors : ndarray of the same shape
+        Woolf's standard errors of `log_odds`.
+    common : float, or ndarray of shape (I - 1, J - 1)
+        Mantel and Haenszel's common odds ratio. It is not a logarithm.
+    homogeneity : ChiSquareResult
+        Pearson's test that every stratum has the same odds ratios. For 2 x 2 tables it
+        is Breslow and Day's test, at the maximum-likelihood ratio.
+    names : tuple of str
+        The two modes.
+    levels : tuple of tuple
+        The levels of each of the two modes that occur in the data.
+    given : tuple of str
+        The modes that define the strata.
+    strata : tuple
+        The label of each stratum.
+    notes : tuple of str
+        The cautions that are printed under the table.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_ucb_admissions
+    >>> from skcontingency.stats import odds_ratios
+    >>> result = odds_ratios(load_ucb_admissions(), "admit", "gender", given="dept")
+    >>> low, high = result.common_interval()
+    >>> round(low, 3), round(result.common, 3), round(high, 3)
+    (0.772, 0.905, 1.06)
+    """
 
     names: tuple[str, str]
     levels: tuple[Labels, Labels]
@@ -97,12 +133,37 @@ class OddsRatioResult(Tabular):
         return (*constant, *[_ZERO_NOTE] * (not self._tables.all()), *self._input_notes)
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """Return ``(low, high)`` for `log_odds`, on its scale and in its shape."""
+        """Return Wald's confidence interval for each log odds ratio.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            The coverage of each interval.
+
+        Returns
+        -------
+        interval : ConfidenceInterval
+            ``(low, high)``, on the log scale and in the shape of `log_odds`.
+        """
         ends = self._each.interval(ndtri(upper_quantile(confidence_level)))
         return ConfidenceInterval(*map(self._shaped, ends))
 
     def common_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """Return ``(low, high)`` for `common`, which is a ratio and not its log."""
+        """Return the confidence interval for the common odds ratio.
+
+        It uses the variance of Robins, Breslow and Greenland, which also holds for many
+        small strata.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            The coverage of the interval.
+
+        Returns
+        -------
+        interval : ConfidenceInterval
+            ``(low, high)``, in the shape of `common`. They are ratios, not logarithms.
+        """
         ends = self._pooled.interval(ndtri(upper_quantile(confidence_level)))
         return ConfidenceInterval(*map(self._shaped, _exp(ends)))
 
@@ -209,24 +270,10 @@ def odds_ratios(
 
     Returns
     -------
-    result : object
-        It prints as a table, and has ``to_frame()`` and these:
-
-        log_odds, standard_errors : ndarray of shape (n_strata,)
-            Beyond 2 x 2, of shape (n_strata, I - 1, J - 1). With no `given`, there is
-            one stratum.
-        confidence_interval(confidence_level=0.95) : (low, high)
-            Wald's interval for `log_odds`.
-        common : float, or ndarray of shape (I - 1, J - 1)
-            Mantel and Haenszel's odds ratio, not its logarithm.
-        common_interval(confidence_level=0.95) : (low, high)
-            Its interval, which holds for many small strata too.
-        homogeneity : ChiSquareResult
-            Pearson's test that every stratum has the same ratios. For 2 x 2 tables it
-            is Breslow and Day's, at the maximum-likelihood ratio.
-        names, levels, given, strata, notes : tuple
-            The names and levels of `a` and `b`, the names of the given modes, the label
-            of each stratum, and the cautions that are printed.
+    result : OddsRatioResult
+        It holds each stratum's ``log_odds`` and their ``standard_errors``, the
+        ``common`` odds ratio, confidence intervals for both, and the test of
+        ``homogeneity``. It prints as a table, and has ``to_frame()``.
 
     See Also
     --------

@@ -23,7 +23,13 @@ from ..table._records import (
 )
 from ..table._table import ContingencyTable
 from .kernels.summation import Clipped
-from .raking_input import Sample, Target, read_bounds, read_targets, report_zero_targets
+from .raking_input import (
+    RakingSample,
+    Target,
+    read_bounds,
+    read_targets,
+    report_zero_targets,
+)
 from .terms import stacked_labels
 
 _PRINTED_CELLS = 60
@@ -31,7 +37,9 @@ _PRINTED_CELLS = 60
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RakingResult(Tabular):
-    """Raked weights, and what they do to the margins.
+    """The weights that :func:`~skcontingency.rake` returns, and their margins.
+
+    The result prints as a table, and has ``to_frame()``.
 
     Attributes
     ----------
@@ -50,7 +58,18 @@ class RakingResult(Tabular):
         Each margin under the design weights, as it was asked, and under `weights`. The
         key is the column's name, or a tuple of names.
     notes : tuple of str
-        What is printed under the margins.
+        The notes that are printed under the margins.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skcontingency import rake
+    >>> X = pd.DataFrame({"sex": ["f", "f", "f", "m"]})
+    >>> result = rake(X, {"sex": {"f": 60, "m": 60}})
+    >>> result.converged, result.weights.round(1)
+    (True, array([20., 20., 20., 60.]))
+    >>> result.before["sex"].to_array(), result.after["sex"].to_array().round(1)
+    (array([3., 1.]), array([60., 60.]))
     """
 
     weights: Floats
@@ -184,7 +203,7 @@ def rake(
     (array([0.667, 0.667, 0.667, 2.   ]), 3.0)
     """
     limits = read_bounds(bounds)
-    sample = Sample(X, sample_weight)
+    sample = RakingSample(X, sample_weight)
     tables, total = read_targets(targets, sample)
     raked = dict.fromkeys(name for table in tables for name in table.names)
     records = Records(tuple(map(sample.column, raked)), sample.weights)

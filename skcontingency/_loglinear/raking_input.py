@@ -50,7 +50,7 @@ def read_bounds(bounds: Any) -> tuple[float, float]:
     )
 
 
-class Sample(Mapping[str, Labels]):
+class RakingSample(Mapping[str, Labels]):
     """The levels of each column of X, read only if they are asked for.
 
     `repeats` is the number of records in each row, which a table's rows count.
@@ -109,7 +109,7 @@ class Sample(Mapping[str, Labels]):
 
 
 def read_targets(
-    targets: Any, sample: Sample
+    targets: Any, sample: RakingSample
 ) -> tuple[list[ContingencyTable], float | None]:
     """Return margins that agree, and their total unless all are shares."""
     tables = read_margin_list(

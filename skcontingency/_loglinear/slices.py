@@ -61,7 +61,7 @@ class Slices:
     def _raked(self) -> Iterator[tuple[slice, Floats, Floats]]:
         """Yield blocks of observed and expected counts, with one row per slice."""
         fit, converged = self._fit, True
-        raked = rake_slices(fit.model, fit.total, self._counts, fit.problem)
+        raked = rake_slices(fit.model, fit.n_records, self._counts, fit.problem)
         for rows, expected, met in raked:
             converged &= met
             shape = len(expected), -1

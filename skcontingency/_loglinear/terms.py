@@ -7,20 +7,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from .._core.counts import MAX_DENSE_CELLS
 from .._core.frames import Coded, join_columns
+from .._core.limits import check_dense_size
 from .._core.report import Grid, Tabular
 from .._core.text import label_text
 from .._typing import Floats, Ints, Labels
 from ..table._labels import find_modes, locate
 from ..table._schema import Schema
 from .kernels.potentials import Modes, Potential
-
-if TYPE_CHECKING:
-    from .labelled_fit import LabelledModel
+from .kernels.terms import zero_sum_terms
+from .labelled_fit import LabelledModel
 
 _PRINTED_VALUES = 100
 _OLD_NOTE = "These terms were stored without their fit: call its parameters() again."
@@ -93,15 +94,26 @@ class _ByTerm(Tabular, Mapping[tuple[str, ...], Floats]):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class TermErrors(_ByTerm):
-    """The standard errors of the terms, indexed as they are.
+class TermStandardErrors(_ByTerm):
+    """The standard errors of :class:`LogLinearTerms`, indexed in the same way.
+
+    The printed table and ``to_frame()`` show each standard error beside its estimate.
 
     Attributes
     ----------
     intercept : float
-        That of the constant term, when the counts are Poisson.
+        The standard error of the constant term, if the counts are Poisson.
     notes : tuple of str
-        Why any are NaN, and other cautions.
+        The reason why any standard error is NaN, and other cautions.
+
+    Examples
+    --------
+    >>> from skcontingency import NoInteractionFit
+    >>> from skcontingency.datasets import load_ucb_admissions
+    >>> terms = NoInteractionFit().fit(load_ucb_admissions()).parameters()
+    >>> terms.standard_errors["admit", "gender"].round(3)
+    array([[0.02, 0.02],
+           [0.02, 0.02]])
     """
 
     notes: tuple[str, ...]
@@ -122,24 +134,35 @@ class TermErrors(_ByTerm):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LogLinearTerms(_ByTerm):
-    """The terms that add up to the logarithm of each expected count.
+    """The terms of a log-linear model, as ``NoInteractionFit.parameters`` returns them.
 
-    ``terms["a"]`` and ``terms["a", "b"]`` are arrays with an axis for each mode, in the
-    order asked. Iterating gives the modes of each term, lowest order first.
+    The terms add up to the logarithm of each expected count. ``terms["a"]`` and
+    ``terms["a", "b"]`` are arrays with an axis for each mode, in the order of the key.
+    Iterating gives the modes of each term, lowest order first. The terms print as a
+    table, and have ``to_frame()``.
 
     Attributes
     ----------
     intercept : float
         The constant term.
-    standard_errors : mapping
-        Indexed like the terms, with an ``intercept`` and ``notes``. It prints beside
-        the estimates. What zeros leave undetermined is NaN.
+    standard_errors : TermStandardErrors
+        The standard errors, indexed like the terms. A standard error is NaN if empty
+        cells leave its term undetermined.
+
+    Examples
+    --------
+    >>> from skcontingency import NoInteractionFit
+    >>> from skcontingency.datasets import load_ucb_admissions
+    >>> terms = NoInteractionFit().fit(load_ucb_admissions()).parameters()
+    >>> terms["admit", "gender"].round(3)
+    array([[-0.025,  0.025],
+           [ 0.025, -0.025]])
     """
 
     _fit: LabelledModel | None = None
 
     @cached_property
-    def standard_errors(self) -> TermErrors:
+    def standard_errors(self) -> TermStandardErrors:
         variances, notes = self._fit.variances() if self._fit else ({}, (_OLD_NOTE,))
         errors = {}
         for modes, term in self._terms.items():
@@ -147,7 +170,7 @@ class LogLinearTerms(_ByTerm):
             found = np.broadcast_to(variances.get(modes, np.nan), term.shape)
             errors[modes] = full.with_values(np.sqrt(np.maximum(found, 0)).ravel())
         intercept = float(np.sqrt(variances.get((), np.nan)))
-        return TermErrors(intercept, errors, self._schema, notes, self)
+        return TermStandardErrors(intercept, errors, self._schema, notes, self)
 
     def _grid(self) -> Grid:
         title = "Log-linear terms"
@@ -157,6 +180,19 @@ class LogLinearTerms(_ByTerm):
 
     def _columns(self) -> dict[str, Any]:
         return self.standard_errors._columns()
+
+
+def label_terms(fit: LabelledModel) -> LogLinearTerms:
+    """Return the zero-sum terms of a fit, after checking that they fit in memory."""
+    cure = "Use transform for the cells that you need."
+    for names, modes in zip(fit.margin_names, fit.margins, strict=True):
+        shape = [fit.schema.shape[mode] for mode in modes]
+        check_dense_size(names, shape, MAX_DENSE_CELLS, "A term", cure)
+    fit.check_n_terms(cure)
+    terms = zero_sum_terms(fit.model.settled_logs)
+    # The kernel describes probabilities. Adding log(total) turns them into counts.
+    intercept = float(terms.pop(()).values[0]) + math.log(fit.total)
+    return LogLinearTerms(intercept, terms, fit.schema, fit)
 
 
 def stacked_labels(

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..._core.cholesky import pivoted_cholesky
 from ..._core.grouping import codes_among
+from ..._core.indicator import indicator_matrix
 from ..._core.limits import check_size
 from ..._typing import Floats, Ints, Shape
 from .potentials import Modes, Potential
@@ -35,10 +36,8 @@ def design_matrix(columns: Ints, n_columns: int | None = None) -> sparse.csr_arr
     if n_columns is None:
         used = np.bincount(columns.ravel()) > 0
         columns, n_columns = codes_among(used, columns), int(used.sum())
-    n_margins, n_cells = columns.shape
-    rows = np.arange(n_cells + 1) * n_margins
-    entries = np.ones(columns.size), columns.T.ravel(), rows
-    return sparse.csr_array(entries, shape=(n_cells, n_columns))
+    # `columns` already includes the offset of each margin.
+    return indicator_matrix(columns, [0] * len(columns), n_columns)
 
 
 def peel(columns: Ints) -> tuple[Ints, list[tuple[Ints, Ints]]]:

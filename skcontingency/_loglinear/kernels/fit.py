@@ -14,7 +14,7 @@ from .decomposable import conditionals, count_positive, perfect_order
 from .fitted_product import LogLinearModel
 from .join import TooManyCellsError, sample_join
 from .potentials import Modes, Potential, listed_in
-from .proportional import Problem, fit_by_sweeps
+from .proportional import Problem, fit_iteratively
 
 _CHEAP_MARGINS_WORK = 2**24
 _TRIAL_CELLS = 2048
@@ -47,7 +47,7 @@ def fit_margins(
     order = perfect_order([margin.modes for margin in wanted])
     if order is not None and not problem.is_constrained:
         return _closed_form(wanted, order, problem)
-    return fit_by_sweeps(wanted, problem, observed)
+    return fit_iteratively(wanted, problem, observed)
 
 
 def margins_of(counts: Counts, margins: Sequence[Modes]) -> list[Potential]:

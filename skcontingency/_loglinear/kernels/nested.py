@@ -38,7 +38,7 @@ class Hypothesis(NamedTuple):
     excluded: Sequence[Potential] = ()
 
 
-class Ratio(NamedTuple):
+class LikelihoodRatio(NamedTuple):
     """`n_parameters` is the difference that the information criteria count."""
 
     statistic: float
@@ -87,7 +87,7 @@ class Comparison:
         size = math.prod(self.observed.shape[mode] for mode in modes)
         return min(size, self.problem.max_cells)
 
-    def test(self, smaller: Hypothesis, larger: Hypothesis) -> Ratio:
+    def test(self, smaller: Hypothesis, larger: Hypothesis) -> LikelihoodRatio:
         modes, smaller, larger = self._collapse(smaller, larger)
         counts = self.observed.margin(modes)
         null, full = self._fit(counts, smaller), self._fit(counts, larger)
@@ -107,7 +107,7 @@ class Comparison:
         if rank is None:
             nominal = [nominal_rank(h.margins, counts.shape) for h in (smaller, larger)]
             rank = min(null.rank.value + nominal[1] - nominal[0], null.n_positive)
-        return Ratio(
+        return LikelihoodRatio(
             max(0.0, 2 * float(counts.cells[1] @ gains)),
             max(0, rank - null.rank.value),
             full.rank.value - null.rank.value,

@@ -31,7 +31,7 @@ from .join import TooManyCellsError, join
 from .potentials import Potential, listed_in
 from .summation import Listed, Triangle, split, suits_matrices
 
-_SWEEPS_BEFORE_SEARCH = 30
+_CYCLES_BEFORE_SEARCH = 30
 
 
 @dataclass(frozen=True)
@@ -65,29 +65,29 @@ class Problem(Stored):
         values = np.ones(codes.shape[1]) if self.seed is None else self.seed.at(codes)
         return Potential(tuple(range(len(self.shape))), self.shape, codes, values)
 
-    def sweep(self, sums: Summation, start: Cycles, limit: int = 0) -> Cycles:
-        """Go on, until there have been `limit` or `max_iter` sweeps in all."""
+    def run_cycles(self, sums: Summation, start: Cycles, limit: int = 0) -> Cycles:
+        """Go on, until there have been `limit` or `max_iter` cycles in all."""
         limit = min(self.max_iter, limit or self.max_iter)
         return fit_proportionally(sums, self.tol, limit, self.progress, start)
 
-    def is_met(self, sweeps: Cycles) -> bool:
-        return bool(sweeps.relative_error <= self.tol)
+    def is_met(self, cycles: Cycles) -> bool:
+        return bool(cycles.relative_error <= self.tol)
 
 
-def fit_by_sweeps(
+def fit_iteratively(
     margins: list[Potential], problem: Problem, observed: Counts | None
 ) -> LogLinearModel:
     """Meet margins that each sum to 1. They are those of `observed`, if it is given."""
     fit = _Fit(margins, problem)
-    fit.sweep(0 if problem.alpha else _SWEEPS_BEFORE_SEARCH)
+    fit.run_cycles(0 if problem.alpha else _CYCLES_BEFORE_SEARCH)
     full = observed is not None and observed.n_occupied == fit.sums.n_cells
     known = bool(problem.alpha) or full
     if not problem.alpha and fit.is_worth_a_search(known):
         with suppress(TooManyCellsError):
             known = fit.move_to_face(observed)
-    if not problem.is_met(fit.sweeps):
-        fit.sweep()
-    sums, logs = fit.sums, fit.sweeps.logs
+    if not problem.is_met(fit.cycles):
+        fit.run_cycles()
+    sums, logs = fit.sums, fit.cycles.logs
     return LogLinearModel(
         problem.shape,
         problem.max_cells,
@@ -96,13 +96,13 @@ def fit_by_sweeps(
         sums.potentials(logs),
         sums.n_cells,
         LISTED_CELLS if isinstance(sums, Listed) else MATRIX_PRODUCTS,
-        fit.sweeps,
+        fit.cycles,
         known,
     )
 
 
 class _Fit:
-    """The cells that are swept, in `sums`, and how far the `sweeps` have come."""
+    """The cells that are swept, in `sums`, and how far the `cycles` have come."""
 
     def __init__(self, margins: list[Potential], problem: Problem) -> None:
         self.margins, self.problem = margins, problem
@@ -111,29 +111,29 @@ class _Fit:
             self.sums: Triangle | Listed = Triangle(margins)
         else:
             self.sums = Listed(margins, problem.allowed(margins))
-        self.sweeps = Cycles(np.zeros(len(self.sums.wanted)))
+        self.cycles = Cycles(np.zeros(len(self.sums.wanted)))
 
-    def sweep(self, limit: int = 0) -> None:
-        self.sweeps = self.problem.sweep(self.sums, self.sweeps, limit)
+    def run_cycles(self, limit: int = 0) -> None:
+        self.cycles = self.problem.run_cycles(self.sums, self.cycles, limit)
 
     def is_worth_a_search(self, known: bool) -> bool:
         """A converged fit is searched only where that is quick and conclusive."""
         n_cells, n_margins = self.sums.n_cells, len(self.margins)
         few = n_cells <= max_program_cells(n_margins) + len(self.sums.wanted)
-        if self.problem.is_met(self.sweeps):
+        if self.problem.is_met(self.cycles):
             return few and not known
         return 0 < n_cells * n_margins <= MAX_DESIGN_ENTRIES and (few or not known)
 
     def move_to_face(self, observed: Counts | None) -> bool:
         """Keep only the cells of F, and tell whether F is exact."""
-        problem, sums, sweeps = self.problem, self.sums, self.sweeps
+        problem, sums, cycles = self.problem, self.sums, self.cycles
         seed = sums.seed if isinstance(sums, Listed) else problem.allowed(self.margins)
         columns = design_columns(self.margins, seed.cells)
-        fitted = seed.values * np.exp(sweeps.logs[columns].sum(axis=0))
+        fitted = seed.values * np.exp(cycles.logs[columns].sum(axis=0))
         shares: Floats = np.zeros(len(seed))
         if observed is not None:
             shares = Potential.of(seed.modes, observed).at(seed.cells) / observed.total
-        if clear_of_boundary(fitted[shares == 0], sweeps.absolute_error):
+        if clear_of_boundary(fitted[shares == 0], cycles.absolute_error):
             face, known = np.ones(len(seed), dtype=bool), True
         elif observed is None:
             face, known = feasible_face(columns, sums.wanted)
@@ -142,12 +142,12 @@ class _Fit:
         if not face.all():
             seed, columns, shares = seed.take(face), columns[:, face], shares[face]
             self.sums = Listed(self.margins, seed)
-            self.sweeps = Cycles(sweeps.logs, sweeps.history)
-        elif problem.is_met(sweeps) or observed is None:
+            self.cycles = Cycles(cycles.logs, cycles.history)
+        elif problem.is_met(cycles) or observed is None:
             return known
-        if problem.max_iter >= 2 * len(sweeps.history):
+        if problem.max_iter >= 2 * len(cycles.history):
             # The potentials may have drifted towards the boundary, so start afresh.
-            self.sweeps = Cycles(np.zeros(len(sweeps.logs)), sweeps.history)
+            self.cycles = Cycles(np.zeros(len(cycles.logs)), cycles.history)
             if observed is not None:
                 self._solve_core(seed, columns, shares)
         return known
@@ -159,7 +159,7 @@ class _Fit:
         which gives that one value of `logs` once the others are known.
         """
         core, rounds = peel(columns)
-        logs, history = self.sweeps.logs, self.sweeps.history
+        logs, history = self.cycles.logs, self.cycles.history
         if rounds and len(core):
             total = shares[core].sum()
             table = seed.take(core).with_values(shares[core] / total)
@@ -167,10 +167,10 @@ class _Fit:
                 [table.margin(m.modes) for m in self.margins], seed.take(core)
             )
             used = np.unique(columns[:, core])
-            sweeps = self.problem.sweep(sums, Cycles(logs[used], history))
-            logs[used], history = sweeps.logs, sweeps.history
+            cycles = self.problem.run_cycles(sums, Cycles(logs[used], history))
+            logs[used], history = cycles.logs, cycles.history
             logs[: len(self.margins[0])] += math.log(total)
         for cells, own in reversed(rounds):
             wanted = np.log(shares[cells] / seed.values[cells])
             logs[own] += wanted - logs[columns[:, cells]].sum(axis=0)
-        self.sweeps = Cycles(logs, history)
+        self.cycles = Cycles(logs, history)

@@ -119,7 +119,7 @@ def _hat_by_gram(columns: Ints, weights: Floats, rank: int) -> _Hat | None:
     """Return None if too many digits would be lost."""
     design = design_matrix(columns)
     scales = (design.T @ weights) ** -0.5
-    places = design.indices.reshape(columns.shape[::-1]).T.copy()
+    places = design.indices.reshape(columns.shape[::-1]).T.astype(np.intp, order="C")
     entries = np.sqrt(weights) * scales[places]
     design.data = entries.T.flatten()
     kept, lower = pivoted_cholesky((design.T @ design).toarray(), PIVOT_TOLERANCE)

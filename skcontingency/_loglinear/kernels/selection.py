@@ -34,7 +34,7 @@ from .potentials import Modes, Potential, log_summed
 from .proportional import Problem
 
 _FEWEST_ADDED, _MOST_ADDED_PER_RECORD = 0.1, 100
-_TRIAL_TOL, _TRIAL_SWEEPS = 1e-3, 60
+_TRIAL_TOL, _TRIAL_CYCLES = 1e-3, 60
 Clique = frozenset[int]
 
 
@@ -88,7 +88,7 @@ def choose_alpha(
 
     if perfect_order(modes) is not None and not problem.is_constrained:
         return _climb(score, 1.0, total, 1.25) / largest
-    tol, max_iter = max(problem.tol, _TRIAL_TOL), min(problem.max_iter, _TRIAL_SWEEPS)
+    tol, max_iter = max(problem.tol, _TRIAL_TOL), min(problem.max_iter, _TRIAL_CYCLES)
     rough = replace(problem, tol=tol, max_iter=max_iter, progress=None)
 
     def fitted_score(added: float) -> float:
@@ -115,8 +115,11 @@ def _part_lone(
     if observed is None:
         return None
     shape, (codes, values) = observed.shape, observed.cells
+    # A cell holds the only record of a level if it has the level's whole total, and
+    # that total is at most one record. Rescaled weights may exceed 1 by rounding.
+    one_record = np.minimum(values, 1 + 1e-9)
     pairs = zip(observed.totals, codes, strict=True)
-    lone = np.any([totals[row] <= np.minimum(values, 1) for totals, row in pairs], 0)
+    lone = np.any([totals[row] <= one_record for totals, row in pairs], axis=0)
     if lone.all() or not lone.any():
         return None
     others = Counts(shape, cells=(codes[:, ~lone], values[~lone]))
@@ -150,7 +153,7 @@ def choose_margins(observed: Counts, max_cells: int, alpha: float | str) -> list
     More smoothing bears larger margins, so the search is repeated while more of it
     gains. No smoothing scores about like one pseudo-record, and has no limit of size.
     """
-    search, total = _Search(observed), observed.total
+    search, total = _ForwardSelection(observed), observed.total
     best = search.forward(1.0, math.inf if alpha in (0, "auto") else max_cells)
     reached = search.score(best, 1.0)
     previous = -math.inf
@@ -163,7 +166,7 @@ def choose_margins(observed: Counts, max_cells: int, alpha: float | str) -> list
     return sorted(tuple(sorted(clique)) for clique in best)
 
 
-class _Search:
+class _ForwardSelection:
     """Link one pair of modes at a time, keeping the model decomposable."""
 
     def __init__(self, observed: Counts) -> None:

@@ -106,12 +106,12 @@ class Triangle:
         return matrices[row, column] if row < column else matrices[column, row].T
 
 
-class _Step(NamedTuple):
+class _SumNode(NamedTuple):
     """Where each cell is summed, and the margin or the further steps found there."""
 
     groups: Ints
     size: int
-    then: slice | list[_Step]
+    then: slice | list[_SumNode]
 
     def sum(self, values: Floats) -> Floats:
         return np.bincount(self.groups, values, self.size).astype(float, copy=False)
@@ -145,7 +145,7 @@ class Listed:
         self._meet(self._steps, self.fitted(logs), ratios)
         return logs + np.log(ratios)
 
-    def _meet(self, steps: list[_Step], values: Floats, ratios: Floats) -> Floats:
+    def _meet(self, steps: list[_SumNode], values: Floats, ratios: Floats) -> Floats:
         for step in steps:
             sums = step.sum(values)
             if isinstance(step.then, slice):
@@ -156,7 +156,7 @@ class Listed:
         return values
 
 
-def _add_up(steps: list[_Step], logs: Floats) -> Floats:
+def _add_up(steps: list[_SumNode], logs: Floats) -> Floats:
     total = np.zeros(len(steps[0].groups))
     for groups, _, then in steps:
         part = logs[then] if isinstance(then, slice) else _add_up(then, logs)
@@ -164,7 +164,7 @@ def _add_up(steps: list[_Step], logs: Floats) -> Floats:
     return total
 
 
-def _sum_down(steps: list[_Step], values: Floats, sums: Floats) -> None:
+def _sum_down(steps: list[_SumNode], values: Floats, sums: Floats) -> None:
     for step in steps:
         if isinstance(step.then, slice):
             sums[step.then] = step.sum(values)
@@ -172,13 +172,13 @@ def _sum_down(steps: list[_Step], values: Floats, sums: Floats) -> None:
             _sum_down(step.then, step.sum(values), sums)
 
 
-def _plan(margins: _Placed, table: Potential) -> list[_Step]:
+def _plan(margins: _Placed, table: Potential) -> list[_SumNode]:
     """Plan the sums of `table`, whose cells have a row for every mode."""
     blocks = _gather(margins, table)
     narrow = len(table) * len(blocks) > _WIDE_INDEX_ENTRIES
     steps = []
     for modes, block in blocks:
-        then: slice | list[_Step]
+        then: slice | list[_SumNode]
         if len(block) == 1:
             margin, then = block[0]
             groups, size = margin.find(table.cells), len(margin)
@@ -188,7 +188,7 @@ def _plan(margins: _Placed, table: Potential) -> list[_Step]:
             size, then = len(members), _plan(block, table.take(members))
         if narrow:
             groups = groups.astype(np.min_scalar_type(size))
-        steps.append(_Step(groups, size, then))
+        steps.append(_SumNode(groups, size, then))
     return steps
 
 
@@ -236,7 +236,7 @@ class Clipped:
         for groups, wanted in margins:
             size = int(np.count_nonzero(wanted))
             groups = codes_among(wanted > 0, groups[self._live])
-            self._steps.append(_Step(groups, size, slice(start, start + size)))
+            self._steps.append(_SumNode(groups, size, slice(start, start + size)))
             start += size
 
     def ratios(self, logs: Floats) -> Floats:
