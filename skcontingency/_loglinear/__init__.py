@@ -1,1 +1,1 @@
-"""Hierarchical log-linear models, and raking."""
+"""Hierarchical log-linear models, odds ratios and raking."""

@@ -34,7 +34,9 @@ from .kernels.nested import (
 from .kernels.potentials import Modes, Potential, listed_in
 from .labelled_fit import LabelledModel
 
+# The most terms that `add1` tests.
 _MAX_TERMS = 10_000
+# All the refits together may list this many times `max_cells`, which bounds their time.
 _MAX_FITS = 64
 
 
@@ -91,12 +93,14 @@ class TermTests(Tabular, Mapping[Any, ChiSquareResult]):
 
 
 def drop_terms(fit: LabelledModel) -> TermTests:
+    """Test the highest-order term of each margin of a fit."""
     margins = fit.margins
     pairs = {term: (without_term(margins, term), margins) for term in margins if term}
     return _test_terms(fit, pairs, "drop1", f"Dropping a term from {fit.formula}")
 
 
 def add_terms(fit: LabelledModel) -> TermTests:
+    """Test each term that can be added to a fit."""
     fit.check_n_terms("Compare the models that you need with compare_models.")
     margins = fit.margins
     terms = list(islice(next_terms(margins, len(fit.schema.names)), _MAX_TERMS + 1))
@@ -112,12 +116,15 @@ def _test_terms(
     method: str,
     title: str,
 ) -> TermTests:
+    """Run a test for each term. `margins` holds its smaller and its larger model."""
     comparison = Comparison(fit._observed(method), fit.problem, fit.model)
     pairs = {
         term: [Hypothesis(model, fit.problem.excluded) for model in pair]
         for term, pair in margins.items()
     }
-    size, most = 0, _MAX_FITS * fit.problem.max_cells
+    # Check the total size before any model is refitted.
+    size = 0
+    most = _MAX_FITS * fit.problem.max_cells
     cure = "Test the terms that matter with compare_models, or raise max_cells."
     for pair in pairs.values():
         size += comparison.n_cells(*pair)
@@ -125,7 +132,10 @@ def _test_terms(
     notes = input_notes(comparison.observed)
     if fit.problem.alpha:
         notes += ("The tests refit the models with alpha=0.",)
-    tests, changes, sign = {}, [], 1 if method == "drop1" else -1
+    tests = {}
+    changes = []
+    # Adding a term changes a criterion by the opposite of what dropping it does.
+    sign = 1 if method == "drop1" else -1
     for term, (smaller, larger) in pairs.items():
         name = ":".join(fit.schema.names[mode] for mode in term)
         test, n_parameters = _test(comparison, smaller, larger, f"No term {name}")
@@ -143,8 +153,9 @@ def _test(
         ratio = comparison.test(smaller, larger)
     except TooManyCellsError:
         return _no_test("a fit needs more cells than max_cells"), 0
-    notes = ["A fit did not converge, so the statistic is not final."]
-    notes *= not ratio.converged
+    notes = []
+    if not ratio.converged:
+        notes.append("A fit did not converge, so the statistic is not final.")
     if not ratio.exact:
         notes.append("The table is too large for the exact dof, which may be too high.")
     shape = comparison.observed.shape
@@ -167,15 +178,18 @@ def _no_test(reason: str) -> ChiSquareResult:
 
 
 def _test_rows(tests: Sequence[ChiSquareResult]) -> list[list[Any]]:
+    """Return the statistic, dof and p-value of each test, or NaN if there is none."""
     return [[np.nan] * 3 if math.isnan(row[0]) else row for row in result_rows(tests)]
 
 
 def _notes(tests: Mapping[str, ChiSquareResult]) -> list[str]:
-    """Give each note once, with the rows that it concerns unless it concerns all."""
+    """Return each distinct note once. If it concerns only some rows, name them."""
     rows: dict[str, list[str]] = {}
     for name, test in tests.items():
-        zeros = ("Zeros lower the dof.",) * (test.dof < test.dof_nominal)
-        for note in zeros + test.notes:
+        notes = list(test.notes)
+        if test.dof < test.dof_nominal:
+            notes.insert(0, "Zeros lower the dof.")
+        for note in notes:
             rows.setdefault(note, []).append(name)
     return small_expected_notes(tests) + [
         note if len(names) == len(tests) else f"{note[:-1]} (for {quote(names)})."
@@ -227,11 +241,12 @@ class ModelComparison(Tabular, Sequence[ChiSquareResult]):
 
     def _columns(self) -> dict[str, Any]:
         statistic, dof, pvalue = map(list, zip(*_test_rows(self), strict=True))
-        left = [
-            n if max(self.dof) < 2**63 else float(min(n, 10**300)) for n in self.dof
-        ]
+        residual_dof: list[float] = list(self.dof)
+        if max(self.dof) >= 2**63:
+            # The numbers do not fit in a column of 64-bit integers.
+            residual_dof = [float(min(n, 10**300)) for n in self.dof]
         fits = {"model": list(self.models), "deviance": self.deviance}
-        fits |= {"residual_dof": left, "aic": self.aic, "bic": self.bic}
+        fits |= {"residual_dof": residual_dof, "aic": self.aic, "bic": self.bic}
         return fits | {"statistic": statistic, "dof": dof, "pvalue": pvalue}
 
     def _grid(self) -> Grid:
@@ -243,6 +258,8 @@ class ModelComparison(Tabular, Sequence[ChiSquareResult]):
 
 
 def compare_fits(fits: Sequence[LabelledModel]) -> ModelComparison:
+    """Test each fit against the one before it."""
+    # This raises an error for a model that was fitted from margins alone.
     for fit in fits:
         fit._observed("compare_models")
     own = [fit.test("information") for fit in fits]
@@ -259,11 +276,14 @@ def compare_fits(fits: Sequence[LabelledModel]) -> ModelComparison:
 
 
 def _test_neighbours(before: LabelledModel, fit: LabelledModel) -> ChiSquareResult:
-    observed, problem = fit._observed("compare_models"), fit.problem
+    """Test two fits against each other, or explain in a note why that is invalid."""
+    observed = fit._observed("compare_models")
+    problem = fit.problem
     recoding = _Recoding(before, fit)
     if not recoding.is_same_table:
         return _no_test(
-            "the fits are of different tables, so neither do their AIC and BIC compare"
+            "the fits are of different tables, so their AIC and BIC cannot be compared "
+            "either"
         )
     if before.problem.alpha or problem.alpha:
         return _no_test("a fit is smoothed, and tests need alpha=0")
@@ -273,6 +293,7 @@ def _test_neighbours(before: LabelledModel, fit: LabelledModel) -> ChiSquareResu
     excluded = list(map(recoding.cells, before.problem.excluded))
     first = Hypothesis(list(map(recoding.modes, before.margins)), excluded)
     second = Hypothesis(fit.margins, problem.excluded)
+    # Either model may be the smaller one. Excluding more cells makes a model larger.
     for smaller, larger, null in (first, second, before), (second, first, fit):
         nested = is_within(smaller.margins, larger.margins)
         if nested and _covers(larger.excluded, smaller.excluded):
@@ -284,7 +305,7 @@ def _test_neighbours(before: LabelledModel, fit: LabelledModel) -> ChiSquareResu
 
 
 def _covers(cells: Sequence[Potential], others: Sequence[Potential]) -> bool:
-    """Tell whether `cells` include the `others`, however either were written."""
+    """Tell whether `cells` include all of `others`, even if their modes differ."""
     shape = {
         m: n for p in (*cells, *others) for m, n in zip(p.modes, p.shape, strict=True)
     }
@@ -294,7 +315,11 @@ def _covers(cells: Sequence[Potential], others: Sequence[Potential]) -> bool:
 
 
 class _Recoding:
-    """From the modes and levels of one fit to those of another, by name and label."""
+    """A translation of one fit's modes and levels to another's, by name and label.
+
+    `is_same_table` tells whether the fits have the same names, levels and counts. The
+    methods can be used only if they have the same names and levels.
+    """
 
     def __init__(self, source: LabelledModel, to: LabelledModel) -> None:
         names = to.schema.names

@@ -1,6 +1,7 @@
-"""Read what NoInteractionFit is asked to fit: margins, structural zeros and a seed.
+"""Read the margins, structural zeros, excluded cells and seed of NoInteractionFit.
 
-The kernels see only the levels that are not empty, renumbered.
+The kernels see only the levels that are not empty, renumbered from 0. The last two
+functions convert between those codes and the codes of the schema.
 """
 
 import math
@@ -39,6 +40,7 @@ from ..table._table import ContingencyTable
 from .kernels.decomposable import maximal
 from .kernels.potentials import Modes, Potential, listed_in
 
+# The most margins that an integer `margins` may stand for.
 _MAX_MARGINS = 10_000
 
 
@@ -63,11 +65,13 @@ def read_margins(margins: Any, names: Sequence[str]) -> list[Modes]:
 
 
 def to_potential(margin: Margin, schema: Schema) -> Potential:
+    """Convert a margin to a potential, without the empty levels."""
     modes, counts = margin
     return Potential.of(modes, counts.select([schema.seen[mode] for mode in modes]))
 
 
 def name_cell(potential: Potential, position: int, schema: Schema) -> str:
+    """Describe one cell of a potential by its labels, for an error message."""
     pairs = zip(potential.modes, potential.cells[:, position], strict=True)
     cell = np.array([np.flatnonzero(schema.seen[mode])[code] for mode, code in pairs])
     return cell_text(potential.modes, cell, schema.names, schema.levels)
@@ -76,7 +80,10 @@ def name_cell(potential: Potential, position: int, schema: Schema) -> str:
 def read_cells(
     cells: Any, schema: Schema, handle_unknown: str, what: str
 ) -> list[Potential]:
-    """Return the cells that the argument `what` names, by their sets of modes."""
+    """Read a set of cells, as one potential for each combination of modes used.
+
+    `what` is the name of the argument, for error messages.
+    """
     if cells is None:
         return []
     if is_stack(cells) or (isinstance(cells, np.ndarray) and cells.dtype.kind == "b"):
@@ -101,11 +108,13 @@ def _read_mask(mask: np.ndarray, schema: Schema, what: str) -> Margin:
 def _read_listed(
     cells: Iterable[Any], schema: Schema, handle_unknown: str, what: str
 ) -> list[Margin]:
+    """Read cells that are listed by their labels, and report unknown labels."""
     grouped = defaultdict(list)
     for cell in cells:
         labels = _labels_by_mode(cell, schema.names, what)
         grouped[tuple(labels)].append(list(map(to_label, labels.values())))
     margins = []
+    # This dict is used as a set that keeps its order.
     unknown: dict[str, None] = {}
     for modes, rows in grouped.items():
         columns = dict(zip(modes, zip(*rows, strict=True), strict=True))
@@ -141,10 +150,12 @@ def _labels_by_mode(cell: Any, names: Sequence[str], what: str) -> dict[int, Any
 def check_zeros_are_empty(
     zeros: Sequence[Potential], observed: Counts, schema: Schema
 ) -> None:
+    """Raise if a structural zero has a positive count."""
     for potential in zeros:
         margin = Potential.of(potential.modes, observed.margin(potential.modes))
         counts = margin.at(potential.codes(observed.ndim))
-        for position in np.flatnonzero(counts).tolist():
+        if counts.any():
+            position = int(np.flatnonzero(counts)[0])
             raise ValueError(
                 f"{name_cell(potential, position, schema)} is a structural zero, but "
                 f"has a count of {counts[position]:.15g}. Remove those records, or "
@@ -153,6 +164,7 @@ def check_zeros_are_empty(
 
 
 def check_some_are_left(excluded: Sequence[Potential], observed: Counts) -> None:
+    """Raise if every occupied cell is excluded."""
     if excluded and listed_in(excluded, observed.cells[0]).all():
         raise ValueError("exclude leaves out every record. List fewer cells.")
 
@@ -160,9 +172,14 @@ def check_some_are_left(excluded: Sequence[Potential], observed: Counts) -> None
 def read_wanted(
     tables: Any, seed: Any, missing: str
 ) -> tuple[Schema, list[Potential], Potential | None]:
-    """Align margins and a seed, whose order of modes and levels then comes first."""
+    """Read the margins and the seed of ``fit_margins``, and align them by label.
+
+    Return their common schema, the margins and the seed. If there is a seed, its modes
+    and levels come first in the schema.
+    """
     known: dict[str, Labels] = {}
-    # A seed that names its modes helps to read the margins; another needs their help.
+    # A seed with named modes helps to identify unnamed axes of the margins. Any other
+    # seed is read later, with the help of the margins.
     with suppress(TypeError):
         seed = read_named_table(seed, "The seed")
         known = dict(zip(seed.names, seed.levels, strict=True))
@@ -174,6 +191,7 @@ def read_wanted(
         _report_new_modes(tables, seed)
         names, levels = unite_modes([seed, *tables])
         start, *margins = (align_table(t, names, levels) for t in [seed, *tables])
+    # The margins come last, so they decide which levels of their modes are empty.
     seen: dict[int, Bools] = {}
     for modes, counts in margins if start is None else [start, *margins]:
         seen.update(zip(modes, counts.present, strict=True))
@@ -183,13 +201,16 @@ def read_wanted(
     _check_missing(schema)
     by_modes = {tuple(sorted(margin[0])): margin for margin in margins}
     wanted = [to_potential(by_modes[m], schema) for m in maximal(list(by_modes))]
-    return schema, wanted, start and _check_seed(start, wanted, schema)
+    if start is None:
+        return schema, wanted, None
+    return schema, wanted, _check_seed(start, wanted, schema)
 
 
 def _read_seed(seed: Any, names: Sequence[str], levels: Any) -> ContingencyTable:
     if not isinstance(seed, np.ndarray | list | tuple):
         return read_named_table(seed, "The seed", dict(zip(names, levels, strict=True)))
-    if np.shape(seed) != (shape := tuple(map(len, levels))):
+    shape = tuple(map(len, levels))
+    if np.shape(seed) != shape:
         raise ValueError(
             f"The seed has shape {np.shape(seed)}, but the margins make a table of "
             f"{quote(names)} of shape {shape}. Give the seed as a ContingencyTable, "
@@ -201,6 +222,7 @@ def _read_seed(seed: Any, names: Sequence[str], levels: Any) -> ContingencyTable
 def _report_new_modes(
     tables: Sequence[ContingencyTable], seed: ContingencyTable
 ) -> None:
+    """Warn about modes of the margins that the seed lacks, which may be misspelt."""
     new = {name: t for t in tables for name in t.names if name not in seed.names}
     if new:
         raked = {name for table in tables for name in table.names}
@@ -209,31 +231,34 @@ def _report_new_modes(
         hints = "".join(near_match(name, table, spare) for name, table in new.items())
         warn(
             f"The margins name {quote(new)}, but the seed's modes are "
-            f"{quote(seed.names, 20)}. Each is added as a new mode, of which the seed "
-            f"says nothing.{hints}",
+            f"{quote(seed.names, 20)}. Each is added as a new mode, along which the "
+            f"seed is constant.{hints}",
             SuspiciousInputWarning,
         )
 
 
 def _check_missing(schema: Schema) -> None:
+    """Raise if the margins count missing values, unless these are a level."""
     for mode, labels in enumerate(schema.levels):
         name, seen = schema.names[mode], schema.seen[mode]
         if schema.missing != "level" and None in labels and seen[labels.index(None)]:
             raise ValueError(
-                f"Mode {name!r} has missing values, whose records cannot be traced "
-                "through separate margins. Use missing='level', or leave them out "
-                "when counting."
+                f"Mode {name!r} has missing values, and their records cannot be "
+                "removed from the other margins. Use missing='level', or leave those "
+                "records out when you count the margins."
             )
 
 
 def _check_seed(
     start: Margin, wanted: Sequence[Potential], schema: Schema
 ) -> Potential:
+    """Return the seed as a potential. Raise if it is zero where a margin is not."""
     seed = to_potential(start, schema)
     for margin in wanted:
         needed = margin.margin(seed.modes)
         empty = seed.margin(margin.modes).find(needed.codes(len(schema.names))) < 0
-        for position in np.flatnonzero(empty).tolist():
+        if empty.any():
+            position = int(np.flatnonzero(empty)[0])
             place = name_cell(needed, position, schema) or "every cell of the margins"
             raise ValueError(
                 f"The seed is zero throughout {place}, where a margin asks for "
@@ -245,6 +270,7 @@ def _check_seed(
 
 
 def _report_lost_levels(start: Margin, schema: Schema) -> None:
+    """Warn about levels that have counts in the seed, but none in the margins."""
     lost = [
         f"{schema.names[mode]}={schema.levels[mode][code]!r}"
         for mode, present in zip(start[0], start[1].present, strict=True)
@@ -259,12 +285,16 @@ def _report_lost_levels(start: Margin, schema: Schema) -> None:
 
 
 def to_kernel_codes(codes: Ints, seen: Sequence[Bools]) -> Ints:
-    """Renumber the levels without the empty ones; unknown stays one past the last."""
+    """Renumber the levels without the empty ones.
+
+    An empty or unknown level gets the code after the last level.
+    """
     if all(mask.all() for mask in seen):
         return codes
     return np.array(list(map(codes_among, seen, codes)))
 
 
 def from_kernel_codes(codes: Ints, seen: Sequence[Bools]) -> Ints:
+    """Convert the codes of the kernels back to those of the schema."""
     pairs = zip(seen, codes, strict=True)
     return np.array([np.flatnonzero(mask)[row] for mask, row in pairs])

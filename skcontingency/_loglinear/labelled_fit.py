@@ -1,4 +1,8 @@
-"""A log-linear model with its labels: what NoInteractionFit's methods read."""
+"""A fitted log-linear model together with its labels.
+
+The methods of `NoInteractionFit` delegate to `LabelledModel`. It translates between the
+user's levels and the codes of the kernels, checks sizes, and writes the notes.
+"""
 
 import math
 from collections.abc import Iterator
@@ -44,19 +48,27 @@ from .kernels.residuals import (
 from .kernels.scores import Scorer
 from .kernels.terms import Arrays, closed_form_variances, term_variances
 
+# The most terms of one margin to list. A margin of k modes has 2**k terms.
 _MAX_TERMS = 2**14
 _TOO_LARGE_NOTE = (
     "The model is too large for standard errors. Merge levels, or choose margins that "
     "form a decomposable model."
 )
+# `to_frame` lists the empty cells too if the table has at most this many cells.
 _MAX_FRAME_CELLS = 2**20
-# A fit counts as saturated if it leaves no more than this share of its cells free.
+# A fit counts as saturated if its degrees of freedom are below this share both of its
+# positive cells and of its nominal degrees of freedom.
 _NEARLY_NONE = 0.05
 
 
 @dataclass(eq=False)
 class LabelledModel(Stored):
-    """Codes come in as the schema gives them. `observed` has no empty level."""
+    """A fitted model, with the settings, the labels and the data of the fit.
+
+    The methods take codes as `schema` numbers them. `model` and `observed` have no
+    empty levels, so their codes may differ. `observed` is None after ``fit_margins``.
+    `record_weight` is the part of `total` that one record accounts for.
+    """
 
     model: LogLinearModel
     problem: Problem
@@ -86,7 +98,9 @@ class LabelledModel(Stored):
     @property
     def formula(self) -> str:
         text = " ".join(f"[{', '.join(names)}]" for names in self.margin_names)
-        return text + ", outside the excluded cells" * bool(self.problem.excluded)
+        if self.problem.excluded:
+            text += ", outside the excluded cells"
+        return text
 
     @property
     def converged(self) -> bool:
@@ -94,10 +108,12 @@ class LabelledModel(Stored):
 
     @contextmanager
     def _listing_cells(self, instead: str) -> Iterator[None]:
+        """Turn `TooManyCellsError` into an error that suggests using `instead`."""
         try:
             yield
         except TooManyCellsError as error:
-            what, limit = "The fit has", self.problem.max_cells
+            what = "The fit has"
+            limit = self.problem.max_cells
             cure = f"Use {instead}, or refit with a higher max_cells."
             raise size_error(error.size, limit, what, cure, "positive cells") from None
 
@@ -126,8 +142,11 @@ class LabelledModel(Stored):
 
     def cell_columns(self) -> dict[str, Any]:
         """Return the columns of a frame with a row for each cell."""
-        model, shape, observed = self.model, self.model.shape, self.observed
-        if whole := math.prod(shape) <= _MAX_FRAME_CELLS:
+        model = self.model
+        shape = model.shape
+        observed = self.observed
+        lists_all_cells = math.prod(shape) <= _MAX_FRAME_CELLS
+        if lists_all_cells:
             codes = split_keys(np.arange(math.prod(shape)), shape)
         elif observed is None:
             with self._listing_cells("score_samples for the cells that you need"):
@@ -137,15 +156,18 @@ class LabelledModel(Stored):
         expected = self.total * np.exp(model.log_probability(codes))
         values: dict[str, Floats] = {"expected": expected}
         if observed is not None:
-            counts = observed.to_dense().ravel() if whole else observed.cells[1]
+            counts = (
+                observed.to_dense().ravel() if lists_all_cells else observed.cells[1]
+            )
             values = {"observed": counts.copy(), **values}
             for kind in "pearson", "deviance":
                 values[f"{kind}_residual"] = residuals(kind, counts, expected)
             adjusted = np.full(len(counts), np.nan)
-            if whole:
-                with suppress(ValueError):  # the model is too large for them
-                    pearson, smoothed = values["pearson_residual"], self.problem.alpha
-                    adjusted = adjust(model, pearson, bool(smoothed)).ravel()
+            if lists_all_cells:
+                # The adjusted residuals stay NaN if the model is too large for them.
+                with suppress(ValueError):
+                    pearson = values["pearson_residual"]
+                    adjusted = adjust(model, pearson, bool(self.problem.alpha)).ravel()
             values["adjusted_residual"] = adjusted
         labels = map(
             Coded, self.schema.levels, from_kernel_codes(codes, self.schema.seen)
@@ -153,14 +175,19 @@ class LabelledModel(Stored):
         return join_columns(dict(zip(self.schema.names, labels, strict=True)), **values)
 
     def check_n_terms(self, cure: str) -> None:
+        """Raise if a margin has too many terms to list. `cure` says what to do."""
         order = max(map(len, self.margins))
         check_size(
             2**order, _MAX_TERMS, f"A margin of {order} modes has", cure, "terms"
         )
 
     def variances(self) -> tuple[Arrays, tuple[str, ...]]:
-        """Return the variances of the terms, or none, and the notes on them."""
-        model, problem = self.model, self.problem
+        """Return the variances of the terms, and notes on them.
+
+        If the variances cannot be computed, the mapping is empty and a note says why.
+        """
+        model = self.model
+        problem = self.problem
         size = sum(math.prod(margin.shape) for margin in model.margins)
         work = model.n_positive * len(model.margins) ** 2
         if problem.alpha or problem.seed is not None:
@@ -184,11 +211,16 @@ class LabelledModel(Stored):
         if not model.boundary_checked:
             return {}, (_TOO_LARGE_NOTE,)
         notes = () if self.observed is None else input_notes(self.observed)
+        # The cautions about the input are worded for tests, but apply to errors too.
         notes = tuple(note.replace("The p-value", "Each error") for note in notes)
         order = sorted(variances, key=lambda modes: (-len(modes), modes))
-        if lost := [modes for modes in order if np.isnan(variances[modes]).any()]:
+        undetermined = [modes for modes in order if np.isnan(variances[modes]).any()]
+        if undetermined:
             names = self.schema.names
-            terms = (":".join(names[m] for m in modes) or "intercept" for modes in lost)
+            terms = (
+                ":".join(names[m] for m in modes) or "intercept"
+                for modes in undetermined
+            )
             notes += (
                 f"Zeros leave values of {quote(terms, 8)} undetermined, so their "
                 "standard errors are NaN. Merge rare levels, or drop the term.",
@@ -196,10 +228,17 @@ class LabelledModel(Stored):
         return variances, notes
 
     def is_saturated_by_zeros(self) -> bool:
-        """Tell whether empty cells, and not the model, make the fit copy the data."""
-        model, observed, problem = self.model.included, self.observed, self.problem
+        """Tell whether empty cells have left the model almost no degrees of freedom.
+
+        Such a fit copies the data, although the model would not on a full table.
+        """
+        model = self.model.included
+        observed = self.observed
+        problem = self.problem
         if observed is None or problem.alpha or model.is_complete:
             return False
+        # The rank is costly. Two cheap checks first rule out fits that differ from the
+        # data.
         if not 0 < model.n_positive <= 2 * observed.n_occupied:
             return False
         shares = observed.cells[1] / self.total
@@ -207,17 +246,19 @@ class LabelledModel(Stored):
         if np.median(gaps) > 1e-3:
             return False
         possible = math.prod(model.shape)
-        if zeros := [*problem.zeros, *problem.excluded]:
+        zeros = [*problem.zeros, *problem.excluded]
+        if zeros:
             with suppress(TooManyCellsError):
                 anywhere = [Potential.uniform((), ())]
                 possible = len(replace(problem, zeros=zeros).allowed(anywhere))
         try:
             nominal = possible - nominal_rank(self.margins, model.shape)
             dof = model.n_positive - model.rank.value
-        except ValueError:  # too many parameters to count, which a fit does not need
+        except ValueError:
+            # There are too many parameters to count, which must not make the fit fail.
             return False
-        lost = possible > model.n_positive and nominal > 0
-        return lost and dof / _NEARLY_NONE < min(model.n_positive, nominal)
+        has_lost_cells = possible > model.n_positive and nominal > 0
+        return has_lost_cells and dof / _NEARLY_NONE < min(model.n_positive, nominal)
 
     def test(self, statistic: str) -> ChiSquareResult:
         model = self.model
@@ -234,6 +275,7 @@ class LabelledModel(Stored):
         )
 
     def _cautions(self) -> tuple[str, ...]:
+        """Return the notes that qualify a test of this fit."""
         notes = []
         if not self.converged:
             notes.append("The fit did not converge, so the statistic is not final.")
@@ -267,6 +309,7 @@ class LabelledModel(Stored):
         return aic, bic
 
     def _observed(self, method: str) -> Counts:
+        """Return the observed table, or raise an error that names `method`."""
         if self.observed is None:
             raise ValueError(
                 f"{method} needs the observed table, which fit_margins never saw. Use "
@@ -297,7 +340,9 @@ class LabelledModel(Stored):
 
 
 def summarise(fit: LabelledModel) -> Report:
-    model, schema = fit.model, fit.schema
+    """Return the report of ``NoInteractionFit.summary``."""
+    model = fit.model
+    schema = fit.schema
     modes = zip(schema.names, schema.shape, strict=True)
     state = "converged" if fit.converged else "NOT converged"
     facts = [
@@ -324,6 +369,7 @@ def summarise(fit: LabelledModel) -> Report:
 
 
 def too_large_error(size: int, problem: Problem, schema: Schema) -> ValueError:
+    """Return the error for a fit that needs too many cells, with the remedies."""
     modes = quote(zip(schema.names, problem.shape, strict=True), 8)
     cures = ["Use fewer modes or levels"]
     if problem.alpha:
@@ -345,16 +391,16 @@ def too_large_error(size: int, problem: Problem, schema: Schema) -> ValueError:
 def saturated_text(fit: LabelledModel) -> str:
     model = fit.model
     return (
-        "Zeros have saturated the fit: its margins leave "
-        f"{model.n_positive - model.rank.value:,} degrees of freedom in "
-        f"{model.n_positive:,} positive cells, so it copies the data, and its tests, "
-        "terms and features say little. Use margins='auto' with alpha='auto', keep "
-        "smaller margins, or pool the rare levels."
+        "Zeros have saturated the fit: the margins have so many empty cells that only "
+        f"{model.n_positive - model.rank.value:,} degrees of freedom are left in "
+        f"{model.n_positive:,} positive cells. The fit copies the data, so its tests, "
+        "terms and features are not informative. Use margins='auto' with "
+        "alpha='auto', keep smaller margins, or pool the rare levels."
     )
 
 
 def not_converged_text(fit: LabelledModel) -> str:
-    sweeps = fit.model.sweeps
+    cycles = fit.model.sweeps
     if fit.observed is None:
         cure = (
             "Probably no table has these margins and keeps the zeros: check them, "
@@ -364,11 +410,12 @@ def not_converged_text(fit: LabelledModel) -> str:
         cure = "Raise max_iter or tol."
     else:
         cure = (
-            "The estimate is probably on the boundary of a table too large to search. "
+            "The estimate is probably on the boundary, with some fitted counts tending "
+            "to zero, but the table is too large to find those cells. "
             "Set alpha above 0, merge rare levels, or raise max_iter or tol."
         )
     return (
-        f"NoInteractionFit did not converge in {len(sweeps.history)} iterations: a "
-        f"margin is still missed by {sweeps.relative_error:.2g} of its count, above "
+        f"NoInteractionFit did not converge in {len(cycles.history)} iterations: a "
+        f"margin is still missed by {cycles.relative_error:.2g} of its count, above "
         f"tol={fit.problem.tol:g}. {cure}"
     )

@@ -1,4 +1,4 @@
-"""The observed counts and the residuals of a few modes of a fit, as dense arrays."""
+"""The observed counts and residuals of a few modes of a fit, for mosaic plots."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,15 +12,22 @@ from .._typing import Bools, Floats, Ints
 from .kernels.residuals import residuals
 from .no_interaction import NoInteractionFit
 
+# The most tiles that a mosaic may have.
 _MAX_TILES = 2**17
-_LARGE_RESIDUAL, _MAX_SOUGHT = 4, 1000
+# A Pearson residual above this size gives the levels of its cell priority to be shown.
+_LARGE_RESIDUAL = 4
+# At most this many of the largest residuals are considered, to bound the time.
+_MAX_LARGE_RESIDUALS = 1000
 
 
 class MarginCells(NamedTuple):
-    """`n_levels` counts each mode's levels, with those that were left out.
+    """The cells that a mosaic shows, and a summary of those that it leaves out.
 
-    What was left out has these shares of the count and of chi-square, and Pearson
-    residuals up to this size.
+    `counts` and `residuals` are dense arrays over the `levels` that are shown.
+    `n_levels` counts the levels of each mode, including those that are left out. The
+    cells that are left out have the share `hidden_count` of the total and the share
+    `hidden_chi2` of chi-square. `hidden_residual` is their largest absolute Pearson
+    residual.
     """
 
     counts: Floats
@@ -41,8 +48,9 @@ def margin_cells(
     expected = fit.expected()._counts.margin(modes).select(seen)
     cells, fitted = expected.cells
     squares = (_counts_at(observed, cells) - fitted) ** 2 / fitted
-    kept = _telling_levels(observed, cells, squares, fitted, max_levels)
-    names, shape = [fit.names_[m] for m in modes], [int(mask.sum()) for mask in kept]
+    kept = _levels_to_show(observed, cells, squares, fitted, max_levels)
+    names = [fit.names_[mode] for mode in modes]
+    shape = [int(mask.sum()) for mask in kept]
     cure = "Lower max_levels, or show fewer modes."
     check_dense_size(names, shape, _MAX_TILES, "The mosaic", cure)
     codes = [np.flatnonzero(a)[b] for a, b in zip(seen, kept, strict=True)]
@@ -64,52 +72,58 @@ def margin_cells(
 
 
 def _counts_at(counts: Counts, cells: Ints) -> Floats:
+    """Return the count in each of the given cells."""
     if counts.is_dense:
         return counts.to_dense()[tuple(cells)]
     codes, values = counts.cells
+    # Group the occupied and the requested cells together, so that equal cells match.
     groups, members = group_cells(np.hstack([codes, cells]), counts.shape)
     sums = np.bincount(groups[: len(values)], values, len(members)).astype(float)
     return sums[groups[len(values) :]]
 
 
 def _inside(kept: Sequence[Bools], cells: Ints) -> Bools:
+    """Mark the cells whose levels are all kept."""
     return np.all([mask[x] for mask, x in zip(kept, cells, strict=True)], axis=0)
 
 
-def _telling_levels(
+def _levels_to_show(
     observed: Counts, cells: Ints, squares: Floats, fitted: Floats, limit: int | None
 ) -> list[Bools]:
-    """Mark up to `limit` levels of each mode, of which none is empty in what is shown.
+    """Return a mask of at most `limit` levels for each mode.
 
-    The cells with the largest residuals may claim half of the places. The rest go, mode
-    by mode, to the levels with the most chi-square. There a fitted count is at least 1,
-    or single records of rare levels would take every place.
+    `squares` holds the squared Pearson residuals of `cells`. Up to half of the places
+    go to the levels of the cells with the largest residuals. The others go, one mode at
+    a time, to the levels that contribute most to chi-square. A level that is empty
+    among the shown cells is dropped.
     """
     kept = [np.ones(length, bool) for length in observed.shape]
     if limit is None or max(observed.shape) <= limit:
         return kept
-    claimed = _claims(cells, squares, observed.shape, limit)
-    # Where the fit is exact, the counts decide.
+    reserved = _levels_of_large_residuals(cells, squares, observed.shape, limit)
+    # Fitted counts below 1 are treated as 1 in the denominator of chi-square. Otherwise
+    # single records of rare levels would take every place. The small second term ranks
+    # the levels by their counts if the fit is exact.
     sizes = squares * np.minimum(fitted, 1) + 1e-6 * fitted / fitted.max()
     for mode, length in enumerate(observed.shape):
         sums = np.bincount(cells[mode], sizes * _inside(kept, cells), length)
         is_empty = ~observed.select(kept).present[mode]
-        order = np.lexsort([-sums, ~claimed[mode], is_empty])
+        order = np.lexsort([-sums, ~reserved[mode], is_empty])
         kept[mode] = np.isin(np.arange(length), order[:limit])
     for mask, present in zip(kept, observed.select(kept).present, strict=True):
         mask[mask.copy()] = present
     return kept
 
 
-def _claims(
+def _levels_of_large_residuals(
     cells: Ints, squares: Floats, shape: Sequence[int], limit: int
 ) -> list[Bools]:
-    """Mark the levels of the large residuals, the largest first, while they fit."""
-    claimed = [np.full(length, length <= limit) for length in shape]
+    """Reserve the levels of the largest residuals, up to half of `limit` per mode."""
+    reserved = [np.full(length, length <= limit) for length in shape]
     large = np.flatnonzero(squares > _LARGE_RESIDUAL**2)
-    for cell in cells.T[large[np.argsort(-squares[large])[:_MAX_SOUGHT]]]:
-        pairs = list(zip(claimed, cell, strict=True))
+    for cell in cells.T[large[np.argsort(-squares[large])[:_MAX_LARGE_RESIDUALS]]]:
+        pairs = list(zip(reserved, cell, strict=True))
         if all(mask[code] or mask.sum() < limit / 2 for mask, code in pairs):
             for mask, code in pairs:
                 mask[code] = True
-    return claimed
+    return reserved

@@ -1,4 +1,4 @@
-"""Hierarchical log-linear models, by maximum likelihood."""
+"""The estimator of hierarchical log-linear models, and the comparison of its fits."""
 
 from __future__ import annotations
 
@@ -68,16 +68,19 @@ from .labelled_fit import (
 from .slices import Slices
 from .terms import LogLinearTerms, label_terms
 
+# The types that `structural_zeros` and `exclude` accept.
 _CELLS = [None, list, tuple, set, dict, np.ndarray]
+# The limit of margins="auto" on the number of pairs of modes times occupied cells.
 _MAX_SEARCH_WORK = 2**35
 
 
 class NoInteractionFit(TransformerMixin, TableEstimator):
-    """The table that has given margins and no interaction beyond them.
+    """A hierarchical log-linear model, fitted by maximum likelihood.
 
-    This is the maximum-likelihood fit of a hierarchical log-linear model. By default it
-    keeps every two-way margin, which for three modes is Bartlett's hypothesis of no
-    three-way interaction. With counts n and a term u_a for each margin a, it solves::
+    The fit is the table that has some of the observed margins and no interaction beyond
+    them. By default it keeps every two-way margin. For three modes (variables), that is
+    Bartlett's hypothesis of no three-way interaction. With the count n(x) in cell x and
+    a term u_a for each margin a, the fit solves::
 
         maximise  sum_x n(x) log p(x),   where  log p(x) = sum_a u_a(x_a)
 
@@ -88,20 +91,21 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     margins : str, list of tuples of modes, int or None, default=None
         The margins to keep, as a formula such as ``"a*b + c"`` or as a list such as
         ``[("a", "b"), ("c",)]``. An int keeps every margin of that many modes, and None
-        is 2. A mode in no margin is uniform. ``"auto"`` chooses a decomposable model
-        by forward selection, on any number of columns.
+        means 2. A mode that is in no margin is uniform. ``"auto"`` chooses a
+        decomposable model by forward selection, and suits any number of columns.
     alpha : float or "auto", default=0
         Smoothing: the count added to each cell of the largest margin. These
         pseudo-records are spread evenly over the table, so that the margins still
         agree, and the fit is scaled back to the observed total. ``"auto"`` takes the
-        value that best predicts each record from the others.
+        value with the best leave-one-out log-likelihood.
     structural_zeros : list of tuples or dicts, or boolean array, default=None
         The cells that cannot occur. A tuple has a label for every mode; a dict, such as
         ``{"class": "Crew", "age": "Child"}``, covers all the levels of the other modes.
         An array has the table's shape.
     max_cells : int, default=2**22
-        The most cells to list. Decomposable models, and the two-way margins of three
-        modes, are fitted without a list unless they have structural zeros or a seed.
+        The largest number of cells that the solver may hold in a list. Decomposable
+        models, and the two-way margins of three modes, need no such list unless they
+        have structural zeros or a seed.
     exclude : list of tuples or dicts, or boolean array, default=None
         Cells to leave out of the fit, given like `structural_zeros`. Each keeps its
         observed count. Leaving out the diagonal gives quasi-independence.
@@ -115,29 +119,29 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     tol : float, default=1e-10
         The relative error allowed in each cell of each margin.
     max_iter : int, default=1000
-        The most sweeps of proportional fitting.
+        The maximum number of cycles of iterative proportional fitting.
     missing : {"level", "drop", "error"}, default="level"
         Whether a missing value is a level, removes its record, or is refused.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do about a level that ``fit`` did not see. Unless refused, it is
-        averaged over its mode.
+        What to do about a level that ``fit`` did not see. Unless this is ``"error"``,
+        the probability of such a record is averaged over the known levels of the mode.
     verbose : int or bool, default=0
-        Whether to print the change made by each sweep.
+        Whether to print the change made by each cycle.
 
     Attributes
     ----------
     margins_ : list of tuple of str
-        The margins fitted, without those that another contains.
+        The fitted margins, without those that are contained in another.
     alpha_ : float
-        The smoothing used.
+        The value of `alpha` that was used, in the unit of the counts of ``expected()``.
     converged_ : bool
         Whether every cell of every margin is met within `tol`.
     margin_error_ : float
         The largest relative error in a cell of a margin.
     n_iter_ : int
-        The number of sweeps; 1 for a closed form.
+        The number of cycles. It is 1 for a model that has a closed form.
     names_ : tuple of str
-        The modes.
+        The names of the modes.
     levels_ : list of ndarray
         The labels of each mode.
     dropped_weight_ : float
@@ -145,7 +149,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     n_features_in_ : int
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if they had any.
+        The names of those columns, if they had names.
 
     See Also
     --------
@@ -226,11 +230,13 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,) or str, default=None
-            The count of each sample, or the name of the column that holds it.
+            The weight of each sample, or the name of the column that holds it. See
+            `weight_type` for what a weight means.
 
         Returns
         -------
         self : NoInteractionFit
+            The fitted estimator.
         """
         if "auto" in (self.margins, self.alpha) or self.weight_type == "importance":
             table, record_weight = self._read_weighted_table(
@@ -267,18 +273,22 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         return self._solve(solve, problem, observed.total, record_weight, observed)
 
     def _choose_margins(self, counts: Counts) -> list[Modes]:
+        """Return the modes of each margin, read from `margins` or chosen from data."""
         if self.margins != "auto":
             return read_margins(self.margins, self.names_)
+        # A pair has a fixed cost of about 2**14 cells, however small the table is.
         work = math.comb(counts.ndim, 2) * max(counts.n_occupied, 2**14)
         what = f"margins='auto' must count each pair of {counts.ndim:,} modes, reading"
         check_size(work, _MAX_SEARCH_WORK, what, "Use fewer columns, or fewer rows.")
         return choose_margins(counts, self.max_cells, self.alpha)
 
     def _choose_alpha(self, choose: Callable[[], float]) -> float:
+        """Run the search for alpha. Return 0 if the model is too large to smooth."""
         try:
             return choose()
         except TooManyCellsError as error:
-            # The search for margins has already weighed this against smaller ones.
+            # With margins="auto", the search has already found that these margins
+            # score better without smoothing than smaller ones do with it.
             if self.margins != "auto":
                 warn(
                     f"Smoothing these margins needs {size_text(error.size)} cells or "
@@ -292,17 +302,20 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     def fit_margins(self, margins: Any, seed: Any = None) -> NoInteractionFit:
         """Fit from margins alone. With a seed, this is raking.
 
-        Totals and overlaps that disagree are refused. Margins that agree but that no
-        table has give a warning, and leave ``converged_`` false.
+        Margins that disagree on their total, or where they overlap, raise an error. If
+        the margins agree but no table has them all, there is a warning, and
+        ``converged_`` is False.
 
         Parameters
         ----------
         margins : dict, or list of tables
-            The counts to meet, aligned by names and labels, in place of the `margins`
-            parameter: ``{"sex": {"f": 510, "m": 490}}``, or ContingencyTable, pandas
-            crosstabs and Series, long frames with a column of counts, and DataArray.
-            Shares take the total of the others.
-        seed : table like these, or ndarray, default=None
+            The counts to reproduce. They replace the `margins` parameter, and are
+            aligned by names and labels. Give a dict such as
+            ``{"sex": {"f": 510, "m": 490}}``, or a list of ContingencyTable, pandas
+            crosstabs or Series, long frames with a column of counts, or DataArray.
+            Margins of shares are scaled to the total of the other margins.
+            `weight_type` sets what `alpha` means, but never rescales the margins.
+        seed : table in any of these forms, or ndarray, default=None
             The table to adjust. Its zeros stay zero, and its interactions beyond the
             margins are kept. An axis with no name is matched by its labels. A bare
             array has the margins' modes and levels, in order of first appearance.
@@ -310,6 +323,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Returns
         -------
         self : NoInteractionFit
+            The fitted estimator.
         """
         if self.exclude is not None:
             raise ValueError(
@@ -334,14 +348,23 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         return self._solve(partial(fit_margins, wanted), problem, total, record_weight)
 
     def _problem(self, seed: Potential | None = None) -> Problem:
+        """Collect the parameters of the estimator in the form that the kernels use."""
         zeros, excluded = (
             read_cells(getattr(self, what), self._schema, self.handle_unknown, what)
             for what in ("structural_zeros", "exclude")
         )
         shape = tuple(int(mask.sum()) for mask in self._schema.seen)
         alpha = 0.0 if isinstance(self.alpha, str) else self.alpha
-        limits = self.tol, self.max_iter, self.max_cells
-        return Problem(shape, *limits, alpha, zeros, seed, excluded=excluded)
+        return Problem(
+            shape,
+            tol=self.tol,
+            max_iter=self.max_iter,
+            max_cells=self.max_cells,
+            alpha=alpha,
+            zeros=zeros,
+            seed=seed,
+            excluded=excluded,
+        )
 
     def _solve(
         self,
@@ -351,6 +374,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         record_weight: float,
         observed: Counts | None = None,
     ) -> NoInteractionFit:
+        """Run the solver, set the fitted attributes, and warn about no convergence."""
         try:
             model = solve(replace(problem, progress=cycle_reporter(self)))
         except TooManyCellsError as error:
@@ -377,7 +401,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Returns
         -------
         expected : ContingencyTable
-            With the names, levels and total of the data.
+            A table with the names, the levels and the total of the data.
         """
         return self._fitted().expected()
 
@@ -388,34 +412,35 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     def residuals(
         self, kind: str = "pearson", *, max_cells: int = MAX_DENSE_CELLS
     ) -> Floats:
-        """Return the residual of every cell, 0 where the fit is 0.
+        """Return the residual of every cell. It is 0 where the fitted count is 0.
 
         Parameters
         ----------
         kind : {"pearson", "deviance", "adjusted", "raw"}, default="pearson"
             The squares of the first two add up to the statistics of :meth:`test`.
             Adjusted residuals are Pearson's divided by their standard errors, and are
-            standard normal if the model holds. Raw ones are observed less expected.
+            standard normal if the model holds. Raw ones are observed minus expected.
         max_cells : int, default=2**28
-            The largest array to return.
+            The largest number of cells to return. A larger table raises an error.
 
         Returns
         -------
         residuals : ndarray of the table's shape
+            The residual of each cell.
         """
         return self._fitted().residuals(kind, max_cells)
 
     def parameters(self) -> LogLinearTerms:
         """Return the terms that add up to the logarithm of each expected count.
 
-        Each sums to zero along each of its modes, as in R's ``loglin``. A term is
-        ``-inf`` where its margin is empty, and sums to zero over its other cells; it is
-        NaN at an empty level. After raking, the terms add up to the logarithm of the
+        Each term sums to zero along each of its modes, as in R's ``loglin``. A term is
+        ``-inf`` in the empty cells of its margin, and sums to zero over the others. It
+        is NaN at an empty level. After raking, the terms add up to the logarithm of the
         ratio of the fit to the seed.
 
         Returns
         -------
-        terms : mapping
+        terms : LogLinearTerms
             ``terms["a"]`` and ``terms["a", "b"]`` are arrays over the levels, and
             ``terms.intercept`` is the constant. ``terms.standard_errors`` is indexed
             in the same way. Both print as tables, and have ``to_frame()``.
@@ -436,17 +461,17 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Returns
         -------
         result : ChiSquareResult
-            Its ``dof`` is the number of positive fitted cells less the number of
+            Its ``dof`` is the number of positive fitted cells minus the number of
             parameters that they determine.
         """
         return self._fitted().test(statistic)
 
     def drop1(self) -> TermTests:
-        """Test each margin's own term, by refitting without it.
+        """Test the highest-order term of each margin, by refitting without it.
 
         Returns
         -------
-        tests : mapping
+        tests : TermTests
             ``tests["a", "b"]`` is the likelihood-ratio test of that term, as a
             ``ChiSquareResult``. A small p-value means that the term is needed. It
             prints with the changes in AIC and BIC, and has ``to_frame()``.
@@ -454,12 +479,12 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         return drop_terms(self._fitted())
 
     def add1(self) -> TermTests:
-        """Test each term that the model lacks, though it has all its lower ones.
+        """Test each term that could be added while keeping the model hierarchical.
 
         Returns
         -------
-        tests : mapping
-            As in :meth:`drop1`.
+        tests : TermTests
+            The likelihood-ratio test of each term, as in :meth:`drop1`.
         """
         return add_terms(self._fitted())
 
@@ -469,7 +494,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            By default, the first of these that is installed.
+            The library of the frame. By default, the first one that is installed.
 
         Returns
         -------
@@ -477,7 +502,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
             A column for each mode, then ``observed``, ``expected``,
             ``pearson_residual``, ``deviance_residual`` and ``adjusted_residual``, which
             is NaN if the model is too large for it. After ``fit_margins`` there is only
-            ``expected``. Of a table of over 2**20 cells, only the occupied are listed.
+            ``expected``. If the table has over 2**20 cells, only its occupied cells
+            are listed.
         """
         return make_frame(self._fitted().cell_columns(), backend)
 
@@ -564,7 +590,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Parameters
         ----------
         X : records of shape (n_samples, n_modes), ContingencyTable or stack
-            A stack if, and only if, ``fit`` was given one.
+            The data. It can be a stack only if ``fit`` was given a stack.
 
         Returns
         -------
@@ -580,19 +606,20 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     def score_samples(self, X: Any) -> Floats:
         """Return the log-probability of each record, or of each slice's records.
 
-        A record with a combination that the fit makes impossible scores as if one more
-        record had been seen and spread by independence. Only a structural zero scores
-        ``-inf``.
+        A record whose fitted probability is zero scores ``log(q / (N + 1))``, where q
+        is its probability under independence and N is the number of training records.
+        This keeps held-out scores finite. Only a structural zero scores ``-inf``.
 
         Parameters
         ----------
         X : records of shape (n_samples, n_modes), ContingencyTable or stack
-            A stack if, and only if, ``fit`` was given one. Each slice is scored under
-            the model raked to its own margins.
+            The data. It can be a stack only if ``fit`` was given a stack. The model is
+            then raked to each slice's own margins before the slice is scored.
 
         Returns
         -------
         log_probability : ndarray of shape (n_samples,)
+            The natural logarithm of each probability.
         """
         if self._takes_slices(X):
             return Slices(self._model, X, self.handle_unknown).log_likelihoods()
@@ -613,6 +640,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Returns
         -------
         score : float
+            The weighted mean log-probability.
         """
         if self._takes_slices(X):
             return Slices(self._model, X, self.handle_unknown, sample_weight).score()
@@ -625,8 +653,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     def conditional_proba(self, X: Any, mode: Mode) -> Floats:
         """Return the distribution of one mode, given each record's other levels.
 
-        Unknown levels are summed out. If the fit makes the other levels impossible
-        together, the answer is the mode's own margin.
+        Unknown levels are summed out. If the fit gives the combination of the other
+        levels a probability of zero, the result is the marginal distribution of `mode`.
 
         Parameters
         ----------
@@ -638,7 +666,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Returns
         -------
         proba : ndarray of shape (n_samples, n_levels)
-            In the order of that mode's ``levels_``.
+            The probabilities, with columns in the order of that mode's ``levels_``.
         """
         schema = self._fitted().schema
         mode = find_mode(mode, schema.names)
@@ -662,7 +690,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Returns
         -------
         X : object ndarray of shape (n_samples, n_modes)
-            The labels, which keep the modes' names when passed back to this package.
+            The labels. The array remembers the names of the modes, so it can be passed
+            back to any estimator of this package.
         """
         codes = self._fitted().sample(n_samples, make_generator(random_state))
         return decode(codes, self.names_, self._schema.levels)
@@ -694,6 +723,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Returns
         -------
         summary : str
+            The report.
         """
         return summarise(self._fitted())
 
@@ -717,7 +747,11 @@ def _record_weight_of_margins(margins: Sequence[Potential], weight_type: str) ->
 
 
 def homogeneity_test(table: ContingencyTable) -> ChiSquareResult:
-    """Test the two-way margins. Its dof tells if zeros saturate it, with no warning."""
+    """Test the model of all two-way margins, for `odds_ratios`.
+
+    Unlike ``fit``, this does not warn if empty cells saturate the model. The degrees of
+    freedom of the result show that.
+    """
     model = NoInteractionFit()
     model._freeze(table, named=True)
     return model._fit_counts(table._counts).test()
@@ -726,22 +760,22 @@ def homogeneity_test(table: ContingencyTable) -> ChiSquareResult:
 def compare_models(*fits: NoInteractionFit) -> ModelComparison:
     """Compare log-linear fits, and test each against the one before.
 
-    The test is that of the likelihood ratio, and either neighbour may be the larger.
-    Its degrees of freedom count the parameters that the larger model adds, on the cells
-    that the smaller fit makes positive.
+    Each test is a likelihood-ratio test, and either of the two models may be the larger
+    one. The degrees of freedom count the parameters that the larger model adds, on the
+    cells where the fit of the smaller model is positive.
 
     Parameters
     ----------
     *fits : NoInteractionFit
-        Two or more, fitted with ``fit``.
+        Two or more models, each fitted with ``fit``.
 
     Returns
     -------
-    result : sequence of ChiSquareResult
+    result : ModelComparison
         ``result[i]`` tests fit i against fit i - 1. Fits that are not nested, not of
         the same table, or smoothed get a p-value of NaN, and the reason in ``notes``.
-        ``deviance``, ``dof``, ``aic`` and ``bic`` list each fit's own. It prints as a
-        table, and has ``to_frame()``.
+        ``deviance``, ``dof``, ``aic`` and ``bic`` have a value for each fit. The result
+        prints as a table, and has ``to_frame()``.
 
     See Also
     --------

@@ -1,4 +1,4 @@
-"""Odds ratios by stratum, the ratio that they share, and the test that they do."""
+"""Odds ratios in each stratum, their common value, and the test of homogeneity."""
 
 from __future__ import annotations
 
@@ -37,7 +37,10 @@ from ..table._table import ContingencyTable
 from .kernels.odds import LocalOdds
 from .no_interaction import homogeneity_test
 
+# The most cells of the dense array of strata. The formulas use about 20 arrays this
+# large.
 _MAX_CELLS = 2**22
+# The most odds ratios to print. `to_frame` returns all of them.
 _PRINTED_ROWS = 60
 _ZERO_NOTE = (
     "Nothing is added to an empty cell: its ratio is 0, inf, or blank if undetermined."
@@ -45,7 +48,10 @@ _ZERO_NOTE = (
 
 
 def _exp(logs: Any) -> Floats:
-    """Tiny fractional counts can put the end of an interval beyond floating point."""
+    """Return the exponential, without a warning if it overflows.
+
+    The end of an interval can overflow when the counts are tiny fractions.
+    """
     with np.errstate(over="ignore"):
         return np.exp(logs)
 
@@ -95,7 +101,7 @@ class OddsRatioResult(Tabular):
     given: tuple[str, ...]
     strata: Labels
     _by_mode: ByMode
-    _tables: Floats  # strata by rows by columns
+    _tables: Floats  # of shape (n_strata, n_rows, n_columns)
     _input_notes: tuple[str, ...]
 
     @cached_property
@@ -107,7 +113,7 @@ class OddsRatioResult(Tabular):
         return LocalOdds(self._tables, pooled=True)
 
     def _shaped(self, values: Floats) -> Any:
-        """Return a copy, with one number in place of the one ratio of a 2 x 2 table."""
+        """Return a copy, without the last two axes if the tables are 2 x 2."""
         values = values[..., 0, 0] if self._tables.shape[1:] == (2, 2) else values
         return values.copy() if values.ndim else float(values)
 
@@ -125,12 +131,14 @@ class OddsRatioResult(Tabular):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        constant = (
+        notes = [
             f"There is no ratio, since {name} has a single level."
             for name, levels in zip(self.names, self.levels, strict=True)
             if len(levels) == 1
-        )
-        return (*constant, *[_ZERO_NOTE] * (not self._tables.all()), *self._input_notes)
+        ]
+        if not self._tables.all():
+            notes.append(_ZERO_NOTE)
+        return (*notes, *self._input_notes)
 
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """Return Wald's confidence interval for each log odds ratio.
@@ -172,11 +180,13 @@ class OddsRatioResult(Tabular):
         counts = Counts.from_dense(self._tables)
         nominal = (counts.shape[0] - 1) * self._pooled.log.size
         informative = is_informative(stratum_margins(counts))
+        # With fewer than two informative strata, there is nothing to compare.
         test = chi_square_result(0, 0, 0)
         if informative.sum() > 1:
             counts = keep_strata(counts, informative).compact()
             levels = (tuple(range(length)) for length in counts.shape)
             table = ContingencyTable._of(counts, ("stratum", "a", "b"), levels)
+            # Equal odds ratios in all strata is the model of no three-way interaction.
             test = homogeneity_test(table)
         return replace(
             test,
@@ -207,24 +217,29 @@ class OddsRatioResult(Tabular):
 
     def _grid(self) -> Grid:
         header = [*self.names, "odds_ratio", "low", "high"]
-        each, z = self._each, ndtri(0.975)
+        each = self._each
+        z = ndtri(0.975)
         rows = self._rows(each.log, *each.interval(z), strata=self.strata)
         hidden = each.log.size - len(rows)
-        notes = [f"... and {hidden:,} more, which to_frame() lists."] * (hidden > 0)
+        notes = []
+        if hidden:
+            notes.append(f"... and {hidden:,} more, which to_frame() lists.")
         title = f"Odds ratios of {' and '.join(self.names)}, with 95% intervals"
         if not self.given:
             return Grid(title, header, [row[1:] for row in rows], [*notes, *self.notes])
         shared = np.array([self._pooled.log, *self._pooled.interval(z)])
         rows += self._rows(*shared[:, np.newaxis], strata=["(common)"])
         test = self.homogeneity
-        value, pvalue = format_number(test.statistic), format_pvalue(test.pvalue)
+        value = format_number(test.statistic)
+        pvalue = format_pvalue(test.pvalue)
         notes.append(f"Homogeneity: chi-square {value}, dof {test.dof}, p {pvalue}.")
-        notes += [SMALL_EXPECTED_NOTE] * test.small_expected
+        if test.small_expected:
+            notes.append(SMALL_EXPECTED_NOTE)
         notes += dict.fromkeys(self.notes + test.notes)
         return Grid(title, [":".join(self.given), *header], rows, notes)
 
     def _rows(self, *logs: Floats, strata: Sequence[Any]) -> list[list[Any]]:
-        """Return the first few ratios, each with the two levels of a and of b."""
+        """Return the rows to print: the stratum, two pairs of levels, and values."""
         rows = []
         for k, i, j in islice(np.ndindex(logs[0].shape), _PRINTED_ROWS):
             pairs = self.levels[0][i : i + 2], self.levels[1][j : j + 2]
@@ -244,15 +259,17 @@ def odds_ratios(
     sample_weight: Any = None,
     missing: str = "level",
 ) -> OddsRatioResult:
-    """Estimate the odds ratio of two modes in each stratum, and the one they share.
+    """Estimate the odds ratio of two modes in each stratum, and their common ratio.
 
-    The ratio of a 2 x 2 table is ``n11 n22 / (n12 n21)``: above 1 when the first levels
-    go together. A larger table has a *local* ratio for each two adjacent rows and two
-    adjacent columns, among the levels that occur.
+    The odds ratio of a 2 x 2 table is ``n11 n22 / (n12 n21)``. It is above 1 if the
+    first levels of the two modes tend to occur together. A larger table has a *local*
+    odds ratio for each pair of adjacent rows and pair of adjacent columns, among the
+    levels that occur.
 
-    Nothing is added to an empty cell. The ratio is then 0 or infinite, its standard
-    error infinite, and the other end of its interval a score limit. If a whole row or
-    column of the four cells is empty, all are NaN.
+    No constant is added to empty cells. With an empty cell, the ratio is 0 or infinite,
+    and its standard error is infinite. The other end of its interval then comes from
+    the score test. If a whole row or column of the four cells is empty, the ratio, its
+    standard error and its interval are NaN.
 
     Parameters
     ----------
@@ -293,6 +310,7 @@ def odds_ratios(
     table = as_table(table, sample_weight, missing=missing)
     pair = find_mode(a, table.names), find_mode(b, table.names)
     strata = find_modes(() if given is None else given, table.names)
+    # This raises an error if a mode is given twice.
     find_modes([table.names[mode] for mode in (*pair, *strata)], table.names)
     names = table.names[pair[0]], table.names[pair[1]]
     present = [table._counts.present[mode] for mode in pair]
@@ -305,11 +323,17 @@ def odds_ratios(
     cure = "Pool the rare levels, or give fewer strata."
     what = "The table of odds ratios"
     check_dense_size(("strata", *names), counts.shape, _MAX_CELLS, what, cure)
+    # Without `given`, the whole table is one stratum, labelled by the empty tuple.
+    labels: Labels = ((),)
+    by_mode: ByMode = ()
+    if strata:
+        labels, by_mode = label_strata(table, strata)
     return OddsRatioResult(
         names,
         (rows, columns),
         tuple(table.names[mode] for mode in strata),
-        *(label_strata(table, strata) if strata else (((),), ())),
+        labels,
+        by_mode,
         counts.to_dense().copy(),
         table_notes(table, strata),
     )

@@ -32,6 +32,7 @@ from .raking_input import (
 )
 from .terms import stacked_labels
 
+# The most cells of the margins to print. `to_frame` returns all of them.
 _PRINTED_CELLS = 60
 
 
@@ -50,13 +51,13 @@ class RakingResult(Tabular):
     margin_error : float
         The largest relative error in a cell of a target.
     n_iter : int
-        The number of sweeps.
+        The number of cycles.
     effective_size : float
         Kish's ``sum(weights) ** 2 / sum(weights ** 2)``: the size of an unweighted
         sample whose means would be as precise.
     before, targets, after : dict of ContingencyTable
-        Each margin under the design weights, as it was asked, and under `weights`. The
-        key is the column's name, or a tuple of names.
+        Each margin under the design weights, its target, and the margin under
+        `weights`. The key is the column's name, or a tuple of names.
     notes : tuple of str
         The notes that are printed under the margins.
 
@@ -83,7 +84,7 @@ class RakingResult(Tabular):
     notes: tuple[str, ...]
 
     def _cells(self) -> Iterator[tuple[ContingencyTable, Ints, Floats]]:
-        """Yield each margin, its cells, and their counts before, wanted and after."""
+        """Yield each margin, its cells, and their counts: before, target and after."""
         for key, table in self.before.items():
             codes, before = table._counts.cells
             counts = [before]
@@ -105,9 +106,9 @@ class RakingResult(Tabular):
                     x[c] for x, c in zip(table.levels, codes[:, k], strict=True)
                 )
                 rows.append([":".join(table.names), label_text(labels), *shares[:, k]])
-        hidden = [f"... and {size - len(rows):,} more, in to_frame()"] * (
-            size > len(rows)
-        )
+        hidden = []
+        if size > len(rows):
+            hidden.append(f"... and {size - len(rows):,} more, in to_frame()")
         state = "converged" if self.converged else "NOT converged"
         header = ["margin", "levels", "before", "target", "after"]
         return Grid(f"Raked shares, {state}", header, rows, [*hidden, *self.notes], 4)
@@ -158,9 +159,9 @@ def rake(
     targets : dict, table, or list of them
         Such as ``{"sex": {"f": 0.51, "m": 0.49}}``. A tuple of names gives a joint
         margin. Series, crosstabs, long frames with a column of counts and
-        ``ContingencyTable`` will do too. The weights add up to the total of the counts.
-        Targets that total 1 or 100, up to the rounding of their decimals, are shares.
-        If all are, the design weights' total is kept.
+        ``ContingencyTable`` are also accepted. The weights add up to the total of the
+        counts. Targets that total 1 or 100, up to the rounding of their decimals, are
+        shares. If all the targets are shares, the total of the design weights is kept.
     sample_weight : array-like of shape (n_records,) or str, default=None
         The design weights, or the name of the column that holds them.
     bounds : (low, high), default=None
@@ -174,15 +175,15 @@ def rake(
     tol : float, default=1e-10
         The relative error allowed in each cell of each target.
     max_iter : int, default=1000
-        The most sweeps of proportional fitting.
+        The maximum number of cycles of iterative proportional fitting.
 
     Returns
     -------
     result : RakingResult
-        With ``weights``, ``converged``, ``margin_error``, ``n_iter`` and
-        ``effective_size``, and the margins ``before``, ``targets`` and ``after``. It
-        prints as a table, and has ``to_frame()``. Targets that cannot be met give a
-        warning, and leave ``converged`` false; the weights still keep the bounds.
+        It holds the ``weights``, their ``effective_size``, and the margins before and
+        after raking. It prints as a table, and has ``to_frame()``. If the targets
+        cannot be met, there is a warning and ``converged`` is False. The weights still
+        respect the bounds.
 
     See Also
     --------
@@ -211,28 +212,37 @@ def rake(
     records.report_dropped(usable)
     rows = slice(None) if usable.all() else usable
     codes = records.codes[:, rows]
+    # Records that agree on all the raked columns get the same adjustment, so the fit
+    # works on the distinct cells.
     groups, members = group_cells(codes, list(map(len, records.levels)))
     design = records.row_weights[rows]
-    cells, before = codes[:, members], np.bincount(groups, design).astype(float)
-    total, seed = total or before.sum(), before / before.sum()
+    cells = codes[:, members]
+    before = np.bincount(groups, design).astype(float)
+    if total is None:
+        total = before.sum()
+    seed = before / before.sum()
     margins = [Target.of(table, records, cells, seed, missing) for table in tables]
     report_zero_targets(margins, limits[0])
     model = Clipped([(m.groups, m.wanted) for m in margins], seed, limits)
-    sweeps = fit_proportionally(model, tol, max_iter, objective=model.objective)
-    ratios, error = model.ratios(sweeps.logs), sweeps.relative_error
+    cycles = fit_proportionally(model, tol, max_iter, objective=model.objective)
+    ratios = model.ratios(cycles.logs)
+    error = cycles.relative_error
     if error > tol:
+        # The targets were missed, but the weights should still have the right total.
         ratios = model.keep_total(ratios)
         error = max(float(m.errors(seed * ratios).max()) for m in margins)
-    if not (converged := bool(error <= tol)):
+    converged = bool(error <= tol)
+    if not converged:
         warn(_unmet_text(margins, seed * ratios, bounds), ConvergenceWarning)
-    after, weights = total * seed * ratios, np.zeros(len(usable))
+    after = total * seed * ratios
+    weights = np.zeros(len(usable))
     weights[rows] = design * (after / before).take(groups)
     effective = sample.effective_size(weights)
     return RakingResult(
         weights,
         converged,
         error,
-        len(sweeps.history),
+        len(cycles.history),
         effective,
         {m.key: m.table(m.sum(before)) for m in margins},
         {m.key: m.table(m.wanted * total) for m in margins},
@@ -242,13 +252,16 @@ def rake(
 
 
 def _unmet_text(margins: Sequence[Target], shares: Floats, bounds: Any) -> str:
+    """Return the warning that names the cell that is furthest from its target."""
+    cures = "merge rare levels, drop a target, or raise max_iter"
+    if bounds is not None:
+        cures = f"widen the bounds, {cures}"
     margin = max(margins, key=lambda margin: margin.errors(shares).max())
     cell = int(margin.errors(shares).argmax())
     return (
         f"rake did not meet the targets: {margin.place(cell)} has a share of "
         f"{margin.sum(shares)[cell]:.6g}, where {margin.wanted[cell]:.6g} is asked. "
-        f"Probably no weights can: {'widen the bounds, ' * (bounds is not None)}"
-        "merge thin levels, drop a target, or raise max_iter."
+        f"Probably no weights can meet all the targets: {cures}."
     )
 
 

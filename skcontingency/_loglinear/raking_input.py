@@ -1,4 +1,4 @@
-"""Read what `rake` is given: the records, the targets and the bounds."""
+"""Read the arguments of `rake`: the records, the targets and the bounds."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -35,6 +35,7 @@ from ..table._table import ContingencyTable
 
 
 def read_bounds(bounds: Any) -> tuple[float, float]:
+    """Return the lower and the upper bound on the adjustments, as numbers."""
     if bounds is None:
         return 0.0, np.inf
     if len(bounds) == 2:
@@ -51,21 +52,27 @@ def read_bounds(bounds: Any) -> tuple[float, float]:
 
 
 class RakingSample(Mapping[str, Labels]):
-    """The levels of each column of X, read only if they are asked for.
+    """The records to weight, as a mapping from each column's name to its levels.
 
-    `repeats` is the number of records in each row, which a table's rows count.
+    A column is read only when it is needed, so the others may hold anything. If X is a
+    table, its rows are the occupied cells, and `repeats` holds the number of records in
+    each. Otherwise `repeats` is None.
     """
 
     def __init__(self, X: Any, sample_weight: Any) -> None:
         self.repeats: Floats | None = None
         self._columns: dict[str, Any]
         if is_stack(X):
-            X, by_slice = read_stack(X)[0], read_weights(sample_weight, len(X))
-            sample_weight = (
-                None if by_slice is None else by_slice[X._counts.cells[0][0]]
-            )
+            n_slices = len(X)
+            X, _ = read_stack(X)
+            sample_weight = read_weights(sample_weight, n_slices)
+            if sample_weight is not None:
+                # Each occupied cell takes the weight of its slice.
+                codes, _ = X._counts.cells
+                sample_weight = sample_weight[codes[0]]
         if isinstance(X, ContingencyTable):
-            records, self.repeats = X._as_records(sample_weight), X._counts.cells[1]
+            records = X._as_records(sample_weight)
+            self.repeats = X._counts.cells[1]
             self._columns = dict(zip(X.names, records.columns, strict=True))
             self.weights = records.weights
             return
@@ -74,7 +81,8 @@ class RakingSample(Mapping[str, Labels]):
             raise ValueError("X has no records to weight.")
         names = list(check_names(labels or default_names(len(vectors))))
         what = "sample_weight"
-        if (column := named_weights(sample_weight, X)) is not None:
+        column = named_weights(sample_weight, X)
+        if column is not None:
             what = f"the weight column {column!r}"
             sample_weight = vectors[find_weight_column(str(column), names)].__array__()
         self._columns = dict(zip(names, vectors, strict=True))
@@ -86,6 +94,7 @@ class RakingSample(Mapping[str, Labels]):
         return self._columns[name]
 
     def effective_size(self, weights: Floats) -> float:
+        """Return Kish's effective size. The records of a row share its weight."""
         shares = weights * reciprocal(weights.sum())
         each = shares if self.repeats is None else shares / self.repeats
         return float(reciprocal(shares @ each))
@@ -94,7 +103,8 @@ class RakingSample(Mapping[str, Labels]):
         return float(usable.sum() if self.repeats is None else self.repeats @ usable)
 
     def __getitem__(self, name: str) -> Labels:
-        with suppress(TypeError):  # a column that cannot hold levels matches none
+        # A column that cannot be read as categories has no levels to match.
+        with suppress(TypeError):
             return self.column(name).levels
         return ()
 
@@ -111,16 +121,18 @@ class RakingSample(Mapping[str, Labels]):
 def read_targets(
     targets: Any, sample: RakingSample
 ) -> tuple[list[ContingencyTable], float | None]:
-    """Return margins that agree, and their total unless all are shares."""
+    """Return the aligned targets and their total, which is None if all are shares."""
     tables = read_margin_list(
         [targets] if hasattr(targets, "shape") else targets, sample
     )
     for table in tables:
-        if absent := [name for name in table.names if name not in sample]:
+        absent = [name for name in table.names if name not in sample]
+        if absent:
             raise ValueError(
                 f"A target names {absent[0]!r}, but the columns of X are "
                 f"{quote(sample, 20)}.{near_match(absent[0], table, sample)}"
             )
+        # A total below 2 cannot be a count of a population, so shares were meant.
         if table.total < 2 and not are_shares(table._counts):
             raise ValueError(
                 f"The shares of {quote(table.names)} add up to {table.total:.6g}, "
@@ -133,7 +145,11 @@ def read_targets(
 
 
 class Target(NamedTuple):
-    """A margin's occupied cells, their wanted shares, and where each record falls."""
+    """One margin to meet.
+
+    `cells` holds the cells of the margin that have records, and `wanted` their target
+    shares. `groups` gives the position in `cells` of each distinct record.
+    """
 
     names: tuple[str, ...]
     levels: list[Labels]
@@ -150,13 +166,21 @@ class Target(NamedTuple):
         seed: Floats,
         missing: str,
     ) -> "Target":
-        """`cells` are the distinct records, and `seed` their shares."""
+        """Match the target `table` with the records, and raise if they do not agree.
+
+        `cells` holds the distinct records, and `seed` their shares of the design
+        weights.
+        """
         modes = list(map(records.names.index, table.names))
-        levels, codes = [records.levels[mode] for mode in modes], cells[modes]
+        levels = [records.levels[mode] for mode in modes]
+        codes = cells[modes]
         groups, members = group_cells(codes, list(map(len, levels)))
         codes = codes[:, members]
+        # Translate the codes of the records to those of the target. A label that the
+        # target lacks gets the code after its last level.
         triples = zip(levels, table.levels, codes, strict=True)
         located = np.array([locate(ours, theirs)[row] for ours, theirs, row in triples])
+        # With missing="keep", a cell with a missing value keeps its current share.
         blank = np.array([locate([None], x) for x in levels]) == codes
         kept = blank.any(axis=0) & (missing == "keep")
         lacking = (located == np.array(table.shape)[:, None]) & ~kept
@@ -166,9 +190,11 @@ class Target(NamedTuple):
             raise _no_target_error(table.names[axis], labels, table.levels[axis])
         asked, counts = table._counts.cells
         found = find_cells(asked, located, [n + 1 for n in table.shape])
-        if len(empty := np.setdiff1d(np.arange(len(counts)), found[~kept])):
+        empty = np.setdiff1d(np.arange(len(counts)), found[~kept])
+        if len(empty):
             raise _no_record_error(table, empty[0], missing)
         own = np.bincount(groups, seed)
+        # The other cells divide the remaining share in the proportions of the target.
         wanted = np.append(counts / table.total, 0)[found] * (1 - own[kept].sum())
         return cls(table.names, levels, codes, np.where(kept, own, wanted), groups)
 
@@ -177,10 +203,12 @@ class Target(NamedTuple):
         return self.names if len(self.names) > 1 else self.names[0]
 
     def place(self, cell: int) -> str:
+        """Describe a cell by its labels, for a message."""
         modes = range(len(self.names))
         return cell_text(modes, self.cells[:, cell], self.names, self.levels)
 
     def sum(self, values: Floats) -> Floats:
+        """Sum values of the distinct records to the cells of this margin."""
         return np.bincount(self.groups, values).astype(float, copy=False)
 
     def errors(self, shares: Floats) -> Floats:
@@ -218,10 +246,12 @@ def _no_record_error(table: ContingencyTable, cell: int, missing: str) -> ValueE
 
 
 def report_zero_targets(margins: Sequence[Target], low: float) -> None:
+    """Warn about records whose target is 0, or raise if the lower bound is positive."""
     zeros = [m.place(int(k)) for m in margins for k in np.flatnonzero(m.wanted == 0)]
     if zeros:
-        more = f"; and {len(zeros) - 3} more" * (len(zeros) > 3)
-        found = f"The target is 0 for the records at {'; '.join(zeros[:3])}{more}"
+        found = f"The target is 0 for the records at {'; '.join(zeros[:3])}"
+        if len(zeros) > 3:
+            found += f"; and {len(zeros) - 3} more"
         if low:
             raise ValueError(f"{found}, which bounds forbid. Remove these records.")
         warn(f"{found}, so they get no weight.", SuspiciousInputWarning)

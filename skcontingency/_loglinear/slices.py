@@ -1,4 +1,8 @@
-"""Residuals and scores of a stack's slices, each under the model raked to it."""
+"""Residuals and scores of the slices of a stack.
+
+A stack is an array of counts whose first axis holds the samples. The fitted model is
+raked to each slice's own margins, so it also applies to slices that it has not seen.
+"""
 
 import math
 from collections.abc import Iterator
@@ -18,28 +22,32 @@ from .labelled_fit import LabelledModel
 
 
 class Slices:
-    """New slices, on the levels that the fit saw, with their weights applied."""
+    """The weighted counts of a stack, restricted to the levels that the fit saw."""
 
     def __init__(
         self, fit: LabelledModel, X: Any, handle_unknown: str, sample_weight: Any = None
     ) -> None:
         if fit.problem.excluded:
             raise ValueError(
-                "The cells that exclude names belong to the slices of the fit, so new "
-                "slices cannot be raked. Use residuals(), or fit a ContingencyTable."
+                "The cells in exclude belong to the slices of the training data, so "
+                "new slices cannot be raked. Use residuals(), or fit a "
+                "ContingencyTable."
             )
         schema = fit.schema
         counts, self._weights = schema.encode_stack(
             X, "NoInteractionFit", handle_unknown, sample_weight
         )
-        shape, cure = counts.shape, "Give fewer slices at a time."
+        shape = counts.shape
+        cure = "Give fewer slices at a time."
         check_dense_size(schema.names, shape, MAX_DENSE_CELLS, "The slices", cure)
         pairs = zip(schema.seen[1:], shape[1:], strict=True)
+        # A mode may have an extra last level for unknown labels, which is dropped.
         known = [np.append(seen, False)[:length] for seen, length in pairs]
         self._counts = counts.select([np.ones(shape[0], dtype=bool), *known]).to_dense()
         self._fit = fit
 
     def residuals(self) -> Floats:
+        """Return the Pearson residuals, with a row for each slice."""
         schema = self._fit.schema
         features = np.zeros((len(self._counts), math.prod(schema.shape[1:])))
         kept = np.zeros(schema.shape[1:], dtype=bool)
@@ -49,6 +57,7 @@ class Slices:
         return features
 
     def log_likelihoods(self) -> Floats:
+        """Return the log-likelihood of each slice's records, given the slice."""
         logs = np.empty(len(self._counts))
         for rows, observed, expected in self._raked():
             totals = observed.sum(axis=1)
@@ -60,7 +69,8 @@ class Slices:
 
     def _raked(self) -> Iterator[tuple[slice, Floats, Floats]]:
         """Yield blocks of observed and expected counts, with one row per slice."""
-        fit, converged = self._fit, True
+        fit = self._fit
+        converged = True
         raked = rake_slices(fit.model, fit.n_records, self._counts, fit.problem)
         for rows, expected, met in raked:
             converged &= met

@@ -1,4 +1,4 @@
-"""The labelled terms of a log-linear model."""
+"""The terms of a log-linear model and their standard errors, with their labels."""
 
 from __future__ import annotations
 
@@ -23,13 +23,15 @@ from .kernels.potentials import Modes, Potential
 from .kernels.terms import zero_sum_terms
 from .labelled_fit import LabelledModel
 
+# The most rows to print. `to_frame` returns all of them.
 _PRINTED_VALUES = 100
+# Version 0.1.0 stored the terms without the fit, which the standard errors need.
 _OLD_NOTE = "These terms were stored without their fit: call its parameters() again."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class _ByTerm(Tabular, Mapping[tuple[str, ...], Floats]):
-    """A number for each cell of each term, and one for the constant."""
+    """A mapping from each term to an array over its levels, and an intercept."""
 
     intercept: float
     _terms: Mapping[Modes, Potential]
@@ -43,6 +45,7 @@ class _ByTerm(Tabular, Mapping[tuple[str, ...], Floats]):
         if (term := self._terms.get(tuple(sorted(modes)))) is None:
             raise KeyError(f"The model has no term {key!r}: add it to margins.")
         seen = [self._schema.seen[mode] for mode in term.modes]
+        # An empty level gets NaN, and an empty cell among the other levels gets -inf.
         array = np.full([len(mask) for mask in seen], np.nan)
         array[np.ix_(*seen)] = term.to_dense(-np.inf)
         return array.transpose([term.modes.index(mode) for mode in modes])
@@ -56,14 +59,18 @@ class _ByTerm(Tabular, Mapping[tuple[str, ...], Floats]):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):
             return NotImplemented
-        ours, theirs = ((t._schema.levels, list(t)) for t in (self, other))
-        values = self._values(), other._values()
-        return ours == theirs and np.array_equal(*values, equal_nan=True)
+        return (
+            self._schema.levels == other._schema.levels
+            and list(self) == list(other)
+            and np.array_equal(self._values(), other._values(), equal_nan=True)
+        )
 
     def _values(self) -> Floats:
+        """Return all the values as one vector, in the order of `_rows`."""
         return np.hstack([self.intercept, *(term.ravel() for term in self.values())])
 
     def _rows(self) -> Iterator[list[Any]]:
+        """Yield the term, the levels and the value of each row of the table."""
         yield ["intercept", "", self.intercept]
         for modes, names in zip(self._terms, self, strict=True):
             levels = [self._schema.levels[mode] for mode in modes]
@@ -75,21 +82,22 @@ class _ByTerm(Tabular, Mapping[tuple[str, ...], Floats]):
         shape = self._schema.shape
         size = 1 + sum(math.prod(shape[m] for m in modes) for modes in self._terms)
         rows = list(islice(self._rows(), _PRINTED_VALUES))
-        if hidden := size - len(rows):
+        hidden = size - len(rows)
+        if hidden:
             notes = [f"... and {hidden:,} more, in to_frame()", *notes]
         return Grid(title, ["term", "levels", heading], rows, notes)
 
     def _frame(self, **values: Floats) -> dict[str, Any]:
+        """Return the columns of a frame: term, levels, `values`, and each mode."""
         term, levels, _ = map(list, zip(*self._rows(), strict=True))
-        shape, schema = self._schema.shape, self._schema
-        grids = (
-            np.indices([shape[m] for m in ms]).reshape(len(ms), -1)
-            for ms in self._terms
-        )
-        parts = [((), np.empty((0, 1), np.intp)), *zip(self, grids, strict=True)]
-        labels = stacked_labels(
-            dict(zip(schema.names, schema.levels, strict=True)), parts
-        )
+        schema = self._schema
+        # The intercept is a single cell with no modes.
+        parts: list[tuple[Sequence[str], Ints]] = [((), np.empty((0, 1), np.intp))]
+        for names, modes in zip(self, self._terms, strict=True):
+            shape = [schema.shape[mode] for mode in modes]
+            parts.append((names, np.indices(shape).reshape(len(modes), -1)))
+        levels_by_name = dict(zip(schema.names, schema.levels, strict=True))
+        labels = stacked_labels(levels_by_name, parts)
         return join_columns({"term": term, "levels": levels, **values}, **labels)
 
 
@@ -163,6 +171,7 @@ class LogLinearTerms(_ByTerm):
 
     @cached_property
     def standard_errors(self) -> TermStandardErrors:
+        """The standard errors of the terms, which are computed on first use."""
         variances, notes = self._fit.variances() if self._fit else ({}, (_OLD_NOTE,))
         errors = {}
         for modes, term in self._terms.items():
@@ -198,7 +207,11 @@ def label_terms(fit: LabelledModel) -> LogLinearTerms:
 def stacked_labels(
     levels: Mapping[str, Labels], parts: Sequence[tuple[Sequence[str], Ints]]
 ) -> dict[str, Coded]:
-    """List the cells of several margins, with a mode missing in those that lack it."""
+    """Return a column of labels for each mode, over the cells of several margins.
+
+    Each part holds the names of a margin's modes and the codes of its cells. The parts
+    follow each other. A mode's label is missing in the rows of a margin that lacks it.
+    """
     columns = {}
     for name, own in levels.items():
         labels = own if any(label is None for label in own) else (*own, None)

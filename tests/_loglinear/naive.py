@@ -26,9 +26,9 @@ def sum_to(array, modes):
     return array.sum(axis=others, keepdims=True)
 
 
-def naive_fit(counts, margins, start=None, n_sweeps=500):
+def naive_fit(counts, margins, start=None, n_cycles=500):
     fit = np.ones(counts.shape) if start is None else np.array(start, dtype=float)
-    for _ in range(n_sweeps):
+    for _ in range(n_cycles):
         for modes in margins:
             sums = sum_to(fit, modes)
             fit *= sum_to(counts, modes) / np.where(sums > 0, sums, 1)

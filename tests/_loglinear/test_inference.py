@@ -92,7 +92,7 @@ def test_random_sparse_tables_agree_with_glm(entry):
 @pytest.mark.parametrize("margins", [pairs(3), [(0, 1), (1, 2)]])
 @pytest.mark.simulation
 def test_intervals_cover_and_tests_keep_their_level(margins):
-    truth = naive_fit(poisson_counts((2, 3, 2), 60) + 20, margins, n_sweeps=50)
+    truth = naive_fit(poisson_counts((2, 3, 2), 60) + 20, margins, n_cycles=50)
     true_terms, rng = fit(table(truth), margins).parameters(), np.random.default_rng(0)
     covered, rejected = [], []
     for _ in range(300):

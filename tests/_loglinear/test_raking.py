@@ -33,7 +33,7 @@ def test_margins_alone_give_the_fit_of_the_whole_table():
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_raking_agrees_with_plain_sweeps_of_the_seed(name):
+def test_raking_agrees_with_plain_cycles_of_the_seed(name):
     shape, margins = MODELS[name]
     counts, seed = poisson_counts(shape) + 1, poisson_counts(shape, 20, seed=1) + 1
     seed.flat[3] = 0

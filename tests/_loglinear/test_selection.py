@@ -42,7 +42,7 @@ def left_out_score(counts, margins, added):
     for cell in map(tuple, np.argwhere(counts)):
         others = counts + added / counts.size
         others[cell] -= 1
-        fit = naive_fit(others, margins, n_sweeps=15)
+        fit = naive_fit(others, margins, n_cycles=15)
         score += counts[cell] * np.log(fit[cell] / fit.sum())
     return score / counts.sum()
 

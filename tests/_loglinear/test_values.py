@@ -229,7 +229,7 @@ def test_margins_that_share_a_pass_are_all_met():
     counts = poisson_counts((3,) * 8, 2)
     counts[0, 0] = 0
     expected = NoInteractionFit().fit(counts).expected().to_array()
-    assert_allclose(expected, naive_fit(counts, pairs(8), n_sweeps=12), rtol=1e-8)
+    assert_allclose(expected, naive_fit(counts, pairs(8), n_cycles=12), rtol=1e-8)
     for modes in pairs(8):
         assert_allclose(sum_to(expected, modes), sum_to(counts, modes), rtol=1e-10)
 
@@ -239,7 +239,7 @@ def test_statistics_from_occupied_cells_match_those_from_all():
     assert not data._counts.is_dense
     model = NoInteractionFit([(0, 1), (1, 2)]).fit(data)
     counts = data.to_array()
-    expected = naive_fit(counts, [(0, 1), (1, 2)], n_sweeps=1)
+    expected = naive_fit(counts, [(0, 1), (1, 2)], n_cycles=1)
     inside = expected > 0
     pearson = ((counts - expected)[inside] ** 2 / expected[inside]).sum()
     assert model.test().statistic == pytest.approx(pearson)

@@ -1,8 +1,10 @@
-"""The cells that some table with the observed margins can fill: the facial set.
+"""Find the facial set: the cells that are positive in some table with given margins.
 
-The maximum-likelihood fit is positive on these and zero elsewhere. See Fienberg and
-Rinaldo (2012), Maximum likelihood estimation in log-linear models, Annals of
-Statistics 40. `columns` is the design, as in `design_matrix.py`.
+The maximum-likelihood fit is positive on the facial set and zero elsewhere. If it has
+such zeros, the estimate is said to be *on the boundary*. See Fienberg and Rinaldo
+(2012), Maximum likelihood estimation in log-linear models, Annals of Statistics 40.
+
+`columns` is the design matrix in the compact form of `design_matrix.py`.
 """
 
 import math
@@ -16,17 +18,22 @@ from scipy.sparse.csgraph import connected_components
 from ..._typing import Bools, Floats, Ints
 from .design_matrix import design_matrix, peel
 
+# Within these numbers of cells and of design entries, a linear program takes seconds.
 _MAX_PROGRAM_CELLS = 10_000
 _MAX_PROGRAM_ENTRIES = 200_000
+# Pairs of margins are examined only up to this number of pairs times cells, and up to
+# the 45 pairs of ten margins.
 _MAX_PAIR_WORK = 2**25
 _MAX_PAIRS = 45
+# The tolerance of the linear program. A cell with a smaller value counts as empty.
 _FILLED = 1e-10
-# A cell that belongs on the boundary is fitted at about the error of the margins.
+# A cell that should be zero is fitted at about the error of the margins. A cell that is
+# this many times larger is taken to be truly positive.
 _BOUNDARY_CLEARANCE = 1e3
 
 
 def clear_of_boundary(fitted: Floats, error: float) -> bool:
-    """Tell whether every cell is too large to be a zero that was only approached."""
+    """Tell whether all fitted values are too large to be converging to zero."""
     return bool(fitted.min(initial=1) > _BOUNDARY_CLEARANCE * max(error, 2.0**-52))
 
 
@@ -36,18 +43,22 @@ def max_program_cells(n_margins: int) -> int:
 
 
 def facial_set(columns: Ints, occupied: Bools) -> tuple[Bools, bool]:
-    """Mark the cells that can be positive, and tell whether the search was complete.
+    """Return a mask of the facial set, and whether the mask is exact.
 
-    If it was not, the marks include the facial set.
+    A mask that is not exact still includes the whole facial set. Cheap rules first
+    decide as many cells as they can, and a linear program decides the others.
     """
-    core, before = np.arange(len(occupied)), -1
-    while len(core) != before and not occupied[core].all():
-        before = len(core)
-        core = core[_allowed(columns[:, core], occupied[core])]
+    # `core` holds the undecided cells. Each rule may let the other one remove more.
+    core = np.arange(len(occupied))
+    previous_size = -1
+    while len(core) != previous_size and not occupied[core].all():
+        previous_size = len(core)
+        core = core[_allowed_by_pairs(columns[:, core], occupied[core])]
         core = core[peel(columns[:, core])[0]]
     inside = occupied.copy()
     inside[core] = True
-    if occupied[core].all() or (len(columns) <= 2 and _pairs_pay(columns)):
+    # With at most two margins, the rule for pairs is already exact.
+    if occupied[core].all() or (len(columns) <= 2 and _can_examine_pairs(columns)):
         return inside, True
     if len(core) > max_program_cells(len(columns)):
         return inside, False
@@ -57,21 +68,26 @@ def facial_set(columns: Ints, occupied: Bools) -> tuple[Bools, bool]:
     return inside, fillable is not None
 
 
-def _pairs_pay(columns: Ints) -> bool:
+def _can_examine_pairs(columns: Ints) -> bool:
     n_pairs = math.comb(len(columns), 2)
     return n_pairs <= _MAX_PAIRS and n_pairs * columns.shape[1] <= _MAX_PAIR_WORK
 
 
-def _allowed(columns: Ints, occupied: Bools) -> Bools:
-    """Drop the cells that one or two of the margins alone keep empty.
+def _allowed_by_pairs(columns: Ints, occupied: Bools) -> Bools:
+    """Return a mask without the cells that one or two margins force to be zero.
 
-    A cell links its place in one margin to its place in another. It can be filled only
-    on a cycle that alternately adds to any cell and takes from an occupied one.
+    For two margins, consider the graph whose nodes are their cells. Each cell of the
+    table is an edge between two nodes. An empty cell can gain a count only along a
+    closed path that alternately adds to any cell and subtracts from an occupied one.
+    Such a path exists if both ends of the edge are in the same strongly connected
+    component.
     """
     size = int(columns.max()) + 1
     filled = np.bincount(columns[:, occupied].ravel(), minlength=size) > 0
     inside = np.logical_and.reduce(filled[columns])
-    for first, second in combinations(columns, 2) if _pairs_pay(columns) else ():
+    if not _can_examine_pairs(columns):
+        return inside
+    for first, second in combinations(columns, 2):
         tails = np.concatenate([first[inside], second[occupied]])
         heads = np.concatenate([second[inside], first[occupied]])
         links = np.ones(len(tails), dtype=bool)
@@ -82,11 +98,16 @@ def _allowed(columns: Ints, occupied: Bools) -> Bools:
 
 
 def _fillable(design: sparse.csr_array, occupied: Bools) -> Bools | None:
-    """Find the change that keeps the margins and adds to the most empty cells.
+    """Return a mask of the facial set, or None if the linear program fails.
 
-    Each empty cell gains a part that is capped at 1 and rewarded, and any amount more.
+    The program seeks a change of the table that keeps the margins and adds to as many
+    empty cells as possible. The gain of an empty cell is the sum of two variables. One
+    is unbounded. The other is at most 1, and the sum of these is maximised. A change
+    can be scaled up freely, so the bounded variable reaches 1 in every cell that can
+    gain at all.
     """
-    n_cells, n_empty = len(occupied), int((~occupied).sum())
+    n_cells = len(occupied)
+    n_empty = int((~occupied).sum())
     lower = np.append(np.where(occupied, -np.inf, 0), np.zeros(n_empty))
     upper = np.append(np.full(n_cells, np.inf), np.ones(n_empty))
     result = linprog(
@@ -104,11 +125,16 @@ def _fillable(design: sparse.csr_array, occupied: Bools) -> Bools | None:
 
 
 def feasible_face(columns: Ints, wanted: Floats) -> tuple[Bools, bool]:
-    """Like `facial_set`, from margins alone: first find one table that has them."""
+    """Do as `facial_set` does, when only the margins are known.
+
+    A linear program first finds one table with these margins, which takes the place of
+    the observed table.
+    """
     undecided = np.ones(columns.shape[1], dtype=bool), False
     if not 0 < columns.shape[1] <= max_program_cells(len(columns)):
         return undecided
-    # Cells are measured against their upper bounds, and margins against what is wanted.
+    # For numerical accuracy, each cell is scaled by its upper bound, and each
+    # constraint by its target.
     bounds = sparse.diags_array(wanted[columns].min(axis=0))
     sums = sparse.diags_array(1 / wanted) @ design_matrix(columns, len(wanted)).T
     result = linprog(

@@ -1,6 +1,6 @@
-"""Fit a hierarchical log-linear model, in closed form where it has one.
+"""Fit a hierarchical log-linear model, in closed form if it is decomposable.
 
-No margin may contain another.
+In every list of margins here, no margin may contain another.
 """
 
 import math
@@ -16,7 +16,10 @@ from .join import TooManyCellsError, sample_join
 from .potentials import Modes, Potential, listed_in
 from .proportional import Problem, fit_iteratively
 
+# Above this number of occupied cells times margins, the size of the fit is checked
+# before the margins are counted.
 _CHEAP_MARGINS_WORK = 2**24
+# That check uses about this many of the occupied cells.
 _TRIAL_CELLS = 2048
 
 
@@ -29,7 +32,8 @@ def fit_table(
         return _with_excluded(fit_table(kept, margins, rest), counts, problem)
     many = len(margins) > counts.ndim
     if many and counts.n_occupied * len(margins) > _CHEAP_MARGINS_WORK:
-        # A few cells allow part of what all do, and are refused much sooner.
+        # The margins of a sample allow only some of the cells that the full margins
+        # allow. If even those are too many, this raises the error much sooner.
         step = max(1, counts.n_occupied // _TRIAL_CELLS)
         codes, values = counts.cells
         trial = Counts(counts.shape, cells=(codes[:, ::step].copy(), values[::step]))
@@ -40,7 +44,7 @@ def fit_table(
 def fit_margins(
     margins: Sequence[Potential], problem: Problem, observed: Counts | None = None
 ) -> LogLinearModel:
-    """Fit margins of counts that agree wherever they overlap."""
+    """Fit a model to margins of counts, which must agree wherever they overlap."""
     if problem.alpha:
         margins = _smooth(margins, problem)
     wanted = [m.with_values(m.values / m.values.sum()) for m in margins]
@@ -51,12 +55,13 @@ def fit_margins(
 
 
 def margins_of(counts: Counts, margins: Sequence[Modes]) -> list[Potential]:
+    """Return the given margins of a table. The margin of no modes is the total."""
     total = Potential.uniform((), ()).with_values(np.array([counts.total]))
     return [Potential.of(m, counts.margin(m)) if m else total for m in margins]
 
 
 def set_aside(counts: Counts, problem: Problem) -> tuple[Counts, Problem]:
-    """Empty the excluded cells, and make them structural zeros."""
+    """Return the table and the problem with the excluded cells as structural zeros."""
     if not problem.excluded:
         return counts, problem
     codes, values = counts.cells
@@ -68,36 +73,49 @@ def set_aside(counts: Counts, problem: Problem) -> tuple[Counts, Problem]:
 def _with_excluded(
     inner: LogLinearModel, counts: Counts, problem: Problem
 ) -> LogLinearModel:
-    """Give the excluded cells their observed shares, and `inner` what is left."""
+    """Add the excluded cells, with their observed shares, to the fit of the others.
+
+    `inner` is that fit. It is scaled down to the share of the cells that it covers.
+    """
     codes, values = counts.cells
-    own, fitted = listed_in(problem.excluded, codes), inner.positive_cells()
-    share = values[~own].sum() / counts.total
-    shares = np.append(share * fitted.values, values[own] / counts.total)
+    is_excluded = listed_in(problem.excluded, codes)
+    fitted = inner.positive_cells()
+    share = values[~is_excluded].sum() / counts.total
+    shares = np.append(share * fitted.values, values[is_excluded] / counts.total)
     cells = Counts.from_records(
-        np.hstack([fitted.cells, codes[:, own]]), counts.shape, shares
+        np.hstack([fitted.cells, codes[:, is_excluded]]), counts.shape, shares
     )
-    whole, (first, *others) = Potential.of(fitted.modes, cells), inner.logs
+    whole = Potential.of(fitted.modes, cells)
+    # Scaling any one potential scales their product.
+    first, *others = inner.logs
     return replace(
         inner,
         margins=[whole.margin(margin.modes) for margin in inner.margins],
         logs=[first.with_values(first.values + math.log(share)), *others],
         potentials=[whole],
-        n_positive=inner.n_positive + int(own.sum()),
+        n_positive=inner.n_positive + int(is_excluded.sum()),
         inner=inner,
     )
 
 
 def check_smoothable(margins: Sequence[Potential], problem: Problem) -> None:
-    if (size := sum(math.prod(m.shape) for m in margins)) > problem.max_cells:
+    """Raise if the margins are too large once smoothing has filled all their cells."""
+    size = sum(math.prod(margin.shape) for margin in margins)
+    if size > problem.max_cells:
         raise TooManyCellsError(size)
 
 
 def _smooth(margins: Sequence[Potential], problem: Problem) -> list[Potential]:
-    """Spread pseudo-records evenly, `alpha` for each cell of the largest margin."""
+    """Add the margins of pseudo-records that are spread evenly over the table.
+
+    There are `alpha` pseudo-records for each cell of the largest margin. The same
+    records are added to every margin, so the margins still agree.
+    """
     check_smoothable(margins, problem)
     priors = [Potential.uniform(margin.modes, margin.shape) for margin in margins]
     added = problem.alpha * max(map(len, priors))
     if problem.is_constrained:
+        # Pseudo-records must avoid the structural zeros and the zeros of the seed.
         allowed = problem.allowed(priors)
         even = allowed.with_values(np.full(len(allowed), 1 / max(1, len(allowed))))
         priors = [even.margin(margin.modes) for margin in margins]
@@ -110,12 +128,15 @@ def _smooth(margins: Sequence[Potential], problem: Problem) -> list[Potential]:
 def _closed_form(
     wanted: list[Potential], order: list[int], problem: Problem
 ) -> LogLinearModel:
-    """Multiply the margins, each given what it shares with the earlier ones."""
+    """Fit a decomposable model, as a product of conditional probability tables."""
     shape = problem.shape
     ordered = [wanted[position] for position in order]
+    # A mode that is in no margin is uniform.
     omitted = sorted(set(range(len(shape))).difference(*(m.modes for m in wanted)))
     ordered += [Potential.uniform((mode,), (shape[mode],)) for mode in omitted]
     potentials = conditionals(ordered)
+    # `logs` has one entry for each wanted margin, in the caller's order. The first
+    # entry also takes the constant factor of the uniform modes.
     logs = [potentials[order.index(position)] for position in range(len(wanted))]
     logs = [potential.with_values(np.log(potential.values)) for potential in logs]
     logs[0].values[:] -= sum(math.log(shape[mode]) for mode in omitted)

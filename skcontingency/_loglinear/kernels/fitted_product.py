@@ -1,6 +1,7 @@
-"""A fitted hierarchical log-linear model, and what can be read from it.
+"""A fitted hierarchical log-linear model, and the quantities derived from it.
 
-Every level is present in the fit. The code one past a mode's last level is unknown.
+The model has no empty levels. In `codes`, the code after a mode's last level stands for
+a level that the fit did not see.
 """
 
 from __future__ import annotations
@@ -29,28 +30,50 @@ from .join import TooManyCellsError, join
 from .potentials import Potential, draw, log_product, log_summed
 from .terms import centre, shortest_logs
 
+# The names of the solvers, as `summary` prints them.
 CLOSED_FORM = "closed form"
 MATRIX_PRODUCTS = "matrix products"
 LISTED_CELLS = "listed cells"
 
+# The largest design matrix, in entries, for which `settled_logs` runs least squares.
 _MAX_SHORTEST_ENTRIES = 2**20
+# The largest dense table that `boundary_checked` builds (128 MB).
 _CHECKED_CELLS = 2**24
+# A dense array is no larger than a list of cells if one cell in this many is positive.
 _DENSE_CELLS_PER_FITTED = 4
 
 
 class Rank(NamedTuple):
+    """The rank of a design matrix, and whether it is exact or only an estimate."""
+
     value: int
     exact: bool
 
 
 @dataclass(eq=False)
 class LogLinearModel(Stored):
-    """Probabilities, as the product of `potentials`.
+    """A probability for each cell, held as the product of `potentials`.
 
-    `margins` are the probabilities that were to be met, and `logs` the logarithm of
-    each one's potential. `face_known` tells whether it was shown, while fitting, that
-    none of the `n_positive` positive cells belongs on the boundary. If some cells are
-    excluded, `inner` is the fit of the others, and each has a parameter of its own.
+    Attributes
+    ----------
+    shape, max_cells
+        The shape of the table, and the most cells that may be listed.
+    margins
+        The target probabilities of each margin.
+    logs
+        The logarithm of the potential of each margin.
+    potentials
+        The factors whose product is the fit. If the solver listed the cells, this is a
+        single factor over all the modes.
+    n_positive
+        The number of cells with a positive probability.
+    solver, sweeps
+        The name of the solver, and the final state of its cycles.
+    face_known
+        Whether fitting showed that all the positive cells are in the facial set.
+    inner
+        If some cells are excluded, this is the fit of the other cells. Each excluded
+        cell then has a parameter of its own.
     """
 
     shape: Shape
@@ -60,17 +83,18 @@ class LogLinearModel(Stored):
     potentials: list[Potential]
     n_positive: int
     solver: str = CLOSED_FORM
-    sweeps: Cycles = EXACT
+    sweeps: Cycles = EXACT  # stored models have this name for the cycles
     face_known: bool = True
     inner: LogLinearModel | None = None
 
     @property
     def included(self) -> LogLinearModel:
-        """The model on the cells that its terms describe."""
+        """The model without the excluded cells."""
         return self.inner or self
 
     @property
     def is_complete(self) -> bool:
+        """Whether every cell of the table has a positive probability."""
         return self.n_positive == math.prod(self.shape)
 
     def positive_cells(self) -> Potential:
@@ -79,6 +103,7 @@ class LogLinearModel(Stored):
             return self.potentials[0]
         if self.n_positive > self.max_cells:
             raise TooManyCellsError(self.n_positive)
+        # Intermediate steps of the join can hold more cells than its result.
         codes = join(self.potentials, self.shape, 4 * self.max_cells)
         values = np.exp(log_product(self.potentials, codes))
         return Potential(tuple(range(len(self.shape))), self.shape, codes, values)
@@ -92,6 +117,7 @@ class LogLinearModel(Stored):
         return array
 
     def to_counts(self, total: float) -> Counts:
+        """Return the expected counts, as a dense array if most cells are positive."""
         limit = min(MAX_DENSE_CELLS, _DENSE_CELLS_PER_FITTED * self.n_positive)
         fits = math.prod(self.shape) <= limit and len(self.shape) <= MAX_ARRAY_MODES
         if fits and self.solver != LISTED_CELLS:
@@ -103,7 +129,7 @@ class LogLinearModel(Stored):
         return Counts(self.shape, cells=(cells, values[values > 0]))
 
     def split_unknown(self, codes: Ints) -> tuple[Ints, Bools]:
-        """Return codes that are safe to look up, and where they were unknown."""
+        """Return the codes with 0 for unknown levels, and a mask of those levels."""
         unknown = codes == np.array(self.shape)[:, None]
         return np.where(unknown, 0, codes), unknown
 
@@ -121,15 +147,21 @@ class LogLinearModel(Stored):
         return log_summed(self.potentials, codes, self.shape, self.margins)
 
     def sample(self, n: int, rng: np.random.Generator) -> Ints:
+        """Draw `n` records, and return their codes."""
         if self.solver != MATRIX_PRODUCTS:
             return draw(self.potentials, len(self.shape), n, rng)
+        # The three potentials are not conditional tables. Two modes are therefore drawn
+        # from their margin, and then the shortest mode is drawn given those two.
         last = int(np.argmin(self.shape))
         pair = next(margin for margin in self.margins if last not in margin.modes)
-        sides = {
-            sum(f.modes) - last: np.moveaxis(f.to_dense(), f.modes.index(last), 1)
-            for f in self.potentials
-            if last in f.modes
-        }
+        # For each other mode, this holds its potential with `last`, as a matrix that
+        # has a column for each level of `last`.
+        sides = {}
+        for potential in self.potentials:
+            if last in potential.modes:
+                (other,) = set(potential.modes) - {last}
+                axis = potential.modes.index(last)
+                sides[other] = np.moveaxis(potential.to_dense(), axis, 1)
         codes = draw([pair], 3, n, rng)
         for rows in blocks(n, self.shape[last]):
             first, second = (side[codes[mode, rows]] for mode, side in sides.items())
@@ -159,13 +191,15 @@ class LogLinearModel(Stored):
             rank = design_rank(design_columns(self.margins, codes))
             if rank is not None:
                 return Rank(rank, True)
+        # The exact rank is too costly. Estimate it from the occupied cells of the
+        # margins.
         at_least = max(map(len, self.margins))
         estimate = max(at_least, rank_from_margins(self.margins))
         return Rank(min(estimate, self.n_positive), False)
 
     @cached_property
     def boundary_checked(self) -> bool:
-        """Whether none of the positive cells belongs on the boundary, for certain."""
+        """Whether it is certain that no positive cell is converging to zero."""
         if self.face_known:
             return True
         dense = (
@@ -180,7 +214,10 @@ class LogLinearModel(Stored):
 
     @cached_property
     def settled_logs(self) -> list[Potential]:
-        """The log-potentials, free of any drift that leaves the fit unchanged."""
+        """The log-potentials, made unique where empty cells leave them undetermined.
+
+        A model that is too large for this keeps the values that the solver reached.
+        """
         if self.solver == CLOSED_FORM or self.included.is_complete:
             return self.logs
         codes = self.included._cells_within(_MAX_SHORTEST_ENTRIES)
@@ -192,7 +229,7 @@ class LogLinearModel(Stored):
         return [centre(potential)[0] for potential in self.settled_logs]
 
     def _cells_within(self, entries: int) -> Ints | None:
-        """Return the positive cells, if their design has at most so many entries."""
+        """Return the positive cells, or None if their design would exceed `entries`."""
         if 0 < self.n_positive * len(self.margins) <= entries:
             with suppress(TooManyCellsError):
                 return self.positive_cells().cells

@@ -32,14 +32,19 @@ from .residuals import occupied_logs
 
 
 class Hypothesis(NamedTuple):
-    """The margins that a model keeps, and the cells that it leaves out."""
+    """A model, given by the margins that it keeps and the cells that it excludes."""
 
     margins: Sequence[Modes]
     excluded: Sequence[Potential] = ()
 
 
 class LikelihoodRatio(NamedTuple):
-    """`n_parameters` is the difference that the information criteria count."""
+    """The outcome of a likelihood-ratio test.
+
+    `n_parameters` is the difference between the ranks of the two fits, each on its own
+    positive cells. AIC and BIC use it, and it can differ from `dof`. `exact` tells
+    whether `dof` is exact.
+    """
 
     statistic: float
     dof: int
@@ -50,17 +55,18 @@ class LikelihoodRatio(NamedTuple):
 
 
 def is_within(smaller: Sequence[Modes], larger: Sequence[Modes]) -> bool:
+    """Tell whether each margin of `smaller` is contained in a margin of `larger`."""
     return all(any(set(a) <= set(b) for b in larger) for a in smaller)
 
 
 def without_term(margins: Sequence[Modes], term: Modes) -> list[Modes]:
-    """Replace a margin by those of one mode fewer."""
+    """Drop a term, by replacing its margin with all its margins of one mode fewer."""
     others = [margin for margin in margins if margin != term]
     return maximal([*others, *combinations(term, len(term) - 1)])
 
 
 def next_terms(margins: Sequence[Modes], n_modes: int) -> Iterator[Modes]:
-    """Yield the terms that the model lacks, though it has all that they contain."""
+    """Yield each term that the model lacks, but whose lower-order terms it has."""
     sizes = ((m, size) for m in margins for size in range(len(m) + 1))
     terms = {term for m, size in sizes for term in combinations(m, size)}
     for term in sorted(terms, key=lambda term: (len(term), term)):
@@ -71,16 +77,21 @@ def next_terms(margins: Sequence[Modes], n_modes: int) -> Iterator[Modes]:
 
 
 class Comparison:
-    """Tests on one table. They are not smoothed, and share the fits that they can."""
+    """Likelihood-ratio tests on one table.
+
+    The models are fitted without smoothing. The existing fit is reused where it
+    applies.
+    """
 
     def __init__(
         self, observed: Counts, problem: Problem, fitted: LogLinearModel
     ) -> None:
-        self.observed, self.problem = observed, replace(problem, alpha=0.0)
+        self.observed = observed
+        self.problem = replace(problem, alpha=0.0)
         self.fitted = None if problem.alpha else fitted
 
     def n_cells(self, smaller: Hypothesis, larger: Hypothesis) -> int:
-        """Return the most cells that a test may have to sweep."""
+        """Return a bound on the cells that proportional fitting lists for a test."""
         modes, *models = self._collapse(smaller, larger)
         if all(perfect_order(model.margins) is not None for model in models):
             return 0
@@ -88,12 +99,17 @@ class Comparison:
         return min(size, self.problem.max_cells)
 
     def test(self, smaller: Hypothesis, larger: Hypothesis) -> LikelihoodRatio:
+        """Fit both models, and test the smaller one against the larger."""
         modes, smaller, larger = self._collapse(smaller, larger)
         counts = self.observed.margin(modes)
         null, full = self._fit(counts, smaller), self._fit(counts, larger)
         gains = occupied_logs(full, counts) - occupied_logs(null, counts)
         added = [m for m in larger.margins if not is_within([m], smaller.margins)]
-        rank, expected = None, [counts.margin(m).cells[1] for m in added]
+        # The chi-square approximation depends on the expected counts of the added
+        # margins. The observed counts stand in if the null fit cannot be listed.
+        expected = [counts.margin(m).cells[1] for m in added]
+        # Find the rank of the larger design on F, in the cheapest way that applies.
+        rank = None
         if null.n_positive == full.n_positive and full.rank.exact:
             rank = full.rank.value
         elif null.is_complete and not larger.excluded:
@@ -105,6 +121,7 @@ class Comparison:
                 rank = rank or _rank_on(cells, larger)
         exact = bool(rank) and null.rank.exact and null.boundary_checked
         if rank is None:
+            # The exact rank is too costly, so assume that each added parameter counts.
             nominal = [nominal_rank(h.margins, counts.shape) for h in (smaller, larger)]
             rank = min(null.rank.value + nominal[1] - nominal[0], null.n_positive)
         return LikelihoodRatio(
@@ -117,6 +134,7 @@ class Comparison:
         )
 
     def _fit(self, counts: Counts, model: Hypothesis) -> LogLinearModel:
+        """Fit a model, unless it is the one that was already fitted."""
         own = self.fitted
         if (
             own is not None
@@ -131,10 +149,12 @@ class Comparison:
     def _collapse(
         self, smaller: Hypothesis, larger: Hypothesis
     ) -> tuple[list[int], Hypothesis, Hypothesis]:
-        """Return the modes that the test needs, and both models on these.
+        """Sum out the modes that do not affect the test.
 
-        A mode that lies in one margin alone, the same in both models, adds the same
-        conditional table to both fits, so it is summed out.
+        Return the remaining modes, and both models renumbered to them. A mode does not
+        affect the test if it is in a single margin, and both models have that margin.
+        It then multiplies both fits by the same conditional table, which cancels in
+        their ratio.
         """
         modes = list(range(self.observed.ndim))
         if self.problem.zeros or larger.excluded:
@@ -159,9 +179,14 @@ class Comparison:
 
 
 def _rank_on(cells: Potential, model: Hypothesis) -> int | None:
-    """Each cell that is left out has a parameter of its own."""
+    """Return the rank of a model's design on some cells, or None if it is too large.
+
+    Each excluded cell has a parameter of its own, and so adds 1 to the rank.
+    """
     left_out = listed_in(model.excluded, cells.cells)
     cells = cells.take(~left_out)
     margins = [cells.margin(modes) for modes in model.margins]
     rank = design_rank(design_columns(margins, cells.cells))
-    return rank and rank + int(np.count_nonzero(left_out))
+    if not rank:
+        return rank
+    return rank + int(np.count_nonzero(left_out))

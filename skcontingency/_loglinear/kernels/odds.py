@@ -1,4 +1,4 @@
-"""The odds ratio that some 2 x 2 tables [[a, b], [c, d]] share, and its interval.
+"""The common odds ratio of 2 x 2 tables [[a, b], [c, d]], and its interval.
 
 With n = a + b + c + d, R = ad / n, S = bc / n, P = (a + d) / n and Q = (b + c) / n:
 
@@ -20,18 +20,27 @@ from ..._typing import Floats
 
 
 class LocalOdds:
-    """The ratios of adjacent rows and columns in a stack of tables.
+    """The log odds ratios of adjacent rows and columns, in a stack of tables.
 
-    They are those of each table or, if `pooled`, those that the tables share.
+    `log` and `standard_error` have shape (n_tables, I - 1, J - 1). With `pooled`, they
+    describe the common ratios, and have shape (I - 1, J - 1).
     """
 
     def __init__(self, tables: Floats, *, pooled: bool) -> None:
         a, b = tables[:, :-1, :-1], tables[:, :-1, 1:]
         c, d = tables[:, 1:, :-1], tables[:, 1:, 1:]
+        # The names follow the formulas above, and `unit` is 1 / n.
         unit = reciprocal(a + b + c + d)
-        r, s, p, q = a * (d * unit), b * (c * unit), (a + d) * unit, (b + c) * unit
-        terms = r, s, p * r, q * s, p * s + q * r, (q + unit) * r + (p + unit) * s
-        r, s, pr, qs, mixed, score = (t.sum(axis=0) if pooled else t for t in terms)
+        r = a * (d * unit)
+        s = b * (c * unit)
+        p = (a + d) * unit
+        q = (b + c) * unit
+        mixed = p * s + q * r
+        score = (q + unit) * r + (p + unit) * s
+        terms = [r, s, p * r, q * s, mixed, score]
+        if pooled:
+            terms = [term.sum(axis=0) for term in terms]
+        r, s, pr, qs, mixed, score = terms
         with np.errstate(divide="ignore", invalid="ignore"):
             self.log = np.log(r / s)
             variance = (pr / r / r + mixed / r / s + qs / s / s) / 2
@@ -41,6 +50,8 @@ class LocalOdds:
     def interval(self, z: float) -> tuple[Floats, Floats]:
         """Return the ends of the log ratio's interval, for the normal quantile z."""
         margin = z * np.where(np.isinf(self.log), 0, self.standard_error)
+        # If sum(R) is 0, the score equation gives ratio = z² score / sum(S)². If sum(S)
+        # is 0, it gives the reciprocal, with sum(R) in place of sum(S).
         reach = 2 * np.log(z) + self._log_score
         low = np.where(self.log == np.inf, -reach, self.log - margin)
         return low, np.where(self.log == -np.inf, reach, self.log + margin)

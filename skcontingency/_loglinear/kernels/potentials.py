@@ -1,7 +1,7 @@
-"""Products of sparse functions of a few modes each, as log-linear models are.
+"""Potentials, which are sparse functions of a few modes, and their products.
 
-Codes that are passed in have a row for every mode of the table; a potential reads only
-its own rows.
+The `codes` that these functions take have a row for every mode of the table. A
+potential reads only the rows of its own modes.
 """
 
 from __future__ import annotations
@@ -22,7 +22,11 @@ Modes = tuple[int, ...]
 
 @dataclass(frozen=True, eq=False)
 class Potential(Stored):
-    """Values on some cells of some modes, and zero elsewhere. Both are in order."""
+    """A function that has `values` on the listed `cells`, and is zero elsewhere.
+
+    `modes` is sorted, and `shape` holds their lengths. `cells` has a row for each of
+    these modes, and its columns are in C order.
+    """
 
     modes: Modes
     shape: Shape
@@ -37,6 +41,7 @@ class Potential(Stored):
 
     @classmethod
     def uniform(cls, modes: Modes, shape: Shape) -> Potential:
+        """Return the uniform distribution over all the cells of these modes."""
         size = math.prod(shape)
         cells = np.indices(shape).reshape(len(shape), size)
         return cls(modes, shape, cells, np.full(size, 1 / size))
@@ -46,6 +51,7 @@ class Potential(Stored):
 
     @property
     def is_complete(self) -> bool:
+        """Whether every cell of the potential's modes is listed."""
         return len(self) == math.prod(self.shape)
 
     def with_values(self, values: Floats) -> Potential:
@@ -55,8 +61,11 @@ class Potential(Stored):
         return replace(self, cells=self.cells[:, which], values=self.values[which])
 
     def find(self, codes: Ints) -> Ints:
-        """Return the position of each record's cell, or -1."""
-        asked, size = codes[list(self.modes)], math.prod(self.shape)
+        """Return the position in `cells` of each record, or -1 if it is not listed."""
+        asked = codes[list(self.modes)]
+        size = math.prod(self.shape)
+        # A lookup table over all cells is fastest, unless it is far larger than the
+        # data.
         if size > 16 * (len(self) + asked.shape[1]) + 1024:
             return find_cells(self.cells, asked, self.shape)
         keys, _ = cell_keys(asked, self.shape)
@@ -67,15 +76,20 @@ class Potential(Stored):
         return positions[keys]
 
     def at(self, codes: Ints, fill: float = 0.0) -> Floats:
-        """Return the value at each record's cell."""
+        """Return the value at each record's cell, or `fill` if it is not listed."""
+        # The position -1 selects the appended value.
         return np.append(self.values, fill)[self.find(codes)]
 
     def group(self, modes: Collection[int]) -> tuple[Ints, Potential]:
-        """Sum out all but `modes`. Returns where each cell went, and the sums."""
+        """Sum over all the modes that are not in `modes`.
+
+        Return the position of each cell in the resulting margin, and that margin.
+        """
         axes = [axis for axis, mode in enumerate(self.modes) if mode in modes]
         if len(axes) == len(self.modes):
             return np.arange(len(self)), self
-        cells, shape = self.cells[axes], tuple(self.shape[axis] for axis in axes)
+        cells = self.cells[axes]
+        shape = tuple(self.shape[axis] for axis in axes)
         groups, members = group_cells(cells, shape)
         sums = np.bincount(groups, self.values, len(members)).astype(float)
         kept = tuple(self.modes[axis] for axis in axes)
@@ -85,7 +99,7 @@ class Potential(Stored):
         return self.group(modes)[1]
 
     def codes(self, n_modes: int) -> Ints:
-        """Return the cells with a row for every mode, 0 in those of other modes."""
+        """Return the cells with a row for every mode. Other modes get the code 0."""
         codes = np.zeros((n_modes, len(self)), dtype=self.cells.dtype)
         codes[list(self.modes)] = self.cells
         return codes
@@ -97,20 +111,25 @@ class Potential(Stored):
 
 
 class Matches:
-    """The pairs of a record and a cell of a potential that agree on the known modes.
+    """All pairs of a record and a cell of a potential that agree on the known modes.
 
-    The pairs are counted and numbered, but only those that are asked for are made.
+    The pairs are numbered from 0 to `total` - 1, record by record. There may be very
+    many, so a pair is built only when its number is passed to `pairs`.
     """
 
     def __init__(
         self, potential: Potential, known: Collection[int], codes: Ints
     ) -> None:
         groups, shared = potential.group(known)
+        # The appended 0 is the number of matches of a record that is not found.
         sizes = np.append(np.bincount(groups, minlength=len(shared)), 0)
         found = shared.find(codes)
-        self.potential, self.codes = potential, codes
+        self.potential = potential
+        self.codes = codes
+        # Record i matches the cells order[first[i] : first[i] + sizes[i]].
         self.order = np.argsort(groups, kind="stable")
-        self.first, self.sizes = (np.cumsum(sizes) - sizes)[found], sizes[found]
+        self.first = (np.cumsum(sizes) - sizes)[found]
+        self.sizes = sizes[found]
         self.total = int(self.sizes.sum())
         self._ends = np.cumsum(self.sizes)
 
@@ -121,7 +140,7 @@ class Matches:
         return rows, self.order[self.first[rows] + offsets]
 
     def merge(self, rows: Ints, positions: Ints) -> Ints:
-        """Return the codes of the records, completed by those of the cells."""
+        """Return the codes of the records, with the levels of their matched cells."""
         codes = self.codes.take(rows, axis=1)
         codes[list(self.potential.modes)] = self.potential.cells.take(positions, axis=1)
         return codes
@@ -136,6 +155,7 @@ def listed_in(cells: Iterable[Potential], codes: Ints) -> Bools:
 
 
 def safe_log(values: Floats) -> Floats:
+    """Return the logarithm, which is -inf at 0, without a warning."""
     with np.errstate(divide="ignore"):
         return np.log(values)
 
@@ -154,14 +174,18 @@ def log_summed(
     shape: Shape,
     margins: Sequence[Potential] = (),
 ) -> Floats:
-    """Like `log_product`, but summed over each mode whose code is one past the last.
+    """Do as `log_product` does, but sum over the modes whose level is unknown.
 
-    Any of the product's `margins` that are at hand spare the summing.
+    An unknown level has the code after the last level. `margins` may hold margins of
+    the product. If one of them has all of a record's known modes, it is summed instead,
+    which is faster.
     """
     unknown = codes == np.array(shape)[:, None]
     if not unknown.any():
         return log_product(potentials, codes)
-    logs, codes = np.empty(codes.shape[1]), np.where(unknown, 0, codes)
+    logs = np.empty(codes.shape[1])
+    codes = np.where(unknown, 0, codes)
+    # Records that have the same unknown modes are handled together.
     patterns, members = group_cells(unknown.view(np.int8), [2] * len(shape))
     order = np.argsort(patterns, kind="stable")
     groups = np.split(order, np.cumsum(np.bincount(patterns))[:-1])
@@ -177,11 +201,13 @@ def _log_marginal(
     potentials: Sequence[Potential], known: Collection[int], codes: Ints, shape: Shape
 ) -> Floats:
     """Return the logarithm of the product, summed over all but the known modes."""
+    # An unknown mode that is in only one potential can be summed out of it directly.
     uses = np.bincount([mode for potential in potentials for mode in potential.modes])
     kept = set(known) | set(np.flatnonzero(uses > 1).tolist())
     potentials = [potential.margin(kept) for potential in potentials]
     logs = log_product((f for f in potentials if set(f.modes) <= set(known)), codes)
-    if linked := [f for f in potentials if not set(f.modes) <= set(known)]:
+    linked = [f for f in potentials if not set(f.modes) <= set(known)]
+    if linked:
         width = math.prod(shape[mode] for mode in kept - set(known))
         for rows in blocks(len(logs), min(width, max(map(len, linked))) // 8):
             logs[rows] += _eliminate(linked, known, codes[:, rows], shape)
@@ -191,15 +217,22 @@ def _log_marginal(
 def _eliminate(
     potentials: Sequence[Potential], known: Collection[int], codes: Ints, shape: Shape
 ) -> Floats:
-    """Bring in one potential at a time, and sum out the modes that no later one has."""
+    """Return the log of the sum over the unknown modes, by variable elimination.
+
+    The potentials are multiplied in one at a time. After each, the unknown modes that
+    no later potential has are summed out.
+    """
     n_records = codes.shape[1]
-    records, weights = np.arange(n_records), np.ones(n_records)
+    # Each column of `codes` is a partial completion of a record, and has a weight.
+    records = np.arange(n_records)
+    weights = np.ones(n_records)
     logs = np.zeros(n_records)
     filled = set(known)
     for position, potential in enumerate(potentials):
         matches = Matches(potential, filled, codes)
         rows, cells = matches.pairs(np.arange(matches.total))
-        codes, records = matches.merge(rows, cells), records[rows]
+        codes = matches.merge(rows, cells)
+        records = records[rows]
         filled.update(potential.modes)
         later = {mode for other in potentials[position + 1 :] for mode in other.modes}
         open_modes = sorted((filled & later) - set(known))
@@ -209,7 +242,8 @@ def _eliminate(
         )
         sums = np.bincount(groups, weights[rows] * potential.values[cells])
         codes, records = codes[:, members], records[members]
-        # A long product would underflow, so each record's scale moves to its logarithm.
+        # A long product would underflow. Each record's weights are therefore scaled to
+        # sum to 1, and the scale is added to its logarithm.
         scales = np.bincount(records, sums, n_records).astype(float)
         logs += safe_log(scales)
         weights = sums / scales[records]
@@ -219,11 +253,15 @@ def _eliminate(
 def draw(
     conditionals: Iterable[Potential], n_modes: int, n: int, rng: np.random.Generator
 ) -> Ints:
-    """Draw records from potentials that each sum to 1 given the modes before them."""
+    """Draw `n` records from a sequence of conditional probability tables.
+
+    Each table is conditioned on the modes that the earlier tables have drawn.
+    """
     codes: Ints = np.zeros((n_modes, n), dtype=np.intp)
     known: set[int] = set()
     for potential in conditionals:
         matches = Matches(potential, known, codes)
+        # Invert the cumulative distribution within each record's matching cells.
         edges = np.append(0, np.cumsum(potential.values[matches.order]))
         first, end = matches.first, matches.first + matches.sizes
         points = edges[first] + rng.random(n) * (edges[end] - edges[first])

@@ -4,13 +4,14 @@ The estimate is the one table p that has the wanted margins and the form
 
     p(x) = seed(x) exp(sum_a logs_a(x_a))  for x in F,    p(x) = 0  elsewhere,
 
-where a runs over the margins. F, the face, holds the cells that some table with those
-margins can fill (Fienberg and Rinaldo 2012). Sweeps reach a zero outside F only in the
-limit, but finding F is costly, and most fits are clear of the boundary. Hence:
+where a runs over the margins. F is the facial set, or *face*: the cells that are
+positive in some table with those margins (Fienberg and Rinaldo 2012). Outside F,
+proportional fitting approaches zero only slowly. Finding F is costly, however, and most
+fits have no such cells. The fit therefore has three steps:
 
-1. Sweep a few times, on the cells where every margin is positive.
-2. If that leaves a doubt, find F, and start again on it.
-3. Sweep until the margins are met.
+1. Run a few cycles on the cells where every margin is positive.
+2. If some cells may be converging to zero, find F, and restart on it.
+3. Run cycles until the margins are met.
 """
 
 import math
@@ -31,15 +32,16 @@ from .join import TooManyCellsError, join
 from .potentials import Potential, listed_in
 from .summation import Listed, Triangle, split, suits_matrices
 
+# The number of cycles in step 1. Most fits without such cells converge within it.
 _CYCLES_BEFORE_SEARCH = 30
 
 
 @dataclass(frozen=True)
 class Problem(Stored):
-    """What to fit, and how hard to try.
+    """The settings of a fit: its constraints, its smoothing and its limits.
 
-    `zeros` list the cells that cannot occur, and `excluded` those that keep their own
-    counts and take no part in the fit.
+    `zeros` lists the cells that cannot occur. `excluded` lists the cells that keep
+    their observed counts and take no part in the fit.
     """
 
     shape: Shape
@@ -54,6 +56,7 @@ class Problem(Stored):
 
     @property
     def is_constrained(self) -> bool:
+        """Whether structural zeros or a seed make it necessary to list the cells."""
         return bool(self.zeros) or self.seed is not None
 
     def allowed(self, margins: Sequence[Potential]) -> Potential:
@@ -66,20 +69,22 @@ class Problem(Stored):
         return Potential(tuple(range(len(self.shape))), self.shape, codes, values)
 
     def run_cycles(self, sums: Summation, start: Cycles, limit: int = 0) -> Cycles:
-        """Go on, until there have been `limit` or `max_iter` cycles in all."""
+        """Continue from `start`, up to `limit` cycles in all. 0 means `max_iter`."""
         limit = min(self.max_iter, limit or self.max_iter)
         return fit_proportionally(sums, self.tol, limit, self.progress, start)
 
     def is_met(self, cycles: Cycles) -> bool:
+        """Tell whether every cell of every margin is within the tolerance."""
         return bool(cycles.relative_error <= self.tol)
 
 
 def fit_iteratively(
     margins: list[Potential], problem: Problem, observed: Counts | None
 ) -> LogLinearModel:
-    """Meet margins that each sum to 1. They are those of `observed`, if it is given."""
+    """Fit margins that each sum to 1. `observed` is their table, if it is known."""
     fit = _Fit(margins, problem)
     fit.run_cycles(0 if problem.alpha else _CYCLES_BEFORE_SEARCH)
+    # If the table is smoothed or has no empty cell, all its cells are in F.
     full = observed is not None and observed.n_occupied == fit.sums.n_cells
     known = bool(problem.alpha) or full
     if not problem.alpha and fit.is_worth_a_search(known):
@@ -102,12 +107,14 @@ def fit_iteratively(
 
 
 class _Fit:
-    """The cells that are swept, in `sums`, and how far the `cycles` have come."""
+    """A fit in progress. `sums` computes its margins, and `cycles` holds its state."""
 
     def __init__(self, margins: list[Potential], problem: Problem) -> None:
-        self.margins, self.problem = margins, problem
-        shape, free = problem.shape, not problem.is_constrained
-        if free and suits_matrices(margins, shape, problem.max_cells):
+        self.margins = margins
+        self.problem = problem
+        if not problem.is_constrained and suits_matrices(
+            margins, problem.shape, problem.max_cells
+        ):
             self.sums: Triangle | Listed = Triangle(margins)
         else:
             self.sums = Listed(margins, problem.allowed(margins))
@@ -117,16 +124,24 @@ class _Fit:
         self.cycles = self.problem.run_cycles(self.sums, self.cycles, limit)
 
     def is_worth_a_search(self, known: bool) -> bool:
-        """A converged fit is searched only where that is quick and conclusive."""
-        n_cells, n_margins = self.sums.n_cells, len(self.margins)
+        """Tell whether to search for F. `known` tells whether F is already known.
+
+        A converged fit is searched only if it is small enough for a quick, exact
+        answer. A small fit that has not converged is searched even if F is known,
+        because the restart solves for some cells directly.
+        """
+        n_cells = self.sums.n_cells
+        n_margins = len(self.margins)
         few = n_cells <= max_program_cells(n_margins) + len(self.sums.wanted)
         if self.problem.is_met(self.cycles):
             return few and not known
         return 0 < n_cells * n_margins <= MAX_DESIGN_ENTRIES and (few or not known)
 
     def move_to_face(self, observed: Counts | None) -> bool:
-        """Keep only the cells of F, and tell whether F is exact."""
-        problem, sums, cycles = self.problem, self.sums, self.cycles
+        """Restrict the fit to the cells of F, and tell whether F is exact."""
+        problem = self.problem
+        sums = self.sums
+        cycles = self.cycles
         seed = sums.seed if isinstance(sums, Listed) else problem.allowed(self.margins)
         columns = design_columns(self.margins, seed.cells)
         fitted = seed.values * np.exp(cycles.logs[columns].sum(axis=0))
@@ -146,17 +161,19 @@ class _Fit:
         elif problem.is_met(cycles) or observed is None:
             return known
         if problem.max_iter >= 2 * len(cycles.history):
-            # The potentials may have drifted towards the boundary, so start afresh.
+            # Some potentials may have been diverging, so restart from zero. This is
+            # done only if at least half of the allowed cycles remain.
             self.cycles = Cycles(np.zeros(len(cycles.logs)), cycles.history)
             if observed is not None:
                 self._solve_core(seed, columns, shares)
         return known
 
     def _solve_core(self, seed: Potential, columns: Ints, shares: Floats) -> None:
-        """Sweep only the cells that the margins leave free, then solve for the others.
+        """Run cycles only on the core (see `peel`), then solve for the other cells.
 
-        A cell that is alone in a cell of some margin has p(x) = its observed share,
-        which gives that one value of `logs` once the others are known.
+        A peeled cell is alone in a cell of some margin, so its probability is its
+        observed share. That equation gives one entry of `logs`, once the others are
+        known.
         """
         core, rounds = peel(columns)
         logs, history = self.cycles.logs, self.cycles.history
@@ -169,7 +186,9 @@ class _Fit:
             used = np.unique(columns[:, core])
             cycles = self.problem.run_cycles(sums, Cycles(logs[used], history))
             logs[used], history = cycles.logs, cycles.history
+            # The core was fitted with a total of 1, so scale it back to its share.
             logs[: len(self.margins[0])] += math.log(total)
+        # This is back-substitution: a cell depends only on those peeled after it.
         for cells, own in reversed(rounds):
             wanted = np.log(shares[cells] / seed.values[cells])
             logs[own] += wanted - logs[columns[:, cells]].sum(axis=0)

@@ -26,9 +26,12 @@ from .design_matrix import (
 from .fitted_product import LogLinearModel
 
 RESIDUAL_KINDS = ("pearson", "deviance", "adjusted", "raw")
+# A leverage this close to 1, with equal weights, means that the margins fix the cell.
 _FULL_LEVERAGE = 1e-9
+# If a leverage is this close to 1, computing 1 - h directly loses too many digits.
 _HIGH_LEVERAGE = 1e-4
-# Rounding moves a leverage by at most about 1e-16 times this trace of an inverse.
+# The rounding error of a leverage is at most about 1e-16 times the trace of the inverse
+# Gram matrix. This limit keeps that error near 1e-9.
 _MAX_INVERSE_TRACE = 1e7
 
 
@@ -55,7 +58,7 @@ def lack_of_fit(
 
 
 def residuals(kind: str, observed: Floats, expected: Floats) -> Floats:
-    """Return raw, Pearson or deviance residuals, 0 where both counts are."""
+    """Return raw, Pearson or deviance residuals. They are 0 if both counts are 0."""
     if kind == "raw":
         return observed - expected
     statistic = "information" if kind == "deviance" else "pearson"
@@ -64,11 +67,14 @@ def residuals(kind: str, observed: Floats, expected: Floats) -> Floats:
 
 
 def adjust(model: LogLinearModel, pearson: Floats, smoothed: bool) -> Floats:
-    """Return Pearson's residuals r over sqrt(1 - h), 0 where the margins fix a cell.
+    """Return the adjusted residuals r / sqrt(1 - h), from Pearson's residuals r.
 
-    The leverage h is the diagonal of the hat matrix H. In a cell that dominates its
-    margins, both 1 - h and r cancel to almost nothing. They are then taken from the
-    cell's column v of I - H, as |v|² and v . r.
+    The leverage h is the diagonal of the hat matrix H. A cell that the margins fix has
+    h = 1, and gets the residual 0.
+
+    In a cell that dominates its margins, both r and 1 - h are differences of nearly
+    equal numbers. They are then computed from the cell's column v of I - H, as 1 - h =
+    |v|² and r = v . r. The second identity holds only if the fit is not smoothed.
     """
     model = model.included
     if not _suits_gram(model):
@@ -76,37 +82,48 @@ def adjust(model: LogLinearModel, pearson: Floats, smoothed: bool) -> Floats:
     positive = model.positive_cells()
     columns = design_columns(model.margins, positive.cells)
     keys, _ = cell_keys(positive.cells, model.shape)
-    hat, given = _hat(model, columns, positive.values), pearson.ravel()[keys]
-    values, freedom = given.copy(), 1 - hat.diagonal
-    free = freedom >= _HIGH_LEVERAGE
+    hat = _hat(model, columns, positive.values)
+    given = pearson.ravel()[keys]
+    values = given.copy()
+    variances = 1 - hat.diagonal
+    free = variances >= _HIGH_LEVERAGE
     if not free.all():
         # Whether the margins fix a cell does not depend on the counts.
         free = 1 - _hat(model, columns, np.ones(len(keys))).diagonal > _FULL_LEVERAGE
-    high = np.flatnonzero(free & (freedom < _HIGH_LEVERAGE))
+    high = np.flatnonzero(free & (variances < _HIGH_LEVERAGE))
     for part in blocks(len(high), len(keys) // 16):
         cells = high[part]
         rest = np.equal.outer(np.arange(len(keys)), cells).astype(float)
-        for _ in range(2):  # the second time removes the rounding of the first
+        # Projecting a second time removes the rounding error of the first projection.
+        for _ in range(2):
             rest -= hat.times(rest)
-        freedom[cells] = np.einsum("ij,ij->j", rest, rest)
+        variances[cells] = np.einsum("ij,ij->j", rest, rest)
         if not smoothed:
             values[cells] = given @ rest
     adjusted = np.zeros(model.shape)
-    adjusted.ravel()[keys[free]] = values[free] / np.sqrt(freedom[free])
+    adjusted.ravel()[keys[free]] = values[free] / np.sqrt(variances[free])
     return adjusted
 
 
 class _Hat(NamedTuple):
-    """H = X (X'X)⁻ X', where X is the design, each row times its weight's root."""
+    """The hat matrix H = X (X'X)⁻ X', as its diagonal and a function that applies it.
+
+    X is the design matrix, with each row multiplied by the square root of its weight.
+    """
 
     diagonal: Floats
     times: Callable[[Floats], Floats]
 
 
 def _hat(model: LogLinearModel, columns: Ints, weights: Floats) -> _Hat:
-    """X'X is far quicker to factor than X, but keeps half as many digits."""
-    if _suits_gram(model) and (hat := _hat_by_gram(columns, weights, model.rank.value)):
-        return hat
+    """Return the hat matrix, from X'X if that is accurate enough, or else by QR.
+
+    X'X is much faster to factorise than X, but keeps only half as many digits.
+    """
+    if _suits_gram(model):
+        hat = _hat_by_gram(columns, weights, model.rank.value)
+        if hat is not None:
+            return hat
     _check_design_size(model)
     weighted = design_matrix(columns).toarray() * np.sqrt(weights)[:, None]
     weighted /= np.linalg.norm(weighted, axis=0)
@@ -116,8 +133,10 @@ def _hat(model: LogLinearModel, columns: Ints, weights: Floats) -> _Hat:
 
 
 def _hat_by_gram(columns: Ints, weights: Floats, rank: int) -> _Hat | None:
-    """Return None if too many digits would be lost."""
+    """Return the hat matrix from X'X, or None if too many digits would be lost."""
     design = design_matrix(columns)
+    # Scale the columns of X to unit length. `places` and `entries` hold the column and
+    # the value of each nonzero entry, and have shape (n_margins, n_cells).
     scales = (design.T @ weights) ** -0.5
     places = design.indices.reshape(columns.shape[::-1]).T.astype(np.intp, order="C")
     entries = np.sqrt(weights) * scales[places]
@@ -127,6 +146,7 @@ def _hat_by_gram(columns: Ints, weights: Floats, rank: int) -> _Hat | None:
     inverse[np.ix_(kept, kept)] = linalg.cho_solve((lower, True), np.eye(len(kept)))
     if len(kept) != rank or inverse.trace() > _MAX_INVERSE_TRACE:
         return None
+    # A leverage is x' (X'X)⁻ x, where the row x has one nonzero entry for each margin.
     diagonal = np.zeros(len(weights))
     for row, entry in zip(places, entries, strict=True):
         diagonal += entry * np.einsum("ij,ij->j", inverse[row, places], entries)
@@ -134,6 +154,7 @@ def _hat_by_gram(columns: Ints, weights: Floats, rank: int) -> _Hat | None:
 
 
 def _suits_gram(model: LogLinearModel) -> bool:
+    """Tell whether X'X is small enough to build and to factorise."""
     work = model.n_positive * len(model.margins) ** 2
     return sum(map(len, model.margins)) <= MAX_RANK_SIZE and work <= MAX_GRAM_WORK
 

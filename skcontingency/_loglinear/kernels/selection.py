@@ -1,13 +1,15 @@
-"""Choose the smoothing and the margins by how well they predict a record left out.
+"""Choose the smoothing and the margins by leave-one-out log-likelihood.
 
-With A pseudo-records spread evenly, a set t of modes that has |t| cells scores
+All counts here are numbers of records, and N is their total. Smoothing spreads A
+pseudo-records evenly over the table; the code calls A `added`. A margin t with |t|
+cells and counts n has the leave-one-out log-likelihood
 
-    S(t) = sum_cells n log((n - 1 + A / |t|) / (N - 1 + A)).
+    S(t) = sum over its cells of n log((n - 1 + A / |t|) / (N - 1 + A)).
 
-A decomposable model is the product of its margins, divided by their overlaps, so its
-leave-one-out log-likelihood is exactly sum_t sign(t) S(t), with the signs of inclusion
-and exclusion. Any other model is fitted, and the same sum gives only what its
-likelihood loses when each record is left out.
+A decomposable model is the product of its margins, divided by their overlaps. Its
+leave-one-out log-likelihood is therefore exactly the sum of sign(t) S(t), with the
+signs of inclusion and exclusion. Any other model has to be fitted. The same sum then
+approximates how much lower its leave-one-out log-likelihood is than its training one.
 
 Forward selection follows Deshpande, Garofalakis and Jordan (2001), Efficient stepwise
 selection in decomposable models, Uncertainty in Artificial Intelligence 17.
@@ -33,19 +35,32 @@ from .join import TooManyCellsError
 from .potentials import Modes, Potential, log_summed
 from .proportional import Problem
 
-_FEWEST_ADDED, _MOST_ADDED_PER_RECORD = 0.1, 100
-_TRIAL_TOL, _TRIAL_CYCLES = 1e-3, 60
+# The search for A stops below this number, which is almost no smoothing.
+_FEWEST_ADDED = 0.1
+# It also stops above this many pseudo-records per record, where the fit is nearly
+# uniform.
+_MOST_ADDED_PER_RECORD = 100
+# Trial fits only have to rank values of A, so they stop early.
+_TRIAL_TOL = 1e-3
+_TRIAL_CYCLES = 60
+
+# The modes of a margin, which are all linked to each other in the model's graph.
 Clique = frozenset[int]
 
 
 class _Tally(NamedTuple):
-    """Counts that cells have, the weight scored in them, and the number of cells."""
+    """The data needed to compute S(t) for one margin.
+
+    `weights[i]` records are scored in cells whose count is `counts[i]`. `size` is the
+    number of cells of the margin, including the empty ones.
+    """
 
     counts: Floats
     weights: Floats
     size: int
 
     def score(self, total: float, added: float, left_out: float = 1) -> float:
+        """Return S(t). With ``left_out=0``, return the training log-likelihood."""
         taken = np.minimum(self.counts, left_out)
         shares = (self.counts - taken + added / self.size) / (total - taken + added)
         return float(self.weights @ np.log(shares))
@@ -54,7 +69,10 @@ class _Tally(NamedTuple):
 def choose_table_alpha(
     observed: Counts, margins: Sequence[Modes], problem: Problem
 ) -> float:
-    """Refuse a table too large to smooth before counting its margins."""
+    """Return the best `alpha` for a table.
+
+    A table that is too large to smooth is refused before its margins are counted.
+    """
     if (
         perfect_order(margins) is None
         and observed.ndim > 3
@@ -67,54 +85,68 @@ def choose_table_alpha(
 def choose_alpha(
     margins: Sequence[Potential], problem: Problem, observed: Counts | None
 ) -> float:
-    """Return the `alpha` that scores best. `margins` hold counts."""
+    """Return the `alpha` with the best leave-one-out score, for margins of counts."""
     check_smoothable(margins, problem)
     modes = [margin.modes for margin in margins]
-    held, n_lone, n_unseen = _part_lone(observed, modes) or (margins, 0.0, 0.0)
-    total, largest = margins[0].values.sum(), max(math.prod(m.shape) for m in margins)
+    scored_margins, n_singletons, n_unseen = _split_off_singletons(observed, modes) or (
+        margins,
+        0.0,
+        0.0,
+    )
+    total = margins[0].values.sum()
+    # alpha is A divided by the number of cells of the largest margin.
+    largest = max(math.prod(margin.shape) for margin in margins)
 
     def tally(term: Clique) -> _Tally:
         holder = [term.issubset(m) for m in modes].index(True)
-        whole, scored = margins[holder].margin(term), held[holder].margin(term)
+        whole = margins[holder].margin(term)
+        scored = scored_margins[holder].margin(term)
         counts = whole.at(scored.codes(len(problem.shape)))
         return _Tally(counts, scored.values, math.prod(whole.shape))
 
     terms = [(sign, tally(term)) for term, sign in inclusion_exclusion(modes).items()]
 
     def score(added: float, left_out: float = 1) -> float:
-        lone = n_unseen * math.log(added) - n_lone * math.log(total + added)
+        lone = n_unseen * math.log(added) - n_singletons * math.log(total + added)
         scores = (sign * term.score(total, added, left_out) for sign, term in terms)
         return sum(scores) + left_out * lone
 
     if perfect_order(modes) is not None and not problem.is_constrained:
-        return _climb(score, 1.0, total, 1.25) / largest
-    tol, max_iter = max(problem.tol, _TRIAL_TOL), min(problem.max_iter, _TRIAL_CYCLES)
+        return _maximise(score, 1.0, total, 1.25) / largest
+    tol = max(problem.tol, _TRIAL_TOL)
+    max_iter = min(problem.max_iter, _TRIAL_CYCLES)
     rough = replace(problem, tol=tol, max_iter=max_iter, progress=None)
 
     def fitted_score(added: float) -> float:
         logs = fit_margins(margins, replace(rough, alpha=added / largest)).logs
-        pairs = zip(logs, held, strict=True)
+        pairs = zip(logs, scored_margins, strict=True)
         fit = sum(h.values @ log.at(h.codes(len(problem.shape))) for log, h in pairs)
+        # Correct the training log-likelihood by the loss from leaving records out.
         return float(fit) + score(added) - score(added, 0)
 
-    # Each margin alone needs no fit, and together they give a start near the best.
+    # Scoring the margins separately needs no fit, and gives a good starting point.
     alone = [tally(frozenset(m)) for m in modes]
-    start = _climb(lambda a: sum(t.score(total, a) for t in alone), 1.0, total, 2)
-    return _climb(fitted_score, start, total, 2.5) / largest
+    start = _maximise(lambda a: sum(t.score(total, a) for t in alone), 1.0, total, 2)
+    return _maximise(fitted_score, start, total, 2.5) / largest
 
 
-def _part_lone(
+def _split_off_singletons(
     observed: Counts | None, modes: Sequence[Modes]
 ) -> tuple[list[Potential], float, float] | None:
-    """Set apart the records that alone have some level, if only some records do.
+    """Separate the singletons, which are records that have a level to themselves.
 
-    Left out, such a level is unknown and summed over. The record's probability then
-    goes as 1 / (N + A), times A if the margins of the others rule out the rest of it.
-    Returns these margins, the weight set apart, and how much of it they rule out.
+    When a singleton is left out, its level becomes unknown and is summed over. As a
+    function of A, its probability is then roughly proportional to 1 / (N + A). If the
+    other records make the rest of its levels impossible, it is proportional to A / (N +
+    A).
+
+    Return the margins of the other records, the number of singletons, and how many of
+    these are impossible. Return None if all records or none are singletons.
     """
     if observed is None:
         return None
-    shape, (codes, values) = observed.shape, observed.cells
+    shape = observed.shape
+    codes, values = observed.cells
     # A cell holds the only record of a level if it has the level's whole total, and
     # that total is at most one record. Rescaled weights may exceed 1 by rounding.
     one_record = np.minimum(values, 1 + 1e-9)
@@ -123,20 +155,29 @@ def _part_lone(
     if lone.all() or not lone.any():
         return None
     others = Counts(shape, cells=(codes[:, ~lone], values[~lone]))
-    held = margins_of(others, modes)
+    scored_margins = margins_of(others, modes)
+    # Give the code for "unknown" to each level that the other records lack.
     triples = zip(others.present, codes[:, lone], shape, strict=True)
     rests = np.array([np.where(seen[row], row, n) for seen, row, n in triples])
-    ordered = [held[position] for position in perfect_order(modes) or range(len(held))]
+    ordered = [
+        scored_margins[position]
+        for position in perfect_order(modes) or range(len(scored_margins))
+    ]
     unseen = np.isneginf(log_summed(ordered, rests, shape))
-    return held, float(values[lone].sum()), float(values[lone] @ unseen)
+    return scored_margins, float(values[lone].sum()), float(values[lone] @ unseen)
 
 
-def _climb(
+def _maximise(
     score: Callable[[float], float], start: float, total: float, ratio: float
 ) -> float:
-    """Multiply or divide by `ratio` while that gains, then interpolate a parabola."""
+    """Return the number of pseudo-records A that maximises `score`.
+
+    Starting at `start`, A is multiplied or divided by `ratio` while the score rises. A
+    parabola through the best point and its two neighbours then refines the result.
+    """
     at = cache(lambda power: score(start * ratio**power))
-    most, power = _MOST_ADDED_PER_RECORD * max(total, 1), 0
+    most = _MOST_ADDED_PER_RECORD * max(total, 1)
+    power = 0
     step = 1 if at(1) > at(0) else -1
     while at(power + step) > at(power) + 1e-12 * abs(at(power)):
         power += step
@@ -148,67 +189,89 @@ def _climb(
 
 
 def choose_margins(observed: Counts, max_cells: int, alpha: float | str) -> list[Modes]:
-    """Return the margins of a decomposable model that suits the smoothing.
+    """Return the margins of a decomposable model, chosen by forward selection.
 
-    More smoothing bears larger margins, so the search is repeated while more of it
-    gains. No smoothing scores about like one pseudo-record, and has no limit of size.
+    The first search uses one pseudo-record, which stands for no smoothing. More
+    smoothing supports larger margins. Unless `alpha` is 0, the search is therefore
+    repeated with more and more pseudo-records, until the score falls. `max_cells`
+    limits the size of the margins only if they must be smoothed, because smoothing
+    fills all their cells.
     """
-    search, total = _ForwardSelection(observed), observed.total
+    search = _ForwardSelection(observed)
     best = search.forward(1.0, math.inf if alpha in (0, "auto") else max_cells)
-    reached = search.score(best, 1.0)
-    previous = -math.inf
-    for added in total * np.geomspace(1e-3, 1, 7) if alpha else ():
-        cliques = search.forward(added, max_cells)
-        if (score := search.score(cliques, added)) < previous:
-            break
-        if (previous := score) > reached:
-            best, reached = cliques, score
+    best_score = search.score(best, 1.0)
+    if alpha:
+        previous_score = -math.inf
+        for added in observed.total * np.geomspace(1e-3, 1, 7):
+            cliques = search.forward(added, max_cells)
+            score = search.score(cliques, added)
+            if score < previous_score:
+                break
+            previous_score = score
+            if score > best_score:
+                best = cliques
+                best_score = score
     return sorted(tuple(sorted(clique)) for clique in best)
 
 
 class _ForwardSelection:
-    """Link one pair of modes at a time, keeping the model decomposable."""
+    """A greedy search that links one pair of modes at a time.
+
+    The model is a graph on the modes, and its margins are the graph's maximal cliques.
+    Only links that keep the model decomposable are added.
+    """
 
     def __init__(self, observed: Counts) -> None:
         self.shape, self.total = observed.shape, observed.total
         self.codes, self.values = observed.cells
         self._tallies: dict[Clique, tuple[_Tally, float]] = {}
-        # The best of many pairs gains about log(their number) by chance alone.
+        # A link must gain more than this threshold. The best of many pairs gains about
+        # log(n_pairs) by chance, and log(N) / 2 is BIC's penalty for one parameter.
         n_pairs = max(1, math.comb(observed.ndim, 2))
         self.threshold = math.log(n_pairs) + math.log1p(self.total) / 2
         pairs = combinations(range(observed.ndim), 2)
-        self._linked = [p for p in pairs if self._is_association(*p, frozenset())]
+        self._associated_pairs = [
+            p for p in pairs if self._is_association(*p, frozenset())
+        ]
 
     def _tally(self, term: Clique) -> tuple[_Tally, float]:
-        """Return the tally, and the log-likelihood less Akaike's penalty."""
+        """Return a margin's tally, and its log-likelihood minus its occupied cells.
+
+        The subtraction is Akaike's penalty. Results are cached.
+        """
         if term not in self._tallies:
             modes = sorted(term)
             shape = [self.shape[mode] for mode in modes]
             keys, bound = cell_keys(self.codes[modes], shape)
+            # Renumber sparse keys, so that bincount does not allocate every cell.
             if bound > 8 * len(keys):
                 keys = np.unique(keys, return_inverse=True)[1]
             sums = np.bincount(keys, self.values).astype(float, copy=False)
+            # Cells with equal counts score the same, so each count is kept once.
             counts, repeats = np.unique(sums[sums > 0], return_counts=True)
             tally = _Tally(counts, counts * repeats, math.prod(shape))
             self._tallies[term] = tally, tally.score(self.total, 0, 0) - repeats.sum()
         return self._tallies[term]
 
     def _is_association(self, a: int, b: int, given: Clique) -> bool:
-        """Ask the unsmoothed likelihood.
+        """Tell whether a and b are associated given some modes, without smoothing.
 
-        The smoothed one also gains from a margin that merely spares its modes some
-        smoothing.
+        The smoothed score is not enough. It can rise without any association, because a
+        larger margin changes how strongly its modes are smoothed.
         """
         return _gain(lambda term: self._tally(term)[1], a, b, given) > self.threshold
 
     def score(self, cliques: Sequence[Clique], added: float) -> float:
+        """Return the leave-one-out log-likelihood of a decomposable model."""
         signs = inclusion_exclusion([tuple(clique) for clique in cliques]).items()
         return sum(s * self._tally(t)[0].score(self.total, added) for t, s in signs)
 
     def forward(self, added: float, max_cells: float) -> list[Clique]:
-        """Linking a and b, given their common neighbours G, makes the margin Gab.
+        """Add the best link until none gains enough, and return the margins.
 
-        The model stays decomposable if G separates a from b.
+        Let G be the common neighbours of modes a and b. Linking a and b creates the
+        margin of G, a and b. The model stays decomposable if every path from a to b
+        passes through G.
         """
         neighbours: list[set[int]] = [set() for _ in self.shape]
         cliques = [frozenset([mode]) for mode in range(len(self.shape))]
@@ -220,17 +283,21 @@ class _ForwardSelection:
 
         def offer(a: int, b: int) -> None:
             given = frozenset(neighbours[a] & neighbours[b])
-            if (
-                self._is_association(a, b, given)
-                and (gain := _gain(score, a, b, given)) > self.threshold
-            ):
+            if not self._is_association(a, b, given):
+                return
+            gain = _gain(score, a, b, given)
+            if gain > self.threshold:
+                # The heap returns its smallest entry first.
                 heapq.heappush(queue, (-gain, a, b, given))
 
-        for pair in self._linked:
+        for pair in self._associated_pairs:
             offer(*pair)
         while queue:
             _, a, b, given = heapq.heappop(queue)
-            if given != neighbours[a] & neighbours[b] or _path(neighbours, a, b, given):
+            # Links that were added since this one was queued may have invalidated it.
+            if given != neighbours[a] & neighbours[b] or _has_path(
+                neighbours, a, b, given
+            ):
                 continue
             new = given | {a, b}
             wider = [*(clique for clique in cliques if not clique < new), new]
@@ -239,6 +306,7 @@ class _ForwardSelection:
             cliques = wider
             neighbours[a].add(b)
             neighbours[b].add(a)
+            # The new link gives these pairs a new common neighbour.
             for one, other in (a, b), (b, a):
                 for mode in neighbours[other] - neighbours[one] - {one}:
                     offer(one, mode)
@@ -250,9 +318,10 @@ def _gain(score: Callable[[Clique], float], a: int, b: int, g: Clique) -> float:
     return score(g | {a, b}) + score(g) - (score(g | {a}) + score(g | {b}))
 
 
-def _path(neighbours: Sequence[set[int]], a: int, b: int, avoided: Clique) -> bool:
-    """Tell whether some path leads from a to b, outside the modes to be avoided."""
-    seen, frontier = {a, *avoided}, {a}
+def _has_path(neighbours: Sequence[set[int]], a: int, b: int, avoided: Clique) -> bool:
+    """Tell whether a path leads from a to b without passing through `avoided`."""
+    seen = {a, *avoided}
+    frontier = {a}
     while frontier and b not in seen:
         frontier = set().union(*(neighbours[mode] for mode in frontier)) - seen
         seen |= frontier

@@ -1,7 +1,8 @@
 """Rake a fitted model to the margins of new slices along its first mode.
 
-What the slices share is the product of the potentials that do not involve the first
-mode. It is the seed, and each slice's own margins set the other potentials.
+The potentials that do not involve the first mode are common to all slices. Their
+product is the seed of the raking. Each slice's own margins then determine the other
+potentials.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,17 +24,19 @@ def rake_slices(
     """Yield blocks of the slices, their fitted counts, and whether these converged."""
     own = [margin.modes for margin in model.margins if 0 in margin.modes] or [(0,)]
     shared, possible = _shared_part(model, n_records, problem.zeros)
-    tol, max_iter = problem.tol, problem.max_iter
     for rows in blocks(len(stack), shared.size):
         observed = stack[rows]
-        if not (total := observed.sum()):
+        total = observed.sum()
+        if not total:
             yield rows, np.zeros_like(observed), True
             continue
-        # A slice may hold a combination that the fit never saw; its margins must still
-        # be met.
+        # A new slice may have counts in cells that the model makes impossible. The seed
+        # must be positive there, or the slice's margins could not be met.
         start = Counts.from_dense(shared * (possible | (observed > 0)))
         seed = Potential.of(range(observed.ndim), start)
-        raking = Problem(start.shape, tol, max_iter, start.size, seed=seed)
+        raking = Problem(
+            start.shape, problem.tol, problem.max_iter, start.size, seed=seed
+        )
         fit = fit_table(Counts.from_dense(observed), own, raking)
         yield rows, total * fit.to_dense(), problem.is_met(fit.sweeps)
 
@@ -41,18 +44,25 @@ def rake_slices(
 def _shared_part(
     model: LogLinearModel, n_records: float, zeros: Sequence[Potential]
 ) -> tuple[Floats, Bools]:
-    """Return a slice's seed, positive everywhere, and the cells the model allows."""
+    """Return the seed of a slice, and a mask of the cells that the model allows.
+
+    The seed is positive in every cell, including those that the model does not allow.
+    """
     inner = range(1, len(model.shape))
     cells = Potential.uniform(tuple(inner), model.shape[1:]).codes(len(model.shape))
-    logs, possible = np.zeros(cells.shape[1]), np.ones(cells.shape[1], dtype=bool)
+    logs = np.zeros(cells.shape[1])
+    possible = np.ones(cells.shape[1], dtype=bool)
     for potential, margin in zip(model.settled_logs, model.margins, strict=True):
         if 0 not in potential.modes:
-            # An empty cell gets the potential that would typically give half a record.
+            # An empty cell of the margin gets the potential that half a record would
+            # have, judging by the median ratio of potential to count.
             counts = margin.values * max(n_records, len(margin))
             half = float(np.median(potential.values - np.log(2 * counts)))
             logs += potential.at(cells, fill=half)
             possible &= potential.find(cells) >= 0
     for potential in zeros:
+        # A cell is impossible in a new slice only if it is a structural zero in every
+        # slice of the fit.
         n_slices = model.shape[0] if 0 in potential.modes else 1
         possible &= potential.margin(inner).at(cells) < n_slices
     shape = model.shape[1:]

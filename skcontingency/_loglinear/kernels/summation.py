@@ -1,4 +1,8 @@
-"""Ways to sum a log-linear model over its margins, for proportional fitting."""
+"""Three ways to compute the margins of a model, for proportional fitting.
+
+Each class implements `Summation` of `_core/ipf.py`. `Triangle` fits the two-way margins
+of three modes, `Listed` fits any model, and `Clipped` rakes weights within bounds.
+"""
 
 from __future__ import annotations
 
@@ -16,40 +20,53 @@ from ..._core.grouping import cell_keys, codes_among, group_cells
 from ..._typing import Floats, Ints, Shape
 from .potentials import Potential
 
+# With fewer cells than this, grouping the margins saves no time.
 _FEW_CELLS = 2048
+# Margins are grouped if their joint table has this many times fewer cells than the
+# list.
 _BLOCK_SHRINKAGE = 8
+# Above this many indices (128 MB), they are stored in a smaller but slower integer
+# type.
 _WIDE_INDEX_ENTRIES = 2**24
+# `Triangle` may hold this many entries in its matrices, or `max_cells` if that is more.
 _MAX_MATRIX_ENTRIES = 2**24
 # BLAS does about this many multiplications in the time that one cell is indexed.
 _PRODUCTS_PER_INDEXED_CELL = 256
+# `keep_total` searches for a factor between exp(-50) and exp(50).
 _MAX_LOG_SCALE = 50.0
 
-_Placed = list[tuple[Potential, slice]]  # margins, and their places in the vector
+# Margins, each with its slice of the vector that lists the cells of all margins.
+_PlacedMargins = list[tuple[Potential, slice]]
 
 
 def spans(margins: Sequence[Potential]) -> list[slice]:
-    """Return the place of each margin in a vector that lists them all."""
+    """Return each margin's slice of the vector that lists the cells of all margins."""
     edges = np.cumsum([0, *map(len, margins)]).tolist()
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
 def split(vector: Floats, margins: Sequence[Potential]) -> list[Potential]:
-    """Put a vector's values on the cells of the margins."""
+    """Split such a vector into one potential for each margin."""
     pairs = zip(margins, spans(margins), strict=True)
     return [margin.with_values(vector[span]) for margin, span in pairs]
 
 
 def _ratio(wanted: Floats, sums: Floats) -> Floats:
-    """Leave alone a cell of a margin that nothing can fill."""
+    """Return wanted / sums, with 1 where the sum is 0 and no factor could change it."""
     return np.divide(wanted, sums, out=np.ones(len(sums)), where=sums != 0)
 
 
 def suits_matrices(margins: Sequence[Potential], shape: Shape, max_cells: int) -> bool:
-    """Tell whether `Triangle` applies to a model with no closed form, and pays."""
+    """Tell whether `Triangle` applies, and is a better choice than `Listed`.
+
+    The model must not be decomposable. With three modes, the only such model is that of
+    all two-way margins.
+    """
     entries = sum(math.prod(margin.shape) for margin in margins)
     if len(shape) != 3 or entries > max(_MAX_MATRIX_ENTRIES, max_cells):
         return False
-    # The two margins of a mode bound the number of positive cells.
+    # Each mode is in two margins. The join of those two is an upper bound on the number
+    # of positive cells.
     sizes = (
         [np.bincount(m.cells[m.modes.index(mode)]) for m in margins if mode in m.modes]
         for mode in range(3)
@@ -60,7 +77,10 @@ def suits_matrices(margins: Sequence[Potential], shape: Shape, max_cells: int) -
 
 
 class Triangle:
-    """The model a_ij b_ik c_jk, each of whose margins is one matrix product."""
+    """The model p_ijk = a_ij b_ik c_jk, whose margins are matrix products.
+
+    For example, p_ij = a_ij (b c')_ij. The three-way table is never built.
+    """
 
     def __init__(self, margins: Sequence[Potential]) -> None:
         self.wanted = np.concatenate([margin.values for margin in margins])
@@ -70,6 +90,8 @@ class Triangle:
             for m in margins
         ]
         self._matrices = {margin.modes: np.zeros(margin.shape) for margin in margins}
+        # With all potentials equal to 1, each margin sums to the number of positive
+        # cells.
         self.n_cells = round(self.margins(np.zeros(len(self.wanted))).sum() / 3)
 
     def potentials(self, logs: Floats) -> list[Potential]:
@@ -83,6 +105,7 @@ class Triangle:
 
     def sweep(self, logs: Floats) -> Floats:
         potentials = np.exp(logs)
+        # The first potential is replaced before it is read, so it need not be stored.
         for position in (1, 2):
             self._store(position, potentials[self._spans[position]])
         for position, span in enumerate(self._spans):
@@ -91,6 +114,7 @@ class Triangle:
         return np.log(potentials)
 
     def _store(self, position: int, values: Floats) -> None:
+        """Write the values of one potential into its dense matrix."""
         matrix = self._matrices[self._margins[position].modes]
         matrix.ravel()[self._keys[position]] = values
 
@@ -107,98 +131,116 @@ class Triangle:
 
 
 class _SumNode(NamedTuple):
-    """Where each cell is summed, and the margin or the further steps found there."""
+    """A node of the tree that sums a list of cells to the margins.
+
+    Cell i is added to entry `groups[i]` of a table with `size` entries. If that table
+    is a margin, `target` is its slice of the vector of all margins. Otherwise, `target`
+    holds the nodes that sum the table further.
+    """
 
     groups: Ints
     size: int
-    then: slice | list[_SumNode]
+    target: slice | list[_SumNode]
 
     def sum(self, values: Floats) -> Floats:
         return np.bincount(self.groups, values, self.size).astype(float, copy=False)
 
 
 class Listed:
-    """Any model, on a list of cells that each have a fixed weight: the seed.
+    """Any model, on an explicit list of cells. The seed gives each a fixed factor.
 
-    Margins that together involve few modes share one pass over the cells: the fit is
-    summed to those modes, and the margins are met on that smaller table.
+    Margins that together involve few modes share one pass over the cells. The fit is
+    summed to those modes, and the margins are then fitted on that smaller table.
     """
 
     def __init__(self, margins: Sequence[Potential], seed: Potential) -> None:
         self.wanted = np.concatenate([margin.values for margin in margins])
         self.seed, self.n_cells = seed, len(seed)
-        self._steps = _plan(list(zip(margins, spans(margins), strict=True)), seed)
+        self._nodes = _plan(list(zip(margins, spans(margins), strict=True)), seed)
 
     def potentials(self, logs: Floats) -> list[Potential]:
         return [self.seed.with_values(self.fitted(logs))]
 
     def fitted(self, logs: Floats) -> Floats:
-        return self.seed.values * np.exp(_add_up(self._steps, logs))
+        return self.seed.values * np.exp(_add_up(self._nodes, logs))
 
     def margins(self, logs: Floats) -> Floats:
         sums = np.empty(len(logs))
-        _sum_down(self._steps, self.fitted(logs), sums)
+        _sum_down(self._nodes, self.fitted(logs), sums)
         return sums
 
     def sweep(self, logs: Floats) -> Floats:
         ratios = np.empty(len(logs))
-        self._meet(self._steps, self.fitted(logs), ratios)
+        self._meet(self._nodes, self.fitted(logs), ratios)
         return logs + np.log(ratios)
 
-    def _meet(self, steps: list[_SumNode], values: Floats, ratios: Floats) -> Floats:
-        for step in steps:
-            sums = step.sum(values)
-            if isinstance(step.then, slice):
-                ratio = ratios[step.then] = _ratio(self.wanted[step.then], sums)
+    def _meet(self, nodes: list[_SumNode], values: Floats, ratios: Floats) -> Floats:
+        """Scale `values` in place to meet each margin in turn, and return them.
+
+        The factors that were applied are written to `ratios`.
+        """
+        for node in nodes:
+            sums = node.sum(values)
+            if isinstance(node.target, slice):
+                ratio = _ratio(self.wanted[node.target], sums)
+                ratios[node.target] = ratio
             else:
-                ratio = _ratio(self._meet(step.then, sums.copy(), ratios), sums)
-            values *= ratio.take(step.groups)
+                ratio = _ratio(self._meet(node.target, sums.copy(), ratios), sums)
+            values *= ratio.take(node.groups)
         return values
 
 
-def _add_up(steps: list[_SumNode], logs: Floats) -> Floats:
-    total = np.zeros(len(steps[0].groups))
-    for groups, _, then in steps:
-        part = logs[then] if isinstance(then, slice) else _add_up(then, logs)
+def _add_up(nodes: list[_SumNode], logs: Floats) -> Floats:
+    """Return the sum of the log-potentials at each cell."""
+    total = np.zeros(len(nodes[0].groups))
+    for groups, _, target in nodes:
+        part = logs[target] if isinstance(target, slice) else _add_up(target, logs)
         total += part.take(groups)
     return total
 
 
-def _sum_down(steps: list[_SumNode], values: Floats, sums: Floats) -> None:
-    for step in steps:
-        if isinstance(step.then, slice):
-            sums[step.then] = step.sum(values)
+def _sum_down(nodes: list[_SumNode], values: Floats, sums: Floats) -> None:
+    """Sum the values of the cells to every margin, and write the result to `sums`."""
+    for node in nodes:
+        if isinstance(node.target, slice):
+            sums[node.target] = node.sum(values)
         else:
-            _sum_down(step.then, step.sum(values), sums)
+            _sum_down(node.target, node.sum(values), sums)
 
 
-def _plan(margins: _Placed, table: Potential) -> list[_SumNode]:
-    """Plan the sums of `table`, whose cells have a row for every mode."""
+def _plan(margins: _PlacedMargins, table: Potential) -> list[_SumNode]:
+    """Build the tree of sums for `table`, whose cells have a row for every mode."""
     blocks = _gather(margins, table)
     narrow = len(table) * len(blocks) > _WIDE_INDEX_ENTRIES
-    steps = []
+    nodes = []
     for modes, block in blocks:
-        then: slice | list[_SumNode]
+        target: slice | list[_SumNode]
         if len(block) == 1:
-            margin, then = block[0]
+            margin, target = block[0]
             groups, size = margin.find(table.cells), len(margin)
         else:
             shape = [table.shape[mode] for mode in modes]
             groups, members = group_cells(table.cells[modes], shape)
-            size, then = len(members), _plan(block, table.take(members))
+            size = len(members)
+            target = _plan(block, table.take(members))
         if narrow:
             groups = groups.astype(np.min_scalar_type(size))
-        steps.append(_SumNode(groups, size, then))
-    return steps
+        nodes.append(_SumNode(groups, size, target))
+    return nodes
 
 
-def _gather(margins: _Placed, table: Potential) -> list[tuple[list[int], _Placed]]:
+def _gather(
+    margins: _PlacedMargins, table: Potential
+) -> list[tuple[list[int], _PlacedMargins]]:
     """Group margins whose modes together have far fewer cells than the table."""
     if len(table) < _FEW_CELLS:
         return [(list(entry[0].modes), [entry]) for entry in margins]
     blocks = []
     while margins:
-        modes, block, left = set(margins[0][0].modes), margins[:1], []
+        # Start a group with the first margin, and add each other one that fits.
+        modes = set(margins[0][0].modes)
+        block = margins[:1]
+        left = []
         for entry in margins[1:]:
             wider = modes.union(entry[0].modes)
             size = math.prod(table.shape[mode] for mode in wider)
@@ -213,13 +255,16 @@ def _gather(margins: _Placed, table: Potential) -> list[tuple[list[int], _Placed
 
 
 class Clipped:
-    """Weights seed * clip(exp(eta), low, high), where eta adds up the log-potentials.
+    """Raking with bounds on the ratio of each cell's weight to its seed.
 
-    Those that meet the margins are the closest to the seed within the bounds. They
-    maximise `objective`, the dual of that problem, and a sweep never lowers it: a
-    margin's cell gains no more than its potential does, so no step overshoots.
+    The weights are ``seed * clip(exp(eta), low, high)``, where eta is the sum of the
+    log-potentials. If they meet the margins, they are the weights within the bounds
+    that are closest to the seed. They then maximise `objective`, which is the dual of
+    that problem. A cycle never lowers the objective: clipping can only reduce the
+    effect of an update, so no update overshoots its margin.
 
-    A margin is given as each cell's place in it, and the shares wanted there.
+    Each margin is given as a pair: the cell of the margin that each cell of the seed is
+    in, and the wanted share of each cell of the margin.
     """
 
     def __init__(
@@ -228,27 +273,36 @@ class Clipped:
         seed: Floats,
         bounds: tuple[float, float],
     ) -> None:
-        self._live = np.all([wanted[groups] > 0 for groups, wanted in margins], axis=0)
-        self._seed, self._bounds = seed[self._live], bounds
+        # A cell whose target is 0 in any margin gets no weight, and is left out.
+        self._positive = np.all(
+            [wanted[groups] > 0 for groups, wanted in margins], axis=0
+        )
+        self._seed = seed[self._positive]
+        self._bounds = bounds
         self._shares = [wanted[wanted > 0] for _, wanted in margins]
         self.wanted = np.concatenate(self._shares)
-        self._steps, start = [], 0
+        self._nodes = []
+        start = 0
         for groups, wanted in margins:
             size = int(np.count_nonzero(wanted))
-            groups = codes_among(wanted > 0, groups[self._live])
-            self._steps.append(_SumNode(groups, size, slice(start, start + size)))
+            groups = codes_among(wanted > 0, groups[self._positive])
+            self._nodes.append(_SumNode(groups, size, slice(start, start + size)))
             start += size
 
     def ratios(self, logs: Floats) -> Floats:
-        """Return each cell's weight over its seed."""
-        ratios = np.exp(_add_up(self._steps, logs)).clip(*self._bounds)
-        return on_all_levels(ratios, self._live)
+        """Return the ratio of each cell's weight to its seed."""
+        ratios = np.exp(_add_up(self._nodes, logs)).clip(*self._bounds)
+        return on_all_levels(ratios, self._positive)
 
     def keep_total(self, ratios: Floats) -> Floats:
-        """Scale ratios that miss their margins, within the bounds, to a mean of 1."""
+        """Rescale ratios within the bounds, so that the weights sum to 1.
+
+        This is needed when the margins could not be met. If no factor reaches that sum,
+        the ratios are returned unchanged.
+        """
 
         def scaled(log: float) -> Floats:
-            return (ratios[self._live] * math.exp(log)).clip(*self._bounds)
+            return (ratios[self._positive] * math.exp(log)).clip(*self._bounds)
 
         def excess(log: float) -> float:
             return float(self._seed @ scaled(log)) - 1
@@ -256,22 +310,25 @@ class Clipped:
         if not excess(-_MAX_LOG_SCALE) < 0 < excess(_MAX_LOG_SCALE):
             return ratios
         log = brentq(excess, -_MAX_LOG_SCALE, _MAX_LOG_SCALE)
-        return on_all_levels(scaled(log), self._live)
+        return on_all_levels(scaled(log), self._positive)
 
     def margins(self, logs: Floats) -> Floats:
-        values = self._seed * self.ratios(logs)[self._live]
-        return np.concatenate([step.sum(values) for step in self._steps])
+        values = self._seed * self.ratios(logs)[self._positive]
+        return np.concatenate([node.sum(values) for node in self._nodes])
 
     def sweep(self, logs: Floats) -> Floats:
-        free, changes = np.exp(_add_up(self._steps, logs)), []
-        for step, wanted in zip(self._steps, self._shares, strict=True):
-            sums = step.sum(self._seed * free.clip(*self._bounds))
+        unclipped = np.exp(_add_up(self._nodes, logs))
+        changes = []
+        for node, wanted in zip(self._nodes, self._shares, strict=True):
+            sums = node.sum(self._seed * unclipped.clip(*self._bounds))
             changes.append(_ratio(wanted, sums))
-            free *= changes[-1].take(step.groups)
+            unclipped *= changes[-1].take(node.groups)
         return logs + np.log(np.concatenate(changes))
 
     def objective(self, logs: Floats) -> float:
-        eta = _add_up(self._steps, logs)
+        """Return the dual objective, whose gradient is the error of the margins."""
+        eta = _add_up(self._nodes, logs)
         ratios = np.exp(eta).clip(*self._bounds)
+        # This is an antiderivative of clip(exp(eta)) with respect to eta.
         integrals = ratios * (1 + eta) - xlogy(ratios, ratios)
         return float(self.wanted @ logs - self._seed @ integrals)

@@ -1,11 +1,12 @@
 """The zero-sum terms of a log-linear model (Birch 1963, JRSS B 25).
 
-Where a margin has empty cells, its term sums to zero over the others. Potentials here
-hold logarithms.
+Each term sums to zero along each of its modes. If a margin has empty cells, its term
+sums to zero over the other cells. The potentials in this module hold logarithms.
 
-The terms are a linear function L of the log-potentials. With the design Z and the
-fitted counts m on the positive cells, their covariance is L (Z' diag(m) Z)⁻ L'. A value
-is determined if L is zero on every change that Z cannot see.
+The terms are a linear function L of the log-potentials. Let Z be the design matrix and
+m the fitted counts, both on the positive cells. The covariance of the terms is then L
+(Z' diag(m) Z)⁻ L'. The data determine a value only if its row of L is zero on the null
+space of Z.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,15 +26,16 @@ from .design_matrix import (
 from .potentials import Modes, Potential
 from .summation import spans, split
 
+# A value is undetermined if the null space of Z changes it by more than this.
 _UNDETERMINED = 1e-7
 Arrays = dict[Modes, Floats]
 
 
 def shortest_logs(logs: Sequence[Potential], codes: Ints) -> list[Potential]:
-    """Return the smallest potentials that give the same fit on these cells.
+    """Return the log-potentials of least norm that give the same fit on these cells.
 
-    Sparse cells may leave the terms undetermined. This choice does not depend on the
-    path of the iterations, nor on the order of the modes or of their levels.
+    In a sparse table, many potentials may give the same fit. This choice among them
+    does not depend on the iterations, or on the order of the modes or their levels.
     """
     columns = design_columns(logs, codes)
     fit = np.concatenate([potential.values for potential in logs])[columns].sum(axis=0)
@@ -45,24 +47,29 @@ def centre(potential: Potential) -> tuple[Potential, list[Potential]]:
     groupings = [
         potential.group(set(potential.modes) - {mode}) for mode in potential.modes
     ]
-    term, parts = potential.values.copy(), []
+    term = potential.values.copy()
+    parts = []
     if potential.is_complete:
+        # Without empty cells, it is enough to subtract the mean along each mode.
         for (groups, lower), length in zip(groupings, potential.shape, strict=True):
             parts.append(lower.with_values(np.bincount(groups, term) / length))
             term -= parts[-1].values[groups]
         return potential.with_values(term), parts
+    # With empty cells, the term is the residual of a regression on the lower margins.
     lowers = [lower for _, lower in groupings]
     pairs = zip(groupings, spans(lowers), strict=True)
     columns = np.array([groups + span.start for (groups, _), span in pairs])
     parts = _regress(term, columns, lowers)
     term -= np.concatenate([part.values for part in parts])[columns].sum(axis=0)
-    # What is left of a potential that its parts explain is rounding, and not a feature.
+    # Remove rounding errors, which a later scaler would turn into a spurious feature.
     term[np.abs(term) < 1e-12 * (1 + np.abs(potential.values).max())] = 0
     return potential.with_values(term), parts
 
 
 def zero_sum_terms(logs: Sequence[Potential]) -> dict[Modes, Potential]:
     """Return a term for each subset of each potential's modes, lowest order first."""
+    # Work from the highest order down. Centring a potential passes its means on to the
+    # potentials with one mode fewer.
     pending = {potential.modes: potential for potential in logs}
     terms = {}
     for order in range(max(map(len, pending)), -1, -1):
@@ -77,7 +84,11 @@ def zero_sum_terms(logs: Sequence[Potential]) -> dict[Modes, Potential]:
 def _regress(
     values: Floats, columns: Ints, like: Sequence[Potential]
 ) -> list[Potential]:
-    """Return the least-squares solution that has the least sum of squares on cells."""
+    """Regress `values` on the design, and return the solution on the cells of `like`.
+
+    Of all least-squares solutions, this one has the least sum of squares when each
+    coefficient is weighted by the number of cells that use it.
+    """
     design = design_matrix(columns, sum(map(len, like)))
     scales = np.maximum(design.sum(axis=0), 1) ** -0.5
     design.data = scales[design.indices]
@@ -94,23 +105,28 @@ def term_variances(margins: Sequence[Potential], fitted: Potential) -> Arrays:
     norms = np.sqrt(np.maximum(design.sum(axis=0), 1))
     gram = (design.T @ design).toarray() / norms / norms[:, None]
     kept, lower = pivoted_cholesky(gram.copy(), PIVOT_TOLERANCE)
+    # The kept columns are independent. Writing each other column in terms of them gives
+    # a basis of the null space of Z.
     others = np.setdiff1d(np.arange(size), kept)
-    unseen = np.eye(size)[:, others]
-    unseen[kept] = -linalg.cho_solve((lower, True), gram[np.ix_(kept, others)])
+    null_space = np.eye(size)[:, others]
+    null_space[kept] = -linalg.cho_solve((lower, True), gram[np.ix_(kept, others)])
     design = design[:, kept]
     information = (design.T @ (sparse.diags_array(fitted.values) @ design)).toarray()
+    # roots @ roots.T is a generalised inverse of the information matrix, so a variance
+    # is the sum of squares of a row of L @ roots.
     roots = np.zeros((size, len(kept)))
     upper = linalg.cholesky(information, overwrite_a=True)
     roots[kept] = linalg.solve_triangular(upper, np.eye(len(kept)), overwrite_b=True)
 
     def squared_terms(changes: Floats) -> Arrays:
+        """Apply L to each column, and return the sums of squares over the columns."""
         sums: Arrays = {}
         for margin, span in zip(full, spans(full), strict=True):
             block = changes[span].reshape(*margin.shape, changes.shape[1])
             _add_parts(sums, margin.modes, block, _centred)
         return {modes: (part**2).sum(axis=-1) for modes, part in sums.items()}
 
-    drift = squared_terms(unseen / norms[:, None])
+    drift = squared_terms(null_space / norms[:, None])
     return {
         modes: np.where(drift[modes] > _UNDETERMINED**2, np.nan, variances)
         for modes, variances in squared_terms(roots).items()
@@ -132,12 +148,13 @@ def closed_form_variances(margins: Sequence[Potential], total: float) -> Arrays:
 
 
 def _centred(array: Floats, axis: int) -> tuple[Floats, Floats]:
+    """Return the deviations from the mean along an axis, and the mean."""
     mean = array.mean(axis, keepdims=True)
     return array - mean, mean
 
 
 def _centred_variances(array: Floats, axis: int) -> tuple[Floats, Floats]:
-    """Return the variances of `_centred`, from those of independent values."""
+    """Return the variances of both results of `_centred`, for independent values."""
     length = array.shape[axis]
     of_mean = array.mean(axis, keepdims=True) / length
     return array * (1 - 2 / length) + of_mean, of_mean
@@ -147,13 +164,19 @@ def _add_parts(
     sums: Arrays,
     modes: Modes,
     array: Floats,
-    halve: Callable[[Floats, int], tuple[Floats, Floats]],
+    centre_axis: Callable[[Floats, int], tuple[Floats, Floats]],
     axis: int = 0,
 ) -> None:
-    """Add to the term of each subset of `modes` its part of the array."""
+    """Split an array into a part for each subset of `modes`, and add these to `sums`.
+
+    Along each axis in turn, `centre_axis` splits the array into deviations, which keep
+    that mode, and a mean, which loses it.
+    """
     if axis == len(modes):
         sums[modes] = sums.get(modes, 0) + array
         return
-    centred, mean = halve(array, axis)
-    _add_parts(sums, modes, centred, halve, axis + 1)
-    _add_parts(sums, modes[:axis] + modes[axis + 1 :], mean.squeeze(axis), halve, axis)
+    centred, mean = centre_axis(array, axis)
+    _add_parts(sums, modes, centred, centre_axis, axis + 1)
+    _add_parts(
+        sums, modes[:axis] + modes[axis + 1 :], mean.squeeze(axis), centre_axis, axis
+    )
