@@ -93,6 +93,7 @@ _MOVED = {
     "_association.result.ChiSquareResult": "_base.inference.result.ChiSquareResult",
     "_association.strata.Strata": "_base.inference.strata.Strata",
     "_core.ipf.Sweeps": "_core.ipf.Cycles",
+    "_loglinear.terms.TermErrors": "_loglinear.terms.TermStandardErrors",
 }
 
 
@@ -197,6 +198,7 @@ _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
         "Problem": lambda state: state.update(progress=None),
     },
     2: {
+        "LabelledModel": lambda state: state.update(record_weight=1.0),
         "ContingencyTable": lambda state: state.update(_intervals={}),
         "Schema": lambda state: state.update(intervals={}),
         "LatentClassCP": _latent_classes,
