@@ -52,9 +52,22 @@ def encoding(model):
 
 
 def galois(model):
-    if hasattr(model, "rules_"):  # the rules are greedy, but the classes are not
-        return [len(model.classes_), model.confidence_.min() == 1]
     return [np.sort(model.support_)]
+
+
+def galois_rules(model):
+    """Return the weighted confusion matrix of the training rows.
+
+    The greedy search breaks ties by the order of the levels and columns, so the rules
+    depend on that order. The class that each training row is given does not.
+    """
+    in_class = model.classes_[:, np.newaxis] == model.intent_labels_
+    return [model.classes_, in_class @ model._found.decided]
+
+
+def galois_rules_on_rows(model, rows):
+    """Return the rules' own numbers, which the order of the rows must not change."""
+    return [model.support_, model.confidence_, model.predict_proba(rows)]
 
 
 def anova(model):

@@ -34,7 +34,8 @@ from tests.input import readings
 class Subject:
     """`read` gives the numbers that depend on neither the labels nor the modes' order.
 
-    `by_name` replaces the `params` that choose a column by its position.
+    `by_name` replaces the `params` that choose a column by its position. `read_rows`
+    takes a model and rows, and gives more numbers, which may depend on the labels.
     """
 
     target: Callable
@@ -43,6 +44,7 @@ class Subject:
     by_name: dict = field(default_factory=dict)
     takes_y: bool = False
     takes_tables: bool = True
+    read_rows: Callable | None = None
 
     @property
     def name(self):
@@ -74,8 +76,12 @@ class Subject:
     def numbers(self, X, y=None, sample_weight=None, rows=None):
         """Return what `read` does, and an estimator's transform of `rows`."""
         result = self.run(X, y, sample_weight)
-        placed = self.is_estimator and rows is not None
-        return [*self.read(result), *([result.transform(rows)] if placed else [])]
+        numbers = list(self.read(result))
+        if self.is_estimator and rows is not None:
+            numbers.append(result.transform(rows))
+            if self.read_rows:
+                numbers += self.read_rows(result, rows)
+        return numbers
 
 
 NOMINAL = {"scaling": "nominal"}
@@ -89,7 +95,14 @@ ESTIMATORS = [
     Subject(ConditionalPredictor, readings.forecast, {}, {"subject": "a"}, True),
     Subject(EffectEncoder, readings.encoding, takes_y=True, takes_tables=False),
     Subject(GaloisClassifier, readings.galois, NOMINAL, takes_tables=False),
-    Subject(GaloisClassifier, readings.galois, NOMINAL, {}, True, False),
+    Subject(
+        GaloisClassifier,
+        readings.galois_rules,
+        NOMINAL,
+        takes_y=True,
+        takes_tables=False,
+        read_rows=readings.galois_rules_on_rows,
+    ),
     Subject(WilkinsonANOVA, readings.anova, {}, {"terms": list("abc")}, True, False),
 ]
 FUNCTIONS = [

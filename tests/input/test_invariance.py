@@ -89,6 +89,8 @@ def identified(subject, X, y, weights):
         numbers.append(result.score_samples(X))
     elif subject.name == "WilkinsonANOVA-y":
         numbers.append(result.transform(X))
+    elif subject.name == "GaloisClassifier-y":
+        numbers.append(result.predict(X))
     elif subject.name == "ConditionalPredictor-y":
         numbers.append([result.forecast_[cell] for cell in zip(X.a, y, strict=True)])
     return numbers
