@@ -8,7 +8,8 @@ behind each count. Weights alone do not give that number, because there are thre
   one record, and the scale of the weights means nothing. A typical record weighs
   ``sum(w ** 2) / sum(w)``. The total weight divided by this is Kish's effective size.
 - *The cells of a table that are not whole numbers,* such as shares or raked counts. A
-  record weighs 1, unless the total is too small for each occupied cell to hold one.
+  record weighs 1. If the total is too small for each occupied cell to hold a record,
+  then the smallest cell stands for one record.
 """
 
 from __future__ import annotations
@@ -53,7 +54,8 @@ class Weighting:
         total = float(self.weights.sum())
         if self.kind == "importance":
             return float(self.weights @ (self.weights / total))
-        return min(1.0, total / np.count_nonzero(self.weights))
+        occupied = self.weights[self.weights > 0]
+        return 1.0 if total >= len(occupied) else float(occupied.min())
 
     @property
     def records(self) -> Floats:

@@ -73,6 +73,9 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         rescales them to add up to Kish's effective sample size, so their unit affects
         no result. ``"auto"`` infers the kind from the weights, and uses it only to
         choose `alpha`.
+    bins : "auto", int, dict or None, default=None
+        How to cut columns of numbers, dates and durations into intervals. None makes
+        every distinct value a level. See :meth:`ContingencyTable.from_records`.
     n_init : int or "auto", default="auto"
         The number of random starts. Each runs for 30 iterations, and the best one is
         then run to convergence. ``"auto"`` uses from 3 for a large table to 20 for a
@@ -105,6 +108,8 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         The names of the modes.
     levels_ : list of ndarray of shape (n_levels,)
         The labels of each mode's levels.
+    bin_edges_ : dict of str to ndarray
+        The edges of each column that was cut into intervals.
     alpha_ : float
         The value of `alpha` that was used.
     history_ : ndarray of shape (n_iter_,)
@@ -162,6 +167,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         *,
         alpha: float | str = "auto",
         weight_type: str = "auto",
+        bins: Any = None,
         n_init: int | str = "auto",
         tol: float = 1e-7,
         max_iter: int = 1000,
@@ -174,6 +180,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         self.n_components = n_components
         self.alpha = alpha
         self.weight_type = weight_type
+        self.bins = bins
         self.n_init = n_init
         self.tol = tol
         self.max_iter = max_iter
@@ -226,13 +233,8 @@ class LatentClassCP(TransformerMixin, TableEstimator):
             cells, counts.compact(), make_generator(self.random_state)
         )
         n_starts = affordable_starts(cells) if self.n_init == "auto" else self.n_init
-        if self.weight_type == "auto":
-            # In a table of shares, the shared rule takes the average cell for one
-            # record. That is too few records to support any classes, and smoothing
-            # would merge them. So the smallest cell is used in this case.
-            is_table_of_shares = values.max() < 1 and math.isclose(unit, values.mean())
-            if alpha is not None or is_table_of_shares:
-                unit = smallest_count_scale(values)
+        if self.weight_type == "auto" and alpha is not None:
+            unit = smallest_count_scale(values)
         run = fit_classes(
             cells,
             starts,

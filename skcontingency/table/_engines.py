@@ -83,8 +83,8 @@ def count_in_engine(
     labelled = list(map(_restore, columns, dtypes))
     by_name = {}
     for position, own in intervals.items():
+        labelled[position] = _label_intervals(labelled[position], own)
         if own is not None:
-            labelled[position] = _label_intervals(labelled[position], own)
             by_name[names[position]] = own
     records = Records(tuple(labelled), named=True, counted=True, intervals=by_name)
     weights = read_numbers(cells["weight"].to_numpy(), what)
@@ -137,10 +137,12 @@ def _apply_intervals(
     return frame, matching
 
 
-def _label_intervals(column: Column, intervals: Intervals) -> Column:
+def _label_intervals(column: Column, intervals: Intervals | None) -> Column:
     """Label a column whose levels are the codes that the engine computed."""
-    missing = len(intervals.labels)
-    codes = np.array([missing if code is None else code for code in column.levels])
+    if intervals is None:  # no training row has a value
+        return Column(column.name, (None,), np.zeros_like(column.codes))
+    codes = np.array(column.levels)
+    codes[codes < 0] = len(intervals.labels)
     return intervals.column(column.name, codes[column.codes])
 
 

@@ -40,9 +40,9 @@ def test_importance_weights_have_kishs_effective_size():
     assert declared.unit == pytest.approx(1)
 
 
-@pytest.mark.parametrize(("total", "unit"), [(5000.5, 1), (1, 1 / 40)])
-def test_a_frame_that_lists_each_cell_once_is_read_as_its_table(total, unit):
-    counts = total * np.random.default_rng(0).dirichlet(np.ones(40))
+@pytest.mark.parametrize("unit", [1, 1e-4])
+def test_a_frame_that_lists_each_cell_once_is_read_as_its_table(unit):
+    counts = unit * np.linspace(1, 100, 40)
     assert weigh(counts, DISTINCT_ROWS).unit == pytest.approx(unit)
     assert weigh_cells(counts, "auto").unit == pytest.approx(unit)
 

@@ -110,13 +110,22 @@ def learn_in_engine(
 
 
 def interval_codes(key: str, intervals: Intervals | None) -> nw.Expr:
-    """Return the expression for `Intervals.codes`. Missing values stay null."""
-    value = nw.col(key)
+    """Return the expression for `Intervals.codes`, with -1 for a missing value."""
+    missing = nw.col(key).is_null().cast(nw.Int32)
     cuts = [] if intervals is None else intervals.cuts.tolist()
-    # The code of a value is the number of cuts that it has reached.
-    reached = [(value.fill_null(0.0) >= cut).cast(nw.Int32) for cut in cuts]
-    zero = value.is_null().cast(nw.Int32) * 0
-    return nw.when(~value.is_null()).then(nw.sum_horizontal(zero, *reached)).alias(key)
+    # The code of a value is the number of cuts that it has reached. Every cut is finite
+    # or +inf, so a missing value that is replaced by -inf reaches none.
+    value = nw.col(key).fill_null(-np.inf)
+    reached = [(value >= cut).cast(nw.Int32) for cut in cuts]
+    return _add([missing * -1, *reached]).alias(key)
+
+
+def _add(terms: Sequence[nw.Expr]) -> nw.Expr:
+    """Add expressions in a balanced tree, because engines limit the depth of one."""
+    if len(terms) == 1:
+        return terms[0]
+    middle = len(terms) // 2
+    return _add(terms[:middle]) + _add(terms[middle:])
 
 
 def collect(frame: Any) -> Any:
@@ -177,7 +186,7 @@ def _divide(rows: Any, lows: Floats, highs: Floats) -> Floats:
     # A value is clipped to the top of each range below it, and to the bottom of each
     # range above it. The sum therefore numbers the buckets of all the ranges in order.
     kept = rows.filter(nw.any_horizontal(*inside, ignore_nulls=True))
-    return _group(kept, nw.sum_horizontal(*numbers))
+    return _group(kept, _add(numbers))
 
 
 def _group(rows: Any, bucket: nw.Expr) -> Floats:

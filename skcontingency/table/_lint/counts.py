@@ -70,7 +70,8 @@ def crosstab_hint(records: Records, X: Any) -> str | None:
     return (
         "This looks like a crosstab, but it is read as records, with each number as a "
         "label. If the numbers are counts, use ContingencyTable.from_crosstab, or "
-        "from_array for a bare array. Bin measurements with KBinsDiscretizer."
+        "from_array for a bare array. Cut measurements with bins='auto' or "
+        "KBinsDiscretizer."
     )
 
 
@@ -182,9 +183,9 @@ def measurement_hint(records: Records, cure: str = "") -> str | None:
     if not found:
         return None
     return (
-        f"Each distinct value is a level, but {' and '.join(found)}. {cure}Bin "
-        "measurements with KBinsDiscretizer, and leave identifiers out. To keep a "
-        "column as it is, declare it categorical."
+        f"Each distinct value is a level, but {' and '.join(found)}. {cure}Cut "
+        "measurements into intervals with bins='auto' or KBinsDiscretizer, and leave "
+        "identifiers out. To keep a column as it is, declare it categorical."
     )
 
 
