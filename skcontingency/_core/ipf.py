@@ -47,7 +47,7 @@ class Summation(Protocol):
     def margins(self, logs: Floats) -> Floats:
         """Return the margins of the model with these log-potentials."""
 
-    def sweep(self, logs: Floats) -> Floats:
+    def cycle(self, logs: Floats) -> Floats:
         """Run one cycle, and return the new log-potentials."""
 
 
@@ -92,7 +92,7 @@ def fit_proportionally(
     extrapolation = _Anderson(model.wanted)
     while len(history) < max_iter:
         with np.errstate(all="ignore"):
-            logs = model.sweep(trial)
+            logs = model.cycle(trial)
             step = logs - trial
             # The fit sums to 1 after a cycle, so this is the mean log-likelihood.
             reached = objective(logs) if objective else float(model.wanted @ logs)

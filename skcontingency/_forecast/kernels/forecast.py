@@ -131,7 +131,7 @@ class _TwoWay:
         rows, columns = self.factors(logs)
         return np.append(rows * (self._seed @ columns), columns * (rows @ self._seed))
 
-    def sweep(self, logs: Floats) -> Floats:
+    def cycle(self, logs: Floats) -> Floats:
         rows = self._masses[0] / (self._seed @ self.factors(logs)[1])
         return np.log(np.append(rows, self._masses[1] / (rows @ self._seed)))
 

@@ -103,7 +103,7 @@ class Triangle:
             self._store(position, potentials[span])
         return potentials * np.concatenate([self._others(p) for p in range(3)])
 
-    def sweep(self, logs: Floats) -> Floats:
+    def cycle(self, logs: Floats) -> Floats:
         potentials = np.exp(logs)
         # The first potential is replaced before it is read, so it need not be stored.
         for position in (1, 2):
@@ -169,7 +169,7 @@ class Listed:
         _sum_down(self._nodes, self.fitted(logs), sums)
         return sums
 
-    def sweep(self, logs: Floats) -> Floats:
+    def cycle(self, logs: Floats) -> Floats:
         ratios = np.empty(len(logs))
         self._meet(self._nodes, self.fitted(logs), ratios)
         return logs + np.log(ratios)
@@ -316,7 +316,7 @@ class Clipped:
         values = self._seed * self.ratios(logs)[self._positive]
         return np.concatenate([node.sum(values) for node in self._nodes])
 
-    def sweep(self, logs: Floats) -> Floats:
+    def cycle(self, logs: Floats) -> Floats:
         unclipped = np.exp(_add_up(self._nodes, logs))
         changes = []
         for node, wanted in zip(self._nodes, self._shares, strict=True):
