@@ -98,7 +98,9 @@ def cross_fit_terms(
         for effects, levels, size in zip(whole_effects, known, sizes, strict=True)
     ]
     n_rows = len(folds.usable)
-    parts = [np.zeros((n_rows, *effects.shape[1:])) for effects in whole_effects]
+    parts: list[Floats] = [
+        np.zeros((n_rows, *effects.shape[1:])) for effects in whole_effects
+    ]
     recurs = np.zeros(len(parts), dtype=bool)
     for train, test in folds:
         train_weights = weights[train]
@@ -111,10 +113,10 @@ def cross_fit_terms(
                 effects += origins[term]
             held_out = positions[term][test]
             parts[term][test] = look_up(effects, held_out)
-            recurs[term] = recurs[term] or look_up(totals, held_out).any()
+            recurs[term] = recurs[term] or np.append(totals, 0)[held_out].any()
     # If no held-out level of a term is ever among the training rows, as with the column
     # of the groups, its values would only tell the folds apart.
-    for term in np.flatnonzero(~recurs):
+    for term in np.flatnonzero(~recurs).tolist():
         parts[term][:] = 0
     return parts
 

@@ -246,3 +246,14 @@ def test_fit_takes_the_metadata_that_it_requests(make):
         for outer in (make_pipeline(clone(model)), make_union(clone(model)), search):
             outer.fit(X, y, groups=groups, sample_weight=weights)
             assert_allclose(outer.transform(X), expected)
+
+
+@pytest.mark.parametrize("shrinkage", [0, "auto"])
+def test_a_time_ordered_fold_centres_a_covariate_on_its_own_rows(shrinkage):
+    X, y, _ = sample()
+    X["trend"] = ROWS / 7
+    model = skcontingency.WilkinsonANOVA(
+        "a", blocks="b", covariates="trend", shrinkage=shrinkage, cv=TimeSeriesSplit(2)
+    )
+    found = in_time(model, X, y)
+    assert_allclose(found[240:], model.fit(X[:240], y[:240]).transform(X[240:]))
