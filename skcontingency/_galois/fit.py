@@ -10,7 +10,7 @@ import numpy as np
 from .._core.limits import check_dense_size, check_size
 from .._core.stored import Stored
 from .._core.weights import Weighting
-from .._typing import Ints
+from .._typing import Floats, Ints
 from .._warn import warn
 from ..exceptions import SingleClassWarning
 from .input import Training
@@ -197,7 +197,7 @@ def fit_rules(
     # independent of the order of the rows.
     order = np.argsort(weighting.weights)
     cells = training.objects[order], y[order]
-    counts = np.zeros(shape)
+    counts: Floats = np.zeros(shape)
     np.add.at(counts, cells, weighting.weights[order])
     if weighting.kind == "frequency":
         counts = without_rounding_errors(counts)
