@@ -22,6 +22,7 @@ from .._core.text import quote
 from .._typing import Bools, Ints, Labels
 from .._warn import warn
 from ..exceptions import SuspiciousInputWarning, UnknownLevelWarning
+from ..table._bins.intervals import Intervals
 from ..table._forms import is_stack
 from ..table._labels import default_names, find_mode, find_modes, locate, to_label
 from ..table._margins import (
@@ -42,6 +43,10 @@ from .kernels.potentials import Modes, Potential, listed_in
 
 # The most margins that an integer `margins` may stand for.
 _MAX_MARGINS = 10_000
+USE_AUTO = (
+    "For an ordinary data frame, use NoInteractionFit.auto(), which sets "
+    "margins='auto' and cuts numbers into intervals."
+)
 
 
 def read_margins(margins: Any, names: Sequence[str]) -> list[Modes]:
@@ -52,7 +57,7 @@ def read_margins(margins: Any, names: Sequence[str]) -> list[Modes]:
     if margins is None or isinstance(margins, Integral):
         order = min(2 if margins is None else int(margins), len(names))
         what = f"{len(names)} modes, taken {order} at a time, make"
-        cure = "Use margins='auto', or list the ones that matter in margins."
+        cure = f"{USE_AUTO} Otherwise, list the margins that matter."
         check_size(math.comb(len(names), order), _MAX_MARGINS, what, cure, "margins")
         return list(combinations(range(len(names)), order))
     found = [tuple(sorted(find_modes(margin, names))) for margin in margins]
@@ -122,7 +127,9 @@ def _read_listed(
         shape = [schema.shape[mode] for mode in modes]
         absent = codes == np.array(shape)[:, None]
         for axis, row in np.argwhere(absent):
-            unknown[f"{schema.names[modes[axis]]}={rows[row][axis]!r}"] = None
+            label = rows[row][axis]
+            _refuse_uncut_label(label, modes[axis], schema, what)
+            unknown[f"{schema.names[modes[axis]]}={label!r}"] = None
         margins.append((modes, Counts.from_records(codes[:, ~absent.any(0)], shape)))
     if unknown and handle_unknown != "ignore":
         message = (
@@ -134,6 +141,22 @@ def _read_listed(
             raise ValueError(message)
         warn(message, UnknownLevelWarning)
     return margins
+
+
+def _refuse_uncut_label(label: Any, mode: int, schema: Schema, what: str) -> None:
+    """Raise if an unknown label belongs to a mode that was cut into intervals.
+
+    Such a label is probably a single value, which cannot stand for a whole interval.
+    Ignoring it would drop the constraint silently.
+    """
+    name = schema.names[mode]
+    intervals = schema.intervals.get(name)
+    if intervals is not None and intervals.edges is not None and label is not None:
+        raise ValueError(
+            f"{what} names {name}={label!r}, but that column was cut into the "
+            f"intervals {quote(schema.levels[mode])}. Name an interval, or keep the "
+            f"values as levels with bins={{{name!r}: None}}."
+        )
 
 
 def _labels_by_mode(cell: Any, names: Sequence[str], what: str) -> dict[int, Any]:
@@ -183,7 +206,9 @@ def read_wanted(
     with suppress(TypeError):
         seed = read_named_table(seed, "The seed")
         known = dict(zip(seed.names, seed.levels, strict=True))
-    names, levels, margins = align_margins(read_margin_list(tables, known))
+    tables = read_margin_list(tables, known)
+    intervals = common_intervals([*tables, seed] if known else tables)
+    names, levels, margins = align_margins(tables)
     start = None
     if seed is not None:
         seed = _read_seed(seed, names, levels)
@@ -197,13 +222,32 @@ def read_wanted(
         seen.update(zip(modes, counts.present, strict=True))
     present = tuple(seen[mode] for mode in range(len(names)))
     named = names != default_names(len(names))
-    schema = Schema(names, levels, present, named, missing=missing)
+    # Intervals apply only if no other table has added levels to their mode.
+    intervals = {
+        name: found
+        for name, found in intervals.items()
+        if found.are_levels(levels[names.index(name)])
+    }
+    schema = Schema(names, levels, present, named, missing=missing, intervals=intervals)
     _check_missing(schema)
     by_modes = {tuple(sorted(margin[0])): margin for margin in margins}
     wanted = [to_potential(by_modes[m], schema) for m in maximal(list(by_modes))]
     if start is None:
         return schema, wanted, None
     return schema, wanted, _check_seed(start, wanted, schema)
+
+
+def common_intervals(tables: Iterable[ContingencyTable]) -> dict[str, Intervals]:
+    """Return the intervals of the tables' modes. Raise if two tables disagree."""
+    found: dict[str, Intervals] = {}
+    for table in tables:
+        for name, intervals in table._intervals.items():
+            if not found.setdefault(name, intervals).can_add(intervals):
+                raise ValueError(
+                    f"Two tables cut {name!r} at different edges. Count them all with "
+                    "the same edges, by passing one table's bin_edges_ as bins."
+                )
+    return found
 
 
 def _read_seed(seed: Any, names: Sequence[str], levels: Any) -> ContingencyTable:

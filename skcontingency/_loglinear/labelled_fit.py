@@ -32,7 +32,7 @@ from .._core.text import quote
 from .._typing import Floats, Ints, Labels
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
-from .input import from_kernel_codes, to_kernel_codes
+from .input import USE_AUTO, from_kernel_codes, to_kernel_codes
 from .kernels.design_matrix import MAX_GRAM_WORK, MAX_RANK_SIZE, nominal_rank
 from .kernels.fitted_product import CLOSED_FORM, LogLinearModel
 from .kernels.join import TooManyCellsError
@@ -120,10 +120,13 @@ class LabelledModel(Stored):
     def expected(self) -> ContingencyTable:
         with self._listing_cells("score_samples for the cells that you need"):
             counts = self.model.to_counts(self.total)
-        if counts.shape != self.schema.shape:
-            codes = from_kernel_codes(counts.cells[0], self.schema.seen)
-            counts = Counts(self.schema.shape, cells=(codes, counts.cells[1]))
-        return ContingencyTable._of(counts, self.schema.names, self.schema.levels)
+        schema = self.schema
+        if counts.shape != schema.shape:
+            codes = from_kernel_codes(counts.cells[0], schema.seen)
+            counts = Counts(schema.shape, cells=(codes, counts.cells[1]))
+        return ContingencyTable._of(
+            counts, schema.names, schema.levels, intervals=schema.intervals
+        )
 
     def residuals(self, kind: str, max_cells: int) -> Floats:
         observed = self._observed("residuals")
@@ -377,13 +380,13 @@ def too_large_error(size: int, problem: Problem, schema: Schema) -> ValueError:
     if problem.zeros or problem.excluded:
         cures.append("do without structural_zeros and exclude, which list the cells")
     if problem.seed is None:
-        cures.append(
-            "choose margins that form a decomposable model, as margins='auto' does"
-        )
+        cures.append("choose margins that form a decomposable model")
     cure = (
         f"The modes and their lengths are {modes}. {'; '.join(cures)}; or raise "
         "max_cells."
     )
+    if problem.seed is None and not problem.zeros and not problem.excluded:
+        cure = f"{USE_AUTO} {cure}"
     what = "Fitting these margins needs at least about"
     return size_error(size, problem.max_cells, what, cure)
 
@@ -394,8 +397,9 @@ def saturated_text(fit: LabelledModel) -> str:
         "Zeros have saturated the fit: the margins have so many empty cells that only "
         f"{model.n_positive - model.rank.value:,} degrees of freedom are left in "
         f"{model.n_positive:,} positive cells. The fit copies the data, so its tests, "
-        "terms and features are not informative. Use margins='auto' with "
-        "alpha='auto', keep smaller margins, or pool the rare levels."
+        "terms and features are not informative. Use NoInteractionFit.auto(), which "
+        "sets margins='auto' and alpha='auto', keep smaller margins, or pool the rare "
+        "levels."
     )
 
 

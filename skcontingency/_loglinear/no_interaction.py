@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -86,6 +86,9 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
 
     The solution is the one table of that form that has the observed margins.
 
+    The defaults suit a small table. For an ordinary data frame, with many columns,
+    numbers and rare levels, use ``NoInteractionFit.auto()``.
+
     Parameters
     ----------
     margins : str, list of tuples of modes, int or None, default=None
@@ -101,7 +104,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     structural_zeros : list of tuples or dicts, or boolean array, default=None
         The cells that cannot occur. A tuple has a label for every mode; a dict, such as
         ``{"class": "Crew", "age": "Child"}``, covers all the levels of the other modes.
-        An array has the table's shape.
+        An array has the table's shape. In a column that `bins` cuts, a label is that of
+        an interval, as ``levels_`` shows it.
     max_cells : int, default=2**22
         The largest number of cells that the solver may hold in a list. Decomposable
         models, and the two-way margins of three modes, need no such list unless they
@@ -109,6 +113,9 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     exclude : list of tuples or dicts, or boolean array, default=None
         Cells to leave out of the fit, given like `structural_zeros`. Each keeps its
         observed count. Leaving out the diagonal gives quasi-independence.
+    bins : "auto", int, dict or None, default=None
+        How to cut columns of numbers, dates and durations into intervals. None makes
+        every distinct value a level. See :meth:`ContingencyTable.from_records`.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
         What the weights mean. ``margins="auto"`` and ``alpha="auto"`` need this to know
         how many records the data hold. With ``"frequency"``, a row of weight 3 stands
@@ -132,6 +139,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     ----------
     margins_ : list of tuple of str
         The fitted margins, without those that are contained in another.
+    bin_edges_ : dict of str to ndarray
+        The edges of each column that was cut into intervals.
     alpha_ : float
         The value of `alpha` that was used, in the unit of the counts of ``expected()``.
     converged_ : bool
@@ -191,6 +200,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         "weight_type": WEIGHT_TYPE,
         "max_cells": [POSITIVE_INTEGER],
     }
+    _auto_params = {"margins": "auto", "alpha": "auto"}
 
     def __init__(
         self,
@@ -200,6 +210,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         max_cells: int = 2**22,
         *,
         exclude: Any = None,
+        bins: Any = None,
         weight_type: str = "auto",
         tol: float = 1e-10,
         max_iter: int = 1000,
@@ -212,6 +223,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         self.structural_zeros = structural_zeros
         self.max_cells = max_cells
         self.exclude = exclude
+        self.bins = bins
         self.weight_type = weight_type
         self.tol = tol
         self.max_iter = max_iter
@@ -315,6 +327,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
             crosstabs or Series, long frames with a column of counts, or DataArray.
             Margins of shares are scaled to the total of the other margins.
             `weight_type` sets what `alpha` means, but never rescales the margins.
+            Margins are never cut into intervals. If a ContingencyTable was counted
+            with `bins`, the model cuts later records at the same edges.
         seed : table in any of these forms, or ndarray, default=None
             The table to adjust. Its zeros stay zero, and its interactions beyond the
             margins are kept. An axis with no name is matched by its labels. A bare
@@ -329,6 +343,12 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
             raise ValueError(
                 "exclude needs the counts of its cells, which margins do not give. "
                 "Subtract them from the margins, and use structural_zeros."
+            )
+        if isinstance(self.bins, Mapping) and self.bins:
+            raise ValueError(
+                "bins names columns to cut, but margins are already counted. Count "
+                "them with ContingencyTable.from_records(X, bins=...), and leave out "
+                "bins here."
             )
         schema, wanted, start = read_wanted(margins, seed, self.missing)
         self._set_schema(schema)
