@@ -3,6 +3,8 @@
 import ast
 import subprocess
 import sys
+from collections import Counter, defaultdict
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -65,6 +67,29 @@ def test_no_family_imports_another():
         for parts, name in own_imports()
         if {parts[0], name[0]} <= FAMILIES and parts[0] != name[0]
     ] == []
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    paths = {(*parts[:-1], parts[-1].removesuffix(".py")): parts for parts in MODULES}
+    needs = defaultdict(set)
+    for parts, name in own_imports():
+        module = tuple(name[:-1])
+        imported = paths.get(module) or paths.get((*module, "__init__"))
+        # "from . import stats" names a package's own __init__, but is no cycle.
+        if imported and imported != parts:
+            needs[parts].add(imported)
+    # Sorting raises CycleError if there is a cycle.
+    assert len(list(TopologicalSorter(needs).static_order())) > 200
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name
+        for tree in MODULES.values()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_kernels_see_no_labels():

@@ -27,7 +27,24 @@ def validated(**constraints: list[Any]) -> Callable[[Function], Function]:
 
 
 class ConfidenceInterval(NamedTuple):
-    """The two ends of an interval, or of each of an array of intervals."""
+    """The two ends of a confidence interval, or of each of an array of intervals.
+
+    Attributes
+    ----------
+    low : float or ndarray
+        The lower end.
+    high : float or ndarray
+        The upper end.
+
+    Examples
+    --------
+    >>> from skcontingency.datasets import load_ucb_admissions
+    >>> from skcontingency.stats import odds_ratios
+    >>> result = odds_ratios(load_ucb_admissions(), "admit", "gender")
+    >>> interval = result.confidence_interval()
+    >>> interval.low.round(2), interval.high.round(2)
+    (array([1.62]), array([2.09]))
+    """
 
     low: Any
     high: Any
