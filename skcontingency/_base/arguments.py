@@ -38,11 +38,12 @@ class ConfidenceInterval(NamedTuple):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from skcontingency.datasets import load_ucb_admissions
     >>> from skcontingency.stats import odds_ratios
     >>> result = odds_ratios(load_ucb_admissions(), "admit", "gender")
-    >>> interval = result.confidence_interval()
-    >>> interval.low.round(2), interval.high.round(2)
+    >>> interval = result.confidence_interval()  # of the log odds ratio
+    >>> np.exp(interval.low).round(2), np.exp(interval.high).round(2)
     (array([1.62]), array([2.09]))
     """
 

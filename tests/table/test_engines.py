@@ -248,3 +248,55 @@ def test_blank_rows_are_treated_as_in_memory(scan):
         ContingencyTable.from_records(scan(rows), "w")
     with pytest.warns(SuspiciousInputWarning, match="1 row.* blank throughout"):
         ContingencyTable.from_records(scan(rows.select(["a", "b"])))
+
+
+def measurements(n_rows=6000):
+    rng = np.random.default_rng(0)
+    skewed = rng.lognormal(0, 4, n_rows)
+    skewed[:4] = np.inf, -np.inf, np.nan, -1e300
+    seconds = rng.integers(10**9, size=n_rows)
+    blank = rng.random(n_rows) < 0.1
+    return pa.table(
+        {
+            "skewed": skewed,
+            "zeros": pa.array(rng.poisson(40, n_rows) * (blank[::-1]), mask=blank),
+            "few": rng.integers(4, size=n_rows),
+            "day": pa.array((seconds // 86400).astype("M8[D]"), mask=blank),
+            "time": pa.array(seconds * 10**6, pa.timestamp("us")),
+            "instant": pa.array(seconds * 10**6, pa.timestamp("us", "Asia/Tokyo")),
+            "text": rng.choice(["a", "b"], n_rows),
+            "w": rng.integers(3, size=n_rows),
+        }
+    )
+
+
+@pytest.mark.filterwarnings("ignore::skcontingency.exceptions.ContingencyWarning")
+@pytest.mark.parametrize(
+    ("columns", "options"),
+    [
+        (["few", "day", "time", "text"], {}),
+        (["skewed", "zeros", "w"], {"sample_weight": "w", "missing": "drop"}),
+        (["instant", "zeros"], {"bins": {"zeros": [0, 1, 40, 99], "instant": 2}}),
+    ],
+)
+def test_the_engine_finds_the_edges_that_memory_does(scan, columns, options):
+    rows, options = measurements().select(columns), {"bins": "auto"} | options
+    expected = ContingencyTable.from_records(rows, **options)
+    table = ContingencyTable.from_records(scan(rows), **options)
+    assert table == expected
+    assert len(expected.bin_edges_) == 2
+    np.testing.assert_equal(table.bin_edges_, expected.bin_edges_)
+
+
+def test_durations_are_cut_in_the_engine(sql):
+    query = "SELECT INTERVAL '1 00:00:00' DAY TO SECOND * id AS wait FROM range(20)"
+    if sql[1] == "NOCASE":
+        query = "SELECT to_days(range::INTEGER) AS wait FROM range(20)"
+    table = ContingencyTable.from_records(sql[0](query), bins=2)
+    assert table.levels == (("< 10 days", ">= 10 days"),)
+    assert table.to_array().tolist() == [10, 10]
+
+
+def test_a_lazy_column_of_text_is_not_cut(scan):
+    with pytest.raises(ValueError, match="names the column 'text'"):
+        ContingencyTable.from_records(scan(measurements(10)), bins={"text": 3})
