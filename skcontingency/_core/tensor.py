@@ -17,7 +17,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -312,10 +312,15 @@ class SparseTensor(Tensor):
         return result
 
     def against(self, core: Floats, factors: Sequence[Floats], mode: int) -> Floats:
-        # Use `kronecker` if its result is no larger than the list of cells. Otherwise
-        # contract the core with each cell's rows, one half of the modes at a time.
+        # Use `kronecker` if its result is no larger than the list of cells.
         if self.shape[mode] * (core.size // core.shape[mode]) <= len(self.values):
             return super().against(core, factors, mode)
+        pivot = self._pivot(core.shape)
+        if pivot == mode:
+            return super().against(core, factors, mode)
+        if pivot is not None:
+            return self._against_by_levels(core, factors, mode, pivot)
+        # Contract the core with each cell's rows, one half of the modes at a time.
         others = other_modes(len(self.shape), mode)
         halves = others[: (len(others) + 1) // 2], others[(len(others) + 1) // 2 :]
         width = math.prod(core.shape[m] for m in halves[0])
@@ -328,8 +333,48 @@ class SparseTensor(Tensor):
             result += _spread(levels, self.shape[mode], values) @ rows[:, 0]
         return result
 
+    def _pivot(self, ranks: Sequence[int]) -> int | None:
+        """Return the mode by whose levels to group the cells, or None if none pays.
+
+        Without grouping, every cell is multiplied by the whole core. With it, each
+        level of the pivot is multiplied by the whole core, and each cell by one slice.
+        """
+        size = math.prod(ranks)
+        if size <= _SMALL_CORE or len(ranks) < 3:
+            return None
+        n_cells = len(self.values)
+        # The costs are in units of one multiplication by the whole core.
+        costs = {
+            mode: length + n_cells / rank
+            for mode, (length, rank) in enumerate(zip(self.shape, ranks, strict=True))
+            if length * (size // rank) <= _MAX_GRID_CELLS
+        }
+        pivot = min(costs, key=costs.__getitem__, default=None)
+        return pivot if pivot is not None and 2 * costs[pivot] <= n_cells else None
+
+    def _against_by_levels(
+        self, core: Floats, factors: Sequence[Floats], mode: int, pivot: int
+    ) -> Floats:
+        """Compute `against` by reducing the core to a matrix for each pivot level."""
+        rest = [m for m in other_modes(core.ndim, mode) if m != pivot]
+        matrices = np.tensordot(factors[pivot], core.transpose(pivot, *rest, mode), 1)
+        matrices = matrices.reshape(len(matrices), -1, core.shape[mode])
+        source = self._sorted_by(pivot)
+        result = np.zeros((self.shape[mode], core.shape[mode]))
+        for cells in blocks(len(self.values), sum(matrices.shape[1:])):
+            crossed = source._crossed(factors, rest, cells)
+            rows = np.empty((len(crossed), core.shape[mode]))
+            for level, run in _runs(source.codes[pivot, cells]):
+                rows[run] = crossed[run] @ matrices[level]
+            levels = source.codes[mode, cells]
+            values = source.values[cells, None]
+            result += _spread(levels, self.shape[mode], values) @ rows
+        return result
+
     def core(self, factors: Sequence[Floats]) -> Floats:
         ranks = [factor.shape[1] for factor in factors]
+        if (pivot := self._pivot(ranks)) is not None:
+            return fold(factors[pivot].T @ self.kronecker(factors, pivot), pivot, ranks)
         middle = len(factors) // 2
         halves = range(middle), range(middle, len(factors))
         result = np.zeros((math.prod(ranks[:middle]), math.prod(ranks[middle:])))
@@ -365,11 +410,16 @@ def _add_by_cells(result: Floats, levels: Ints, left: Floats, right: Floats) -> 
 
 def _add_by_runs(result: Floats, levels: Ints, left: Floats, right: Floats) -> None:
     """Do what `_add_by_cells` does, for sorted levels, by a dense product per level."""
+    for level, run in _runs(levels):
+        result[level] += left[run].T @ right[run]
+
+
+def _runs(levels: Ints) -> Iterator[tuple[int, slice]]:
+    """Yield each level that occurs in a sorted array, and the slice that holds it."""
     present, starts = np.unique(levels, return_index=True)
     stops = [*starts[1:], None]
     for level, start, stop in zip(present, starts, stops, strict=True):
-        run = slice(start, stop)
-        result[level] += left[run].T @ right[run]
+        yield level, slice(start, stop)
 
 
 def _spread(rows: Ints, n_rows: int, weights: Floats) -> sparse.csc_array:

@@ -99,3 +99,23 @@ def test_a_dense_array_is_multiplied_slice_by_slice(width):
     array, matrix = rng.random((5, 70, 80)), rng.random((80, width))
     expected = np.einsum("ijk,kr->ijr", array, matrix)
     assert_allclose(module.mode_product(array, matrix, 2), expected)
+
+
+@pytest.mark.parametrize(
+    ("shape", "ranks"),
+    [((5, 60, 70), (4, 35, 40)), ((40, 30, 6, 50), (9, 8, 5, 14))],
+)
+def test_a_large_core_is_contracted_level_by_level(shape, ranks):
+    rng = np.random.default_rng(0)
+    array = rng.poisson(2000 / np.prod(shape), shape).astype(float)
+    array[1] = 0
+    tensor = SparseTensor(np.array(array.nonzero()), array[array > 0], shape)
+    assert tensor._pivot(ranks) is not None
+    factors = list(map(rng.random, zip(shape, ranks, strict=True)))
+    core = rng.random(ranks)
+    assert_allclose(tensor.core(factors), naive.times(array, factors))
+    for mode, length in enumerate(shape):
+        kept = [*factors[:mode], np.eye(length), *factors[mode + 1 :]]
+        crossed = naive.unfold(naive.times(array, kept), mode)
+        expected = crossed @ naive.unfold(core, mode).T
+        assert_allclose(tensor.against(core, factors, mode), expected)

@@ -150,7 +150,9 @@ class ProjectionModel(TuckerModel):
         if counts.ndim > MAX_ARRAY_MODES:
             return False
         fits = size <= self._max_cells and size * counts.n_occupied <= _MAX_CORE_WORK
-        cheap = size <= 3 * counts.ndim * counts.n_occupied
+        # For each cell, the core costs `size` multiplications. The sum over pairs costs
+        # one multiplication for every other cell and every axis.
+        cheap = size <= sum(self.core_shape) * counts.n_occupied
         return counts.is_dense or size <= _SMALL_CORE or (fits and cheap)
 
     @property
