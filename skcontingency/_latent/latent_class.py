@@ -1,7 +1,9 @@
 """Latent class analysis."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from itertools import compress
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import TransformerMixin
@@ -13,19 +15,25 @@ from .._base.estimator import (
     POSITIVE_INTEGER,
     RANDOM_STATE,
     WEIGHT_TYPE,
-    TableEstimator,
     atomic_fit,
     report_progress,
     warn_not_converged,
 )
-from .._core.counts import on_all_levels
+from .._base.ranked import RankedEstimator
+from .._core.counts import MAX_DENSE_CELLS, Counts, on_all_levels
 from .._core.grouping import blocks
-from .._core.limits import MAX_WORKING_CELLS, check_output_size, check_size
+from .._core.limits import (
+    MAX_WORKING_CELLS,
+    check_dense_size,
+    check_output_size,
+    check_size,
+)
 from .._core.report import Report
 from .._core.seeding import make_generator
+from .._core.tensor import expand
 from .._core.weights import Weighting, weigh_cells
 from .._sklearn import StrOptions, validate_params
-from .._typing import Floats, Ints, Mode, Seed
+from .._typing import Floats, Ints, Labels, Mode, Seed
 from ..table._labelled_array import decode
 from ..table._labels import extend_levels, find_mode, label_array, locate
 from ..table._numbers import read_weights
@@ -39,11 +47,12 @@ from .kernels.fit import (
     random_starts,
     smallest_count_scale,
 )
-from .kernels.mixture import Mixture, ParameterRows, draw
+from .kernels.mixture import UNSEEN, Mixture, ParameterRows, draw
+from .kernels.warm import warm_starts
 from .results import classes_frame, summarise_classes
 
 
-class LatentClassCP(TransformerMixin, TableEstimator):
+class LatentClassCP(TransformerMixin, RankedEstimator):
     """A mixture of classes within which the modes are independent.
 
     This is latent class analysis. It is also a CP decomposition with non-negative
@@ -80,6 +89,10 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         The number of random starts. Each runs for 30 iterations, and the best one is
         then run to convergence. ``"auto"`` uses from 3 for a large table to 20 for a
         small one.
+    warm_start : bool, default=False
+        Whether `fit` continues from the last fit, in place of the `n_init` starts.
+        Levels are matched by label. For a higher rank, classes are split, and for a
+        lower one the largest are kept. If the columns differ, the fit starts afresh.
     tol : float, default=1e-7
         The fit stops when three iterations in a row each raise the objective by less
         than this.
@@ -150,12 +163,13 @@ class LatentClassCP(TransformerMixin, TableEstimator):
     """
 
     _parameter_constraints = {
-        **TableEstimator._parameter_constraints,
+        **RankedEstimator._parameter_constraints,
         **ITERATION_CONSTRAINTS,
         "n_components": [POSITIVE_INTEGER],
         "alpha": [StrOptions({"auto"}), NON_NEGATIVE],
         "weight_type": WEIGHT_TYPE,
         "n_init": [StrOptions({"auto"}), POSITIVE_INTEGER],
+        "warm_start": ["boolean"],
         "random_state": RANDOM_STATE,
         "max_cells": [POSITIVE_INTEGER],
         "missing": [StrOptions({*MISSING_RULES, "marginalize"})],
@@ -169,6 +183,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         weight_type: str = "auto",
         bins: Any = None,
         n_init: int | str = "auto",
+        warm_start: bool = False,
         tol: float = 1e-7,
         max_iter: int = 1000,
         random_state: Seed = 0,
@@ -182,6 +197,7 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         self.weight_type = weight_type
         self.bins = bins
         self.n_init = n_init
+        self.warm_start = warm_start
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
@@ -215,12 +231,27 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         self : object
             The fitted estimator.
         """
-        alpha = None if self.alpha == "auto" else float(self.alpha)
+        self._read_and_fit(X, sample_weight)
+        return self
+
+    def _read_training(self, X: Any, sample_weight: Any) -> tuple[Counts, float]:
+        """Return the counts, and the weight of one record."""
+        chooses_alpha = self.alpha == "auto"
         table, unit = self._read_weighted_table(
-            X, sample_weight, self.weight_type, chooses_smoothing=alpha is None
+            X, sample_weight, self.weight_type, chooses_smoothing=chooses_alpha
         )
-        counts = table._counts
-        self._schema, coding = Coding.of(self._schema, self.missing == "marginalize")
+        if self.weight_type == "auto" and not chooses_alpha:
+            unit = smallest_count_scale(table._counts.cells[1])
+        self._schema, self._coding = Coding.of(
+            self._schema, self.missing == "marginalize"
+        )
+        self._stack_unit = self._find_stack_unit(X)
+        self.levels_ = list(map(label_array, self._coding.levels))
+        return table._counts, unit
+
+    def _fit_training(self, training: tuple[Counts, float], start: Self | None) -> None:
+        counts, unit = training
+        coding = self._coding
         rank = int(self.n_components)
         what = f"{rank:,} classes over {sum(coding.lengths):,} levels need"
         remedy = "Lower n_components or raise max_cells."
@@ -229,30 +260,20 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         codes, values = counts.cells
         rows = ParameterRows(coding.lengths)
         cells = OccupiedCells(coding.to_kernel(codes), values, rows, rank)
-        starts = random_starts(
-            cells, counts.compact(), make_generator(self.random_state)
-        )
-        n_starts = affordable_starts(cells) if self.n_init == "auto" else self.n_init
-        if self.weight_type == "auto" and alpha is not None:
-            unit = smallest_count_scale(values)
         run = fit_classes(
             cells,
-            starts,
-            int(n_starts),
-            alpha,
+            *self._starts(cells, counts, start),
+            None if self.alpha == "auto" else float(self.alpha),
             self.tol,
             self.max_iter,
             self._report,
             unit=unit,
         )
 
-        self._coding = coding
         self._mixture = Mixture(coding.lengths, run.logs)
         self._total = cells.total
-        self._stack_unit = self._find_stack_unit(X)
         logs = self._mixture.log_probabilities(cells.codes)
         self._log_likelihood = float(cells.counts @ logs)
-        self.levels_ = list(map(label_array, coding.levels))
         self.weights_ = self._mixture.weights
         self.factors_ = list(map(on_all_levels, self._mixture.factors, coding.present))
         self.alpha_ = run.alpha
@@ -261,7 +282,21 @@ class LatentClassCP(TransformerMixin, TableEstimator):
         self.converged_ = run.converged
         if not run.converged:
             warn_not_converged(self)
-        return self
+
+    def _starts(
+        self, cells: OccupiedCells, counts: Counts, start: Self | None
+    ) -> tuple[Iterator[Floats], int]:
+        """Return the starting parameters, and how many of them to try."""
+        rng = make_generator(self.random_state)
+        if start is not None:
+            starts = warm_starts(cells, start._mixture, self._codes_in(start), rng)
+            return iter(starts), len(starts)
+        n_starts = affordable_starts(cells) if self.n_init == "auto" else self.n_init
+        return random_starts(cells, counts.compact(), rng), int(n_starts)
+
+    def _kernel_levels(self) -> list[Labels]:
+        pairs = zip(self._coding.levels, self._coding.present, strict=True)
+        return [tuple(compress(labels, present)) for labels, present in pairs]
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Ints:
         """Find the classes, and return the most probable class of each sample.
@@ -401,21 +436,28 @@ class LatentClassCP(TransformerMixin, TableEstimator):
             The weighted mean log-probability of the samples.
         """
         check_is_fitted(self)
-        if self._schema.stacked:
-            logs = self._fold_in(X)[1]
-            return float(
-                np.average(logs, weights=read_weights(sample_weight, len(logs)))
-            )
-        log_likelihood, total = self._log_likelihood_of(X, sample_weight)
-        return log_likelihood / total
+        return self._score_held_out(self._read_held_out(X, sample_weight))
 
-    def _log_likelihood_of(self, X: Any, sample_weight: Any) -> tuple[float, float]:
-        """Return the log-likelihood of some records, and their total weight."""
+    def _read_held_out(self, X: Any, sample_weight: Any) -> tuple[Any, Any]:
+        """Return the codes and weights of records. A stack is returned as it is."""
+        if self._schema.stacked:
+            return X, sample_weight
+        return self._read_records(X, sample_weight)
+
+    def _score_held_out(self, held_out: tuple[Any, Any]) -> float:
+        samples, weights = held_out
+        if self._schema.stacked:
+            logs = self._fold_in(samples)[1]
+            return float(np.average(logs, weights=read_weights(weights, len(logs))))
+        logs = self._mixture.log_probabilities(samples)
+        return float(weights @ logs) / float(weights.sum())
+
+    def _read_records(self, X: Any, sample_weight: Any) -> tuple[Ints, Floats]:
+        """Return the mixture's codes of the records to score, and their weights."""
         codes, weights = self._encode_to_score(X, sample_weight)
         if self.weight_type == "importance":
             weights = weigh_cells(weights, "importance").weights
-        logs = self._mixture.log_probabilities(self._coding.to_kernel(codes))
-        return float(weights @ logs), float(weights.sum())
+        return self._coding.to_kernel(codes), weights
 
     def _criteria(self, X: Any, sample_weight: Any) -> tuple[float, float]:
         """Return the AIC and the BIC of `X`, or of the training data if it is None."""
@@ -424,7 +466,9 @@ class LatentClassCP(TransformerMixin, TableEstimator):
             log_likelihood = self._log_likelihood
             total = self._total
         else:
-            log_likelihood, total = self._log_likelihood_of(X, sample_weight)
+            codes, weights = self._read_records(X, sample_weight)
+            log_likelihood = float(weights @ self._mixture.log_probabilities(codes))
+            total = float(weights.sum())
         n_parameters = self._mixture.n_parameters
         aic = 2 * n_parameters - 2 * log_likelihood
         bic = math.log(total) * n_parameters - 2 * log_likelihood
@@ -464,6 +508,36 @@ class LatentClassCP(TransformerMixin, TableEstimator):
             ``-2 L + k log(N)``, as in `aic`, where N is the total weight.
         """
         return self._criteria(X, sample_weight)[1]
+
+    def reconstruct(self, X: Any = None, *, max_cells: int = MAX_DENSE_CELLS) -> Floats:
+        """Return the fitted counts: the probabilities times the training total.
+
+        Parameters
+        ----------
+        X : records or ContingencyTable, default=None
+            The cells to evaluate, for which no dense table is formed. By default, the
+            whole table is returned. A cell with a level that `fit` never saw has the
+            count 0. With ``missing="marginalize"``, a missing value is summed over.
+        max_cells : int, default=2**28
+            An error is raised if the whole table would have more cells than this.
+
+        Returns
+        -------
+        counts : ndarray of shape (n_samples,), or with one dimension per mode
+            The fitted count of the cell of each row of `X`, or else of every cell, in
+            the order of `levels_`.
+        """
+        check_is_fitted(self)
+        if X is None:
+            cure = "Pass the cells that you need as X, or raise max_cells."
+            shape = list(map(len, self.factors_))
+            check_dense_size(self.names_, shape, max_cells, cure=cure)
+            first, *others = self.factors_
+            return expand([first * self.weights_ * self._total, *others])
+        codes = self._codes(X)
+        unseen = np.array(self._mixture.lengths)[:, None] + UNSEEN
+        counts = self._total * np.exp(self._mixture.log_probabilities(codes))
+        return np.where((codes == unseen).any(axis=0), 0.0, counts)
 
     def conditional_proba(self, X: Any, mode: Mode) -> Floats:
         """Return the distribution of one mode, given each record's other levels.
