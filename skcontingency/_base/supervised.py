@@ -4,6 +4,9 @@ Reading has three steps. `read_features` codes the columns of X and checks the w
 `read_quantity`, or `read_classes` of the module `classes`, reads y. `usable_rows` then
 joins the two, and leaves out the rows that have no weight or that the rules for missing
 values drop. Both ``fit`` and ``score`` go through these steps.
+
+With ``bins``, ``fit`` has a fourth step. `SupervisedRows.cut` learns intervals from the
+usable rows, and cuts the measurements into them.
 """
 
 from __future__ import annotations
@@ -18,6 +21,7 @@ from sklearn.utils import column_or_1d
 from .._core.text import quote
 from .._core.weights import Weighting
 from .._typing import Bools, Floats, Ints
+from ..table._bins.request import COARSE, QuantileRule
 from ..table._column import Column
 from ..table._numbers import read_numbers
 from ..table._records import Records, read_records
@@ -56,6 +60,14 @@ class SupervisedRows(Generic[Target]):
             weight_type, warn_if_ambiguous=warn_if_ambiguous, y=self.y
         )
 
+    def cut(self, bins: Any, auto: QuantileRule = COARSE) -> SupervisedRows[Target]:
+        """Learn intervals from these rows alone, and cut the measurements into them.
+
+        `auto` is the rule that ``bins="auto"`` stands for. The intervals are kept in
+        ``features.intervals``.
+        """
+        return replace(self, features=self.features.cut(bins, auto))
+
     def take(self, rows: Ints) -> SupervisedRows[Target]:
         """Return some of the rows, such as the training rows of a fold."""
         kept = _mark(rows, self.features.n_rows)
@@ -65,14 +77,17 @@ class SupervisedRows(Generic[Target]):
         return SupervisedRows(features, _take(self.target, kept), usable)
 
 
-def read_features(X: Any, sample_weight: Any) -> Records:
-    """Code every column of `X`, which must have one row for each value of y."""
+def read_features(X: Any, sample_weight: Any, bins: Any = None) -> Records:
+    """Code every column of `X`, which must have one row for each value of y.
+
+    The measurements that `bins` asks to cut are left uncut, for `SupervisedRows.cut`.
+    """
     if isinstance(X, ContingencyTable):
         raise TypeError(
             "A ContingencyTable holds no response. Give one row of factors per value "
             "of y, such as those of table.to_records(), with counts as sample_weight."
         )
-    return read_records(X, sample_weight)
+    return read_records(X, sample_weight, bins=bins)
 
 
 def require_target(y: Any, estimator_name: str) -> None:
