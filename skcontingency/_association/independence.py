@@ -12,7 +12,7 @@ from .._base.inference.cmh import MantelHaenszel, check_frequencies
 from .._base.inference.hypothesis import Groups, describe, group_name, independence_dof
 from .._base.inference.notes import table_notes
 from .._base.inference.result import ChiSquareResult, check_finite, chi_square_result
-from .._base.inference.strata import Strata, label_strata
+from .._base.inference.strata import StrataResult, label_strata
 from .._core.counts import Counts
 from .._core.divergence import STATISTICS
 from .._core.limits import check_size
@@ -269,7 +269,7 @@ class StratifiedTest:
             self.summand, (overall, self.terms), form, n_resamples, rng
         )
         strata = result.strata
-        if isinstance(strata, Strata):
+        if isinstance(strata, StrataResult):
             strata = replace(strata, pvalues=pvalues, n_resamples=n_resamples)
         return replace(result, pvalue=pvalue, n_resamples=n_resamples, strata=strata)
 
@@ -300,10 +300,10 @@ class StratifiedTest:
         # In a single stratum, the CMH statistic is Pearson's times (n - 1) / n.
         return self.terms * (1 - 1 / np.maximum(self.counts.totals[0], 1))
 
-    def _strata(self, small: Bools, notes: tuple[str, ...]) -> Strata:
+    def _strata(self, small: Bools, notes: tuple[str, ...]) -> StrataResult:
         table, given = self.table, self.given
         labels, by_mode = label_strata(table, given)
-        return Strata(
+        return StrataResult(
             group_name(table.names, given),
             labels,
             self._describe(),

@@ -79,7 +79,7 @@ _MOVED = {
     "stats._kullback.KullbackSplitResult": "_association.kullback.KullbackSplitResult",
     "stats._partition_result.PartitionResult": "_association.partition_result.PartitionResult",
     "stats._result.ChiSquareResult": "_base.inference.result.ChiSquareResult",
-    "stats._strata.Strata": "_base.inference.strata.Strata",
+    "stats._strata.Strata": "_base.inference.strata.StrataResult",
     "stats._triplets.OrthogonalTripletsResult": "_decomposition.triplets.OrthogonalTripletsResult",
     "table._attributes.Attributes": "_galois.attributes.Attributes",
     "table._attributes_scales.Binary": "_galois.scales.Binary",
@@ -91,7 +91,7 @@ _MOVED = {
     "_anova.kernels.strata.Strata": "_anova.kernels.strata.ErrorStrata",
     "_anova.term_levels.TermLevels": "_base.terms.term_levels.TermLevels",
     "_association.result.ChiSquareResult": "_base.inference.result.ChiSquareResult",
-    "_association.strata.Strata": "_base.inference.strata.Strata",
+    "_association.strata.Strata": "_base.inference.strata.StrataResult",
     "_core.ipf.Sweeps": "_core.ipf.Cycles",
     "_loglinear.terms.TermErrors": "_loglinear.terms.TermStandardErrors",
 }

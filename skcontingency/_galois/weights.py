@@ -15,11 +15,10 @@ from .._warn import warn
 from ..exceptions import SuspiciousInputWarning
 from ..table._records import as_array, read_vector
 from .input import Training
+from .kernels.pruning import without_last_bits
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
-# Rescaled weights keep this many bits, which is about ten decimal digits.
-_SIGNIFICANT_BITS = 32
 # Identifiers, such as years or postcodes, have similar sizes. Counts differ more.
 _MIN_SPREAD_OF_COUNTS = 10
 _NAMES_OF_WEIGHTS = {"count", "freq", "frequency", "sample_weight", "weight"}
@@ -45,11 +44,7 @@ def weigh_training(
     )
     if weight_type != "importance":
         return weighting
-    # Rescaled weights still depend on their original unit in the last bits. That is
-    # enough to break a tie in the greedy search differently, so round those bits off.
-    mantissas, exponents = np.frexp(weighting.weights)
-    rounded = np.rint(np.ldexp(mantissas, _SIGNIFICANT_BITS))
-    return replace(weighting, weights=np.ldexp(rounded, exponents - _SIGNIFICANT_BITS))
+    return replace(weighting, weights=without_last_bits(weighting.weights))
 
 
 def without_rounding_errors(counts: Floats) -> Floats:

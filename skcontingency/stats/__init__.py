@@ -11,7 +11,7 @@ from .._association.partition_result import PartitionResult
 from .._association.tau import TauPartitionResult, tau_partition
 from .._base.arguments import ConfidenceInterval
 from .._base.inference.result import ChiSquareResult
-from .._base.inference.strata import Strata
+from .._base.inference.strata import StrataResult
 from .._decomposition.bootstrap import BootstrapAxesResult
 from .._decomposition.internal import InternalCorrelationsResult, internal_correlations
 from .._decomposition.triplets import OrthogonalTripletsResult, orthogonal_triplets
@@ -39,7 +39,7 @@ __all__ = [
     "PairwiseResult",
     "PartitionResult",
     "RakingResult",
-    "Strata",
+    "StrataResult",
     "TauPartitionResult",
     "TermStandardErrors",
     "TermTests",

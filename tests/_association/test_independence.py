@@ -235,6 +235,6 @@ def test_frames_of_strata_join_to_the_data():
 
 def test_the_classes_of_the_results_can_be_imported():
     table = np.arange(1, 9).reshape(2, 2, 2)
-    assert type(independence_test(table, given=2).strata) is stats.Strata
+    assert type(independence_test(table, given=2).strata) is stats.StrataResult
     assert type(stats.cramers_v(table)) is stats.CramersVResult
     assert type(stats.tau_partition(table, 0)) is stats.TauPartitionResult

@@ -38,7 +38,7 @@ class ChiSquareResult(Tabular):
     small_expected : bool
         True when expected counts are too small to trust the chi-square p-value: one
         is below 1, or more than a fifth are below 5 (Cochran's rule).
-    strata : Strata or None
+    strata : StrataResult or None
         For a conditional test, a mapping from each stratum's label to its own result.
     notes : tuple of str
         Further cautions, printed under the result, such as that the counts are not

@@ -41,7 +41,7 @@ def label_strata(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Strata(Tabular, Mapping[Any, ChiSquareResult]):
+class StrataResult(Tabular, Mapping[Any, ChiSquareResult]):
     """The result of a conditional test in each stratum.
 
     This is the ``strata`` attribute of a :class:`ChiSquareResult`. It maps the label of

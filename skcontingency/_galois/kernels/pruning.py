@@ -49,6 +49,8 @@ _WORTH_LENGTH = 0.01
 _N_FOLDS = 3
 # The search stops this many rules, plus a quarter, after the best length so far.
 _PATIENCE = 20
+# Rescaled weights keep this many bits, which is about ten decimal digits.
+_SIGNIFICANT_BITS = 32
 
 
 def list_rules(
@@ -69,7 +71,9 @@ def list_rules(
     """
     objects, classes = np.nonzero(counts)
     # Costs and prices are in records, so the weights are converted to records too.
-    weights = counts[objects, classes] / unit
+    weights = counts[objects, classes]
+    if unit != 1:
+        weights = without_last_bits(weights / unit)
     n_columns = len(np.unique(columns)) + len(context.units)
     n_levels = np.bincount(columns)[columns]
     records = ClassifiedObjects(
@@ -103,6 +107,17 @@ def list_rules(
     confidence = decided[np.arange(len(labels)), labels] / support
     sets = found.intents(), found.conditions()
     return Rules(*sets, labels, support * unit, confidence, decided, pruned=True)
+
+
+def without_last_bits(weights: Floats) -> Floats:
+    """Round rescaled weights, so that they no longer depend on their original unit.
+
+    Rescaling leaves a rounding error in the last bits. That error is enough to break a
+    tie in the greedy search differently.
+    """
+    mantissas, exponents = np.frexp(weights)
+    rounded = np.rint(np.ldexp(mantissas, _SIGNIFICANT_BITS))
+    return np.ldexp(rounded, exponents - _SIGNIFICANT_BITS)
 
 
 def _fold_shares(n_records: Floats, classes: Ints) -> Floats:
