@@ -205,7 +205,9 @@ class ContingencyTable(Tabular):
         frame: Any,
         *,
         labels: Any = None,
+        counts: Any = None,
         header: int | None = None,
+        skip_rows: int | Sequence[int] | None = None,
         names: Sequence[str] | None = None,
         totals: Any = "auto",
         thousands: str | None = None,
@@ -215,35 +217,58 @@ class ContingencyTable(Tabular):
         """Read a table as it was exported, wide or long.
 
         Titles, blank rows, footnotes, percentages, totals and subtotals are left out,
-        and one ``DroppedRecordsWarning`` says which. Blanks under merged cells are
-        filled, and counts typed as text are read. What could mean two things is
-        refused, with the cell and the argument that settles it.
+        and one ``DroppedRecordsWarning`` lists them. Merged cells are filled in, and
+        counts typed as text are converted. The counts that are kept are checked against
+        every total that is left out.
 
         Parameters
         ----------
         frame : data frame or list of rows
-            As ``read_csv`` or ``read_excel`` of pandas or Polars return it.
+            The table as ``read_csv`` or ``read_excel`` of pandas or Polars return it,
+            or as ``list(csv.reader(file))`` does.
         labels : column name or position, or a list of them, default=None
-            The columns that label the rows, besides a pandas index. By default, those
-            that hold text.
+            The columns that label the rows, besides a pandas index. By default, they
+            are the columns that hold text.
+        counts : column name or position, or a list of them, default=None
+            The columns that hold counts, including any column of totals. Columns that
+            hold neither labels nor counts are left out. By default, the counts are the
+            columns of numbers that follow the labels.
         header : int, default=None
-            How many of the frame's first rows are titles and headings. By default,
-            those above the first counts.
+            How many of the frame's first rows are titles and headings. By default, they
+            are the rows above the first counts.
+        skip_rows : int or list of int, default=None
+            The positions in the frame of rows to leave out. If this is given, even as
+            ``[]``, no other row that holds a count is taken for a footnote.
         names : sequence of str, default=None
-            The modes: those of the rows, then those of the columns. By default, the
-            names in the table, else ``"x0"``, ``"x1"``, ...
+            The names of the modes: first those of the rows, then those of the columns.
+            By default, they are the names in the table, or ``"x0"``, ``"x1"``, ...
         totals : "auto" or list of labels, default="auto"
-            The rows and columns to leave out. By default, they are found by their
-            labels and their arithmetic.
+            The labels of the rows and columns to leave out. They are not checked
+            against the counts. By default, totals are found by their labels and their
+            sums, and they must add up to within rounding.
         thousands, decimal : {".", ","}, default=None
-            The signs in numbers. Needed only if a cell such as ``1.234`` leaves doubt.
+            The signs used in numbers. One of them is needed only if a cell such as
+            ``1.234`` could be read in two ways.
         replace : dict, default=None
-            The count of each cell that holds none, as in ``{"<5": 2}``. The key of a
-            blank cell is ``None``.
+            The count to use for each cell that holds none, as in ``{"<5": 2}``. The key
+            for a blank cell is ``None``.
 
         Returns
         -------
         table : ContingencyTable
+            The counts, with one mode for each column of labels and row of headings.
+
+        Raises
+        ------
+        ValueError
+            If a total does not add up, or if a second reading of the sheet is as
+            plausible as the first. The message shows the reading that was tried, and
+            the arguments that settle it.
+
+        Warns
+        -----
+        SuspiciousInputWarning
+            If a second reading is possible, but less plausible.
 
         Examples
         --------
@@ -267,7 +292,9 @@ class ContingencyTable(Tabular):
             *read_crosstab(
                 frame,
                 labels=labels,
+                counts=counts,
                 header=header,
+                skip_rows=skip_rows,
                 names=names,
                 totals=totals,
                 thousands=thousands,

@@ -255,7 +255,7 @@ def _comes_close(total: Floats, sums: Floats, stated: bool) -> bool:
     return bool(near or (stated and np.isclose(ratios, 1).mean() >= 0.5))
 
 
-def _rounding_unit(values: Floats) -> float:
+def rounding_unit(values: Floats) -> float:
     """Return the step to which the values seem to be rounded, such as 1, 5 or 0.1."""
     for scale in (1, 10, 100, 1000):
         scaled = values * scale
@@ -278,7 +278,7 @@ def _evidence(matrix: Floats, parts: Bools, min_parts: int) -> Floats:
     """
     if not matrix.any():
         return np.full(len(matrix), -np.inf)
-    unit = _rounding_unit(matrix)
+    unit = rounding_unit(matrix)
     # Strata with identical counts, as in a designed experiment, repeat a single
     # coincidence. They are counted once.
     matrix = np.unique(matrix, axis=1) / unit

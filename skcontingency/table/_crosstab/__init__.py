@@ -1,9 +1,23 @@
-"""Read a table as people export it.
+"""Read a table as people export it, with its titles, totals and notes.
 
-The frame becomes a `sheet` of cells. Its `columns` hold labels or counts, and its
-`outline` tells the header from the body and the notes. The labels become `axes` and the
-cells `counts`, which make a `grid`. That loses its `percentages`, and last its
-`totals`, which need the arithmetic.
+The reader proposes a reading and then verifies it against the totals in the sheet. It
+refuses a reading that fails, or that is no more plausible than another one.
+
+These modules propose the reading, in this order:
+
+- `sheet` turns the frame back into the rectangle of cells that its file held.
+- `columns` decides which columns hold labels, counts and notes.
+- `outline` decides which rows are titles, headings, counts and notes.
+- `axes` reads the labels of the rows and columns, and `trees` nests subtotals.
+- `statistics` leaves out percentages, and `counts` converts the cells to numbers.
+
+These modules verify it:
+
+- `sums` compares one total with the rows that it should add up.
+- `totals` searches for a reading in which all the totals add up.
+- `checks` looks for a second reading wherever no total has confirmed the first.
+
+`grid` holds the reading while it is made, and `doubt` words what cannot be settled.
 """
 
 from .read import read_crosstab

@@ -1,4 +1,8 @@
-"""Turn the labels beside the rows, or above the columns, into modes."""
+"""Read the labels beside the rows and above the columns.
+
+A *line* is one column of row labels, or one row of headings. Each line becomes a mode
+of the table. The *key* of a row or column is its labels in all the lines.
+"""
 
 from __future__ import annotations
 
@@ -16,15 +20,16 @@ from .._words import is_number, is_number_text, names_total, states_total
 from .outline import Outline
 from .sheet import Sheet
 
-# What a spreadsheet writes where a variable's name would stand.
+# The text that a pivot table puts where the name of a variable would stand.
 _PLACEHOLDER = re.compile(r"(row|column) labels|(count|sum) of .*|count")
+# The sign between two names in a corner cell, as in "sex \ vote".
 _CORNER = re.compile(r"\s*[\\|]\s*")
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]*[1-9]|\.0)?")
 
 
 @dataclass(frozen=True)
 class LabelLine:
-    """One label for each row, or for each column, of the counts."""
+    """One label for each row or column. `declared` lists any declared categories."""
 
     name: Any
     labels: list[Any]
@@ -34,24 +39,34 @@ class LabelLine:
         return replace(self, labels=list(compress(self.labels, kept)))
 
     def with_numbers(self) -> LabelLine:
-        """Undo how one title or total makes a frame library read numbers as text."""
+        """Convert the labels to numbers, if all of them spell numbers.
+
+        One title or total in a column makes a frame library read all of it as text.
+        """
         distinct = set(self.labels)
         if self.declared or not all(map(_spells_number, distinct)):
             return self
         numbers = {x: to_label(float(x)) for x in distinct if isinstance(x, str)}
         return replace(self, labels=[numbers.get(x, x) for x in self.labels])
 
+    def in_order_of_appearance(self) -> Column:
+        """Code the labels in the order in which they first appear."""
+        codes = {label: code for code, label in enumerate(dict.fromkeys(self.labels))}
+        return Column("", tuple(codes), np.array([codes[x] for x in self.labels]))
+
     def in_order_of_file(self) -> Column:
+        """Code the labels as they first appear, but with the missing label last."""
         levels = extend_levels(tuple(dict.fromkeys(self.labels)), ())
         return Column(str(self.name), levels, locate(self.labels, levels))
 
     def in_order_of_records(self) -> Column:
+        """Code the labels in their declared order, or else in sorted order."""
         declared = [x for x in self.declared if x in self.labels or not names_total(x)]
         return read_column(str(self.name), label_array(self.labels), declared)
 
 
 def _spells_number(label: Any) -> bool:
-    """Tell a number, or text that is one without loss, unlike "007"."""
+    """Return whether a label converts to a number without loss, unlike "007"."""
     plain = is_number_text(label) and _PLAIN_NUMBER.fullmatch(label)
     return bool(label is None or is_number(label) or plain)
 
@@ -75,16 +90,19 @@ def repeats(lines: list[LabelLine]) -> bool:
 
 
 def _fill_merged(lines: list[list[Any]], *, always: bool) -> list[list[Any]]:
-    """Carry each label over the blanks after it, while the lines outside it go on.
+    """Fill in merged cells, by copying each label into the blanks that follow it.
 
-    Unless `always`, a line that repeats its labels has no merged cells, and its blanks
-    are missing values.
+    Copying stops where an outer line starts a new group. Unless `always` is True, a
+    line is not filled if it writes the same label twice in a row, or only marks the
+    totals. Such a line has no merged cells, and its blanks are missing values.
     """
     filled = [list(line) for line in lines]
     started = np.zeros(len(lines[0]), bool)
     for depth, line in enumerate(filled[:-1]):
         pairs = zip(pairwise(line), started[1:], strict=True)
-        if always or not any(a is not None and a == b and not s for (a, b), s in pairs):
+        rewrites = any(a is not None and a == b and not new for (a, b), new in pairs)
+        marks_totals = all(x is None or states_total(x) for x in line)
+        if always or not (rewrites or marks_totals):
             for k in range(1, len(line)):
                 inner = any(other[k] is not None for other in lines[depth + 1 :])
                 if line[k] is None and inner and not started[k]:
@@ -96,7 +114,8 @@ def _fill_merged(lines: list[list[Any]], *, always: bool) -> list[list[Any]]:
 def read_lines(
     sheet: Sheet, outline: Outline
 ) -> tuple[list[LabelLine], list[LabelLine], list[int]]:
-    """Return the lines of the rows and of the columns, and the captions left over."""
+    """Return the lines of the rows, those of the columns, and the unused captions."""
+    # A column of labels is named by its last cell in the header or the naming row.
     naming = _naming_row(sheet, outline)
     header = outline.header
     block = [*(range(header[0], header[-1] + 1) if header else ()), *naming]
@@ -108,16 +127,18 @@ def read_lines(
     columns = _column_lines(sheet, outline, named_at)
     if names and isinstance(names[-1], str) and columns[-1].name is None:
         parts = _CORNER.split(names[-1])
-        if len(parts) == 2:  # as in "sex \ vote"
-            names[-1], columns[-1] = parts[0], replace(columns[-1], name=parts[1])
+        if len(parts) == 2:
+            names[-1] = parts[0]
+            columns[-1] = replace(columns[-1], name=parts[1])
     captions = [row for row in outline.captions if row not in naming]
     rows, captions = _row_lines(sheet, outline, names, captions)
     return rows, columns, captions
 
 
 def _naming_row(sheet: Sheet, outline: Outline) -> list[int]:
-    """R and pandas give the names of the label columns a row of their own, if any."""
+    """Find the row in which R and pandas name the columns of labels, if any."""
     leading = [row for row in outline.captions if row < outline.body[0]]
+    leading = [row for row in leading if sheet.filled[row, outline.labels].any()]
     several = bool(leading) and sheet.filled[leading[0], outline.labels].sum() > 1
     return leading[:1] if several or leading == outline.captions else []
 
@@ -125,16 +146,18 @@ def _naming_row(sheet: Sheet, outline: Outline) -> list[int]:
 def _column_lines(
     sheet: Sheet, outline: Outline, named_at: dict[int, int | None]
 ) -> list[LabelLine]:
+    """Return the lines of headings. `named_at` has the row that names each label."""
     if not outline.header:
         return [LabelLine(None, list(range(len(outline.counts))))]
-    header, corner = outline.header, outline.counts[0] - 1
+    header = outline.header
+    corner = outline.counts[0] - 1
 
     def name_of(row: int) -> Any:
         if sheet.pivoted and row < sheet.n_header:
             return sheet.axis_names[row]
         if corner < 0:
             return None
-        # R writes it just before the counts, and pandas in the first column of a CSV.
+        # R writes the name just before the headings, and pandas in the first column.
         is_full = sheet.filled[row, outline.counts[:-1]].all()
         column = 0 if is_full and not sheet.filled[row, corner] else corner
         return None if named_at.get(column) == row else sheet.cells[row, column]
@@ -142,22 +165,29 @@ def _column_lines(
     names = list(map(name_of, header))
     lines = [sheet.cells[row, outline.counts].tolist() for row in header]
     # A pivot table lists the names of its column variables side by side.
-    listed, rest = lines[0][: len(lines) - 1], lines[0][len(lines) - 1 :]
+    listed = lines[0][: len(lines) - 1]
+    rest = lines[0][len(lines) - 1 :]
     if len(listed) > 1 and None not in listed and set(rest) == {None}:
-        names, lines = listed, lines[1:]
+        names = listed
+        del lines[0]
     for line in lines[:-1]:
         written = [x for x in line if x is not None and not states_total(x)]
-        if len(written) == 1 and line[0] is None:  # centred over its columns
-            line[line.index(written[0])], line[0] = None, written[0]
+        # A single heading may be centred over its columns. It is moved to the first.
+        if len(written) == 1 and line[0] is None:
+            line[line.index(written[0])] = None
+            line[0] = written[0]
     return list(map(LabelLine, names, _fill_merged(lines, always=True)))
 
 
 def _row_lines(
     sheet: Sheet, outline: Outline, names: list[Any], captions: list[int]
 ) -> tuple[list[LabelLine], list[int]]:
+    """Return the lines of row labels, and the captions that are not among them."""
     if not outline.labels:
         return [LabelLine(None, list(range(len(outline.body))))], captions
-    rows = sorted(outline.body + captions)
+    # A caption or a skipped row may hold the label of a merged cell.
+    skipped = [row for row in outline.skipped if row > max(outline.header, default=-1)]
+    rows = sorted(outline.body + captions + skipped)
     is_body = np.isin(rows, outline.body)
     written = sheet.cells[np.ix_(rows, outline.labels)].T.tolist()
     declared = [sheet.declared[column] for column in outline.labels]
@@ -165,7 +195,8 @@ def _row_lines(
     def take(lines: list[list[Any]]) -> list[LabelLine]:
         return [line.take(is_body) for line in map(LabelLine, names, lines, declared)]
 
-    lines, plain = take(_fill_merged(written, always=False)), take(written)
+    lines = take(_fill_merged(written, always=False))
+    plain = take(written)
     if repeats(lines) and not repeats(plain):
         lines = plain
     if captions and repeats(lines):
@@ -175,11 +206,15 @@ def _row_lines(
 
 
 def _sections(sheet: Sheet, outline: Outline, captions: list[int]) -> list[LabelLine]:
-    """Make lines of the captions. Of several in a row, the last is the innermost."""
-    if captions[0] > outline.body[0]:  # the first stands above the header
+    """Turn the captions of sections into outer lines of labels.
+
+    If several captions follow each other, the last one is the innermost.
+    """
+    if captions[0] > outline.body[0]:  # The first caption stands above the header.
         captions = outline.titles[-1:] + captions
     stack: list[Any] = []
-    fresh, keys = [], []
+    fresh = []
+    keys = []
     for row in sorted(outline.body + captions):
         if row in captions:
             fresh.append(sheet.first(row))
@@ -193,7 +228,12 @@ def _sections(sheet: Sheet, outline: Outline, captions: list[int]) -> list[Label
 
 
 def name_lines(lines: list[LabelLine], *, across: bool) -> list[LabelLine]:
-    """A line with one label throughout, and no name, is the name of the next."""
+    """Give the lines their final names, and remove those that are not modes.
+
+    An unnamed line with a single label is the name of the next line, as in SPSS. A
+    line that only marked the totals has no labels left.
+    """
+    lines = [line for line in lines if set(line.labels) != {None}] or lines
     named: list[LabelLine] = []
     carried = None
     for line in lines:

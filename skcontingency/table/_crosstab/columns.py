@@ -1,179 +1,204 @@
-"""Tell a sheet's columns of labels from those of counts and those of notes."""
+"""Propose which columns of a sheet hold labels, which hold counts, and which notes."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.text import quote
 from .._words import (
-    are_years_or_named,
     is_derived,
     look_like_labels,
     names_count,
     names_total,
-    states_total,
 )
-from .sheet import BLANK, MARK, TEXT, Sheet, heads_notes, numbers_among
+from .doubt import Doubt
+from .sheet import BLANK, MARK, NUMBER, STATISTIC, TEXT, Sheet, numbers_among
+from .vocabulary import NOTES_HEADING, is_answer_n, is_note, may_name_statistic, says
 
 
 class ColumnRoles(NamedTuple):
+    """The positions of a sheet's columns, by what they hold."""
+
     labels: list[int]
     counts: list[int]
     notes: list[int]
 
 
-def divide_columns(sheet: Sheet, first_row: int, labels: Any) -> ColumnRoles:
-    """Judge by the rows from `first_row` on. `labels` are the user's, or None."""
-    return _Columns(sheet, first_row).divide(labels)
+def divide_columns(
+    sheet: Sheet, first_row: int, labels: list[int] | None, counts: list[int] | None
+) -> ColumnRoles:
+    """Judge the columns by the rows from `first_row` on.
+
+    `labels` and `counts` are the columns that the user named, or None.
+    """
+    return _Columns(sheet, first_row).divide(labels, counts)
 
 
 def repeat_or_label(heading: Any, numbers: list[float]) -> bool:
-    """Tell numbers that recur, or that are years or codes."""
+    """Return whether numbers recur as labels do, or look like years or codes."""
     recur = len(numbers) > 2 and 2 * len(set(numbers)) <= len(numbers) + 1
     return recur or look_like_labels(heading, numbers)
 
 
+def identify_rows(cells: np.ndarray) -> bool:
+    """Return whether some columns of labels give each row a key of its own.
+
+    A blank stands for the label above it. Rows of totals are ignored.
+    """
+    keys = []
+    last = [None] * cells.shape[1]
+    for row in cells.tolist():
+        if not any(map(names_total, row)):
+            last = [b if a is None else a for a, b in zip(row, last, strict=True)]
+            keys.append(tuple(last))
+    return len(set(keys)) == len(keys)
+
+
 class _Columns:
-    """The columns as the rows with numbers show them, without titles and notes."""
+    """The columns of a sheet, cut down to the rows that hold numbers."""
 
     def __init__(self, sheet: Sheet, first_row: int) -> None:
-        numeric = (sheet.kinds > MARK).any(axis=1) & (sheet.filled.sum(axis=1) > 1)
         self.sheet = sheet
+        is_numeric = sheet.kinds > MARK
+        numeric = is_numeric.any(axis=1) & (sheet.filled.sum(axis=1) > 1)
+        # Numbered footnotes have a number in the first column only. They follow the
+        # table after a break.
+        wide = np.flatnonzero(is_numeric[:, 1:].any(axis=1))
+        if len(wide) > 1:
+            numeric[wide[-1] :] = np.logical_and.accumulate(numeric[wide[-1] :])
         self.rows = [
             row
             for row in np.flatnonzero(numeric).tolist()
-            if row >= first_row and not sheet.is_note(row)
+            if row >= first_row and not is_note(sheet.first(row))
         ]
-        self.cells, self.kinds = sheet.cells[self.rows], sheet.kinds[self.rows]
+        self.cells = sheet.cells[self.rows]
+        self.kinds = sheet.kinds[self.rows]
         self.used = np.flatnonzero((self.kinds != BLANK).any(axis=0)).tolist()
-        self.top = self.rows[0] if self.rows else 0
+        self.headings = list(map(self._heading, range(len(sheet.keys))))
 
-    def heading(self, column: int) -> Any:
-        """Return a column's last cell above the numbers. A title stands alone."""
-        above = self.sheet.filled[: self.top]
+    def _heading(self, column: int) -> Any:
+        """Return a column's last cell above the numbers.
+
+        A cell that is alone in its row is taken for a title, and is a last resort.
+        """
+        top = self.rows[0] if self.rows else 0
+        above = self.sheet.filled[:top]
         rows = np.flatnonzero(above[:, column] & (above.sum(axis=1) > 1))
-        last = rows[-1] if len(rows) else self.top - 1
+        last = rows[-1] if len(rows) else top - 1
         return self.sheet.cells[last, column] if last >= 0 else None
 
-    def numbers(self, column: int) -> list[float]:
-        return numbers_among(self.cells[:, column])
-
-    def divide(self, given: Any) -> ColumnRoles:
-        known = {*self._index(), *(() if given is None else self._find(given))}
+    def divide(self, labels: list[int] | None, given: list[int] | None) -> ColumnRoles:
+        known = {*range(self.sheet.n_index), *(labels or ())}
         free = [column for column in self.used if column not in known]
         amounts = list(filter(self._holds_amounts, free))
-        counts = self._choose_counts(amounts) if given is None else free
+        if given is not None:
+            # Other columns of numbers, and what follows them, are the user's to leave
+            # out. They stay among the counts until their headings have been read.
+            if labels is None:
+                known |= set(free) - {*amounts, *given}
+                known -= set(filter(self._follows_counts, free))
+            counts = sorted({*given, *(c for c in amounts if c not in known)})
+            notes = [column for column in free if column not in {*known, *counts}]
+            return ColumnRoles(sorted(known), counts, notes)
+        counts = self._choose_counts(amounts) if labels is None else free
         n_amounts = len(set(counts) & set(amounts))
         if not n_amounts:
-            raise ValueError(
+            raise Doubt(
                 "No column of the frame holds counts. If its rows are records, use "
                 "ContingencyTable.from_records. If it has one column, read the file "
-                "with its own separator."
+                "with its own separator. Otherwise, name the columns in counts=."
             )
-        # Text after the counts is remarks, or a label beside one count, or bad counts.
+        # Text after the first count is a note, if it is sparse or headed as one. If
+        # not, it is a label in a long table, and a column of bad counts in a wide one.
         trailing = [c for c in free if c > counts[0] and c not in amounts]
         notes = list(filter(self._holds_notes, trailing))
-        counts = sorted({*counts, *(trailing if n_amounts > 1 else ())} - set(notes))
-        labels = [c for c in self.used if c not in counts and c not in notes]
-        if given is None:
-            if len(labels) > 1 and self._numbers_the_rows(labels[0]):
-                del labels[0]
-            if not (self.sheet.pivoted and labels):
-                self._refuse_doubt(labels, counts)
-        return ColumnRoles(labels, counts, notes)
-
-    def _index(self) -> range:
-        """Under a title, pandas takes all but the last column for a nested index."""
-        sheet = self.sheet
-        last = sheet.kinds[sheet.n_header :, -1]
-        accidental = (
-            1 < sheet.n_index == len(sheet.keys) - 1
-            and all(key is None for key in sheet.keys[:-1])
-            and (last[0] == BLANK or (last == TEXT).any())
-        )
-        return range(0 if accidental else sheet.n_index)
-
-    def _find(self, given: Any) -> list[int]:
-        """Find columns by the frame's name, by position, or by a heading in a row."""
-        sheet, found = self.sheet, []
-        single = isinstance(given, str) or not isinstance(given, Iterable)
-        for label in [given] if single else given:
-            headed = [
-                row for row in sheet.cells[: self.top + 1].tolist() if label in row
-            ]
-            if label in sheet.keys:
-                found.append(sheet.keys.index(label))
-            elif label in range(len(sheet.keys) - sheet.n_index):
-                found.append(sheet.n_index + int(label))
-            elif headed:
-                found.append(headed[-1].index(label))
-            else:
-                raise ValueError(
-                    f"labels names the column {label!r}, but the columns are "
-                    f"{quote(sheet.keys, 20)}."
-                )
-        return found
+        if n_amounts > 1:
+            counts = counts + trailing
+        counts = sorted(set(counts) - set(notes))
+        rest = [c for c in self.used if c not in counts and c not in notes]
+        if labels is None and len(rest) > 1 and self._numbers_the_rows(rest[0]):
+            del rest[0]
+        return ColumnRoles(rest, counts, notes)
 
     def _holds_amounts(self, column: int) -> bool:
+        """Return whether a column holds mostly numbers or marks."""
         kinds = self.kinds[:, column]
+        # Percentages before the counts are labels, such as a discount of "10%", unless
+        # their heading names a statistic and the rows differ without them.
+        if (kinds == STATISTIC).any() and not (kinds == NUMBER).any():
+            before = [c for c in self.used if c < column]
+            after_counts = (self.kinds[:, before[1:]] == NUMBER).any()
+            counts_follow = (self.kinds[:, column:] == NUMBER).any()
+            if counts_follow and not after_counts:
+                is_named = may_name_statistic(self.headings[column])
+                return is_named and identify_rows(self.cells[:, before])
         n_text = (kinds == TEXT).sum()
         mostly = (kinds > MARK).any() and (kinds >= MARK).sum() >= n_text
         return bool(mostly or not n_text)
 
     def _holds_notes(self, column: int) -> bool:
+        heading = self.headings[column]
         sparse = (self.kinds[:, column] == BLANK).mean() >= 0.5
-        return sparse or heads_notes(self.heading(column))
+        return bool(sparse or heading is None or says(NOTES_HEADING, heading))
+
+    def _follows_counts(self, column: int) -> bool:
+        """Return whether a column holds flags or notes on the numbers before it."""
+        before = [c for c in self.used[1:] if c < column]
+        if not (before and self._holds_notes(column)):
+            return False
+        numbers = numbers_among(self.cells[:, before[-1]])
+        are_labels = repeat_or_label(self.headings[before[-1]], numbers)
+        return self._holds_amounts(before[-1]) and not are_labels
 
     def _choose_counts(self, amounts: list[int]) -> list[int]:
         """Take the one column that is named as counts, or the last run of numbers."""
+        headings = self.headings
         last_label = max(filter(self._is_label, self.used[:-1]), default=-1)
-        named = [column for column in amounts if names_count(self.heading(column))]
-        derived = [column for column in amounts if is_derived(self.heading(column))]
+        named = [c for c in amounts if self._names_count(c)]
+        derived = [c for c in amounts if is_derived(headings[c])]
         others = [c for c in amounts if c > last_label and c not in named + derived]
-        if len(named) == 1 and (
-            (len(others) == 1 and amounts == self.used)
-            or all(repeat_or_label(self.heading(c), self.numbers(c)) for c in others)
-        ):
+        others_are_labels = all(
+            repeat_or_label(headings[c], numbers_among(self.cells[:, c]))
+            for c in others
+        )
+        only_numbers = len(others) == 1 and amounts == self.used
+        if len(named) == 1 and (others_are_labels or only_numbers):
             return sorted(named + derived)
         text = [
-            c for c in self.used if c not in amounts and c < max(amounts, default=0)
+            c
+            for c in self.used
+            if c not in amounts
+            and c < max(amounts, default=0)
+            and not self._follows_counts(c)
         ]
         return [column for column in amounts if column > max([last_label, *text])]
 
+    def _names_count(self, column: int) -> bool:
+        heading = self.headings[column]
+        return names_count(heading) and not is_answer_n(heading, self.headings)
+
     def _is_label(self, column: int) -> bool:
-        """Tell a column of labels by more than its being text."""
-        kinds, first = self.kinds[:, column], self.used[0]
-        if names_count(self.heading(column)):
+        """Return whether a column holds labels, even if some of them are numbers."""
+        kinds = self.kinds[:, column]
+        first = self.used[0]
+        if self._names_count(column):
             return False
         if column == first:
-            return bool((kinds == TEXT).any() or not (kinds > MARK).any())
-        # A heading may say "Total", so it must stand below a number.
-        below = self.cells[int((kinds > MARK).argmax()) :, column]
-        if (kinds > MARK).any() and any(map(states_total, below)):
+            return bool((kinds == TEXT).any() or not (kinds == NUMBER).any())
+        # "Total" below a number is a label. Above the numbers it may be a heading.
+        in_body = np.logical_or.accumulate(self.kinds[:, first] != BLANK)
+        numbers = in_body & (kinds > MARK)
+        below = self.cells[int(numbers.argmax()) :, column]
+        if numbers.any() and any(map(names_total, below)):
             return True
-        # A grand total leaves the inner labels blank, and none of the counts.
+        # The row of a grand total leaves the inner labels blank, but not the counts.
         outer = self.cells[:, first].tolist()
         totals = [row for row, cell in enumerate(outer) if names_total(cell)]
-        if not totals or len(set(outer) - {None}) == len(outer):
+        if not totals or identify_rows(self.cells[:, [first]]):
             return False
-        blank = self.kinds[totals[-1], self.used[1:]] == BLANK
+        blank = (self.kinds[np.ix_(totals, self.used[1:])] == BLANK)[-1]
         return bool(blank[: self.used.index(column)].all())
 
     def _numbers_the_rows(self, column: int) -> bool:
-        """Tell the row numbers that R and pandas write before the labels."""
-        distinct = len(set(self.numbers(column))) == len(self.rows)
-        return distinct and self.heading(column) is None
-
-    def _refuse_doubt(self, labels: list[int], counts: list[int]) -> None:
-        sheet, column = self.sheet, counts[0]
-        years = are_years_or_named(self.heading(column), self.numbers(column))
-        if labels and not (len(counts) > 1 and years):
-            return
-        row = self.rows[int((self.kinds[:, column] > MARK).argmax())]
-        keys = [sheet.keys[label] for label in labels if label >= sheet.n_index]
-        raise ValueError(
-            f"Cannot tell whether the numbers from {sheet.place(row, column)} on are "
-            f"labels or counts. Pass labels={[*keys, sheet.keys[column]]!r} if they "
-            f"are labels, or labels={keys!r}."
-        )
+        """Return whether a column holds the row numbers that R and pandas write."""
+        distinct = len(set(numbers_among(self.cells[:, column]))) == len(self.rows)
+        return distinct and self.headings[column] is None

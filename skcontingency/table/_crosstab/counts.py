@@ -1,4 +1,4 @@
-"""Read the cells of a sheet as counts, and refuse those that could mean two things."""
+"""Convert the cells of a grid to counts, and refuse those with two meanings."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -8,13 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._typing import Bools, Floats, Ints
-from .sheet import NUMBER, PERCENT, without_share
+from ..._typing import Bools, Floats
+from .doubt import Doubt, Remedies
+from .grid import COLUMNS, ROWS, CountGrid
+from .sheet import NUMBER, STATISTIC, TEXT, without_share
+from .vocabulary import FLAGGED, says
 
+# Spaces and apostrophes, which can only be thousands separators.
 _SPACERS = re.compile(r"[ '\u2019\xa0\u202f\u2009]")
+# Cells that mean a count of zero, in a table that never writes 0.
 _NOTHING = (None, "-", "\u2013", "\u2014", ".")
-# Spellings that show which sign is the decimal one: it has other than three digits
-# after it, or none, a zero or four before it, or the other sign is followed by a sign.
+# A cell shows that a sign is the decimal one in four ways: the sign is not followed by
+# exactly three digits; an exponent follows; it is preceded by nothing, a lone zero or
+# four digits; or the other sign has been used before it as a separator.
 _SHOWS_DECIMAL = {
     sign: re.compile(
         rf"[{sign}](\d\d?|\d{{4,}})$|[{sign}]\d*[eE]|(^0?|\d{{4}})[{sign}]"
@@ -23,11 +29,13 @@ _SHOWS_DECIMAL = {
     for sign, other in (".,", ",.")
 }
 _DOTTED = re.compile(r"\d{1,3}\.\d{3}")
+# The most cells that a message suggests for `replace`.
+_MAX_SUGGESTED = 20
 
 
 @dataclass(frozen=True)
 class Spelling:
-    """What the user has said about the cells."""
+    """The user's arguments about how the counts are written."""
 
     thousands: str | None
     decimal: str | None
@@ -46,71 +54,106 @@ class Spelling:
             )
 
 
-def read_counts(
-    cells: np.ndarray,
-    kinds: Ints,
-    in_totals: Bools,
-    spelling: Spelling,
-    place: Callable[[int], str],
-) -> tuple[Floats, int]:
-    """Return the counts of flat cells, and how many blanks were read as 0.
-
-    The cells `in_totals` may hold anything, since they will be left out.
-    """
-    values = np.zeros(len(cells))
+def read_counts(grid: CountGrid, spelling: Spelling) -> None:
+    """Fill in `grid.numbers` and `grid.replaced`. Other cells are left as NaN."""
+    sheet = grid.sheet
+    rows, columns = (axis.ravel() for axis in np.meshgrid(*grid.places, indexing="ij"))
+    cells = sheet.cells[rows, columns]
     replaced = np.array([cell in spelling.replace for cell in cells], bool)
-    values[replaced] = [spelling.replace[cell] for cell in cells[replaced]]
-    numbers = np.flatnonzero((kinds == NUMBER) & ~replaced)
-    values[numbers] = _parse(
-        cells[numbers].tolist(), spelling, lambda k: place(numbers[k])
-    )
-    # Where zeros are written out, a blank means something else.
-    nothing = () if (values[numbers] == 0).any() else _NOTHING
-    others = np.flatnonzero((kinds != NUMBER) & ~replaced & ~in_totals)
-    for position in others.tolist():
-        if kinds[position] == PERCENT:
-            raise ValueError(
-                f"{place(position)} is a percentage, from which no count can be had. "
-                "Export the counts."
-            )
-        if cells[position] not in nothing:
-            raise ValueError(
-                f"{place(position)} is no count. Give its value, as in replace="
-                f"{{{cells[position]!r}: 0}}. If it is a label or a heading, pass "
-                "labels= or header=."
-            )
-    for position in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
-        raise ValueError(
-            f"{place(position)} is negative or infinite. If it is a code, give its "
-            f"count, as in replace={{{cells[position]!r}: 0}}."
+    grid.replaced[rows, columns] = replaced
+    given = [spelling.replace[cell] for cell in cells[replaced]]
+    grid.numbers[rows[replaced], columns[replaced]] = given
+    written = (sheet.kinds[rows, columns] == NUMBER) & ~replaced
+    rows, columns = rows[written], columns[written]
+
+    def doubt(k: int, refuse: bool = True) -> None:
+        sign = "," if "," in str(sheet.cells[rows[k], columns[k]]) else "."
+        grid.doubt(
+            f"Cannot tell whether {sheet.place(rows[k], columns[k])} is a fraction or "
+            "has a thousands separator. Note that read_csv turns 1.200 into 1.2 and "
+            "1.000 into 1, unless it is given thousands itself.",
+            {
+                "it is a fraction": {"decimal": sign},
+                "it is a whole number": {"thousands": sign},
+            },
+            refuse=refuse,
         )
-    return values, len(others)
+
+    if sheet.labelled and not spelling.thousands:
+        spelling = Spelling(None, ".", spelling.replace)
+    grid.numbers[rows, columns] = _parse(cells[written].tolist(), spelling, doubt)
 
 
-def _parse(cells: list[Any], spelling: Spelling, place: Callable[[int], str]) -> Floats:
-    """Read cells that are numbers, or text that spells one."""
+def check_cells(grid: CountGrid, spelling: Spelling, excused: Bools) -> None:
+    """Refuse the cells that hold no count, except for those that are `excused`."""
+    sheet = grid.sheet
+    numbers = grid.of(grid.numbers)
+    cells = grid.of(sheet.cells)
+    bad = ~(np.isfinite(numbers) & (numbers >= 0)) & ~excused
+    # In a table that writes its zeros, a blank or a dash means something else.
+    if sheet.labelled or not (numbers[~grid.of(grid.replaced)] == 0).any():
+        bad[bad] = [cell not in _NOTHING for cell in cells[bad]]
+    if not bad.any():
+        return
+    i, j = np.argwhere(bad)[0]
+    row, column = grid.places[ROWS][i], grid.places[COLUMNS][j]
+    remedies: Remedies = {}
+    if sheet.kinds[row, column] == STATISTIC:
+        problem = "is a percentage or a margin of error. Export the counts instead"
+    else:
+        problem = (
+            "is no count" if np.isnan(numbers[i, j]) else "is negative or infinite"
+        )
+        distinct = list(dict.fromkeys(cells[bad]))[:_MAX_SUGGESTED]
+        suggested = {cell: _suggest(cell) for cell in distinct}
+        remedies["you can give each such cell a count"] = {
+            "replace": {**spelling.replace, **suggested}
+        }
+    if not bad.any(axis=1).all():
+        remedies["the rows with such cells hold no counts"] = grid.leaving_out(
+            ROWS, bad.any(axis=1)
+        )
+    if not bad.any(axis=0).all():
+        remedies["the columns with such cells hold no counts"] = grid.leaving_out(
+            COLUMNS, bad.any(axis=0)
+        )
+    if isinstance(cells[i, j], str) and bad[i].all():
+        remedies["that row holds headings"] = {"header": int(row) + 1 - sheet.n_header}
+    if sheet.kinds[row, column] in (TEXT, STATISTIC) and not says(FLAGGED, cells[i, j]):
+        remedies |= grid.as_labels(bad.any(axis=0))
+    raise Doubt(f"{sheet.place(row, column)} {problem}.", remedies)
+
+
+def _suggest(cell: Any) -> Any:
+    """Return a count that the cell could stand for, or Ellipsis if it gives no clue."""
+    flagged = FLAGGED.fullmatch(cell.lower()) if isinstance(cell, str) else None
+    if flagged:
+        return int(re.sub(r"\D", "", flagged[1]))
+    return 0 if cell in _NOTHING or str(cell).startswith("<") else ...
+
+
+def _parse(cells: list[Any], spelling: Spelling, doubt: Callable[..., None]) -> Floats:
+    """Convert numbers, and text that spells numbers. `doubt` reports a position."""
     is_text = np.array([isinstance(cell, str) for cell in cells], bool)
     texts = {
         k: _SPACERS.sub("", without_share(cells[k]))
         for k in np.flatnonzero(is_text).tolist()
     }
     stated = spelling.decimal or {".": ",", ",": ".", None: None}[spelling.thousands]
-    decimal = stated or _find_decimal(texts, place)
+    decimal = stated or _find_decimal(texts, doubt)
     values = np.where(is_text, 0, np.array(cells, object)).astype(float)
-    # A frame library reads "1.234" as a fraction, and "1.200" as 1.2.
+    # A frame library reads "1.234" as a fraction, and "1.200" as 1.2. That may have
+    # happened if every number is below 1000, and has at most three decimal places.
     whole = _has_decimals(values, 0)
     dotted = ~whole & (values > 1) & (values < 1000) & _has_decimals(values, 3)
     if spelling.thousands == ".":
         values[dotted] = np.rint(values[dotted] * 1000)
-    elif dotted.any() and not (spelling.thousands or decimal == "."):
-        fits_all = ((dotted | whole) & (values < 1000)).all()
-        three_places = not _has_decimals(values[dotted], 2).all()
-        if fits_all and (three_places or whole.mean() > 0.5):
-            raise _doubt(place(int(dotted.argmax())))
+    elif dotted.any() and decimal != "." and ((dotted | whole) & (values < 1000)).all():
+        # One decimal place throughout is the usual way to print weighted counts.
+        weighted = _has_decimals(values, 1).all() and whole.mean() <= 0.5
+        doubt(int(dotted.argmax()), not weighted)
     for k, text in texts.items():
         values[k] = _to_number(text, decimal or ".")
-        if np.isnan(values[k]):
-            raise _doubt(place(k))
     return values
 
 
@@ -119,24 +162,25 @@ def _has_decimals(values: Floats, n_places: int) -> Bools:
     return np.isclose(values, values.round(n_places), rtol=0, atol=1e-10)
 
 
-def _find_decimal(texts: dict[int, str], place: Callable[[int], str]) -> str | None:
+def _find_decimal(texts: dict[int, str], doubt: Callable[..., None]) -> str | None:
     """Return the decimal sign, if a cell shows it. "1,234" alone is a whole number."""
+    signed = {k: text for k, text in texts.items() if not text.isdigit()}
     shown = {
         sign: k
         for sign, pattern in _SHOWS_DECIMAL.items()
-        for k, text in texts.items()
+        for k, text in signed.items()
         if pattern.search(text)
     }
     if len(shown) > 1:
-        raise _doubt(place(shown[","]))
-    for k, text in texts.items():
+        doubt(shown[","])
+    for k, text in signed.items():
         if not shown and _DOTTED.fullmatch(text):
-            raise _doubt(place(k))
+            doubt(k)
     return next(iter(shown), None)
 
 
 def _to_number(text: str, decimal: str) -> float:
-    """Return NaN if the separators do not stand where thousands do."""
+    """Convert text, or return NaN if its separators do not mark thousands."""
     whole, _, fraction = text.partition(decimal)
     groups = whole.split(".,".replace(decimal, ""))
     if len(groups) > 1 and len(groups[-1]) != 3:
@@ -145,12 +189,3 @@ def _to_number(text: str, decimal: str) -> float:
         return float("".join(groups) + (f".{fraction}" if fraction else ""))
     except ValueError:
         return np.nan
-
-
-def _doubt(place: str) -> ValueError:
-    return ValueError(
-        f"Cannot tell whether {place} is a fraction or has a thousands separator. Pass "
-        "decimal='.' or ',' for a fraction, or thousands='.' or ','. If the frame "
-        "holds numbers and not text, thousands is safer given to the function that "
-        "read the file, since 1.000 has become 1."
-    )

@@ -1,8 +1,7 @@
-"""Tell a sheet's header and body from its titles, captions and notes."""
+"""Propose which rows of a sheet are titles, headings, counts, captions and notes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,18 +10,22 @@ from .._words import (
     is_derived,
     mentions_total,
     names_count,
+    names_total,
     states_total,
 )
 from .columns import ColumnRoles, divide_columns, repeat_or_label
+from .doubt import Doubt
 from .sheet import MARK, NUMBER, TEXT, Sheet, numbers_among
+from .vocabulary import POSSIBLE_NOTE, is_note, says
 
 
 @dataclass(frozen=True)
 class Outline:
-    """Positions in a sheet.
+    """The positions in a sheet of its parts.
 
-    `header` lists the rows that label the count columns, and `body` those that hold
-    counts. `captions` are the rows with labels alone that follow the header.
+    `labels`, `counts` and `note_columns` are columns, and the others are rows. `header`
+    holds the headings of the counts, and `body` the counts. `captions` are the rows
+    among the counts that hold only a label. `skipped` are the user's `skip_rows`.
     """
 
     labels: list[int]
@@ -33,149 +36,202 @@ class Outline:
     body: list[int]
     captions: list[int]
     notes: list[int]
+    skipped: list[int]
 
 
-def find_outline(sheet: Sheet, labels: Any, n_header: int | None) -> Outline:
+def find_outline(
+    sheet: Sheet,
+    labels: list[int] | None,
+    counts: list[int] | None,
+    n_header: int | None,
+    skipped: list[int] | None,
+) -> Outline:
+    """Propose an outline that respects those of the arguments that are not None."""
+    sheet = sheet.without(skipped or [])
     start = sheet.n_header + (n_header or 0)
-    roles = divide_columns(sheet, start, labels)
+    if sheet.labelled and labels is None:
+        columns = list(range(len(sheet.keys)))
+        roles = ColumnRoles(columns[: sheet.n_index], columns[sheet.n_index :], [])
+    else:
+        roles = divide_columns(sheet, start, labels, counts)
     rows = _Rows(sheet, roles)
-    start = rows.find_start() if n_header is None else start
+    if n_header is None and not sheet.labelled:
+        start = rows.find_start()
     header = rows.find_header(start)
-    body = rows.find_body(start, header)
+    body = rows.find_body(start, header, skipped is None and not sheet.labelled)
     if not body:
-        raise ValueError("No row of the frame holds counts below its header.")
+        raise Doubt(
+            "No row of the frame holds counts below its header. Give the number of "
+            "rows above the counts in header=, and their columns in counts=."
+        )
     written = np.flatnonzero(sheet.filled.any(axis=1)).tolist()
-    titles = [row for row in written if header and row < header[0]]
-    rest = sorted({r for r in written if r > max(header, default=-1)} - set(body))
-    captions = [row for row in rest if row < body[-1] and not rows.over[row].any()]
+    titles = [row for row in written if row < (header or body)[0]]
+    rest = sorted(set(written) - {*titles, *body, *range(max(header, default=0) + 1)})
+    captions = [row for row in rest if row < body[-1] and rows.is_caption(row)]
     notes = sorted(set(rest) - set(captions))
-    # A column may hold nothing but the captions of the rows below.
+    if not header:  # The first caption is then above the first counts.
+        captions = titles[-1:] + captions
+    # A column of labels may be blank in every row of counts, and hold only captions.
     inner = np.any(sheet.filled[[row for row in captions if row > body[0]]], axis=0)
     outer = [c for c in range(max(roles.labels, default=0)) if inner[c]]
-    labels = sorted({*roles.labels, *outer} - set(roles.counts))
-    return Outline(
-        labels, roles.counts, roles.notes, titles, header, body, captions, notes
-    )
+    labels = sorted({*roles.labels, *outer} - {*roles.counts, *roles.notes})
+    parts = titles, header, body, captions, notes, skipped or []
+    return Outline(labels, roles.counts, roles.notes, *parts)
 
 
 class _Rows:
-    """The rows as the columns of counts show them."""
+    """The rows of a sheet, split into their labels and their cells of counts."""
 
     def __init__(self, sheet: Sheet, roles: ColumnRoles) -> None:
         self.sheet = sheet
         self.labels = sheet.cells[:, roles.labels].tolist()
         self.cells = sheet.cells[:, roles.counts].tolist()
         self.kinds = sheet.kinds[:, roles.counts]
-        self.over = sheet.filled[:, roles.counts]
-        self.labelled = np.any(sheet.filled[:, roles.labels], axis=1) | (
-            not roles.labels
-        )
+        self.filled = sheet.filled[:, roles.counts]
+        self.has_label = sheet.filled[:, roles.labels].any(axis=1) | (not roles.labels)
         self.width = len(roles.counts)
 
     def _tell_apart(self, rows: Sequence[int]) -> bool:
-        """Tell whether some rows give each count column a heading of its own."""
-        headings, last = set(), (None,) * len(rows)
+        """Return whether some rows give each column of counts its own heading."""
+        headings = set()
+        last = (None,) * len(rows)
         for cells in zip(*(self.cells[row] for row in rows), strict=True):
             depth = next((k for k, cell in enumerate(cells) if cell is not None), None)
             if depth is None:
                 return False
+            # The blanks above a column's first heading are merged cells.
             last = last[:depth] + cells[depth:]
             headings.add(last)
         return len(headings) == self.width
 
+    def is_caption(self, row: int) -> bool:
+        """Return whether a row holds only labels, or only a unit such as "Persons"."""
+        written = set(self.cells[row]) - {None}
+        is_unit = len(written) == 1 and not (self.kinds[row] > MARK).any()
+        return not written or (is_unit and not self.has_label[row])
+
     def find_start(self) -> int:
-        """Pass over titles and headings, which may themselves be numbers."""
-        for row in range(self.sheet.n_header, len(self.cells)):
-            if self.sheet.is_note(row) or not self.over[row].any():
+        """Return the first row of counts, after any titles and headings."""
+        # Lines such as "Year, 2020" are titles if a full row of headings follows.
+        first = self.sheet.n_header
+        for row in range(len(self.cells) if self.width > 1 else 0):
+            if self.filled[row].all():
+                are_years = are_years_or_named(None, numbers_among(self.cells[row]))
+                is_first = not self._tell_apart(range(row))
+                if (self.kinds[row] == TEXT).all() or (are_years and is_first):
+                    first = max(first, row)
+                break
+        for row in range(first, len(self.cells)):
+            if is_note(self.sheet.first(row)) or self.is_caption(row):
                 continue
             kinds = self.kinds[row]
             if (kinds == TEXT).any() and not (kinds > MARK).any():
                 if self._holds_bad_counts(row):
                     return row
-            elif self.width == 1 or self._tell_apart(range(row)):
+                continue
+            if self.width == 1 or self._tell_apart(range(row)):
                 return row
-            elif not self._holds_headings(row):
-                self._refuse_doubt(row)
+            if (kinds == NUMBER).any() and not self._holds_headings(row):
                 return row
         return len(self.cells)
 
     def _holds_bad_counts(self, row: int) -> bool:
-        """Text in a labelled row under a whole header must not pass for a heading."""
+        """Return whether a row of text is labelled, and is under a complete header."""
         cells = self.cells[row]
         statistics = any(map(is_derived, cells)) or any(map(names_count, cells))
-        full = self.width > 1 and self.labelled[row] and self.over[row].all()
+        full = self.width > 1 and self.has_label[row] and self.filled[row].all()
         return bool(full and not statistics) and any(
-            self.labelled[above] and self._tell_apart([above]) for above in range(row)
+            self.has_label[above] and self._tell_apart([above]) for above in range(row)
         )
 
     def _holds_headings(self, row: int) -> bool:
-        """Judge a row of numbers that has no whole header above it."""
-        headed = np.any(self.over[:row], axis=0)
+        """Judge a row of numbers that has no complete header above it."""
+        headed = np.any(self.filled[:row], axis=0)
         all_but_last = self.width > 2 and headed[:-1].all() and not headed[-1]
-        if self.labelled[row] and all_but_last:
-            return False  # only a column of totals lacks its heading
+        if self.has_label[row] and all_but_last:
+            return False  # Only a column of totals lacks its heading.
         numbers = numbers_among(self.cells[row])
-        under_titles = not (self.labelled & self.over.any(axis=1))[:row].any()
+        under_titles = not (self.has_label & self.filled.any(axis=1))[:row].any()
         return bool(
-            not self.labelled[row]
+            not self.has_label[row]
             or mentions_total(self.cells[row])
             or are_years_or_named(None, numbers)
             or (row > 0 and (under_titles or repeat_or_label(None, numbers)))
         )
 
-    def _refuse_doubt(self, row: int) -> None:
-        if 0 < 2 * self.over[:row].any(axis=0).sum() <= self.width:
-            position = row - self.sheet.n_header
-            raise ValueError(
-                f"Cannot tell whether row {position} ({self.sheet.text(row)!r}) holds "
-                f"headings or counts. Pass header={position + 1} if it holds headings, "
-                f"or header={position}."
-            )
-
     def find_header(self, start: int) -> list[int]:
-        """Go up until the columns differ, and on while a heading spans several."""
-        over = np.flatnonzero(self.over[:start].any(axis=1)).tolist()
-        header = over[-1:]
-        for row in over[-2::-1]:
+        """Return the rows of headings, which are the last ones above `start`."""
+        above = np.flatnonzero(self.filled[:start].any(axis=1)).tolist()
+        if len(above) > 1 and self.is_caption(above[-1]):
+            # A unit under complete headings labels no column, unless every column has
+            # it or it marks a column of statistics.
+            cells = self.cells[above[-1]]
+            is_label = any(map(is_derived, cells[1:])) or (
+                (self.kinds[above[-1]] == TEXT).all()
+            )
+            if self._tell_apart(above[:-1]) and not is_label:
+                above.pop()
+        header = above[-1:]
+        # Go up until the columns differ, and further while a heading spans several.
+        for row in above[-2::-1]:
             n_distinct = len(set(self.cells[row]) - {None})
             spans = row + 1 == header[0] and n_distinct < self.width
-            in_frames_header = row + 1 < self.sheet.n_header
-            if self._tell_apart(header) and not (spans or in_frames_header):
+            in_column_names = row + 1 < self.sheet.n_header
+            if self._tell_apart(header) and not (spans or in_column_names):
                 break
             header.insert(0, row)
         return header
 
-    def find_body(self, start: int, header: list[int]) -> list[int]:
+    def find_body(self, start: int, header: list[int], guess: bool) -> list[int]:
+        """Return the rows of counts. Unless `guess`, a row with a number is no note."""
         rows = [
             row
             for row in range(start, len(self.cells))
-            if self.over[row].any() and not self._repeats(row, header)
+            if not (self.is_caption(row) or self._repeats(row, header))
         ]
-        whole = np.all(self.kinds >= MARK, axis=1)
+        complete = np.all(self.kinds >= MARK, axis=1)
         if self.width == 1:
-            whole &= [not labels or labels[-1] is not None for labels in self.labels]
-        # "Status: single" is a level if it has its counts, and more counts follow.
-        among_counts = whole & np.append(whole[1:], False)
-        rows = [row for row in rows if among_counts[row] or not self.sheet.is_note(row)]
-        end = max((k + 1 for k, row in enumerate(rows) if whole[row]), default=0)
+            complete &= [not labels or labels[-1] is not None for labels in self.labels]
+        certain = (self.kinds == NUMBER).any(axis=1) & (not guess)
+        # "Status: single" is a level if it has all its counts, and more counts follow.
+        certain |= complete & np.append(complete[1:], False)
+        rows = [r for r in rows if certain[r] or not is_note(self.sheet.first(r))]
+        # Only the incomplete rows after the last complete one, or total, are footers.
+        is_total = [names_total(self.sheet.first(r)) for r in range(len(complete))]
+        end = max(
+            (k + 1 for k, row in enumerate(rows) if complete[row] or is_total[row]),
+            default=0,
+        )
         if end < 2:
             return rows
         last = rows[end - 1]
-        gap = not self.sheet.filled[last + 1 : last + 2].any()
-        closed = gap or any(map(states_total, self.labels[last]))
-        closed = closed and bool(whole[rows[:end]].all())
-        return rows[:end] + [r for r in rows[end:] if not self._is_footer(r, closed)]
+        has_blanks = not complete[rows[:end]].all()
+        tail = [
+            row
+            for row in rows[end:]
+            if certain[row] or not self._is_footer(row, last, has_blanks)
+        ]
+        return rows[:end] + tail
 
     def _repeats(self, row: int, header: list[int]) -> bool:
-        """Tell the header again, as above each stratum. Counts may equal it too."""
+        """Return whether a row repeats the header, as it may above each stratum."""
         if all(self.cells[row] != self.cells[above] for above in header):
             return False
+        # Counts can equal numeric headings by chance, but their labels then differ.
         same_labels = self.labels[row] == self.labels[header[-1]]
         return same_labels or not (self.kinds[row] == NUMBER).all()
 
-    def _is_footer(self, row: int, closed: bool) -> bool:
-        """Judge an incomplete last row. A gap or a total may have `closed` the body."""
+    def _is_footer(self, row: int, last: int, has_blanks: bool) -> bool:
+        """Judge an incomplete row that follows the `last` complete one.
+
+        `has_blanks` says that the rows of counts above it are not all complete either.
+        """
         first = self.sheet.first(row)
-        noted = len(str(first)) > 1 and self.sheet.starts_like_note(row)
-        suppressed = self.width > 1 and self.over[row].all()
-        return not states_total(first) and (noted or (closed and not suppressed))
+        if len(str(first)) > 1 and says(POSSIBLE_NOTE, first):
+            return True
+        after_gap = not self.filled[last:row].any(axis=1).all()
+        after_total = any(map(states_total, self.labels[last]))
+        is_prose = any(len(str(cell).split()) > 2 for cell in self.cells[row])
+        suppressed = self.width > 1 and self.filled[row].all() and not is_prose
+        has_counts = has_blanks and (self.kinds[row] >= MARK).any()
+        return (after_gap or after_total) and not (suppressed or has_counts)

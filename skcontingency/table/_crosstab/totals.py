@@ -1,150 +1,339 @@
-"""Leave out the totals and subtotals of a grid."""
+"""Search for a reading in which what is kept adds up to every total that is left out.
 
-from collections.abc import Iterable
-from dataclasses import replace
+This module speaks of rows. Columns are handled by transposing the counts. A line of
+labels is *confirmed* if the totals show that its levels count everything exactly once.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from ..._core.counts import Counts
-from ..._typing import Bools, Floats, Labels
+from ..._typing import Bools, Labels
 from .._column import Column
-from .._labels import to_label
 from .._totals import find_totals
-from .._words import names_total, states_total
-from .axes import LabelLine, repeats
-from .grid import COLUMNS, ROWS, CountGrid
+from .._words import ends_in_total, mentions_total, names_total, states_total
+from .axes import LabelLine
+from .grid import ROWS, CountGrid, count_cells
+from .sums import Comparison, PartSums
+from .trees import depths_by_indent, depths_by_sums, heads_of
+from .vocabulary import PART, may_name_statistic, names_extra, says
 
-_MAX_TIERS = 4
-
-
-def is_auto(totals: Any) -> bool:
-    return isinstance(totals, str) and totals == "auto"
-
-
-def drop_totals(grid: CountGrid, totals: Any, *, roughly: bool) -> list[Labels]:
-    """Return the labels of what was left out. If `roughly`, a total need not add up."""
-    dropped = []
-    while subtotals := _nest_under_subtotals(grid, only_repeats=not is_auto(totals)):
-        dropped += subtotals
-    _lift_grand_total(grid)
-    if not is_auto(totals):
-        return dropped + _drop_levels(grid, _listed_levels(grid, totals))
-    # A grand total may add up only once the subtotals are gone.
-    while found := _found_levels(grid, dropped, roughly):
-        dropped += _drop_levels(grid, found)
-    return dropped
+# The evidence at which a label such as "All ages", or a blank, is trusted to be a total
+# although its counts are rounded or cover only some of the rows.
+ENOUGH_EVIDENCE = math.log(150)
+# The longest list of rows after "of which" that is tried.
+_MAX_PARTS = 8
 
 
-def _coded(grid: CountGrid) -> list[list[Column]]:
-    return [[line.in_order_of_file() for line in lines] for lines in grid.lines]
+@dataclass
+class AxisReading:
+    """A division of the rows into totals, extras and the rows that are kept.
 
-
-def _found_levels(
-    grid: CountGrid, dropped: list[Labels], roughly: bool
-) -> list[tuple[int, Any]]:
-    rows, columns = _coded(grid)
-    levels = [column.levels for column in rows + columns]
-    cells = grid.codes(rows, columns), grid.values.ravel()
-    counts = Counts(list(map(len, levels)), cells=cells)
-    found = find_totals(counts, levels, listed=True)
-    sure = [total for total in found if total.adds_up or roughly]
-    if found and not sure:
-        labels = [levels[total.mode][total.level] for total in found]
-        known = [label for key in dropped for label in key if names_total(label)]
-        listed = list(dict.fromkeys(labels + known))
-        raise ValueError(
-            f"{labels[0]!r} is labelled as a total, but its counts are not the sum of "
-            f"the others. Check them, and pass totals={listed!r} to leave it out, or "
-            "totals=[] to keep all."
-        )
-    return [(total.mode, levels[total.mode][total.level]) for total in sure]
-
-
-def _listed_levels(grid: CountGrid, totals: Any) -> list[tuple[int, Any]]:
-    single = isinstance(totals, str) or not isinstance(totals, Iterable)
-    lines, found = grid.lines[ROWS] + grid.lines[COLUMNS], []
-    for wanted in map(to_label, [totals] if single else totals):
-        hits = [
-            (mode, label)
-            for mode, line in enumerate(lines)
-            for label in set(line.labels)
-            if str(label) == str(wanted)
-        ]
-        if not hits:
-            raise ValueError(f"totals lists {wanted!r}, which labels no row or column.")
-        found += hits
-    return found
-
-
-def _drop_levels(grid: CountGrid, levels: list[tuple[int, Any]]) -> list[Labels]:
-    """Leave out some labels, each given with its line: the rows', then the columns'."""
-    unwanted, dropped, first = set(levels), [], 0
-    for axis in (ROWS, COLUMNS):
-        keys = grid.keys(axis)
-        marked = [not unwanted.isdisjoint(enumerate(key, first)) for key in keys]
-        if all(marked):
-            raise ValueError(
-                "Nothing is left without the totals. Pass totals=[] to keep them."
-            )
-        dropped += grid.drop(axis, np.array(marked))
-        first += len(grid.lines[axis])
-    return dropped
-
-
-def _total_rows(grid: CountGrid) -> Bools:
-    return np.array([any(map(names_total, key)) for key in grid.keys(ROWS)])
-
-
-def _nest_under_subtotals(grid: CountGrid, *, only_repeats: bool) -> list[Labels]:
-    """Read a compact pivot table, where each group starts with its subtotal.
-
-    The labels must repeat, or else a grand total must show that the rows count twice.
+    Attributes
+    ----------
+    totals : dict
+        The comparison with its parts of each row that is left out as a total.
+    by_label : boolean array
+        The totals that their labels proposed, as opposed to their counts.
+    extras : boolean array
+        The rows left out as neither counts nor totals, such as medians.
+    kept : boolean array
+        The rest.
+    failed : list of int
+        The totals that do not add up.
+    outside : boolean array
+        The kept rows that hold counts and are a part of no total.
+    confirmed : list of bool
+        Whether each line of labels is confirmed.
     """
-    (*outer, line), totals = grid.lines[ROWS], _total_rows(grid)
-    values = grid.values[~totals]
-    multiples = np.multiply.outer(np.arange(2, _MAX_TIERS + 2), grid.values[-1])
-    overcounts = totals[-1] and np.isclose(multiples, values.sum(axis=0)).all(1).any()
-    flat = not (outer or only_repeats)
-    if not (repeats(grid.lines[ROWS]) or (flat and overcounts)):
-        return []
-    # With two tiers of subtotals, the rows of a group add up to twice its own.
-    tried = (_find_heads(values, tiers) for tiers in range(_MAX_TIERS, 0, -1))
-    if (found := next(filter(None, tried), None)) is None:
-        return []
-    heads = np.zeros(len(totals), bool)
-    heads[np.flatnonzero(~totals)[found]] = True
-    starts = np.maximum.accumulate(np.where(heads | totals, np.arange(len(heads)), 0))
-    groups = [line.labels[start] for start in starts]
-    inner = [None if t else x for t, x in zip(totals, line.labels, strict=True)]
-    grid.lines[ROWS] = [*outer, LabelLine(None, groups), LabelLine(None, inner)]
-    return [key[:-1] for key in grid.drop(ROWS, heads)]
+
+    totals: dict[int, Comparison]
+    by_label: Bools
+    extras: Bools
+    kept: Bools
+    failed: list[int]
+    outside: Bools
+    confirmed: list[bool]
+
+    @property
+    def is_verified(self) -> bool:
+        return not self.failed and all(self.confirmed)
+
+    @property
+    def is_exact(self) -> bool:
+        return all(total.exact for total in self.totals.values())
 
 
-def _find_heads(values: Floats, tiers: int) -> list[int] | None:
-    """Cut the rows into groups, each `tiers` times the first of its rows."""
-    running, heads, row = values.cumsum(axis=0), [], 0
-    ends = running.sum(axis=1)
-    while row < len(values):
-        wanted = running[row] + tiers * values[row]
-        last = int(ends.searchsorted(wanted.sum() * (1 + 1e-12), "right")) - 1
-        if last < row + tiers or not np.allclose(running[last], wanted, rtol=1e-10):
-            return None
-        heads.append(row)
-        row = last + 1
-    return heads
+def states_sum(label: Any) -> bool:
+    """Return whether a label is as clear as "Total" or "North total"."""
+    return states_total(label) or ends_in_total(label)
 
 
-def _lift_grand_total(grid: CountGrid) -> None:
-    """Take a last row that totals all the others out of the group before it."""
-    lines, values = grid.lines[ROWS], grid.values
-    key = grid.keys(ROWS)[-1]
-    stated = list(filter(states_total, key))
-    if not stated or names_total(key[0]):
-        return
-    if np.allclose(values[-1], values[~_total_rows(grid)].sum(axis=0), rtol=0.02):
-        lifted = [stated[0], *[None] * (len(lines) - 1)]
-        grid.lines[ROWS] = [
-            replace(line, labels=[*line.labels[:-1], label])
-            for line, label in zip(lines, lifted, strict=True)
+def named_extras(keys: list[Labels]) -> Bools:
+    """Mark the rows whose labels suggest a statistic or an "of which" row."""
+    named = set(filter(may_name_statistic, {label for key in keys for label in key}))
+    return np.array([not named.isdisjoint(key) for key in keys])
+
+
+class AxisSearch:
+    """The readings of one axis of a grid, judged by the counts `across` the other.
+
+    `heads` marks the rows that are already known to be subtotals.
+    """
+
+    def __init__(self, grid: CountGrid, axis: int, across: Bools, heads: Bools) -> None:
+        self.grid = grid
+        self.axis = axis
+        self.across = across
+        self.heads = heads
+        self.keys = grid.keys(axis)
+        self.numbers = grid.of(grid.numbers, axis)[:, across]
+        self.replaced = grid.of(grid.replaced, axis)[:, across]
+        self.values = np.nan_to_num(self.numbers)
+        self.nothing = np.zeros(len(self.keys), bool)
+        self.indents = depths_by_indent(grid) if axis == ROWS else self.nothing * 0
+        # The rows of each level that may be a total, by its line and its label.
+        rows = defaultdict(list)
+        for depth, line in enumerate(grid.lines[axis]):
+            distinct = set(line.labels)
+            labels = {x for x in distinct if x is None or mentions_total([x])}
+            for row, label in enumerate(line.labels if len(distinct) > 1 else ()):
+                if label in labels:
+                    rows[depth, label].append(row)
+        self.candidates = {level: np.array(found) for level, found in rows.items()}
+
+    def sums(self, kept: Bools) -> PartSums:
+        return PartSums(self.keys, self.numbers, self.replaced, kept)
+
+    def best(self) -> AxisReading:
+        """Return the first reading that is verified, preferring one that is exact.
+
+        If there is none, return the most plausible reading, for the caller to judge.
+        """
+        plain = self._judge(self.nothing, self.nothing)
+        if plain.is_verified and plain.is_exact:
+            return plain
+        unlabelled = self._unlabelled(plain)
+        unexplained = plain.kept.copy()
+        unexplained[plain.failed] = True
+        unexplained[[row for row, total in plain.totals.items() if not total.exact]] = (
+            True
+        )
+        verified = [plain] if plain.is_verified else []
+        for reading in self._other_readings(plain, unlabelled):
+            # Small counts often add up by chance. So a reading needs sums that are
+            # significant, or it must explain a labelled total that did not add up.
+            explained = np.flatnonzero(reading.by_label & unexplained)
+            if reading.is_verified and (unlabelled.any() or len(explained)):
+                if reading.is_exact:
+                    return reading
+                verified.append(reading)
+        if verified:
+            return verified[0]
+        subtotals = unlabelled | self._indented_heads(self.nothing)
+        return self._judge(self.nothing, subtotals) if subtotals.any() else plain
+
+    def _other_readings(
+        self, plain: AxisReading, unlabelled: Bools
+    ) -> Iterator[AxisReading]:
+        """Yield the alternatives to the `plain` reading, which goes by labels alone."""
+        if plain.failed:  # "Total" may be a level, and a part of another total.
+            yield self._judge(self.nothing, self.nothing, only_exact=True)
+        if not (self.candidates or unlabelled.any()):
+            return
+        named = named_extras(self.keys)
+        certain = np.array([any(map(names_extra, key)) for key in self.keys])
+        with_parts = [certain | parts for parts in self._lists_of_parts()]
+        for extras in _distinct([self.nothing, certain, named, *with_parts]):
+            rows = np.flatnonzero(plain.kept & ~extras)
+            trees = [self.nothing, self._indented_heads(extras), unlabelled & ~extras]
+            # A subtotal may stand above its parts, or below them.
+            for order in (rows, rows[::-1]) if len(rows) else ():
+                trees.append(self.nothing.copy())
+                trees[-1][order] = heads_of(depths_by_sums(self.values[order]))
+            for subtotals in _distinct(trees):
+                left_out = extras | subtotals
+                if left_out.any() and (plain.kept & ~left_out).any():
+                    yield self._judge(extras, subtotals)
+
+    def _lists_of_parts(self) -> Iterator[Bools]:
+        """Mark ever more rows after each "of which", whose list has no clear end."""
+        starts = np.array([says(PART, key[-1]) for key in self.keys])
+        if self.axis == ROWS:
+            captions = self.grid.outline.captions
+            above = [row for row in captions if says(PART, self.grid.sheet.first(row))]
+            starts |= np.isin(self.grid.places[ROWS] - 1, above)
+        for length in range(1, _MAX_PARTS + 1) if starts.any() else ():
+            yield np.convolve(starts, np.ones(length))[: len(starts)] > 0
+
+    def _indented_heads(self, extras: Bools) -> Bools:
+        """Mark the rows that are followed by a smaller row with more indentation."""
+        rows = np.flatnonzero(~extras)
+        heads = self.nothing.copy()
+        larger = (np.diff(self.values[rows], axis=0) <= 0).all(axis=1)
+        heads[rows[:-1]] = larger & heads_of(self.indents[rows])[:-1]
+        return heads
+
+    def _unlabelled(self, plain: AxisReading) -> Bools:
+        """Mark the kept levels whose counts alone are significant signs of a total."""
+        found = self.nothing.copy()
+        while not all(plain.confirmed):
+            rows = plain.kept & ~found
+            if rows.sum() < 3 or self.values.min() < 0 or not self.values[rows].any():
+                break
+            # The codes follow the order of the file, which says what is adjacent.
+            lines = [line.take(rows) for line in self.grid.lines[self.axis]]
+            coded = [line.in_order_of_appearance() for line in lines]
+            down = _without_attributes(coded)
+            strata = LabelLine(None, list(range(self.values.shape[1])))
+            counts = count_cells(
+                down, [strata.in_order_of_appearance()], self.values[rows]
+            )
+            new = np.zeros(rows.sum(), bool)
+            for total in find_totals(counts, [tuple(range(n)) for n in counts.shape]):
+                if total.mode < len(down):
+                    new |= down[total.mode].codes == total.level
+            if new.all() or not new.any():
+                break
+            found[rows] = new
+        return found
+
+    def _labelled(self, left_out: Bools, only_exact: bool) -> Bools:
+        """Mark the levels that are totals by their labels, given what is `left_out`.
+
+        The smallest level is decided first, because it may be a part of a larger one.
+        For example, "All other" is an ordinary level that "All" includes. If
+        `only_exact` is True, a total must equal the sum of its whole scope.
+        """
+        found = self.nothing.copy()
+        sizes = self.values.sum(axis=1)
+        waiting = sorted(self.candidates.items(), key=lambda item: sizes[item[1]].max())
+        while waiting:
+            (_, label), rows = waiting.pop(0)
+            rows = rows[~(left_out | found)[rows]]
+            # The parts exclude all the undecided levels, or only the likely totals.
+            narrow = ~(left_out | found)
+            wide = narrow.copy()
+            for (_, other), undecided in waiting:
+                narrow[undecided] = False
+                wide[undecided] &= not (other is None or states_sum(other))
+            # Rows that are totals in another line too would repeat the evidence.
+            tested = rows[narrow[rows]] if narrow[rows].any() else rows
+            narrow[rows] = wide[rows] = False
+            tried = [
+                list(map(self.sums(parts).explain, tested))
+                for parts in ([narrow] if (narrow == wide).all() else [narrow, wide])
+                if len(rows) and parts.any()
+            ]
+            if only_exact:
+                found[rows] = any(map(_are_exact_and_whole, tried))
+            elif tried:
+                adds_up = any(self._adds_up(label, totals) for totals in tried)
+                found[rows] = adds_up or self._is_meant_as_total(
+                    label, tested, tried[0]
+                )
+        return found
+
+    def _adds_up(self, label: Any, found: list[Comparison]) -> bool:
+        """Return whether a level adds up well enough for what its label says."""
+        if not all(total.fits for total in found):
+            return False
+        several = any(len(total.parts) > 1 for total in found)
+        plain = _are_exact_and_whole(found)
+        if several and plain and label is not None:
+            return True
+        if states_sum(label) and all(
+            total.exact or (several and total.is_whole) or not states_total(label)
+            for total in found
+        ):
+            return True
+        significant = sum(total.evidence for total in found) >= ENOUGH_EVIDENCE
+        return significant and (several or plain or states_sum(label))
+
+    def _is_meant_as_total(
+        self, label: Any, rows: Any, found: list[Comparison]
+    ) -> bool:
+        """Return whether a level that does not add up is still meant as a total."""
+        if label is None or self.grid.sheet.labelled:
+            return False
+        own = self.values[rows]
+        scopes = [self.values[total.scope] for total in found]
+        added = np.array([scope.sum(axis=0) for scope in scopes])
+        several = max(map(len, scopes)) > 1
+        if not states_sum(label):
+            is_close = (0.97 * added <= own) & (own <= 1.1 * added)
+            return bool(several and own.size > 1 and is_close.all())
+        # It adds up in half of the cells, or in one where chance cannot explain that.
+        equal = np.isclose(own, added) & (own > 0)
+        if (several and equal.mean() >= 0.5) or (own[equal] > 30 * own.size).any():
+            return True
+        # A total is never smaller than one of its parts, and is seldom in the middle.
+        largest = np.array([scope.max(axis=0) for scope in scopes])
+        pairs = zip(rows, found, strict=True)
+        at_end = all(not t.scope[0] < row < t.scope[-1] for row, t in pairs)
+        covers = (own >= largest) | np.isnan(self.numbers[rows])
+        return bool(several and covers.all() and (at_end or (own >= 0.9 * added).all()))
+
+    def _judge(
+        self, extras: Bools, subtotals: Bools, *, only_exact: bool = False
+    ) -> AxisReading:
+        """Leave out these rows and the labelled totals, and verify all the totals."""
+        subtotals = subtotals | self.heads
+        by_label = self._labelled(extras | subtotals, only_exact)
+        kept = ~(extras | subtotals | by_label)
+        rows = np.flatnonzero(subtotals | by_label).tolist()
+        sums = self.sums(kept) if rows else None
+        totals = {row: sums.explain(row) for row in rows if sums}
+        has_counts = kept & self.values.any(axis=1)
+        outside = has_counts.copy()
+        unconfirmed = np.tile(has_counts, (len(self.keys[0]), 1))
+        for row, total in totals.items():
+            by_label[row] |= mentions_total(self.keys[row])
+            if total.fits and not np.isnan(self.numbers[row]).all():
+                outside[total.parts] = False
+                summed = np.delete(np.arange(len(unconfirmed)), total.fixed)
+                if total.is_whole:
+                    unconfirmed[np.ix_(summed, total.parts)] = False
+        # A plain "Total" must cover its scope, unless other totals cover the rest.
+        failed = [
+            row
+            for row, total in totals.items()
+            if not total.fits
+            or (outside[total.scope].any() and _claims_all(self.keys[row]))
         ]
+        confirmed = [
+            not rows.any() or len(set(compress(line.labels, kept))) == 1
+            for rows, line in zip(unconfirmed, self.grid.lines[self.axis], strict=True)
+        ]
+        return AxisReading(totals, by_label, extras, kept, failed, outside, confirmed)
+
+
+def _claims_all(key: Labels) -> bool:
+    """Return whether a row is labelled as a total of everything, not of a group."""
+    labels = [label.lower() for label in key if names_total(label)]
+    of_group = [x for x in labels if x.startswith(("sub", "zwischen"))]
+    of_group += [x for x in labels if ends_in_total(x) and not states_total(x)]
+    return bool(labels) and not of_group
+
+
+def _are_exact_and_whole(totals: list[Comparison]) -> bool:
+    return all(total.exact and total.is_whole for total in totals)
+
+
+def _distinct(masks: list[Bools]) -> list[Bools]:
+    return list({mask.tobytes(): mask for mask in masks}.values())
+
+
+def _without_attributes(lines: list[Column]) -> list[Column]:
+    """Leave out the lines that follow from another, as an area's code does."""
+    kept: list[Column] = []
+    for line in sorted(lines, key=lambda line: -len(line.levels)):
+        n_pairs = (len(set(zip(x.codes, line.codes, strict=True))) for x in kept)
+        if all(n > len(x.levels) for n, x in zip(n_pairs, kept, strict=True)):
+            kept.append(line)
+    return kept

@@ -1,0 +1,86 @@
+"""The words that suggest what a row or column of an exported table holds.
+
+A word only proposes a reading. Each pattern is matched against the whole of a label,
+in lower case.
+"""
+
+import re
+from typing import Any
+
+from .._words import is_derived, mentions_total
+
+_NOTE = (
+    r"sources?|(foot)?notes?|remarks?|comments?|df|p.value|chi.?(2|squared?)|pearson"
+    r"|fisher|cram.r|likelihood"
+)
+_NOTE_OR_LEVEL = r"flags?|status|base|missing|n|p|pr"
+
+# The start of a footnote or of a test result.
+NOTE = re.compile(rf"(({_NOTE})\b|[*\u2020\u2021]|.*=).*", re.DOTALL)
+# The same, or a word that may just as well start a level.
+POSSIBLE_NOTE = re.compile(
+    rf"(({_NOTE}|{_NOTE_OR_LEVEL})\b|[*\u2020\u2021]).*", re.DOTALL
+)
+NOTES_HEADING = re.compile(rf"{_NOTE}|{_NOTE_OR_LEVEL}|symbols?|obs_(flag|status)")
+# A row that repeats a part of the row above it.
+PART = re.compile(
+    r"\W*(of wh(ich|om)|thereof|darunter|dont(?! know)|di cui|waarvan)\b.*"
+)
+# A measure of sampling error, which is never a count.
+ERROR = re.compile(
+    r"(.*\W)?(margins? of error|moe|(standard|std\.?) (error|dev(iation|\.)?))(\W.*)?"
+)
+# A summary that is very unlikely to be a level. "Average" alone is a common rating.
+SUMMARY = re.compile(
+    r"(median|mean|average) [^\W\d]{3,}.*|.*\bper (\d|cent|capita).*|net ?:.*|.*\(net\)"
+    r"|median|mean|(crude )?rate|ratio|index|share|population|((un)?weighted )?base"
+    r"|.*\b(lower|upper)\b.*\b(ci|confidence)\b.*"
+)
+# A word that often names something other than counts, but may be part of a level.
+POSSIBLE_SUMMARY = re.compile(
+    r"(.*[\W_])?(median|mean|rates?|ratio|index|shares?|net|base|population|density"
+    r"|growth|diff(erence)?|se|sd|ci|cv|rse|lcl|ucl|(lower|upper) (bound|limit)"
+    r"|(?<!no )change|margin|(un)?weighted|sample size|incl(uding)?|anteil|quote|taux"
+    r"|tasa|pc|pct|percent(age)?)([\W_].*)?|.*%\)?(?<![\d ]%)(?<!\d%\))"
+)
+# The name of a variable whose levels are often numbers.
+CODE = re.compile(
+    r"(.*[\W_])?(code|id|fips|zip|postcode)"
+    r"|year|quarter|month|wave|age|rank|score|grade|class|level|dose|group|category"
+)
+# A count with a flag, such as "30 p", "30*" or "30 [e]". The group is the count.
+FLAGGED = re.compile(
+    r"[*~]? ?(\d+(?:[ ,]\d{3})*) ?(?![km]$|bn$)"
+    r"([a-z]{1,3}|[*\u2020\u2021]*|[\[(]\w+[\])])"
+)
+
+
+def says(pattern: re.Pattern[str], label: Any) -> bool:
+    """Return whether a label is text that matches one of the patterns above."""
+    return isinstance(label, str) and bool(pattern.fullmatch(label.lower()))
+
+
+def is_note(first_cell: Any) -> bool:
+    """Return whether a row starts like "Source:" or "N =", whatever follows."""
+    has_sign = any(sign in str(first_cell) for sign in ":=")
+    return has_sign and says(POSSIBLE_NOTE, first_cell)
+
+
+def is_answer_n(label: Any, others: list[Any]) -> bool:
+    """Return whether "N" is a level beside "Y" or "S", and not a number of cases."""
+    partners = {str(other).lower() for other in others} & {"y", "s"}
+    return str(label).lower() == "n" and bool(partners)
+
+
+def names_extra(label: Any) -> bool:
+    """Return whether a label clearly names a statistic, or a part of another row."""
+    return says(PART, label) or says(ERROR, label) or says(SUMMARY, label)
+
+
+def may_name_statistic(label: Any) -> bool:
+    """Return whether a label suggests a statistic, or a part of another row."""
+    if names_extra(label):
+        return True
+    # "Total population" is a total, although "Population" alone is suspect.
+    is_named = says(POSSIBLE_SUMMARY, label) or is_derived(label)
+    return is_named and not mentions_total([label])
