@@ -25,6 +25,7 @@ from .._base.estimator import (
     TableEstimator,
     atomic_fit,
 )
+from .._base.lone_records import describe_lone_records, most_records_are_alone
 from .._base.rare_axes import FEW_RECORDS
 from .._core.counts import MAX_DENSE_CELLS, Counts
 from .._core.grouping import codes_among
@@ -39,7 +40,7 @@ from ..table._numbers import read_weights
 from ..table._records import weights_to_score
 from ..table._table import ContingencyTable
 from .fragile_axes import Spectra, warn_if_fragile
-from .kernels.deviations import Deviation, Ratio, Raw
+from .kernels.deviations import Deviation, Pairs, Ratio, Raw
 from .kernels.metrics import (
     CHI_SQUARE,
     Metric,
@@ -47,6 +48,7 @@ from .kernels.metrics import (
     Shrunken,
     auto_shrinkage,
 )
+from .kernels.pairs.models import PairModel
 from .kernels.placement import Decomposition
 
 
@@ -60,7 +62,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
     shrinkage: float | str
     weight_type: str
     max_cells: int
-    _fitted: Decomposition
+    _fitted: Decomposition | PairModel
     # With weight_type="importance", `fit` divides the weighted counts by
     # `_weight_divisor`. New counts must be divided alike, because shrinkage makes a
     # level's position depend on its size. `_count_divisor` applies to a table or stack
@@ -69,6 +71,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
     # The number of modes whose rarest levels shrinkage="auto" combines, or None for all
     # of them. Three are enough for methods that take their axes from matrices.
     _n_modes_for_shrinkage: int | None = 3
+    _auto_params = {"decompose": "pairs", "shrinkage": "auto"}
 
     _parameter_constraints = {
         **TableEstimator._parameter_constraints,
@@ -85,6 +88,23 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
     def _decompose(self, data: Deviation) -> None:
         """Fit the model, and pass it to `_publish`."""
         raise NotImplementedError
+
+    def _decompose_pairs(self, data: Deviation) -> None:
+        """Do as `_decompose` does, for ``decompose="pairs"``."""
+        raise NotImplementedError
+
+    @property
+    def _fits_whole_table(self) -> bool:
+        """Whether the axes depend on the combinations of all the modes."""
+        return self._deviation is not Pairs and len(self.names_) > 2
+
+    @property
+    def _pairs_remedy(self) -> str:
+        """The sentence that recommends ``auto()``, for warnings and refusals."""
+        return (
+            f"{type(self).__name__}.auto() decomposes only the pairs of columns, which "
+            "suits a wide or sparse table."
+        )
 
     @atomic_fit
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
@@ -122,8 +142,13 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
 
         if not is_raw:
             self._n_records = counts.total / record_weight
-            self._decompose(self._deviation.of(counts, metric))
-            warn_if_fragile(self, self._spectra())
+            data = self._deviation.of(counts, metric)
+            if self._deviation is Pairs:
+                self._decompose_pairs(data)
+            else:
+                self._decompose(data)
+            sparsity = self._describe_sparsity(counts, record_weight)
+            warn_if_fragile(self, self._spectra(), sparsity)
             return self
 
         if metric != CHI_SQUARE:
@@ -137,6 +162,17 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         self._n_records = None
         self._decompose(Raw(counts, masses, 1.0))
         return self
+
+    def _describe_sparsity(self, counts: Counts, record_weight: float) -> str:
+        """Return a warning's text if the table is too sparse to be fitted whole."""
+        if not (
+            self._fits_whole_table and most_records_are_alone(counts, record_weight)
+        ):
+            return ""
+        return (
+            f"{describe_lone_records(counts, record_weight)}, so a fit of the whole "
+            f"table may describe only noise. {self._pairs_remedy}"
+        )
 
     def _read_counts(
         self, X: Any, sample_weight: Any
@@ -197,9 +233,10 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         elif self._deviation is Raw:
             self.shrinkage_ = 0.0
         else:
-            self.shrinkage_ = auto_shrinkage(
-                counts.totals, FEW_RECORDS * record_weight, self._n_modes_for_shrinkage
-            )
+            # A cell of a two-way margin has two levels.
+            n_modes = 2 if self._deviation is Pairs else self._n_modes_for_shrinkage
+            few = FEW_RECORDS * record_weight
+            self.shrinkage_ = auto_shrinkage(counts.totals, few, n_modes)
         return Shrunken(self.shrinkage_) if self.shrinkage_ else CHI_SQUARE
 
     def _spectra(self) -> Spectra:
@@ -208,7 +245,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
 
     def _publish(
         self,
-        fitted: Decomposition,
+        fitted: Decomposition | PairModel,
         axis_inertia: Sequence[Floats],
         level_inertia: Sequence[Floats],
         projections: Sequence[Floats] | None = None,
@@ -394,8 +431,9 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         """Return the fitted counts, which at low rank may be negative.
 
         With ``decompose="interaction"``, the observed terms of lower order are added to
-        the fit. With ``weight_type="importance"``, the counts are on the scale on which
-        a typical record weighs 1.
+        the fit. With ``decompose="pairs"``, the counts have the fitted two-way margins
+        and no term of higher order. With ``weight_type="importance"``, the counts are
+        on the scale on which a typical record weighs 1.
 
         Parameters
         ----------
@@ -456,9 +494,10 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         return summarise_axes(self, self._summary_notes(), max_levels)
 
     def _summary_notes(self) -> list[str]:
+        where = " in the two-way margins" if isinstance(self._fitted, PairModel) else ""
         return [
             f"Explains {self.explained_inertia_:.4g} of an inertia of "
-            f"{self.total_inertia_:.4g} ({self.explained_inertia_ratio_:.1%})."
+            f"{self.total_inertia_:.4g}{where} ({self.explained_inertia_ratio_:.1%})."
         ]
 
 
@@ -478,6 +517,11 @@ class DirectedDecomposition(DecompositionEstimator):
         names = table.names
         self.response_ = None
         if self.response is not None:
+            if self._deviation is Pairs:
+                raise ValueError(
+                    "decompose='pairs' fits every pair of modes alike, so it has no "
+                    "response. Leave out response, or set decompose='total'."
+                )
             self.response_ = names[find_mode(self.response, names)]
         scores = read_scores(self.ordered, table)
         self.ordered_ = {names[mode]: scores[mode] for mode in sorted(scores)}

@@ -9,7 +9,35 @@ from .._core.counts import on_all_levels, reciprocal
 from .._typing import Floats
 from ..table._labels import label_array
 from .kernels.combinations import strongest_combinations
+from .kernels.pairs.models import PairModel
 from .ternary import TernaryCorrespondence
+
+
+def fits_pairs(estimator: Any) -> bool:
+    """Tell whether an estimator was fitted with ``decompose="pairs"``."""
+    return isinstance(getattr(estimator, "_fitted", None), PairModel)
+
+
+def partner_levels(
+    estimator: Any, mode: int, components: tuple[int, int], limit: int
+) -> tuple[np.ndarray, Floats, Floats]:
+    """Do as `combinations` does for a model of the pairs, with single levels.
+
+    A label is a pair of a mode's name and a level. The inner product with a level of
+    `mode` is the fitted value of their cell in the two-way margin.
+    """
+    partners = estimator._fitted.partners(mode)
+    labels = [
+        (estimator.names_[other], level)
+        for other in partners
+        for level in estimator.levels_[other][estimator._schema.seen[other]].tolist()
+    ]
+    values = on_axes(np.vstack(list(partners.values())), components)
+    masses = np.hstack([estimator._fitted.data.masses[other] for other in partners])
+    contributions = masses * np.sum(values**2, axis=1)
+    kept = np.sort(np.argsort(-contributions, kind="stable")[:limit])
+    scales = np.sqrt(on_axes(estimator.axis_inertia_[mode], components))
+    return label_array(labels)[kept], values[kept] * reciprocal(scales), masses[kept]
 
 
 def combinations(

@@ -1,8 +1,9 @@
 """Bootstrap estimates of the uncertainty of each level's coordinates."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, combinations
 from numbers import Integral
 from typing import Any
@@ -13,7 +14,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.estimator import RANDOM_STATE
 from .._core.counts import MAX_DENSE_CELLS, Counts, reciprocal
 from .._core.frames import Coded
-from .._core.grouping import blocks
+from .._core.grouping import blocks, codes_among
+from .._core.indicator import indicator_matrix
 from .._core.limits import check_size
 from .._core.report import Grid, Tabular
 from .._core.seeding import make_generator
@@ -26,6 +28,7 @@ from ..table._labels import find_mode
 from ..table._table import ContingencyTable
 from .base import DecompositionEstimator
 from .kernels.deviations import Raw
+from .kernels.pairs.models import PairModel
 from .multiple import MultipleCorrespondence
 
 # A level with fewer records gets no covariance. The bootstrap would underestimate it: a
@@ -33,6 +36,8 @@ from .multiple import MultipleCorrespondence
 _MIN_RECORDS = 5
 # A printed result shows at most this many levels.
 _MAX_PRINTED = 60
+
+_Placed = Iterator[tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,12 +200,13 @@ def bootstrap_axes(
     check_size(n_records, 2**62, "A draw would have", "Give frequencies.", "records")
     moments = [_Moments(points) for points in estimator.coordinates_]
     n_levels, rank = np.max([points.shape for points in estimator.coordinates_], axis=0)
+    place_draws = _placer(estimator, codes)
     # Resamples are drawn in batches and reduced to running sums, to bound the memory.
     for batch in blocks(n_resamples, max(len(counts), n_levels) * max(1, rank)):
         draws = rng.multinomial(
             n_records, counts / counts.sum(), batch.stop - batch.start
         )
-        placed = _place_draws(estimator, codes, draws)
+        placed = place_draws(draws)
         for summed, (points, sizes) in zip(moments, placed, strict=True):
             # The last level stands for those that the fit never saw.
             summed.add(points[:, :-1], sizes[:, :-1] > 0)
@@ -251,16 +257,43 @@ def _read_cells(estimator: Any, X: Any, sample_weight: Any) -> tuple[Ints, Float
     return cells, cell_counts / divisor
 
 
-def _place_draws(
-    estimator: Any, codes: Ints, draws: Ints
-) -> Iterator[tuple[Floats, Floats]]:
-    """Yield each mode's coordinates and sizes, for each row of counts in `draws`.
+def _placer(estimator: Any, codes: Ints) -> Callable[[Ints], _Placed]:
+    """Return a function that places the levels of resamples of the given cells.
 
-    The levels of all the draws are placed at once, as the levels of one longer mode.
+    It takes a row of counts for each resample, and yields each mode's coordinates and
+    the sizes of its levels.
     """
     if isinstance(estimator, MultipleCorrespondence):
-        yield from estimator._place_draws(codes, draws)
-        return
+        return partial(estimator._place_draws, codes)
+    if not isinstance(estimator._fitted, PairModel):
+        return partial(_place_as_one_mode, estimator, codes)
+    kernel_codes = np.array(list(map(codes_among, estimator._schema.seen, codes)))
+    positions = [
+        estimator._fitted.positions(kernel_codes, m) for m in range(len(codes))
+    ]
+    return partial(_place_by_positions, estimator, codes, positions)
+
+
+def _place_by_positions(
+    estimator: Any, codes: Ints, positions: Sequence[Floats], draws: Ints
+) -> _Placed:
+    """Place each level at the mean position of its records, and then shrink it."""
+    data = estimator._fitted.data
+    counts = np.ascontiguousarray(draws.T, float)
+    for mode, own in enumerate(positions):
+        n_levels = len(estimator.levels_[mode]) + 1
+        by_level = indicator_matrix([codes[mode]], [0], n_levels).T
+        sizes = (by_level @ counts).T
+        points = np.empty((*sizes.shape, own.shape[1]))
+        for axis, column in enumerate(own.T):
+            points[..., axis] = (by_level @ (counts * column[:, None])).T
+        shares = data.new_shares(sizes.ravel(), mode, data.total).reshape(sizes.shape)
+        points *= (shares * reciprocal(sizes))[..., None]
+        yield estimator._principal(mode, points), sizes
+
+
+def _place_as_one_mode(estimator: Any, codes: Ints, draws: Ints) -> _Placed:
+    """Place the levels of all the draws at once, as the levels of one longer mode."""
     draw, cell = np.nonzero(draws)
     for mode, levels in enumerate(estimator.levels_):
         shape = len(draws), len(levels) + 1

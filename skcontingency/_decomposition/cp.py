@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.axes import ModeAxes
 from .._base.estimator import NON_NEGATIVE, POSITIVE_INTEGER, warn_not_converged
+from .._core.counts import reciprocal
 from .._core.limits import MAX_WORKING_CELLS, check_size
 from .._core.seeding import make_generator
 from .._typing import Seed
@@ -15,10 +19,17 @@ from .fragile_axes import Spectra
 from .kernels import cp
 from .kernels.cell_functions import crossed_size
 from .kernels.deviations import Deviation
+from .kernels.pairs.cp import PairCPFit, fit_pair_cp
+from .kernels.pairs.models import PairCP
+from .kernels.pairs.residuals import PairResiduals
 from .kernels.placement import Decomposition
 from .kernels.standardised import standardise
 from .least_squares import LeastSquaresDecomposition
 from .ranks import check_factor_size
+
+# In a model of the pairs, the squared norm of a mode's loadings on an axis is like a
+# squared correlation with that axis. It is taken to diverge above this value.
+_MAX_LOADING = 4.0
 
 
 class CarrollChangCP(LeastSquaresDecomposition):
@@ -32,6 +43,11 @@ class CarrollChangCP(LeastSquaresDecomposition):
 
     over factors a, b, c of unit norm under the masses.
 
+    With ``decompose="pairs"``, it is Greenacre's joint correspondence analysis. The
+    deviation of each two-way margin is fitted by ``sum_p a_ip b_jp``, where a mode has
+    the same loadings in all its margins. All the modes then share their axes, which are
+    rotated to principal axes. Use ``CarrollChangCP.auto()`` for an ordinary data frame.
+
     Parameters
     ----------
     n_components : int, default=2
@@ -40,16 +56,18 @@ class CarrollChangCP(LeastSquaresDecomposition):
     alpha : float, default=0
         The strength of a ridge penalty: `alpha` times the sum of the squared weights is
         added to the error. About 0.01 stops two components from growing while they
-        cancel each other.
-    decompose : {"total", "interaction", "ratio", "raw"}, default="total"
+        cancel each other. For the pairs, the penalty is on the squared loadings, and it
+        stops those of one mode from growing without bound.
+    decompose : {"total", "pairs", "interaction", "ratio", "raw"}, default="total"
         The array that is fitted in the chi-square metric: the deviation from
         independence, its interaction of highest order, or the ratio of observed to
         expected counts. "raw" fits the array as it is, with unit masses and any real
-        values.
+        values. "pairs" fits the deviations of all the two-way margins, which suits a
+        table with many modes or few records in each cell.
     n_init : "auto" or int, default="auto"
         The number of starting points. The first come from eigenvectors, and the rest
         are random. "auto" uses 10 for a small table, 3 for a medium one, and 1 for a
-        large one, or 2 if it is large and sparse.
+        large one, or 2 if it is large and sparse and ``decompose`` is not "pairs".
     tol : float, default=1e-10
         The solver stops when an iteration improves the fit by less than this fraction.
     max_iter : int, default=1000
@@ -71,6 +89,10 @@ class CarrollChangCP(LeastSquaresDecomposition):
     max_cells : int, default=2**25
         An error is raised if the factors, or the core that `core_consistency` computes,
         would have more entries than this.
+    bins : "auto", int or mapping, default=None
+        How columns of numbers or dates are cut into intervals: automatically, into this
+        many, or by a mapping from a column to a number, to edges or to None. By
+        default, every distinct value is a level.
     missing : {"level", "drop", "error"}, default="level"
         Whether a missing value is treated as a level, removes its record, or raises an
         error.
@@ -98,10 +120,14 @@ class CarrollChangCP(LeastSquaresDecomposition):
     contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
         Each level's share of an axis, and each axis's share of a level's inertia.
     axis_inertia_, axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
-        The inertia along each axis, and its share of the array.
+        The inertia along each axis, and its share of the array. For the pairs, these
+        are the principal inertias of joint correspondence analysis, and the squared
+        `weights_` as shares of `total_inertia_`.
     total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
         The total inertia, the part of it that the fit explains, and their ratio. By
         default, the total is Pearson's chi-square divided by the total count.
+    bin_edges_ : dict of ndarray
+        The edges of each column that was cut into intervals, by its name.
     dropped_weight_ : float
         The weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
@@ -123,6 +149,9 @@ class CarrollChangCP(LeastSquaresDecomposition):
     Carroll, J. D. and Chang, J.-J. (1970). Analysis of individual differences in
     multidimensional scaling via an N-way generalization of "Eckart-Young"
     decomposition. Psychometrika 35, 283-319.
+
+    Greenacre, M. J. (1988). Correspondence analysis of multivariate categorical data by
+    weighted least-squares. Biometrika 75, 457-467.
 
     Dequier, A. (1973). Contribution à l'étude des tables de contingence entre trois
     caractères. Thesis, Paris VI. Section I.4.3.
@@ -156,6 +185,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
         shrinkage: float | str = 0,
         weight_type: str = "auto",
         max_cells: int = MAX_WORKING_CELLS,
+        bins: Any = None,
         missing: str = "level",
         handle_unknown: str = "warn",
     ) -> None:
@@ -170,14 +200,20 @@ class CarrollChangCP(LeastSquaresDecomposition):
         self.shrinkage = shrinkage
         self.weight_type = weight_type
         self.max_cells = max_cells
+        self.bins = bins
         self.missing = missing
         self.handle_unknown = handle_unknown
 
-    def _decompose(self, data: Deviation) -> None:
+    def _read_rank(self, data: Deviation) -> int:
+        """Return the number of components, after checking the size of the factors."""
         rank = int(self.n_components)
         # The solver also forms square matrices with a row for each component.
         lengths = [max(length, rank) for length in data.counts.shape]
         check_factor_size(self.names_, lengths, [rank] * len(lengths), self.max_cells)
+        return rank
+
+    def _decompose(self, data: Deviation) -> None:
+        rank = self._read_rank(data)
         array = standardise(data)
         n_starts = self._n_starts(array, rank)
         rng = make_generator(self.random_state)
@@ -198,26 +234,87 @@ class CarrollChangCP(LeastSquaresDecomposition):
             array.level_inertia,
             [products[mode] ** 2 for mode in range(len(vectors))],
         )
+        self._warn_if_unsound()
+
+    def _decompose_pairs(self, data: Deviation) -> None:
+        rank = self._read_rank(data)
+        residuals = PairResiduals(data)
+        n_starts = self._n_pair_starts(residuals, rank)
+        rng = make_generator(self.random_state)
+        stopping = self._stopping(residuals)
+        fit = fit_pair_cp(residuals, rank, self.alpha, n_starts, stopping, rng)
+        self.n_components_ = rank
+        self.weights_ = np.sqrt(np.diag(fit.products))
+        self.congruence_ = fit.products * reciprocal(
+            np.outer(self.weights_, self.weights_)
+        )
+        np.fill_diagonal(self.congruence_, 1)
+        self._record_pairs(residuals, fit.run, fit.explained)
+        self._publish_shared_axes(fit, residuals)
+        self._warn_if_unsound()
+
+    def _publish_shared_axes(self, fit: PairCPFit, residuals: PairResiduals) -> None:
+        """Store a model of the pairs, and set the attributes of its axes."""
+        data = residuals.data
+        self._fitted = fit.model
+        self._publish_axes(
+            [
+                ModeAxes(
+                    self._schema.seen[mode],
+                    data.masses[mode],
+                    factors,
+                    fit.model.strengths**2,
+                    residuals.level_inertia[mode],
+                    projections=fit.projections[mode],
+                    # Contributions add up to 1 over the levels of all the modes.
+                    weights=data.weights[mode] / len(self.names_),
+                )
+                for mode, factors in enumerate(fit.model.factors)
+            ]
+        )
+        shares = self.weights_**2 * reciprocal(self.total_inertia_)
+        self.axis_inertia_ratio_ = [shares.clip(max=1) for _ in self.names_]
+
+    def _modes_sharing_axes(self, mode: int) -> tuple[int, ...]:
+        if isinstance(self._fitted, PairCP):
+            return tuple(range(len(self.names_)))
+        return (mode,)
+
+    def _warn_if_unsound(self) -> None:
         if note := self._degeneracy():
             warn(note, DegeneracyWarning)
-        elif not run.converged:
+        elif not self.converged_:
             warn_not_converged(self, "Raise max_iter, tol or alpha.")
 
     def _spectra(self) -> Spectra:
-        """Check for ties only with two modes, since otherwise CP cannot be rotated."""
+        """Check for ties only where the fit can be rotated: in matrices."""
+        if isinstance(self._fitted, PairCP):
+            return {self._modes_sharing_axes(0): -np.sort(-self.axis_inertia_[0])}
         spectra = super()._spectra()
         return spectra if len(spectra) == 2 else dict.fromkeys(spectra, np.zeros(0))
 
     def _degeneracy(self) -> str:
-        """Return a message if two components cancel each other, or an empty string."""
+        """Return a message if the fit is degenerate, or an empty string."""
+        remedy = (
+            f"Raise alpha, to {max(0.01, 10 * self.alpha):g} say, or lower "
+            "n_components."
+        )
+        if isinstance(self._fitted, PairCP):
+            norms = self._fitted.loading_norms
+            if norms.max() <= _MAX_LOADING:
+                return ""
+            mode, axis = np.unravel_index(norms.argmax(), norms.shape)
+            return (
+                f"The loadings of {self.names_[mode]!r} on axis {axis + 1} diverge, so "
+                f"its levels lie too far out on that axis. {remedy}"
+            )
         lowest = self.congruence_.min()
         if lowest >= cp.DEGENERATE_CONGRUENCE:
             return ""
         first, second = np.argwhere(self.congruence_ == lowest)[0] + 1
         return (
             f"Components {first} and {second} largely cancel each other (congruence "
-            f"{lowest:.3f}), so neither can be read alone. Raise alpha, to "
-            f"{max(0.01, 10 * self.alpha):g} say, or lower n_components."
+            f"{lowest:.3f}), so neither can be read alone. {remedy}"
         )
 
     def _summary_notes(self) -> list[str]:
@@ -237,6 +334,11 @@ class CarrollChangCP(LeastSquaresDecomposition):
             The core consistency, which is at most 100.
         """
         check_is_fitted(self)
+        if isinstance(self._fitted, PairCP):
+            raise ValueError(
+                "Core consistency needs components that cannot be rotated, which "
+                "decompose='pairs' lacks. Compare ranks by their held-out score."
+            )
         data = self._fitted.data
         used = self.weights_ > 0
         if not used.any():

@@ -13,10 +13,15 @@ from .._core.text import quote
 from .._typing import Floats, Ints
 from .._warn import warn
 from ..exceptions import RareLevelWarning
+from .kernels.pairs.models import PairModel
 
 # An axis with less than this share of the largest axis's inertia draws no warning. At
 # a high rank, the last axes always go to the rare levels, and they matter little.
 _MINOR_AXIS = 0.02
+# A shrunken fit of the pairs draws a warning only if the axes of rare levels hold this
+# share of the inertia on all the axes. Among dozens of columns, a few always have an
+# axis for a rare level, and shrinkage has already made such an axis weak.
+_RARE_SHARE_OF_PAIRS = 0.25
 # Two inertias are tied if their relative difference is at most this.
 _TIE = 1e-8
 # The warning lists at most this many axes, and this many levels of each axis.
@@ -26,9 +31,19 @@ Spectra = dict[tuple[int, ...], Floats]
 """Maps each group of modes that share axes to the inertias to check for ties."""
 
 
-def warn_if_fragile(estimator: Any, spectra: Spectra) -> None:
-    """Give one warning that names the fragile axes and says what to change."""
+def warn_if_fragile(estimator: Any, spectra: Spectra, sparsity: str = "") -> None:
+    """Give one warning that names the fragile axes and says what to change.
+
+    `sparsity` is a further finding about the table, which ends the warning.
+    """
+    findings = [_describe_fragile_axes(estimator, spectra), sparsity]
+    if any(findings):
+        warn(" ".join(filter(None, findings)), RareLevelWarning)
+
+
+def _describe_fragile_axes(estimator: Any, spectra: Spectra) -> str:
     rare, tied = [], []
+    rare_inertia = 0.0
     n_records = estimator._n_records
     for modes, inertias in spectra.items():
         of_mode = f" of {estimator.names_[modes[0]]!r}" if len(modes) == 1 else ""
@@ -37,10 +52,15 @@ def warn_if_fragile(estimator: Any, spectra: Spectra) -> None:
             labels = quote(found.labels(estimator), _MAX_NAMED)
             size = f"{found.mass * n_records:.3g} of {n_records:,.0f} records"
             rare.append(f"axis {found.axis + 1}{of_mode} ({labels}: {size})")
+            rare_inertia += estimator.axis_inertia_[modes[0]][found.axis]
         if tied_axes := _tied_axes(inertias):
             tied.append(f"axes {quote(tied_axes)}{of_mode}")
+    if estimator.shrinkage_ and isinstance(estimator._fitted, PairModel):
+        inertia = sum(estimator.axis_inertia_[modes[0]].sum() for modes in spectra)
+        if rare_inertia < _RARE_SHARE_OF_PAIRS * inertia:
+            rare = []
     if not (rare or tied):
-        return
+        return ""
 
     sentences = []
     if rare:
@@ -56,7 +76,7 @@ def warn_if_fragile(estimator: Any, spectra: Spectra) -> None:
         sentences.append(
             "If no level is rare, interpret only the space that these axes span."
         )
-    warn(" ".join(sentences), RareLevelWarning)
+    return " ".join(sentences)
 
 
 def _axes_worth_a_warning(estimator: Any, modes: tuple[int, ...]) -> Ints:

@@ -15,7 +15,9 @@ from .._typing import Seed
 from .base import DecompositionEstimator
 from .kernels.deviations import DEVIATIONS, Deviation
 from .kernels.multistart import Run, Stopping, affordable_starts
+from .kernels.pairs.residuals import PairResiduals
 from .kernels.standardised import Standardised, standardise
+from .pairs import affordable_pair_starts
 
 
 class LeastSquaresDecomposition(DecompositionEstimator):
@@ -47,13 +49,18 @@ class LeastSquaresDecomposition(DecompositionEstimator):
             return affordable_starts(array, width)
         return int(self.n_init)
 
-    def _stopping(self, array: Standardised) -> Stopping:
-        return Stopping(self.tol, self.max_iter, partial(self._report, array))
+    def _n_pair_starts(self, residuals: PairResiduals, rank: int) -> int:
+        if self.n_init == "auto":
+            return affordable_pair_starts(residuals, rank)
+        return int(self.n_init)
 
-    def _report(self, array: Standardised, n_iter: int, objective: float) -> None:
+    def _stopping(self, array: Standardised | PairResiduals) -> Stopping:
+        return Stopping(self.tol, self.max_iter, partial(self._report, array.inertia))
+
+    def _report(self, inertia: float, n_iter: int, objective: float) -> None:
         """Print the share of the inertia that is fitted so far, if `verbose` is set."""
         if self.verbose > 1 or n_iter == 1 or n_iter % 10 == 0:
-            share = objective / array.inertia if array.inertia else 0.0
+            share = objective / inertia if inertia else 0.0
             report_progress(self, f"iteration {n_iter}: fit {share:.10f}")
 
     def _record(self, array: Standardised, run: Run, explained: float) -> None:
@@ -71,6 +78,15 @@ class LeastSquaresDecomposition(DecompositionEstimator):
             array = standardise(association)
         self.total_inertia_ = array.inertia
         self._explained = float(explained) if array.inertia else 0.0
+
+    def _record_pairs(
+        self, residuals: PairResiduals, run: Run, explained: float
+    ) -> None:
+        """Do as `_record` does, for ``decompose="pairs"``."""
+        self.n_iter_ = len(run.history)
+        self.converged_ = run.converged
+        self.total_inertia_ = residuals.inertia
+        self._explained = explained if residuals.inertia else 0.0
 
     def _explained_inertia(self) -> float:
         return self._explained

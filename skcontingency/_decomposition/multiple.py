@@ -55,6 +55,10 @@ class MultipleCorrespondence(DecompositionEstimator):
     max_cells : int, default=2**25
         An error is raised if the factors or the two-way margins would have more entries
         than this.
+    bins : "auto", int or mapping, default=None
+        How columns of numbers or dates are cut into intervals: automatically, into this
+        many, or by a mapping from a column to a number, to edges or to None. By
+        default, every distinct value is a level.
     missing : {"level", "drop", "error"}, default="level"
         Whether a missing value is treated as a level, removes its record, or raises an
         error.
@@ -87,6 +91,8 @@ class MultipleCorrespondence(DecompositionEstimator):
         The inertia that `correction` refers to, the sum of `eigenvalues_`, and its
         share. The `score` of the training data is the sum of the adjusted eigenvalues,
         whatever `correction` is.
+    bin_edges_ : dict of ndarray
+        The edges of each column that was cut into intervals, by its name.
     dropped_weight_ : float
         The weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
@@ -117,6 +123,7 @@ class MultipleCorrespondence(DecompositionEstimator):
     """
 
     _fitted: Any
+    _auto_params = {"shrinkage": "auto"}
 
     _parameter_constraints = {
         **DecompositionEstimator._parameter_constraints,
@@ -132,6 +139,7 @@ class MultipleCorrespondence(DecompositionEstimator):
         shrinkage: float | str = 0,
         weight_type: str = "auto",
         max_cells: int = MAX_WORKING_CELLS,
+        bins: Any = None,
         missing: str = "level",
         handle_unknown: str = "warn",
     ) -> None:
@@ -140,8 +148,13 @@ class MultipleCorrespondence(DecompositionEstimator):
         self.shrinkage = shrinkage
         self.weight_type = weight_type
         self.max_cells = max_cells
+        self.bins = bins
         self.missing = missing
         self.handle_unknown = handle_unknown
+
+    @property
+    def _fits_whole_table(self) -> bool:
+        return False
 
     def _keeps(self, counts: Counts) -> bool:
         """The model keeps the two-way margins, so it does not need the counts."""
@@ -204,7 +217,10 @@ class MultipleCorrespondence(DecompositionEstimator):
             cure = "Use correction='greenacre', or raise max_cells."
             check_size(n_levels**2, limit, what, cure)
         what = f"The two-way margins of {counts.ndim} modes could occupy"
-        cure = "Use fewer columns, pool rare levels, or raise max_cells."
+        cure = (
+            "Use fewer columns, pool rare levels, or raise max_cells. "
+            "MultipleCorrespondence.auto() cuts numbers and dates into few intervals."
+        )
         check_size(pair_entries(counts), limit, what, cure)
 
     def _modes_sharing_axes(self, mode: int) -> tuple[int, ...]:

@@ -4,14 +4,16 @@ Readers take two levels on the same side of the origin to be positively associat
 pair is drawn wrongly if its residual in the two-way margin has the opposite sign.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.plane import on_axes
+from .._typing import Floats, Ints
 from .base import DecompositionEstimator
+from .kernels.pairs.models import PairModel
 from .kernels.sides import STRONGLY_LINKED, linked_pairs
 from .multiple import MultipleCorrespondence
 
@@ -30,6 +32,20 @@ class Sides(NamedTuple):
     residual: float
 
 
+def _link_finder(fit: Any) -> Callable[[int, int], tuple[Ints, Floats]] | None:
+    """Return a function that gives the linked levels of two modes, if there is one."""
+    if isinstance(fit._fitted, PairModel):
+        # Such a model keeps only its strongest links, and no margins.
+        return fit._fitted.links.between
+    if isinstance(fit, MultipleCorrespondence):
+        counts = fit._fitted
+    else:
+        counts = fit._fitted.data.counts
+        if not counts.n_occupied or fit.decompose == "raw":
+            return None
+    return lambda a, b: linked_pairs(counts.margin([a, b]))
+
+
 def check_sides(
     fit: DecompositionEstimator, modes: Sequence[int], components: tuple[int, int]
 ) -> Sides | None:
@@ -37,19 +53,16 @@ def check_sides(
 
     Returns None if the fit did not keep its counts.
     """
-    if isinstance(fit, MultipleCorrespondence):
-        counts = fit._fitted
-    else:
-        counts = fit._fitted.data.counts
-        if not counts.n_occupied or getattr(fit, "decompose", None) == "raw":
-            return None
+    find_links = _link_finder(fit)
+    if find_links is None:
+        return None
     seen = {m: np.flatnonzero(fit._schema.seen[m]) for m in modes}
     points = {m: on_axes(fit.coordinates_[m][seen[m]], components) for m in modes}
     n_strong = n_wrong = 0
     residual = 0.0
     worst: tuple[tuple[str, object], ...] = ()
     for a, b in combinations([m for m in modes if points[m].any()], 2):
-        (i, j), z = linked_pairs(counts.margin([a, b]))
+        (i, j), z = find_links(a, b)
         inner_products = np.sum(points[a][i] * points[b][j], axis=1)
         wrong_residuals = np.where(z * inner_products < 0, abs(z), 0)
         n_strong += int(np.sum(abs(z) > STRONGLY_LINKED))

@@ -14,9 +14,13 @@ from .._sklearn import StrOptions
 from .._typing import Floats, Mode
 from .base import DirectedDecomposition
 from .fragile_axes import Spectra
-from .kernels.deviations import Deviation
+from .kernels.deviations import Deviation, Pairs, Ratio
+from .kernels.pairs.models import PairTucker
+from .kernels.pairs.residuals import PairResiduals
+from .kernels.pairs.tucker import fit_by_eigenvectors
 from .kernels.standardised import standardise
 from .kernels.ternary import TernaryDecomposition, count_axes
+from .pairs import PairCores, choose_pair_axes
 from .ranks import check_factor_size, read_ranks, report_cut
 
 
@@ -30,6 +34,7 @@ class TernaryCorrespondence(DirectedDecomposition):
         sum_ix f_i f_x (f_ix / (f_i f_x) - 1 - sum_p a_ip z_xp)^2
 
     The core is then ``sum_ijk f_ijk a_ip b_jm c_kn``, over one factor of each mode.
+    Use ``TernaryCorrespondence.auto()`` for an ordinary data frame.
 
     Parameters
     ----------
@@ -38,6 +43,10 @@ class TernaryCorrespondence(DirectedDecomposition):
     coding : {"product", "juxtaposed"}, default="product"
         Analyse each mode against the occupied combinations of the others, or against
         their two-way margins side by side, which suits sparse tables and many modes.
+    decompose : {"total", "pairs"}, default="total"
+        What the core, the inertia and the score refer to: the whole table, or all its
+        two-way margins. "pairs" always uses juxtaposed coding, whatever `coding` is. It
+        suits a table with many modes or few records in each cell.
     shrinkage : float or "auto", default=0
         A pseudo-count that is added to each level's count in the metric. It draws rare
         levels towards the centroid, so that they cannot dominate an axis. 0 gives the
@@ -50,12 +59,16 @@ class TernaryCorrespondence(DirectedDecomposition):
         to detect rare levels.
     response : int or str, default=None
         The mode that the others should explain, in a non-symmetric analysis. Each of
-        its levels has a weight of 1 in the metric.
+        its levels has a weight of 1 in the metric. It cannot be used with the pairs.
     ordered : modes, or mapping from modes to scores, default=()
         Modes whose factors are the orthonormal polynomials in their levels' scores,
         which are 1, 2, ... by default. The first is linear.
     max_cells : int, default=2**25
         An error is raised if the factors or the core would have more entries than this.
+    bins : "auto", int or mapping, default=None
+        How columns of numbers or dates are cut into intervals: automatically, into this
+        many, or by a mapping from a column to a number, to edges or to None. By
+        default, every distinct value is a level.
     missing : {"level", "drop", "error"}, default="level"
         Whether a missing value is treated as a level, removes its record, or raises an
         error.
@@ -69,9 +82,10 @@ class TernaryCorrespondence(DirectedDecomposition):
         The number of axes of each mode.
     singular_values_ : list of ndarray of shape (n_axes,)
         The singular values of each mode's correspondence analysis.
-    core_ : ndarray with one dimension per mode
+    core_ : ndarray with one dimension per mode, or mapping of ndarray
         The mean product of one centred factor of each mode. Index 0 is the constant. It
-        is computed on demand.
+        is computed on demand. For the pairs, ``core_[a, b]`` holds the covariances
+        between the factors of modes a and b, without a constant.
     shrinkage_ : float
         The shrinkage that was used.
     response_ : str or None
@@ -92,6 +106,8 @@ class TernaryCorrespondence(DirectedDecomposition):
     total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
         The total inertia, the part of it that the fit explains, and their ratio. By
         default, the total is Pearson's chi-square divided by the total count.
+    bin_edges_ : dict of ndarray
+        The edges of each column that was cut into intervals, by its name.
     dropped_weight_ : float
         The weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
@@ -120,12 +136,13 @@ class TernaryCorrespondence(DirectedDecomposition):
     (1, 5)
     """
 
-    _fitted: TernaryDecomposition
+    _fitted: TernaryDecomposition | PairTucker
 
     _parameter_constraints = {
         **DirectedDecomposition._parameter_constraints,
         "n_components": [POSITIVE_INTEGER, list, tuple, np.ndarray],
         "coding": [StrOptions({"product", "juxtaposed"})],
+        "decompose": [StrOptions({"total", "pairs"})],
     }
 
     def __init__(
@@ -133,23 +150,35 @@ class TernaryCorrespondence(DirectedDecomposition):
         n_components: int | Sequence[int] = 2,
         *,
         coding: str = "product",
+        decompose: str = "total",
         shrinkage: float | str = 0,
         weight_type: str = "auto",
         response: Mode | None = None,
         ordered: Any = (),
         max_cells: int = MAX_WORKING_CELLS,
+        bins: Any = None,
         missing: str = "level",
         handle_unknown: str = "warn",
     ) -> None:
         self.n_components = n_components
         self.coding = coding
+        self.decompose = decompose
         self.shrinkage = shrinkage
         self.weight_type = weight_type
         self.response = response
         self.ordered = ordered
         self.max_cells = max_cells
+        self.bins = bins
         self.missing = missing
         self.handle_unknown = handle_unknown
+
+    @property
+    def _deviation(self) -> type[Deviation]:
+        return Pairs if self.decompose == "pairs" else Ratio
+
+    @property
+    def _fits_whole_table(self) -> bool:
+        return self.coding == "product" and super()._fits_whole_table
 
     def _decompose(self, data: Deviation) -> None:
         asked = read_ranks(self.n_components, self.names_, lowest=0)
@@ -172,12 +201,25 @@ class TernaryCorrespondence(DirectedDecomposition):
         self.singular_values_ = [np.sqrt(values) for values in fitted.eigenvalues]
         self._publish(fitted, fitted.eigenvalues, fitted.level_inertia)
 
+    def _decompose_pairs(self, data: Deviation) -> None:
+        wanted = read_ranks(self.n_components, self.names_, lowest=0)
+        ranks, fixed = choose_pair_axes(self, data, wanted, joint=False)
+        residuals = PairResiduals(data)
+        model, _ = fit_by_eigenvectors(residuals, ranks, fixed)
+        self.n_components_ = tuple(ranks)
+        self.total_inertia_ = residuals.inertia
+        self.singular_values_ = [np.sqrt(values) for values in model.axis_inertia]
+        self._publish(model, model.axis_inertia, residuals.level_inertia)
+
     @property
-    def core_(self) -> Floats:
-        """The core, with the constant at index 0 of each mode."""
+    def core_(self) -> Floats | PairCores:
+        """The core, with the constant at index 0 of each mode, or that of each pair."""
         check_is_fitted(self)
+        if isinstance(self._fitted, PairTucker):
+            return PairCores(self.names_, self._fitted)
         model = self._fitted.model
         cure = "Lower n_components or raise max_cells; no other result needs the core."
+        cure += f" {self._pairs_remedy}"
         check_dense_size(
             self.names_, model.core_shape, self.max_cells, "The core", cure
         )
@@ -190,7 +232,7 @@ class TernaryCorrespondence(DirectedDecomposition):
         return self._fitted.explained
 
     def _summary_notes(self) -> list[str]:
-        if self._fitted.model.is_affordable:
+        if isinstance(self._fitted, PairTucker) or self._fitted.model.is_affordable:
             return super()._summary_notes()
         # The explained inertia would take too long to compute, so it is left out.
         return [f"The inertia is {self.total_inertia_:.4g}."]

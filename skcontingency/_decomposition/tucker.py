@@ -17,10 +17,13 @@ from .._typing import Mode, Seed
 from .base import DirectedDecomposition
 from .kernels.cell_functions import crossed_size
 from .kernels.deviations import Deviation
+from .kernels.pairs.residuals import PairResiduals
+from .kernels.pairs.tucker import fit_by_eigenvectors, fit_by_iteration
 from .kernels.placement import Decomposition, EigenDecomposition
 from .kernels.standardised import LARGE_DENSE_CELLS, standardise
 from .kernels.tucker import feasible_ranks, hooi, hosvd, oriented_tucker
 from .least_squares import LeastSquaresDecomposition
+from .pairs import PairCores, choose_pair_axes
 from .ranks import read_ranks, report_cut
 
 # With two axes for each mode, the core has 2 ** n_modes entries. Beyond this many
@@ -38,25 +41,29 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
 
         sum_ijk q_ijk (g_ijk - sum_pmn core_pmn a_ip b_jm c_kn)^2
 
-    over factors a, b, c that are orthonormal under the masses.
+    over factors a, b, c that are orthonormal under the masses. With
+    ``decompose="pairs"``, the same error is summed over the two-way margins. A mode has
+    the same factors in all of them, and each pair of modes has a core of its own. Use
+    ``TuckerThreeMode.auto()`` for an ordinary data frame.
 
     Parameters
     ----------
     n_components : int or sequence of int, default=None
         An upper limit on the number of axes of every mode, or the number for each mode.
-        By default 2, or 1 beyond 12 modes.
+        By default 2, or 1 if a whole table of more than 12 modes is fitted.
     solver : {"hooi", "hosvd"}, default="hooi"
         "hosvd" is Tucker's own method: the eigenvectors of each mode's inertia matrix.
         "hooi" iterates from it to a least-squares fit.
-    decompose : {"total", "interaction", "ratio", "raw"}, default="total"
+    decompose : {"total", "pairs", "interaction", "ratio", "raw"}, default="total"
         The array that is fitted in the chi-square metric: the deviation from
         independence, its interaction of highest order, or the ratio of observed to
         expected counts. "raw" fits the array as it is, with unit masses and any real
-        values.
+        values. "pairs" fits the deviations of all the two-way margins, which suits a
+        table with many modes or few records in each cell.
     n_init : "auto" or int, default="auto"
         The number of starting points. The first come from eigenvectors, and the rest
         are random. "auto" uses 10 for a small table, 3 for a medium one, and 1 for a
-        large one, or 2 if it is large and sparse.
+        large one, or 2 if it is large and sparse and ``decompose`` is not "pairs".
     tol : float, default=1e-12
         The solver stops when another iteration would improve the fit by less than this
         fraction.
@@ -78,15 +85,20 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         to detect rare levels.
     response : int or str, default=None
         The mode that the others should explain, in a non-symmetric analysis. Each of
-        its levels has a weight of 1 in the metric.
+        its levels has a weight of 1 in the metric. It cannot be used with the pairs.
     ordered : modes, or mapping from modes to scores, default=()
         Modes whose factors are the orthonormal polynomials in their levels' scores,
         which are 1, 2, ... by default. The first is the constant, or linear where the
-        array is centred: with two modes, and for the interaction.
+        array is centred: with two modes, for the interaction and for the pairs.
     max_cells : int, default=2**25
         An error is raised if a working array would have more entries than this, or if
         an iteration would need 1,024 times as many multiplications. A working array is
-        the core with one mode's axes replaced by its levels.
+        the core with one mode's axes replaced by its levels. For the pairs, it has a
+        row for each level and a column for each axis of all the modes.
+    bins : "auto", int or mapping, default=None
+        How columns of numbers or dates are cut into intervals: automatically, into this
+        many, or by a mapping from a column to a number, to edges or to None. By
+        default, every distinct value is a level.
     missing : {"level", "drop", "error"}, default="level"
         Whether a missing value is treated as a level, removes its record, or raises an
         error.
@@ -98,9 +110,9 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
     ----------
     n_components_ : tuple of int
         The number of axes of each mode.
-    core_ : ndarray of shape `n_components_`
+    core_ : ndarray of shape `n_components_`, or mapping of ndarray
         The weight of each combination of axes. The sum of its squares is the fitted sum
-        of squares.
+        of squares. For the pairs, ``core_[a, b]`` is the matrix of modes a and b.
     shrinkage_ : float
         The shrinkage that was used.
     response_ : str or None
@@ -117,10 +129,13 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
     contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
         Each level's share of an axis, and each axis's share of a level's inertia.
     axis_inertia_, axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
-        The inertia along each axis, and its share of the array.
+        The inertia along each axis, and its share of the array. For the pairs, both
+        refer to the mean over the mode's margins.
     total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
         The total inertia, the part of it that the fit explains, and their ratio. By
         default, the total is Pearson's chi-square divided by the total count.
+    bin_edges_ : dict of ndarray
+        The edges of each column that was cut into intervals, by its name.
     dropped_weight_ : float
         The weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
@@ -154,6 +169,8 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
     ((2, 2, 2), 0.9286)
     """
 
+    core_: Any
+
     _parameter_constraints = {
         **LeastSquaresDecomposition._parameter_constraints,
         **DirectedDecomposition._parameter_constraints,
@@ -177,6 +194,7 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         response: Mode | None = None,
         ordered: Any = (),
         max_cells: int = MAX_WORKING_CELLS,
+        bins: Any = None,
         missing: str = "level",
         handle_unknown: str = "warn",
     ) -> None:
@@ -193,6 +211,7 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         self.response = response
         self.ordered = ordered
         self.max_cells = max_cells
+        self.bins = bins
         self.missing = missing
         self.handle_unknown = handle_unknown
 
@@ -210,9 +229,8 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         """Return the rank of each mode, after checking that the fit is affordable."""
         shape = data.counts.shape
         wanted = self.n_components
-        check_n_dimensions(
-            len(shape), "The core", "Use fewer columns, or CarrollChangCP."
-        )
+        cure = f"Use fewer columns, or CarrollChangCP. {self._pairs_remedy}"
+        check_n_dimensions(len(shape), "The core", cure)
         if wanted is None:
             wanted = 2 if len(shape) <= _MAX_MODES_WITH_TWO_AXES else 1
         ranks = feasible_ranks(
@@ -224,6 +242,8 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         size = math.prod(ranks)
         what = f"A core of shape {tuple(ranks)} needs"
         cure = "Lower n_components, raise max_cells, or use CarrollChangCP."
+        if self._fits_whole_table:
+            cure += f" {self._pairs_remedy}"
         check_size(
             crossed_size(shape, ranks), self.max_cells, f"{what} arrays of", cure
         )
@@ -266,5 +286,25 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         self.core_ = model.core.copy()
         self._record(array, run, float(np.sum(model.core**2)))
         self._publish(fitted, inertias, array.level_inertia)
+        if not run.converged:
+            warn_not_converged(self)
+
+    def _decompose_pairs(self, data: Deviation) -> None:
+        asked = 2 if self.n_components is None else self.n_components
+        wanted = read_ranks(asked, self.names_, lowest=1)
+        ranks, fixed = choose_pair_axes(self, data, wanted, joint=self.solver == "hooi")
+        residuals = PairResiduals(data)
+        if self.solver == "hosvd":
+            model, run = fit_by_eigenvectors(residuals, ranks, fixed)
+        else:
+            n_starts = self._n_pair_starts(residuals, max(ranks))
+            rng = make_generator(self.random_state)
+            model, run = fit_by_iteration(
+                residuals, ranks, fixed, n_starts, self._stopping(residuals), rng
+            )
+        self.n_components_ = tuple(ranks)
+        self.core_ = PairCores(self.names_, model)
+        self._record_pairs(residuals, run, model.explained)
+        self._publish(model, model.axis_inertia, residuals.level_inertia)
         if not run.converged:
             warn_not_converged(self)

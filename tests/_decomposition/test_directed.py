@@ -74,6 +74,7 @@ def test_ordered_factors_are_the_orthonormal_polynomials(estimator, scores, shri
 
 @pytest.mark.parametrize("kind", ["total", "interaction"])
 @pytest.mark.parametrize("n_records", [300, 30_000])
+@pytest.mark.filterwarnings("ignore:[0-9]+% of the records are alone")
 def test_the_other_modes_fit_best_given_the_polynomials(n_records, kind):
     table = latent_class_table((25, 20, 15), 4, n_records)
     model = TuckerThreeMode(2, decompose=kind, ordered=0, shrinkage=30).fit(table)

@@ -128,6 +128,7 @@ def test_auto_is_the_same_at_every_rank_and_fades(estimator, birds):
 
 
 @every
+@pytest.mark.filterwarnings("ignore:[0-9]+% of the records are alone")
 def test_auto_equals_its_number_and_reads_proportions_as_records(estimator):
     counts = (
         np.random.default_rng(0).random((9, 8, 7)) < np.eye(9, 8)[..., None] + 0.2
@@ -139,6 +140,7 @@ def test_auto_equals_its_number_and_reads_proportions_as_records(estimator):
         assert_allclose(actual, model.coordinates_[0], atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:[0-9]+% of the records are alone")
 def test_a_shrunken_fit_keeps_quiet_about_an_axis_that_no_common_level_can_make():
     """Of the six sizes of flock, 'Over 100' has 17 records, and must get the fifth."""
     model = TernaryCorrespondence(8, shrinkage="auto").fit(load_bird_strikes()[0])

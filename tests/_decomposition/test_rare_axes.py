@@ -35,4 +35,4 @@ def test_one_rule_finds_an_axis_of_rare_levels(
     display = FactorMapDisplay.from_estimator(model, ax=Figure().subplots())
     assert any(w.category is RareLevelWarning for w in caught) == is_rare
     assert ("is mostly" in model.summary()) == is_rare
-    assert ("is mostly" in display.note) == is_rare
+    assert ("mostly reflects rare levels" in display.note) == is_rare

@@ -55,6 +55,7 @@ def test_a_large_table_keeps_the_digits_of_a_weak_association():
     [((70, 64, 60), 300_000), ((200, 120, 80), 100_000)],
     ids=["dense", "sparse"],
 )
+@pytest.mark.filterwarnings("ignore:[0-9]+% of the records are alone")
 def test_the_quick_starts_of_large_tables_reach_the_naive_fit(shape, n):
     table = latent_class_table(shape, 3, n)
     assert table._counts.is_dense == (n == 300_000)
@@ -67,6 +68,7 @@ def test_the_quick_starts_of_large_tables_reach_the_naive_fit(shape, n):
 
 
 @pytest.mark.parametrize("kind", ["total", "interaction"])
+@pytest.mark.filterwarnings("ignore:[0-9]+% of the records are alone")
 def test_the_cheaper_steps_of_many_modes_reach_a_least_squares_fit(kind):
     table = latent_class_table((400, 8, 7, 6, 5), 6, 16_000)
     assert not table._counts.is_dense

@@ -274,4 +274,16 @@ class Interaction(Total):
         return counts - roots * self.centre(self.scaled_array(), self.centres)
 
 
-DEVIATIONS = {"total": Total, "interaction": Interaction, "ratio": Ratio, "raw": Raw}
+class Pairs(Deviation):
+    """f - q in each two-way margin. It has solvers of its own, in `pairs`."""
+
+    shows_pairs = True
+
+
+DEVIATIONS = {
+    "total": Total,
+    "pairs": Pairs,
+    "interaction": Interaction,
+    "ratio": Ratio,
+    "raw": Raw,
+}

@@ -180,7 +180,8 @@ class FactorMapDisplay(StoredArguments):
         biplot : int or str, default=None
             In place of `modes`, draw this mode as arrows, and the combinations of the
             others as points. Their inner products are the fitted deviation along the
-            two axes.
+            two axes. With ``decompose="pairs"``, the points are single levels of the
+            other modes.
         max_combinations : int, default=200
             In a biplot, draw only this many combinations: those that contribute most.
         max_labels : int or None, default=30

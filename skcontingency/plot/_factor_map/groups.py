@@ -12,7 +12,7 @@ import numpy as np
 from ..._base.plane import axis_shares, on_axes
 from ..._core.limits import size_text
 from ..._core.tensor import other_modes
-from ..._decomposition.biplot import combinations
+from ..._decomposition.biplot import combinations, fits_pairs, partner_levels
 from ..._typing import Floats, Mode
 from ...table._forms import as_table, is_stack
 from ...table._labels import find_mode, label_array
@@ -122,17 +122,24 @@ def biplot_groups(
     """Return the groups of a biplot of `mode`.
 
     They are the mode's levels as arrows, then up to `limit` combinations of the levels
-    of the other modes as points, then any supplementary groups. `given` holds the
+    of the other modes as points, then any supplementary groups. For a model of the
+    pairs, the points are single levels of the other modes. `given` holds the
     mode's own group, followed by the supplementary ones.
     """
     own = replace(given[0], style="arrow")
     extra = given[1:]
     if not len(own.levels):
         return [own]
-    levels, points, masses = combinations(estimator, mode, components, limit)
     others = other_modes(len(estimator.coordinates_), mode)
-    name = ":".join(estimator.names_[m] for m in others)
-    n_all = math.prod(int(np.count_nonzero(estimator.masses_[m])) for m in others)
+    lengths = [int(np.count_nonzero(estimator.masses_[m])) for m in others]
+    if fits_pairs(estimator):
+        levels, points, masses = partner_levels(estimator, mode, components, limit)
+        name = "other variables"
+        n_all = sum(lengths)
+    else:
+        levels, points, masses = combinations(estimator, mode, components, limit)
+        name = ":".join(estimator.names_[m] for m in others)
+        n_all = math.prod(lengths)
     if n_all > len(levels):
         name += f", {len(levels):,} of {size_text(n_all)}"
     # Multiplying the arrows by `scale` and dividing the points by it gives both the
