@@ -16,12 +16,12 @@ from scipy.stats import chi2
 
 from .._base.inference.result import ChiSquareResult
 from .._base.plane import axis_shares, on_axes
-from .._core.stored import StoredArguments
 from .._decomposition.ternary import TernaryCorrespondence
 from .._forecast.conditional import ConditionalPredictor
 from .._typing import Bools, Floats, Mode
 from ..table._labels import default_names
 from ._canvas import Canvas, axis_title, choose_labelled
+from ._display import Display
 from ._input import (
     check_estimator_type,
     check_length,
@@ -32,7 +32,6 @@ from ._input import (
 )
 from ._style import (
     add_legend_above,
-    add_note,
     describe_test,
     distinct_texts,
     ink,
@@ -76,7 +75,7 @@ class Moves:
     significant: Bools
 
 
-class ForecastDisplay(StoredArguments):
+class ForecastDisplay(Display):
     """An arrow from each level's forecast position to its observed one.
 
     A short arrow means that the explanatory variables account for the level's profile.
@@ -261,7 +260,7 @@ class ForecastDisplay(StoredArguments):
         points = np.vstack([xy for m in modes for xy in (m.start, m.end)])
         points = points[~np.isnan(points[:, 1])]
         canvas = Canvas(ax, points, len(chosen) if is_flat else 0, 0.25)
-        self.ax_, self.figure_ = canvas.ax, canvas.ax.figure
+        self._use(canvas.ax, owns_figure=ax is None)
         self._add_moves(canvas, modes, labelled, is_flat)
         self.arrows_ = [
             canvas.add_arrow(k, modes[k].start[i], modes[k].end[i], _MARKER_RADIUS)
@@ -283,8 +282,7 @@ class ForecastDisplay(StoredArguments):
             self.legend_ = canvas.add_legend(handles, texts)
             self.labels_ = [canvas.add_label(*label) for label in labels]
             canvas.place_labels(self.labels_, points)
-        self.note_ = add_note(self.ax_, self.note, owns_figure=ax is None)
-        return self
+        return self._finish(grow=is_flat)
 
     def _add_moves(
         self, canvas: Canvas, modes: list[Moves], labelled: list[Bools], is_flat: bool

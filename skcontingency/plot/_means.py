@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._anova.wilkinson import WilkinsonANOVA
-from .._core.stored import StoredArguments
 from .._typing import Floats
+from ._display import Display
 from ._input import check_estimator_type, check_length
 from ._series import add_curve, dodged, frame_items
-from ._style import add_legend, add_note, get_axes, grow_for_labels, part_of, short_text
+from ._style import add_legend, part_of, short_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +29,7 @@ _NO_INTERVALS = "There are no intervals: no degrees of freedom are left for erro
 _PARALLEL = "The lines must be parallel, because no term of the model has both factors."
 
 
-class MeansDisplay(StoredArguments):
+class MeansDisplay(Display):
     """The means of one factor with their intervals, or of two as an interaction plot.
 
     Parallel lines mean no interaction. A mean that cannot be estimated leaves a gap.
@@ -168,14 +168,12 @@ class MeansDisplay(StoredArguments):
         """
         means, low, high = self._read()
         n_series, n_levels = means.shape
-        owns_figure = ax is None
         positions = np.arange(n_levels, dtype=float)
         texts = list(map(short_text, self.levels))
         width = _width(texts)
         if self.series is not None:
             width += 1  # an inch for the legend
-        ax = get_axes(ax, (width, max(3.8, 0.8 + 0.19 * n_series)))
-        self.ax_, self.figure_ = ax, ax.figure
+        ax = self._start(ax, (width, max(3.8, 0.8 + 0.19 * n_series)))
         self.legend_ = None
         errors = np.stack([means - low, high - means], axis=1)
         line = "-" if np.ndim(self.means) == 2 else "none"
@@ -194,10 +192,7 @@ class MeansDisplay(StoredArguments):
         tiers = [(positions[shown], texts[shown])]
         title = part_of(self.item_name, len(texts[shown]), n_levels, " named")
         (self.labels_,) = frame_items(ax, 0, tiers, title, self.value_name, _MAX_TICKS)
-        if owns_figure:
-            grow_for_labels(ax)
-        self.note_ = add_note(ax, self.note, owns_figure=owns_figure)
-        return self
+        return self._finish()
 
     def _read(self) -> Floats:
         """Check and stack `means`, `low` and `high` as (3, n_series, n_levels)."""

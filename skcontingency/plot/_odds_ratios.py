@@ -8,17 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core.stored import StoredArguments
 from .._loglinear.odds_ratios import OddsRatioResult
 from .._typing import Bools, Floats
+from ._display import Display
 from ._input import check_length, check_limit
 from ._series import frame_items
 from ._style import (
     LABEL_STYLE,
-    add_note,
     describe_test,
-    get_axes,
-    grow_for_labels,
     ink,
     part_of,
     series_color,
@@ -42,7 +39,7 @@ _TICKS = [
 ]
 
 
-class OddsRatioDisplay(StoredArguments):
+class OddsRatioDisplay(Display):
     """Forest plot of odds ratios and confidence intervals, on a logarithmic scale.
 
     Each row shows one ratio. A diamond marks the common odds ratio of all the strata.
@@ -201,9 +198,7 @@ class OddsRatioDisplay(StoredArguments):
         # Consecutive rows with the same heading form a group, and a gap follows it.
         runs = [len(list(run)) for _, run in groupby(groups)]
         rows = np.arange(len(groups)) + 0.7 * np.repeat(np.arange(len(runs)), runs)
-        owns_figure = ax is None
-        ax = get_axes(ax, (6.0, min(1.0 + 0.22 * (rows[-1] + 1), 20)))
-        self.ax_, self.figure_ = ax, ax.figure
+        ax = self._start(ax, (6.0, min(1.0 + 0.22 * (rows[-1] + 1), 20)))
         edges = _add_scale(ax, logs)
         ax.set_ylim(rows[-1] + 0.7, -0.7)
         ratios, low, high = np.exp(logs.clip(*edges))
@@ -225,10 +220,7 @@ class OddsRatioDisplay(StoredArguments):
         )
         _mark_unbounded(ax, logs, rows, np.exp(edges), row_colors)
         self.labels_, self.group_labels_ = self._add_labels(rows, runs, groups)
-        if owns_figure:
-            grow_for_labels(ax)
-        self.note_ = add_note(ax, self.note, owns_figure=owns_figure)
-        return self
+        return self._finish()
 
     def _add_labels(
         self, rows: Floats, runs: list[int], groups: list[str]

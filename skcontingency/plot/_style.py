@@ -6,7 +6,7 @@ Matplotlib is optional, so it is imported inside the functions that need it.
 from __future__ import annotations
 
 import textwrap
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
@@ -34,6 +34,8 @@ LABEL_STYLE: dict[str, Any] = {**LITERAL, "fontsize": "small"}
 
 # A longer label is shortened, so that it does not squeeze the plot.
 _MAX_CHARACTERS = 40
+# The default size of a panel already includes this much room for labels.
+_LABEL_INCHES = 0.6
 
 
 def new_figure(figsize: tuple[float, float]) -> Figure:
@@ -64,12 +66,20 @@ def in_points(ax: Axes, pixels: Any) -> Floats:
     return np.asarray(pixels) * 72 / ax.figure.dpi
 
 
-def grow_for_labels(ax: Axes) -> None:
-    """Enlarge the figure by the room that long labels along the edges take."""
-    figure: Any = ax.figure
-    pads = np.array([ax.yaxis.labelpad, ax.xaxis.labelpad]) / 72
-    # The default sizes of the figures already allow 0.6 inches for labels.
-    figure.set_size_inches(figure.get_size_inches() + (pads - 0.6).clip(min=0))
+def grow_for_labels(axes: Axes | Sequence[Axes]) -> None:
+    """Enlarge the figure by the room that long labels along the panels' edges take."""
+    panels: list[Any] = list(axes) if isinstance(axes, Sequence) else [axes]
+    # Each column of panels needs the room of its widest labels, and each row likewise.
+    widths: dict[int, float] = defaultdict(float)
+    heights: dict[int, float] = defaultdict(float)
+    for ax in panels:
+        place = ax.get_subplotspec()
+        column, row = place.colspan.start, place.rowspan.stop
+        widths[column] = max(widths[column], ax.yaxis.labelpad / 72 - _LABEL_INCHES)
+        heights[row] = max(heights[row], ax.xaxis.labelpad / 72 - _LABEL_INCHES)
+    figure = panels[0].figure
+    added = [sum(widths.values()), sum(heights.values())]
+    figure.set_size_inches(figure.get_size_inches() + added)
 
 
 def quieten(ax: Axes) -> None:

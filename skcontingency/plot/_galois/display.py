@@ -13,16 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._core.stored import StoredArguments
 from ..._galois.classifier import GaloisClassifier
 from ..._typing import Bools, Floats, Ints
+from .._display import Display
 from .._input import check_estimator_type, check_length, check_limit
 from .._style import (
     COLORS,
     add_legend_above,
-    add_note,
-    get_axes,
-    grow_for_labels,
     ink,
     number,
     percent,
@@ -43,7 +40,7 @@ _SHADES = {
 _MAX_NAMED_ROWS = 40
 
 
-class GaloisDisplay(StoredArguments):
+class GaloisDisplay(Display):
     """A plot of which rows have which attributes, grouped by class.
 
     Each class is a horizontal band of rows. Its intent, the set of attributes that all
@@ -195,10 +192,8 @@ class GaloisDisplay(StoredArguments):
         # A band starts wherever the class changes. No class is -2, so row 0 starts one.
         starts = np.flatnonzero(np.diff(classes, prepend=-2))
         edges = _row_edges(starts, n_rows)
-        owns_figure = ax is None
         width = np.clip(2.5 + 0.25 * n_attributes, 5.5, 10)
-        ax = get_axes(ax, (width, min(0.25, 5.5 / n_rows) * edges[-1] + 1.4))
-        self.ax_, self.figure_ = ax, ax.figure
+        ax = self._start(ax, (width, min(0.25, 5.5 / n_rows) * edges[-1] + 1.4))
         # The class -1 selects the added last row, which is an empty intent.
         in_intent = np.vstack([intents, np.zeros(n_attributes, bool)])[classes]
         self.mesh_, self.legend_ = _add_cells(ax, matrix * (1 + in_intent), edges)
@@ -234,10 +229,7 @@ class GaloisDisplay(StoredArguments):
         (self.attribute_labels_,) = label_edge(
             ax, 0, [(np.arange(n_attributes) + 0.5, attributes)], self.attribute_title
         )
-        if owns_figure:
-            grow_for_labels(ax)
-        self.note_ = add_note(ax, self.note, owns_figure=owns_figure)
-        return self
+        return self._finish()
 
     def _size_texts(self, classes: Ints, n_classes: int) -> list[str]:
         """Return a text for each class, then for the rows that have none."""

@@ -7,32 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._core.stored import StoredArguments
 from ..._core.text import quote
 from ..._loglinear.margin_cells import MarginCells, margin_cells
 from ..._loglinear.no_interaction import NoInteractionFit
 from ..._typing import Floats, Mode
 from ...table._labels import default_names, find_modes
+from .._display import Display
+from .._heat_map import SIGNED_SHADES, add_colorbar
 from .._input import check_choice, check_estimator_type, check_length, check_limit
 from .._style import (
-    add_note,
     describe_test,
-    get_axes,
-    grow_for_labels,
     part_of,
     percent,
-    quieten,
     short_text,
 )
 from .tiles import edge_spans, mosaic_tiles, with_gaps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.colorbar import Colorbar
     from matplotlib.text import Annotation
 
-# Orange for too few and blue for too many, after Okabe and Ito's palette.
-_SHADES = ("#C24F00", "#F5B98C", "#EBEBEB", "#9CCBEA", "#0068A5")
 # The labels of the third and fourth modes are repeated within each level of the outer
 # mode, unless that would make more labels than this.
 _MAX_INNER_LABELS = 30
@@ -50,7 +44,7 @@ _WAYS = ("from the left", "from the top")
 _KINDS = ("pearson", "deviance", "adjusted")
 
 
-class MosaicDisplay(StoredArguments):
+class MosaicDisplay(Display):
     """A table of up to four modes, as tiles shaded by their residuals.
 
     A tile's area is proportional to its count. Blue tiles hold more than the model
@@ -200,27 +194,23 @@ class MosaicDisplay(StoredArguments):
                 f"{cutoffs!r}."
             )
         bounds = [-cutoffs[1], -cutoffs[0], *cutoffs]
-        owns_figure = ax is None
-        ax = get_axes(ax, (7.5, 5.5) if counts.size <= 200 else (9.5, 7.5))
-        self.ax_, self.figure_ = ax, ax.figure
+        ax = self._start(ax, (7.5, 5.5) if counts.size <= 200 else (9.5, 7.5))
         self.colorbar_ = None
         corners, sizes = mosaic_tiles(counts)
         self.tiles_ = _add_tiles(ax, corners, sizes, residuals, bounds)
         self.dots_ = _add_dots(ax, self.tiles_, corners, sizes, residuals, cutoffs[1])
         if colorbar:
-            self.colorbar_ = _add_colorbar(ax, self.tiles_, self.residual_name)
+            self.colorbar_ = add_colorbar(
+                ax, self.tiles_, self.residual_name, extendfrac="auto", extendrect=True
+            )
         self.labels_ = _add_edge_labels(ax, corners, sizes, names, levels)
         self.tile_labels_ = _add_tile_labels(ax, corners, sizes, levels)
-        if owns_figure:
-            grow_for_labels(ax)
         orders = [
             f"{short_text(name)}, {way}: {', '.join(map(short_text, labels))}."
             for name, labels, way in zip(names[2:], levels[2:], _WAYS, strict=False)
             if len(labels) <= _MAX_INNER_LABELS
         ]
-        note = "\n".join([self.note, *orders]).strip()
-        self.note_ = add_note(ax, note, owns_figure=owns_figure)
-        return self
+        return self._finish(*orders)
 
     def _read(self) -> tuple[Floats, Floats, Sequence[str], Sequence[Sequence[Any]]]:
         """Check the arguments, and return the counts, residuals, names and levels."""
@@ -317,7 +307,7 @@ def _add_tiles(
 
     square = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
     vertices = corners.reshape(-1, 1, 2) + sizes.reshape(-1, 1, 2) * square
-    cmap, norm = from_levels_and_colors(bounds, _SHADES, extend="both")
+    cmap, norm = from_levels_and_colors(bounds, SIGNED_SHADES, extend="both")
     tiles = PolyCollection(
         list(vertices), array=residuals.ravel(), cmap=cmap, norm=norm, clip_on=False
     )
@@ -393,19 +383,3 @@ def _add_tile_labels(
     ]
     InsideLabels(ax, labels, np.hstack([low[roomy], high[roomy]]))
     return labels
-
-
-def _add_colorbar(ax: Axes, tiles: Any, title: str) -> Colorbar:
-    colorbar = ax.figure.colorbar(
-        tiles,
-        ax=ax,
-        shrink=0.5,
-        aspect=11,
-        pad=0.03,
-        extendfrac="auto",
-        extendrect=True,
-        format="{x:g}",
-    )
-    quieten(colorbar.ax)
-    colorbar.set_label(title)
-    return colorbar
