@@ -2,6 +2,7 @@
 
 from . import stats as stats
 from ._anova.wilkinson import WilkinsonANOVA
+from ._base.applying.apply import apply_lazily
 from ._core.stored import register_moved_names as _register_moved_names
 from ._decomposition.bootstrap import bootstrap_axes
 from ._decomposition.cp import CarrollChangCP
@@ -30,6 +31,7 @@ __all__ = [
     "TernaryCorrespondence",
     "TuckerThreeMode",
     "WilkinsonANOVA",
+    "apply_lazily",
     "bootstrap_axes",
     "galois_concepts",
     "galois_partitions",

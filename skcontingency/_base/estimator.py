@@ -14,7 +14,6 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.stored import Stored
 from .._core.weights import WEIGHT_TYPES
 from .._sklearn import Interval, StrOptions, check_feature_names_in, fit_context
 from .._typing import Floats, Ints, Mode
@@ -25,6 +24,7 @@ from ..table._labels import label_array
 from ..table._records import MISSING_RULES, named_weights
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
+from .common import ContingencyEstimator
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -55,6 +55,7 @@ def atomic_fit(method: Method) -> Method:
             for name in before:
                 if name.endswith("_") and not name.startswith("_"):
                     del state[name]
+            state.pop("_is_without_data", None)
             result = validated(self, *args, **kwargs)
             if _labelled_by_numbers(args[0] if args else kwargs.get("X")):
                 state.pop("feature_names_in_", None)
@@ -151,7 +152,7 @@ class AutoMixin:
         return cls(**(recommended | given))
 
 
-class LevelEstimator(AutoMixin, Stored, BaseEstimator):
+class LevelEstimator(AutoMixin, ContingencyEstimator):
     """Base of the estimators whose columns are categorical.
 
     The fit records the columns and their levels in a `Schema`. Later input is turned

@@ -1,0 +1,1 @@
+"""Apply a fitted model to a lazy frame, batch by batch inside the frame's engine."""
