@@ -2,14 +2,15 @@
 
 import json
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 
-from .._typing import Floats
 from ..table._labelled_array import decode
+from ._frames import import_pandas, records_frame
 
 
-def load_npk() -> tuple[np.ndarray, Floats]:
+def load_npk(*, as_frame: bool = False) -> tuple[Any, Any]:
     """Load the yield of peas on 24 plots, given nitrogen, phosphate and potassium.
 
     Each of the six blocks holds half of the eight treatments, so that the interaction
@@ -17,12 +18,17 @@ def load_npk() -> tuple[np.ndarray, Floats]:
 
     Source: R's ``datasets::npk``, which credits Imperial College, London.
 
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Whether `X` is a pandas DataFrame of categorical columns, and `y` a Series.
+
     Returns
     -------
-    X : ndarray of shape (24, 4)
+    X : ndarray or pandas.DataFrame of shape (24, 4)
         The factors block (1 to 6), N, P and K (1 if applied, else 0). The estimators
         read these names from the array.
-    y : ndarray of shape (24,)
+    y : ndarray or pandas.Series of shape (24,)
         The yield, in pounds per plot.
 
     Examples
@@ -37,4 +43,8 @@ def load_npk() -> tuple[np.ndarray, Floats]:
     y = np.array(columns.pop("yield"), dtype=float)
     factors = [np.unique(column, return_inverse=True) for column in columns.values()]
     levels = [tuple(labels.tolist()) for labels, _ in factors]
-    return decode(np.array([codes for _, codes in factors]), list(columns), levels), y
+    codes = np.array([inverse for _, inverse in factors])
+    if as_frame:
+        X = records_frame(codes, list(columns), levels)
+        return X, import_pandas().Series(y, name="yield")
+    return decode(codes, list(columns), levels), y

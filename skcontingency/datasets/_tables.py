@@ -2,10 +2,12 @@
 
 import json
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 
 from ..table import ContingencyTable
+from ._frames import records_frame
 
 
 def _load(name: str) -> ContingencyTable:
@@ -18,16 +20,32 @@ def _load(name: str) -> ContingencyTable:
     )
 
 
-def load_producers() -> ContingencyTable:
+def _load_counts(name: str, as_frame: bool) -> Any:
+    """Return a table, or a frame in which a cell has as many rows as its count."""
+    table = _load(name)
+    if not as_frame:
+        return table
+    codes, counts = table._counts.cells
+    records = np.repeat(codes, counts.astype(int), axis=1)
+    return records_frame(records, table.names, table.levels)
+
+
+def load_producers(*, as_frame: bool = False) -> Any:
     """Load 708 samples from four producers, accepted or rejected by one of two tests.
 
     Source: A. Dequier, *Contribution à l'étude des tables de contingence entre trois
     caractères*, thesis, Paris VI, 1973, section V.2.
 
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Whether to return a pandas DataFrame, with one row for each individual and a
+        categorical column for each mode.
+
     Returns
     -------
-    table : ContingencyTable
-        The table of counts. Its modes are producer, test, result.
+    data : ContingencyTable or pandas.DataFrame
+        By default, the table of counts. Its modes are producer, test, result.
 
     Examples
     --------
@@ -35,19 +53,25 @@ def load_producers() -> ContingencyTable:
     >>> load_producers().shape
     (4, 2, 2)
     """
-    return _load("producers")
+    return _load_counts("producers", as_frame)
 
 
-def load_flies() -> ContingencyTable:
+def load_flies(*, as_frame: bool = False) -> Any:
     """Load 1,397 flies by dose of insecticide, sex and survival.
 
     Source: A. Dequier, *Contribution à l'étude des tables de contingence entre trois
     caractères*, thesis, Paris VI, 1973, section V.2.
 
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Whether to return a pandas DataFrame, with one row for each individual and a
+        categorical column for each mode.
+
     Returns
     -------
-    table : ContingencyTable
-        The table of counts. Its modes are dose, sex, state.
+    data : ContingencyTable or pandas.DataFrame
+        By default, the table of counts. Its modes are dose, sex, state.
 
     Examples
     --------
@@ -55,18 +79,24 @@ def load_flies() -> ContingencyTable:
     >>> load_flies().shape
     (12, 2, 2)
     """
-    return _load("flies")
+    return _load_counts("flies", as_frame)
 
 
-def load_hair_eye_color() -> ContingencyTable:
+def load_hair_eye_color(*, as_frame: bool = False) -> Any:
     """Load 592 students by hair colour, eye colour and sex.
 
     Source: R's ``datasets::HairEyeColor``, from Snee (1974) and Friendly (1992).
 
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Whether to return a pandas DataFrame, with one row for each individual and a
+        categorical column for each mode.
+
     Returns
     -------
-    table : ContingencyTable
-        The table of counts. Its modes are hair, eye, sex.
+    data : ContingencyTable or pandas.DataFrame
+        By default, the table of counts. Its modes are hair, eye, sex.
 
     Examples
     --------
@@ -74,18 +104,24 @@ def load_hair_eye_color() -> ContingencyTable:
     >>> load_hair_eye_color().shape
     (4, 4, 2)
     """
-    return _load("hair_eye_color")
+    return _load_counts("hair_eye_color", as_frame)
 
 
-def load_ucb_admissions() -> ContingencyTable:
+def load_ucb_admissions(*, as_frame: bool = False) -> Any:
     """Load 4,526 applications to Berkeley's six largest departments in 1973.
 
     Source: R's ``datasets::UCBAdmissions``, from Bickel, Hammel and O'Connell (1975).
 
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Whether to return a pandas DataFrame, with one row for each individual and a
+        categorical column for each mode.
+
     Returns
     -------
-    table : ContingencyTable
-        The table of counts. Its modes are admit, gender, dept.
+    data : ContingencyTable or pandas.DataFrame
+        By default, the table of counts. Its modes are admit, gender, dept.
 
     Examples
     --------
@@ -93,37 +129,51 @@ def load_ucb_admissions() -> ContingencyTable:
     >>> load_ucb_admissions().shape
     (2, 2, 6)
     """
-    return _load("ucb_admissions")
+    return _load_counts("ucb_admissions", as_frame)
 
 
-def load_titanic() -> ContingencyTable:
+def load_titanic(*, as_frame: bool = False) -> Any:
     """Load the 2,201 people aboard the Titanic, by class, sex, age and survival.
 
     Source: R's ``datasets::Titanic``, from Dawson (1995).
 
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Whether to return a pandas DataFrame, with one row for each individual and a
+        categorical column for each mode.
+
     Returns
     -------
-    table : ContingencyTable
-        The table of counts. Its modes are class, sex, age, survived.
+    data : ContingencyTable or pandas.DataFrame
+        By default, the table of counts. Its modes are class, sex, age, survived.
 
     Examples
     --------
     >>> from skcontingency.datasets import load_titanic
     >>> load_titanic().shape
     (4, 2, 2, 2)
+    >>> load_titanic(as_frame=True).shape
+    (2201, 4)
     """
-    return _load("titanic")
+    return _load_counts("titanic", as_frame)
 
 
-def load_french_accidents() -> ContingencyTable:
+def load_french_accidents(*, as_frame: bool = False) -> Any:
     """Load 186,730 victims of road accidents in France in 1958.
 
     Source: R's ``vcdExtra::Accident``, from Bertin (1983).
 
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Whether to return a pandas DataFrame, with one row for each individual and a
+        categorical column for each mode.
+
     Returns
     -------
-    table : ContingencyTable
-        The table of counts. Its modes are age, result, mode, gender.
+    data : ContingencyTable or pandas.DataFrame
+        By default, the table of counts. Its modes are age, result, mode, gender.
 
     Examples
     --------
@@ -131,4 +181,4 @@ def load_french_accidents() -> ContingencyTable:
     >>> load_french_accidents().shape
     (5, 2, 4, 2)
     """
-    return _load("french_accidents")
+    return _load_counts("french_accidents", as_frame)
