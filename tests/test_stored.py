@@ -1,6 +1,8 @@
 """What an earlier release stored still opens, and answers as it did then."""
 
 import pickle
+import re
+from decimal import Decimal
 
 import pytest
 from numpy.testing import assert_allclose
@@ -9,6 +11,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
 from tests.stored import load, read_cases, read_first
+from tests.stored.additions import leave_out_additions
 from tests.stored.answers import check, parameters, record
 from tests.stored.cases import fit
 
@@ -28,16 +31,41 @@ FITTED = [
 ]
 
 
+@pytest.fixture(autouse=True)
+def without_later_additions(monkeypatch):
+    leave_out_additions(monkeypatch)
+
+
 def printed_words(text):
     """Split each line into words. Version 0.1.0 printed 1.0000 as 1."""
     lines = [line.split() for line in text.splitlines()]
     return [[word.removesuffix(".0000") for word in line] for line in lines]
 
 
+def is_same_word(new, old):
+    """Tell whether a word is unchanged, or is the same number with more decimals."""
+    if new == old:
+        return True
+    if not all(re.fullmatch(r"-?\d+\.\d+", word) for word in (new, old)):
+        return False
+    new, old = Decimal(new), Decimal(old)
+    has_more_decimals = new.as_tuple().exponent < old.as_tuple().exponent
+    return has_more_decimals and new.quantize(old) == old
+
+
+def test_a_number_may_only_gain_decimals():
+    assert is_same_word("138.2898", "138.29")
+    assert not is_same_word("138.2798", "138.29")
+    assert not is_same_word("7.99", "7.9900")
+
+
 def test_first_fixture_answers_as_before():
     stored = read_first()
     for thing, text in stored["printable"]:
-        assert printed_words(repr(thing)) == printed_words(text)
+        lines = zip(printed_words(repr(thing)), printed_words(text), strict=True)
+        for new_words, old_words in lines:
+            for new, old in zip(new_words, old_words, strict=True):
+                assert is_same_word(new, old), f"{new} was {old}"
     for model, X, answer in stored["models"]:
         assert_allclose(model.transform(X), answer, atol=1e-10)
         assert model.summary()
