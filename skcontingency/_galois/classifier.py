@@ -17,6 +17,7 @@ from .._base.classes import class_labels
 from .._base.estimator import (
     POSITIVE_INTEGER,
     WEIGHT_TYPE,
+    AutoMixin,
     LevelEstimator,
     atomic_fit,
     input_names,
@@ -36,12 +37,15 @@ from .input import Training, read_target, read_training
 from .kernels.context import Context, class_intents
 from .kernels.matching import assign, explained_shares
 from .kernels.rules import Rules
+from .memorisation import warn_if_memorised
 from .scales import SCALINGS
 from .summary import partition_grid, rules_grid
 from .weights import warns_of_positional_weights, weigh_training
 
 
-class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator):
+class GaloisClassifier(
+    ClassifierMixin, TransformerMixin, AutoMixin, Stored, BaseEstimator
+):
     """Classes whose members, and no other rows, share a set of attributes.
 
     The *intent* of some rows is the set of attributes that they all have. The rows are
@@ -59,6 +63,9 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
     are added greedily to lower ``sum_k (n_k - sum_c n_kc**2 / n_k)``, for as long as
     that helps on held-out rows.
 
+    For an ordinary data frame with a target, start from ``GaloisClassifier.auto()``. It
+    sets ``prune=True``, ``scaling="mixed"`` and ``handle_unknown="ignore"``.
+
     Parameters
     ----------
     n_clusters : int, default=None
@@ -67,18 +74,20 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
     max_removed : int, default=0
         Without a target, remove up to this many records that link classes which would
         otherwise be separate.
-    scaling : {"auto", "binary", "nominal", "interval"}, default="auto"
+    scaling : {"auto", "mixed", "binary", "nominal", "interval"}, default="auto"
         How a column becomes attributes. ``"binary"`` makes one attribute, which a row
         has if its value is not zero. ``"nominal"`` makes one for each level, and
         ``"interval"`` one for each range of values. ``"auto"`` reads 0/1 and Boolean
         columns as binary, other numbers as intervals, and all other columns, including
-        declared categories, as nominal.
+        declared categories, as nominal. ``"mixed"`` does the same, except that it reads
+        dates and durations as intervals.
     max_impurity : float in [0, 1), default=0
         With a target, the largest share of a rule's rows that may be of other classes.
         With `prune`, a rule that is this pure is not split further.
     prune : bool, default=False
         With a target, find a short ordered list that ends in a default class, in place
-        of pure rules for every row. Use it when the classes overlap.
+        of pure rules for every row. Use it when the classes overlap. Without it, `fit`
+        warns if the rules do little more than memorise the rows.
     min_support : int, default=1
         With a target, the smallest `support_` that a rule may have. 1 sets no limit.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
@@ -162,6 +171,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
     ('x0 = red', 'x1 <= 2')
     """
 
+    _auto_params = {"prune": True, "scaling": "mixed"}
     _parameter_constraints: dict[str, list[Any]] = {
         **LevelEstimator._parameter_constraints,
         "n_clusters": [POSITIVE_INTEGER, None],
@@ -296,6 +306,7 @@ class GaloisClassifier(ClassifierMixin, TransformerMixin, Stored, BaseEstimator)
             max_cells=self.max_cells,
             report=self._report,
         )
+        warn_if_memorised(rules)
         self._found = rules
         self._intents = rules.intents
         self._order = np.arange(len(rules.intents))

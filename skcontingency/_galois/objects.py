@@ -123,11 +123,11 @@ def _plain_columns(matrix: sparse.csr_array, binary: str | Bools) -> Bools:
     """Mark the binary columns that have no missing value."""
     n_columns = matrix.shape[1]
     if isinstance(binary, str):
-        plain = np.full(n_columns, binary in ("auto", "binary"))
+        plain = np.full(n_columns, binary in ("auto", "mixed", "binary"))
     else:
         # A wrong number of columns is reported later, with their names.
         plain = np.resize(binary, n_columns)
-    if isinstance(binary, str) and binary == "auto":
+    if isinstance(binary, str) and binary in ("auto", "mixed"):
         disqualifying = matrix.data != 1
     else:
         disqualifying = np.isnan(matrix.data)

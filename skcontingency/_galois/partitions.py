@@ -39,7 +39,7 @@ def galois_partitions(
         The objects, as `GaloisClassifier` reads them.
     partition : array-like of shape (n_samples,), default=None
         Yield only the partitions that keep each of these classes together.
-    scaling : {"auto", "binary", "nominal", "interval"}, default="auto"
+    scaling : {"auto", "mixed", "binary", "nominal", "interval"}, default="auto"
         How columns become attributes, as in `GaloisClassifier`.
     missing : {"level", "drop", "error"}, default="level"
         What to do with missing values. A dropped row gets the label -1.
@@ -95,7 +95,7 @@ def galois_concepts(
         The objects, as `GaloisClassifier` reads them.
     min_support : int, default=1
         The smallest number of rows in a set. Smaller sets are not searched.
-    scaling : {"auto", "binary", "nominal", "interval"}, default="auto"
+    scaling : {"auto", "mixed", "binary", "nominal", "interval"}, default="auto"
         How columns become attributes, as in `GaloisClassifier`.
     missing : {"level", "drop", "error"}, default="level"
         What to do with missing values. A dropped row is in no set.

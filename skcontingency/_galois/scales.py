@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from decimal import Context as Precision
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -17,10 +18,17 @@ import numpy as np
 from .._core.stored import Stored
 from .._core.text import label_texts
 from .._typing import Ints, Labels
+from ..table._bins.measurement import (
+    ZONED,
+    Quantity,
+    from_floats,
+    quantity_of,
+    to_float,
+)
 from ..table._column import Column
 from ..table._labels import locate
 
-SCALINGS = ("auto", "binary", "nominal", "interval")
+SCALINGS = ("auto", "mixed", "binary", "nominal", "interval")
 
 
 @dataclass(frozen=True)
@@ -100,13 +108,17 @@ class Interval(Stored):
 
     def grade(self, labels: Labels) -> Ints:
         """Count the values seen at or below, and at or above, each label."""
-        _check_numbers(self.name, labels, "interval")
-        values = np.array([label for label in labels if label is not None])
+        values = self._measure(tuple(label for label in labels if label is not None))
         # A missing value is always the last label, so it keeps its grades of 0.
         grades = np.zeros((2, len(labels)), np.intp)
         grades[0, : len(values)] = self.values.searchsorted(values, "right")
         grades[1, : len(values)] = len(self.values) - self.values.searchsorted(values)
         return grades
+
+    def _measure(self, labels: Labels) -> np.ndarray:
+        """Return labels as numbers that can be compared with `values`."""
+        _check_numbers(self.name, labels, "interval")
+        return np.array(labels)
 
     def unknown(self, labels: Labels) -> list[Any]:
         return [None] if None in labels and not self.has_missing else []
@@ -129,11 +141,14 @@ class Interval(Stored):
         if not from_below:
             return f"{name} <= {bound(high, 1)}"
         if low == high:
-            return f"{name} = {_decimal(self.values[low], exact):g}"
+            return f"{name} = {self._value_text(low, exact)}"
         return f"{bound(low, -1)} <= {name} <= {bound(high, 1)}"
 
+    def _value_text(self, rank: int, exact: bool) -> str:
+        return f"{_decimal(self.values[rank], exact):g}"
+
     def _exact_bound(self, rank: int, side: int) -> str:
-        return f"{_decimal(self.values[rank], exact=True):g}"
+        return self._value_text(rank, exact=True)
 
     def _bound(self, rank: int, side: int) -> str:
         """Round a bound outwards, but never as far as the next value seen.
@@ -150,6 +165,41 @@ class Interval(Stored):
             if rounded * side < beyond * side:
                 return f"{rounded:g}"
         return f"{exact:g}"
+
+
+@dataclass(frozen=True)
+class TimeInterval(Interval):
+    """An interval column of dates or durations. Its `values` are microseconds."""
+
+    quantity: Quantity
+
+    def _measure(self, labels: Labels) -> np.ndarray:
+        for label in labels:
+            if quantity_of(label) != self.quantity:
+                raise ValueError(
+                    f"Column {self.name!r} held {self.quantity} in fit, but it now "
+                    f"holds {label!r}. Convert the whole column to {self.quantity}."
+                )
+        return np.array([to_float(label) for label in labels])
+
+    @cached_property
+    def _time_unit(self) -> Any:
+        """The coarsest unit in which every date of the fit can be printed exactly."""
+        times = from_floats(self.values, self.quantity)
+        for unit in ("D", "m", "s"):
+            if (times.astype(f"M8[{unit}]") == times).all():
+                return unit
+        return "us"
+
+    def _value_text(self, rank: int, exact: bool) -> str:
+        time = from_floats(self.values[[rank]], self.quantity)[0]
+        if self.quantity == "durations":
+            return str(time.item()).removesuffix(", 0:00:00")
+        text = str(np.datetime_as_string(time, self._time_unit)).replace("T", " ")
+        return f"{text} UTC" if self.quantity == ZONED else text
+
+    def _bound(self, rank: int, side: int) -> str:
+        return self._exact_bound(rank, side)
 
 
 def _decimal(value: Any, exact: bool = False) -> Decimal:
@@ -182,6 +232,14 @@ def _check_numbers(name: str, labels: Labels, scaling: str) -> None:
         )
 
 
+def _kind_of_time(labels: Labels) -> Quantity | None:
+    """Return the kind of date or duration that all the labels are, or else None."""
+    quantity = quantity_of(labels[0]) if labels else None
+    if quantity in (None, "numbers"):
+        return None
+    return quantity if all(quantity_of(x) == quantity for x in labels) else None
+
+
 def choose_scale(column: Column, scaling: str) -> Binary | Nominal | Interval:
     """Decide how to read a column, from the values that occur in it."""
     if not column.levels:
@@ -189,7 +247,13 @@ def choose_scale(column: Column, scaling: str) -> Binary | Nominal | Interval:
         return Binary(column.name)
     levels = column.compact().levels
     known = tuple(level for level in levels if level is not None)
-    if scaling == "auto":
+    reads_times = scaling == "interval" or (
+        scaling == "mixed" and not column.n_declared
+    )
+    if reads_times and (quantity := _kind_of_time(known)):
+        values = np.unique([to_float(level) for level in known])
+        return TimeInterval(column.name, values, len(known) < len(levels), quantity)
+    if scaling in ("auto", "mixed"):
         numeric = not column.n_declared and _first_non_number(known) is None
         if not numeric:
             scaling = "nominal"

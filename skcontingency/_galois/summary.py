@@ -68,12 +68,15 @@ def rules_grid(
 
 
 def _largest_by_class(rules: Rules, max_sets: int | None) -> Ints:
-    """Choose the rules to show, taking the largest of each class in turn."""
+    """Choose the rules to show, taking the largest of each class in turn.
+
+    The chosen rules are returned in the order in which they apply.
+    """
     by_class = np.lexsort((-rules.support, rules.classes))
     sorted_classes = rules.classes[by_class]
     # This is each rule's rank by support within its own class.
     rank = np.arange(len(by_class)) - sorted_classes.searchsorted(sorted_classes)
-    return by_class[np.sort(np.argsort(rank, kind="stable")[:max_sets])]
+    return np.sort(by_class[np.argsort(rank, kind="stable")[:max_sets]])
 
 
 def _list(names: Sequence[str]) -> str:

@@ -97,7 +97,7 @@ def test_summary_in_words():
     X = pd.DataFrame({"age": [20, 30, 40, None], "<b>": ["$5", "$5", "$9", "$9"]})
     model = GaloisClassifier().fit(X, ["no", "yes", "yes", "<i>"])
     lines = [" ".join(line.split()[1:]) for line in model.summary().splitlines()[2:]]
-    assert lines == ["<i> 1 1 age is missing", "no 1 1 age <= 20", "yes 2 1 age >= 30"]
+    assert lines == ["yes 2 1 age >= 30", "<i> 1 1 age is missing", "no 1 1 age <= 20"]
     assert "<i>" not in model.summary()._repr_html_()
     assert "Not shown: 1 more" in model.summary(2)
     with pytest.raises(ValueError, match="max_sets"):
@@ -113,8 +113,8 @@ def test_text_pipeline():
     assert pipeline.predict(["so cheap", "a meeting"]).tolist() == ["spam", "ham"]
     report = pipeline[-1].summary(feature_names=pipeline[0].get_feature_names_out())
     assert [line.split()[-1] for line in report.splitlines()[2:]] == [
-        "meeting",
         "cheap",
+        "meeting",
     ]
 
 

@@ -14,10 +14,6 @@ from ..._typing import Floats, Labels
 from ...table._table import ContingencyTable
 
 CONSERVATIVE_NOTE = "The forecast's p-value errs on the large side."
-_FRACTIONS = (
-    "The counts are not whole. The p-value assumes frequencies, and is wrong for "
-    "shares, percentages or survey weights."
-)
 _PERCENTAGES = (
     "The counts add up to 100 in each group. The p-value assumes frequencies, and is "
     "wrong if they are percentages."
@@ -25,6 +21,23 @@ _PERCENTAGES = (
 # Percentages are copied from printed tables, so only small tables are checked for them.
 _MAX_PRINTED_CELLS = 10_000
 _MAX_PRINTED_MODES = 5
+
+
+def weight_notes(weights: Floats, subject: str = "The p-value") -> tuple[str, ...]:
+    """Return the caution about weights that are not frequencies, or else nothing.
+
+    `weights` holds the weights of rows or the counts of cells. `subject` names, in the
+    singular, the part of the result that depends on the number of records.
+    """
+    return () if are_whole(weights) else (frequency_caution(subject),)
+
+
+def frequency_caution(subject: str) -> str:
+    """Return the text of `weight_notes`, for a caller that has no weights left."""
+    return (
+        f"The counts are not whole. {subject} assumes frequencies, and is wrong for "
+        "shares, percentages or survey weights."
+    )
 
 
 def input_notes(
@@ -37,8 +50,8 @@ def input_notes(
         if any(label is None for label in labels)
     ]
     values = counts.to_dense().ravel() if counts.is_dense else counts.cells[1]
-    if not are_whole(values):
-        return _FRACTIONS, *notes
+    if caution := weight_notes(values):
+        return *caution, *notes
     if any(_are_hundreds(*group) for group in _group_totals(counts)):
         return _PERCENTAGES, *notes
     return tuple(notes)
