@@ -8,12 +8,13 @@ from numbers import Integral, Real
 from typing import Any, cast
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+from sklearn.base import ClassifierMixin, TransformerMixin
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.classes import class_labels
+from .._base.common import ContingencyEstimator
 from .._base.estimator import (
     POSITIVE_INTEGER,
     WEIGHT_TYPE,
@@ -27,7 +28,6 @@ from .._core.counts import MAX_DENSE_CELLS
 from .._core.frames import Coded, make_frame
 from .._core.limits import check_dense_size
 from .._core.report import Report
-from .._core.stored import Stored
 from .._sklearn import Interval, StrOptions
 from .._typing import Floats, Ints
 from ..table._labels import locate
@@ -44,7 +44,7 @@ from .weights import warns_of_positional_weights, weigh_training
 
 
 class GaloisClassifier(
-    ClassifierMixin, TransformerMixin, AutoMixin, Stored, BaseEstimator
+    ClassifierMixin, TransformerMixin, AutoMixin, ContingencyEstimator
 ):
     """Classes whose members, and no other rows, share a set of attributes.
 

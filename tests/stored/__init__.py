@@ -7,6 +7,8 @@ import gzip
 import pickle
 from pathlib import Path
 
+from tests.stored.corrected import with_corrections
+
 FOLDER = Path(__file__).parents[1] / "data" / "stored"
 SUFFIX = "-cases.pickle.gz"
 
@@ -15,10 +17,11 @@ def read_cases():
     """Return the cases of every release, by name.
 
     A case is plain data, so this needs nothing of the package. It holds `pickles` of
-    one object by state, the pickled `data` of a model, and the `answers`.
+    one object by state, the pickled `data` of a model, and the `answers`. The
+    answers that were wrong are replaced as `corrected` lists them.
     """
     return {
-        f"{path.name.removesuffix(SUFFIX)}-{name}": case
+        f"{path.name.removesuffix(SUFFIX)}-{name}": with_corrections(name, case)
         for path in sorted(FOLDER.glob(f"*{SUFFIX}"))
         for name, case in pickle.loads(gzip.decompress(path.read_bytes())).items()
     }
