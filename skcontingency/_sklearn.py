@@ -5,7 +5,13 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 from sklearn.base import _fit_context as fit_context
-from sklearn.utils._param_validation import Interval, StrOptions, validate_params
+from sklearn.utils import _safe_indexing as safe_indexing
+from sklearn.utils._param_validation import (
+    HasMethods,
+    Interval,
+    StrOptions,
+    validate_params,
+)
 from sklearn.utils.parallel import _get_threadpool_controller as thread_pools
 from sklearn.utils.validation import _check_feature_names_in as check_feature_names_in
 
@@ -19,12 +25,14 @@ except ImportError:
 
 __all__ = [
     "AutoRequestMixin",
+    "HasMethods",
     "Interval",
     "StrOptions",
     "check_feature_names_in",
     "fit_context",
     "plain_attributes_html",
     "renewed_requests",
+    "safe_indexing",
     "thread_pools",
     "validate_params",
 ]

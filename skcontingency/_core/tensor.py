@@ -54,6 +54,12 @@ def outer(vectors: Iterable[Floats]) -> Floats:
     return product
 
 
+def product_at(vectors: Sequence[Floats], codes: Ints) -> Floats:
+    """Return the entries of the outer product of vectors in the given cells."""
+    entries = (vector[column] for vector, column in zip(vectors, codes, strict=True))
+    return math.prod(entries, start=np.ones(codes.shape[1]))
+
+
 def unfold(array: Floats, mode: int) -> Floats:
     """Reshape an array into a matrix with one row per level of `mode`."""
     order = [mode, *other_modes(array.ndim, mode)]

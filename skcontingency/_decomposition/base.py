@@ -6,14 +6,15 @@ model. A subclass implements `_decompose`, which calls the numerical kernels.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import chain
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import TransformerMixin
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_array, check_is_fitted
 
 from .._base.arguments import ORDERED, read_scores
 from .._base.axes import AxesMixin, ModeAxes, axis_names
@@ -22,10 +23,10 @@ from .._base.estimator import (
     NON_NEGATIVE,
     POSITIVE_INTEGER,
     WEIGHT_TYPE,
-    TableEstimator,
     atomic_fit,
 )
 from .._base.lone_records import describe_lone_records, most_records_are_alone
+from .._base.ranked import Rank, RankedEstimator
 from .._base.rare_axes import FEW_RECORDS
 from .._core.counts import MAX_DENSE_CELLS, Counts
 from .._core.grouping import codes_among
@@ -35,6 +36,7 @@ from .._core.weights import Weighting
 from .._sklearn import StrOptions
 from .._typing import Floats, Ints, Mode
 from ..table._forms import is_stack, read_stack, read_table
+from ..table._labelled_array import decode
 from ..table._labels import find_mode
 from ..table._numbers import read_weights
 from ..table._records import weights_to_score
@@ -48,11 +50,15 @@ from .kernels.metrics import (
     Shrunken,
     auto_shrinkage,
 )
+from .kernels.nested import nested_scorer
 from .kernels.pairs.models import PairModel
 from .kernels.placement import Decomposition
+from .kernels.warm import Previous
+from .nearest import nearest_levels
+from .training import Training
 
 
-class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
+class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
     """Base class of the decompositions.
 
     Levels without records are removed before the kernels are called. The kernels' codes
@@ -74,7 +80,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
     _auto_params = {"decompose": "pairs", "shrinkage": "auto"}
 
     _parameter_constraints = {
-        **TableEstimator._parameter_constraints,
+        **RankedEstimator._parameter_constraints,
         "shrinkage": [NON_NEGATIVE, StrOptions({"auto"})],
         "weight_type": WEIGHT_TYPE,
         "max_cells": [POSITIVE_INTEGER],
@@ -85,11 +91,14 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         """The class that defines which array is decomposed."""
         return Ratio
 
-    def _decompose(self, data: Deviation) -> None:
-        """Fit the model, and pass it to `_publish`."""
+    def _decompose(self, training: Training, previous: Previous) -> None:
+        """Fit the model, and pass it to `_publish`.
+
+        An iterative method starts from the vectors `previous`, unless they are None.
+        """
         raise NotImplementedError
 
-    def _decompose_pairs(self, data: Deviation) -> None:
+    def _decompose_pairs(self, training: Training, previous: Previous) -> None:
         """Do as `_decompose` does, for ``decompose="pairs"``."""
         raise NotImplementedError
 
@@ -126,6 +135,10 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         self : object
             The fitted estimator.
         """
+        self._read_and_fit(X, sample_weight)
+        return self
+
+    def _read_training(self, X: Any, sample_weight: Any) -> Training:
         is_raw = self._deviation is Raw
         if is_raw and is_stack(X):
             table, slice_weights = self._read_raw_stack(X, sample_weight)
@@ -142,14 +155,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
 
         if not is_raw:
             self._n_records = counts.total / record_weight
-            data = self._deviation.of(counts, metric)
-            if self._deviation is Pairs:
-                self._decompose_pairs(data)
-            else:
-                self._decompose(data)
-            sparsity = self._describe_sparsity(counts, record_weight)
-            warn_if_fragile(self, self._spectra(), sparsity)
-            return self
+            return Training(self._deviation.of(counts, metric), record_weight)
 
         if metric != CHI_SQUARE:
             raise ValueError(
@@ -160,8 +166,22 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         if slice_weights is not None:
             masses[0] = slice_weights[slice_weights > 0]
         self._n_records = None
-        self._decompose(Raw(counts, masses, 1.0))
-        return self
+        return Training(Raw(counts, masses, 1.0), record_weight)
+
+    def _fit_training(self, training: Training, start: Self | None) -> None:
+        previous = self._vectors_of(start, training.data)
+        if self._deviation is Pairs:
+            self._decompose_pairs(training, previous)
+        else:
+            self._decompose(training, previous)
+        if self._deviation is not Raw:
+            counts = training.data.counts
+            sparsity = self._describe_sparsity(counts, training.record_weight)
+            warn_if_fragile(self, self._spectra(), sparsity)
+
+    def _vectors_of(self, start: Self | None, data: Deviation) -> Previous:
+        """Return the vectors of an earlier fit, if the solver can start from them."""
+        return None
 
     def _describe_sparsity(self, counts: Counts, record_weight: float) -> str:
         """Return a warning's text if the table is too sparse to be fitted whole."""
@@ -313,6 +333,43 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
             columns.append(np.vstack([self.coordinates_[mode], centroid])[codes])
         return np.hstack(columns)
 
+    def inverse_transform(self, X: Any) -> np.ndarray:
+        """Return the level of each mode that lies nearest to some coordinates.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features_out)
+            Principal coordinates, as `transform` gives them for records.
+
+        Returns
+        -------
+        records : object ndarray of shape (n_samples, n_modes)
+            The labels of the nearest levels in `coordinates_`, among those that had
+            records. Of levels at the same place, the most frequent is taken. A column
+            that was cut into intervals gives the label of an interval.
+        """
+        check_is_fitted(self)
+        if self._schema.stacked:
+            raise ValueError(
+                f"{type(self).__name__} was fitted on a stack, whose coordinates stand "
+                "for whole slices and not for records. Use reconstruct for the counts."
+            )
+        points = check_array(X, dtype=np.float64, ensure_min_features=0, input_name="X")
+        n_columns = len(self.get_feature_names_out())
+        if points.shape[1] != n_columns:
+            raise ValueError(
+                f"X has {points.shape[1]} columns, but the transform of this "
+                f"{type(self).__name__} has {n_columns}."
+            )
+        by_mode = self._split_by_mode(points)
+        codes = list(map(nearest_levels, by_mode, self.coordinates_, self.masses_))
+        return decode(np.array(codes), self.names_, self._schema.levels)
+
+    def _split_by_mode(self, points: Floats) -> list[Floats]:
+        """Return the columns of `transform` that lie on the axes of each mode."""
+        ends = np.cumsum(list(map(len, self.axis_inertia_)))
+        return np.split(points, ends[:-1], axis=1)
+
     def _principal(self, mode: int, standard: Floats) -> Floats:
         """Convert standard coordinates of a mode to principal coordinates."""
         return standard * np.sqrt(self.axis_inertia_[mode])
@@ -342,15 +399,47 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
             better.
         """
         check_is_fitted(self)
+        return self._score_held_out(self._read_held_out(X, sample_weight))
+
+    def _read_held_out(self, X: Any, sample_weight: Any) -> Any:
+        """Return the counts to score. For a stack, return the slices' sizes too."""
         if self._schema.stacked:
             rows, sizes = self._read_slices(X, sample_weight)
             if not sizes.any():
                 raise ValueError("The total of the counts is zero: nothing to score.")
-            return self._fitted.score_rows(rows, sizes)
+            return rows, sizes
         codes, weights = self._encode_to_score(X, sample_weight)
         if (divisor := self._scoring_divisor(X, sample_weight)) != 1:
             weights = weights / divisor
-        return self._fitted.score(self._count(codes, weights))
+        return self._count(codes, weights)
+
+    def _score_held_out(self, held_out: Any) -> float:
+        if self._schema.stacked:
+            return self._fitted.score_rows(*held_out)
+        return self._fitted.score(held_out)
+
+    @property
+    def _models_counts(self) -> bool:
+        return self._deviation is not Raw
+
+    @property
+    def _has_nested_axes(self) -> bool:
+        """Whether the first axes stay as they are when more are added."""
+        return True
+
+    @property
+    def _is_nested(self) -> bool:
+        # The slices of a stack are placed anew, in a way that can depend on the rank.
+        return self._has_nested_axes and not self._schema.stacked
+
+    def _nested_scorer(self, held_out: Counts) -> Callable[[Rank], float]:
+        n_axes = list(map(len, self.axis_inertia_))
+        return partial(_at_rank, nested_scorer(self._fitted, held_out), n_axes)
+
+    def _nested_columns(self, rank: Rank) -> Ints:
+        n_axes = list(map(len, self.axis_inertia_))
+        axes = np.concatenate(list(map(np.arange, n_axes)))
+        return np.flatnonzero(axes < np.repeat(np.minimum(rank, n_axes), n_axes))
 
     def _read_slices(self, X: Any, sample_weight: Any = None) -> tuple[Counts, Floats]:
         """Return the counts of a stack in the kernels' codes, and each slice's size.
@@ -427,7 +516,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         sizes = np.ones(length) if raw else rows.totals[position]
         return self._principal(position, self._fitted.place(rows, sizes, position))
 
-    def reconstruct(self, *, max_cells: int = MAX_DENSE_CELLS) -> Floats:
+    def reconstruct(self, X: Any = None, *, max_cells: int = MAX_DENSE_CELLS) -> Floats:
         """Return the fitted counts, which at low rank may be negative.
 
         With ``decompose="interaction"``, the observed terms of lower order are added to
@@ -437,17 +526,27 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
 
         Parameters
         ----------
+        X : records or ContingencyTable, default=None
+            The cells to evaluate, for which no dense table is formed. By default, the
+            whole table is returned. A cell with a level that `fit` never saw has the
+            count 0.
         max_cells : int, default=2**28
-            An error is raised if the array would have more cells than this.
+            An error is raised if the whole table would have more cells than this.
 
         Returns
         -------
-        counts : ndarray with one dimension per mode
-            The fitted counts, in the order of `levels_`.
+        counts : ndarray of shape (n_samples,), or with one dimension per mode
+            The fitted count of the cell of each row of `X`, or else of every cell, in
+            the order of `levels_`.
         """
         check_is_fitted(self)
+        if X is not None:
+            return self._reconstruct_cells(self._encode(X))
         schema = self._schema
-        cure = "Use transform or score, which need no dense table, or raise max_cells."
+        cure = (
+            "Use transform or score, which need no dense table, pass the cells that "
+            "you need as X, or raise max_cells."
+        )
         check_dense_size(schema.names, schema.shape, max_cells, cure=cure)
         fitted = self._fitted.reconstruct()
         if fitted.shape == schema.shape:
@@ -455,6 +554,14 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, TableEstimator):
         result = np.zeros(schema.shape)
         result[np.ix_(*schema.seen)] = fitted
         return result
+
+    def _reconstruct_cells(self, codes: Ints) -> Floats:
+        is_seen = (codes < np.array(self._schema.shape)[:, None]).all(axis=0)
+        counts = np.zeros(len(is_seen))
+        if is_seen.any():
+            known = list(map(codes_among, self._schema.seen, codes[:, is_seen]))
+            counts[is_seen] = self._fitted.reconstruct_cells(np.array(known))
+        return counts
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns of `transform`, such as ``"hair_axis1"``.
@@ -506,6 +613,7 @@ class DirectedDecomposition(DecompositionEstimator):
 
     response: Mode | None
     ordered: Any
+    _has_rank_per_mode = True
 
     _parameter_constraints = {
         **DecompositionEstimator._parameter_constraints,
@@ -543,6 +651,13 @@ class DirectedDecomposition(DecompositionEstimator):
         return {
             m: values for m, values in spectra if self.names_[m[0]] not in self.ordered_
         }
+
+
+def _at_rank(
+    score: Callable[[Sequence[int]], float], n_axes: Sequence[int], rank: Rank
+) -> float:
+    """Score a value of `n_components`, cut to the axes that each mode has."""
+    return score(np.minimum(rank, n_axes).tolist())
 
 
 def _typical_slice_weight(sample_weight: Any, stack: ContingencyTable) -> float:

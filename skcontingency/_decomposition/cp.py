@@ -24,8 +24,10 @@ from .kernels.pairs.models import PairCP
 from .kernels.pairs.residuals import PairResiduals
 from .kernels.placement import Decomposition
 from .kernels.standardised import standardise
+from .kernels.warm import Previous
 from .least_squares import LeastSquaresDecomposition
 from .ranks import check_factor_size
+from .training import Training
 
 # In a model of the pairs, the squared norm of a mode's loadings on an axis is like a
 # squared correlation with that axis. It is taken to diverge above this value.
@@ -68,6 +70,10 @@ class CarrollChangCP(LeastSquaresDecomposition):
         The number of starting points. The first come from eigenvectors, and the rest
         are random. "auto" uses 10 for a small table, 3 for a medium one, and 1 for a
         large one, or 2 if it is large and sparse and ``decompose`` is not "pairs".
+    warm_start : bool, default=False
+        Whether `fit` continues from the last fit, in place of the `n_init` starts.
+        Levels are matched by label, and components are added or dropped if the rank has
+        changed. If the columns differ, the fit starts afresh.
     tol : float, default=1e-10
         The solver stops when an iteration improves the fit by less than this fraction.
     max_iter : int, default=1000
@@ -178,6 +184,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
         alpha: float = 0,
         decompose: str = "total",
         n_init: int | str = "auto",
+        warm_start: bool = False,
         tol: float = 1e-10,
         max_iter: int = 1000,
         random_state: Seed = 0,
@@ -193,6 +200,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
         self.alpha = alpha
         self.decompose = decompose
         self.n_init = n_init
+        self.warm_start = warm_start
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
@@ -204,6 +212,10 @@ class CarrollChangCP(LeastSquaresDecomposition):
         self.missing = missing
         self.handle_unknown = handle_unknown
 
+    @property
+    def _has_nested_axes(self) -> bool:
+        return False
+
     def _read_rank(self, data: Deviation) -> int:
         """Return the number of components, after checking the size of the factors."""
         rank = int(self.n_components)
@@ -212,12 +224,15 @@ class CarrollChangCP(LeastSquaresDecomposition):
         check_factor_size(self.names_, lengths, [rank] * len(lengths), self.max_cells)
         return rank
 
-    def _decompose(self, data: Deviation) -> None:
+    def _decompose(self, training: Training, previous: Previous) -> None:
+        data = training.data
         rank = self._read_rank(data)
-        array = standardise(data)
+        array = training.array
         n_starts = self._n_starts(array, rank)
         rng = make_generator(self.random_state)
-        run = cp.fit_cp(array, rank, self.alpha, n_starts, self._stopping(array), rng)
+        run = cp.fit_cp(
+            array, rank, self.alpha, n_starts, self._stopping(array), rng, previous
+        )
         vectors, weights = run.vectors, run.coefficients
         # Each level's projection on each component gives its cos2.
         products = {mode: array.khatri_rao(vectors, mode) for mode in data.order}
@@ -236,13 +251,16 @@ class CarrollChangCP(LeastSquaresDecomposition):
         )
         self._warn_if_unsound()
 
-    def _decompose_pairs(self, data: Deviation) -> None:
+    def _decompose_pairs(self, training: Training, previous: Previous) -> None:
+        data = training.data
         rank = self._read_rank(data)
-        residuals = PairResiduals(data)
+        residuals = training.residuals
         n_starts = self._n_pair_starts(residuals, rank)
         rng = make_generator(self.random_state)
         stopping = self._stopping(residuals)
-        fit = fit_pair_cp(residuals, rank, self.alpha, n_starts, stopping, rng)
+        fit = fit_pair_cp(
+            residuals, rank, self.alpha, n_starts, stopping, rng, previous
+        )
         self.n_components_ = rank
         self.weights_ = np.sqrt(np.diag(fit.products))
         self.congruence_ = fit.products * reciprocal(

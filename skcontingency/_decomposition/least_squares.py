@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Self
+
+import numpy as np
 
 from .._base.estimator import (
     ITERATION_CONSTRAINTS,
@@ -15,8 +18,10 @@ from .._typing import Seed
 from .base import DecompositionEstimator
 from .kernels.deviations import DEVIATIONS, Deviation
 from .kernels.multistart import Run, Stopping, affordable_starts
+from .kernels.pairs.models import PairCP
 from .kernels.pairs.residuals import PairResiduals
 from .kernels.standardised import Standardised, standardise
+from .kernels.warm import Previous
 from .pairs import affordable_pair_starts
 
 
@@ -25,6 +30,7 @@ class LeastSquaresDecomposition(DecompositionEstimator):
 
     decompose: str
     n_init: int | str
+    warm_start: bool
     tol: float
     max_iter: int
     verbose: int
@@ -36,12 +42,32 @@ class LeastSquaresDecomposition(DecompositionEstimator):
         **ITERATION_CONSTRAINTS,
         "decompose": [StrOptions(set(DEVIATIONS))],
         "n_init": [StrOptions({"auto"}), POSITIVE_INTEGER],
+        "warm_start": ["boolean"],
         "random_state": RANDOM_STATE,
     }
 
     @property
     def _deviation(self) -> type[Deviation]:
         return DEVIATIONS[self.decompose]
+
+    def _vectors_of(self, start: Self | None, data: Deviation) -> Previous:
+        """Return the vectors of `start` on the levels of `data`.
+
+        A new level is put at the centroid. The result is None if `start` decomposed
+        another kind of array, or if it has no axis to offer for some mode.
+        """
+        if start is None or type(start._fitted.data) is not type(data):
+            return None
+        fitted = start._fitted
+        # The solver of joint correspondence analysis works on unnormalised loadings.
+        scales = np.sqrt(fitted.strengths) if isinstance(fitted, PairCP) else 1.0
+        vectors = []
+        for mode, codes in enumerate(self._codes_in(start)):
+            factors = np.vstack([fitted.factors[mode], fitted.centroid(mode)])[codes]
+            vectors.append(factors * scales * data.roots[mode][:, None])
+        # A mode with one level is the exception, since centring leaves it no axis.
+        pairs = zip(vectors, data.axis_limits(), strict=True)
+        return vectors if all(u.any() or not limit for u, limit in pairs) else None
 
     def _n_starts(self, array: Standardised, width: int) -> int:
         """Return the number of starts, if an update multiplies by `width` columns."""

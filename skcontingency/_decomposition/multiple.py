@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base.axes import ModeAxes
 from .._base.estimator import POSITIVE_INTEGER
+from .._base.ranked import Rank
 from .._core.counts import Counts, reciprocal
 from .._core.grouping import blocks
 from .._core.indicator import indicator_matrix
@@ -17,7 +18,8 @@ from .._typing import Floats, Ints
 from .base import DecompositionEstimator
 from .fragile_axes import Spectra
 from .kernels.burt import Burt, SharedAxes, pair_entries
-from .kernels.deviations import Deviation
+from .kernels.warm import Previous
+from .training import Training
 
 
 class MultipleCorrespondence(DecompositionEstimator):
@@ -160,7 +162,8 @@ class MultipleCorrespondence(DecompositionEstimator):
         """The model keeps the two-way margins, so it does not need the counts."""
         return False
 
-    def _decompose(self, data: Deviation) -> None:
+    def _decompose(self, training: Training, previous: Previous) -> None:
+        data = training.data
         n_levels = sum(data.counts.shape)
         n_modes = data.counts.ndim
         # Centring removes one dimension from each mode.
@@ -222,6 +225,15 @@ class MultipleCorrespondence(DecompositionEstimator):
             "MultipleCorrespondence.auto() cuts numbers and dates into few intervals."
         )
         check_size(pair_entries(counts), limit, what, cure)
+
+    def _rank_limits(self) -> tuple[int, ...]:
+        return (sum(length - 1 for length in self._fitted.data.counts.shape),)
+
+    def _nested_columns(self, rank: Rank) -> Ints:
+        return np.arange(np.minimum(rank, self.n_components_))
+
+    def _split_by_mode(self, points: Floats) -> list[Floats]:
+        return [points] * len(self.names_)
 
     def _modes_sharing_axes(self, mode: int) -> tuple[int, ...]:
         return tuple(range(len(self.names_)))

@@ -16,12 +16,13 @@ from .base import DirectedDecomposition
 from .fragile_axes import Spectra
 from .kernels.deviations import Deviation, Pairs, Ratio
 from .kernels.pairs.models import PairTucker
-from .kernels.pairs.residuals import PairResiduals
 from .kernels.pairs.tucker import fit_by_eigenvectors
 from .kernels.standardised import standardise
 from .kernels.ternary import TernaryDecomposition, count_axes
+from .kernels.warm import Previous
 from .pairs import PairCores, choose_pair_axes
 from .ranks import check_factor_size, read_ranks, report_cut
+from .training import Training
 
 
 class TernaryCorrespondence(DirectedDecomposition):
@@ -180,7 +181,8 @@ class TernaryCorrespondence(DirectedDecomposition):
     def _fits_whole_table(self) -> bool:
         return self.coding == "product" and super()._fits_whole_table
 
-    def _decompose(self, data: Deviation) -> None:
+    def _decompose(self, training: Training, previous: Previous) -> None:
+        data = training.data
         asked = read_ranks(self.n_components, self.names_, lowest=0)
         scores = self._scores()
         shape = data.counts.shape
@@ -201,15 +203,19 @@ class TernaryCorrespondence(DirectedDecomposition):
         self.singular_values_ = [np.sqrt(values) for values in fitted.eigenvalues]
         self._publish(fitted, fitted.eigenvalues, fitted.level_inertia)
 
-    def _decompose_pairs(self, data: Deviation) -> None:
+    def _decompose_pairs(self, training: Training, previous: Previous) -> None:
+        data = training.data
         wanted = read_ranks(self.n_components, self.names_, lowest=0)
         ranks, fixed = choose_pair_axes(self, data, wanted, joint=False)
-        residuals = PairResiduals(data)
+        residuals = training.residuals
         model, _ = fit_by_eigenvectors(residuals, ranks, fixed)
         self.n_components_ = tuple(ranks)
         self.total_inertia_ = residuals.inertia
         self.singular_values_ = [np.sqrt(values) for values in model.axis_inertia]
         self._publish(model, model.axis_inertia, residuals.level_inertia)
+
+    def _rank_limits(self) -> tuple[int, ...]:
+        return tuple(length - 1 for length in self._fitted.data.counts.shape)
 
     @property
     def core_(self) -> Floats | PairCores:

@@ -17,14 +17,15 @@ from .._typing import Mode, Seed
 from .base import DirectedDecomposition
 from .kernels.cell_functions import crossed_size
 from .kernels.deviations import Deviation
-from .kernels.pairs.residuals import PairResiduals
 from .kernels.pairs.tucker import fit_by_eigenvectors, fit_by_iteration
 from .kernels.placement import Decomposition, EigenDecomposition
-from .kernels.standardised import LARGE_DENSE_CELLS, standardise
+from .kernels.standardised import LARGE_DENSE_CELLS
 from .kernels.tucker import feasible_ranks, hooi, hosvd, oriented_tucker
+from .kernels.warm import Previous
 from .least_squares import LeastSquaresDecomposition
 from .pairs import PairCores, choose_pair_axes
 from .ranks import read_ranks, report_cut
+from .training import Training
 
 # With two axes for each mode, the core has 2 ** n_modes entries. Beyond this many
 # modes, the default rank is therefore 1.
@@ -64,6 +65,10 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         The number of starting points. The first come from eigenvectors, and the rest
         are random. "auto" uses 10 for a small table, 3 for a medium one, and 1 for a
         large one, or 2 if it is large and sparse and ``decompose`` is not "pairs".
+    warm_start : bool, default=False
+        Whether `fit` continues from the last fit, in place of the `n_init` starts.
+        Levels are matched by label, and axes are added or dropped if the rank has
+        changed. If the columns differ, the fit starts afresh.
     tol : float, default=1e-12
         The solver stops when another iteration would improve the fit by less than this
         fraction.
@@ -185,6 +190,7 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         solver: str = "hooi",
         decompose: str = "total",
         n_init: int | str = "auto",
+        warm_start: bool = False,
         tol: float = 1e-12,
         max_iter: int = 500,
         random_state: Seed = 0,
@@ -202,6 +208,7 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         self.solver = solver
         self.decompose = decompose
         self.n_init = n_init
+        self.warm_start = warm_start
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
@@ -224,6 +231,13 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         needed = self.solver == "hosvd" or self.decompose == "interaction"
         is_array = self._schema.stacked or counts.is_dense
         return needed or not is_array or counts.size < LARGE_DENSE_CELLS
+
+    @property
+    def _has_nested_axes(self) -> bool:
+        return self.solver == "hosvd"
+
+    def _rank_limits(self) -> tuple[int, ...]:
+        return tuple(max(1, limit) for limit in self._fitted.data.axis_limits())
 
     def _choose_ranks(self, data: Deviation, ordered: Collection[int]) -> list[int]:
         """Return the rank of each mode, after checking that the fit is affordable."""
@@ -256,7 +270,8 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         report_cut(self.n_components, self.names_, ranks)
         return ranks
 
-    def _decompose(self, data: Deviation) -> None:
+    def _decompose(self, training: Training, previous: Previous) -> None:
+        data = training.data
         scores = self._scores()
         ranks = self._choose_ranks(data, scores)
         fixed = {}
@@ -265,14 +280,14 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
             lowest = len(values) - data.axis_limits()[mode]
             degrees = range(lowest, lowest + ranks[mode])
             fixed[mode] = data.polynomials(mode, values, degrees)
-        array = standardise(data)
+        array = training.array
         if self.solver == "hosvd":
             run, inertias = hosvd(array, ranks, fixed)
         else:
             n_starts = self._n_starts(array, math.prod(ranks) // max(ranks))
             rng = make_generator(self.random_state)
             run, inertias = hooi(
-                array, ranks, fixed, n_starts, self._stopping(array), rng
+                array, ranks, fixed, n_starts, self._stopping(array), rng, previous
             )
         model = oriented_tucker(data, run.vectors, run.coefficients, fixed)
         fitted: Decomposition
@@ -289,18 +304,25 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         if not run.converged:
             warn_not_converged(self)
 
-    def _decompose_pairs(self, data: Deviation) -> None:
+    def _decompose_pairs(self, training: Training, previous: Previous) -> None:
+        data = training.data
         asked = 2 if self.n_components is None else self.n_components
         wanted = read_ranks(asked, self.names_, lowest=1)
         ranks, fixed = choose_pair_axes(self, data, wanted, joint=self.solver == "hooi")
-        residuals = PairResiduals(data)
+        residuals = training.residuals
         if self.solver == "hosvd":
             model, run = fit_by_eigenvectors(residuals, ranks, fixed)
         else:
             n_starts = self._n_pair_starts(residuals, max(ranks))
             rng = make_generator(self.random_state)
             model, run = fit_by_iteration(
-                residuals, ranks, fixed, n_starts, self._stopping(residuals), rng
+                residuals,
+                ranks,
+                fixed,
+                n_starts,
+                self._stopping(residuals),
+                rng,
+                previous,
             )
         self.n_components_ = tuple(ranks)
         self.core_ = PairCores(self.names_, model)

@@ -22,8 +22,8 @@ from ..._core.grouping import blocks
 from ..._core.indicator import indicator_matrix
 from ..._core.signs import fix_signs
 from ..._core.stored import Stored
-from ..._core.tensor import other_modes, outer
-from ..._typing import Floats
+from ..._core.tensor import other_modes, outer, product_at
+from ..._typing import Floats, Ints
 from .deviations import Deviation
 
 # With up to this many levels, a dense eigensolver is used instead of Lanczos's method.
@@ -169,15 +169,21 @@ class SharedAxes(Stored):
 
         r is the axis's association in the training data, and r' is that in `counts`.
         """
-        return self._score(counts, self.factors, self.means)
+        return float(self.score_terms(counts).sum())
+
+    def score_terms(self, counts: Counts) -> Floats:
+        """Return each axis's part of the score."""
+        return self._terms(counts, self.factors, self.means)
 
     def score_rows(self, rows: Counts, sizes: Floats) -> float:
         """Return the score after fitting new factors for the levels of mode 0."""
         placed = self.place(rows, sizes, 0)
         means = np.vstack([sizes @ placed / sizes.sum(), self.means[1:]])
-        return self._score(rows, [placed, *self.factors[1:]], means)
+        return float(self._terms(rows, [placed, *self.factors[1:]], means).sum())
 
-    def _score(self, counts: Counts, factors: Sequence[Floats], means: Floats) -> float:
+    def _terms(
+        self, counts: Counts, factors: Sequence[Floats], means: Floats
+    ) -> Floats:
         codes, values = counts.cells
         r = self.associations
         n_modes = len(factors)
@@ -190,7 +196,7 @@ class SharedAxes(Stored):
                 [x[c] for x, c in zip(padded, codes[:, part], strict=True)]
             )
             products += values[part] / counts.total @ _cross_products(gathered)
-        return float(r @ (2 * products / (n_modes * (n_modes - 1)) - r))
+        return r * (2 * products / (n_modes * (n_modes - 1)) - r)
 
     def place(self, rows: Counts, sizes: Floats, mode: int) -> Floats:
         """Return the factors of new levels of the given total sizes."""
@@ -235,6 +241,19 @@ class SharedAxes(Stored):
                 [n if m in (a, b) else 1 for m, n in enumerate(shape)]
             )
         return ratio * data.total * outer(data.masses).reshape(shape)
+
+    def reconstruct_cells(self, codes: Ints) -> Floats:
+        """Return the entries of `reconstruct` in some cells, whose levels are seen."""
+        data = self.data
+        scaled = [
+            x / s[:, None] for x, s in zip(self.factors, data.shares, strict=True)
+        ]
+        ratio = np.ones(codes.shape[1])
+        for part in blocks(len(ratio), len(codes) * len(self.associations)):
+            gathered = [x[c] for x, c in zip(scaled, codes[:, part], strict=True)]
+            # `_cross_products` counts each pair of modes twice.
+            ratio[part] += _cross_products(np.array(gathered)) @ self.associations / 2
+        return ratio * data.total * product_at(data.masses, codes)
 
 
 def _cross_products(values: Floats) -> Floats:

@@ -21,6 +21,7 @@ from typing import Self
 import numpy as np
 
 from ..._core.counts import MAX_ARRAY_MODES, Counts
+from ..._core.grouping import blocks
 from ..._core.stored import Stored
 from ..._core.tensor import (
     as_tensor,
@@ -72,13 +73,28 @@ class Model(Stored, ABC):
         """Return a mode's factors, with a last row for unseen levels."""
         return np.vstack([self.factors[mode], self.means[mode]])
 
-    def _factors_for(self, rows: Counts) -> list[Floats]:
+    def factors_for(self, rows: Counts) -> list[Floats]:
+        """Return the factors, with the row for unseen levels where `rows` has one."""
         return [self.padded(mode)[:n] for mode, n in enumerate(rows.shape)]
 
     def sum_squares(self) -> float:
         """Return the squared norm of the model under the metric."""
         factors = self.factors[0]
         return float(np.vdot(factors.T * self.metric[0] @ factors, self.basis_gram(0)))
+
+    def at(self, codes: Ints) -> Floats:
+        """Return the model's value in each of some cells, whose levels are all seen."""
+        values = np.empty(codes.shape[1])
+        lengths = [len(factor) for factor in self.factors]
+        for cells in blocks(len(values), self.factors[0].shape[1]):
+            # If each cell is its own level of mode 0, `contract` sums nothing, and so
+            # returns the basis functions of each cell.
+            n_cells = cells.stop - cells.start
+            numbered = np.vstack([np.arange(n_cells), codes[1:, cells]])
+            rows = Counts([n_cells, *lengths[1:]], cells=(numbered, np.ones(n_cells)))
+            factors = self.factors[0][codes[0, cells]]
+            values[cells] = np.sum(factors * self.contract(rows, 0), axis=1)
+        return values
 
     @abstractmethod
     def contract(self, rows: Counts, mode: int) -> Floats:
@@ -101,7 +117,7 @@ class TuckerModel(Model):
 
     def contract(self, rows: Counts, mode: int) -> Floats:
         tensor = as_tensor(rows, self.core.size)
-        return tensor.against(self.core, self._factors_for(rows), mode)
+        return tensor.against(self.core, self.factors_for(rows), mode)
 
     def basis_gram(self, mode: int) -> Floats:
         return unfold(self.core, mode) @ unfold(self.core, mode).T
@@ -130,6 +146,11 @@ class ProjectionModel(TuckerModel):
         self._max_cells = max_cells
         self.core_shape = tuple(factor.shape[1] for factor in factors)
 
+    def truncated(self, ranks: Sequence[int]) -> ProjectionModel:
+        """Return the projection on the constant and the first axes of each mode."""
+        bases = [u[:, : 1 + rank] for u, rank in zip(self.factors, ranks, strict=True)]
+        return ProjectionModel(bases, self._data, self._max_cells)
+
     @cached_property
     def duals(self) -> list[Floats]:
         duals = list(map(np.subtract, self.factors, self.means))
@@ -143,7 +164,7 @@ class ProjectionModel(TuckerModel):
         return tensor.core(self.duals) / self._data.total
 
     @property
-    def _uses_core(self) -> bool:
+    def uses_core(self) -> bool:
         """Whether to form the core, instead of summing over pairs of cells."""
         counts = self._data.counts
         size = math.prod(self.core_shape)
@@ -160,16 +181,16 @@ class ProjectionModel(TuckerModel):
         """Whether either method can evaluate the model in a reasonable time."""
         counts = self._data.counts
         pairs = counts.n_occupied**2 * counts.ndim
-        return self._uses_core or pairs <= _MAX_PAIRWISE_WORK
+        return self.uses_core or pairs <= _MAX_PAIRWISE_WORK
 
     def contract(self, rows: Counts, mode: int) -> Floats:
-        if self._uses_core:
+        if self.uses_core:
             return super().contract(rows, mode)
-        return self._by_pairs(rows, mode, self._factors_for(rows))
+        return self._by_pairs(rows, mode, self.factors_for(rows))
 
     def basis_gram(self, mode: int) -> Floats:
         grams = [u.T * w @ u for u, w in zip(self.factors, self.metric, strict=True)]
-        if self._uses_core:
+        if self.uses_core:
             grams[mode] = np.eye(len(grams[mode]))
             crossed = unfold(multi_product(self.core, grams), mode)
             return crossed @ unfold(self.core, mode).T
@@ -186,7 +207,8 @@ class ProjectionModel(TuckerModel):
         if not self.is_affordable:
             raise ValueError(
                 "The joint fit of all these axes is too costly to evaluate. Lower "
-                "n_components, use fewer columns, or raise max_cells."
+                "n_components, use fewer columns, or raise max_cells. "
+                "TernaryCorrespondence.auto() decomposes only the pairs of columns."
             )
         codes, values = self._data.counts.cells
         weights = (values / self._data.total)[:, None] * self.duals[mode][codes[mode]]
@@ -199,7 +221,7 @@ class ProjectionModel(TuckerModel):
     @cached_property
     def inertia(self) -> float:
         """The sum of squares of the core, without its constant."""
-        if self._uses_core:
+        if self.uses_core:
             return float(np.sum(self.core.ravel()[1:] ** 2))
         return max(0.0, self.sum_squares() - 1)
 
@@ -227,7 +249,7 @@ class CPModel(Model):
         self.weights = weights
 
     def contract(self, rows: Counts, mode: int) -> Floats:
-        return as_tensor(rows).khatri_rao(self._factors_for(rows), mode) * self.weights
+        return as_tensor(rows).khatri_rao(self.factors_for(rows), mode) * self.weights
 
     def basis_gram(self, mode: int) -> Floats:
         gram = np.outer(self.weights, self.weights)

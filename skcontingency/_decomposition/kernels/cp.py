@@ -28,6 +28,7 @@ from .multistart import (
     with_leading,
 )
 from .standardised import Standardised, standardise
+from .warm import Previous, cp_start
 
 # Two components whose cosine is below this are taken to cancel each other.
 DEGENERATE_CONGRUENCE = -0.85
@@ -66,11 +67,22 @@ def fit_cp(
     n_starts: int,
     stopping: Stopping,
     rng: np.random.Generator,
+    previous: Previous = None,
 ) -> Run:
     """Fit `rank` components, and return them in order of decreasing weight.
 
-    Components that the array does not need are all zeros.
+    Components that the array does not need are all zeros. If there are `previous`
+    vectors, they give the only start, unless the array is a matrix or is fitted
+    exactly. Such a fit is not unique, so it is made afresh, to find its simplest form.
     """
+    iterate = partial(_iterate, array, alpha)
+    improve = partial(accelerate, iterate, _extrapolate, array.data.order[1:])
+    n_long_modes = sum(limit > 1 for limit in array.data.axis_limits())
+    if previous is not None and array.inertia and n_long_modes > 2:
+        run = improve(Run(cp_start(array, previous, rank, rng)), stopping)
+        if run.history[-1] > 0 and not _is_exact(run, array):
+            return _by_weight(run, rank, array.noise)
+
     informed = InformedStarts(array, [rank + _SPARE_AXES] * len(array.shape), rng)
     mode_ranks = _multilinear_ranks(array, next(iter(informed)))
     if not (array.inertia and min(mode_ranks)):
@@ -81,8 +93,6 @@ def fit_cp(
 
     def fit(size: int) -> Run:
         starts = _starts(array, informed, size, alpha, rng, is_matrix=is_matrix)
-        iterate = partial(_iterate, array, alpha)
-        improve = partial(accelerate, iterate, _extrapolate, array.data.order[1:])
         return best_run(starts, 1 if is_matrix else n_starts, improve, stopping)
 
     # The rank of an array is at most the product of all its modes' ranks but the

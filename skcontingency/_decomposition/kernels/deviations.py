@@ -12,15 +12,17 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..._core.counts import Counts
 from ..._core.eigensolvers import ROUNDING
-from ..._core.grouping import blocks
-from ..._core.tensor import mode_product, other_modes, outer
-from ..._typing import Floats
+from ..._core.grouping import blocks, find_cells
+from ..._core.limits import check_size
+from ..._core.tensor import mode_product, other_modes, outer, product_at
+from ..._typing import Floats, Ints
 from .cell_functions import Model
 from .profiles import (
     Margin,
@@ -31,6 +33,9 @@ from .profiles import (
     interaction_profiles,
 )
 from .weighted import Weighted
+
+# The cells of an interaction are evaluated only if the margins take at most this work.
+_MAX_MARGIN_WORK = 2 * 10**9
 
 
 class Contraction(NamedTuple):
@@ -95,6 +100,10 @@ class Deviation(Weighted):
     def reference_counts(self) -> Floats:
         """Return the reference as counts, in a form that broadcasts to the table."""
         return np.zeros(1)
+
+    def reference_counts_at(self, codes: Ints) -> Floats:
+        """Return the entries of `reference_counts` in the given cells."""
+        return np.zeros(codes.shape[1])
 
     def baseline(self, counts: Counts, shares: Floats | None = None) -> float:
         """Return the score of the independence model, which is subtracted from a score.
@@ -231,6 +240,9 @@ class Total(Deviation):
     def reference_counts(self) -> Floats:
         return self.total * outer(self.masses).reshape(self.counts.shape)
 
+    def reference_counts_at(self, codes: Ints) -> Floats:
+        return self.total * product_at(self.masses, codes)
+
 
 class Interaction(Total):
     """f centred along every mode: Lancaster's term for all the modes together."""
@@ -273,11 +285,39 @@ class Interaction(Total):
         roots = outer(self.roots).reshape(counts.shape) * self.total
         return counts - roots * self.centre(self.scaled_array(), self.centres)
 
+    def reference_counts_at(self, codes: Ints) -> Floats:
+        """Return the counts less their interaction, by inclusion and exclusion.
+
+        Centring every mode gives a sum with a term for each subset of the modes. The
+        term is the subset's margin, times minus the mass of each other mode's level.
+        The term of all the modes is the counts themselves, and so cancels.
+        """
+        modes = range(self.counts.ndim)
+        work = 2 ** len(modes) * (self.counts.n_occupied + codes.shape[1])
+        what = f"The terms of lower order of {len(modes)} modes would take"
+        cure = "Ask for fewer cells, or use fewer modes."
+        check_size(work, _MAX_MARGIN_WORK, what, cure, "steps")
+        negated = [-masses[own] for masses, own in zip(self.masses, codes, strict=True)]
+        terms = self.total * np.prod(negated, axis=0)
+        for size in modes[1:]:
+            for subset in map(list, combinations(modes, size)):
+                margin = self.counts.margin(subset)
+                known, values = margin.cells
+                found = find_cells(known, codes[subset], margin.shape)
+                others = [negated[mode] for mode in modes if mode not in subset]
+                terms += np.where(found >= 0, values[found], 0) * np.prod(
+                    others, axis=0
+                )
+        return -terms
+
 
 class Pairs(Deviation):
     """f - q in each two-way margin. It has solvers of its own, in `pairs`."""
 
     shows_pairs = True
+
+    def axis_limits(self) -> list[int]:
+        return [length - 1 for length in self.counts.shape]
 
 
 DEVIATIONS = {

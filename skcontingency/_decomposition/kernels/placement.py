@@ -25,8 +25,8 @@ import numpy as np
 
 from ..._core.counts import Counts, reciprocal
 from ..._core.stored import Stored
-from ..._core.tensor import outer
-from ..._typing import Floats
+from ..._core.tensor import outer, product_at
+from ..._typing import Floats, Ints
 from .cell_functions import Model
 from .deviations import Deviation
 from .profiles import Profiles, Sums
@@ -97,6 +97,12 @@ class Decomposition(Stored):
         fitted *= self.data.total * outer(self.model.metric).reshape(fitted.shape)
         fitted += self.data.reference_counts()
         return fitted
+
+    def reconstruct_cells(self, codes: Ints) -> Floats:
+        """Return the fitted counts of some cells, whose levels are all seen."""
+        weights = product_at(self.model.metric, codes)
+        deviations = self.data.total * weights * self.model.at(codes)
+        return deviations + self.data.reference_counts_at(codes)
 
     def _with_constant(self, placed: Floats) -> Floats:
         """Add the constant factor to `placed`, if the model has one."""

@@ -31,6 +31,7 @@ from .multistart import (
 )
 from .profiles import inertia_along
 from .standardised import Standardised
+from .warm import Previous, tucker_start
 
 # A matrix whose shorter side exceeds this is not given a full SVD.
 _MAX_SVD_SIDE = 100
@@ -69,13 +70,20 @@ def hooi(
     n_starts: int,
     stopping: Stopping,
     rng: np.random.Generator,
+    previous: Previous = None,
 ) -> tuple[Run, list[Floats]]:
-    """Return the best fit, rotated to its principal axes, and each axis's inertia."""
+    """Return the best fit, rotated to its principal axes, and each axis's inertia.
+
+    If there are `previous` vectors, they give the only start.
+    """
     free = [mode for mode in array.data.order if mode not in fixed]
     if free:
+        proposed = _starts(array, ranks, rng)
+        if previous is not None and array.inertia:
+            proposed = iter([tucker_start(array, previous, ranks, rng)])
+            n_starts = 1
         starts = (
-            [fixed.get(mode, u) for mode, u in enumerate(start)]
-            for start in _starts(array, ranks, rng)
+            [fixed.get(mode, u) for mode, u in enumerate(start)] for start in proposed
         )
         run = best_run(starts, n_starts, partial(_improve, array, free), stopping)
     else:

@@ -20,6 +20,7 @@ from ...._core.eigensolvers import lanczos, top_eigenpairs
 from ...._core.signs import fix_signs
 from ...._typing import Floats
 from ..multistart import Run, Stopping, accelerate, best_run, random_vectors
+from ..warm import Previous
 from .models import PairCP, component_products
 from .residuals import PairResiduals
 
@@ -54,12 +55,23 @@ def fit_pair_cp(
     n_starts: int,
     stopping: Stopping,
     rng: np.random.Generator,
+    previous: Previous = None,
 ) -> PairCPFit:
-    """Fit `rank` components. Those that the margins do not need are all zeros."""
+    """Fit `rank` components. Those that the margins do not need are all zeros.
+
+    If there are `previous` loadings, they give the only start.
+    """
     # With two associated modes there is one matrix, and the start is its exact SVD.
     is_matrix = sum(inertia.any() for inertia in residuals.level_inertia) <= 2
     size = max(1, min(rank, residuals.n_levels - len(residuals.shape)))
-    informed = _informed_start(residuals, size, alpha, rough=not is_matrix)
+    kept = np.zeros((residuals.n_levels, 0))
+    if previous is not None and not is_matrix:
+        stacked = np.vstack(previous)
+        kept = stacked[:, stacked.any(axis=0)][:, :size]
+        n_starts = 1
+    n_new = size - kept.shape[1]
+    added = _informed_start(residuals, kept, n_new, alpha, rough=not is_matrix)
+    informed = np.hstack([kept, added])
     iterate = partial(_iterate, residuals, alpha)
     improve = partial(accelerate, iterate, _extrapolate, residuals.data.order)
 
@@ -85,20 +97,31 @@ def fit_pair_cp(
 
 
 def _informed_start(
-    residuals: PairResiduals, rank: int, alpha: float, *, rough: bool
+    residuals: PairResiduals, kept: Floats, rank: int, alpha: float, *, rough: bool
 ) -> Floats:
     """Return the leading eigenvectors of the matrix of all the S_mn, as loadings.
 
-    Each is scaled to the best fit that it can give alone, which may be zero.
+    The fit of the loadings `kept` is first subtracted from that matrix. Each
+    eigenvector is scaled to the best fit that it can give alone, which may be zero.
     """
+
+    def times(vectors: Floats) -> Floats:
+        products = residuals.times(vectors)
+        if kept.size:
+            # The diagonal blocks of A A' are no part of the fit.
+            along = kept.T @ vectors
+            for own in residuals.levels:
+                products[own] -= kept[own] @ (along - kept[own].T @ vectors[own])
+        return products
+
     size = residuals.n_levels
-    if not residuals.inertia:
+    if not (residuals.inertia and rank):
         return np.zeros((size, rank))
     if size <= max(_ALWAYS_FORMED, 3 * rank):
-        values, vectors = top_eigenpairs(residuals.times(np.eye(size)), rank)
+        values, vectors = top_eigenpairs(times(np.eye(size)), rank)
     else:
         # No eigenvalue is below -1, so adding the identity makes them all non-negative.
-        values, vectors = lanczos(lambda x: residuals.times(x) + x, size, rank, rough)
+        values, vectors = lanczos(lambda x: times(x) + x, size, rank, rough)
         values = values - 1
     order = np.argsort(-values, kind="stable")[:rank]
     vectors = vectors[:, order]

@@ -20,7 +20,7 @@ import numpy as np
 from ...._core.counts import Counts, reciprocal
 from ...._core.grouping import blocks
 from ...._core.stored import Stored
-from ...._core.tensor import other_modes, outer
+from ...._core.tensor import other_modes, outer, product_at
 from ...._typing import Floats, Ints
 from .margins import consecutive_slices
 from .residuals import PairResiduals
@@ -115,6 +115,19 @@ class PairModel(Stored, ABC):
             summed_out = [mode for mode in range(len(shape)) if mode not in (a, b)]
             ratio += np.expand_dims(term, summed_out)
         return ratio * data.total * outer(data.masses).reshape(shape)
+
+    def reconstruct_cells(self, codes: Ints) -> Floats:
+        """Return the entries of `reconstruct` in some cells, whose levels are seen."""
+        shares = self.data.shares
+        ratio = np.ones(codes.shape[1])
+        for a, own in enumerate(codes[:-1]):
+            partners = self.partners(a)
+            later = sum(
+                (partners[b] / shares[b][:, None])[codes[b]]
+                for b in range(a + 1, len(codes))
+            )
+            ratio += np.sum(self.factors[a][own] * later, axis=1) / shares[a][own]
+        return ratio * self.data.total * product_at(self.data.masses, codes)
 
 
 class PairTucker(PairModel):

@@ -18,12 +18,15 @@ from ...._core.eigensolvers import project_out
 from ...._core.signs import joint_signs
 from ...._typing import Floats
 from ..multistart import Run, Stopping, accelerate, best_run, random_vectors
+from ..warm import Previous, extend_basis, leading_basis
 from .margins import consecutive_slices
 from .models import PairTucker, scaled_inverse
 from .residuals import PairResiduals
 
 # A mode with up to this many levels gets one extra eigenvalue, to detect a tie.
 _MAX_SMALL_MODE = 400
+# This many steps of power iteration are accurate enough for a start.
+_POWER_STEPS = 6
 
 
 def feasible_pair_ranks(
@@ -109,11 +112,21 @@ def fit_by_iteration(
     n_starts: int,
     stopping: Stopping,
     rng: np.random.Generator,
+    previous: Previous = None,
 ) -> tuple[PairTucker, Run]:
-    """Update the modes in turn, from the first step and from random starts."""
-    products, _ = _first_step(residuals, ranks, fixed)
+    """Update the modes in turn, from the first step and from random starts.
+
+    If there are `previous` vectors, they give the only start.
+    """
+    if previous is None:
+        products, _ = _first_step(residuals, ranks, fixed)
+        first = list(products.vectors)
+    else:
+        products = _Products(residuals, ranks)
+        first = _continued(residuals, previous, ranks, fixed, rng)
+        n_starts = 1
     free = [mode for mode in residuals.data.order if mode not in fixed]
-    starts = _starts(residuals, list(products.vectors), fixed, rng)
+    starts = _starts(residuals, first, fixed, rng)
     improve = partial(accelerate, partial(_iterate, products, free), _extrapolate, free)
     run = best_run(starts, n_starts, partial(improve, n_plain=5), stopping)
 
@@ -134,6 +147,31 @@ def fit_by_iteration(
             core[:, axes] = core[:, axes] @ rotation
         spectra.append(values * (values > residuals.noise) / residuals.n_partners)
     return _oriented(residuals, vectors, core, spectra, fixed), run
+
+
+def _continued(
+    residuals: PairResiduals,
+    previous: Sequence[Floats],
+    ranks: Sequence[int],
+    fixed: Mapping[int, Floats],
+    rng: np.random.Generator,
+) -> list[Floats]:
+    """Cut or extend earlier vectors to the given ranks.
+
+    New vectors are roughly those with the most inertia outside the earlier ones.
+    """
+    start = []
+    for mode, noise in enumerate(random_vectors(residuals.data, ranks, rng)):
+        basis = leading_basis(previous[mode], ranks[mode])
+        n_kept = basis.shape[1]
+        extended = extend_basis(basis, noise, ranks[mode])
+        if n_kept < ranks[mode] and mode not in fixed:
+            gram = residuals.gram(mode)
+            for _ in range(_POWER_STEPS):
+                images = gram.apply(extended[:, n_kept:])
+                extended = extend_basis(basis, images, ranks[mode])
+        start.append(fixed.get(mode, extended))
+    return start
 
 
 def _starts(
