@@ -1,0 +1,1 @@
+"""The search for the number of components, by cross-validation."""

@@ -1,0 +1,188 @@
+"""Score ranks on one fold, sharing as much work between them as the estimator allows.
+
+The steps before the decomposition are fitted once, and the fold is read once. If the
+axes are nested, one fit at a high rank then serves all the lower ranks. Otherwise each
+fit starts from the nearest rank that is already fitted.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from copy import copy
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import FitFailedWarning
+from sklearn.pipeline import make_pipeline
+
+from .._base.ranked import RankedEstimator
+from .._sklearn import safe_indexing
+from .._warn import warn
+from . import steps as pipelines
+from .kernels.strategy import Rank
+from .splits import Split
+from .steps import Sample, Steps, rank_parameter
+
+# A score is needed only to a few digits, so the fits of a fold stop at this tolerance
+# if the estimator's own is tighter.
+_TOLERANCE = 1e-6
+
+
+class Result(NamedTuple):
+    """The held-out score of one rank in one fold, and the seconds that it took."""
+
+    score: float
+    fit_time: float
+    score_time: float
+
+
+class Fold:
+    """One fold of a search, with the fits that later ranks can reuse.
+
+    `scorer` is None if the ranks are compared by the decomposition's own score. The
+    object is sent to a worker and back for each batch of ranks.
+    """
+
+    def __init__(self, steps: Steps, split: Split, scorer: Any) -> None:
+        self._steps = steps
+        self._train, self._test = split
+        self._scorer = scorer
+        self._is_prepared = False
+        self._has_succeeded = False
+        # `_reader` is a copy of the estimator that has read the fold. It stays None if
+        # the estimator is hidden inside another, which must then be fitted as a whole.
+        self._reader: RankedEstimator | None = None
+        self._models: dict[Rank, RankedEstimator] = {}
+        self._top: _TopFit | None = None
+        self._tried_tops: set[Rank] = set()
+        self.limits: tuple[int, ...] | None = None
+
+    def evaluate(self, rank: Rank, ahead: Rank) -> Result:
+        """Score one rank. `ahead` is the highest rank that will probably be needed.
+
+        A rank that is refused, usually for its size, scores NaN. An error in the first
+        rank is raised, because the cause is then the data or the arguments.
+        """
+        started = time.perf_counter()
+        try:
+            if not self._is_prepared:
+                self._prepare()
+            score = self._fit(rank, ahead)
+            fitted = time.perf_counter()
+            value = float(score())
+        except ValueError as error:
+            if not self._has_succeeded:
+                raise
+            warn(f"A rank could not be scored: {rank}. {error}", FitFailedWarning)
+            return Result(np.nan, time.perf_counter() - started, 0.0)
+        self._has_succeeded = True
+        return Result(value, fitted - started, time.perf_counter() - fitted)
+
+    def _prepare(self) -> None:
+        """Do the work that does not depend on the rank."""
+        steps = self._steps
+        before = clone(steps.before)
+        self._train = pipelines.fit_transform(before, self._train)
+        self._test = pipelines.transform(before, self._test)
+        if steps.holder is steps.ranked:
+            reader = self._reader = clone(steps.ranked).set_params(n_components=1)
+            reader._validate_params()
+            if hasattr(reader, "tol"):
+                reader.set_params(tol=max(reader.tol, _TOLERANCE))
+            self._training = reader._read_training(self._train.X, self._train.weights)
+        self._held_out: Any = None
+        self._is_prepared = True
+
+    def _fit(self, rank: Rank, ahead: Rank) -> Callable[[], float]:
+        """Fit one rank, and return a function that computes its score."""
+        if self._reader is None:
+            holder = clone(self._steps.holder)
+            holder.set_params(**{rank_parameter(holder): rank})
+            train = pipelines.fit_transform([holder], self._train)
+            return self._fit_after(train, pipelines.transform([holder], self._test))
+        # A scorer may call any method of the estimator, so it needs a complete fit.
+        needs_model = self._scorer is not None and not self._steps.after
+        if self._reader._is_nested and not needs_model:
+            return self._from_top(rank, ahead)
+
+        model = self._fit_model(rank, self._nearest_model(rank))
+        self._models[rank] = model
+        if self._steps.after:
+            return self._fit_after(*self._features(model))
+        if needs_model:
+            return lambda: self._apply_scorer(model, self._test)
+        return lambda: model._score_held_out(self._read_held_out(model))
+
+    def _fit_model(self, rank: Rank, start: RankedEstimator | None) -> RankedEstimator:
+        assert self._reader is not None
+        model = copy(self._reader)
+        model.n_components = rank
+        model._fit_training(self._training, start)
+        self.limits = model._rank_limits()
+        return model
+
+    def _nearest_model(self, rank: Rank) -> RankedEstimator | None:
+        def distance(other: Rank) -> int:
+            return int(np.abs(np.subtract(rank, other)).sum())
+
+        return self._models[min(self._models, key=distance)] if self._models else None
+
+    def _from_top(self, rank: Rank, ahead: Rank) -> Callable[[], float]:
+        """Do what `_fit` does, with the first axes of a fit at a higher rank."""
+        if not self._top_covers(rank) and ahead not in self._tried_tops:
+            self._tried_tops.add(ahead)
+            # If `ahead` is too large to fit, the rank itself may still be feasible.
+            with suppress(ValueError):
+                self._top = self._fit_top(ahead)
+        if not self._top_covers(rank):
+            self._top = self._fit_top(rank)
+        top = self._top
+        assert top is not None
+        if top.score is not None:
+            return partial(top.score, rank)
+        columns = top.model._nested_columns(rank)
+        train, test = (
+            part._replace(X=safe_indexing(part.X, columns, axis=1))
+            for part in top.features
+        )
+        return self._fit_after(train, test)
+
+    def _top_covers(self, rank: Rank) -> bool:
+        if self._top is None:
+            return False
+        return bool(np.all(np.less_equal(rank, self._top.model.n_components)))
+
+    def _fit_top(self, rank: Rank) -> _TopFit:
+        model = self._fit_model(rank, None)
+        if self._steps.after:
+            return _TopFit(model, features=self._features(model))
+        return _TopFit(model, score=model._nested_scorer(self._read_held_out(model)))
+
+    def _read_held_out(self, model: RankedEstimator) -> Any:
+        if self._held_out is None:
+            self._held_out = model._read_held_out(self._test.X, self._test.weights)
+        return self._held_out
+
+    def _features(self, model: RankedEstimator) -> Split:
+        train = pipelines.transform([model], self._train)
+        return train, pipelines.transform([model], self._test)
+
+    def _fit_after(self, train: Sample, test: Sample) -> Callable[[], float]:
+        """Fit the steps after the decomposition to its output."""
+        after = pipelines.fit(make_pipeline(*clone(self._steps.after)), train)
+        return partial(self._apply_scorer, after, test)
+
+    def _apply_scorer(self, estimator: Any, test: Sample) -> float:
+        return self._scorer(estimator, test.X, test.y, **test.weight_argument)
+
+
+class _TopFit(NamedTuple):
+    """A fit with nested axes, and either its scores by rank or its output."""
+
+    model: RankedEstimator
+    score: Callable[[Rank], float] | None = None
+    features: Sequence[Sample] = ()

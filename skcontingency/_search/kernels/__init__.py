@@ -1,0 +1,1 @@
+"""The rules of the search, which see only ranks and their scores."""
