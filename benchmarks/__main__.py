@@ -13,7 +13,7 @@ from itertools import chain
 from types import ModuleType
 from typing import Any
 
-from . import jobs, quality, real, scaling
+from . import deployment, jobs, quality, real, scaling
 
 _PACKAGES = (
     "numpy scipy scikit-learn pandas prince tensorly pyttb ipfn statsmodels concepts "
@@ -45,7 +45,7 @@ def main() -> int:
         "real": listed(real, "JOBS"),
         "quality": listed(quality, "STUDIES"),
         "simulated": jobs.JOBS,
-        "scaling": scaling.STUDIES,
+        "scaling": scaling.STUDIES | deployment.STUDIES,
     }
     known = [*groups, *chain(*groups.values())]
     parser = argparse.ArgumentParser(prog="benchmarks/run", description=__doc__)

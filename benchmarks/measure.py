@@ -30,21 +30,27 @@ class Measure:
     answer: Any
 
 
-def measure(contender: Callable[[Any], Callable[[], Any]], data: Any) -> Measure:
+def measure(
+    contender: Callable[[Any], Callable[[], Any]], data: Any, min_runs: int = 2
+) -> Measure:
+    """Run at least twice by default, since the first run also pays for imports."""
     with tempfile.TemporaryDirectory() as folder:
         # Through a pipe, the copies of the input would count in the peak.
         (path,) = joblib.dump(data, Path(folder, "input"))
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            return pool.submit(_run, contender, path).result()
+            return pool.submit(_run, contender, path, min_runs).result()
 
 
-def _run(contender: Callable[[Any], Callable[[], Any]], path: str) -> Measure:
+def _run(
+    contender: Callable[[Any], Callable[[], Any]], path: str, min_runs: int
+) -> Measure:
     data = joblib.load(path)
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
     times: list[float] = []
-    # There are always two runs, since the first also pays for imports.
-    while len(times) < 2 or (len(times) < _MAX_RUNS and sum(times) < _BUDGET_SECONDS):
+    while len(times) < min_runs or (
+        len(times) < _MAX_RUNS and sum(times) < _BUDGET_SECONDS
+    ):
         answer = None
         start = time.perf_counter()
         answer = contender(data)

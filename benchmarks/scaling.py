@@ -152,6 +152,15 @@ def _count_and_fit(engine: str, folder: str) -> Callable[[], Any]:
     return lambda: (table.total, len(table.to_records()[1]), model.total_inertia_)
 
 
+def write_parquet(folder: str) -> None:
+    """Write 100 million records of three text columns, a million to a file."""
+    rng = np.random.default_rng(0)
+    population = inputs.string_frame((300, 200, 50), 10**7).astype("category")
+    for part in range(_PARQUET_FILES):
+        rows = population.take(rng.integers(len(population), size=10**6))
+        rows.astype(str).to_parquet(Path(folder, f"{part}.parquet"), index=False)
+
+
 def parquet() -> Iterator[list[str]]:
     yield [
         "Count from Parquet and fit",
@@ -161,12 +170,8 @@ def parquet() -> Iterator[list[str]]:
         "MB",
         "Inertia",
     ]
-    shape, rng = (300, 200, 50), np.random.default_rng(0)
-    population = inputs.string_frame(shape, 10**7).astype("category")
     with tempfile.TemporaryDirectory() as folder:
-        for part in range(_PARQUET_FILES):
-            rows = population.take(rng.integers(len(population), size=10**6))
-            rows.astype(str).to_parquet(Path(folder, f"{part}.parquet"), index=False)
+        write_parquet(folder)
         for engine in ("DuckDB", "Polars"):
             result = measure(partial(_count_and_fit, engine), folder)
             total, cells, inertia = result.answer

@@ -505,15 +505,6 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
     def solver_(self) -> str:
         return self._fitted.analysis.solver
 
-    def __dir__(self) -> list[str]:
-        """Hide the tables that are not computed yet.
-
-        scikit-learn reads every listed attribute, which would compute them.
-        """
-        pending = hasattr(self, "_experiment") and self._experiment.is_pending
-        hidden = ("anova_", "strata_", "solver_") if pending else ()
-        return [n for n in object.__dir__(self) if n not in hidden and hasattr(self, n)]
-
     def _read_used(self, X: Any) -> Records:
         """Read new rows, and keep the columns that the terms use."""
         used = self._fitted.used

@@ -80,13 +80,16 @@ def _of_one_type(levels: Labels) -> Labels:
     """Convert labels to a single type that Polars and Arrow can store.
 
     A mixture of integers and floats becomes floats. Other mixtures, arbitrary objects
-    and integers beyond 64 bits become text. None stays None.
+    and values that would be rounded become text. None stays None.
     """
-    kinds = set(map(type, levels)) - {type(None)}
-    if not any(type(level) is int and abs(level) >= 2**63 for level in levels):
-        if len(kinds) == 1 and all(issubclass(kind, _STORABLE) for kind in kinds):
-            return levels
-        if kinds <= {int, float}:
-            return tuple(None if level is None else float(level) for level in levels)
+    present = [level for level in levels if level is not None]
+    kinds = set(map(type, present))
+    largest = max((abs(level) for level in present if type(level) is int), default=0)
+    has_nanoseconds = any(getattr(level, "nanosecond", 0) for level in present)
+    storable = len(kinds) == 1 and all(issubclass(kind, _STORABLE) for kind in kinds)
+    if storable and largest < 2**63 and not has_nanoseconds:
+        return levels
+    if kinds <= {int, float} and largest <= 2**53:
+        return tuple(None if level is None else float(level) for level in levels)
     pairs = zip(levels, label_texts(levels), strict=True)
     return tuple(None if level is None else text for level, text in pairs)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Ints
+from ._labels import time_of_day
 
 
 def factorize_arrow(values: Any) -> tuple[list[Any], Ints, list[Any]]:
@@ -72,7 +73,12 @@ def _factorize_plain(values: Any) -> tuple[list[Any], Ints]:
     if isinstance(encoded, pa.ChunkedArray):
         encoded = encoded.combine_chunks()
     distinct = encoded.dictionary
-    # NumPy keeps the nanoseconds of times and durations, which Python's types lose.
+    # NumPy keeps nanoseconds and years beyond 9999, which Python's types cannot hold.
     naive = pa.types.is_duration(kind) or getattr(kind, "tz", "") is None
-    found = list(np.asarray(distinct)) if naive else distinct.to_pylist()
+    if naive or pa.types.is_date32(kind):
+        found = list(np.asarray(distinct))
+    elif kind == pa.time64("ns"):
+        found = list(map(time_of_day, distinct.cast(pa.int64()).to_pylist()))
+    else:
+        found = distinct.to_pylist()
     return found, _to_codes(encoded.indices)

@@ -16,7 +16,7 @@ import numpy as np
 from .._core.grouping import codes_among, group_cells
 from .._typing import Bools, Ints, Labels
 from ._arrow import factorize_arrow
-from ._labels import extend_levels, label_array, locate, to_label
+from ._labels import extend_levels, label_array, locate, time_of_day, to_label
 
 # Objects are looked up in blocks of this many rows, through a cache of this many slots.
 _BLOCK_ROWS = 2**12
@@ -70,6 +70,11 @@ def read_column(name: str, values: Any, declared: Sequence[Any] = ()) -> Column:
             f"Column {name!r} holds a value that cannot be a level "
             f"({_first_unhashable(values) or error}). Convert the column to strings "
             "or numbers."
+        ) from error
+    except OverflowError as error:
+        raise ValueError(
+            f"Column {name!r} holds a time outside the years 1 to 9999, such as "
+            "'infinity'. Replace it, or convert the column to strings."
         ) from error
 
 
@@ -231,6 +236,10 @@ def _factorize_narwhals(series: nw.Series[Any]) -> tuple[list[Any], Ints]:
         found = present.replace_strict(
             distinct, numbers, return_dtype=nw.Int32
         ).to_numpy()
+    elif dtype == nw.Time and present.implementation.is_polars():
+        # Polars stores a time of day as nanoseconds since midnight.
+        numbers, found = _factorize_numpy(present.cast(nw.Int64).to_numpy())
+        distinct = list(map(time_of_day, numbers))
     elif (
         getattr(dtype, "time_unit", None) == "ns"
         and (present.dt.nanosecond() % 1000).max()

@@ -160,7 +160,7 @@ def _numbered(frame: Any) -> tuple[Any, list[str]]:
     keys = [f"skcontingency_{position}" for position in range(len(names))]
     if engine.is_duckdb():
         aliases = (
-            f"#{number} COLLATE C AS {key}"
+            f"#{number}::VARCHAR COLLATE C AS {key}"
             if kind.id == "varchar"
             else f"#{number} AS {key}"
             for number, (key, kind) in enumerate(

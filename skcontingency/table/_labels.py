@@ -29,7 +29,9 @@ def to_label(value: Any) -> Any:
             return None
         unit = "D" if value.dtype == "M8[D]" else "us"
         coarse = value.astype(f"{value.dtype.kind}8[{unit}]")
-        return coarse.item() if coarse == value else value
+        # For a time that Python's types cannot hold, NumPy gives a bare integer.
+        fits = coarse == value and not isinstance(coarse.item(), int)
+        return coarse.item() if fits else value
     if isinstance(value, np.generic):
         value = value.item()
     if type(value) is datetime.datetime and value.tzinfo is not None:
@@ -47,6 +49,14 @@ def to_label(value: Any) -> Any:
         return None if value != value else value
     except TypeError:  # pandas.NA has no truth value
         return None
+
+
+def time_of_day(nanoseconds: int) -> datetime.time | str:
+    """Return the label of a time of day. It is text if it needs nanoseconds."""
+    microseconds, rest = divmod(nanoseconds, 1000)
+    since_midnight = datetime.timedelta(microseconds=microseconds)
+    time = (datetime.datetime.min + since_midnight).time()
+    return f"{time.isoformat('microseconds')}{rest:03}" if rest else time
 
 
 def match_key(label: Any) -> Any:
@@ -71,7 +81,11 @@ def _sort_key(label: Any) -> tuple[int, str, Any]:
         return 0, "", label
     key = match_key(label)
     rest = 0
-    if isinstance(key, np.datetime64 | np.timedelta64):  # finer than a microsecond
+    if isinstance(key, np.datetime64) and key.dtype != "M8[ns]":
+        # The year is outside Python's range, as in a database's "infinity".
+        rest = int(key.astype(int))
+        key = datetime.datetime.max if rest > 0 else datetime.datetime.min
+    elif isinstance(key, np.datetime64 | np.timedelta64):  # finer than a microsecond
         coarse = key.astype(f"{key.dtype.kind}8[us]")
         rest = int((key - coarse).astype(int))
         key = coarse.item()

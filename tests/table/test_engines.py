@@ -1,17 +1,12 @@
 """Lazy frames are counted in their real engines, started here on loopback."""
 
 import datetime
-import importlib
-import os
-import shutil
-import sys
 
 import duckdb
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_allclose
 
@@ -22,66 +17,6 @@ from skcontingency.exceptions import (
     SuspiciousInputWarning,
 )
 from skcontingency.stats import chi2_partition
-
-
-@pytest.fixture(scope="module")
-def dask_client():
-    distributed = pytest.importorskip("distributed", reason="Dask is not installed")
-    cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address=None,
-    )
-    with cluster, distributed.Client(cluster) as client:
-        yield client
-
-
-@pytest.fixture(scope="module")
-def dd(dask_client):
-    return importlib.import_module("dask.dataframe")
-
-
-@pytest.fixture(scope="module")
-def spark():
-    if not os.environ.get("SKCONTINGENCY_REQUIRE_SPARK"):
-        pytest.importorskip("pyspark", reason="PySpark is not installed")
-        if not shutil.which("java"):
-            pytest.skip("Spark needs Java")
-    from pyspark.sql import SparkSession
-
-    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
-    settings = {
-        "spark.driver.host": "127.0.0.1",
-        "spark.ui.enabled": "false",
-        "spark.sql.shuffle.partitions": "2",
-        "spark.sql.session.timeZone": "UTC",
-    }
-    session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
-    yield session
-    session.stop()
-
-
-@pytest.fixture(scope="module", params=["polars", "duckdb", "dask", "spark"])
-def scan(request, tmp_path_factory):
-    """Return a function that stores a table in two files and opens it lazily."""
-    opener = {
-        "polars": lambda path: pl.scan_parquet(f"{path}/*.parquet"),
-        "duckdb": lambda path: duckdb.read_parquet(f"{path}/*.parquet"),
-        "dask": lambda path: request.getfixturevalue("dd").read_parquet(
-            path, dtype_backend="pyarrow"
-        ),
-        "spark": lambda path: request.getfixturevalue("spark").read.parquet(path),
-    }[request.param]
-
-    def store_and_open(rows):
-        folder, half = tmp_path_factory.mktemp("parts"), len(rows) // 2
-        pq.write_table(rows[:half], folder / "0.parquet")
-        pq.write_table(rows[half:], folder / "1.parquet")
-        return opener(str(folder))
-
-    return store_and_open
 
 
 def awkward_rows(n=400):
@@ -300,3 +235,30 @@ def test_durations_are_cut_in_the_engine(sql):
 def test_a_lazy_column_of_text_is_not_cut(scan):
     with pytest.raises(ValueError, match="names the column 'text'"):
         ContingencyTable.from_records(scan(measurements(10)), bins={"text": 3})
+
+
+def test_duckdb_json_is_text(tmp_path):
+    path = tmp_path / "rows.json"
+    path.write_text('{"a":1,"b":"x"}\n{"a":"n/a","b":"y"}\n', encoding="utf-8")
+    table = ContingencyTable.from_records(duckdb.read_json(str(path)))
+    assert table.levels == (('"n/a"', "1"), ("x", "y"))
+
+
+@pytest.mark.parametrize("kind", ["date", "timestamp"])
+def test_duckdb_infinities_are_the_first_and_last_dates(kind):
+    dates = "infinity", "2020-01-01", "-infinity", "2021-01-01"
+    values = ", ".join(f"('{date}'::{kind})" for date in dates)
+    rows = duckdb.sql(f"FROM (VALUES {values}) t(until)")
+    levels = ContingencyTable.from_records(rows).levels[0]
+    assert [type(level) is np.datetime64 for level in levels] == [1, 0, 0, 1]
+    assert str(levels[0]).startswith("-")
+    assert [level.year for level in levels[1:3]] == [2020, 2021]
+    binned = ContingencyTable.from_records(rows, bins=2)
+    assert binned.levels == (("< 2021-01-01", ">= 2021-01-01"),)
+    assert binned == ContingencyTable.from_records(rows.to_arrow_table(), bins=2)
+
+
+def test_a_zoned_infinity_is_refused_by_name():
+    rows = duckdb.sql("SELECT 'infinity'::timestamptz AS until")
+    with pytest.raises(ValueError, match="Column 'until' holds a time outside"):
+        ContingencyTable.from_records(rows)

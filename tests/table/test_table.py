@@ -1,9 +1,12 @@
+import datetime
 import pickle
 from collections import Counter
 from itertools import product
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
@@ -155,3 +158,20 @@ def test_bad_modes_and_cells_are_named():
         table.merge("hair", 0)
     with pytest.raises(KeyError, match="no level 'Grey'"):
         table["Grey", "Blue", "Male"]
+
+
+@pytest.mark.parametrize("convert", [pl.from_arrow, pa.table])
+def test_times_of_day_keep_their_nanoseconds(convert):
+    X = convert(pa.table({"a": pa.array([1, 2, 1000], pa.time64("ns"))}))
+    assert ContingencyTable.from_records(X).levels == (
+        ("00:00:00.000000001", "00:00:00.000000002", datetime.time(microsecond=1)),
+    )
+
+
+@pytest.mark.parametrize("backend", ["polars", "pyarrow"])
+@pytest.mark.parametrize(
+    "labels", [[2**60, 2**60 + 1, 0.5], list(pd.to_datetime([1, 2], utc=True))]
+)
+def test_a_frame_keeps_apart_the_levels_that_it_would_round(backend, labels):
+    frame = ContingencyTable.from_records([[x] for x in labels]).to_frame(backend)
+    assert ContingencyTable.from_records(frame, "count").shape == (len(labels),)

@@ -120,7 +120,7 @@ def map_duckdb(
 
     kept_keys = [f"keep_{position}" for position in range(len(keep))]
     output_keys = [f"output_{position}" for position in range(len(model.template))]
-    example = dict.fromkeys(kept_keys, ("",))
+    example: dict[str, Any] = dict.fromkeys(kept_keys, ("",))
     example.update(zip(output_keys, model.template.values(), strict=True))
     with duckdb.connect() as scratch:
         sent_back = scratch.from_arrow(pa.table(example)).types

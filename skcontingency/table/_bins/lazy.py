@@ -15,7 +15,15 @@ import numpy as np
 from ..._typing import Floats
 from .intervals import Intervals
 from .learn import refuse_to_cut
-from .measurement import LARGEST_EXACT_INTEGER, ZONED, Quantity, read_measurement
+from .measurement import (
+    FIRST_DAY,
+    LARGEST_EXACT_INTEGER,
+    LAST_DAY,
+    ZONED,
+    Quantity,
+    read_measurement,
+    to_floats,
+)
 from .quantiles import straddling
 from .request import ColumnRequest, QuantileRule
 
@@ -55,7 +63,7 @@ def without_identifiers(
     if not suspects:
         return dict(found)
     sizes = collect(frame.select(nw.col(*suspects).cast(nw.Float64).abs().max()))
-    largest = {key: _to_floats(sizes[key])[0] for key in suspects}
+    largest = {key: _as_array(sizes[key])[0] for key in suspects}
     return {
         position: quantity
         for position, quantity in found.items()
@@ -195,11 +203,11 @@ def _group(rows: Any, bucket: nw.Expr) -> Floats:
     grouped = rows.with_columns(bucket=bucket, low=value, high=value).group_by("bucket")
     sums = nw.col("low").min(), nw.col("high").max(), nw.col("weight").sum()
     found = collect(grouped.agg(*sums))
-    buckets = np.column_stack([_to_floats(found[c]) for c in ("low", "high", "weight")])
+    buckets = np.column_stack([_as_array(found[c]) for c in ("low", "high", "weight")])
     return buckets[np.argsort(buckets[:, 0])]
 
 
-def _to_floats(series: Any) -> Floats:
+def _as_array(series: Any) -> Floats:
     return np.array(series.fill_null(np.nan).to_list(), dtype=float)
 
 
@@ -214,7 +222,16 @@ def _with_microseconds(frame: Any, times: Mapping[str, Quantity]) -> Any:
     engine = frame.implementation
     native = frame.to_native()
     if engine.is_duckdb():
-        replaced = ", ".join(f"epoch_us({key}) AS {key}" for key in times)
+        first, last = to_floats(np.array([FIRST_DAY, LAST_DAY], "M8[D]")).astype(int)
+        # As in memory, an infinite date counts as the first or the last real one.
+        of_date = (
+            f"CASE WHEN {{0}} < '{FIRST_DAY}' THEN {first} "
+            f"WHEN {{0}} > '{LAST_DAY}' THEN {last} ELSE epoch_us({{0}}) END AS {{0}}"
+        )
+        replaced = ", ".join(
+            f"epoch_us({key}) AS {key}" if kind == "durations" else of_date.format(key)
+            for key, kind in times.items()
+        )
         return nw.from_native(native.project(f"* REPLACE ({replaced})"))
     if engine.is_spark_like():
         templates = {

@@ -30,6 +30,7 @@ _QUANTITY_OF_DTYPE: dict[str, Quantity] = {
 }
 # Floats cannot tell larger integers apart. Such values are identifiers in practice.
 LARGEST_EXACT_INTEGER = 2**53
+FIRST_DAY, LAST_DAY = "0001-01-01", "9999-12-31"
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,8 @@ def to_float(label: Any) -> float:
         return float(label)
     if quantity == ZONED:
         label = label.astimezone(datetime.UTC).replace(tzinfo=None)
+    if isinstance(label, np.datetime64):
+        return float(to_floats(np.array([label]))[0])
     dtype = "m8[us]" if quantity == "durations" else "M8[us]"
     return float(to_floats(np.array([label], dtype))[0])
 
@@ -107,6 +110,10 @@ def to_floats(array: np.ndarray) -> Floats:
     """Return a NumPy array of numbers, dates or durations as floats."""
     if array.dtype.kind not in "mM":
         return array.astype(np.float64, copy=False)
+    if array.dtype in ("M8[D]", "M8[s]", "M8[ms]", "M8[us]"):
+        # Databases store an "infinity" that would overflow, so it becomes a real date.
+        first, last = np.array([FIRST_DAY, LAST_DAY], array.dtype)
+        array = array.clip(first, last)
     microseconds = array.astype(f"{array.dtype.kind}8[us]").view(np.int64)
     return np.where(np.isnat(array), np.nan, microseconds)
 
