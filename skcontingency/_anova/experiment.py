@@ -65,11 +65,6 @@ class Experiment(Stored):
     response: str = "y"
     solver: str = "auto"
 
-    @property
-    def is_pending(self) -> bool:
-        """Whether the least-squares analysis has yet to be run."""
-        return isinstance(self.data, Cells) and "analysis" not in vars(self)
-
     def analyse(self) -> Analysis:
         """Return the least-squares analysis, running it if `data` holds only cells."""
         if isinstance(self.data, Analysis):

@@ -28,6 +28,7 @@ def test_display_and_completion_compute_no_attribute(subject, monkeypatch):
     assert {"costly_", "fit", "n_features_in_"} <= set(dir(model))
 
 
+@pytest.mark.filterwarnings("ignore::skcontingency.exceptions.RareLevelWarning")
 def test_a_model_whose_core_is_too_large_can_be_displayed():
     model = TernaryCorrespondence(16, shrinkage="auto").fit(load_bird_strikes()[0])
     assert "TernaryCorrespondence" in model._repr_html_()
