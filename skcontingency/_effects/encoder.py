@@ -47,6 +47,7 @@ from .encoder_input import (
     read_interactions,
     read_responses,
     read_sample,
+    without_empty_levels,
 )
 from .kernels.pairs import Residuals, strongest
 from .summary import summarise_encoding
@@ -92,6 +93,10 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         The folds of `fit_transform`. A number gives shuffled folds, stratified on `y`,
         that are the same at each call. A splitter's folds may not overlap. With None
         there is no cross-fitting, so the output leaks `y`.
+    bins : "auto", int, dict or None, default=None
+        How to cut columns of numbers, dates and durations into intervals. A dict maps
+        a column to a number of intervals, to its edges or to None. With None, every
+        distinct value is a level.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
         What `sample_weight` means. A frequency counts records. With ``"importance"``
         each row is one record, and the unit of the weights has no effect. ``"auto"``
@@ -128,6 +133,8 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         The names of the columns.
     levels_ : list of ndarray
         The levels that occur in each column.
+    bin_edges_ : dict of str to ndarray
+        The edges of each column that was cut into intervals.
     dropped_weight_ : float
         The weight left out by ``missing="drop"``.
     n_features_in_ : int
@@ -138,7 +145,7 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
     See Also
     --------
     WilkinsonANOVA : The same effects for terms that you choose, with their tests.
-    sklearn.preprocessing.TargetEncoder : PenalisedFit means, one column at a time.
+    sklearn.preprocessing.TargetEncoder : Shrunken means, one column at a time.
 
     References
     ----------
@@ -173,6 +180,7 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         target_type: str = "auto",
         cv: Any = 5,
         *,
+        bins: Any = None,
         weight_type: str = "auto",
         missing: str = "level",
         handle_unknown: str = "warn",
@@ -180,6 +188,7 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         self.interactions = interactions
         self.target_type = target_type
         self.cv = cv
+        self.bins = bins
         self.weight_type = weight_type
         self.missing = missing
         self.handle_unknown = handle_unknown
@@ -290,7 +299,7 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         """Encode each fold by a fit that takes only the classes from this one."""
 
         def encode(train: Ints, test: Ints) -> Floats:
-            past = sample.rows.take(train)
+            past = without_empty_levels(sample.uncut.take(train).cut(self.bins))
             weighting = past.weigh(self.weight_type, warn_if_ambiguous=False)
             model = copy(self)
             model._fit_rows(past, weighting)
@@ -303,7 +312,9 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         self, X: Any, y: Any, sample_weight: Any
     ) -> tuple[EncoderSample, Weighting]:
         """Read the input and fit it. Return what was read, for cross-fitting."""
-        sample = read_sample(X, y, sample_weight, self.target_type, self.missing)
+        sample = read_sample(
+            X, y, sample_weight, self.target_type, self.missing, self.bins
+        )
         weighting = sample.rows.weigh(self.weight_type, warn_if_ambiguous=True)
         self.target_type_ = sample.target_type
         self.classes_ = sample.classes
@@ -328,6 +339,7 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
                 features.named,
                 missing=self.missing,
                 weight_column=weight_column,
+                intervals=features.intervals,
             )
         )
         self.dropped_weight_ = features.dropped_weight

@@ -41,11 +41,13 @@ _MANY_CLASSES = 20
 class EncoderSample:
     """The training data of an EffectEncoder.
 
-    `records` has every row of X, and `rows` only the usable ones. If there are
-    `classes`, the target of `rows` holds positions among them.
+    `records` has every row of X, and `rows` only the usable ones. `uncut` has the
+    usable rows before their measurements were cut into intervals. If there are
+    `classes`, the target holds positions among them.
     """
 
     records: Records
+    uncut: SupervisedRows[Floats]
     rows: SupervisedRows[Floats]
     classes: np.ndarray | None
 
@@ -82,11 +84,11 @@ def read_responses(
 
 
 def read_sample(
-    X: Any, y: Any, sample_weight: Any, target_type: str, missing: str
+    X: Any, y: Any, sample_weight: Any, target_type: str, missing: str, bins: Any
 ) -> EncoderSample:
     """Read the arguments of ``fit``, and decide whether y holds classes."""
     require_target(y, "EffectEncoder")
-    records = read_features(X, sample_weight)
+    records = read_features(X, sample_weight, bins)
     name = target_name(y)
     labels = _read_classes(y, target_type)
     if labels is None:
@@ -104,12 +106,16 @@ def read_sample(
             )
         positions = _class_positions(target, classes).astype(float)
         rows = SupervisedRows(labelled.features, positions, labelled.usable)
-    lint_records(rows.features, X, weighted=sample_weight is not None)
+    cut = rows.cut(bins)
+    lint_records(cut.features, X, weighted=sample_weight is not None)
     check_ranges(rows.target, rows.features.row_weights)
-    # A level that is declared but never occurs gets no effect.
+    return EncoderSample(records, rows, without_empty_levels(cut), classes)
+
+
+def without_empty_levels(rows: SupervisedRows[Floats]) -> SupervisedRows[Floats]:
+    """Leave out each level that is declared but never occurs, as it has no effect."""
     columns = tuple(map(Column.compact, rows.features.columns))
-    rows = replace(rows, features=replace(rows.features, columns=columns))
-    return EncoderSample(records, rows, classes)
+    return replace(rows, features=replace(rows.features, columns=columns))
 
 
 def _class_positions(target: Column, classes: np.ndarray) -> Ints:

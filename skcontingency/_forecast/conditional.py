@@ -94,6 +94,10 @@ class ConditionalPredictor(
         then do the tables, tests and axes depend on it.
     cv : int, splitter or list of splits, default=None
         The folds with which `fit_transform` cross-fits. They may not overlap.
+    bins : "auto", int, dict or None, default=None
+        How to cut columns of numbers, dates and durations into intervals. A dict maps
+        a column to a number of intervals, to its edges or to None. With None, every
+        distinct value is a level.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
         What `sample_weight` means. A frequency counts records. With ``"importance"``
         each row is one record, and the unit of the weights has no effect. ``"auto"``
@@ -154,6 +158,8 @@ class ConditionalPredictor(
         The cycles of the rescaling or the steps of the forecast's logit, or else 1.
     converged_ : bool
         Whether every margin given is met.
+    bin_edges_ : dict of str to ndarray
+        The edges of each column that was cut into intervals.
     dropped_weight_ : float
         The weight that ``missing="drop"`` left out.
     n_features_in_ : int
@@ -198,6 +204,7 @@ class ConditionalPredictor(
         "weight_type": WEIGHT_TYPE,
         "max_cells": [POSITIVE_INTEGER],
     }
+    _auto_params = {"combine": "additive", "alpha": "auto", "cv": 5}
 
     def __init__(
         self,
@@ -207,6 +214,7 @@ class ConditionalPredictor(
         combine: str = "joint",
         alpha: float | str = 0,
         cv: Any = None,
+        bins: Any = None,
         weight_type: str = "auto",
         missing: str = "level",
         handle_unknown: str = "warn",
@@ -220,6 +228,7 @@ class ConditionalPredictor(
         self.combine = combine
         self.alpha = alpha
         self.cv = cv
+        self.bins = bins
         self.weight_type = weight_type
         self.missing = missing
         self.handle_unknown = handle_unknown
@@ -272,6 +281,7 @@ class ConditionalPredictor(
             sample_weight,
             self.missing,
             self.weight_type,
+            self.bins,
             chooses_smoothing=self.alpha == "auto",
         )
         table, position = subject_first(sample.table, self.subject)
@@ -285,6 +295,7 @@ class ConditionalPredictor(
             is_stack(X),
             weight_column,
             y,
+            table._intervals,
         )
         self.dropped_weight_ = table.dropped_weight
         if self.combine == "joint":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
@@ -13,6 +14,7 @@ from .._base.supervised import SupervisedRows, target_name, usable_rows
 from .._core.grouping import codes_among
 from .._core.stored import Stored
 from .._typing import Floats, Ints, Mode
+from ..table._bins.intervals import Intervals
 from ..table._column import Column
 from ..table._forms import check_n_modes, is_stack, read_stack, read_weighted_table
 from ..table._labels import find_mode, locate
@@ -53,6 +55,7 @@ class Roles(Stored):
         stacked: bool = False,
         weight_column: str | None = None,
         y: Any = None,
+        intervals: Mapping[str, Intervals] | None = None,
     ) -> Roles:
         modes = Schema(
             evidence.names, evidence.levels, evidence.present, named, stacked, missing
@@ -61,7 +64,10 @@ class Roles(Stored):
         columns = list(range(2, len(evidence.names)))
         columns.insert(subject, 0)
         features = replace(
-            modes.select(columns), stacked=False, weight_column=weight_column
+            modes.select(columns),
+            stacked=False,
+            weight_column=weight_column,
+            intervals=intervals or {},
         )
         labels = tuple(compress(evidence.levels[TARGET], evidence.present[TARGET]))
         classes = class_array(labels, y)
@@ -160,6 +166,7 @@ def read_sample(
     sample_weight: Any,
     missing: str,
     weight_type: str,
+    bins: Any,
     *,
     chooses_smoothing: bool,
 ) -> ForecastSample:
@@ -172,13 +179,18 @@ def read_sample(
             missing=missing,
             weight_type=weight_type,
             warn_if_ambiguous=chooses_smoothing,
+            bins=bins,
         )
         check_n_modes(table, 2)
         return ForecastSample(table, named, weighting.unit)
     _check_no_stack(X)
     is_table = isinstance(X, ContingencyTable)
-    read = X._as_records(sample_weight) if is_table else read_records(X, sample_weight)
-    rows = _usable_rows(read, y, missing)
+    read = (
+        X._as_records(sample_weight)
+        if is_table
+        else read_records(X, sample_weight, bins=bins)
+    )
+    rows = _usable_rows(read, y, missing).cut(bins)
     if not is_table:
         lint_records(rows.features, X, weighted=sample_weight is not None)
     lint_labels([rows.target.name], [rows.target.levels])
