@@ -356,7 +356,8 @@ def interaction_profiles(data: Weighted, mode: int) -> Profiles:
     if min(by_margins, by_pairs) > _MAX_INTERACTION_WORK:
         raise ValueError(
             f"The interaction of {len(others) + 1} modes over {n_cells:,} occupied "
-            "cells is too costly to compute. Take a margin of fewer modes."
+            "cells is too costly to compute. Take a margin of fewer modes. An "
+            "estimator from auto() decomposes only the pairs of columns."
         )
     if by_pairs < by_margins:
         return PairwiseProfiles(data, mode)

@@ -153,7 +153,8 @@ def _check_inertia(inertia: float, data: Weighted) -> None:
         raise ValueError("The sum of squares overflows: divide X by a constant.")
     raise ValueError(
         f"The inertia of these {data.counts.ndim} modes overflows, because the product "
-        "of their masses is too small. Use fewer columns, or merge rare levels."
+        "of their masses is too small. Use fewer columns, or merge rare levels. "
+        "An estimator from auto() decomposes only the pairs of columns."
     )
 
 
