@@ -35,7 +35,7 @@ from .._core.report import Report
 from .._core.weights import Weighting
 from .._sklearn import StrOptions
 from .._typing import Floats, Ints, Mode
-from ..table._forms import is_stack, read_stack, read_table
+from ..table._forms import is_stack, read_stack
 from ..table._labelled_array import decode
 from ..table._labels import find_mode
 from ..table._numbers import read_weights
@@ -55,6 +55,7 @@ from .kernels.pairs.models import PairModel
 from .kernels.placement import Decomposition
 from .kernels.warm import Previous
 from .nearest import nearest_levels
+from .supplementary import read_supplementary
 from .training import Training
 
 
@@ -489,7 +490,8 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         ----------
         table : records, ContingencyTable or stack
             The new levels, crossed with the other modes of the fit. The mode that
-            holds them may have another name.
+            holds them may have another name. A column that the fit cut into
+            intervals is cut in the same way.
         mode : int or str
             The mode of the fit whose axes are used.
         sample_weight : array-like of shape (n_samples,) or str, default=None
@@ -508,7 +510,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         if is_bare_array:
             table, _ = read_stack(table, sample_weight, signed=raw)
         else:
-            table, _ = read_table(table, sample_weight, missing=self.missing)
+            table = read_supplementary(self._schema, table, position, sample_weight)
         codes, weights, length = self._schema.encode_supplementary(
             table, position, self.handle_unknown, by_position=is_bare_array
         )

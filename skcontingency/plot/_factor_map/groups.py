@@ -13,8 +13,9 @@ from ..._base.plane import axis_shares, on_axes
 from ..._core.limits import size_text
 from ..._core.tensor import other_modes
 from ..._decomposition.biplot import combinations, fits_pairs, partner_levels
+from ..._decomposition.supplementary import read_supplementary
 from ..._typing import Floats, Mode
-from ...table._forms import as_table, is_stack
+from ...table._forms import is_stack
 from ...table._labels import find_mode, label_array
 
 _NO_SHARES = np.full(2, np.nan)
@@ -103,7 +104,7 @@ def _new_levels(estimator: Any, given: Any, mode: int) -> tuple[str, Any, Floats
     if is_stack(given):
         length = np.shape(given)[mode]
         return estimator.names_[mode], range(length), np.full(length, 1 / length)
-    table = as_table(given, missing=estimator.missing)
+    table = read_supplementary(estimator._schema, given, mode)
     known = set(estimator.names_) - {estimator.names_[mode]}
     # The new levels may be those of a variable with another name than the fitted mode.
     new = [m for m, name in enumerate(table.names) if name not in known]
