@@ -10,7 +10,9 @@ from typing import Any
 
 from .._base.arguments import validated
 from .._base.inference.hypothesis import Groups, describe, group_name
+from .._base.inference.missing_level import warn_if_missing_drives
 from .._base.inference.result import (
+    INFORMATION_NOTE,
     ChiSquareResult,
     chi_square_result,
     shared_notes,
@@ -76,7 +78,7 @@ class ComparisonResult(Tabular):
         ]
         header = ["hypothesis", "dof", "partition", "pearson", "information"]
         header += ["p_pearson", "p_information"]
-        notes = [*small_expected_notes(self.pearson), _NOTE]
+        notes = [*small_expected_notes(self.pearson), INFORMATION_NOTE, _NOTE]
         notes += shared_notes(self.pearson.values())
         return Grid("Tests of independence", header, rows, notes)
 
@@ -120,6 +122,7 @@ def compare_tests(
             f"compare_tests takes three modes, got {quote(table.names)}. Choose three "
             "with ContingencyTable.margin or merge, or use independence_test."
         )
+    warn_if_missing_drives(table, combinations(range(3), 2))
     terms = partition("pearson", table)
     summed, pearson, information = {}, {}, {}
     for groups, given in _hypotheses():

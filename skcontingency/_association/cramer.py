@@ -9,6 +9,7 @@ from itertools import combinations
 from typing import Any
 
 from .._base.arguments import validated
+from .._base.inference.missing_level import warn_if_missing_drives
 from .._base.inference.notes import table_notes
 from .._base.inference.result import RESULT_HEADER, ChiSquareResult, results_grid
 from .._core.limits import check_size
@@ -129,6 +130,7 @@ def cramers_v(
     what = f"The {n_modes:,} modes {quote(table.names)} make"
     cure = "Choose fewer columns, or take a margin."
     check_size(math.comb(n_modes, 2), _MAX_PAIRS, what, cure, "pairs")
+    warn_if_missing_drives(table, combinations(range(n_modes), 2))
     lengths = [int(present.sum()) for present in table._counts.present]
     pairs = {
         (a, b): (

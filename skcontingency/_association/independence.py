@@ -2,19 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 
-from .._base.arguments import ORDERED, read_scores, validated
+from .._base.arguments import (
+    ORDERED,
+    STATISTIC_NAMES,
+    read_scores,
+    read_statistic,
+    validated,
+)
 from .._base.estimator import POSITIVE_INTEGER, RANDOM_STATE
 from .._base.inference.cmh import MantelHaenszel, check_frequencies
 from .._base.inference.hypothesis import Groups, describe, group_name, independence_dof
+from .._base.inference.missing_level import warn_if_missing_drives
 from .._base.inference.notes import table_notes
 from .._base.inference.result import ChiSquareResult, check_finite, chi_square_result
 from .._base.inference.strata import StrataResult, label_strata
 from .._core.counts import Counts
-from .._core.divergence import STATISTICS
 from .._core.limits import check_size
 from .._core.seeding import make_generator
 from .._core.stratified.cmh import pool_at_mean_score, score_statistics
@@ -35,6 +42,8 @@ from .._sklearn import StrOptions
 from .._typing import Bools, Floats, Mode, Seed
 from ..table._forms import as_table
 from ..table._labels import find_modes
+from ..table._lint import lint_records
+from ..table._records import Records
 from ..table._table import ContingencyTable
 from .kernels.resampling import MAX_TOTAL, MAX_WIDTH, Resampler
 
@@ -43,7 +52,7 @@ _MAX_SHOWN_SCORES = 8
 
 
 @validated(
-    statistic=[StrOptions({*STATISTICS, "cmh"})],
+    statistic=[StrOptions({*STATISTIC_NAMES, "cmh"})],
     ordered=ORDERED,
     n_resamples=[POSITIVE_INTEGER, None],
     random_state=RANDOM_STATE,
@@ -76,16 +85,17 @@ def independence_test(
         group.
     given : mode or sequence of modes, default=()
         The modes whose combinations are the strata.
-    statistic : {"pearson", "information", "cmh"}, default="pearson"
-        ``"information"`` is the likelihood ratio, or G². ``"cmh"``, the generalised
-        Cochran-Mantel-Haenszel statistic, takes two groups and looks for an association
-        that has the same direction in the strata, however small each is. None has a
-        continuity correction.
+    statistic : {"pearson", "information", "likelihood-ratio", "cmh"}, default="pearson"
+        ``"information"`` and ``"likelihood-ratio"`` are two names for the G² test.
+        ``"cmh"``, the generalised Cochran-Mantel-Haenszel statistic, takes two groups
+        and looks for an association that has the same direction in the strata, however
+        small each is. None has a continuity correction.
     ordered : mode, sequence of modes or mapping, default=()
         For ``"cmh"``, which of the two modes have ordered levels. With one, the test is
         of its mean scores across the levels of the other; with both, of their
         correlation. The scores are 1, 2, ... in the order of the levels, unless a
-        mapping gives each mode its own: in that order, or by label in a dict.
+        mapping gives each mode its own: in that order, or by label in a dict. Text
+        with no declared order is scored alphabetically, with a warning.
     n_resamples : int, default=None
         Compute the p-value from this many random tables that have the observed margins
         in every stratum. This p-value is valid even if expected counts are small. The
@@ -97,7 +107,7 @@ def independence_test(
         weights are not frequencies, and make the p-value wrong.
     missing : {"level", "drop", "error"}, default="level"
         Whether a missing value, in any column, is a level, removes its record, or is
-        refused.
+        refused. A missing level that drives the association gives a warning.
 
     Returns
     -------
@@ -117,7 +127,17 @@ def independence_test(
     >>> round(result.strata["A"].statistic, 2)
     17.25
     """
-    table = as_table(table, sample_weight, missing=missing)
+
+    def lint(records: Records, X: Any, *, weighted: bool) -> None:
+        # The levels of a column that is summed out have no effect on the test.
+        used = None
+        if groups and len(records.names) > 2:
+            tested, strata = _read_hypothesis(records.names, groups, given)
+            used = sorted(set(strata).union(*tested))
+        lint_records(records, X, weighted=weighted, used=used)
+
+    statistic = read_statistic(statistic)
+    table = as_table(table, sample_weight, missing=missing, lint=lint)
     found, strata = _read_hypothesis(table.names, groups, given)
     scores = read_scores(ordered, table)
     for mode in scores:
@@ -126,6 +146,8 @@ def independence_test(
                 f"ordered names {table.names[mode]!r}, but only statistic='cmh' uses "
                 "an order, and only that of a mode that is one of its two groups."
             )
+    pairs = (pair for a, b in combinations(found, 2) for pair in product(a, b))
+    warn_if_missing_drives(table, pairs, strata)
     if n_resamples is None:
         return StratifiedTest(statistic, table, found, strata, scores).result()
     test = StratifiedTest(statistic, table, found, strata, scores, whole_counts=True)

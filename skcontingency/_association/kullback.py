@@ -10,6 +10,7 @@ from typing import Any
 
 from .._base.arguments import validated
 from .._base.inference.hypothesis import term_dof
+from .._base.inference.missing_level import warn_if_missing_drives
 from .._base.inference.notes import CONSERVATIVE_NOTE
 from .._base.inference.result import ChiSquareResult, chi_square_result, results_grid
 from .._core.counts import Counts
@@ -114,6 +115,7 @@ def kullback_split(
             f"given must leave two modes to compare, but it leaves {len(pair)} of "
             f"{quote(table.names)}. Change it, or first use ContingencyTable.margin."
         )
+    warn_if_missing_drives(table, [(pair[0], pair[1])], strata)
     test = StratifiedTest("information", table, [pair[:1], pair[1:]], strata)
     total = test.result()
     value, small = _forecast_information(test.counts.margin([1, 2]), *test.margins)

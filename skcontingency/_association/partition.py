@@ -1,11 +1,13 @@
 """Partitions of chi-square and of information."""
 
 import math
+from itertools import combinations
 from typing import Any
 
 from .._base.arguments import validated
 from .._base.estimator import POSITIVE_INTEGER
 from .._base.inference.hypothesis import describe, independence_dof, term_dof
+from .._base.inference.missing_level import warn_if_missing_drives
 from .._base.inference.notes import table_notes
 from .._base.inference.result import ChiSquareResult, check_finite, chi_square_result
 from .._core.limits import check_size
@@ -92,6 +94,8 @@ def information_partition(
 ) -> PartitionResult:
     """Split Kullback's information, 2 sum(n log(n / expected)), by subset of modes.
 
+    The information is the statistic of the likelihood-ratio test, also called G².
+
     The terms add up exactly, and so do the hypotheses: the information of "a and b
     given c" is the term of (a, b) plus that of (a, b, c). A term of three or more
     modes is found by difference. It can be negative, and then has no p-value.
@@ -136,7 +140,9 @@ def _read_table(
 ) -> ContingencyTable:
     """Read the table. One mode is enough if there are probabilities to test."""
     min_modes = 2 if probabilities is None else 1
-    return as_table(X, sample_weight, missing=missing, min_modes=min_modes)
+    table = as_table(X, sample_weight, missing=missing, min_modes=min_modes)
+    warn_if_missing_drives(table, combinations(range(len(table.names)), 2))
+    return table
 
 
 def partition(
@@ -254,7 +260,6 @@ def _remainder(total: ChiSquareResult, terms: list[ChiSquareResult]) -> ChiSquar
 
 def _check_n_terms(names: tuple[str, ...], max_order: int) -> None:
     """Raise an error if the partition would have too many terms."""
-    # Each binomial comes from the last: math.comb is slow on thousands of modes.
     n_terms = 0
     # Each binomial coefficient is computed from the one before, because math.comb is
     # slow for thousands of modes.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.inference.result import ChiSquareResult, results_grid
+from .._base.inference.result import INFORMATION_NOTE, ChiSquareResult, results_grid
 from .._core.report import Grid, Tabular
 from .._core.text import quote
 from ..table._labels import find_modes
@@ -78,7 +78,7 @@ class PartitionResult(Tabular, Mapping[Any, ChiSquareResult]):
         if self.remainder:
             rows.append(("remainder", self.remainder))
         rows.append(("total", self.total))
-        notes = []
+        notes = [INFORMATION_NOTE] if self.total.method == "information" else []
         if len(self.names) > 2:
             notes.append(INTERACTION_NOTE)
         if any(term.statistic < 0 for _, term in rows):

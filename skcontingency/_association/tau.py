@@ -1,19 +1,28 @@
 """The partition of Marcotorchino's index: how well some modes predict another."""
 
+import math
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 from .._base.arguments import validated
 from .._base.estimator import POSITIVE_INTEGER
+from .._base.inference.hypothesis import term_dof
+from .._base.inference.missing_level import warn_if_missing_drives
+from .._base.inference.result import ChiSquareResult
+from .._core.counts import Counts
 from .._core.report import Grid
+from .._core.stratified.strata import stratify
+from .._core.weights import are_whole
 from .._typing import Mode
 from ..table._forms import as_table
 from ..table._labels import find_mode
 from .kernels.lancaster import ResponseProduct
+from .kernels.tau import NullWeights, Part, satterthwaite_pvalue, variation_within
 from .partition import Independence
 from .partition_result import PartitionResult
 
-_NOTE = "The p-values are too small where the response's levels are far from even."
+_NOTE = "The p-values use Satterthwaite's approximation, not chi-square on dof."
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,8 +39,14 @@ class TauPartitionResult(PartitionResult):
         The names of the modes.
     response : str
         The name of the mode that is predicted.
+    explained : float
+        Gray and Williams's tau: the share of the response's variation that the other
+        modes explain together, from 0 to 1. It is NaN in a result that was stored by
+        version 0.2.0.
     index : float
-        Marcotorchino's index for the whole table, ``numerator / denominator``.
+        Marcotorchino's index for the whole table, ``numerator / denominator``. It also
+        counts the association among the other modes, so it is not a share and can
+        exceed 1.
     numerator : float
         The weighted sum of squared departures from mutual independence.
     denominator : float
@@ -46,8 +61,8 @@ class TauPartitionResult(PartitionResult):
     >>> from skcontingency.datasets import load_hair_eye_color
     >>> from skcontingency.stats import tau_partition
     >>> result = tau_partition(load_hair_eye_color(), "hair")
-    >>> result.response, round(result.index, 4)
-    ('hair', 0.0916)
+    >>> result.response, round(result.explained, 4), round(result.index, 4)
+    ('hair', 0.091, 0.0916)
     >>> round(result["hair", "eye"].statistic, 2)
     132.28
     """
@@ -55,6 +70,8 @@ class TauPartitionResult(PartitionResult):
     response: str
     denominator: float
     _scale: float  # the ratio of a statistic to its numerator
+    explained: float = math.nan
+    _by_chance: float = math.nan  # the mean of `explained` if there is no association
 
     @property
     def numerator(self) -> float:
@@ -79,7 +96,17 @@ class TauPartitionResult(PartitionResult):
             title=f"Partition of Marcotorchino's index for {self.response}",
             header=[*grid.header, "numerator", "index"],
             rows=[[*row, *self._index_of(row[1])] for row in grid.rows],
+            notes=[*self._describe_explained(), *grid.notes],
         )
+
+    def _describe_explained(self) -> list[str]:
+        if math.isnan(self.explained):
+            return []
+        text = f"The other modes explain {self.explained:.1%} of {self.response}"
+        text += " (Gray and Williams's tau)."
+        if not math.isnan(self._by_chance):
+            text += f" Chance alone would give {self._by_chance:.1%}."
+        return [text]
 
 
 @validated(max_order=[POSITIVE_INTEGER, None])
@@ -93,11 +120,17 @@ def tau_partition(
 ) -> TauPartitionResult:
     """Split Marcotorchino's index of a response, as chi-square is split.
 
-    The index is Goodman and Kruskal's tau, the share of the response's variation that
-    a second mode explains, extended to several. With i the response, it is
+    With i the response, the index is
     ``sum((f_ijk - f_i f_j f_k)**2 / (f_j f_k)) / (1 - sum(f_i**2))``. Unlike
     chi-square, it gives a rare level of the response little weight. The term of the
-    response and one other mode is their own tau.
+    response and one other mode is their Goodman and Kruskal's tau, the share of the
+    response's variation that this mode explains.
+
+    The whole index is not such a share, because it also counts the association among
+    the other modes. The share that they explain together is the result's ``explained``.
+
+    Under mutual independence, each statistic is a weighted sum of chi-squares. Its
+    p-value comes from Satterthwaite's approximation to that sum.
 
     Parameters
     ----------
@@ -117,8 +150,8 @@ def tau_partition(
     -------
     result : TauPartitionResult
         Each ``statistic`` is (N - 1)(I - 1) times that term's part of the index, for a
-        response of I levels. The result also has the whole ``index``, with its
-        ``numerator`` and ``denominator``.
+        response of I levels. The result also has ``explained``, and the whole ``index``
+        with its ``numerator`` and ``denominator``.
 
     See Also
     --------
@@ -139,6 +172,50 @@ def tau_partition(
     product = ResponseProduct(model.counts.totals, mode)
     model.product = product
     model.notes = (_NOTE, *model.notes)
+    names, total, remainder, terms = model.split(max_order)
+
+    shape = model.counts.shape
+    predictors = [other for other in range(len(shape)) if other != mode]
+    null = NullWeights(model.counts.totals[mode], [shape[k] for k in predictors])
+
+    def with_pvalue(test: ChiSquareResult, parts: list[Part]) -> ChiSquareResult:
+        if not test.statistic:
+            return test
+        # This is N - 1 times the numerator.
+        value = test.statistic * product.denominator / (shape[mode] - 1)
+        return replace(test, pvalue=satterthwaite_pvalue(value, parts))
+
+    for modes, term in terms.items():
+        own = [k for k in modes if k != mode]
+        parts = null.of_term(term_dof(shape, own), len(own), mode in modes)
+        terms[modes] = with_pvalue(term, parts)
+    if remainder and max_order:
+        remainder = with_pvalue(remainder, null.beyond(max_order))
+    total = with_pvalue(total, null.beyond(1))
+    warn_if_missing_drives(table, combinations(range(len(shape)), 2))
+    by_predictors = stratify(model.counts, [(mode,)], predictors)
     return TauPartitionResult(
-        *model.split(max_order), table.names[mode], product.denominator, product.scale
+        names,
+        total,
+        remainder,
+        terms,
+        table.names[mode],
+        product.denominator,
+        product.scale,
+        *_explained(by_predictors, product.denominator),
     )
+
+
+def _explained(counts: Counts, variation: float) -> tuple[float, float]:
+    """Return Gray and Williams's tau, and its mean if the response is shuffled.
+
+    The first mode of `counts` is the combination of the predictors, and the second is
+    the response. `variation` is the Gini variation of the response.
+    """
+    if not variation:
+        return 0.0, 0.0
+    explained = max(0.0, 1 - variation_within(counts) / variation)
+    if not are_whole(counts.cells[1]):
+        return explained, math.nan
+    n_groups = int(counts.present[0].sum())
+    return explained, (n_groups - 1) / max(counts.total - 1, 1)

@@ -7,9 +7,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from sklearn.utils import check_scalar
 
+from .._core.divergence import STATISTICS
 from .._core.text import quote
 from .._sklearn import StrOptions, validate_params
 from .._typing import Floats, Labels
+from .._warn import warn
+from ..exceptions import SuspiciousInputWarning
 from ..table._labels import find_modes, locate, to_label
 from ..table._numbers import read_numbers
 from ..table._records import MISSING_RULES
@@ -18,6 +21,17 @@ from ..table._table import ContingencyTable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 ORDERED = [str, Integral, Iterable, None]
+# Other names by which a user may ask for a statistic.
+_STATISTIC_ALIASES = {
+    "likelihood-ratio": "information",
+    "likelihood_ratio": "information",
+}
+STATISTIC_NAMES = (*STATISTICS, *_STATISTIC_ALIASES)
+
+
+def read_statistic(name: str) -> str:
+    """Return the name of a statistic as the kernels and the results spell it."""
+    return _STATISTIC_ALIASES.get(name, name)
 
 
 def validated(**constraints: list[Any]) -> Callable[[Function], Function]:
@@ -97,6 +111,7 @@ def read_scores(ordered: Any, table: ContingencyTable) -> dict[int, Floats]:
         what = f"The scores of {table.names[mode]!r}"
         levels = table.levels[mode]
         if scores is None:
+            _warn_if_alphabetical(table, mode)
             scores = [np.nan if x is None else k for k, x in enumerate(levels, start=1)]
         scores = read_per_level(scores, levels, what, np.nan)
         present = table._counts.present[mode]
@@ -110,3 +125,20 @@ def read_scores(ordered: Any, table: ContingencyTable) -> dict[int, Floats]:
             )
         found[mode] = np.nan_to_num(scores, posinf=0, neginf=0)
     return found
+
+
+def _warn_if_alphabetical(table: ContingencyTable, mode: int) -> None:
+    """Warn if a mode's levels are in their order only because text is sorted."""
+    name = table.names[mode]
+    if name not in table._undeclared:
+        return
+    labels = [label for label in table.levels[mode] if label is not None]
+    # The order of two levels only sets the sign of their contrast.
+    is_text = len(labels) > 2 and all(isinstance(label, str) for label in labels)
+    if is_text and labels == sorted(labels):
+        warn(
+            f"ordered scores the levels of {name!r} alphabetically, because no order "
+            f"was declared: {quote(labels)}. Make the column an ordered categorical, "
+            f"or give the scores, as in ordered={{{name!r}: {{level: score, ...}}}}.",
+            SuspiciousInputWarning,
+        )

@@ -21,6 +21,7 @@ from .._warn import warn
 from ..table._bins.intervals import edges_by_name
 from ..table._forms import check_n_modes, is_stack, read_table, read_weighted_table
 from ..table._labels import label_array
+from ..table._lint import Lint, lint_records
 from ..table._records import MISSING_RULES, named_weights
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
@@ -243,10 +244,19 @@ class TableEstimator(LevelEstimator):
         """The rule for reading missing values. A subclass may translate its own."""
         return self.missing
 
+    @property
+    def _lint(self) -> Lint:
+        """The function that warns about suspicious records."""
+        return partial(lint_records, ignores_blanks=self.missing == "marginalize")
+
     def _read_fit_table(self, X: Any, sample_weight: Any) -> ContingencyTable:
         """Read any form of input as a table, and record its levels in the schema."""
         table, named = read_table(
-            X, sample_weight, missing=self._missing_rule, bins=self.bins
+            X,
+            sample_weight,
+            missing=self._missing_rule,
+            bins=self.bins,
+            lint=self._lint,
         )
         self._freeze_input(table, named, X, sample_weight)
         return table
@@ -262,6 +272,7 @@ class TableEstimator(LevelEstimator):
             weight_type=weight_type,
             warn_if_ambiguous=chooses_smoothing,
             bins=self.bins,
+            lint=self._lint,
         )
         self._freeze_input(table, named, X, sample_weight)
         self._weight_divisor = weighting.divisor

@@ -176,6 +176,7 @@ def _no_interaction_fit(state: State) -> None:
 def _latent_classes(state: State) -> None:
     if "_mixture" in state:
         state["_stack_unit"] = 1.0
+        state["_weight_notes"] = ()
 
 
 # For each format and class name, the function that changes an object's attributes, in
@@ -199,9 +200,14 @@ _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
     },
     2: {
         "LabelledModel": lambda state: state.update(record_weight=1.0),
-        "ContingencyTable": lambda state: state.update(_intervals={}),
+        "ContingencyTable": lambda state: state.update(
+            _intervals={}, _undeclared=frozenset()
+        ),
         "Schema": lambda state: state.update(intervals={}),
         "LatentClassCP": _latent_classes,
+        "TauPartitionResult": lambda state: state.update(
+            explained=np.nan, _by_chance=np.nan
+        ),
         "DecompositionEstimator": _decomposition_estimator,
     },
 }

@@ -24,6 +24,7 @@ from .._base.estimator import (
     warn_not_converged,
 )
 from .._base.folds import Folds, read_folds
+from .._base.inference.missing_level import warn_if_missing_drives
 from .._base.inference.result import ChiSquareResult
 from .._base.supervised import SupervisedRows
 from .._core.blas import one_thread
@@ -564,6 +565,9 @@ class ConditionalPredictor(
         rank = min(self.n_components, min(observed.shape) - 1)
         axes = ResidualAxes.of(model, observed, rank)
         self.observed_ = evidence.table(observed.copy())
+        # For prediction, a blank that tells something about the target is welcome.
+        if self.combine != "additive":
+            warn_if_missing_drives(self.observed_, [(0, 1)])
         self.observed_inertia_ = model.inertia(observed)
         self.residual_inertia_ = float(axes.level_inertia[0].sum())
         return axes
@@ -577,6 +581,7 @@ class ConditionalPredictor(
             The first two compare the tables on (I - 1)(J - 1) degrees of freedom, and
             are conservative. Prefer ``"cmh"``, which uses their true covariance. It
             conditions on the combinations of the variables, whatever `combine` is.
+            ``"likelihood-ratio"`` is another name for ``"information"``.
 
         Returns
         -------

@@ -6,11 +6,14 @@ from typing import Any
 
 from sklearn.utils import check_scalar
 
+from .._base.arguments import STATISTIC_NAMES, read_statistic
 from .._base.axes_summary import mode_grid
 from .._base.inference.cmh import MantelHaenszel
 from .._base.inference.hypothesis import describe, term_dof
+from .._base.inference.missing_level import missing_level_notes
 from .._base.inference.notes import CONSERVATIVE_NOTE, input_notes
 from .._base.inference.result import (
+    INFORMATION_NOTE,
     RESULT_HEADER,
     ChiSquareResult,
     chi_square_result,
@@ -35,10 +38,11 @@ def forecast_test(
     statistic: str, evidence: Evidence, model: Forecast
 ) -> ChiSquareResult:
     """Test the observed table against its forecast, by the named statistic."""
-    if statistic not in (*STATISTICS, "cmh"):
+    if statistic not in (*STATISTIC_NAMES, "cmh"):
         raise ValueError(
-            f"statistic must be {quote([*STATISTICS, 'cmh'])}, got {statistic!r}."
+            f"statistic must be {quote([*STATISTIC_NAMES, 'cmh'])}, got {statistic!r}."
         )
+    statistic = read_statistic(statistic)
     if evidence.observed is None:
         raise ValueError("There is no observed table to test. Pass ij to fit_margins.")
     observed = evidence.observed.to_dense()
@@ -123,6 +127,8 @@ def summarise(estimator: Any, max_levels: int) -> Report:
     ]
     rows = [row for row in inertias if row[1] is not None]
     notes = [] if estimator.converged_ else ["The margins were not met."]
+    if estimator.observed_ is not None:
+        notes += missing_level_notes(estimator.observed_, [(0, 1)])
     head = Grid(title, ["table", "inertia"], rows, notes)
     if estimator.observed_ is None:
         return Report.of(head, estimator.forecast_._grid())
@@ -144,5 +150,5 @@ def _tests_grid(estimator: Any) -> Grid:
         "Observed against forecast",
         ["method", *RESULT_HEADER],
         [[name, *row] for name, row in rows],
-        [*small_expected_notes(tests), *notes],
+        [*small_expected_notes(tests), *notes, INFORMATION_NOTE],
     )

@@ -19,6 +19,7 @@ from .._base.estimator import (
     report_progress,
     warn_not_converged,
 )
+from .._base.inference.notes import weight_notes
 from .._base.ranked import RankedEstimator
 from .._core.counts import MAX_DENSE_CELLS, Counts, on_all_levels
 from .._core.grouping import blocks
@@ -272,6 +273,10 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
 
         self._mixture = Mixture(coding.lengths, run.logs)
         self._total = cells.total
+        # Declared importance weights have been rescaled to an effective sample size.
+        is_rescaled = self.weight_type == "importance"
+        subject = "Each of AIC and BIC"
+        self._weight_notes = () if is_rescaled else weight_notes(values, subject)
         logs = self._mixture.log_probabilities(cells.codes)
         self._log_likelihood = float(cells.counts @ logs)
         self.weights_ = self._mixture.weights

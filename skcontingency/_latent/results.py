@@ -12,6 +12,8 @@ from .._core.counts import reciprocal
 from .._core.frames import Coded, make_frame
 from .._core.report import Grid, Report
 from .._core.text import label_text
+from .kernels.identifiability import n_determined
+from .kernels.mixture import Mixture
 
 
 def classes_frame(model: Any, backend: str | None) -> Any:
@@ -42,7 +44,9 @@ def summarise_classes(model: Any, log_likelihood: float, max_levels: int) -> Rep
     state = "Converged" if model.converged_ else "Did not converge"
     notes = [
         f"Log-likelihood {log_likelihood:.2f}, AIC {model.aic():.2f}, BIC "
-        f"{model.bic():.2f}, with alpha {model.alpha_:.3g}. {state}."
+        f"{model.bic():.2f}, with alpha {model.alpha_:.3g}. {state}.",
+        *_identifiability_notes(model._mixture),
+        *model._weight_notes,
     ]
     classes = list(model.get_feature_names_out())
     title = f"{type(model).__name__} of {shape}"
@@ -65,3 +69,16 @@ def summarise_classes(model: Any, log_likelihood: float, max_levels: int) -> Rep
             )
         grids.append(Grid(name, ["level", "all", *classes], rows, notes, decimals=3))
     return Report.of(*grids)
+
+
+def _identifiability_notes(mixture: Mixture) -> list[str]:
+    """Return a note if no amount of data could determine all the parameters."""
+    determined = n_determined(mixture.lengths, len(mixture.weights))
+    if determined >= mixture.n_parameters:
+        return []
+    return [
+        f"The classes are not identifiable: they have {mixture.n_parameters:,} "
+        f"parameters, and a table of this shape determines at most {determined:,}. "
+        "Other classes fit equally well, so do not interpret these. Lower "
+        "n_components, or add columns."
+    ]

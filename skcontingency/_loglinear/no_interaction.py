@@ -15,6 +15,7 @@ from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.arguments import STATISTIC_NAMES, read_statistic
 from .._base.estimator import (
     ITERATION_CONSTRAINTS,
     NON_NEGATIVE,
@@ -27,7 +28,6 @@ from .._base.estimator import (
 )
 from .._base.inference.result import ChiSquareResult
 from .._core.counts import MAX_DENSE_CELLS, Counts
-from .._core.divergence import STATISTICS
 from .._core.frames import make_frame
 from .._core.limits import check_size, size_text
 from .._core.report import Report
@@ -468,15 +468,17 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         return label_terms(self._fitted())
 
     @validate_params(
-        {"statistic": [StrOptions(set(STATISTICS))]}, prefer_skip_nested_validation=True
+        {"statistic": [StrOptions(set(STATISTIC_NAMES))]},
+        prefer_skip_nested_validation=True,
     )
     def test(self, statistic: str = "pearson") -> ChiSquareResult:
         """Test the model against the saturated one.
 
         Parameters
         ----------
-        statistic : {"pearson", "information"}, default="pearson"
-            Pearson's chi-square, or the deviance.
+        statistic : {"pearson", "information", "likelihood-ratio"}, default="pearson"
+            Pearson's chi-square, or the deviance. The last two are both names for the
+            deviance, G².
 
         Returns
         -------
@@ -484,7 +486,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
             Its ``dof`` is the number of positive fitted cells minus the number of
             parameters that they determine.
         """
-        return self._fitted().test(statistic)
+        return self._fitted().test(read_statistic(statistic))
 
     def drop1(self) -> TermTests:
         """Test the highest-order term of each margin, by refitting without it.

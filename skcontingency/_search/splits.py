@@ -102,6 +102,7 @@ def _split_as_table(
         weight_type=estimator.weight_type,
         warn_if_ambiguous=True,
         bins=None if is_table else estimator.bins,
+        lint=estimator._lint,
     )
     is_importance = weighting.kind == "importance"
     if has_rows and (table._intervals or (is_importance and not is_stack(data.X))):

@@ -294,6 +294,7 @@ def _describe(result: OddsRatioResult, level: float, is_unbounded: bool) -> str:
         lines.append(
             "An arrow means 0 or infinity. Empty cells get no continuity correction."
         )
+    lines += result._input_notes
     return "\n".join(lines)
 
 

@@ -15,7 +15,7 @@ from .._core.counts import Counts
 from .._core.weights import Weighting, weigh_cells
 from .._typing import Floats
 from ._arrays import read_array
-from ._lint import missing_text_hint, suspect, totals_hint
+from ._lint import Lint, lint_records, missing_text_hint, suspect, totals_hint
 from ._numbers import check_total, read_weights
 from ._records import Records
 from ._table import ContingencyTable, read_training_records
@@ -61,10 +61,15 @@ def read_stack(
 
 
 def read_table(
-    X: Any, sample_weight: Any = None, *, missing: str = "level", bins: Any = None
+    X: Any,
+    sample_weight: Any = None,
+    *,
+    missing: str = "level",
+    bins: Any = None,
+    lint: Lint = lint_records,
 ) -> tuple[ContingencyTable, bool]:
     """Return any form of input as a table, and whether the user named its modes."""
-    given = _read_any_form(X, sample_weight, missing, bins)
+    given = _read_any_form(X, sample_weight, missing, bins, lint)
     if isinstance(given, ContingencyTable):
         return given, given._is_named
     return ContingencyTable._count(given), given.named
@@ -78,13 +83,14 @@ def read_weighted_table(
     weight_type: str,
     warn_if_ambiguous: bool,
     bins: Any = None,
+    lint: Lint = lint_records,
 ) -> tuple[ContingencyTable, bool, Weighting]:
     """Return what `read_table` does, and the kind of weights that were counted.
 
     The kind of weights is decided before the rows are counted, because a table no
     longer shows how many rows each of its cells came from.
     """
-    given = _read_any_form(X, sample_weight, missing, bins)
+    given = _read_any_form(X, sample_weight, missing, bins, lint)
     if isinstance(given, Records):
         weighting = given.weigh(weight_type, warn_if_ambiguous=warn_if_ambiguous)
         if given.weights is not None:
@@ -96,17 +102,14 @@ def read_weighted_table(
         codes, values = counts.cells
         weighting = weigh_cells(values, weight_type)
         counts = Counts.from_records(codes, counts.shape, weighting.weights)
-        dropped = given.dropped_weight
-        given = ContingencyTable._of(
-            counts, given.names, given.levels, dropped, given._intervals
-        )
+        given = given._derive(counts, given.names, given.levels)
     else:
         weighting = weigh_cells(counts.held_values, weight_type)
     return given, given._is_named, weighting
 
 
 def _read_any_form(
-    X: Any, sample_weight: Any, missing: str, bins: Any
+    X: Any, sample_weight: Any, missing: str, bins: Any, lint: Lint
 ) -> ContingencyTable | Records:
     """Return a table if `X` needs no counting, and otherwise the records to count."""
     # Counts already have their levels, so only a column that `bins` names is cut.
@@ -127,7 +130,7 @@ def _read_any_form(
     ):
         suspect(missing_text_hint(X.names, X.levels, missing))
         return X
-    return read_training_records(X, sample_weight, missing, bins)
+    return read_training_records(X, sample_weight, missing, bins, lint)
 
 
 def _is_final(table: ContingencyTable, sample_weight: Any, missing: str) -> bool:
@@ -137,10 +140,15 @@ def _is_final(table: ContingencyTable, sample_weight: Any, missing: str) -> bool
 
 
 def as_table(
-    X: Any, sample_weight: Any = None, *, missing: str = "level", min_modes: int = 2
+    X: Any,
+    sample_weight: Any = None,
+    *,
+    missing: str = "level",
+    min_modes: int = 2,
+    lint: Lint = lint_records,
 ) -> ContingencyTable:
     """Return any form of input as a table of at least `min_modes` modes."""
-    table, _ = read_table(X, sample_weight, missing=missing)
+    table, _ = read_table(X, sample_weight, missing=missing, lint=lint)
     check_n_modes(table, min_modes)
     return table
 

@@ -56,6 +56,8 @@ class Records:
     unless_dropped: str | None = None
     # The intervals of each column that was a measurement, by its name.
     intervals: Mapping[str, Intervals] = field(default_factory=dict)
+    # For the cells of a table, the modes whose order of levels the user never declared.
+    undeclared: frozenset[str] = frozenset()
 
     @property
     def names(self) -> tuple[str, ...]:

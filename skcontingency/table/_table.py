@@ -33,7 +33,14 @@ from ._labels import (
     to_label,
     unite_levels,
 )
-from ._lint import lint_labels, lint_records, missing_text_hint, suspect, totals_hint
+from ._lint import (
+    Lint,
+    lint_labels,
+    lint_records,
+    missing_text_hint,
+    suspect,
+    totals_hint,
+)
 from ._numbers import check_total, read_weights
 from ._records import Records, read_records
 
@@ -86,6 +93,8 @@ class ContingencyTable(Tabular):
     _levels: tuple[Labels, ...]
     _dropped_weight: float
     _intervals: Mapping[str, Intervals]
+    # The modes whose levels were sorted because the records declared no order.
+    _undeclared: frozenset[str] = frozenset()
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError(
@@ -100,6 +109,7 @@ class ContingencyTable(Tabular):
         levels: Iterable[Labels],
         dropped_weight: float = 0.0,
         intervals: Mapping[str, Intervals] | None = None,
+        undeclared: Iterable[str] = (),
     ) -> ContingencyTable:
         """Wrap counts that are already valid.
 
@@ -108,6 +118,7 @@ class ContingencyTable(Tabular):
         table = object.__new__(cls)
         table._counts, table._dropped_weight = counts, dropped_weight
         table._names, table._levels = tuple(names), tuple(levels)
+        table._undeclared = frozenset(undeclared).intersection(table._names)
         table._intervals = {
             name: intervals[name]
             for name, labels in zip(table._names, table._levels, strict=True)
@@ -118,12 +129,14 @@ class ContingencyTable(Tabular):
     @classmethod
     def _count(cls, records: Records) -> ContingencyTable:
         counts = records.count()
+        undeclared = {c.name for c in records.columns if not c.n_declared}
         return cls._of(
             counts,
             records.names,
             records.levels,
             records.dropped_weight,
             records.intervals,
+            undeclared | records.undeclared,
         )
 
     @classmethod
@@ -370,12 +383,23 @@ class ContingencyTable(Tabular):
 
     def _margin(self, kept: Sequence[int]) -> ContingencyTable:
         """Return a margin by positions, even if some modes have integers as names."""
-        return self._of(
+        return self._derive(
             self._counts.margin(kept),
             (self.names[mode] for mode in kept),
             (self.levels[mode] for mode in kept),
+        )
+
+    def _derive(
+        self, counts: Counts, names: Iterable[str], levels: Iterable[Labels]
+    ) -> ContingencyTable:
+        """Return a table of new counts, which keeps what is known about the modes."""
+        return self._of(
+            counts,
+            names,
+            levels,
             self.dropped_weight,
             self._intervals,
+            self._undeclared,
         )
 
     def merge(self, *modes: Mode) -> ContingencyTable:
@@ -396,9 +420,7 @@ class ContingencyTable(Tabular):
         levels[min(fused)] = self._combination_labels(fused)
         names = (":".join(self.names[mode] for mode in group) for group in groups)
         counts = self._counts.fuse(groups)
-        return self._of(
-            counts, check_names(names), levels, self.dropped_weight, self._intervals
-        )
+        return self._derive(counts, check_names(names), levels)
 
     def select(self, mapping: Mapping[Mode, Any]) -> ContingencyTable:
         """Keep some levels of some modes, in the order given.
@@ -558,7 +580,7 @@ class ContingencyTable(Tabular):
         codes[mode] = moved[kept]
         new = (*self.levels[:mode], levels, *self.levels[mode + 1 :])
         counts = Counts.from_records(codes, list(map(len, new)), values[kept])
-        return self._of(counts, self.names, new, self.dropped_weight, self._intervals)
+        return self._derive(counts, self.names, new)
 
     def _combination_labels(self, modes: Sequence[int]) -> Labels:
         """Label the levels that ``Counts.fuse`` gives to several modes."""
@@ -596,6 +618,7 @@ class ContingencyTable(Tabular):
             self.dropped_weight,
             counted=True,
             intervals=self._intervals,
+            undeclared=self._undeclared,
         )
 
     def __add__(self, other: ContingencyTable) -> ContingencyTable:
@@ -620,7 +643,10 @@ class ContingencyTable(Tabular):
         shape = [len(labels) for labels in levels]
         counts = Counts.from_records(np.hstack(codes), shape, np.concatenate(values))
         dropped_weight = self.dropped_weight + other.dropped_weight
-        return self._of(counts, self.names, levels, dropped_weight, self._intervals)
+        undeclared = self._undeclared & other._undeclared
+        return self._of(
+            counts, self.names, levels, dropped_weight, self._intervals, undeclared
+        )
 
     def __radd__(self, other: int) -> ContingencyTable:
         """Let the built-in ``sum`` start from 0."""
@@ -698,7 +724,11 @@ def _row_labels(index: tuple[int, ...], levels: Sequence[Labels]) -> list[str]:
 
 
 def read_training_records(
-    X: Any, sample_weight: Any, missing: str, bins: Any = None
+    X: Any,
+    sample_weight: Any,
+    missing: str,
+    bins: Any = None,
+    lint: Lint = lint_records,
 ) -> Records:
     """Read records, a lazy frame or a table into clean records, with any warnings."""
     if isinstance(X, ContingencyTable):
@@ -711,5 +741,5 @@ def read_training_records(
     else:
         records, _ = read_records(X, sample_weight, bins=bins).clean(missing)
         records = records.cut(bins)
-    lint_records(records, X, weighted=sample_weight is not None)
+    lint(records, X, weighted=sample_weight is not None)
     return records

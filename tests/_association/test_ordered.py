@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from skcontingency.datasets import load_hair_eye_color
+from skcontingency.exceptions import SuspiciousInputWarning
 from skcontingency.stats import independence_test
 from tests._association import naive
 
@@ -73,7 +74,9 @@ def test_scores_may_be_shifted_scaled_or_all_equal():
 
 def test_the_order_is_printed():
     X = pd.DataFrame({"a": list("xxyy"), "dose": ["low", "high", "medium", "low"]})
-    assert "dose: high = 1, low = 2, medium = 3." in repr(cmh(X, "dose", given=()))
+    with pytest.warns(SuspiciousInputWarning, match="alphabetically"):
+        result = cmh(X, "dose", given=())
+    assert "dose: high = 1, low = 2, medium = 3." in repr(result)
 
 
 def test_resampling_gives_the_permutation_pvalue():

@@ -20,7 +20,11 @@ SECTIONS = [
 # The title of a section, and the heading of a column that it has gained.
 COLUMNS = []
 # New notes, in sections that existed.
-NOTES = []
+NOTES = [
+    r"The information statistic is the likelihood-ratio test",
+    r"The classes are not identifiable",
+    r"Missing values drive the association",
+]
 
 
 def matches(patterns, text):

@@ -14,6 +14,7 @@ from ..._core.report import Grid, Tabular
 from ..._core.text import quote
 
 RESULT_HEADER = ("statistic", "dof", "pvalue")
+INFORMATION_NOTE = "The information statistic is the likelihood-ratio test, G²."
 SMALL_EXPECTED_NOTE = "Expected counts are too small to trust the p-value."
 
 
@@ -34,7 +35,8 @@ class ChiSquareResult(Tabular):
     hypothesis : str
         What was tested, in words.
     method : str
-        Which statistic this is, such as ``"pearson"``.
+        Which statistic this is, such as ``"pearson"``. The likelihood-ratio statistic
+        is called ``"information"``.
     small_expected : bool
         True when expected counts are too small to trust the chi-square p-value: one
         is below 1, or more than a fifth are below 5 (Cochran's rule).
@@ -78,6 +80,8 @@ class ChiSquareResult(Tabular):
         notes = list(self.notes)
         if self._is_doubtful:
             notes.insert(0, SMALL_EXPECTED_NOTE)
+        if self.method == "information":
+            notes.append(INFORMATION_NOTE)
         if self.n_resamples:
             notes.append(f"The p-value comes from {self.n_resamples:,} random tables.")
         if self.dof != self.dof_nominal:

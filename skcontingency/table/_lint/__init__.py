@@ -6,6 +6,8 @@ reading the rows. It must also seldom fire on good data, which
 ``benchmarks/quality/false_alarms.py`` measures.
 """
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..._warn import warn
@@ -17,6 +19,9 @@ from .rows import blank_column_hint, blank_row_hint, listed_totals_hint, totals_
 
 __all__ = ["lint_labels", "lint_records", "missing_text_hint", "suspect", "totals_hint"]
 
+# This is `lint_records`, or a function that calls it with further options.
+Lint = Callable[..., None]
+
 
 def suspect(*hints: str | None) -> None:
     """Issue one warning that joins all the hints, unless all of them are None."""
@@ -26,22 +31,34 @@ def suspect(*hints: str | None) -> None:
 
 
 def lint_records(
-    records: Records, X: Any = None, *, weighted: bool, measurement_cure: str = ""
+    records: Records,
+    X: Any = None,
+    *,
+    weighted: bool,
+    measurement_cure: str = "",
+    used: Sequence[int] | None = None,
+    ignores_blanks: bool = False,
 ) -> None:
     """Run all the checks on records that were read from `X`.
 
     This issues at most one warning about the kind of data, and one about similar
     labels. `weighted` says whether the user gave weights. `measurement_cure` is extra
     advice for a column that looks continuous.
+
+    If `used` is given, only the columns at those positions have their levels checked.
+    `ignores_blanks` says that the caller makes no level of a missing value.
     """
+    own = records
+    if used is not None:
+        own = replace(records, columns=tuple(records.columns[k] for k in used))
     not_records = None
     if not weighted:
         not_records = crosstab_hint(records, X) or count_column_hint(records)
     suspect(
-        not_records or measurement_hint(records, measurement_cure),
+        not_records or measurement_hint(own, measurement_cure),
         listed_totals_hint(records, weighted=weighted),
-        blank_column_hint(records),
-        blank_row_hint(records),
-        missing_text_hint(records.names, records.levels, records.missing),
+        blank_column_hint(own),
+        blank_row_hint(records, ignores_blanks=ignores_blanks),
+        missing_text_hint(own.names, own.levels, records.missing),
     )
-    lint_labels(records.names, records.levels)
+    lint_labels(own.names, own.levels)

@@ -38,11 +38,12 @@ def _blanks(column: Column) -> Bools | None:
     return np.array(list(map(is_blank, column.levels)))[column.codes]
 
 
-def blank_row_hint(records: Records) -> str | None:
+def blank_row_hint(records: Records, *, ignores_blanks: bool = False) -> str | None:
     """Detect blank lines and footers that were read as records.
 
     Such rows are missing in every column at once. That creates a strong association
-    between the modes which the real data do not have.
+    between the modes which the real data do not have. If the caller `ignores_blanks`,
+    missing values do no harm, and only rows with some text of their own are reported.
     """
     marked = [(c, _blanks(c)) for c in records.columns if len(c.levels) > 1]
     blanks = [blank for _, blank in marked if blank is not None]
@@ -83,6 +84,15 @@ def blank_row_hint(records: Records) -> str | None:
     excess = max(0, observed - 2 * chance)
     only_blanks = explained == len(marked)
     rows = stray | (empty & (only_blanks or excess * excess > _CHI_SQUARE * chance))
+    consequence = "Their blanks make a level that predicts every other mode."
+    if ignores_blanks:
+        # Blank text is not a missing value, so it is still a level.
+        has_blank_text = np.zeros(records.n_rows, bool)
+        for column, blank in marked:
+            if blank is not None:
+                has_blank_text |= blank & ~column.is_missing()
+        rows &= foreign | has_blank_text
+        consequence = "Their text is counted as data."
     if not rows.any():
         return None
     first = int(rows.argmax())
@@ -92,8 +102,7 @@ def blank_row_hint(records: Records) -> str | None:
     return (
         f"{weights @ rows:.15g} row(s) are blank throughout, or but for one cell: the "
         f"first is {records.place(first)}{content}. "
-        "Their blanks make a level that predicts every other mode. Remove blank lines "
-        "and footers, or use missing='drop'."
+        f"{consequence} Remove blank lines and footers, or use missing='drop'."
     )
 
 
