@@ -77,8 +77,9 @@ class Margins:
             for second in groups[:position]:
                 np.multiply(first.codes, second.size, out=keys)
                 keys += second.codes
-                crossed = np.bincount(keys, values, first.size * second.size)
-                crossed = first.by_level(crossed.reshape(first.size, second.size))
+                sums = np.bincount(keys, values, first.size * second.size)
+                crossed = sums.astype(float, copy=False).reshape(first.size, -1)
+                crossed = first.by_level(crossed)
                 crossed = second.by_level(crossed.T)
                 table[second.levels, first.levels] = crossed
                 table[first.levels, second.levels] = crossed.T
