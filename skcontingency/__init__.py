@@ -16,6 +16,7 @@ from ._galois.partitions import galois_concepts, galois_partitions
 from ._latent.latent_class import LatentClassCP
 from ._loglinear.no_interaction import NoInteractionFit
 from ._loglinear.raking import rake
+from ._search.rank_search import RankSearchCV
 from ._version import __version__ as __version__
 from .table import ContingencyTable, split_counts
 
@@ -28,6 +29,7 @@ __all__ = [
     "LatentClassCP",
     "MultipleCorrespondence",
     "NoInteractionFit",
+    "RankSearchCV",
     "TernaryCorrespondence",
     "TuckerThreeMode",
     "WilkinsonANOVA",

@@ -91,11 +91,14 @@ class DroppedRecordsWarning(ContingencyWarning):
 
 
 class RankWarning(ContingencyWarning):
-    """More axes were requested for a mode than it has.
+    """More axes were requested for a mode than it has, or a search tried too few.
 
     The number of levels of a mode limits its number of axes. The fit uses the axes that
     exist, and reports their number in `n_components_`. Lower that mode's entry of
     `n_components`, or give a single integer, which is only an upper limit.
+
+    `RankSearchCV` gives this warning if the best rank is the highest that it tried. A
+    higher rank may then be better still, so extend `ranks`.
 
     Examples
     --------

@@ -56,7 +56,7 @@ from .kernels.placement import Decomposition
 from .kernels.warm import Previous
 from .nearest import nearest_levels
 from .supplementary import read_supplementary
-from .training import Training
+from .training import TrainingArrays
 
 
 class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
@@ -92,14 +92,14 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         """The class that defines which array is decomposed."""
         return Ratio
 
-    def _decompose(self, training: Training, previous: Previous) -> None:
+    def _decompose(self, training: TrainingArrays, previous: Previous) -> None:
         """Fit the model, and pass it to `_publish`.
 
         An iterative method starts from the vectors `previous`, unless they are None.
         """
         raise NotImplementedError
 
-    def _decompose_pairs(self, training: Training, previous: Previous) -> None:
+    def _decompose_pairs(self, training: TrainingArrays, previous: Previous) -> None:
         """Do as `_decompose` does, for ``decompose="pairs"``."""
         raise NotImplementedError
 
@@ -139,7 +139,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         self._read_and_fit(X, sample_weight)
         return self
 
-    def _read_training(self, X: Any, sample_weight: Any) -> Training:
+    def _read_training(self, X: Any, sample_weight: Any) -> TrainingArrays:
         is_raw = self._deviation is Raw
         if is_raw and is_stack(X):
             table, slice_weights = self._read_raw_stack(X, sample_weight)
@@ -156,7 +156,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
 
         if not is_raw:
             self._n_records = counts.total / record_weight
-            return Training(self._deviation.of(counts, metric), record_weight)
+            return TrainingArrays(self._deviation.of(counts, metric), record_weight)
 
         if metric != CHI_SQUARE:
             raise ValueError(
@@ -167,9 +167,9 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         if slice_weights is not None:
             masses[0] = slice_weights[slice_weights > 0]
         self._n_records = None
-        return Training(Raw(counts, masses, 1.0), record_weight)
+        return TrainingArrays(Raw(counts, masses, 1.0), record_weight)
 
-    def _fit_training(self, training: Training, start: Self | None) -> None:
+    def _fit_training(self, training: TrainingArrays, start: Self | None) -> None:
         previous = self._vectors_of(start, training.data)
         if self._deviation is Pairs:
             self._decompose_pairs(training, previous)

@@ -27,7 +27,7 @@ from .kernels.standardised import standardise
 from .kernels.warm import Previous
 from .least_squares import LeastSquaresDecomposition
 from .ranks import check_factor_size
-from .training import Training
+from .training import TrainingArrays
 
 # In a model of the pairs, the squared norm of a mode's loadings on an axis is like a
 # squared correlation with that axis. It is taken to diverge above this value.
@@ -224,7 +224,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
         check_factor_size(self.names_, lengths, [rank] * len(lengths), self.max_cells)
         return rank
 
-    def _decompose(self, training: Training, previous: Previous) -> None:
+    def _decompose(self, training: TrainingArrays, previous: Previous) -> None:
         data = training.data
         rank = self._read_rank(data)
         array = training.array
@@ -251,7 +251,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
         )
         self._warn_if_unsound()
 
-    def _decompose_pairs(self, training: Training, previous: Previous) -> None:
+    def _decompose_pairs(self, training: TrainingArrays, previous: Previous) -> None:
         data = training.data
         rank = self._read_rank(data)
         residuals = training.residuals

@@ -19,7 +19,7 @@ from .base import DecompositionEstimator
 from .fragile_axes import Spectra
 from .kernels.burt import Burt, SharedAxes, pair_entries
 from .kernels.warm import Previous
-from .training import Training
+from .training import TrainingArrays
 
 
 class MultipleCorrespondence(DecompositionEstimator):
@@ -162,7 +162,7 @@ class MultipleCorrespondence(DecompositionEstimator):
         """The model keeps the two-way margins, so it does not need the counts."""
         return False
 
-    def _decompose(self, training: Training, previous: Previous) -> None:
+    def _decompose(self, training: TrainingArrays, previous: Previous) -> None:
         data = training.data
         n_levels = sum(data.counts.shape)
         n_modes = data.counts.ndim

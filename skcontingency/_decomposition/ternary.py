@@ -22,7 +22,7 @@ from .kernels.ternary import TernaryDecomposition, count_axes
 from .kernels.warm import Previous
 from .pairs import PairCores, choose_pair_axes
 from .ranks import check_factor_size, read_ranks, report_cut
-from .training import Training
+from .training import TrainingArrays
 
 
 class TernaryCorrespondence(DirectedDecomposition):
@@ -181,7 +181,7 @@ class TernaryCorrespondence(DirectedDecomposition):
     def _fits_whole_table(self) -> bool:
         return self.coding == "product" and super()._fits_whole_table
 
-    def _decompose(self, training: Training, previous: Previous) -> None:
+    def _decompose(self, training: TrainingArrays, previous: Previous) -> None:
         data = training.data
         asked = read_ranks(self.n_components, self.names_, lowest=0)
         scores = self._scores()
@@ -203,7 +203,7 @@ class TernaryCorrespondence(DirectedDecomposition):
         self.singular_values_ = [np.sqrt(values) for values in fitted.eigenvalues]
         self._publish(fitted, fitted.eigenvalues, fitted.level_inertia)
 
-    def _decompose_pairs(self, training: Training, previous: Previous) -> None:
+    def _decompose_pairs(self, training: TrainingArrays, previous: Previous) -> None:
         data = training.data
         wanted = read_ranks(self.n_components, self.names_, lowest=0)
         ranks, fixed = choose_pair_axes(self, data, wanted, joint=False)

@@ -10,7 +10,7 @@ from .kernels.standardised import Standardised, standardise
 
 
 @dataclass(frozen=True)
-class Training(Stored):
+class TrainingArrays(Stored):
     """The deviation to decompose, and the weight of one record in its counts.
 
     The other forms are computed when a fit first needs them. A search over ranks keeps

@@ -25,7 +25,7 @@ from .kernels.warm import Previous
 from .least_squares import LeastSquaresDecomposition
 from .pairs import PairCores, choose_pair_axes
 from .ranks import read_ranks, report_cut
-from .training import Training
+from .training import TrainingArrays
 
 # With two axes for each mode, the core has 2 ** n_modes entries. Beyond this many
 # modes, the default rank is therefore 1.
@@ -270,7 +270,7 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         report_cut(self.n_components, self.names_, ranks)
         return ranks
 
-    def _decompose(self, training: Training, previous: Previous) -> None:
+    def _decompose(self, training: TrainingArrays, previous: Previous) -> None:
         data = training.data
         scores = self._scores()
         ranks = self._choose_ranks(data, scores)
@@ -304,7 +304,7 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         if not run.converged:
             warn_not_converged(self)
 
-    def _decompose_pairs(self, training: Training, previous: Previous) -> None:
+    def _decompose_pairs(self, training: TrainingArrays, previous: Previous) -> None:
         data = training.data
         asked = 2 if self.n_components is None else self.n_components
         wanted = read_ranks(asked, self.names_, lowest=1)

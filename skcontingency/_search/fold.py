@@ -110,7 +110,8 @@ class Fold:
             return self._from_top(rank, ahead)
 
         model = self._fit_model(rank, self._nearest_model(rank))
-        self._models[rank] = model
+        # Ranks that are cut to the same axes share one model, so that they tie exactly.
+        model = self._models.setdefault(getattr(model, "n_components_", rank), model)
         if self._steps.after:
             return self._fit_after(*self._features(model))
         if needs_model:

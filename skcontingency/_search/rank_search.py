@@ -247,9 +247,12 @@ class RankSearchCV(
             strategy.climb(trials.evaluate)
         else:
             trials.evaluate(ranks)
+        limits = trials.limits
+        if ranks is None and limits is not None:
+            # The last few ranks may exceed the axes that exist, and so repeat a fit.
+            trials.rename(lambda rank: min(rank, max(1, *limits)))
         if not self.per_mode:
             return
-        limits = trials.limits
         if limits is None:
             raise ValueError(
                 "per_mode=True needs the same modes in every fold, but the steps "

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn import config_context
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import (
     GridSearchCV,
@@ -38,6 +38,8 @@ ESTIMATORS = [
     cls(**params)
     for name, cls in inspect.getmembers(skcontingency, inspect.isclass)
     if issubclass(cls, BaseEstimator)
+    # A search uses its folds to choose a rank, and does not cross-fit.
+    and not issubclass(cls, MetaEstimatorMixin)
     and hasattr(cls, "fit_transform")
     and "cv" in inspect.signature(cls).parameters
     for params in [{}, *VARIANTS.get(name, [])]

@@ -7,6 +7,7 @@ from sklearn.pipeline import Pipeline
 from skcontingency import (
     CarrollChangCP,
     ConditionalPredictor,
+    RankSearchCV,
     TernaryCorrespondence,
     TuckerThreeMode,
     split_counts,
@@ -14,6 +15,7 @@ from skcontingency import (
 from skcontingency.datasets import load_flies, load_hair_eye_color, load_titanic
 from skcontingency.plot import InertiaDisplay
 from skcontingency.stats import chi2_partition, information_partition, tau_partition
+from tests._search import planted
 
 STUDENTS = load_hair_eye_color()
 
@@ -140,3 +142,28 @@ def test_bad_input_is_explained():
         InertiaDisplay([1, 2], ["a"]).plot()
     with pytest.raises(ValueError, match="kind must be one of"):
         InertiaDisplay([1], ["a"], kind="pie").plot()
+
+
+def test_a_rank_search_marks_the_rank_that_its_rule_chose():
+    fitted = RankSearchCV(TernaryCorrespondence(), rule="one_se")
+    fitted.fit(planted.cp_table(3))
+    display = InertiaDisplay.from_search(fitted)
+    frame = fitted.to_frame("pandas")
+    assert_allclose(display.series_[0].lines[0].get_xydata(), frame[["rank", "score"]])
+    assert_allclose(display.errors, frame["standard_error"])
+    assert_allclose(display.ax_.lines[-1].get_xydata(), [[3, fitted.best_score_]])
+    assert display.legend_.get_texts()[-1].get_text() == "chosen: 3"
+    with pytest.raises(ValueError, match="chosen holds 9, which is not among labels"):
+        InertiaDisplay([1, 2], [1, 2], kind="search", chosen=[9]).plot()
+
+
+def test_a_search_by_mode_has_a_curve_for_each_mode():
+    table = planted.tucker_table((2, 3, 5))
+    fitted = RankSearchCV(TernaryCorrespondence(), per_mode=True).fit(table)
+    display = InertiaDisplay.from_search(fitted)
+    scores = dict(fitted.to_frame("pandas")[["rank", "score"]].to_numpy())
+    assert display.names == table.names
+    by_rank = dict(zip(display.labels, display.values[1], strict=True))
+    for rank in range(1, 6):
+        assert by_rank[rank] == scores[2, rank, 5]
+    assert display.legend_.get_texts()[-1].get_text() == "chosen: 2, 3, 5"

@@ -48,18 +48,14 @@ def tucker_start(
     ranks: Sequence[int],
     rng: np.random.Generator,
 ) -> list[Floats]:
-    """Return orthonormal vectors of the given ranks."""
+    """Return orthonormal vectors of the given ranks. New axes are added one by one."""
     bases = list(map(leading_basis, previous, ranks))
-    n_new = max(rank - u.shape[1] for rank, u in zip(ranks, bases, strict=True))
-    if not n_new:
-        return bases
-    fitted = partial(_tucker_product, bases, DenseTensor(array.core(bases)))
-    width = max(_N_CANDIDATES, 2 * n_new)
-    terms, sizes = _residual_terms(array, fitted, width, rng)
-    noise = random_vectors(array.data, [width] * len(ranks), rng)
-    weights = sizes * reciprocal(sizes.max())
-    candidates = [u * weights + _NUDGE * e for u, e in zip(terms, noise, strict=True)]
-    return list(map(extend_basis, bases, candidates, ranks))
+    while (widths := [u.shape[1] for u in bases]) != list(ranks):
+        fitted = partial(_tucker_product, bases, DenseTensor(array.core(bases)))
+        term = _residual_term(array, fitted, rng)
+        wider = np.minimum(np.add(widths, 1), ranks).tolist()
+        bases = list(map(extend_basis, bases, term, wider))
+    return bases
 
 
 def _tucker_product(
@@ -81,13 +77,8 @@ def cp_start(
         products = np.sum(vectors[0] * array.khatri_rao(vectors, 0), axis=0)
         weights = np.linalg.lstsq(cosines, products, rcond=1e-12)[0]
         fitted = partial(_cp_product, vectors, weights)
-        terms, sizes = _residual_terms(array, fitted, _N_CANDIDATES, rng)
-        noise = random_vectors(array.data, [1] * len(vectors), rng)
-        strongest = [int(sizes.argmax())]
-        vectors = [
-            np.hstack([u, _unit_columns(term[:, strongest] + _NUDGE * e)])
-            for u, term, e in zip(vectors, terms, noise, strict=True)
-        ]
+        term = _residual_term(array, fitted, rng)
+        vectors = [np.hstack(pair) for pair in zip(vectors, term, strict=True)]
     return vectors
 
 
@@ -99,19 +90,21 @@ def _cp_product(
     return components[mode] * weights @ cosines
 
 
-def _residual_terms(
-    array: Standardised, fitted: Product, width: int, rng: np.random.Generator
-) -> tuple[list[Floats], Floats]:
-    """Return `width` strong terms of the residual: their unit vectors, and their sizes.
-
-    Each column is a separate run of power iteration, so the terms may coincide.
-    """
-    vectors = random_vectors(array.data, [width] * len(array.shape), rng)
+def _residual_term(
+    array: Standardised, fitted: Product, rng: np.random.Generator
+) -> list[Floats]:
+    """Return a strong term of the residual, as one unit column for each mode."""
+    n_modes = len(array.shape)
+    # Each column is a separate run of power iteration.
+    vectors = random_vectors(array.data, [_N_CANDIDATES] * n_modes, rng)
     for _ in range(_POWER_STEPS):
         for mode in array.data.order:
             residual = array.khatri_rao(vectors, mode) - fitted(vectors, mode)
             vectors[mode] = _unit_columns(residual)
-    return vectors, np.linalg.norm(residual, axis=0)
+    strongest = [int(np.linalg.norm(residual, axis=0).argmax())]
+    noise = random_vectors(array.data, [1] * n_modes, rng)
+    pairs = zip(vectors, noise, strict=True)
+    return [_unit_columns(u[:, strongest] + _NUDGE * e) for u, e in pairs]
 
 
 def _unit_columns(matrix: Floats) -> Floats:

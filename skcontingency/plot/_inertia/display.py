@@ -60,6 +60,7 @@ class Series(NamedTuple):
     item_name: str
     value_name: str
     dof: Floats
+    chosen: list[int] | None
 
 
 class Drawn(NamedTuple):
@@ -95,6 +96,8 @@ class InertiaDisplay(StoredArguments):
     dof : array-like of shape (n_items,), default=None
         For a partition, the degrees of freedom of each term. They are used to mark the
         mean and the 95th percentile of its statistic under the null hypothesis.
+    chosen : sequence of shape (n_series,), default=None
+        For a search, the label to mark on each curve, in place of the highest point.
     note : str, default=""
         A caption, written under the plot.
 
@@ -130,6 +133,7 @@ class InertiaDisplay(StoredArguments):
         item_name: str = "",
         value_name: str = "",
         dof: Any = None,
+        chosen: Sequence[Any] | None = None,
         note: str = "",
     ) -> None:
         self.values = values
@@ -140,6 +144,7 @@ class InertiaDisplay(StoredArguments):
         self.item_name = item_name
         self.value_name = value_name
         self.dof = dof
+        self.chosen = chosen
         self.note = note
 
     @classmethod
@@ -246,8 +251,10 @@ class InertiaDisplay(StoredArguments):
 
         Parameters
         ----------
-        search : fitted GridSearchCV or RandomizedSearchCV
-            Each setting of its other parameters has a curve.
+        search : fitted RankSearchCV, GridSearchCV or RandomizedSearchCV
+            A RankSearchCV has its chosen rank marked. With ``per_mode=True`` each mode
+            has a curve, and with ``rule="one_se"`` the bars are standard errors. In the
+            other searches, each setting of the other parameters has a curve.
         param : str, default=None
             The parameter on the horizontal axis. By default it is `n_components`, even
             inside a Pipeline, or else the only parameter that varies.
@@ -310,7 +317,19 @@ class InertiaDisplay(StoredArguments):
         dof = np.full(len(labels), np.nan) if self.dof is None else self.dof
         check_length(dof, len(labels), "dof", "value")
         dof = np.asarray(dof, dtype=float)
-        return Series(values, errors, positions, labels, names, *titles, dof)
+        chosen = self._chosen_items(len(values))
+        return Series(values, errors, positions, labels, names, *titles, dof, chosen)
+
+    def _chosen_items(self, n_series: int) -> list[int] | None:
+        """Return the position among `labels` of each entry of `chosen`."""
+        if self.chosen is None:
+            return None
+        check_length(self.chosen, n_series, "chosen", "series")
+        labels = list(self.labels)
+        for label in self.chosen:
+            if label not in labels:
+                raise ValueError(f"chosen holds {label!r}, which is not among labels.")
+        return [labels.index(label) for label in self.chosen]
 
 
 def _draw_partition(ax: Axes | None, series: Series) -> Drawn:
@@ -381,20 +400,26 @@ def _draw_search(ax: Axes | None, series: Series) -> Drawn:
     names = list(series.names)
     handles = curves[: len(names)]
     if not np.isnan(values).all():
-        # Among equal scores this picks the first item, which is the lowest rank.
-        item, curve = np.unravel_index(np.nanargmax(values.T), values.T.shape)
+        marked, text = _marked_points(series)
+        places = dodged(series.positions, len(values))
         ring: dict[str, Any] = {"mfc": "none", "mec": ink(0.8), "markersize": 13}
-        handles += ax.plot(
-            dodged(series.positions, len(values))[curve, item],
-            values[curve, item],
-            "o",
-            **ring,
-        )
-        names.append(f"best: {series.labels[item]}")
+        handles += ax.plot(places[marked], values[marked], "o", **ring)
+        names.append(text)
     ax.margins(y=0.08)
     labels = _frame(ax, series, axis=0)
     legend = add_legend(ax, handles, names, borderpad=0.7) if names else None
     return Drawn(ax, curves, labels, legend)
+
+
+def _marked_points(series: Series) -> tuple[tuple[Any, Any], str]:
+    """Return the curves and the items of the points to ring, and the legend's text."""
+    if series.chosen is not None:
+        labels = ", ".join(series.labels[item] for item in series.chosen)
+        return (np.arange(len(series.chosen)), series.chosen), f"chosen: {labels}"
+    # Among equal scores this picks the first item, which is the lowest rank.
+    by_item = series.values.T
+    item, curve = np.unravel_index(np.nanargmax(by_item), by_item.shape)
+    return (curve, item), f"best: {series.labels[item]}"
 
 
 def _curves(ax: Axes, series: Series, *, has_errors: bool) -> list[Any]:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..._core.text import quote
+from ..._search.rank_search import RankSearchCV
+from ..._search.steps import Steps
 
 # The label used when a candidate of the search does not set a parameter.
 _ABSENT = "default"
@@ -22,7 +24,7 @@ def read_search(search: Any, param: str | None, metric: str | None) -> dict[str,
     if not hasattr(search, "cv_results_"):
         raise TypeError(
             f"from_search needs a fitted search, but this {type(search).__name__} has "
-            "no cv_results_. Pass a GridSearchCV that has been fitted."
+            "no cv_results_. Pass a RankSearchCV or GridSearchCV that has been fitted."
         )
     results = search.cv_results_
     metric = _choose_metric(search, metric)
@@ -33,6 +35,8 @@ def read_search(search: Any, param: str | None, metric: str | None) -> dict[str,
     }
     varying = [name for name, xs in settings.items() if len(set(map(str, xs))) > 1]
     param = _choose_param(param, list(settings), varying)
+    if isinstance(search, RankSearchCV):
+        return _read_rank_search(search)
     ranks = settings[param]
     if all(isinstance(rank, Real) for rank in ranks):
         ranks = sorted(ranks)
@@ -58,6 +62,48 @@ def read_search(search: Any, param: str | None, metric: str | None) -> dict[str,
         "names": names if len(names) > 1 else None,
         "item_name": _short(param),
         "value_name": f"Held-out {metric} (mean ± SD)",
+    }
+
+
+def _read_rank_search(search: RankSearchCV) -> dict[str, Any]:
+    """Return the arguments for a RankSearchCV, which marks the rank that it chose."""
+    results = search.cv_results_
+    (param,) = search.best_params_
+    ranks = [candidate[param] for candidate in results["params"]]
+    scores = results["mean_test_score"]
+    errors = results["std_test_score"]
+    spread = "SD"
+    if search.rule == "one_se":
+        errors = errors / np.sqrt(max(search.n_splits_ - 1, 1))
+        spread = "SE"
+    metric = search.scoring if isinstance(search.scoring, str) else "score"
+    titles = {
+        "item_name": "n_components",
+        "value_name": f"Held-out {metric} (mean ± {spread})",
+    }
+    chosen = search.best_rank_
+    if not search.per_mode:
+        curve = {"values": scores, "errors": errors, "labels": ranks}
+        return {**titles, **curve, "chosen": [chosen]}
+
+    # A mode's curve shows the ranks that differ from the chosen one in no other mode.
+    tried = np.array(ranks)
+    differs = tried != chosen
+    on_curve = differs.sum(axis=1, keepdims=True) == differs
+    labels = np.unique(tried[on_curve])
+    rows, modes = np.nonzero(on_curve)
+    cells = modes, np.searchsorted(labels, tried[on_curve])
+    curves = np.full((2, tried.shape[1], len(labels)), np.nan)
+    curves[0][cells] = scores[rows]
+    curves[1][cells] = errors[rows]
+    return {
+        **titles,
+        "values": curves[0],
+        "errors": curves[1],
+        "labels": labels.tolist(),
+        "names": Steps.of(search.best_estimator_).ranked.names_,
+        "chosen": chosen,
+        "note": "Each curve varies one mode. The others keep their chosen ranks.",
     }
 
 
