@@ -510,7 +510,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         if is_bare_array:
             table, _ = read_stack(table, sample_weight, signed=raw)
         else:
-            table = read_supplementary(self._schema, table, position, sample_weight)
+            table = read_supplementary(self, table, position, sample_weight)
         codes, weights, length = self._schema.encode_supplementary(
             table, position, self.handle_unknown, by_position=is_bare_array
         )

@@ -6,17 +6,17 @@ from ..table._bins.measurement import measure_levels
 from ..table._engines import is_lazy
 from ..table._forms import read_table
 from ..table._records import read_records
-from ..table._schema import Schema
 from ..table._table import ContingencyTable
 
 
 def read_supplementary(
-    schema: Schema, X: Any, mode: int, sample_weight: Any = None
+    estimator: Any, X: Any, mode: int, sample_weight: Any = None
 ) -> ContingencyTable:
     """Count records or a table, after cutting its measurements as the fit did.
 
     The new levels of `mode` are cut only if they are values of the fitted column.
     """
+    schema = estimator._schema
     if not schema.intervals:
         return read_table(X, sample_weight, missing=schema.missing)[0]
     if is_lazy(X):

@@ -104,7 +104,7 @@ def _new_levels(estimator: Any, given: Any, mode: int) -> tuple[str, Any, Floats
     if is_stack(given):
         length = np.shape(given)[mode]
         return estimator.names_[mode], range(length), np.full(length, 1 / length)
-    table = read_supplementary(estimator._schema, given, mode)
+    table = read_supplementary(estimator, given, mode)
     known = set(estimator.names_) - {estimator.names_[mode]}
     # The new levels may be those of a variable with another name than the fitted mode.
     new = [m for m, name in enumerate(table.names) if name not in known]
