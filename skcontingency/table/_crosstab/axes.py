@@ -137,6 +137,10 @@ def read_lines(
 
 def _naming_row(sheet: Sheet, outline: Outline) -> list[int]:
     """Find the row in which R and pandas name the columns of labels, if any."""
+    if len(outline.counts) == 1 and outline.header:
+        is_named = sheet.filled[outline.header[-1], outline.labels]
+        if len(is_named) > 1 and is_named.all():
+            return []
     leading = [row for row in outline.captions if row < outline.body[0]]
     leading = [row for row in leading if sheet.filled[row, outline.labels].any()]
     several = bool(leading) and sheet.filled[leading[0], outline.labels].sum() > 1

@@ -50,12 +50,14 @@ def check_labels(grid: CountGrid) -> None:
         # The columns that follow are offered as labels too, while they look the part.
         more = takewhile(is_label, [c for c in outline.counts[:-1] if c > column])
         with_it = sheet.column_names(sorted({*labels, column, *more}))
+        # If the numbers are counts, any later columns of text must be labels.
+        text = [c for c in outline.counts if (kinds[:, c] == TEXT).mean() > 0.5]
         grid.doubt(
             f"Cannot tell whether the numbers from {sheet.place(row, column)} on are "
             "labels or counts.",
             {
                 "they are labels": {"labels": with_it},
-                "they are counts": {"labels": sheet.column_names(labels)},
+                "they are counts": {"labels": sheet.column_names(labels + text)},
             },
             refuse=refuse,
         )
@@ -183,7 +185,7 @@ def check_notes(grid: CountGrid, captions: list[int]) -> None:
 def check_extras(found: Reconciliation, axis: int, *, codes: bool = False) -> None:
     """Doubt the kept levels that are statistics by their names or their fractions.
 
-    If `codes` is True, also doubt those that are named like codes or years.
+    If `codes` is True, also doubt those that are named like codes, years or a base.
     """
     grid = found.grid
     reading = found.readings[axis]
@@ -192,19 +194,21 @@ def check_extras(found: Reconciliation, axis: int, *, codes: bool = False) -> No
     is_fraction = np.nan_to_num(values) % 1 != 0
     likely = np.zeros(len(kept), bool)
     possible = likely.copy()
+    # A sum that has no label confirms nothing: "2021" is "2011" plus "Change".
+    by_chance = bool(reading.totals) and not reading.by_label.any()
     for line, confirmed in zip(grid.lines[axis], reading.confirmed, strict=True):
         coded = line.in_order_of_appearance()
         levels = coded.levels
         suspect = np.array(list(map(may_name_statistic, levels)))
         # A name such as "Population" is harmless if all the levels have it.
         all_alike = suspect.all() and not is_fraction[kept].any()
-        if all_alike or (confirmed and len(levels) > 1):
+        if all_alike or (confirmed and len(levels) > 1 and not by_chance):
             continue
         named = [
             names_extra(x) or (codes and not confirmed and says(CODE, x))
             for x in levels
         ]
-        if axis == COLUMNS and not confirmed:
+        if codes and not confirmed:
             counting = [names_count(x) and not is_answer_n(x, levels) for x in levels]
             possible |= np.array(counting)[coded.codes]
         # A level is suspect if it is mostly fractions, and the others have none.
@@ -212,12 +216,16 @@ def check_extras(found: Reconciliation, axis: int, *, codes: bool = False) -> No
         n_fractions = np.bincount(coded.codes, kept * is_fraction.sum(axis=1))
         fractional = 2 * n_fractions > n_cells
         whole = (n_cells > 0) & (n_fractions == 0)
-        if whole.sum() > (axis == ROWS) and n_cells.max() > 1:
+        # One row of whole numbers among weighted counts may be a coincidence.
+        n_whole = (kept & whole[coded.codes]).sum()
+        if n_whole > (1 if axis == ROWS else 0) and n_cells.max() > 1:
             fractional |= suspect & (n_fractions > 0)
             if not n_fractions[~fractional].any():
                 likely |= fractional[coded.codes]
         likely |= np.array(named)[coded.codes]
         possible |= suspect[coded.codes]
+        if confirmed and len(levels) > 1:
+            likely |= suspect[coded.codes]
     suspects = kept & (likely | possible)
     if not suspects.any():
         return
@@ -233,6 +241,25 @@ def check_extras(found: Reconciliation, axis: int, *, codes: bool = False) -> No
         remedies,
         refuse=bool((kept & likely).any()) and len(remedies) > 1,
     )
+
+
+def check_percentages(found: Reconciliation, axis: int) -> None:
+    """Doubt a table whose first rows add up to 100 in every column."""
+    kept = found.readings[axis].kept
+    values = found.grid.of(found.grid.numbers, axis)[kept]
+    values = np.nan_to_num(values[:, found.readings[1 - axis].kept])
+    n_columns = values.shape[1]
+    is_100 = (np.abs(values.cumsum(axis=0)[1:] - 100) <= 1).all(axis=1)
+    has_fractions = bool((values % 1).any())
+    if is_100.any() and (
+        n_columns > 2 or has_fractions or (n_columns > 1 and is_100[-1])
+    ):
+        found.grid.doubt(
+            f"The {NOUNS[axis]} add up to 100, so they may be percentages. A table of "
+            "percentages cannot be tested: export the counts instead.",
+            {"they are counts": found.fixing(axis, kept)},
+            refuse=False,
+        )
 
 
 def check_double_counting(found: Reconciliation, axis: int) -> None:
@@ -251,16 +278,21 @@ def check_double_counting(found: Reconciliation, axis: int) -> None:
     running = values.cumsum(axis=0)
     ends = running.sum(axis=1)
     last = len(rows) - 1
-    for cut in range(last):
-        end = min(int(ends.searchsorted(2 * ends[cut] * (1 + 1e-9), "right")) - 1, last)
-        # One row against all the others may be a total that is slightly inexact.
+    # For each cut, find the row at which the running sum has doubled. One row against
+    # all the others is always tried, since it may be a slightly inexact total.
+    doubled = ends.searchsorted(2 * ends[:last] * (1 + 1e-9), "right") - 1
+    doubled[[0, -1]] = last
+    near = np.isclose(running[doubled], 2 * running[:last], 0.01, 0).all(axis=1)
+    for cut in np.flatnonzero(near).tolist():
+        end = doubled[cut]
         alone = cut in (0, last - 1)
-        end = last if alone else end
-        significant = np.log(np.maximum(running[cut], 1)).sum() > 2 * ENOUGH_EVIDENCE
-        tolerance = 0.01 if alone and significant and last > 2 else 1e-9
-        if not np.allclose(running[end], 2 * running[cut], tolerance, 0):
+        evidence = np.log(np.maximum(running[cut], 1)).sum()
+        significant = evidence > 2 * ENOUGH_EVIDENCE
+        is_exact = np.allclose(running[end], 2 * running[cut], 1e-9, 0)
+        if not (is_exact or (alone and significant and last > 2)):
             continue
-        in_blocks = end > cut + 1 and np.log(running[cut].prod() + 1) > ENOUGH_EVIDENCE
+        in_blocks = end > cut + 1 and evidence > ENOUGH_EVIDENCE
+        # Equal sums are no surprise in a balanced design, whose rows are alike.
         varied = 2 * len(np.unique(values[: end + 1], axis=0)) > end + 2
         if (alone or (in_blocks and varied)) and len(set(labels[: end + 1])) > end:
             twice = np.isin(np.arange(len(search.keys)), rows[cut + 1 :])

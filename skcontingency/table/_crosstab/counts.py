@@ -82,6 +82,7 @@ def read_counts(grid: CountGrid, spelling: Spelling) -> None:
     if sheet.labelled and not spelling.thousands:
         spelling = Spelling(None, ".", spelling.replace)
     grid.numbers[rows, columns] = _parse(cells[written].tolist(), spelling, doubt)
+    grid.numbers[np.isinf(grid.numbers)] = np.nan
 
 
 def check_cells(grid: CountGrid, spelling: Spelling, excused: Bools) -> None:
@@ -89,7 +90,7 @@ def check_cells(grid: CountGrid, spelling: Spelling, excused: Bools) -> None:
     sheet = grid.sheet
     numbers = grid.of(grid.numbers)
     cells = grid.of(sheet.cells)
-    bad = ~(np.isfinite(numbers) & (numbers >= 0)) & ~excused
+    bad = ~(numbers >= 0) & ~excused
     # In a table that writes its zeros, a blank or a dash means something else.
     if sheet.labelled or not (numbers[~grid.of(grid.replaced)] == 0).any():
         bad[bad] = [cell not in _NOTHING for cell in cells[bad]]
@@ -101,9 +102,7 @@ def check_cells(grid: CountGrid, spelling: Spelling, excused: Bools) -> None:
     if sheet.kinds[row, column] == STATISTIC:
         problem = "is a percentage or a margin of error. Export the counts instead"
     else:
-        problem = (
-            "is no count" if np.isnan(numbers[i, j]) else "is negative or infinite"
-        )
+        problem = "is no count" if np.isnan(numbers[i, j]) else "is negative"
         distinct = list(dict.fromkeys(cells[bad]))[:_MAX_SUGGESTED]
         suggested = {cell: _suggest(cell) for cell in distinct}
         remedies["you can give each such cell a count"] = {
@@ -119,7 +118,8 @@ def check_cells(grid: CountGrid, spelling: Spelling, excused: Bools) -> None:
         )
     if isinstance(cells[i, j], str) and bad[i].all():
         remedies["that row holds headings"] = {"header": int(row) + 1 - sheet.n_header}
-    if sheet.kinds[row, column] in (TEXT, STATISTIC) and not says(FLAGGED, cells[i, j]):
+    is_text = sheet.kinds[row, column] == TEXT and not says(FLAGGED, cells[i, j])
+    if is_text or np.isnan(numbers[:, j]).all():
         remedies |= grid.as_labels(bad.any(axis=0))
     raise Doubt(f"{sheet.place(row, column)} {problem}.", remedies)
 

@@ -16,7 +16,7 @@ from .._words import (
 from .columns import ColumnRoles, divide_columns, repeat_or_label
 from .doubt import Doubt
 from .sheet import MARK, NUMBER, TEXT, Sheet, numbers_among
-from .vocabulary import POSSIBLE_NOTE, is_note, says
+from .vocabulary import BAD_COUNT, POSSIBLE_NOTE, is_note, says
 
 
 @dataclass(frozen=True)
@@ -136,8 +136,25 @@ class _Rows:
         return len(self.cells)
 
     def _holds_bad_counts(self, row: int) -> bool:
-        """Return whether a row of text is labelled, and is under a complete header."""
+        """Return whether a row of text is a row of counts, and not one of headings."""
         cells = self.cells[row]
+        if self.width == 1:
+            # The row above must be able to serve as the header instead.
+            if not (row and self.filled[row - 1, 0] and self.has_label[row - 1]):
+                return False
+            below = {label for labels in self.labels[row + 1 :] for label in labels}
+            return (
+                bool(self.has_label[row])
+                and not names_count(cells[0])
+                and (
+                    names_count(self.cells[row - 1][0])
+                    or says(BAD_COUNT, cells[0])
+                    or (
+                        len(self.labels[row]) > 1
+                        and self.labels[row][-1] in below - {None}
+                    )
+                )
+            )
         statistics = any(map(is_derived, cells)) or any(map(names_count, cells))
         full = self.width > 1 and self.has_label[row] and self.filled[row].all()
         return bool(full and not statistics) and any(
@@ -204,12 +221,11 @@ class _Rows:
         )
         if end < 2:
             return rows
-        last = rows[end - 1]
         has_blanks = not complete[rows[:end]].all()
         tail = [
             row
             for row in rows[end:]
-            if certain[row] or not self._is_footer(row, last, has_blanks)
+            if certain[row] or not self._is_footer(row, rows[:end], has_blanks)
         ]
         return rows[:end] + tail
 
@@ -221,13 +237,18 @@ class _Rows:
         same_labels = self.labels[row] == self.labels[header[-1]]
         return same_labels or not (self.kinds[row] == NUMBER).all()
 
-    def _is_footer(self, row: int, last: int, has_blanks: bool) -> bool:
-        """Judge an incomplete row that follows the `last` complete one.
+    def _is_footer(self, row: int, body: list[int], has_blanks: bool) -> bool:
+        """Judge an incomplete row that follows the `body`.
 
         `has_blanks` says that the rows of counts above it are not all complete either.
         """
         first = self.sheet.first(row)
-        if len(str(first)) > 1 and says(POSSIBLE_NOTE, first):
+        last = body[-1]
+        if str(first).lower() == "n":  # This is a level, unless it gives the total.
+            total = sum(numbers_among(cell for r in body for cell in self.cells[r]))
+            if numbers_among(self.cells[row]) == [total]:
+                return True
+        elif len(str(first)) > 1 and says(POSSIBLE_NOTE, first):
             return True
         after_gap = not self.filled[last:row].any(axis=1).all()
         after_total = any(map(states_total, self.labels[last]))

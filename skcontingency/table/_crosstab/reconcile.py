@@ -126,7 +126,7 @@ class Reconciliation:
         role = "is labelled as" if reading.by_label[row] else "stands in the place of"
         problem = (
             f"{name!r} {role} a total, but the {noun} that it covers add up to "
-            f"{search.values[parts, k].sum():.15g}, where it has "
+            f"{search.values[parts, k].sum():.15g} and not to "
             f"{grid.sheet.place(*cell(row))}."
         )
         remedies: Remedies = {}
@@ -145,6 +145,9 @@ class Reconciliation:
             surplus[indented] = True
         if not surplus.any() and total.fits:
             surplus = reading.outside
+        if not surplus.any() and (excess > 0).any():
+            argument = "skip_rows" if axis == ROWS else "counts"
+            problem += f" Use {argument} to leave out any {noun} that overlap others."
         if surplus.any() and (reading.kept & ~surplus).any():
             names = quote(map(key_text, compress(search.keys, surplus)))
             condition = f"the {noun} {names} should not be counted"

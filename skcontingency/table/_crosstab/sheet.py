@@ -16,7 +16,7 @@ from ..._typing import Bools, Ints, Labels
 from .._column import read_column
 from .._labels import label_array, to_label
 from .._records import split_columns
-from .._words import is_mark, is_number, is_number_text
+from .._words import are_years_or_named, is_mark, is_number, is_number_text
 
 # The kinds of cell. A MARK replaces a count, as "<5" does. A STATISTIC is a number that
 # cannot be a count, such as "12%" or "+/-4". The last three occur in columns of counts.
@@ -149,6 +149,8 @@ def without_share(text: str) -> str:
 
 def read_sheet(frame: Any, replaced: Mapping[Any, Any]) -> Sheet:
     """Read a frame or a list of rows. The keys of `replaced` are read as marks."""
+    if isinstance(frame, list | tuple) and not frame:
+        raise ValueError("The frame is empty: it has no rows.")
     frame = _as_rectangle(frame)
     keys, vectors, n_rows = split_columns(frame)
     if not (vectors and n_rows):
@@ -202,7 +204,9 @@ def read_sheet(frame: Any, replaced: Mapping[Any, Any]) -> Sheet:
     # takes the surplus columns for an index. They are ordinary columns.
     if n_index > 1 and len(header) == 1 and not any(index_names):
         last = kinds[1:, -1]
-        if last[0] == BLANK or (last == TEXT).any():
+        headings = numbers_among(cells[1, n_index - 1 :])
+        are_years = are_years_or_named(None, headings)
+        if last[0] == BLANK or (last == TEXT).any() or are_years:
             for array in (cells, kinds):
                 array[0] = np.roll(array[0], -n_index)
             keys = [None] * len(keys)

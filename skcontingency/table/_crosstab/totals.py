@@ -21,7 +21,7 @@ from .axes import LabelLine
 from .grid import ROWS, CountGrid, count_cells
 from .sums import Comparison, PartSums
 from .trees import depths_by_indent, depths_by_sums, heads_of
-from .vocabulary import PART, may_name_statistic, names_extra, says
+from .vocabulary import PART, TOTAL_OF, may_name_statistic, names_extra, says
 
 # The evidence at which a label such as "All ages", or a blank, is trusted to be a total
 # although its counts are rounded or cover only some of the rows.
@@ -120,10 +120,8 @@ class AxisSearch:
             return plain
         unlabelled = self._unlabelled(plain)
         unexplained = plain.kept.copy()
-        unexplained[plain.failed] = True
-        unexplained[[row for row, total in plain.totals.items() if not total.exact]] = (
-            True
-        )
+        for row, total in plain.totals.items():
+            unexplained[row] = not total.exact or plain.outside[total.scope].any()
         verified = [plain] if plain.is_verified else []
         for reading in self._other_readings(plain, unlabelled):
             # Small counts often add up by chance. So a reading needs sums that are
@@ -132,7 +130,8 @@ class AxisSearch:
             if reading.is_verified and (unlabelled.any() or len(explained)):
                 if reading.is_exact:
                     return reading
-                verified.append(reading)
+                if sum(t.evidence for t in reading.totals.values()) > ENOUGH_EVIDENCE:
+                    verified.append(reading)
         if verified:
             return verified[0]
         subtotals = unlabelled | self._indented_heads(self.nothing)
@@ -248,7 +247,9 @@ class AxisSearch:
         if several and plain and label is not None:
             return True
         if states_sum(label) and all(
-            total.exact or (several and total.is_whole) or not states_total(label)
+            total.exact
+            or (len(total.parts) > 1 and total.is_whole)
+            or not states_total(label)
             for total in found
         ):
             return True
@@ -265,7 +266,7 @@ class AxisSearch:
         scopes = [self.values[total.scope] for total in found]
         added = np.array([scope.sum(axis=0) for scope in scopes])
         several = max(map(len, scopes)) > 1
-        if not states_sum(label):
+        if not (states_sum(label) or says(TOTAL_OF, label)):
             is_close = (0.97 * added <= own) & (own <= 1.1 * added)
             return bool(several and own.size > 1 and is_close.all())
         # It adds up in half of the cells, or in one where chance cannot explain that.

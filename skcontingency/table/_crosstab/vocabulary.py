@@ -7,7 +7,7 @@ in lower case.
 import re
 from typing import Any
 
-from .._words import is_derived, mentions_total
+from .._words import mentions_total
 
 _NOTE = (
     r"sources?|(foot)?notes?|remarks?|comments?|df|p.value|chi.?(2|squared?)|pearson"
@@ -22,6 +22,8 @@ POSSIBLE_NOTE = re.compile(
     rf"(({_NOTE}|{_NOTE_OR_LEVEL})\b|[*\u2020\u2021]).*", re.DOTALL
 )
 NOTES_HEADING = re.compile(rf"{_NOTE}|{_NOTE_OR_LEVEL}|symbols?|obs_(flag|status)")
+# A label such as "All ages" or "Total households", as opposed to "All other".
+TOTAL_OF = re.compile(r"(all|total)\W+(?!other|of\b|the\b|loss)\w.*")
 # A row that repeats a part of the row above it.
 PART = re.compile(
     r"\W*(of wh(ich|om)|thereof|darunter|dont(?! know)|di cui|waarvan)\b.*"
@@ -32,27 +34,31 @@ ERROR = re.compile(
 )
 # A summary that is very unlikely to be a level. "Average" alone is a common rating.
 SUMMARY = re.compile(
-    r"(median|mean|average) [^\W\d]{3,}.*|.*\bper (\d|cent|capita).*|net ?:.*|.*\(net\)"
-    r"|median|mean|(crude )?rate|ratio|index|share|population|((un)?weighted )?base"
+    r"(median|mean|average) [^\W\d]{3,}.*|.*\bper (\d|cent|capita).*"
+    r"|median|mean|(crude )?rate|ratio|index|share|density|population"
+    r"|net ?:.*|.*\(net\)|((un)?weighted )?base"
     r"|.*\b(lower|upper)\b.*\b(ci|confidence)\b.*"
 )
 # A word that often names something other than counts, but may be part of a level.
 POSSIBLE_SUMMARY = re.compile(
-    r"(.*[\W_])?(median|mean|rates?|ratio|index|shares?|net|base|population|density"
-    r"|growth|diff(erence)?|se|sd|ci|cv|rse|lcl|ucl|(lower|upper) (bound|limit)"
-    r"|(?<!no )change|margin|(un)?weighted|sample size|incl(uding)?|anteil|quote|taux"
-    r"|tasa|pc|pct|percent(age)?)([\W_].*)?|.*%\)?(?<![\d ]%)(?<!\d%\))"
+    r"(.*[\W_])?(median|mean|rates?|ratio|index|shares?|net|base|population|km2?"
+    r"|hectares?|land area|growth|diff(erence)?|(?<!no )change|incl(uding)?"
+    r"|se|sd|ci|cv|rse|lcl|ucl|(lower|upper) (bound|limit)|margin|(un)?weighted"
+    r"|sample size|anteil|quote|taux|tasa|pc|pct|percent(age)?|proportion|cumulative)"
+    r"([\W_].*)?|\D*%\D*"
 )
 # The name of a variable whose levels are often numbers.
 CODE = re.compile(
     r"(.*[\W_])?(code|id|fips|zip|postcode)"
-    r"|year|quarter|month|wave|age|rank|score|grade|class|level|dose|group|category"
+    r"|year|quarter|month|wave|age|rank|score|grade|dose"
 )
 # A count with a flag, such as "30 p", "30*" or "30 [e]". The group is the count.
 FLAGGED = re.compile(
     r"[*~]? ?(\d+(?:[ ,]\d{3})*) ?(?![km]$|bn$)"
     r"([a-z]{1,3}|[*\u2020\u2021]*|[\[(]\w+[\])])"
 )
+# Text that stands for a missing or doubtful count, and is unlikely to be a heading.
+BAD_COUNT = re.compile(r"n/?a|nan|null|inf|#.*[!?a]|withheld|suppressed|\d+ ?[a-z*]")
 
 
 def says(pattern: re.Pattern[str], label: Any) -> bool:
@@ -82,5 +88,4 @@ def may_name_statistic(label: Any) -> bool:
     if names_extra(label):
         return True
     # "Total population" is a total, although "Population" alone is suspect.
-    is_named = says(POSSIBLE_SUMMARY, label) or is_derived(label)
-    return is_named and not mentions_total([label])
+    return says(POSSIBLE_SUMMARY, label) and not mentions_total([label])
