@@ -236,6 +236,7 @@ def test_biplot_keeps_the_combinations_that_contribute_most():
     assert legend_texts(display)[1] == "b:c:d, 7 of 60"
 
 
+@pytest.mark.filterwarnings("ignore:[0-9]+% of the records are alone")
 def test_biplot_never_forms_the_product_of_the_levels():
     X = np.random.default_rng(0).integers(6, size=(200, 20))
     model = CarrollChangCP(alpha=0.1, n_init=1, tol=1e-3).fit(X)
