@@ -9,7 +9,7 @@ of R. In this grammar, braces mean repetition and square brackets an optional pa
     product  = crossing {("*" | "/") crossing}
     crossing = power {":" power}
     power    = atom [("^" | "**") integer]
-    atom     = name | `name` | "." | "1" | "(" sum ")"
+    atom     = name | `name` | "." | "1" | "(" sum ")" | "linear(" name ")"
 """
 
 import re
@@ -35,17 +35,20 @@ Terms = list[frozenset[int]]
 
 
 def parse_formula(
-    text: str, names: Sequence[str], what: str = "terms"
+    text: str, names: Sequence[str], what: str = "terms", *, allow_linear: bool = False
 ) -> list[tuple[int, ...]]:
     """Return the distinct terms of a formula, as positions among `names`.
 
     As in R, terms are sorted by size and then by appearance, and the columns of each by
     their first appearance. `what` is the name of the argument, for error messages.
+
+    With `allow_linear`, ``linear(name)`` stands for the scores of a column. It is
+    returned as ``~position``, which is negative.
     """
     # The exact name of a column needs no backticks, whatever characters it contains.
     if text in names:
         return [(names.index(text),)]
-    parser = _Parser(text, names, what)
+    parser = _Parser(text, names, what, allow_linear)
     terms = sorted(parser.formula(), key=len)
     rank = {column: place for place, column in enumerate(parser.seen)}
     return [tuple(sorted(term, key=rank.__getitem__)) for term in terms]
@@ -59,8 +62,11 @@ class _Parser:
     that an error should point to.
     """
 
-    def __init__(self, text: str, names: Sequence[str], what: str) -> None:
+    def __init__(
+        self, text: str, names: Sequence[str], what: str, allow_linear: bool
+    ) -> None:
         self.text = text
+        self.allow_linear = allow_linear
         self.what = what
         self.positions = {name: position for position, name in enumerate(names)}
         self.tokens = [(found[0], found.start()) for found in _TOKEN.finditer(text)]
@@ -146,10 +152,31 @@ class _Parser:
         # "1" is the intercept. It is always fitted, so it adds no term.
         if self.accept("1"):
             return []
-        columns = list(self.positions.values()) if token == "." else [self.column()]
+        if token == ".":
+            columns = list(self.positions.values())
+        elif self.allow_linear and token == "linear" and self.peek() == "(":
+            columns = [~self.scored_column()]
+        else:
+            columns = [self.column()]
         self.at += 1
         self.seen |= dict.fromkeys(columns)
         return self.distinct([frozenset([column]) for column in columns], start)
+
+    def scored_column(self) -> int:
+        """Return the position of the column in ``linear(name)``, and stop at ")"."""
+        self.at += 2
+        position = self.column()
+        self.at += 1
+        if self.tokens[self.at][0] != ")":
+            self.fail(
+                "linear() takes one column, so ')' is expected here. Give scores with "
+                "the argument ordered."
+            )
+        return position
+
+    def peek(self) -> str:
+        """Return the token that follows the next one."""
+        return self.tokens[self.at + 1][0]
 
     def column(self) -> int:
         """Return the position of the column that the next token names."""
@@ -160,7 +187,7 @@ class _Parser:
             name = name[1:-1].replace("``", "`")
         elif not re.match(r"[\w.]", name):
             self.fail("A column or a bracket is expected here.")
-        elif name not in self.positions and self.tokens[self.at + 1][0] == "(":
+        elif name not in self.positions and self.peek() == "(":
             self.fail(
                 "Give the error strata as the argument blocks."
                 if name == "Error"

@@ -173,6 +173,11 @@ def _no_interaction_fit(state: State) -> None:
         state["alpha_"] = float(state["_model"].problem.alpha)
 
 
+def _no_ordered_modes(state: State) -> None:
+    if "_model" in state:
+        state["ordered_"] = {}
+
+
 def _latent_classes(state: State) -> None:
     if "_mixture" in state:
         state["_stack_unit"] = 1.0
@@ -204,6 +209,8 @@ _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
             _intervals={}, _undeclared=frozenset()
         ),
         "Schema": lambda state: state.update(intervals={}),
+        "Problem": lambda state: state.update(linear=(), scores={}),
+        "NoInteractionFit": _no_ordered_modes,
         "LatentClassCP": _latent_classes,
         "TauPartitionResult": lambda state: state.update(
             explained=np.nan, _by_chance=np.nan

@@ -19,25 +19,37 @@ from .._core.counts import MAX_DENSE_CELLS, Counts
 from .._core.limits import check_size
 from .._core.report import Grid, Tabular
 from .._core.text import quote
-from .._typing import Floats
-from ..table._labels import find_modes, locate
-from .kernels.decomposable import maximal
+from .._typing import Floats, Shape
+from ..table._labels import locate
+from .input import find_term, term_names
 from .kernels.design_matrix import nominal_rank
+from .kernels.hierarchy import (
+    Term,
+    as_term,
+    droppable_terms,
+    highest,
+    is_within,
+    next_terms,
+    two_level_modes,
+    without_scores,
+    without_term,
+)
 from .kernels.join import TooManyCellsError, join
 from .kernels.nested import (
     Comparison,
     Hypothesis,
-    is_within,
-    next_terms,
-    without_term,
 )
-from .kernels.potentials import Modes, Potential, listed_in
-from .labelled_fit import LabelledModel
+from .kernels.potentials import Potential, listed_in
+from .labelled_fit import MAX_COUNT, LabelledModel
 
 # The most terms that `add1` tests.
 _MAX_TERMS = 10_000
 # All the refits together may list this many times `max_cells`, which bounds their time.
 _MAX_FITS = 64
+_LOWERED_DOF_NOTE = (
+    "Empty cells leave some parameters undetermined, so the test has fewer degrees of "
+    "freedom than it would have on a full table."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,7 +59,8 @@ class TermTests(Tabular, Mapping[Any, ChiSquareResult]):
     This is a mapping from each term, as a tuple of names, to a
     :class:`ChiSquareResult`. It can be indexed by names or positions, in any order. The
     printed table and ``to_frame()`` also show how AIC and BIC would change if the term
-    were dropped or added.
+    were dropped or added. A mode that enters through its scores is named
+    ``"linear(name)"``.
 
     Attributes
     ----------
@@ -67,18 +80,18 @@ class TermTests(Tabular, Mapping[Any, ChiSquareResult]):
 
     names: tuple[str, ...]
     _title: str
-    _tests: dict[Modes, ChiSquareResult]
+    _tests: dict[Term, ChiSquareResult]
     _changes: list[tuple[float, float]]
 
     def __getitem__(self, modes: Any) -> ChiSquareResult:
         try:
-            return self._tests[tuple(sorted(find_modes(modes, self.names)))]
+            return self._tests[as_term(find_term(modes, self.names))]
         except (KeyError, ValueError):
             tested = quote(map(":".join, self), 10)
             raise KeyError(f"{modes!r} is not among the terms: {tested}.") from None
 
     def __iter__(self) -> Iterator[tuple[str, ...]]:
-        return (tuple(self.names[mode] for mode in key) for key in self._tests)
+        return (term_names(term, self.names) for term in self._tests)
 
     def __len__(self) -> int:
         return len(self._tests)
@@ -88,39 +101,45 @@ class TermTests(Tabular, Mapping[Any, ChiSquareResult]):
         parts = zip(tests, _test_rows(list(tests.values())), self._changes, strict=True)
         rows = [[term, *row, *changes] for term, row, changes in parts]
         header = ["term", "statistic", "dof", "pvalue", "aic_change", "bic_change"]
-        notes = _notes(tests) if tests else ["There is no such term."]
+        notes = (
+            _notes(tests)
+            if tests
+            else ["The model has no term that can be tested in this way."]
+        )
         return Grid(self._title, header, rows, notes)
 
 
 def drop_terms(fit: LabelledModel) -> TermTests:
-    """Test the highest-order term of each margin of a fit."""
-    margins = fit.margins
-    pairs = {term: (without_term(margins, term), margins) for term in margins if term}
+    """Test each term of a fit that is not part of a higher interaction."""
+    model = highest(fit.terms)
+    pairs = {t: (without_term(model, t), model) for t in droppable_terms(model)}
     return _test_terms(fit, pairs, "drop1", f"Dropping a term from {fit.formula}")
 
 
 def add_terms(fit: LabelledModel) -> TermTests:
     """Test each term that can be added to a fit."""
     fit.check_n_terms("Compare the models that you need with compare_models.")
-    margins = fit.margins
-    terms = list(islice(next_terms(margins, len(fit.schema.names)), _MAX_TERMS + 1))
+    model = highest(fit.terms)
+    candidates = next_terms(model, fit.model.shape, fit.problem.scores)
+    terms = list(islice(candidates, _MAX_TERMS + 1))
     cure = "Fit fewer columns, or use margins='auto'."
     check_size(len(terms), _MAX_TERMS, "add1 would test at least", cure, "terms")
-    pairs = {term: (margins, maximal([*margins, term])) for term in terms}
+    pairs = {term: (model, highest([*model, term])) for term in terms}
     return _test_terms(fit, pairs, "add1", f"Adding a term to {fit.formula}")
 
 
 def _test_terms(
     fit: LabelledModel,
-    margins: dict[Modes, tuple[list[Modes], list[Modes]]],
+    models: dict[Term, tuple[list[Term], list[Term]]],
     method: str,
     title: str,
 ) -> TermTests:
-    """Run a test for each term. `margins` holds its smaller and its larger model."""
-    comparison = Comparison(fit._observed(method), fit.problem, fit.model)
+    """Run a test for each term. `models` holds its smaller and its larger model."""
+    problem = fit.problem
+    comparison = Comparison(fit._observed(method), problem, fit.model)
     pairs = {
-        term: [Hypothesis(model, fit.problem.excluded) for model in pair]
-        for term, pair in margins.items()
+        term: [Hypothesis(model, problem.excluded, problem.scores) for model in pair]
+        for term, pair in models.items()
     }
     # Check the total size before any model is refitted.
     size = 0
@@ -137,8 +156,12 @@ def _test_terms(
     # Adding a term changes a criterion by the opposite of what dropping it does.
     sign = 1 if method == "drop1" else -1
     for term, (smaller, larger) in pairs.items():
-        name = ":".join(fit.schema.names[mode] for mode in term)
-        test, n_parameters = _test(comparison, smaller, larger, f"No term {name}")
+        name = ":".join(term_names(term, fit.schema.names))
+        test = _test(comparison, smaller, larger, f"No term {name}")
+        # One of the two models is the fit itself, whose parameters are counted once.
+        other = smaller if method == "drop1" else larger
+        difference = comparison.n_parameters(other) - (fit.n_parameters.value + 1)
+        n_parameters = min(abs(difference), MAX_COUNT)
         tests[term] = replace(test, notes=test.notes + notes)
         aic, bic = (test.statistic - k * n_parameters for k in (2, math.log(fit.total)))
         changes.append((sign * aic, sign * bic))
@@ -147,20 +170,23 @@ def _test_terms(
 
 def _test(
     comparison: Comparison, smaller: Hypothesis, larger: Hypothesis, hypothesis: str
-) -> tuple[ChiSquareResult, int]:
-    """Return the test, and the number of parameters that the larger model adds."""
+) -> ChiSquareResult:
+    """Test the smaller model against the larger, and add the notes that apply."""
     try:
         ratio = comparison.test(smaller, larger)
     except TooManyCellsError:
-        return _no_test("a fit needs more cells than max_cells"), 0
+        return _no_test("a fit needs more cells than max_cells")
     notes = []
     if not ratio.converged:
         notes.append("A fit did not converge, so the statistic is not final.")
     if not ratio.exact:
-        notes.append("The table is too large for the exact dof, which may be too high.")
+        notes.append(
+            "The table is too large to count the degrees of freedom exactly, so they "
+            "may be too high."
+        )
     shape = comparison.observed.shape
-    nominal = nominal_rank(larger.margins, shape) - nominal_rank(smaller.margins, shape)
-    result = chi_square_result(
+    nominal = nominal_rank(larger.terms, shape) - nominal_rank(smaller.terms, shape)
+    return chi_square_result(
         ratio.statistic,
         ratio.dof,
         ratio.dof if larger.excluded else nominal,
@@ -169,7 +195,6 @@ def _test(
         small_expected=ratio.small_expected,
         notes=tuple(notes),
     )
-    return result, ratio.n_parameters
 
 
 def _no_test(reason: str) -> ChiSquareResult:
@@ -188,7 +213,7 @@ def _notes(tests: Mapping[str, ChiSquareResult]) -> list[str]:
     for name, test in tests.items():
         notes = list(test.notes)
         if test.dof < test.dof_nominal:
-            notes.insert(0, "Zeros lower the dof.")
+            notes.insert(0, _LOWERED_DOF_NOTE)
         for note in notes:
             rows.setdefault(note, []).append(name)
     return small_expected_notes(tests) + [
@@ -263,7 +288,13 @@ def compare_fits(fits: Sequence[LabelledModel]) -> ModelComparison:
     for fit in fits:
         fit._observed("compare_models")
     own = [fit.test("information") for fit in fits]
-    tests = [_test_neighbours(*pair) for pair in pairwise(fits)]
+    tests = []
+    for before, fit in pairwise(fits):
+        test = _test_neighbours(before, fit)
+        # The cautions about the input apply even without a test, to AIC and BIC.
+        tables = (model._observed("compare_models") for model in (before, fit))
+        cautions = dict.fromkeys(note for t in tables for note in input_notes(t))
+        tests.append(replace(test, notes=(*test.notes, *cautions)))
     criteria = [fit.training_criteria() for fit in fits]
     return ModelComparison(
         tuple(fit.formula for fit in fits),
@@ -291,17 +322,38 @@ def _test_neighbours(before: LabelledModel, fit: LabelledModel) -> ChiSquareResu
     if not (_covers(zeros, problem.zeros) and _covers(problem.zeros, zeros)):
         return _no_test("the fits have different structural zeros")
     excluded = list(map(recoding.cells, before.problem.excluded))
-    first = Hypothesis(list(map(recoding.modes, before.margins)), excluded)
-    second = Hypothesis(fit.margins, problem.excluded)
+    scores = recoding.scores(before.problem.scores)
+    first = Hypothesis(list(map(recoding.term, before.terms)), excluded, scores)
+    second = Hypothesis(fit.terms, problem.excluded, problem.scores)
     # Either model may be the smaller one. Excluding more cells makes a model larger.
     for smaller, larger, null in (first, second, before), (second, first, fit):
-        nested = is_within(smaller.margins, larger.margins)
+        nested = _terms_are_nested(smaller, larger, observed.shape)
         if nested and _covers(larger.excluded, smaller.excluded):
             comparison = Comparison(observed, problem, fit.model)
             hypothesis = f"No interaction beyond {null.formula}"
-            test, _ = _test(comparison, smaller, larger, hypothesis)
-            return replace(test, notes=test.notes + input_notes(observed))
+            return _test(comparison, smaller, larger, hypothesis)
     return _no_test("the models are not nested, so compare their AIC or BIC")
+
+
+def _terms_are_nested(smaller: Hypothesis, larger: Hypothesis, shape: Shape) -> bool:
+    """Tell whether the terms of one model are special cases of another's."""
+    binary = two_level_modes(shape)
+    # If the models score a mode differently, only a parameter for each of its levels
+    # contains the scores of the smaller model.
+    rescored = {
+        mode
+        for mode in smaller.scores.keys() & larger.scores.keys() - binary
+        if not _are_equivalent(smaller.scores[mode], larger.scores[mode])
+    }
+    return is_within(
+        without_scores(smaller.terms, rescored), without_scores(larger.terms, binary)
+    )
+
+
+def _are_equivalent(scores: Floats, others: Floats) -> bool:
+    """Tell whether two sets of scores differ only in their origin, unit and sign."""
+    first, second = ((x - x.mean()) / x.std() for x in (scores, others))
+    return bool(np.allclose(first, np.sign(first @ second) * second, 0, 1e-9))
 
 
 def _covers(cells: Sequence[Potential], others: Sequence[Potential]) -> bool:
@@ -338,8 +390,14 @@ class _Recoding:
                 ours.values, values, rtol=1e-11, atol=0
             )
 
-    def modes(self, modes: Modes) -> Modes:
-        return tuple(sorted(self._modes[mode] for mode in modes))
+    def term(self, term: Term) -> Term:
+        return as_term([self._modes[e] if e >= 0 else ~self._modes[~e] for e in term])
+
+    def scores(self, scores: Mapping[int, Floats]) -> dict[int, Floats]:
+        return {
+            self._modes[mode]: values[np.argsort(self._codes[mode])]
+            for mode, values in scores.items()
+        }
 
     def cells(self, cells: Potential) -> Potential:
         pairs = zip(cells.modes, cells.cells, strict=True)

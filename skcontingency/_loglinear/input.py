@@ -14,12 +14,13 @@ from typing import Any
 
 import numpy as np
 
+from .._base.arguments import read_scores
 from .._core.counts import Counts
 from .._core.formula import parse_formula
 from .._core.grouping import codes_among
 from .._core.limits import check_size
 from .._core.text import quote
-from .._typing import Bools, Ints, Labels
+from .._typing import Bools, Floats, Ints, Labels
 from .._warn import warn
 from ..exceptions import SuspiciousInputWarning, UnknownLevelWarning
 from ..table._bins.intervals import Intervals
@@ -38,8 +39,10 @@ from ..table._margins import (
 )
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
+from .group_shares import report_group_shares
 from .kernels.decomposable import maximal
-from .kernels.potentials import Modes, Potential, listed_in
+from .kernels.hierarchy import Term, as_term, highest, scored_modes
+from .kernels.potentials import Potential, listed_in
 
 # The most margins that an integer `margins` may stand for.
 _MAX_MARGINS = 10_000
@@ -49,11 +52,11 @@ USE_AUTO = (
 )
 
 
-def read_margins(margins: Any, names: Sequence[str]) -> list[Modes]:
-    """Return the modes of each margin that no other one contains."""
+def read_terms(margins: Any, names: Sequence[str]) -> list[Term]:
+    """Return the terms that `margins` asks for. Only a formula has linear terms."""
     if isinstance(margins, str):
-        terms = parse_formula(margins, names, "margins")
-        return maximal([tuple(sorted(term)) for term in terms] or [()])
+        terms = parse_formula(margins, names, "margins", allow_linear=True)
+        return highest([as_term(term) for term in terms] or [()])
     if margins is None or isinstance(margins, Integral):
         order = min(2 if margins is None else int(margins), len(names))
         what = f"{len(names)} modes, taken {order} at a time, make"
@@ -67,6 +70,41 @@ def read_margins(margins: Any, names: Sequence[str]) -> list[Modes]:
             "For mutual independence use margins=1, and for equal cells margins=0."
         )
     return maximal(found)
+
+
+def read_ordered(
+    ordered: Any, linear: Sequence[Term], table: ContingencyTable
+) -> dict[int, Floats]:
+    """Return the scores of the modes that are in `ordered` or in a linear term."""
+    scores = read_scores(ordered, table)
+    used = {mode for term in linear for mode in scored_modes(term)}
+    unlisted = [table.names[mode] for mode in sorted(used - set(scores))]
+    scores |= read_scores(unlisted, table)
+    for mode, values in scores.items():
+        present = values[table._counts.present[mode]]
+        if len(present) > 1 and not np.ptp(present):
+            raise ValueError(
+                f"The scores of {table.names[mode]!r} are all {present[0]:g}, so they "
+                "can show no trend. Give at least two different scores."
+            )
+    return dict(sorted(scores.items()))
+
+
+def term_names(term: Term, names: Sequence[str]) -> tuple[str, ...]:
+    """Return the name of each mode of a term, as ``linear(name)`` if it is scored."""
+    return tuple(names[e] if e >= 0 else f"linear({names[~e]})" for e in term)
+
+
+def find_term(key: Any, names: Sequence[str]) -> Term:
+    """Return the entries of the term that a key names, in the order of the key."""
+    scored = {f"linear({name})": name for name in names}
+    given = list(key) if isinstance(key, tuple | list) else [key]
+    is_scored = [isinstance(x, str) and x in scored and x not in names for x in given]
+    if not any(is_scored):
+        return tuple(find_modes(key, names))
+    bare = [scored[x] if flag else x for x, flag in zip(given, is_scored, strict=True)]
+    modes = find_modes(bare, names)
+    return tuple(~m if flag else m for m, flag in zip(modes, is_scored, strict=True))
 
 
 def to_potential(margin: Margin, schema: Schema) -> Potential:
@@ -207,6 +245,7 @@ def read_wanted(
         seed = read_named_table(seed, "The seed")
         known = dict(zip(seed.names, seed.levels, strict=True))
     tables = read_margin_list(tables, known)
+    report_group_shares(tables)
     intervals = common_intervals([*tables, seed] if known else tables)
     names, levels, margins = align_margins(tables)
     start = None

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -28,15 +29,17 @@ from .._core.limits import (
 )
 from .._core.report import Grid, Report, format_number
 from .._core.stored import Stored
-from .._core.text import quote
+from .._core.text import label_text, quote
 from .._typing import Floats, Ints, Labels
 from ..table._schema import Schema
 from ..table._table import ContingencyTable
-from .input import USE_AUTO, from_kernel_codes, to_kernel_codes
-from .kernels.design_matrix import MAX_GRAM_WORK, MAX_RANK_SIZE, nominal_rank
-from .kernels.fitted_product import CLOSED_FORM, LogLinearModel
+from .input import USE_AUTO, from_kernel_codes, term_names, to_kernel_codes
+from .kernels.design_matrix import nominal_rank
+from .kernels.fitted_product import LogLinearModel, Rank
+from .kernels.hierarchy import Term, highest, scored_modes
 from .kernels.join import TooManyCellsError
-from .kernels.potentials import Modes, Potential, listed_in
+from .kernels.parameter_count import count_parameters
+from .kernels.potentials import Modes, Potential
 from .kernels.proportional import Problem
 from .kernels.residuals import (
     adjust,
@@ -46,14 +49,13 @@ from .kernels.residuals import (
     residuals,
 )
 from .kernels.scores import Scorer
-from .kernels.terms import Arrays, closed_form_variances, term_variances
 
 # The most terms of one margin to list. A margin of k modes has 2**k terms.
 _MAX_TERMS = 2**14
-_TOO_LARGE_NOTE = (
-    "The model is too large for standard errors. Merge levels, or choose margins that "
-    "form a decomposable model."
-)
+# A larger number of parameters is capped, so that it can be converted to a float.
+MAX_COUNT = 10**300
+# The summary lists the scores of about this many levels of a mode.
+_PRINTED_SCORES = 10
 # `to_frame` lists the empty cells too if the table has at most this many cells.
 _MAX_FRAME_CELLS = 2**20
 # A fit counts as saturated if its degrees of freedom are below this share both of its
@@ -86,6 +88,11 @@ class LabelledModel(Stored):
         return [margin.modes for margin in self.model.margins]
 
     @property
+    def terms(self) -> list[Term]:
+        """The margins, followed by the linear terms."""
+        return self.model.terms
+
+    @property
     def present_levels(self) -> list[Labels]:
         pairs = zip(self.schema.levels, self.schema.seen, strict=True)
         return [tuple(compress(levels, seen)) for levels, seen in pairs]
@@ -97,7 +104,8 @@ class LabelledModel(Stored):
 
     @property
     def formula(self) -> str:
-        text = " ".join(f"[{', '.join(names)}]" for names in self.margin_names)
+        terms = (term_names(term, self.schema.names) for term in highest(self.terms))
+        text = " ".join(f"[{', '.join(names)}]" for names in terms)
         if self.problem.excluded:
             text += ", outside the excluded cells"
         return text
@@ -179,56 +187,10 @@ class LabelledModel(Stored):
 
     def check_n_terms(self, cure: str) -> None:
         """Raise if a margin has too many terms to list. `cure` says what to do."""
-        order = max(map(len, self.margins))
+        order = max(map(len, self.terms))
         check_size(
             2**order, _MAX_TERMS, f"A margin of {order} modes has", cure, "terms"
         )
-
-    def variances(self) -> tuple[Arrays, tuple[str, ...]]:
-        """Return the variances of the terms, and notes on them.
-
-        If the variances cannot be computed, the mapping is empty and a note says why.
-        """
-        model = self.model
-        problem = self.problem
-        size = sum(math.prod(margin.shape) for margin in model.margins)
-        work = model.n_positive * len(model.margins) ** 2
-        if problem.alpha or problem.seed is not None:
-            return {}, ("A fit that is smoothed or raked has no standard errors.",)
-        if not self.converged:
-            return {}, ("The fit did not converge, so it has no standard errors.",)
-        if model.solver == CLOSED_FORM:
-            variances = closed_form_variances(model.margins, self.total)
-        elif size > MAX_RANK_SIZE or work > MAX_GRAM_WORK:
-            return {}, (_TOO_LARGE_NOTE,)
-        else:
-            try:
-                cells = model.positive_cells()
-                cells = cells.take(~listed_in(problem.excluded, cells.cells))
-                counts = cells.with_values(self.total * cells.values)
-                variances = term_variances(model.margins, counts)
-            except TooManyCellsError:
-                return {}, (_TOO_LARGE_NOTE,)
-            except np.linalg.LinAlgError:
-                return {}, ("The counts span too wide a range for standard errors.",)
-        if not model.boundary_checked:
-            return {}, (_TOO_LARGE_NOTE,)
-        notes = () if self.observed is None else input_notes(self.observed)
-        # The cautions about the input are worded for tests, but apply to errors too.
-        notes = tuple(note.replace("The p-value", "Each error") for note in notes)
-        order = sorted(variances, key=lambda modes: (-len(modes), modes))
-        undetermined = [modes for modes in order if np.isnan(variances[modes]).any()]
-        if undetermined:
-            names = self.schema.names
-            terms = (
-                ":".join(names[m] for m in modes) or "intercept"
-                for modes in undetermined
-            )
-            notes += (
-                f"Zeros leave values of {quote(terms, 8)} undetermined, so their "
-                "standard errors are NaN. Merge rare levels, or drop the term.",
-            )
-        return variances, notes
 
     def is_saturated_by_zeros(self) -> bool:
         """Tell whether empty cells have left the model almost no degrees of freedom.
@@ -255,7 +217,7 @@ class LabelledModel(Stored):
                 anywhere = [Potential.uniform((), ())]
                 possible = len(replace(problem, zeros=zeros).allowed(anywhere))
         try:
-            nominal = possible - nominal_rank(self.margins, model.shape)
+            nominal = possible - nominal_rank(self.terms, model.shape)
             dof = model.n_positive - model.rank.value
         except ValueError:
             # There are too many parameters to count, which must not make the fit fail.
@@ -270,7 +232,7 @@ class LabelledModel(Stored):
         return chi_square_result(
             value,
             model.n_positive - model.rank.value,
-            math.prod(shape) - nominal_rank(self.margins, shape),
+            math.prod(shape) - nominal_rank(self.terms, shape),
             hypothesis=f"No interaction beyond {self.formula}",
             method=statistic,
             small_expected=small,
@@ -286,13 +248,14 @@ class LabelledModel(Stored):
             notes.append("The fit is smoothed; the p-value holds only for alpha=0.")
         if not self.model.rank.exact:
             notes.append(
-                "The table is too large for the exact dof: it is corrected for empty "
-                "margins only."
+                "The table is too large to count the degrees of freedom exactly. They "
+                "are corrected only for the empty cells of the margins."
             )
         elif not self.model.boundary_checked:
             notes.append(
-                "The table is too large to search for every zero of the fit: dof is "
-                "corrected for empty margins, and may still be too high."
+                "The table is too large to search for every zero of the fit. The "
+                "degrees of freedom are corrected for the empty cells of the margins, "
+                "and may still be too high."
             )
         return tuple(notes)
 
@@ -300,9 +263,15 @@ class LabelledModel(Stored):
         """Return the log-likelihood of the training data. An error names `method`."""
         return log_likelihood(self.model, self._observed(method))
 
+    @cached_property
+    def n_parameters(self) -> Rank:
+        """The number of parameters that AIC and BIC count, without the intercept."""
+        value, exact = count_parameters(self.terms, self.problem)
+        return Rank(value - 1, exact)
+
     def criterion(self, log_likelihood: float, penalty: float) -> float:
         """Return -2 times the log-likelihood, plus `penalty` per free parameter."""
-        return -2 * log_likelihood + penalty * (self.model.rank.value - 1)
+        return -2 * log_likelihood + penalty * min(self.n_parameters.value, MAX_COUNT)
 
     def training_criteria(self) -> tuple[float, float]:
         """Return the AIC and the BIC of the training data."""
@@ -321,7 +290,7 @@ class LabelledModel(Stored):
         return self.observed
 
     def terms_at(self, codes: Ints) -> Floats:
-        check_output_size(codes.shape[1], len(self.model.margins), "transform")
+        check_output_size(codes.shape[1], len(self.terms), "transform")
         return self.model.terms_at(to_kernel_codes(codes, self.schema.seen))
 
     def log_scores(self, codes: Ints) -> Floats:
@@ -357,16 +326,27 @@ def summarise(fit: LabelledModel) -> Report:
     ]
     if fit.problem.alpha:
         facts[-1] += ", smoothed"
+    for mode in sorted({m for term in fit.problem.linear for m in scored_modes(term)}):
+        pairs = zip(fit.present_levels[mode], fit.problem.scores[mode], strict=True)
+        scores = [f"{label_text(label)} = {score:g}" for label, score in pairs]
+        if len(scores) > _PRINTED_SCORES:
+            scores[_PRINTED_SCORES - 1 : -1] = ["..."]
+        facts.append(f"Scores of {schema.names[mode]}: {', '.join(scores)}")
     grids = [Grid(f"Log-linear model {fit.formula}", notes=facts)]
     if fit.observed is not None:
         results = [fit.test(statistic) for statistic in STATISTICS]
         rows = [[result.method, *result._row()] for result in results]
         aic, bic = fit.training_criteria()
         criteria = (
-            f"{size_text(model.rank.value - 1)} free parameters, "
+            f"{size_text(fit.n_parameters.value)} free parameters, "
             f"AIC {format_number(aic)}, BIC {format_number(bic)}"
         )
         notes = [criteria, *results[0]._grid().notes]
+        if not fit.n_parameters.exact:
+            notes.append(
+                "The table is too large to allow for structural zeros and excluded "
+                "cells in the number of parameters, so AIC and BIC ignore them."
+            )
         grids.append(Grid("Goodness of fit", ["method", *RESULT_HEADER], rows, notes))
     return Report.of(*grids)
 
@@ -379,13 +359,15 @@ def too_large_error(size: int, problem: Problem, schema: Schema) -> ValueError:
         cures.append("use alpha=0, since smoothing fills every cell")
     if problem.zeros or problem.excluded:
         cures.append("do without structural_zeros and exclude, which list the cells")
-    if problem.seed is None:
+    if problem.linear:
+        cures.append("do without linear(), which lists the cells")
+    elif problem.seed is None:
         cures.append("choose margins that form a decomposable model")
     cure = (
         f"The modes and their lengths are {modes}. {'; '.join(cures)}; or raise "
         "max_cells."
     )
-    if problem.seed is None and not problem.zeros and not problem.excluded:
+    if not (problem.is_constrained or problem.excluded or problem.linear):
         cure = f"{USE_AUTO} {cure}"
     what = "Fitting these margins needs at least about"
     return size_error(size, problem.max_cells, what, cure)

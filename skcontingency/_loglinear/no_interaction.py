@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,7 @@ from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.arguments import STATISTIC_NAMES, read_statistic
+from .._base.arguments import ORDERED, STATISTIC_NAMES, read_statistic
 from .._base.estimator import (
     ITERATION_CONSTRAINTS,
     NON_NEGATIVE,
@@ -48,11 +49,14 @@ from .input import (
     check_some_are_left,
     check_zeros_are_empty,
     read_cells,
-    read_margins,
+    read_ordered,
+    read_terms,
     read_wanted,
+    term_names,
 )
 from .kernels.fit import fit_margins, fit_table, set_aside
 from .kernels.fitted_product import LogLinearModel
+from .kernels.hierarchy import Term, margins_and_linear
 from .kernels.join import TooManyCellsError
 from .kernels.potentials import Modes, Potential
 from .kernels.proportional import Problem
@@ -95,7 +99,9 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         The margins to keep, as a formula such as ``"a*b + c"`` or as a list such as
         ``[("a", "b"), ("c",)]``. An int keeps every margin of that many modes, and None
         means 2. A mode that is in no margin is uniform. ``"auto"`` chooses a
-        decomposable model by forward selection, and suits any number of columns.
+        decomposable model by forward selection, and suits any number of columns. In a
+        formula, ``linear(a)`` stands for the scores of the levels of a. For example,
+        ``"a + b + linear(a):linear(b)"`` is the model of linear-by-linear association.
     alpha : float or "auto", default=0
         Smoothing: the count added to each cell of the largest margin. These
         pseudo-records are spread evenly over the table, so that the margins still
@@ -109,10 +115,14 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     max_cells : int, default=2**22
         The largest number of cells that the solver may hold in a list. Decomposable
         models, and the two-way margins of three modes, need no such list unless they
-        have structural zeros or a seed.
+        have structural zeros, a seed or linear terms.
     exclude : list of tuples or dicts, or boolean array, default=None
         Cells to leave out of the fit, given like `structural_zeros`. Each keeps its
         observed count. Leaving out the diagonal gives quasi-independence.
+    ordered : modes, or mapping from modes to scores, default=()
+        The scores that ``linear()`` uses, as a sequence in the order of the levels or
+        as a dict by label. Without them, the levels are scored 1, 2, ... in order.
+        :meth:`add1` also tries linear terms for every mode that is named here.
     bins : "auto", int, dict or None, default=None
         How to cut columns of numbers, dates and durations into intervals. None makes
         every distinct value a level. See :meth:`ContingencyTable.from_records`.
@@ -139,6 +149,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     ----------
     margins_ : list of tuple of str
         The fitted margins, without those that are contained in another.
+    ordered_ : dict of ndarray of shape (n_levels,)
+        The scores of each mode that is in `ordered` or in ``linear()``, by its name.
     bin_edges_ : dict of str to ndarray
         The edges of each column that was cut into intervals.
     alpha_ : float
@@ -197,6 +209,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         "alpha": [NON_NEGATIVE, StrOptions({"auto"})],
         "structural_zeros": _CELLS,
         "exclude": _CELLS,
+        "ordered": ORDERED,
         "weight_type": WEIGHT_TYPE,
         "max_cells": [POSITIVE_INTEGER],
     }
@@ -210,6 +223,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         max_cells: int = 2**22,
         *,
         exclude: Any = None,
+        ordered: Any = (),
         bins: Any = None,
         weight_type: str = "auto",
         tol: float = 1e-10,
@@ -223,6 +237,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         self.structural_zeros = structural_zeros
         self.max_cells = max_cells
         self.exclude = exclude
+        self.ordered = ordered
         self.bins = bins
         self.weight_type = weight_type
         self.tol = tol
@@ -258,17 +273,25 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
             # Nothing is chosen from the data, so the weights are taken as counts.
             table = self._read_fit_table(X, sample_weight)
             record_weight = 1.0
-        self._fit_counts(table._counts, record_weight)
+        self._fit_table(table, record_weight)
         if self._model.is_saturated_by_zeros():
             warn(saturated_text(self._model), RareLevelWarning)
         return self
 
-    def _fit_counts(
-        self, counts: Counts, record_weight: float = 1.0
+    def _fit_table(
+        self, table: ContingencyTable, record_weight: float = 1.0
     ) -> NoInteractionFit:
         """Fit a table in which one record weighs `record_weight`."""
+        counts = table._counts
         observed = counts.compact()
-        problem = self._problem()
+        margins: list[Modes] = []
+        linear: list[Term] = []
+        if self.margins != "auto":
+            margins, linear = margins_and_linear(read_terms(self.margins, self.names_))
+        scores = read_ordered(self.ordered, linear, table)
+        self.ordered_ = {self.names_[mode]: own for mode, own in scores.items()}
+        present = {mode: own[counts.present[mode]] for mode, own in scores.items()}
+        problem = replace(self._problem(), linear=linear, scores=present)
         check_zeros_are_empty(problem.zeros, observed, self._schema)
         check_some_are_left(problem.excluded, observed)
         if self._schema.stacked and observed is counts:
@@ -277,7 +300,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         included, problem_of_included = set_aside(observed, problem)
         # The searches leave out one record at a time, so they need counts of records.
         records = _in_records(included, record_weight)
-        margins = self._choose_margins(records)
+        if self.margins == "auto":
+            margins = self._choose_margins(records)
         if self.alpha == "auto":
             choose = partial(choose_table_alpha, records, margins, problem_of_included)
             problem = replace(problem, alpha=self._choose_alpha(choose) * record_weight)
@@ -285,9 +309,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         return self._solve(solve, problem, observed.total, record_weight, observed)
 
     def _choose_margins(self, counts: Counts) -> list[Modes]:
-        """Return the modes of each margin, read from `margins` or chosen from data."""
-        if self.margins != "auto":
-            return read_margins(self.margins, self.names_)
+        """Return the modes of each margin that ``margins="auto"`` chooses."""
         # A pair has a fixed cost of about 2**14 cells, however small the table is.
         work = math.comb(counts.ndim, 2) * max(counts.n_occupied, 2**14)
         what = f"margins='auto' must count each pair of {counts.ndim:,} modes, reading"
@@ -344,6 +366,11 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
                 "exclude needs the counts of its cells, which margins do not give. "
                 "Subtract them from the margins, and use structural_zeros."
             )
+        if isinstance(self.margins, str) and re.search(r"\blinear\s*\(", self.margins):
+            raise ValueError(
+                "fit_margins reproduces whole margins, so it cannot fit linear(). Use "
+                "fit on a table or on records."
+            )
         if isinstance(self.bins, Mapping) and self.bins:
             raise ValueError(
                 "bins names columns to cut, but margins are already counted. Count "
@@ -353,6 +380,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         schema, wanted, start = read_wanted(margins, seed, self.missing)
         self._set_schema(schema)
         self.dropped_weight_ = 0.0
+        self.ordered_ = {}
         total = float(wanted[0].values.sum())
         problem = self._problem(start)
         record_weight = 1.0
@@ -463,7 +491,9 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         terms : LogLinearTerms
             ``terms["a"]`` and ``terms["a", "b"]`` are arrays over the levels, and
             ``terms.intercept`` is the constant. ``terms.standard_errors`` is indexed
-            in the same way. Both print as tables, and have ``to_frame()``.
+            in the same way, and ``terms.covariance("a", "b")`` is a term's covariance
+            matrix. ``terms["linear(a)", "b"]`` holds the slopes of a linear term. The
+            terms print as a table with their standard errors, and have ``to_frame()``.
         """
         return label_terms(self._fitted())
 
@@ -489,7 +519,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         return self._fitted().test(read_statistic(statistic))
 
     def drop1(self) -> TermTests:
-        """Test the highest-order term of each margin, by refitting without it.
+        """Test each term that is in no higher interaction, by refitting without it.
 
         Returns
         -------
@@ -502,6 +532,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
 
     def add1(self) -> TermTests:
         """Test each term that could be added while keeping the model hierarchical.
+
+        A mode in ``ordered_`` is tried both as ``linear(name)`` and with its levels.
 
         Returns
         -------
@@ -545,8 +577,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         -------
         aic : float
             ``-2 L + 2 k``, where L is the log-likelihood of the records. k is the
-            number of parameters that the training data determine, without the
-            intercept.
+            number of parameters, without the intercept. Structural zeros and empty
+            levels lower k, but cells that merely happen to be empty do not.
         """
         log_likelihood, _ = self._log_likelihood(X, sample_weight, "aic")
         return self._model.criterion(log_likelihood, 2)
@@ -616,9 +648,10 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
 
         Returns
         -------
-        X_new : ndarray of shape (n_samples, n_margins) or (n_slices, n_cells)
+        X_new : ndarray of shape (n_samples, n_terms) or (n_slices, n_cells)
             For records, the term of :meth:`parameters` for each margin: 0 at an unknown
-            level, and the term's lowest value where the margin is empty. For a stack,
+            level, and the term's lowest value where the margin is empty. Each linear
+            term follows, as its coefficient times the centred scores. For a stack,
             the Pearson residuals from the model raked to each slice's own margins.
         """
         if self._takes_slices(X):
@@ -729,14 +762,15 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Returns
         -------
         names : ndarray of str
-            Like ``"a:b"`` for a margin, or ``"a=1:b=2"`` for a cell of a slice.
+            Like ``"a:b"`` or ``"linear(a):b"`` for a term, or ``"a=1:b=2"`` for a cell
+            of a slice.
         """
         names = self._input_names(input_features)
         if self._schema.stacked:
             pairs = zip(names[1:], self._schema.levels[1:], strict=True)
             cells = ([f"{name}={label_text(x)}" for x in xs] for name, xs in pairs)
             return np.array(list(map(":".join, product(*cells))), dtype=object)
-        terms = (":".join(names[m] for m in modes) for modes in self._model.margins)
+        terms = (":".join(term_names(term, names)) for term in self._model.terms)
         return np.array([term or "intercept" for term in terms], object)
 
     def summary(self) -> Report:
@@ -776,7 +810,7 @@ def homogeneity_test(table: ContingencyTable) -> ChiSquareResult:
     """
     model = NoInteractionFit()
     model._freeze(table, named=True)
-    return model._fit_counts(table._counts).test()
+    return model._fit_table(table).test()
 
 
 def compare_models(*fits: NoInteractionFit) -> ModelComparison:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,13 @@ from ..table._records import (
     Records,
 )
 from ..table._table import ContingencyTable
+from .group_shares import join_group_shares
 from .kernels.summation import Clipped
 from .raking_input import (
     RakingSample,
     Target,
+    align_targets,
+    group_sizes,
     read_bounds,
     read_targets,
     report_zero_targets,
@@ -162,6 +166,9 @@ def rake(
         ``ContingencyTable`` are also accepted. The weights add up to the total of the
         counts. Targets that total 1 or 100, up to the rounding of their decimals, are
         shares. If all the targets are shares, the total of the design weights is kept.
+        A joint target that totals 1 within each group, such as each region, gives
+        shares within the groups. Their sizes then come from another target, or else
+        from the design weights.
     sample_weight : array-like of shape (n_records,) or str, default=None
         The design weights, or the name of the column that holds them.
     bounds : (low, high), default=None
@@ -205,7 +212,7 @@ def rake(
     """
     limits = read_bounds(bounds)
     sample = RakingSample(X, sample_weight)
-    tables, total = read_targets(targets, sample)
+    tables = read_targets(targets, sample)
     raked = dict.fromkeys(name for table in tables for name in table.names)
     records = Records(tuple(map(sample.column, raked)), sample.weights)
     usable = records.usable_rows("level" if missing == "keep" else missing)
@@ -218,9 +225,12 @@ def rake(
     design = records.row_weights[rows]
     cells = codes[:, members]
     before = np.bincount(groups, design).astype(float)
+    seed = before / before.sum()
+    sizes = partial(group_sizes, records, cells, seed, missing)
+    tables, group_notes = join_group_shares(tables, sizes)
+    tables, total = align_targets(tables)
     if total is None:
         total = before.sum()
-    seed = before / before.sum()
     margins = [Target.of(table, records, cells, seed, missing) for table in tables]
     report_zero_targets(margins, limits[0])
     model = Clipped([(m.groups, m.wanted) for m in margins], seed, limits)
@@ -247,7 +257,7 @@ def rake(
         {m.key: m.table(m.sum(before)) for m in margins},
         {m.key: m.table(m.wanted * total) for m in margins},
         {m.key: m.table(m.sum(after)) for m in margins},
-        _notes(effective, sample.n_records(usable), ratios, after.sum()),
+        group_notes + _notes(effective, sample.n_records(usable), ratios, after.sum()),
     )
 
 

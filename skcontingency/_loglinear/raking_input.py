@@ -118,10 +118,8 @@ class RakingSample(Mapping[str, Labels]):
         return len(self._columns)
 
 
-def read_targets(
-    targets: Any, sample: RakingSample
-) -> tuple[list[ContingencyTable], float | None]:
-    """Return the aligned targets and their total, which is None if all are shares."""
+def read_targets(targets: Any, sample: RakingSample) -> list[ContingencyTable]:
+    """Return a table for each target, after checking its names."""
     tables = read_margin_list(
         [targets] if hasattr(targets, "shape") else targets, sample
     )
@@ -132,6 +130,14 @@ def read_targets(
                 f"A target names {absent[0]!r}, but the columns of X are "
                 f"{quote(sample, 20)}.{near_match(absent[0], table, sample)}"
             )
+    return tables
+
+
+def align_targets(
+    tables: Sequence[ContingencyTable],
+) -> tuple[list[ContingencyTable], float | None]:
+    """Return the aligned targets and their total, which is None if all are shares."""
+    for table in tables:
         # A total below 2 cannot be a count of a population, so shares were meant.
         if table.total < 2 and not are_shares(table._counts):
             raise ValueError(
@@ -142,6 +148,32 @@ def read_targets(
     aligned = [margin_table(margin, names, levels) for margin in margins]
     shares = all(are_shares(table._counts) for table in tables)
     return aligned, None if shares else aligned[0].total
+
+
+def group_sizes(
+    records: Records,
+    cells: Ints,
+    seed: Floats,
+    missing: str,
+    names: Sequence[str],
+    target_names: Sequence[str],
+) -> ContingencyTable:
+    """Return the shares of the design weights in the groups that `names` define.
+
+    `cells` holds the distinct records, and `seed` their shares. With missing="keep",
+    only the records that have a value in each of `target_names` count, because the
+    target does not apply to the others.
+    """
+    complete = np.ones(len(seed), dtype=bool)
+    if missing == "keep":
+        for mode in map(records.names.index, target_names):
+            complete &= cells[mode] != locate([None], records.levels[mode])
+    modes = list(map(records.names.index, names))
+    levels = [records.levels[mode] for mode in modes]
+    shares = seed[complete] * reciprocal(seed[complete].sum())
+    shape = list(map(len, levels))
+    counts = Counts.from_records(cells[modes][:, complete], shape, shares)
+    return ContingencyTable._of(counts, names, levels)
 
 
 class Target(NamedTuple):

@@ -16,6 +16,7 @@ from .._core.counts import MAX_DENSE_CELLS
 from .._core.limits import check_dense_size
 from .._typing import Floats
 from .._warn import warn
+from .kernels.hierarchy import scored_modes
 from .kernels.residuals import residuals
 from .kernels.slices import rake_slices
 from .labelled_fit import LabelledModel
@@ -34,6 +35,12 @@ class Slices:
                 "ContingencyTable."
             )
         schema = fit.schema
+        if any(0 in scored_modes(term) for term in fit.problem.linear):
+            raise ValueError(
+                f"The scores of {schema.names[0]!r} belong to the slices of the "
+                "training data, so new slices cannot be raked. Use residuals(), or fit "
+                "a ContingencyTable."
+            )
         counts, self._weights = schema.encode_stack(
             X, "NoInteractionFit", handle_unknown, sample_weight
         )

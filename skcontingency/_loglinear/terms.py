@@ -13,18 +13,22 @@ import numpy as np
 
 from .._core.counts import MAX_DENSE_CELLS
 from .._core.frames import Coded, join_columns
-from .._core.limits import check_dense_size
+from .._core.limits import check_dense_size, check_size
 from .._core.report import Grid, Tabular
-from .._core.text import label_text
-from .._typing import Floats, Ints, Labels
-from ..table._labels import find_modes, locate
+from .._core.text import label_text, quote
+from .._typing import Floats, Ints, Labels, Mode
+from ..table._labels import locate
 from ..table._schema import Schema
+from .input import find_term, term_names
+from .kernels.hierarchy import Term, as_term, scored_modes, unscored_modes
 from .kernels.potentials import Modes, Potential
-from .kernels.terms import zero_sum_terms
 from .labelled_fit import LabelledModel
+from .standard_errors import term_covariance, term_variances
 
 # The most rows to print. `to_frame` returns all of them.
 _PRINTED_VALUES = 100
+# The most entries of a covariance matrix (512 MB).
+_MAX_COVARIANCES = 2**26
 # Version 0.1.0 stored the terms without the fit, which the standard errors need.
 _OLD_NOTE = "These terms were stored without their fit: call its parameters() again."
 
@@ -38,20 +42,36 @@ class _ByTerm(Tabular, Mapping[tuple[str, ...], Floats]):
     _schema: Schema
 
     def __getitem__(self, key: Any) -> Floats:
+        return self._array(self._find(key))
+
+    def _find(self, key: Any) -> Term:
+        """Return the entries of the term that `key` names, in the order of the key."""
         try:
-            modes = find_modes(key, self._schema.names)
+            entries = find_term(key, self._schema.names)
         except ValueError as error:
             raise KeyError(str(error)) from None
-        if (term := self._terms.get(tuple(sorted(modes)))) is None:
-            raise KeyError(f"The model has no term {key!r}: add it to margins.")
+        if as_term(entries) not in self._terms:
+            raise KeyError(
+                f"The model has no term {key!r}: add it to margins. Its terms are "
+                f"{quote(map(':'.join, self), 20)}."
+            )
+        return entries
+
+    def _array(self, entries: Term) -> Floats:
+        """Return a term on all the levels, with its axes in the order of `entries`."""
+        term = self._terms[as_term(entries)]
         seen = [self._schema.seen[mode] for mode in term.modes]
-        # An empty level gets NaN, and an empty cell among the other levels gets -inf.
+        # An empty level gets NaN. An empty cell among the other levels has a logarithm
+        # of -inf, and no slope.
         array = np.full([len(mask) for mask in seen], np.nan)
-        array[np.ix_(*seen)] = term.to_dense(-np.inf)
-        return array.transpose([term.modes.index(mode) for mode in modes])
+        fill = np.nan if scored_modes(entries) else -np.inf
+        array[np.ix_(*seen)] = term.to_dense(fill)
+        axes = [term.modes.index(mode) for mode in unscored_modes(entries)]
+        # The empty index turns an array with no axes into a number.
+        return array.transpose(axes)[()]
 
     def __iter__(self) -> Iterator[tuple[str, ...]]:
-        return (tuple(self._schema.names[m] for m in modes) for modes in self._terms)
+        return (term_names(term, self._schema.names) for term in self._terms)
 
     def __len__(self) -> int:
         return len(self._terms)
@@ -72,15 +92,20 @@ class _ByTerm(Tabular, Mapping[tuple[str, ...], Floats]):
     def _rows(self) -> Iterator[list[Any]]:
         """Yield the term, the levels and the value of each row of the table."""
         yield ["intercept", "", self.intercept]
-        for modes, names in zip(self._terms, self, strict=True):
-            levels = [self._schema.levels[mode] for mode in modes]
-            for cell, value in np.ndenumerate(self[modes]):
+        for term, names in zip(self._terms, self, strict=True):
+            levels = [self._schema.levels[mode] for mode in unscored_modes(term)]
+            for cell, value in np.ndenumerate(self._array(term)):
                 labels = tuple(x[code] for x, code in zip(levels, cell, strict=True))
-                yield [":".join(names), label_text(labels), float(value)]
+                yield [
+                    ":".join(names),
+                    label_text(labels) if labels else "",
+                    float(value),
+                ]
 
     def _printed(self, title: str, heading: str, notes: Sequence[str] = ()) -> Grid:
         shape = self._schema.shape
-        size = 1 + sum(math.prod(shape[m] for m in modes) for modes in self._terms)
+        terms = self._terms.values()
+        size = 1 + sum(math.prod(shape[m] for m in term.modes) for term in terms)
         rows = list(islice(self._rows(), _PRINTED_VALUES))
         hidden = size - len(rows)
         if hidden:
@@ -93,9 +118,10 @@ class _ByTerm(Tabular, Mapping[tuple[str, ...], Floats]):
         schema = self._schema
         # The intercept is a single cell with no modes.
         parts: list[tuple[Sequence[str], Ints]] = [((), np.empty((0, 1), np.intp))]
-        for names, modes in zip(self, self._terms, strict=True):
+        for modes in map(unscored_modes, self._terms):
             shape = [schema.shape[mode] for mode in modes]
-            parts.append((names, np.indices(shape).reshape(len(modes), -1)))
+            codes = np.indices(shape).reshape(len(modes), math.prod(shape))
+            parts.append(([schema.names[mode] for mode in modes], codes))
         levels_by_name = dict(zip(schema.names, schema.levels, strict=True))
         labels = stacked_labels(levels_by_name, parts)
         return join_columns({"term": term, "levels": levels, **values}, **labels)
@@ -147,7 +173,12 @@ class LogLinearTerms(_ByTerm):
     The terms add up to the logarithm of each expected count. ``terms["a"]`` and
     ``terms["a", "b"]`` are arrays with an axis for each mode, in the order of the key.
     Iterating gives the modes of each term, lowest order first. The terms print as a
-    table, and have ``to_frame()``.
+    table with their standard errors, and have ``to_frame()``.
+
+    A mode that enters a term through its scores has no axis.
+    ``terms["linear(a)", "b"]`` holds a slope for each level of b, and
+    ``terms["linear(a)", "linear(b)"]`` is a single number. These coefficients multiply
+    the scores less their plain mean over the levels that occur.
 
     Attributes
     ----------
@@ -172,20 +203,67 @@ class LogLinearTerms(_ByTerm):
     @cached_property
     def standard_errors(self) -> TermStandardErrors:
         """The standard errors of the terms, which are computed on first use."""
-        variances, notes = self._fit.variances() if self._fit else ({}, (_OLD_NOTE,))
+        variances, notes = (
+            term_variances(self._fit) if self._fit else ({}, (_OLD_NOTE,))
+        )
         errors = {}
         for modes, term in self._terms.items():
-            full = Potential.uniform(modes, term.shape)
+            full = Potential.uniform(term.modes, term.shape)
             found = np.broadcast_to(variances.get(modes, np.nan), term.shape)
             errors[modes] = full.with_values(np.sqrt(np.maximum(found, 0)).ravel())
         intercept = float(np.sqrt(variances.get((), np.nan)))
         return TermStandardErrors(intercept, errors, self._schema, notes, self)
 
+    def covariance(self, *modes: Mode) -> Floats:
+        """Return the covariance matrix of the parameters of one term.
+
+        For a vector c of weights, the variance of ``c @ terms[modes].ravel()`` is
+        ``c @ covariance @ c``. The matrix is singular, because a term sums to zero. A
+        fit that has no standard errors, such as a smoothed one, raises a ValueError.
+
+        Parameters
+        ----------
+        *modes : str or int
+            The modes of the term, such as ``"a", "b"`` or ``"linear(a)", "b"``.
+
+        Returns
+        -------
+        covariance : ndarray of shape (n_parameters, n_parameters)
+            The rows and columns follow ``terms[modes].ravel()``. They are NaN where the
+            standard error is NaN.
+
+        Examples
+        --------
+        >>> from skcontingency import NoInteractionFit
+        >>> from skcontingency.datasets import load_ucb_admissions
+        >>> terms = NoInteractionFit().fit(load_ucb_admissions()).parameters()
+        >>> log_odds_ratio = [1, -1, -1, 1]
+        >>> covariance = terms.covariance("admit", "gender")
+        >>> round(float(log_odds_ratio @ covariance @ log_odds_ratio) ** 0.5, 4)
+        0.0808
+        """
+        # A single tuple is accepted too, since that is what iterating gives.
+        entries = self._find(modes[0] if len(modes) == 1 else modes)
+        if self._fit is None:
+            raise ValueError(_OLD_NOTE)
+        term = as_term(entries)
+        seen = [self._schema.seen[mode] for mode in unscored_modes(term)]
+        size = math.prod(map(len, seen))
+        cure = "Use standard_errors, or merge levels."
+        check_size(size**2, _MAX_COVARIANCES, "The covariance has", cure, "entries")
+        array = np.full([len(mask) for mask in seen] * 2, np.nan)
+        array[np.ix_(*seen, *seen)] = term_covariance(self._fit, term)
+        axes = list(map(unscored_modes(term).index, unscored_modes(entries)))
+        axes += [axis + len(seen) for axis in axes]
+        return array.transpose(axes).reshape(size, size)
+
     def _grid(self) -> Grid:
-        title = "Log-linear terms"
-        if self._fit and not self._fit.model.included.is_complete:
-            title += " (see standard_errors for any that zeros leave undetermined)"
-        return self._printed(title, "value")
+        errors = self.standard_errors
+        if self._fit is None:
+            return self._printed("Log-linear terms", "value")
+        if np.isnan(errors._values()).all():
+            return self._printed("Log-linear terms", "value", errors.notes)
+        return replace(errors._grid(), title="Log-linear terms")
 
     def _columns(self) -> dict[str, Any]:
         return self.standard_errors._columns()
@@ -198,7 +276,7 @@ def label_terms(fit: LabelledModel) -> LogLinearTerms:
         shape = [fit.schema.shape[mode] for mode in modes]
         check_dense_size(names, shape, MAX_DENSE_CELLS, "A term", cure)
     fit.check_n_terms(cure)
-    terms = zero_sum_terms(fit.model.settled_logs)
+    terms = fit.model.all_terms()
     # The kernel describes probabilities. Adding log(total) turns them into counts.
     intercept = float(terms.pop(()).values[0]) + math.log(fit.total)
     return LogLinearTerms(intercept, terms, fit.schema, fit)

@@ -139,7 +139,7 @@ def test_a_zero_of_the_larger_fit_is_evidence_and_no_degree_of_freedom():
     # With the crew's children gone, their class leaves one parameter fewer to add.
     added = fit(load_titanic()).add1()
     assert (added[0, 1, 2].dof, added[0, 1, 2].dof_nominal) == (2, 3)
-    assert "Zeros lower the dof (for 'class:sex:age'" in repr(added)
+    assert "than it would have on a full table (for 'class:sex:age'" in repr(added)
 
 
 def test_terms_of_a_wide_model_are_tested_on_their_own_margins():
@@ -156,7 +156,7 @@ def test_terms_of_a_wide_model_are_tested_on_their_own_margins():
 
 def test_single_terms_at_the_ends_of_the_range():
     data = load_hair_eye_color()
-    assert "no such term" in repr(fit(data, 3).add1())
+    assert "has no term that can be tested" in repr(fit(data, 3).add1())
     assert len(fit(data, 0).drop1()) == 0
     expected = chisquare(data.margin("sex").to_array())
     for test in fit(data, 0).add1()["sex"], fit(data, 1).drop1()["sex"]:

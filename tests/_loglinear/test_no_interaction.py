@@ -145,7 +145,10 @@ def test_parameters_print_and_convert():
     frame = terms.to_frame("pandas").set_index(["term", "levels"])["value"]
     assert frame["class:age", "Crew:Child"] == -np.inf
     assert frame["sex:survived", "Male:No"] == terms["sex", "survived"][0, 0]
-    assert len(repr(terms).splitlines()) == len(frame) + 2
+    _, header, *rows, note = repr(terms).splitlines()
+    assert header.split() == ["term", "levels", "value", "standard_error"]
+    assert len(rows) == len(frame)
+    assert note.startswith("Zeros leave values of 'class:age'")
     assert ("class", "sex", "age") not in terms
 
 
@@ -344,7 +347,7 @@ def test_three_modes_need_no_list_of_cells():
     assert model.test().statistic == pytest.approx(
         NoInteractionFit().fit(data).test().statistic
     )
-    assert "corrected for empty margins only" in model.test().notes[0]
+    assert "corrected only for the empty cells of the margins" in model.test().notes[0]
 
 
 def test_a_boundary_too_large_to_search_is_noted():

@@ -18,13 +18,17 @@ SECTIONS = [
     r"How to read the tables",
 ]
 # The title of a section, and the heading of a column that it has gained.
-COLUMNS = []
+COLUMNS = [
+    (r"Log-linear terms$", "standard_error"),
+]
 # New notes, in sections that existed.
 NOTES = [
     r"The information statistic is the likelihood-ratio test",
     r"The classes are not identifiable",
     r"Missing values drive the association",
 ]
+# The title of a section, and a note that is new there, although others printed it.
+SECTION_NOTES = [(r"Log-linear terms$", r"Zeros leave values of ")]
 
 
 def matches(patterns, text):
@@ -37,6 +41,9 @@ def as_released(grid):
         return Grid("")
     added = [heading for title, heading in COLUMNS if re.match(title, grid.title)]
     dropped = {k for k, heading in enumerate(grid.header) if heading in added}
+    notes = NOTES + [
+        note for title, note in SECTION_NOTES if re.match(title, grid.title)
+    ]
 
     def kept(cells):
         return [cell for k, cell in enumerate(cells) if k not in dropped]
@@ -45,7 +52,7 @@ def as_released(grid):
         grid,
         header=kept(grid.header),
         rows=list(map(kept, grid.rows)),
-        notes=[note for note in grid.notes if not matches(NOTES, note)],
+        notes=[note for note in grid.notes if not matches(notes, note)],
     )
 
 

@@ -7,6 +7,8 @@ These terms are used throughout:
   margins that it reproduces.
 - A *potential* is a function of the cells of one margin. The fitted probability of a
   cell is the product of the potentials.
+- A *term* is a margin, or a *linear term*, in which some modes enter through the scores
+  of their levels. `hierarchy.py` says how terms are written.
 - A *seed* is a table that multiplies that product, as in raking.
 - `codes` and `cells` are integer arrays of shape (n_modes, n_cells).
 """

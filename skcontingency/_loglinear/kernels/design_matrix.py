@@ -17,6 +17,7 @@ from ..._core.grouping import codes_among
 from ..._core.indicator import indicator_matrix
 from ..._core.limits import check_size
 from ..._typing import Floats, Ints, Shape
+from .hierarchy import Term, as_term, scored_modes
 from .potentials import Modes, Potential
 from .summation import spans
 
@@ -85,7 +86,7 @@ def design_rank(columns: Ints) -> int | None:
     # Z Z' and Z' Z both have the rank of Z, so the smaller one is used.
     if n_cells <= n_others:
         design = design_matrix(columns)
-        return n_peeled + _gram_rank((design @ design.T).toarray())
+        return n_peeled + gram_rank((design @ design.T).toarray())
     if columns.size * len(columns) > MAX_GRAM_WORK:
         return None
     # The columns of one margin are orthogonal to each other. The largest margin
@@ -95,10 +96,10 @@ def design_rank(columns: Ints) -> int | None:
     others = design_matrix(np.delete(columns, largest, axis=0))
     overlap = sparse.diags_array(first.sum(axis=0) ** -0.5) @ (first.T @ others)
     gram = (others.T @ others - overlap.T @ overlap).toarray()
-    return n_peeled + max(sizes) + _gram_rank(gram, others.sum(axis=0))
+    return n_peeled + max(sizes) + gram_rank(gram, others.sum(axis=0))
 
 
-def _gram_rank(gram: Floats, squared_norms: Floats | None = None) -> int:
+def gram_rank(gram: Floats, squared_norms: Floats | None = None) -> int:
     """Return the rank of a Gram matrix, which is overwritten.
 
     The matrix is first scaled by the norms of its columns. For projected columns, pass
@@ -111,10 +112,21 @@ def _gram_rank(gram: Floats, squared_norms: Floats | None = None) -> int:
     return len(pivoted_cholesky(gram, PIVOT_TOLERANCE)[0])
 
 
-def nominal_rank(margins: Sequence[Modes], shape: Shape) -> int:
+def nominal_rank(terms: Sequence[Term], shape: Shape) -> int:
     """Return the rank of the design matrix on all the cells of the table."""
-    signs = inclusion_exclusion(margins).items()
-    return sum(sign * math.prod(shape[mode] for mode in modes) for modes, sign in signs)
+    # A mode's levels span its scores too. Listing both makes the overlap of two terms
+    # the intersection of their entries.
+    scored = {mode for term in terms for mode in scored_modes(term)}
+    terms = [(*term, *(~mode for mode in term if mode in scored)) for term in terms]
+    rank = 0
+    for entries, sign in inclusion_exclusion(terms).items():
+        # A scored mode spans a constant and a slope.
+        lengths = (
+            shape[entry] if entry >= 0 else min(2, shape[~entry])
+            for entry in as_term(entries)
+        )
+        rank += sign * math.prod(lengths)
+    return rank
 
 
 def rank_from_margins(margins: Sequence[Potential]) -> int:

@@ -62,7 +62,7 @@ def facial_set(columns: Ints, occupied: Bools) -> tuple[Bools, bool]:
         return inside, True
     if len(core) > max_program_cells(len(columns)):
         return inside, False
-    fillable = _fillable(design_matrix(columns[:, core]), occupied[core])
+    fillable = fillable_cells(design_matrix(columns[:, core]), occupied[core])
     if fillable is not None:
         inside[core] = fillable
     return inside, fillable is not None
@@ -97,7 +97,7 @@ def _allowed_by_pairs(columns: Ints, occupied: Bools) -> Bools:
     return inside
 
 
-def _fillable(design: sparse.csr_array, occupied: Bools) -> Bools | None:
+def fillable_cells(design: sparse.csr_array, occupied: Bools) -> Bools | None:
     """Return a mask of the facial set, or None if the linear program fails.
 
     The program seeks a change of the table that keeps the margins and adds to as many

@@ -15,6 +15,7 @@ from .fitted_product import LogLinearModel
 from .join import TooManyCellsError, sample_join
 from .potentials import Modes, Potential, listed_in
 from .proportional import Problem, fit_iteratively
+from .scored_fit import fit_scored
 
 # Above this number of occupied cells times margins, the size of the fit is checked
 # before the margins are counted.
@@ -44,10 +45,15 @@ def fit_table(
 def fit_margins(
     margins: Sequence[Potential], problem: Problem, observed: Counts | None = None
 ) -> LogLinearModel:
-    """Fit a model to margins of counts, which must agree wherever they overlap."""
+    """Fit a model to margins of counts, which must agree wherever they overlap.
+
+    A model with linear terms also needs the `observed` table.
+    """
     if problem.alpha:
         margins = _smooth(margins, problem)
     wanted = [m.with_values(m.values / m.values.sum()) for m in margins]
+    if problem.linear and observed is not None:
+        return fit_scored(wanted, problem, observed)
     order = perfect_order([margin.modes for margin in wanted])
     if order is not None and not problem.is_constrained:
         return _closed_form(wanted, order, problem)

@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..._core.counts import MAX_ARRAY_MODES, MAX_DENSE_CELLS, Counts
 from ..._core.grouping import blocks
@@ -22,13 +23,15 @@ from ..._typing import Bools, Floats, Ints, Shape
 from .design_matrix import (
     MAX_DESIGN_ENTRIES,
     design_columns,
+    design_matrix,
     design_rank,
     rank_from_margins,
 )
 from .facial_set import clear_of_boundary
+from .hierarchy import Term
 from .join import TooManyCellsError, join
 from .potentials import Potential, draw, log_product, log_summed
-from .terms import centre, shortest_logs
+from .terms import centre, shortest_logs, zero_sum_terms
 
 # The names of the solvers, as `summary` prints them.
 CLOSED_FORM = "closed form"
@@ -36,7 +39,7 @@ MATRIX_PRODUCTS = "matrix products"
 LISTED_CELLS = "listed cells"
 
 # The largest design matrix, in entries, for which `settled_logs` runs least squares.
-_MAX_SHORTEST_ENTRIES = 2**20
+MAX_SHORTEST_ENTRIES = 2**20
 # The largest dense table that `boundary_checked` builds (128 MB).
 _CHECKED_CELLS = 2**24
 # A dense array is no larger than a list of cells if one cell in this many is positive.
@@ -96,6 +99,24 @@ class LogLinearModel(Stored):
     def is_complete(self) -> bool:
         """Whether every cell of the table has a positive probability."""
         return self.n_positive == math.prod(self.shape)
+
+    @property
+    def terms(self) -> list[Term]:
+        """The terms that define the model, in the order of `terms_at`."""
+        return [margin.modes for margin in self.margins]
+
+    @property
+    def design_size(self) -> tuple[int, int]:
+        """The numbers of entries in a row of the design matrix, and of its columns."""
+        return len(self.margins), sum(map(len, self.margins))
+
+    def design_on(self, codes: Ints) -> sparse.csr_array:
+        """Return the rows of the design matrix for some of the positive cells."""
+        return design_matrix(design_columns(self.margins, codes))
+
+    def all_terms(self) -> dict[Term, Potential]:
+        """Return the zero-sum terms of every order, lowest order first."""
+        return zero_sum_terms(self.settled_logs)
 
     def positive_cells(self) -> Potential:
         """Return the probabilities of the positive cells."""
@@ -185,6 +206,10 @@ class LogLinearModel(Stored):
         if self.inner:
             value, exact = self.inner.rank
             return Rank(value + self.n_positive - self.inner.n_positive, exact)
+        return self._rank_of_own_cells()
+
+    def _rank_of_own_cells(self) -> Rank:
+        """Return the rank of a model that excludes no cells."""
         if self.solver == CLOSED_FORM or self.is_complete:
             return Rank(rank_from_margins(self.margins), True)
         if (codes := self._cells_within(MAX_DESIGN_ENTRIES)) is not None:
@@ -220,7 +245,7 @@ class LogLinearModel(Stored):
         """
         if self.solver == CLOSED_FORM or self.included.is_complete:
             return self.logs
-        codes = self.included._cells_within(_MAX_SHORTEST_ENTRIES)
+        codes = self.included._cells_within(MAX_SHORTEST_ENTRIES)
         return self.logs if codes is None else shortest_logs(self.logs, codes)
 
     @cached_property

@@ -11,69 +11,52 @@ Electronic Journal of Statistics 3).
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations
 from typing import NamedTuple
-
-import numpy as np
 
 from ..._core.counts import Counts
 from ..._core.divergence import has_small_expected
 from .decomposable import maximal, perfect_order
-from .design_matrix import MAX_DESIGN_ENTRIES, design_columns, design_rank, nominal_rank
-from .fit import fit_table
+from .design_matrix import MAX_DESIGN_ENTRIES, nominal_rank
+from .fit import fit_table, margins_of
 from .fitted_product import LogLinearModel
+from .hierarchy import (
+    Term,
+    any_linear,
+    highest,
+    is_within,
+    margins_and_linear,
+    unscored_modes,
+)
 from .join import TooManyCellsError
-from .potentials import Modes, Potential, listed_in
+from .parameter_count import count_parameters, rank_on
+from .potentials import Potential
 from .proportional import Problem
 from .residuals import occupied_logs
+from .scored_design import Scores
 
 
 class Hypothesis(NamedTuple):
-    """A model, given by the margins that it keeps and the cells that it excludes."""
+    """A model, given by its terms, the cells that it excludes and its scores."""
 
-    margins: Sequence[Modes]
-    excluded: Sequence[Potential] = ()
+    terms: Sequence[Term]
+    excluded: Sequence[Potential]
+    scores: Scores
 
 
 class LikelihoodRatio(NamedTuple):
     """The outcome of a likelihood-ratio test.
 
-    `n_parameters` is the difference between the ranks of the two fits, each on its own
-    positive cells. AIC and BIC use it, and it can differ from `dof`. `exact` tells
-    whether `dof` is exact.
+    `exact` tells whether `dof` is exact.
     """
 
     statistic: float
     dof: int
-    n_parameters: int
     small_expected: bool
     exact: bool
     converged: bool
-
-
-def is_within(smaller: Sequence[Modes], larger: Sequence[Modes]) -> bool:
-    """Tell whether each margin of `smaller` is contained in a margin of `larger`."""
-    return all(any(set(a) <= set(b) for b in larger) for a in smaller)
-
-
-def without_term(margins: Sequence[Modes], term: Modes) -> list[Modes]:
-    """Drop a term, by replacing its margin with all its margins of one mode fewer."""
-    others = [margin for margin in margins if margin != term]
-    return maximal([*others, *combinations(term, len(term) - 1)])
-
-
-def next_terms(margins: Sequence[Modes], n_modes: int) -> Iterator[Modes]:
-    """Yield each term that the model lacks, but whose lower-order terms it has."""
-    sizes = ((m, size) for m in margins for size in range(len(m) + 1))
-    terms = {term for m, size in sizes for term in combinations(m, size)}
-    for term in sorted(terms, key=lambda term: (len(term), term)):
-        for mode in range(max(term, default=-1) + 1, n_modes):
-            wider = (*term, mode)
-            if wider not in terms and terms.issuperset(combinations(wider, len(term))):
-                yield wider
 
 
 class Comparison:
@@ -93,10 +76,17 @@ class Comparison:
     def n_cells(self, smaller: Hypothesis, larger: Hypothesis) -> int:
         """Return a bound on the cells that proportional fitting lists for a test."""
         modes, *models = self._collapse(smaller, larger)
-        if all(perfect_order(model.margins) is not None for model in models):
+        if not any(
+            any_linear(m.terms) or perfect_order(m.terms) is None for m in models
+        ):
             return 0
         size = math.prod(self.observed.shape[mode] for mode in modes)
         return min(size, self.problem.max_cells)
+
+    def n_parameters(self, model: Hypothesis) -> int:
+        """Return the number of parameters that AIC and BIC charge a model for."""
+        problem = replace(self.problem, excluded=model.excluded, scores=model.scores)
+        return count_parameters(model.terms, problem).value
 
     def test(self, smaller: Hypothesis, larger: Hypothesis) -> LikelihoodRatio:
         """Fit both models, and test the smaller one against the larger."""
@@ -104,30 +94,33 @@ class Comparison:
         counts = self.observed.margin(modes)
         null, full = self._fit(counts, smaller), self._fit(counts, larger)
         gains = occupied_logs(full, counts) - occupied_logs(null, counts)
-        added = [m for m in larger.margins if not is_within([m], smaller.margins)]
+        added = [
+            unscored_modes(term)
+            for term in larger.terms
+            if not is_within([term], smaller.terms)
+        ]
         # The chi-square approximation depends on the expected counts of the added
         # margins. The observed counts stand in if the null fit cannot be listed.
-        expected = [counts.margin(m).cells[1] for m in added]
+        expected = [margin.values for margin in margins_of(counts, added)]
         # Find the rank of the larger design on F, in the cheapest way that applies.
         rank = None
         if null.n_positive == full.n_positive and full.rank.exact:
             rank = full.rank.value
         elif null.is_complete and not larger.excluded:
-            rank = nominal_rank(larger.margins, counts.shape)
-        if null.n_positive * len(larger.margins) <= MAX_DESIGN_ENTRIES:
+            rank = nominal_rank(larger.terms, counts.shape)
+        if null.n_positive * len(larger.terms) <= MAX_DESIGN_ENTRIES:
             with suppress(TooManyCellsError):
                 cells = null.positive_cells()
                 expected = [counts.total * cells.margin(m).values for m in added]
-                rank = rank or _rank_on(cells, larger)
+                rank = rank or rank_on(cells, *larger)
         exact = bool(rank) and null.rank.exact and null.boundary_checked
         if rank is None:
             # The exact rank is too costly, so assume that each added parameter counts.
-            nominal = [nominal_rank(h.margins, counts.shape) for h in (smaller, larger)]
+            nominal = [nominal_rank(h.terms, counts.shape) for h in (smaller, larger)]
             rank = min(null.rank.value + nominal[1] - nominal[0], null.n_positive)
         return LikelihoodRatio(
             max(0.0, 2 * float(counts.cells[1] @ gains)),
             max(0, rank - null.rank.value),
-            full.rank.value - null.rank.value,
             any(map(has_small_expected, expected)),
             exact,
             all(self.problem.is_met(model.sweeps) for model in (null, full)),
@@ -140,11 +133,19 @@ class Comparison:
             own is not None
             and counts is self.observed
             and model.excluded is self.problem.excluded
-            and set(model.margins) == {margin.modes for margin in own.margins}
+            and model.scores is self.problem.scores
+            and set(highest(model.terms)) == set(highest(own.terms))
         ):
             return own
-        problem = replace(self.problem, shape=counts.shape, excluded=model.excluded)
-        return fit_table(counts, model.margins, problem)
+        margins, linear = margins_and_linear(model.terms)
+        problem = replace(
+            self.problem,
+            shape=counts.shape,
+            excluded=model.excluded,
+            linear=linear,
+            scores=model.scores,
+        )
+        return fit_table(counts, margins, problem)
 
     def _collapse(
         self, smaller: Hypothesis, larger: Hypothesis
@@ -157,9 +158,10 @@ class Comparison:
         their ratio.
         """
         modes = list(range(self.observed.ndim))
-        if self.problem.zeros or larger.excluded:
+        has_scores = any_linear([*smaller.terms, *larger.terms])
+        if self.problem.zeros or larger.excluded or has_scores:
             return modes, smaller, larger
-        first, second = list(smaller.margins), list(larger.margins)
+        first, second = list(smaller.terms), list(larger.terms)
         while True:
             uses = Counter(mode for margin in {*first, *second} for mode in margin)
             shared = {mode for margin in {*first} & {*second} for mode in margin}
@@ -175,18 +177,4 @@ class Comparison:
             [tuple(map(modes.index, margin)) for margin in model]
             for model in (first, second)
         )
-        return modes, smaller._replace(margins=first), larger._replace(margins=second)
-
-
-def _rank_on(cells: Potential, model: Hypothesis) -> int | None:
-    """Return the rank of a model's design on some cells, or None if it is too large.
-
-    Each excluded cell has a parameter of its own, and so adds 1 to the rank.
-    """
-    left_out = listed_in(model.excluded, cells.cells)
-    cells = cells.take(~left_out)
-    margins = [cells.margin(modes) for modes in model.margins]
-    rank = design_rank(design_columns(margins, cells.cells))
-    if not rank:
-        return rank
-    return rank + int(np.count_nonzero(left_out))
+        return modes, smaller._replace(terms=first), larger._replace(terms=second)

@@ -15,9 +15,9 @@ fits have no such cells. The fit therefore has three steps:
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from ..._typing import Floats, Ints, Shape
 from .design_matrix import MAX_DESIGN_ENTRIES, design_columns, peel
 from .facial_set import clear_of_boundary, facial_set, feasible_face, max_program_cells
 from .fitted_product import LISTED_CELLS, MATRIX_PRODUCTS, LogLinearModel
+from .hierarchy import Term
 from .join import TooManyCellsError, join
 from .potentials import Potential, listed_in
 from .summation import Listed, Triangle, split, suits_matrices
@@ -41,7 +42,8 @@ class Problem(Stored):
     """The settings of a fit: its constraints, its smoothing and its limits.
 
     `zeros` lists the cells that cannot occur. `excluded` lists the cells that keep
-    their observed counts and take no part in the fit.
+    their observed counts and take no part in the fit. `linear` lists the linear terms,
+    and `scores` holds the scores of each ordered mode.
     """
 
     shape: Shape
@@ -53,6 +55,8 @@ class Problem(Stored):
     seed: Potential | None = None
     progress: Progress | None = None
     excluded: Sequence[Potential] = ()
+    linear: Sequence[Term] = ()
+    scores: Mapping[int, Floats] = field(default_factory=dict)
 
     @property
     def is_constrained(self) -> bool:

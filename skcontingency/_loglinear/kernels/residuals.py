@@ -7,21 +7,19 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ..._core.cholesky import pivoted_cholesky
-from ..._core.counts import Counts
+from ..._core.counts import Counts, reciprocal
 from ..._core.divergence import divergence_terms, goodness_of_fit
 from ..._core.grouping import blocks, cell_keys
 from ..._core.limits import check_size
-from ..._typing import Floats, Ints
+from ..._typing import Floats
 from .design_matrix import (
     MAX_DESIGN_ENTRIES,
     MAX_GRAM_WORK,
     MAX_RANK_SIZE,
     PIVOT_TOLERANCE,
-    design_columns,
-    design_matrix,
 )
 from .fitted_product import LogLinearModel
 
@@ -80,16 +78,16 @@ def adjust(model: LogLinearModel, pearson: Floats, smoothed: bool) -> Floats:
     if not _suits_gram(model):
         _check_design_size(model)
     positive = model.positive_cells()
-    columns = design_columns(model.margins, positive.cells)
+    design = model.design_on(positive.cells)
     keys, _ = cell_keys(positive.cells, model.shape)
-    hat = _hat(model, columns, positive.values)
+    hat = _hat(model, design, positive.values)
     given = pearson.ravel()[keys]
     values = given.copy()
     variances = 1 - hat.diagonal
     free = variances >= _HIGH_LEVERAGE
     if not free.all():
         # Whether the margins fix a cell does not depend on the counts.
-        free = 1 - _hat(model, columns, np.ones(len(keys))).diagonal > _FULL_LEVERAGE
+        free = 1 - _hat(model, design, np.ones(len(keys))).diagonal > _FULL_LEVERAGE
     high = np.flatnonzero(free & (variances < _HIGH_LEVERAGE))
     for part in blocks(len(high), len(keys) // 16):
         cells = high[part]
@@ -115,38 +113,46 @@ class _Hat(NamedTuple):
     times: Callable[[Floats], Floats]
 
 
-def _hat(model: LogLinearModel, columns: Ints, weights: Floats) -> _Hat:
+def _hat(model: LogLinearModel, design: sparse.csr_array, weights: Floats) -> _Hat:
     """Return the hat matrix, from X'X if that is accurate enough, or else by QR.
 
     X'X is much faster to factorise than X, but keeps only half as many digits.
     """
     if _suits_gram(model):
-        hat = _hat_by_gram(columns, weights, model.rank.value)
+        hat = _hat_by_gram(design, weights, model.rank.value)
         if hat is not None:
             return hat
     _check_design_size(model)
-    weighted = design_matrix(columns).toarray() * np.sqrt(weights)[:, None]
-    weighted /= np.linalg.norm(weighted, axis=0)
+    weighted = design.toarray() * np.sqrt(weights)[:, None]
+    weighted *= _column_scales(design, weights)
     basis = linalg.qr(weighted, mode="economic", pivoting=True)[0]
     basis = basis[:, : model.rank.value]
     return _Hat(np.einsum("ij,ij->i", basis, basis), lambda v: basis @ (basis.T @ v))
 
 
-def _hat_by_gram(columns: Ints, weights: Floats, rank: int) -> _Hat | None:
+def _column_scales(design: sparse.csr_array, weights: Floats) -> Floats:
+    """Return the factors that give the columns of X a length of about 1."""
+    row_length = design.nnz // len(weights)
+    totals = np.bincount(design.indices, weights.repeat(row_length), design.shape[1])
+    return np.sqrt(reciprocal(totals))
+
+
+def _hat_by_gram(design: sparse.csr_array, weights: Floats, rank: int) -> _Hat | None:
     """Return the hat matrix from X'X, or None if too many digits would be lost."""
-    design = design_matrix(columns)
-    # Scale the columns of X to unit length. `places` and `entries` hold the column and
-    # the value of each nonzero entry, and have shape (n_margins, n_cells).
-    scales = (design.T @ weights) ** -0.5
-    places = design.indices.reshape(columns.shape[::-1]).T.astype(np.intp, order="C")
-    entries = np.sqrt(weights) * scales[places]
+    # `places` and `entries` hold the column and the value of each stored entry of X,
+    # and have shape (n_blocks, n_cells).
+    scales = _column_scales(design, weights)
+    places = design.indices.reshape(len(weights), -1).T.astype(np.intp, order="C")
+    entries = design.data.reshape(len(weights), -1).T * np.sqrt(weights)
+    entries *= scales[places]
+    design = design.copy()
     design.data = entries.T.flatten()
     kept, lower = pivoted_cholesky((design.T @ design).toarray(), PIVOT_TOLERANCE)
     inverse = np.zeros((len(scales), len(scales)))
     inverse[np.ix_(kept, kept)] = linalg.cho_solve((lower, True), np.eye(len(kept)))
     if len(kept) != rank or inverse.trace() > _MAX_INVERSE_TRACE:
         return None
-    # A leverage is x' (X'X)⁻ x, where the row x has one nonzero entry for each margin.
+    # A leverage is x' (X'X)⁻ x, where the row x has one entry for each block.
     diagonal = np.zeros(len(weights))
     for row, entry in zip(places, entries, strict=True):
         diagonal += entry * np.einsum("ij,ij->j", inverse[row, places], entries)
@@ -155,11 +161,13 @@ def _hat_by_gram(columns: Ints, weights: Floats, rank: int) -> _Hat | None:
 
 def _suits_gram(model: LogLinearModel) -> bool:
     """Tell whether X'X is small enough to build and to factorise."""
-    work = model.n_positive * len(model.margins) ** 2
-    return sum(map(len, model.margins)) <= MAX_RANK_SIZE and work <= MAX_GRAM_WORK
+    n_blocks, n_columns = model.design_size
+    work = model.n_positive * n_blocks**2
+    return n_columns <= MAX_RANK_SIZE and work <= MAX_GRAM_WORK
 
 
 def _check_design_size(model: LogLinearModel) -> None:
-    size = model.n_positive * sum(map(len, model.margins))
+    _, n_columns = model.design_size
+    size = model.n_positive * n_columns
     what = "Adjusted residuals need a dense design matrix of"
     check_size(size, MAX_DESIGN_ENTRIES, what, "Use kind='pearson'.", "entries")

@@ -34,6 +34,7 @@ from .fit import check_smoothable, fit_margins, margins_of
 from .join import TooManyCellsError
 from .potentials import Modes, Potential, log_summed
 from .proportional import Problem
+from .residuals import log_likelihood
 
 # The search for A stops below this number, which is almost no smoothing.
 _FEWEST_ADDED = 0.1
@@ -88,11 +89,9 @@ def choose_alpha(
     """Return the `alpha` with the best leave-one-out score, for margins of counts."""
     check_smoothable(margins, problem)
     modes = [margin.modes for margin in margins]
-    scored_margins, n_singletons, n_unseen = _split_off_singletons(observed, modes) or (
-        margins,
-        0.0,
-        0.0,
-    )
+    # The margins alone cannot score the other records of a model with linear terms.
+    singletons = None if problem.linear else _split_off_singletons(observed, modes)
+    scored_margins, n_singletons, n_unseen = singletons or (margins, 0.0, 0.0)
     total = margins[0].values.sum()
     # alpha is A divided by the number of cells of the largest margin.
     largest = max(math.prod(margin.shape) for margin in margins)
@@ -111,17 +110,23 @@ def choose_alpha(
         scores = (sign * term.score(total, added, left_out) for sign, term in terms)
         return sum(scores) + left_out * lone
 
-    if perfect_order(modes) is not None and not problem.is_constrained:
+    is_decomposable = perfect_order(modes) is not None and not problem.linear
+    if is_decomposable and not problem.is_constrained:
         return _maximise(score, 1.0, total, 1.25) / largest
     tol = max(problem.tol, _TRIAL_TOL)
     max_iter = min(problem.max_iter, _TRIAL_CYCLES)
     rough = replace(problem, tol=tol, max_iter=max_iter, progress=None)
 
+    def training_score(trial: Problem) -> float:
+        if problem.linear and observed is not None:
+            return log_likelihood(fit_margins(margins, trial, observed), observed)
+        pairs = zip(fit_margins(margins, trial).logs, scored_margins, strict=True)
+        return sum(h.values @ log.at(h.codes(len(problem.shape))) for log, h in pairs)
+
     def fitted_score(added: float) -> float:
-        logs = fit_margins(margins, replace(rough, alpha=added / largest)).logs
-        pairs = zip(logs, scored_margins, strict=True)
-        fit = sum(h.values @ log.at(h.codes(len(problem.shape))) for log, h in pairs)
-        # Correct the training log-likelihood by the loss from leaving records out.
+        fit = training_score(replace(rough, alpha=added / largest))
+        # Correct the training log-likelihood by the loss from leaving records out of
+        # the margins. The loss in the linear terms depends little on alpha.
         return float(fit) + score(added) - score(added, 0)
 
     # Scoring the margins separately needs no fit, and gives a good starting point.

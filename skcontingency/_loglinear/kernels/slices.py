@@ -2,7 +2,7 @@
 
 The potentials that do not involve the first mode are common to all slices. Their
 product is the seed of the raking. Each slice's own margins then determine the other
-potentials.
+potentials. Linear terms are divided between the two parts in the same way.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,6 +16,10 @@ from .fit import fit_table
 from .fitted_product import LogLinearModel
 from .potentials import Potential
 from .proportional import Problem
+from .scored_model import ScoredModel
+
+# A block of slices is this many times smaller if it has linear terms of its own.
+_NEWTON_COST = 1024
 
 
 def rake_slices(
@@ -24,7 +28,10 @@ def rake_slices(
     """Yield blocks of the slices, their fitted counts, and whether these converged."""
     own = [margin.modes for margin in model.margins if 0 in margin.modes] or [(0,)]
     shared, possible = _shared_part(model, n_records, problem.zeros)
-    for rows in blocks(len(stack), shared.size):
+    linear = [term for term in problem.linear if 0 in term]
+    # Newton's method is fastest on a few slices at a time.
+    width = shared.size * (_NEWTON_COST if linear else 1)
+    for rows in blocks(len(stack), width):
         observed = stack[rows]
         total = observed.sum()
         if not total:
@@ -35,7 +42,13 @@ def rake_slices(
         start = Counts.from_dense(shared * (possible | (observed > 0)))
         seed = Potential.of(range(observed.ndim), start)
         raking = Problem(
-            start.shape, problem.tol, problem.max_iter, start.size, seed=seed
+            start.shape,
+            problem.tol,
+            problem.max_iter,
+            max(start.size, problem.max_cells),
+            seed=seed,
+            linear=linear,
+            scores=problem.scores,
         )
         fit = fit_table(Counts.from_dense(observed), own, raking)
         yield rows, total * fit.to_dense(), problem.is_met(fit.sweeps)
@@ -60,6 +73,8 @@ def _shared_part(
             half = float(np.median(potential.values - np.log(2 * counts)))
             logs += potential.at(cells, fill=half)
             possible &= potential.find(cells) >= 0
+    if isinstance(model, ScoredModel):
+        logs += model.linear_part(cells, without=0)
     for potential in zeros:
         # A cell is impossible in a new slice only if it is a structural zero in every
         # slice of the fit.
