@@ -61,7 +61,8 @@ def test_the_main_example_does_the_main_job(capsys):
     runpy.run_path(str(ROOT / "docs/examples/road_accidents.py"))
     printed = capsys.readouterr().out
     # R's loglin gives 76,865.31 for mutual independence.
-    for expected in ("76865.31", "Cross-validation chooses", "Pedestrian"):
+    assert 76865.31 in [round(float(x), 2) for x in re.findall(r"\d+\.\d+", printed)]
+    for expected in ("Cross-validation chooses", "Pedestrian"):
         assert expected in printed
     assert Path("road_accidents.png").read_bytes().startswith(b"\x89PNG")
 

@@ -32,14 +32,29 @@ def _is_whole(value: float) -> bool:
     return abs(value) < 1e15 and float(value).is_integer()
 
 
-def _figures(value: float) -> str:
-    """Format a number with 2 or 4 decimals, or with an exponent. NaN is blank."""
+def _figures(value: float, decimals: int | None = None) -> str:
+    """Format a number with decimals, or with an exponent. NaN is blank.
+
+    By default, it gets the decimals that it would have if it were alone in a column.
+    """
     if math.isnan(value):
         return ""
-    if value and not 1e-4 <= abs(value) < 1e9:
+    if _needs_exponent(value):
         return f"{value:.3e}"
+    if decimals is None:
+        decimals = _column_decimals([value])
     # Adding 0.0 turns -0.0 into 0.0.
-    return f"{value:.2f}" if abs(value) >= 100 else f"{value + 0.0:.4f}"
+    return f"{value + 0.0:.{decimals}f}"
+
+
+def _needs_exponent(value: float) -> bool:
+    return value != 0 and not 1e-4 <= abs(value) < 1e9
+
+
+def _column_decimals(values: Sequence[float]) -> int:
+    """Return 4 decimals, or 2 if all the values that show decimals are 100 or more."""
+    has_small = any(abs(x) < 100 for x in values if not _needs_exponent(x))
+    return 4 if has_small else 2
 
 
 @dataclass(frozen=True)
@@ -47,9 +62,9 @@ class Grid:
     """A table to print, with a title above it and notes below it.
 
     Cells are text or numbers, and NaN is shown as a blank. If `decimals` is given,
-    numbers are rounded to it. Otherwise floats are shown without decimals only if their
-    whole column consists of whole numbers. `pvalues` lists the headings of the columns
-    that are formatted as p-values.
+    numbers are rounded to it. Otherwise all the floats of a column get the same number
+    of decimals, which is none if they are all whole numbers. `pvalues` lists the
+    headings of the columns that are formatted as p-values.
     """
 
     title: str
@@ -59,17 +74,17 @@ class Grid:
     decimals: int | None = None
     pvalues: Sequence[str] = ("pvalue", "p_pearson", "p_information")
 
-    def _text(self, cell: Any, heading: str, is_whole: bool) -> str:
-        """Format one cell. `is_whole` is true in a column of whole numbers."""
+    def _text(self, cell: Any, heading: str, decimals: int) -> str:
+        """Format one cell, in a column whose floats need this many decimals."""
         if not _is_number(cell):
             return label_text(cell)
         if heading in self.pvalues:
             return format_pvalue(cell)
         if self.decimals is not None and abs(cell) < 1e9:
             return f"{round(cell, self.decimals) + 0.0:.{self.decimals}f}"
-        if is_whole or isinstance(cell, Integral):
+        if decimals == 0 or isinstance(cell, Integral):
             return format_number(cell)
-        return _figures(cell)
+        return _figures(cell, decimals)
 
     def _texts(self) -> list[list[str]]:
         """Return the formatted rows, starting with the header if there is one."""
@@ -77,8 +92,9 @@ class Grid:
         for k, cells in enumerate(zip(*self.rows, strict=True)):
             heading = self.header[k] if self.header else ""
             numbers = [x for x in cells if _is_number(x) and abs(x) < 1e15]
-            is_whole = all(map(_is_whole, numbers))
-            columns.append([self._text(cell, heading, is_whole) for cell in cells])
+            floats = [x for x in numbers if not isinstance(x, Integral)]
+            decimals = 0 if all(map(_is_whole, floats)) else _column_decimals(floats)
+            columns.append([self._text(cell, heading, decimals) for cell in cells])
         body = list(map(list, zip(*columns, strict=True)))
         return [list(self.header), *body] if self.header else body
 

@@ -24,6 +24,8 @@ def test_a_pvalue_that_underflows_prints_as_a_bound():
 def test_a_column_has_one_format():
     assert column("share", [0.99999, 1.0, -0.0]) == ["1.0000", "1.0000", "0.0000"]
     assert column("total", [120.0, 130.5]) == ["120.00", "130.50"]
+    assert column("statistic", [138.2898, 7.9942]) == ["138.2898", "7.9942"]
+    assert column("total", [120.5, np.nan, 2e-9]) == ["120.50", "", "2.000e-09"]
     assert column("count", [1.0, 0.0, np.nan, 1e20]) == ["1", "0", "", "1.000e+20"]
 
 
