@@ -9,17 +9,54 @@ from sklearn.utils import check_scalar
 
 from .._core.report import Grid, Report
 from .._core.text import label_text
+from .axis_ends import ends_grid, is_nearly_constant
 from .rare_axes import find_rare_axes
 
+# With more modes than this, the summary starts by naming the levels that make the axes.
+_FEW_MODES = 6
 
-def summarise_axes(estimator: Any, notes: Sequence[str], max_levels: int) -> Report:
-    """Return a report with a heading, the given notes and a table for each mode."""
+LEGEND = Grid(
+    "How to read the tables",
+    notes=[
+        "mass: the level's share of the records.",
+        "axis: the level's coordinate. The percentage is the axis's share of inertia.",
+        "contrib: the share of the axis that is due to the level.",
+        "cos2: the share of the level's own inertia that the axis shows.",
+    ],
+)
+
+
+def summarise_axes(
+    estimator: Any, notes: Sequence[str], max_levels: int, overview: Sequence[Grid] = ()
+) -> Report:
+    """Return a report with a heading, the given notes and a table for each mode.
+
+    `overview` holds the tables that come before those of the modes.
+    """
     check_scalar(max_levels, "max_levels", Integral, min_val=1)
+    n_modes = len(estimator.names_)
     modes = zip(estimator.names_, estimator.levels_, strict=True)
     shape = " x ".join(f"{name} ({len(levels)})" for name, levels in modes)
     head = Grid(f"{type(estimator).__name__} of {shape}", notes=notes)
-    grids = (mode_grid(estimator, m, max_levels) for m in range(len(estimator.names_)))
-    return Report.of(head, *grids)
+    if not overview and n_modes > _FEW_MODES:
+        axes = _largest_axes(estimator, max_levels)
+        overview = [ends_grid(estimator, axes)] if axes else []
+    grids = (mode_grid(estimator, mode, max_levels) for mode in range(n_modes))
+    return Report.of(head, *overview, *grids, LEGEND)
+
+
+def _largest_axes(estimator: Any, limit: int) -> list[tuple[int, int]]:
+    """Return the (mode, axis) pairs of most inertia. A shared axis counts once."""
+    axes = [
+        (mode, axis)
+        for mode, inertias in enumerate(estimator.axis_inertia_)
+        if mode == estimator._modes_sharing_axes(mode)[0]
+        for axis in np.flatnonzero(inertias).tolist()
+    ]
+    # The axes on which all the levels are alike say nothing about their mode.
+    axes = [axis for axis in axes if not is_nearly_constant(estimator, *axis)]
+    axes.sort(key=lambda x: -estimator.axis_inertia_[x[0]][x[1]])
+    return axes[:limit]
 
 
 def mode_grid(estimator: Any, mode: int, max_levels: int) -> Grid:

@@ -31,7 +31,7 @@ from .._base.rare_axes import FEW_RECORDS
 from .._core.counts import MAX_DENSE_CELLS, Counts
 from .._core.grouping import codes_among
 from .._core.limits import check_dense_size, check_output_size
-from .._core.report import Report
+from .._core.report import Grid, Report
 from .._core.weights import Weighting
 from .._sklearn import StrOptions
 from .._typing import Floats, Ints, Mode
@@ -600,7 +600,12 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
             Aligned text, which a notebook renders as tables.
         """
         check_is_fitted(self)
-        return summarise_axes(self, self._summary_notes(), max_levels)
+        notes = self._summary_notes()
+        return summarise_axes(self, notes, max_levels, self._summary_overview())
+
+    def _summary_overview(self) -> list[Grid]:
+        """Return the tables that the summary shows before those of the modes."""
+        return []
 
     def _summary_notes(self) -> list[str]:
         where = " in the two-way margins" if isinstance(self._fitted, PairModel) else ""

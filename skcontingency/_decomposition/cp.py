@@ -314,8 +314,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
     def _degeneracy(self) -> str:
         """Return a message if the fit is degenerate, or an empty string."""
         remedy = (
-            f"Raise alpha, to {max(0.01, 10 * self.alpha):g} say, or lower "
-            "n_components."
+            f"Raise alpha, to {_larger_alpha(self.alpha):g} say, or lower n_components."
         )
         if isinstance(self._fitted, PairCP):
             norms = self._fitted.loading_norms
@@ -338,7 +337,18 @@ class CarrollChangCP(LeastSquaresDecomposition):
     def _summary_notes(self) -> list[str]:
         weights = ", ".join(f"{weight:.4g}" for weight in self.weights_)
         notes = [*super()._summary_notes(), f"Weights: {weights}.", self._degeneracy()]
-        return list(filter(None, notes))
+        return [*filter(None, notes), *overlap_notes(self)]
+
+    def _validate_params(self) -> None:
+        # Other estimators take alpha="auto", so scikit-learn's message is not enough.
+        if isinstance(self.alpha, str) and self.alpha == "auto":
+            raise ValueError(
+                "CarrollChangCP has no alpha='auto', because its alpha is a ridge "
+                "penalty and not a smoothing of counts. For rare levels, use "
+                "shrinkage='auto' or CarrollChangCP.auto(). If components cancel each "
+                "other, use alpha=0.01."
+            )
+        super()._validate_params()
 
     def core_consistency(self) -> float:
         """Return Bro and Kiers's diagnostic of the rank, in percent.
@@ -369,3 +379,18 @@ class CarrollChangCP(LeastSquaresDecomposition):
         vectors = [factors[:, used] * roots[:, None] for factors, roots in pairs]
         array = standardise(data)
         return cp.core_consistency(array, vectors, self.weights_[used])
+
+
+def overlap_notes(model: CarrollChangCP) -> list[str]:
+    """Explain the shares of the components, if they add up to more than 100%."""
+    if round(model.axis_inertia_ratio_[0].sum(), 3) <= 1:
+        return []
+    return [
+        "The shares add up to more than 100%, because each is the size of one "
+        "component alone, and the components partly cancel each other. A larger "
+        f"alpha, such as {_larger_alpha(model.alpha):g}, keeps them smaller."
+    ]
+
+
+def _larger_alpha(alpha: float) -> float:
+    return max(0.01, 10 * alpha)

@@ -7,14 +7,17 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from .._base.estimator import POSITIVE_INTEGER, warn_not_converged
 from .._core.counts import Counts
 from .._core.limits import MAX_WORKING_CELLS, check_n_dimensions, check_size
+from .._core.report import Grid
 from .._core.seeding import make_generator
 from .._sklearn import StrOptions
 from .._typing import Mode, Seed
 from .base import DirectedDecomposition
+from .core_entries import core_frame, core_grids
 from .kernels.cell_functions import crossed_size
 from .kernels.deviations import Deviation
 from .kernels.pairs.tucker import fit_by_eigenvectors, fit_by_iteration
@@ -330,3 +333,26 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         self._publish(model, model.axis_inertia, residuals.level_inertia)
         if not run.converged:
             warn_not_converged(self)
+
+    def core_frame(self, backend: str | None = None) -> Any:
+        """Return the entries of the core as a data frame, the largest first.
+
+        Parameters
+        ----------
+        backend : {"pandas", "polars", "pyarrow"}, default=None
+            The library of the frame. By default, the first of these that is installed.
+
+        Returns
+        -------
+        frame : data frame
+            A column for each mode holds the number of its axis, counted from 1 as in
+            `summary`. With ``decompose="pairs"``, an entry links two modes, and those
+            columns are ``first_mode``, ``first_axis``, ``second_mode`` and
+            ``second_axis``. ``value`` is the entry, and ``share`` is its square over
+            the sum of squares of the array that was decomposed.
+        """
+        check_is_fitted(self)
+        return core_frame(self, backend)
+
+    def _summary_overview(self) -> list[Grid]:
+        return core_grids(self)

@@ -42,6 +42,7 @@ from ..table._labels import default_names, label_array, locate
 from ..table._records import named_weights
 from ..table._table import ContingencyTable
 from .evidence import Evidence
+from .explained import explained_share, rates_frame
 from .kernels.explanatory import Explanatory
 from .kernels.forecast import Density, Forecast, ResidualAxes
 from .kernels.logit import Logit, fit_logit
@@ -126,6 +127,11 @@ class ConditionalPredictor(
         The two tables, which have the same levels. After `fit_margins` without `ij`,
         the observed table and the observed and residual inertias are None, and there
         is no axis.
+    explained_share_ : float or None
+        The share of the observed association that the forecast reproduces. In a 2 x 2
+        table, it is the forecast gap between the two rates over the observed gap. It
+        can be negative or above 1. It is NaN if there is no association to explain,
+        and None if there is no observed table.
     observed_inertia_, forecast_inertia_ : float
         Each table's chi-square over its total.
     residual_inertia_ : float
@@ -572,6 +578,32 @@ class ConditionalPredictor(
         self.residual_inertia_ = float(axes.level_inertia[0].sum())
         return axes
 
+    @property
+    def explained_share_(self) -> float | None:
+        """The share of the observed association that the forecast reproduces."""
+        check_is_fitted(self)
+        return explained_share(self)
+
+    def rates_frame(self, backend: str | None = None) -> Any:
+        """Return the observed and forecast rates of the target, for each subject.
+
+        Parameters
+        ----------
+        backend : {"pandas", "polars", "pyarrow"}, default=None
+            The library of the frame. By default, the first of these that is installed.
+
+        Returns
+        -------
+        frame : data frame
+            One row for each level of the subject and of the target, which the first
+            two columns hold. ``total`` is the subject's count, and ``overall`` is the
+            class's share of all the records. ``observed`` and ``forecast`` are its
+            shares of the subject's records, and ``difference`` is observed minus
+            forecast. Without an observed table, those that need it are NaN.
+        """
+        check_is_fitted(self)
+        return rates_frame(self, backend)
+
     def test(self, statistic: str = "pearson") -> ChiSquareResult:
         """Test whether the observed table is its forecast.
 
@@ -699,7 +731,7 @@ class ConditionalPredictor(
         return label_array(axis_names(name, self.n_components_))
 
     def summary(self, max_levels: int = 12) -> Report:
-        """Describe the inertias, the tests, and the axes with their labels.
+        """Describe the share explained, the rates, the tests and the axes.
 
         Parameters
         ----------

@@ -7,7 +7,7 @@ from typing import Any
 from sklearn.utils import check_scalar
 
 from .._base.arguments import STATISTIC_NAMES, read_statistic
-from .._base.axes_summary import mode_grid
+from .._base.axes_summary import LEGEND, mode_grid
 from .._base.inference.cmh import MantelHaenszel
 from .._base.inference.hypothesis import describe, term_dof
 from .._base.inference.missing_level import missing_level_notes
@@ -29,6 +29,7 @@ from .._core.stratified.summed_strata import forecast_dof
 from .._core.text import quote
 from .._typing import Floats
 from .evidence import Evidence
+from .explained import rates_grid, share_grid
 from .kernels.forecast import Forecast
 
 _COMBINED_NOTE = "The forecast's p-value holds only as far as `combine` suits the data."
@@ -133,8 +134,11 @@ def summarise(estimator: Any, max_levels: int) -> Report:
     if estimator.observed_ is None:
         return Report.of(head, estimator.forecast_._grid())
     modes = range(2 if estimator.n_components_ else 0)
-    axes = (mode_grid(estimator, mode, max_levels) for mode in modes)
-    return Report.of(head, _tests_grid(estimator), *axes)
+    axes = [mode_grid(estimator, mode, max_levels) for mode in modes]
+    if axes:
+        axes.append(LEGEND)
+    findings = share_grid(estimator), rates_grid(estimator, max_levels)
+    return Report.of(*findings, head, _tests_grid(estimator), *axes)
 
 
 def _tests_grid(estimator: Any) -> Grid:

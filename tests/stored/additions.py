@@ -26,6 +26,7 @@ NOTES = [
     r"The information statistic is the likelihood-ratio test",
     r"The classes are not identifiable",
     r"Missing values drive the association",
+    r"The shares add up to more than 100%",
 ]
 # The title of a section, and a note that is new there, although others printed it.
 SECTION_NOTES = [(r"Log-linear terms$", r"Zeros leave values of ")]
