@@ -1,5 +1,6 @@
-"""The observed counts and residuals of a few modes of a fit, for mosaic plots."""
+"""The observed counts and residuals of a few modes of a fit, for plots."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,12 +9,16 @@ import numpy as np
 from .._core.counts import Counts
 from .._core.grouping import group_cells
 from .._core.limits import check_dense_size
-from .._typing import Bools, Floats, Ints
+from .._typing import Bools, Floats, Ints, Shape
 from .kernels.residuals import residuals
 from .no_interaction import NoInteractionFit
 
-# The most tiles that a mosaic may have.
+# The most cells that a plot may have.
 _MAX_TILES = 2**17
+# A fit with more positive cells than this is summed without listing them.
+_MAX_LISTED = 2**22
+# That sum needs a code for each mode of each cell of the margin, up to this many.
+_MAX_CODES = 2**25
 # A Pearson residual above this size gives the levels of its cell priority to be shown.
 _LARGE_RESIDUAL = 4
 # At most this many of the largest residuals are considered, to bound the time.
@@ -21,7 +26,7 @@ _MAX_LARGE_RESIDUALS = 1000
 
 
 class MarginCells(NamedTuple):
-    """The cells that a mosaic shows, and a summary of those that it leaves out.
+    """The cells that a plot shows, and a summary of those that it leaves out.
 
     `counts` and `residuals` are dense arrays over the `levels` that are shown.
     `n_levels` counts the levels of each mode, including those that are left out. The
@@ -40,19 +45,27 @@ class MarginCells(NamedTuple):
 
 
 def margin_cells(
-    fit: NoInteractionFit, modes: Sequence[int], kind: str, max_levels: int | None
+    fit: NoInteractionFit,
+    modes: Sequence[int],
+    kind: str,
+    max_levels: Sequence[int | None],
 ) -> MarginCells:
-    """Sum the observed and the fitted counts over the other modes, and compare them."""
+    """Sum the observed and the fitted counts over the other modes, and compare them.
+
+    `max_levels` holds the most levels to show for each of the `modes`, or None for all.
+    """
     observed = fit._model._observed("MosaicDisplay").margin(modes)
     seen = [fit._schema.seen[mode] for mode in modes]
-    expected = fit.expected()._counts.margin(modes).select(seen)
+    expected = _fitted_margin(fit, modes, observed.shape)
     cells, fitted = expected.cells
     squares = (_counts_at(observed, cells) - fitted) ** 2 / fitted
-    kept = _levels_to_show(observed, cells, squares, fitted, max_levels)
+    pairs = zip(max_levels, observed.shape, strict=True)
+    limits = [length if limit is None else limit for limit, length in pairs]
+    kept = _levels_to_show(observed, cells, squares, fitted, limits)
     names = [fit.names_[mode] for mode in modes]
     shape = [int(mask.sum()) for mask in kept]
     cure = "Lower max_levels, or show fewer modes."
-    check_dense_size(names, shape, _MAX_TILES, "The mosaic", cure)
+    check_dense_size(names, shape, _MAX_TILES, "The plot", cure)
     codes = [np.flatnonzero(a)[b] for a, b in zip(seen, kept, strict=True)]
     counts = observed.select(kept).copy().to_dense()
     if kind == "adjusted":
@@ -69,6 +82,22 @@ def margin_cells(
         hidden.sum() / squares.sum() if squares.sum() > 1e-9 else 0.0,
         np.sqrt(hidden.max(initial=0)),
     )
+
+
+def _fitted_margin(fit: NoInteractionFit, modes: Sequence[int], shape: Shape) -> Counts:
+    """Return the fitted counts of some modes, on their non-empty levels."""
+    model = fit._model.model
+    if (
+        model.n_positive <= _MAX_LISTED
+        or math.prod(shape) * len(model.shape) > _MAX_CODES
+    ):
+        seen = [fit._schema.seen[mode] for mode in modes]
+        return fit.expected()._counts.margin(modes).select(seen)
+    # The code after a mode's last level means "unknown", and the model sums over it.
+    codes = np.repeat(np.array(model.shape)[:, None], math.prod(shape), axis=1)
+    codes[list(modes)] = np.indices(shape).reshape(len(modes), -1)
+    probabilities = np.exp(model.log_probability(codes)).reshape(shape)
+    return Counts.from_dense(fit._model.total * probabilities)
 
 
 def _counts_at(counts: Counts, cells: Ints) -> Floats:
@@ -88,9 +117,13 @@ def _inside(kept: Sequence[Bools], cells: Ints) -> Bools:
 
 
 def _levels_to_show(
-    observed: Counts, cells: Ints, squares: Floats, fitted: Floats, limit: int | None
+    observed: Counts,
+    cells: Ints,
+    squares: Floats,
+    fitted: Floats,
+    limits: Sequence[int],
 ) -> list[Bools]:
-    """Return a mask of at most `limit` levels for each mode.
+    """Return a mask of the levels to show for each mode, within its limit.
 
     `squares` holds the squared Pearson residuals of `cells`. Up to half of the places
     go to the levels of the cells with the largest residuals. The others go, one mode at
@@ -98,9 +131,9 @@ def _levels_to_show(
     among the shown cells is dropped.
     """
     kept = [np.ones(length, bool) for length in observed.shape]
-    if limit is None or max(observed.shape) <= limit:
+    if np.all(np.less_equal(observed.shape, limits)):
         return kept
-    reserved = _levels_of_large_residuals(cells, squares, observed.shape, limit)
+    reserved = _levels_of_large_residuals(cells, squares, observed.shape, limits)
     # Fitted counts below 1 are treated as 1 in the denominator of chi-square. Otherwise
     # single records of rare levels would take every place. The small second term ranks
     # the levels by their counts if the fit is exact.
@@ -109,21 +142,21 @@ def _levels_to_show(
         sums = np.bincount(cells[mode], sizes * _inside(kept, cells), length)
         is_empty = ~observed.select(kept).present[mode]
         order = np.lexsort([-sums, ~reserved[mode], is_empty])
-        kept[mode] = np.isin(np.arange(length), order[:limit])
+        kept[mode] = np.isin(np.arange(length), order[: limits[mode]])
     for mask, present in zip(kept, observed.select(kept).present, strict=True):
         mask[mask.copy()] = present
     return kept
 
 
 def _levels_of_large_residuals(
-    cells: Ints, squares: Floats, shape: Sequence[int], limit: int
+    cells: Ints, squares: Floats, shape: Sequence[int], limits: Sequence[int]
 ) -> list[Bools]:
-    """Reserve the levels of the largest residuals, up to half of `limit` per mode."""
-    reserved = [np.full(length, length <= limit) for length in shape]
+    """Reserve the levels of the largest residuals, up to half of each mode's limit."""
+    reserved = [np.full(n, n <= limit) for n, limit in zip(shape, limits, strict=True)]
     large = np.flatnonzero(squares > _LARGE_RESIDUAL**2)
     for cell in cells.T[large[np.argsort(-squares[large])[:_MAX_LARGE_RESIDUALS]]]:
-        pairs = list(zip(reserved, cell, strict=True))
-        if all(mask[code] or mask.sum() < limit / 2 for mask, code in pairs):
-            for mask, code in pairs:
+        sides = zip(reserved, cell, limits, strict=True)
+        if all(mask[code] or mask.sum() < limit / 2 for mask, code, limit in sides):
+            for mask, code in zip(reserved, cell, strict=True):
                 mask[code] = True
     return reserved

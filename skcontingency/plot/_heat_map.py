@@ -22,23 +22,34 @@ SIGNED_SHADES = ("#C24F00", "#F5B98C", "#EBEBEB", "#9CCBEA", "#0068A5")
 _DARK = 0.75
 
 
-def add_heat_map(ax: Axes, values: Floats, limit: float | None = None) -> QuadMesh:
+def add_heat_map(
+    ax: Axes, values: Floats, limit: float | None = None, neutral: float = 0
+) -> QuadMesh:
     """Colour the cells of a matrix, whose first row is at the top.
 
     Cell (i, j) is centred at x = j and y = i. The colours are darkest at plus and minus
     `limit`, which by default is the largest finite size. A NaN cell is left blank.
+    Values up to `neutral` in size are all grey.
     """
     from matplotlib.colors import LinearSegmentedColormap
 
     if limit is None:
         limit = float(abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
     n_rows, n_columns = values.shape
+    # The colour map runs from 0 to 1. It is grey within `grey` of its middle, and the
+    # light shades lie halfway between the grey and the ends.
+    grey = min(neutral / limit, 0.9) / 2
+    light = (grey + 0.5) / 2
+    stops = 0.5 + np.array([-0.5, -light, -grey, grey, light, 0.5])
+    shades = np.repeat(SIGNED_SHADES, [1, 1, 2, 1, 1]).tolist()
     mesh = ax.pcolormesh(
         np.arange(n_columns + 1) - 0.5,
         np.arange(n_rows + 1) - 0.5,
         # Matplotlib would leave an infinite value blank.
         np.nan_to_num(values, nan=np.nan, posinf=2 * limit, neginf=-2 * limit),
-        cmap=LinearSegmentedColormap.from_list("signed", SIGNED_SHADES),
+        cmap=LinearSegmentedColormap.from_list(
+            "signed", list(zip(stops, shades, strict=True))
+        ),
         vmin=-limit,
         vmax=limit,
         edgecolors=ink(0),

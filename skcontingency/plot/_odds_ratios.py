@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import groupby, islice, pairwise, product
+from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._loglinear.odds_ratios import OddsRatioResult
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from ._display import Display
 from ._input import check_length, check_limit
 from ._series import frame_items
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 # When rows must be left out, local ratios are dropped to keep this many strata.
 _MIN_STRATA = 5
+# Up to this many ratios that cannot be computed get a row. More are only counted.
+_MAX_UNDETERMINED = 3
 # The view is clipped to logarithms of this size, so that its limits do not overflow.
 _MAX_LOG = 300.0
 # Each entry gives the widest view, in powers of 10, for which its ticks are used.
@@ -44,7 +46,8 @@ class OddsRatioDisplay(Display):
 
     Each row shows one ratio. A diamond marks the common odds ratio of all the strata.
     An arrowhead at the edge stands for 0 or infinity, and a ratio that cannot be
-    computed is marked "undetermined". Build the display with :meth:`from_result`.
+    computed is marked "undetermined". Build the display with :meth:`from_result`, which
+    leaves out the undetermined ratios, and counts them, if there are more than three.
 
     Parameters
     ----------
@@ -126,8 +129,9 @@ class OddsRatioDisplay(Display):
             The confidence level of the intervals.
         max_rows : int or None, default=60
             The most rows to draw. If there are more, the plot keeps the strata with the
-            smallest standard errors and, if necessary, only the first local ratios.
-            The axis titles then say so. The common ratio always uses all the strata.
+            smallest standard errors and, if necessary, only the most precise local
+            ratios. The axis titles then say so. The common ratio always uses all the
+            strata.
         ax : matplotlib Axes, default=None
             The axes to draw on. By default, a new figure is created.
 
@@ -143,43 +147,43 @@ class OddsRatioDisplay(Display):
         check_limit(max_rows, "max_rows", lowest=2)
         if not result.log_odds.size:
             raise ValueError(f"There is nothing to draw. {result.notes[0]}")
-        n_strata = len(result.strata)
-        has_common = n_strata > 1
-        logs = np.array(
-            [result.log_odds, *result.confidence_interval(confidence_level)]
-        )
-        # The axes are (estimate, lower end, upper end), strata and local ratios.
-        logs = logs.reshape(3, n_strata, -1)
-        strata, n_shown = _choose_rows(result, logs.shape[2], max_rows)
-        labels = [result.strata[k] if result.given else "all" for k in strata]
-        values = logs[:, strata]
-        if has_common:
-            with np.errstate(divide="ignore"):
-                common = np.log(
-                    [result.common, *result.common_interval(confidence_level)]
-                )
-            values = np.append(values, common.reshape(3, 1, -1), axis=1)
-            labels.append("common")
+        logs = _log_ratios(result, confidence_level)
+        n_strata, n_local = len(result.strata), logs.shape[1]
+        is_undetermined = np.isnan(logs[0])
+        n_undetermined = int(is_undetermined[:, :n_strata].sum())
+        is_wanted = np.ones(logs.shape[1:], bool)
+        notes = []
+        if n_undetermined > _MAX_UNDETERMINED and not is_undetermined.all():
+            is_wanted = ~is_undetermined
+            notes.append(
+                f"Not shown: {n_undetermined:,} of the {n_strata * n_local:,} ratios "
+                "are undetermined, because a row or a column of their stratum is empty."
+            )
+        ratios, strata = np.nonzero(_choose_rows(result, is_wanted, max_rows))
+        names = [*result.strata, "common"] if result.given else ["all"]
+        is_common = strata == n_strata
         a, b = map(short_text, result.names)
-        steps = map(_steps, (a, b), result.levels)
-        groups = [f"{x}\n{y}" for x, y in islice(product(*steps), n_shown)]
         title = f"Odds ratio of {a} and {b}"
-        is_local = logs.shape[2] > 1
-        if is_local:
-            title = part_of(f"Local odds ratios of {a} and {b}", n_shown, logs.shape[2])
-        log_odds, low, high = values[..., :n_shown].transpose(0, 2, 1).reshape(3, -1)
+        groups = None
+        if n_local > 1:
+            title = f"Local odds ratios of {a} and {b}"
+            title = part_of(title, len(set(ratios)), n_local, " most precise")
+            groups = _headings(result, ratios)
+        n_shown = len(set(strata[~is_common]))
+        log_odds, low, high = values = logs[:, ratios, strata]
+        notes.insert(0, _describe(result, confidence_level, np.isinf(values).any()))
         return cls(
             log_odds,
             low,
             high,
-            labels * n_shown,
-            is_common=np.tile(np.arange(len(labels)) == len(strata), n_shown),
-            groups=[group for group in groups for _ in labels] if is_local else None,
+            [names[stratum] for stratum in strata],
+            is_common=is_common,
+            groups=groups,
             item_name=part_of(
-                ":".join(result.given), len(strata), n_strata, " most precise"
+                ":".join(result.given), n_shown, n_strata, " most precise"
             ),
             value_name=title,
-            note=_describe(result, confidence_level, bool(np.isinf(values).any())),
+            note="\n".join(notes),
         ).plot(ax)
 
     def plot(self, ax: Axes | None = None) -> OddsRatioDisplay:
@@ -250,19 +254,55 @@ class OddsRatioDisplay(Display):
         return logs, np.asarray(is_common, dtype=bool), groups
 
 
+def _log_ratios(result: OddsRatioResult, level: float) -> Floats:
+    """Return the logarithms of the ratios, their lower ends and their upper ends.
+
+    The shape is (3, n_local_ratios, n_strata). If there are several strata, the common
+    ratio follows them on the last axis.
+    """
+    n_strata = len(result.strata)
+    logs = np.array([result.log_odds, *result.confidence_interval(level)])
+    logs = logs.reshape(3, n_strata, -1)
+    if n_strata > 1:
+        with np.errstate(divide="ignore"):
+            common = np.log([result.common, *result.common_interval(level)])
+        logs = np.append(logs, common.reshape(3, 1, -1), axis=1)
+    return logs.transpose(0, 2, 1)
+
+
 def _choose_rows(
-    result: OddsRatioResult, n_local: int, max_rows: int | None
-) -> tuple[list[int], int]:
-    """Return the strata to show, and how many of the local ratios."""
+    result: OddsRatioResult, is_wanted: Bools, max_rows: int | None
+) -> Bools:
+    """Keep the most precise of the wanted rows, in the layout of `_log_ratios`."""
+    if max_rows is None or is_wanted.sum() <= max_rows:
+        return is_wanted
     n_strata = len(result.strata)
     n_common = 1 if n_strata > 1 else 0
-    if max_rows is None:
-        return list(range(n_strata)), n_local
-    room = max(max_rows // n_local - n_common, min(_MIN_STRATA, max_rows - n_common))
-    errors = result.standard_errors.reshape(n_strata, -1)
-    precision = np.nansum(errors**-2.0, axis=1)
-    strata = np.sort(np.argsort(-precision, kind="stable")[:room]).tolist()
-    return strata, min(n_local, max_rows // (len(strata) + n_common))
+    errors = result.standard_errors.reshape(n_strata, -1).T
+    precision = np.nan_to_num(errors**-2.0)
+    usable = np.flatnonzero(is_wanted.any(axis=1))
+    # Each local ratio may show this many strata.
+    room = (
+        max(max_rows // len(usable), min(_MIN_STRATA + n_common, max_rows)) - n_common
+    )
+    kept = np.zeros_like(is_wanted)
+    n_rows = 0
+    for ratio in usable[np.argsort(-precision[usable].sum(axis=1), kind="stable")]:
+        strata = np.flatnonzero(is_wanted[ratio, :n_strata])
+        strata = strata[np.argsort(-precision[ratio, strata], kind="stable")][:room]
+        n_rows += len(strata) + n_common
+        if n_rows > max_rows:
+            break
+        kept[ratio, strata] = True
+        kept[ratio, n_strata:] = is_wanted[ratio, n_strata:]
+    return kept
+
+
+def _headings(result: OddsRatioResult, ratios: Ints) -> list[str]:
+    """Return the heading of each local ratio, which names its two pairs of levels."""
+    rows, columns = map(_steps, map(short_text, result.names), result.levels)
+    places = zip(*np.divmod(ratios, len(columns)), strict=True)
+    return [f"{rows[i]}\n{columns[j]}" for i, j in places]
 
 
 def _steps(name: str, levels: Sequence[Any]) -> list[str]:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._core.text import label_text
 from .._typing import Floats
 from ._style import ink, quieten, series_style
 
@@ -15,6 +17,28 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.container import ErrorbarContainer
     from matplotlib.text import Annotation
+
+
+# Matches a label that starts with a number, such as "7", "10-19", "[2, 5)" or ">= 5".
+_STARTS_WITH_NUMBER = re.compile(r"[\W_]*\d")
+# A list of at most this many levels is easy to read in its own order.
+_FEW_LEVELS = 6
+
+
+def is_numeric(levels: Sequence[Any]) -> bool:
+    """Tell whether levels are numbers, dates or intervals, and so have an order."""
+    texts = [label_text(level) for level in levels if level is not None]
+    return all(map(_STARTS_WITH_NUMBER.match, texts))
+
+
+def keeps_order(levels: Sequence[Any]) -> bool:
+    """Tell whether levels are better drawn in their own order than sorted by value."""
+    return len(levels) <= _FEW_LEVELS or is_numeric(levels)
+
+
+def upright_inches(texts: Sequence[str]) -> float:
+    """Return the width that evenly spaced labels need to stand side by side."""
+    return 0.075 * len(texts) * max(map(len, texts))
 
 
 def dodged(positions: Floats, n_curves: int, share: float = 0.012) -> Floats:
@@ -30,7 +54,10 @@ def dodged(positions: Floats, n_curves: int, share: float = 0.012) -> Floats:
 def add_curve(
     ax: Axes, series: int, x: Floats, y: Floats, errors: Floats | None, **style: Any
 ) -> ErrorbarContainer:
-    """Draw a curve with optional error bars, in the style of series number `series`."""
+    """Draw a curve in the style of series number `series`.
+
+    `errors` gives vertical error bars. For horizontal ones, pass `xerr` in `style`.
+    """
     sizes: Any = {
         "markersize": 4.5,
         "linewidth": 1.2,

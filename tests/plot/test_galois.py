@@ -15,7 +15,10 @@ WORDS = load_words()
 def marked(display, lowest):
     """Return, by row name, the attributes whose cells are at least this dark."""
     names = np.array([label.get_text() for label in display.attribute_labels_])
-    rows = zip(display.row_names, display.mesh_.get_array(), strict=True)
+    states = display.mesh_.get_array()
+    if display.ax_.get_ylabel() == display.attribute_title:
+        states = states.T
+    rows = zip(display.row_names, states, strict=True)
     return {row: set(names[states >= lowest]) for row, states in rows}
 
 
@@ -52,7 +55,8 @@ def test_a_pruned_list_keeps_its_order_and_shows_its_conditions():
     X, y = load_iris(return_X_y=True)
     X, y = X[::-1, :2], y[::-1]
     model = GaloisClassifier(prune=True).fit(X, y)
-    display, (*first, last) = draw(model, X), model.intent_labels_
+    display = draw(model, X, layout="rows")
+    *first, last = model.intent_labels_
     names = [f"rule {k}: {label}" for k, label in enumerate(first)]
     assert display.class_names == [*names, f"otherwise: {last}"]
     has, conditions = marked(display, 1), marked(display, 2)
@@ -66,6 +70,17 @@ def test_a_pruned_list_keeps_its_order_and_shows_its_conditions():
         own = y[np.array(display.row_names)[display.classes == band]]
         assert f"n = {len(own)}, {np.mean(own == label):.1%}" in texts
     assert "first rule" in display.note and "percentage" in display.note
+
+
+def test_many_long_attribute_names_are_written_horizontally():
+    X, y = load_iris(return_X_y=True, as_frame=True)
+    model = GaloisClassifier(prune=True).fit(X, y)
+    display, upright = draw(model, X), draw(model, X, layout="rows")
+    assert upright.attribute_labels_[0].get_rotation() == 90
+    assert_array_equal(display.mesh_.get_array().T, upright.mesh_.get_array())
+    display.figure_.draw_without_rendering()
+    labels = display.attribute_labels_ + display.class_labels_ + display.size_labels_
+    assert all(x.get_visible() and x.get_rotation() == 0 for x in labels)
 
 
 def test_a_thin_band_is_stretched_to_hold_its_labels():

@@ -31,6 +31,7 @@ from skcontingency.plot import (
     MeansDisplay,
     MosaicDisplay,
     OddsRatioDisplay,
+    ResidualDisplay,
 )
 from skcontingency.stats import chi2_partition, odds_ratios
 
@@ -99,8 +100,12 @@ def means(table, **options):
     return MeansDisplay.from_estimator(model, (0, 1), **options)
 
 
+def residuals(table, **options):
+    return ResidualDisplay.from_estimator(NoInteractionFit(1).fit(table), **options)
+
+
 MAPS = [factor_map, biplot, forecast]
-ALL = [*MAPS, mosaic, galois, scree, partition, odds, means]
+ALL = [*MAPS, mosaic, galois, scree, partition, odds, means, residuals]
 
 
 def rendered(display, size=None, dpi=100, file_type="png", **options):
@@ -250,6 +255,8 @@ for display in [
     plot.InertiaDisplay([1], "a"),
     plot.MeansDisplay([1], [0], [2], "a"),
     plot.MosaicDisplay([1], [0]),
+    plot.ResidualDisplay([[1]]),
+    plot.LoadingsDisplay([[[1]]], ["a"]),
     plot.FactorMapDisplay([[[1, 1]]], ["a"], layout="panels"),
     plot.OddsRatioDisplay([0], [-1], [1], "a"),
 ]:
@@ -259,4 +266,4 @@ for display in [
         print(error)
 """
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert output.count("skcontingency[plot]") == 8
+    assert output.count("skcontingency[plot]") == 10

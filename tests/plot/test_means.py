@@ -51,6 +51,34 @@ def test_every_level_is_named_or_the_title_says_how_many_are(n, title):
     assert len(display.labels_) == (n if title == "a" else 65)
 
 
+def test_many_long_labels_become_rows_sorted_by_their_means():
+    names = np.array([f"Neighbourhood {letter}" for letter in "abcdefghijkl"])
+    means = np.random.default_rng(0).permutation(12)
+    codes = np.repeat(np.arange(12), 2 * np.arange(1, 13))
+    y = means[codes] + np.tile([-1, 1], len(codes) // 2)
+    model = WilkinsonANOVA().fit(names[codes, None], y)
+    display = draw(model, 0)
+    points, _, (bars,) = display.series_[0].lines
+    assert [x.get_text() for x in display.labels_] == list(names[np.argsort(-means)])
+    assert_allclose(points.get_xdata().astype(float), np.arange(12)[::-1], atol=1e-9)
+    ends = np.column_stack([display.low, display.high])[np.argsort(-means)]
+    assert_allclose(np.array(bars.get_segments())[..., 0], ends)
+    assert display.levels == list(names)
+
+    # The last levels have the most records.
+    cut = draw(model, 0, max_rows=3)
+    assert {x.get_text() for x in cut.labels_} == set(names[-3:])
+    assert cut.ax_.get_ylabel() == "x0 (3 most precise of 12)"
+    assert f" to {means[:-3].max()}." in cut.note_.get_text()
+    assert draw(model, 0, layout="columns").labels_[0].get_rotation() == 90
+
+
+def test_intervals_keep_their_order_along_the_horizontal_axis():
+    levels = [f"[{k}0000, {k + 1}0000)" for k in range(1, 20)]
+    display = MeansDisplay(*np.tile(np.sin(range(19)), (3, 1)), levels).plot()
+    assert [x.get_text() for x in display.labels_] == levels
+
+
 def test_an_empty_cell_leaves_a_gap_and_a_note():
     kept = np.arange(24) // 4 != 2
     display = draw(WilkinsonANOVA("x0*x1").fit(X[kept], Y[kept]), "x0:x1")

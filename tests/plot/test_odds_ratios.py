@@ -77,6 +77,21 @@ def test_of_many_strata_the_most_precise_are_shown():
     assert display.ax_.get_ylabel() == "x0 (3 most precise of 100)"
 
 
+def test_many_undetermined_ratios_are_counted_and_not_drawn():
+    empty_row = [[3, 4], [0, 0]]
+    display = draw([[[5, 2], [3, 9]], *[empty_row] * 4, [[4, 0], [2, 6]]])
+    assert display.labels == [0, 5, "common"]
+    assert "4 of the 6 ratios are undetermined" in display.note
+    assert not any("undetermined" in x.get_text() for x in display.ax_.texts)
+
+
+def test_of_many_local_ratios_the_most_precise_are_shown():
+    counts = np.ones((2, 6, 2)) * np.array([1, 2, 3, 4, 50, 70])[:, None]
+    display = draw(counts, max_rows=3)
+    assert set(display.groups) == {"x1: 4 / 5\nx2: 0 / 1"}
+    assert display.ax_.get_xlabel().endswith("(1 most precise of 5)")
+
+
 def test_bad_input_is_explained():
     with pytest.raises(TypeError, match="result of odds_ratios"):
         OddsRatioDisplay.from_result(ADMISSIONS)

@@ -8,7 +8,7 @@ that belong to one class or rule.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +16,8 @@ import numpy as np
 from ..._galois.classifier import GaloisClassifier
 from ..._typing import Bools, Floats, Ints
 from .._display import Display
-from .._input import check_estimator_type, check_length, check_limit
+from .._input import check_choice, check_estimator_type, check_length, check_limit
+from .._series import upright_inches
 from .._style import (
     COLORS,
     add_legend_above,
@@ -38,13 +39,17 @@ _SHADES = {
 }
 # With more rows than this, there is no room for their names.
 _MAX_NAMED_ROWS = 40
+# In a transposed plot, all the rows together get this width, in inches, before narrow
+# bands are stretched to the width that their labels need.
+_ROWS_INCHES = 4.5
+_BAND_INCHES = 0.62
 
 
 class GaloisDisplay(Display):
     """A plot of which rows have which attributes, grouped by class.
 
-    Each class is a horizontal band of rows. Its intent, the set of attributes that all
-    its rows have, is shown in blue.
+    Each class is a band of rows. Its intent, the set of attributes that all its rows
+    have, is shown in blue. A table with many long attribute names is drawn transposed.
     :meth:`from_estimator` sorts the rows and the columns; the constructor draws them in
     the order given.
 
@@ -135,6 +140,7 @@ class GaloisDisplay(Display):
         max_classes: int | None = 20,
         max_rows: int | None = 300,
         max_attributes: int | None = 50,
+        layout: str = "auto",
         ax: Axes | None = None,
     ) -> GaloisDisplay:
         """Sort rows into the estimator's closed sets, the largest first, and draw them.
@@ -157,6 +163,11 @@ class GaloisDisplay(Display):
         max_attributes : int or None, default=50
             The most attributes to show. Those in the intents are kept first, and then
             the most frequent.
+        layout : {"auto", "rows", "columns"}, default="auto"
+            Whether the rows of the table are drawn as rows or as columns. With
+            "columns", the names of the attributes are written horizontally at the left.
+            "auto" chooses it if the rows are too many to name and the names of the
+            attributes do not fit side by side.
         ax : matplotlib Axes, default=None
             The axes to draw on. By default, a new figure is created.
 
@@ -169,65 +180,78 @@ class GaloisDisplay(Display):
         check_limit(max_rows, "max_rows")
         check_limit(max_attributes, "max_attributes")
         limits = max_classes, max_rows, max_attributes
-        return cls(**sorted_table(estimator, X, row_names, *limits)).plot(ax)
+        display = cls(**sorted_table(estimator, X, row_names, *limits))
+        return display.plot(ax, layout=layout)
 
-    def plot(self, ax: Axes | None = None) -> GaloisDisplay:
+    def plot(self, ax: Axes | None = None, *, layout: str = "auto") -> GaloisDisplay:
         """Draw the table.
 
         Parameters
         ----------
         ax : matplotlib Axes, default=None
             The axes to draw on. By default, a new figure is created.
+        layout : {"auto", "rows", "columns"}, default="auto"
+            Whether the rows of the table are drawn as rows or as columns. With
+            "columns", the names of the attributes are written horizontally at the left.
+            "auto" chooses it if the rows are too many to name and the names of the
+            attributes do not fit side by side.
 
         Returns
         -------
         self : GaloisDisplay
         """
+        check_choice(layout, "layout", ("auto", "rows", "columns"))
         matrix, classes, intents = self._read()
         n_rows, n_attributes = matrix.shape
         rows = self._texts("row_names", n_rows, "row")
         attributes = self._texts("attribute_names", n_attributes, "column")
         names = [*self._texts("class_names", len(intents), "intent"), "no class"]
         sizes = self._size_texts(classes, len(intents))
+        width = float(np.clip(2.5 + 0.25 * n_attributes, 5.5, 10))
+        is_transposed = layout == "columns"
+        if layout == "auto" and n_rows > _MAX_NAMED_ROWS:
+            is_transposed = upright_inches(attributes) > width - 1
         # A band starts wherever the class changes. No class is -2, so row 0 starts one.
         starts = np.flatnonzero(np.diff(classes, prepend=-2))
-        edges = _row_edges(starts, n_rows)
-        width = np.clip(2.5 + 0.25 * n_attributes, 5.5, 10)
-        ax = self._start(ax, (width, min(0.25, 5.5 / n_rows) * edges[-1] + 1.4))
+        if is_transposed:
+            edges = _row_edges(starts, n_rows, n_rows * _BAND_INCHES / _ROWS_INCHES)
+            width = min(1 + _ROWS_INCHES * edges[-1] / n_rows, 16)
+            ax = self._start(ax, (width, 1.5 + 0.16 * n_attributes))
+            # A vertical band is narrow, so its labels are broken into two lines.
+            names = [name.replace(": ", ":\n", 1) for name in names]
+            sizes = [size.replace(", ", "\n") for size in sizes]
+        else:
+            least = n_rows / max(_MAX_NAMED_ROWS, len(starts))
+            edges = _row_edges(starts, n_rows, least)
+            ax = self._start(ax, (width, min(0.25, 5.5 / n_rows) * edges[-1] + 1.4))
         # The class -1 selects the added last row, which is an empty intent.
         in_intent = np.vstack([intents, np.zeros(n_attributes, bool)])[classes]
-        self.mesh_, self.legend_ = _add_cells(ax, matrix * (1 + in_intent), edges)
+        states = matrix * (1 + in_intent)
+        self.mesh_, self.legend_ = _add_cells(ax, states, edges, is_transposed)
         row_classes = [names[k] for k in classes]
-        # Adjacent bands with the same name are two rules for the same class.
-        separates_classes = [
-            row_classes[row - 1] != row_classes[row] for row in starts[1:]
-        ]
-        self.boundaries_ = ax.hlines(edges[starts[1:]], 0, n_attributes, "0.1")
-        if separates_classes:
-            self.boundaries_.set_linewidth(
-                [1.8 if x else 0.6 for x in separates_classes]
-            )
-            self.boundaries_.set_linestyle(
-                ["-" if x else "--" for x in separates_classes]
-            )
+        draw_lines = ax.vlines if is_transposed else ax.hlines
+        self.boundaries_ = draw_lines(edges[starts[1:]], 0, n_attributes, "0.1")
+        _style_boundaries(self.boundaries_, [row_classes[row] for row in starts])
 
         from .._artists import Tier, label_edge
 
         rows = rows if n_rows <= _MAX_NAMED_ROWS else []
         middles, sets = _bands(classes.tolist(), edges)
         tiers = [
-            Tier(np.arange(len(rows)) + 0.5, rows),
+            Tier(((edges[:-1] + edges[1:]) / 2)[: len(rows)], rows),
             # A size that cannot stay by its band is hidden.
             Tier(middles, [sizes[k] for k in sets], max_shift=0),
             Tier(*_bands(row_classes, edges)),
         ]
+        row_axis, attribute_axis = (0, 1) if is_transposed else (1, 0)
         self.row_labels_, self.size_labels_, self.class_labels_ = label_edge(
-            ax, 1, tiers, self.row_title
+            ax, row_axis, tiers, self.row_title
         )
         for label in self.size_labels_:
             label.set_color(ink(0.65))
+        tier = Tier(np.arange(n_attributes) + 0.5, attributes)
         (self.attribute_labels_,) = label_edge(
-            ax, 0, [(np.arange(n_attributes) + 0.5, attributes)], self.attribute_title
+            ax, attribute_axis, [tier], self.attribute_title
         )
         return self._finish()
 
@@ -268,14 +292,22 @@ class GaloisDisplay(Display):
         return list(map(short_text, labels))
 
 
-def _row_edges(starts: Ints, n_rows: int) -> Floats:
-    """Return the y coordinates of the edges of the rows, given where bands start.
+def _row_edges(starts: Ints, n_rows: int, least: float) -> Floats:
+    """Return the coordinates of the edges of the rows, given where the bands start.
 
-    A row has height 1, unless its band must be stretched to make room for a label.
+    A row has size 1, unless its band must be stretched to the size `least`, which
+    makes room for its labels.
     """
     lengths = np.diff(starts, append=n_rows)
-    least = n_rows / max(_MAX_NAMED_ROWS, len(starts))
     return np.append(0, np.repeat(np.maximum(least / lengths, 1), lengths).cumsum())
+
+
+def _style_boundaries(boundaries: Any, band_names: list[str]) -> None:
+    """Make a line thick between two classes, and dashed between rules of one class."""
+    separates_classes = [first != second for first, second in pairwise(band_names)]
+    if separates_classes:
+        boundaries.set_linewidth([1.8 if x else 0.6 for x in separates_classes])
+        boundaries.set_linestyle(["-" if x else "--" for x in separates_classes])
 
 
 def _bands(row_classes: list[Any], edges: Floats) -> tuple[Floats, list[Any]]:
@@ -287,19 +319,28 @@ def _bands(row_classes: list[Any], edges: Floats) -> tuple[Floats, list[Any]]:
     return middles[order], [runs[k][0] for k in order]
 
 
-def _add_cells(ax: Axes, states: Ints, edges: Floats) -> tuple[Any, Any]:
+def _add_cells(
+    ax: Axes, states: Ints, edges: Floats, is_transposed: bool
+) -> tuple[Any, Any]:
     """Draw the cells in the colours of their states. Return the mesh and the legend."""
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
     n_rows, n_columns = states.shape
     cmap = ListedColormap(list(_SHADES.values()))
-    mesh = ax.pcolormesh(range(n_columns + 1), edges, states, cmap=cmap, vmin=0, vmax=2)
+    colors: dict[str, Any] = {"cmap": cmap, "vmin": 0, "vmax": 2}
+    if is_transposed:
+        mesh = ax.pcolormesh(edges, range(n_columns + 1), states.T, **colors)
+        ax.set(xlim=(0, edges[-1]), ylim=(n_columns, 0))
+    else:
+        mesh = ax.pcolormesh(range(n_columns + 1), edges, states, **colors)
+        ax.set(xlim=(0, n_columns), ylim=(edges[-1], 0))
+    between_rows: Any = ax.vlines if is_transposed else ax.hlines
+    between_columns: Any = ax.hlines if is_transposed else ax.vlines
     if n_rows <= _MAX_NAMED_ROWS:
-        ax.hlines(range(1, n_rows), 0, n_columns, "white", linewidth=1)
+        between_rows(edges[1:-1], 0, n_columns, "white", linewidth=1)
     if n_columns <= 100:
-        ax.vlines(range(1, n_columns), 0, edges[-1], "white", linewidth=1)
-    ax.set(xlim=(0, n_columns), ylim=(edges[-1], 0))
+        between_columns(range(1, n_columns), 0, edges[-1], "white", linewidth=1)
     ax.spines[:].set_color(ink(0.85))
     handles = [Patch(facecolor=color, edgecolor="0.7") for color in _SHADES.values()]
     return mesh, add_legend_above(ax, handles[::-1], list(_SHADES)[::-1])

@@ -15,7 +15,7 @@ from ...table._labels import locate
 from .._input import check_length
 from .._style import part_of
 
-_ORDERED = "The first rule from the top whose blue conditions all hold gives the class."
+_ORDERED = "The first rule whose blue conditions all hold gives the class."
 _IMPURE = "A percentage is the share of a rule's training rows that have its class."
 
 

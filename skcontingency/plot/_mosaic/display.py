@@ -8,17 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._core.text import quote
-from ..._loglinear.margin_cells import MarginCells, margin_cells
+from ..._loglinear.margin_cells import margin_cells
 from ..._loglinear.no_interaction import NoInteractionFit
 from ..._typing import Floats, Mode
 from ...table._labels import default_names, find_modes
 from .._display import Display
 from .._heat_map import SIGNED_SHADES, add_colorbar
-from .._input import check_choice, check_estimator_type, check_length, check_limit
+from .._input import check_estimator_type, check_length, check_limit
+from .._log_linear import check_kind, describe_cells
 from .._style import (
-    describe_test,
     part_of,
-    percent,
     short_text,
 )
 from .tiles import edge_spans, mosaic_tiles, with_gaps
@@ -37,11 +36,8 @@ _MAX_SHIFT = 70.0
 # The colour of a tile cannot be seen if it is thinner than this share of the axes.
 _THIN = 0.004
 _MAX_MODES = 4
-# The caption abbreviates a long list of the model's margins to this many.
-_MAX_MARGINS = 8
 # The directions in which the levels of the third and the fourth mode run.
 _WAYS = ("from the left", "from the top")
-_KINDS = ("pearson", "deviance", "adjusted")
 
 
 class MosaicDisplay(Display):
@@ -154,7 +150,7 @@ class MosaicDisplay(Display):
         names = estimator.names_
         shown = find_modes(names if modes is None else modes, names)
         _check_request(names, shown, kind)
-        cells = margin_cells(estimator, shown, kind, max_levels)
+        cells = margin_cells(estimator, shown, kind, [max_levels] * len(shown))
         sizes = zip(shown, cells.counts.shape, cells.n_levels, strict=True)
         return cls(
             cells.counts,
@@ -162,7 +158,7 @@ class MosaicDisplay(Display):
             names=[part_of(names[mode], n, total) for mode, n, total in sizes],
             levels=cells.levels,
             residual_name=f"{kind.capitalize()} residual",
-            note=_describe(estimator, shown, kind, cells),
+            note=describe_cells(estimator, shown, kind, cells, "tiles"),
         ).plot(ax, cutoffs=cutoffs, colorbar=colorbar)
 
     def plot(
@@ -238,47 +234,7 @@ def _check_request(names: Sequence[str], shown: Sequence[int], kind: str) -> Non
             f"A mosaic shows 1 to {_MAX_MODES} modes, not {len(shown)}. Set modes to "
             f"some of {quote(names, 20)}."
         )
-    check_choice(kind, "kind", _KINDS)
-    if kind == "adjusted" and len(shown) < len(names):
-        raise ValueError(
-            "Adjusted residuals belong to the cells of the whole table. Show all the "
-            "modes, or use kind='pearson'."
-        )
-
-
-def _describe(
-    fit: NoInteractionFit, shown: Sequence[int], kind: str, cells: MarginCells
-) -> str:
-    """Name the model and its test, and say what the picture leaves out."""
-    margins = [f"[{', '.join(map(short_text, x))}]" for x in fit.margins_ if x]
-    n_more = len(margins) - _MAX_MARGINS
-    if n_more > 1:
-        margins[_MAX_MARGINS:] = [f"and {n_more:,} more margins"]
-    model = " ".join(margins) or "of equally likely cells"
-    if fit.structural_zeros is not None:
-        model += ", with structural zeros"
-    if fit.exclude is not None:
-        model += ", outside the excluded cells"
-    name, statistic = "Chi-square", "pearson"
-    if kind == "deviance":
-        name, statistic = "Deviance", "information"
-    test = fit.test(statistic)
-    lines = [f"Model {model}.", describe_test(name, test), *test.notes]
-    n_summed = len(fit.names_) - len(shown)
-    if n_summed:
-        others = [x for mode, x in enumerate(fit.names_) if mode not in shown]
-        named = ", ".join(others) if n_summed <= 5 else f"{n_summed} other variables"
-        lines.append(
-            f"The test is of the whole table; the tiles are summed over {named}."
-        )
-    if cells.counts.shape != cells.n_levels:
-        whose = "this margin's" if n_summed else "the"
-        lines.append(
-            f"Not shown: {percent(cells.hidden_count)} of the records and "
-            f"{percent(cells.hidden_chi2)} of {whose} chi-square, with Pearson "
-            f"residuals up to {cells.hidden_residual:.1f} in size."
-        )
-    return "\n".join(lines)
+    check_kind(kind, shown_all=len(shown) == len(names))
 
 
 def _add_dots(

@@ -1,0 +1,1 @@
+from .display import ResidualDisplay as ResidualDisplay
