@@ -2,8 +2,8 @@
 
 A real table stands for the population. Samples of its size are drawn and fitted, and
 the population's levels are projected on each sample's axes. The last column
-shows what fixed axes cannot tell: with the modes shuffled apart, every level is truly
-at the origin, but the axes follow the noise and many regions leave it out.
+shuffles the modes apart. Every level is then truly at the origin, but the axes follow
+the noise, and more than 5% of the regions may leave the origin out.
 """
 
 from collections.abc import Iterator
@@ -16,6 +16,9 @@ from scipy.stats import chi2
 import skcontingency as sk
 from skcontingency.datasets import load_bird_strikes, load_hair_eye_color
 
+# This is the fewest refits that have a 95th percentile. More make the size of a region
+# less variable, and take longer.
+N_REFITS = 19
 SIZES = 5, 20, 100, np.inf
 ESTIMATORS = {
     "MultipleCorrespondence": sk.MultipleCorrespondence(),
@@ -39,7 +42,9 @@ def trials(model: Any, population: sk.ContingencyTable, n_samples: int) -> np.nd
     for _ in range(n_samples):
         sample = rng.multinomial(round(counts.sum()), counts / counts.sum())
         model.fit(cells, sample_weight=sample)
-        result = sk.bootstrap_axes(model, cells, sample_weight=sample, random_state=rng)
+        result = sk.bootstrap_axes(
+            model, cells, n_refits=N_REFITS, sample_weight=sample, random_state=rng
+        )
         for mode in (0, 1):
             sizes = np.round(model.masses_[mode] * sample.sum())
             found.append([sizes, holds(result, mode, model.project(population, mode))])
@@ -52,7 +57,9 @@ def false_alarms(model: Any, table: sk.ContingencyTable, n_samples: int) -> floa
     records = np.asarray(cells).repeat(counts.astype(int), axis=0)
     for _ in range(n_samples):
         shuffled = rng.permuted(records, axis=0)
-        result = sk.bootstrap_axes(model.fit(shuffled), shuffled, random_state=rng)
+        result = sk.bootstrap_axes(
+            model.fit(shuffled), shuffled, n_refits=N_REFITS, random_state=rng
+        )
         for mode in (0, 1):
             has_region = result.covariances[mode][:, 0, 0] > 0
             found.append(~holds(result, mode, 0)[has_region])
@@ -66,8 +73,8 @@ def regions() -> Iterator[list[str]]:
     ]
     birds = sk.ContingencyTable.from_records(load_bird_strikes()[0])
     populations = {
-        "hair, eye, sex": (load_hair_eye_color(), 0, 200),
-        "bird strikes": (birds.margin("species", "state", "phase_of_flt"), "auto", 10),
+        "hair, eye, sex": (load_hair_eye_color(), 0, 80),
+        "bird strikes": (birds.margin("species", "state", "phase_of_flt"), "auto", 4),
     }
     for name, (table, shrinkage, n_samples) in populations.items():
         for title, model in ESTIMATORS.items():

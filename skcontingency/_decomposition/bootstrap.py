@@ -12,6 +12,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.estimator import RANDOM_STATE
+from .._base.inference.notes import weight_notes
 from .._core.counts import MAX_DENSE_CELLS, Counts, reciprocal
 from .._core.frames import Coded
 from .._core.grouping import blocks, codes_among
@@ -21,19 +22,23 @@ from .._core.report import Grid, Tabular
 from .._core.seeding import make_generator
 from .._core.stored import Stored
 from .._core.text import label_text
-from .._sklearn import Interval, validate_params
+from .._sklearn import Interval, StrOptions, validate_params
 from .._typing import Bools, Floats, Ints, Labels, Mode, Seed
 from ..table._forms import is_stack, read_stack
 from ..table._labels import find_mode
 from ..table._table import ContingencyTable
 from .base import DecompositionEstimator
+from .calibration import MIN_RECORDS, inflation_factors
 from .kernels.deviations import Raw
 from .kernels.pairs.models import PairModel
 from .multiple import MultipleCorrespondence
 
-# A level with fewer records gets no covariance. The bootstrap would underestimate it: a
-# level of one record has the same profile in every resample that contains it.
-_MIN_RECORDS = 5
+# These are the default numbers of refits. One more than each is a multiple of 20, so
+# that one of the values is exactly the 95th percentile.
+_N_REFITS = 99
+_N_REFITS_IF_LARGE = 39
+# A table is large if its occupied cells times its modes exceed this.
+_LARGE_TABLE = 20_000
 # A printed result shows at most this many levels.
 _MAX_PRINTED = 60
 
@@ -79,9 +84,15 @@ class BootstrapAxesResult(Tabular):
         The fit's principal coordinates. Index it by a mode's name or position.
     covariances : sequence of ndarray of shape (n_levels, n_axes, n_axes)
         The covariance matrix of each level's coordinates, indexed in the same way. It
-        is NaN for a level of fewer than five records, and 0 for an empty level.
+        is NaN for a level of fewer than five records, and 0 for an empty level. Unless
+        `n_refits` is 0, it is enlarged so that its 95% ellipse allows for the
+        estimation of the axes.
     n_resamples : int
-        The number of tables that were drawn.
+        The number of tables that were drawn and placed on the fitted axes.
+    n_refits : int
+        The number of further tables to which the axes were refitted.
+    notes : tuple of str
+        Cautions about the input, such as that the counts are not whole.
 
     Examples
     --------
@@ -97,6 +108,8 @@ class BootstrapAxesResult(Tabular):
     coordinates: _ByMode
     covariances: _ByMode
     n_resamples: int
+    n_refits: int = 0
+    notes: tuple[str, ...] = ()
 
     def _columns(self) -> dict[str, Any]:
         modes = np.repeat(np.arange(len(self.names)), list(map(len, self.levels)))
@@ -128,12 +141,13 @@ class BootstrapAxesResult(Tabular):
         if hidden > 0:
             notes.append(f"... and {hidden:,} more levels, in to_frame()")
         title = f"Positions on the axes, from {self.n_resamples:,} resamples"
-        return Grid(title, list(columns), rows[:_MAX_PRINTED], notes)
+        return Grid(title, list(columns), rows[:_MAX_PRINTED], [*notes, *self.notes])
 
 
 @validate_params(
     {
         "n_resamples": [Interval(Integral, 2, None, closed="left")],
+        "n_refits": [Interval(Integral, 0, None, closed="left"), StrOptions({"auto"})],
         "random_state": RANDOM_STATE,
     },
     prefer_skip_nested_validation=True,
@@ -143,14 +157,20 @@ def bootstrap_axes(
     table: Any,
     n_resamples: int = 200,
     *,
+    n_refits: int | str = "auto",
     sample_weight: Any = None,
     random_state: Seed = 0,
 ) -> BootstrapAxesResult:
     """Estimate the sampling covariance of each level on the axes of a decomposition.
 
     Tables are drawn from the multinomial distribution of the counts, and each level is
-    placed on the fitted axes as a supplementary one. The axes are held fixed, so the
-    result tells how well a level's profile is known, not whether an axis is real.
+    placed on the fitted axes as a supplementary one. The covariance of these positions
+    is too small, because the axes were fitted to the same data. The axes are therefore
+    refitted to further tables, and each covariance is enlarged until its ellipse holds
+    the level's position in 95% of them. This is the studentised bootstrap.
+
+    The result tells how well a level's profile is known, not whether an axis is real.
+    On weak axes and in sparse tables, the regions can still cover less than 95%.
 
     Parameters
     ----------
@@ -162,7 +182,11 @@ def bootstrap_axes(
         estimator has ``weight_type="importance"``. In that case, each resample has
         Kish's effective number of records.
     n_resamples : int, default=200
-        The number of tables to draw.
+        The number of tables to draw and place on the fitted axes.
+    n_refits : int or "auto", default="auto"
+        The number of tables to refit the axes to, which takes most of the time.
+        ``"auto"`` is 99, or 39 for a large table, but no more than `n_resamples`. With
+        0, the covariances are not enlarged, and the regions are too small.
     sample_weight : array-like of shape (n_samples,) or str, default=None
         The count of each record, or the column that holds it.
     random_state : int, RandomState, Generator or None, default=0
@@ -181,7 +205,7 @@ def bootstrap_axes(
     >>> table = load_hair_eye_color()
     >>> regions = bootstrap_axes(MultipleCorrespondence().fit(table), table)
     >>> (regions.covariances["hair"][:, 0, 0] ** 0.5).round(1)
-    array([0.1, 0.1, 0.2, 0.1])
+    array([0.2, 0.1, 0.2, 0.1])
     """
     if not isinstance(estimator, DecompositionEstimator):
         raise TypeError(
@@ -211,17 +235,26 @@ def bootstrap_axes(
             # The last level stands for those that the fit never saw.
             summed.add(points[:, :-1], sizes[:, :-1] > 0)
     covariances = [summed.covariances() for summed in moments]
-    for column, matrices in zip(codes, covariances, strict=True):
+    if isinstance(n_refits, str):
+        affordable = _N_REFITS_IF_LARGE if codes.size > _LARGE_TABLE else _N_REFITS
+        n_refits = min(affordable, n_resamples)
+    inflation = inflation_factors(estimator, codes, counts, n_refits, rng)
+    for column, matrices, factors in zip(codes, covariances, inflation, strict=True):
+        matrices *= factors[:, np.newaxis, np.newaxis]
         totals = np.bincount(column, counts, len(matrices) + 1)[:-1]
-        matrices[(totals > 0) & (totals < _MIN_RECORDS)] = np.nan
+        matrices[(totals > 0) & (totals < MIN_RECORDS)] = np.nan
     names = estimator.names_
     coordinates = [points.copy() for points in estimator.coordinates_]
+    # Declared importance weights have been rescaled to an effective sample size.
+    is_rescaled = estimator.weight_type == "importance"
     return BootstrapAxesResult(
         names,
         estimator._schema.levels,
         _ByMode(names, coordinates),
         _ByMode(names, covariances),
         int(n_resamples),
+        int(n_refits),
+        () if is_rescaled else weight_notes(counts, "The size of each region"),
     )
 
 
@@ -246,7 +279,7 @@ def _read_cells(estimator: Any, X: Any, sample_weight: Any) -> tuple[Ints, Float
         X = ContingencyTable._of(counts, schema.names, schema.levels)
     records = schema.read_to_score(X, type(estimator).__name__, sample_weight)
     total = records.row_weights.sum() / divisor
-    if total < _MIN_RECORDS:
+    if total < MIN_RECORDS:
         raise ValueError(
             f"The counts add up to {total:g}, too few records to resample. Give "
             "frequencies, not shares, or fit with weight_type='importance'."

@@ -18,11 +18,11 @@ The distance does not depend on that map, so the positions of the records are en
 
 import warnings
 from collections.abc import Iterator, Sequence
-from copy import copy
 from typing import Any
 
 import numpy as np
 from scipy.stats import chi2
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from .._core.counts import Counts, reciprocal
@@ -65,40 +65,46 @@ def inflation_factors(
         return [np.ones(length) for length in shape]
 
     distances = [np.full((n_refits, length), np.nan) for length in shape]
+    by_level = [
+        indicator_matrix([c], [0], n).T for c, n in zip(codes, shape, strict=True)
+    ]
+    refitted = _copy_to_refit(estimator)
     for number in range(n_refits):
         drawn = rng.multinomial(round(counts.sum()), counts / counts.sum())
-        refitted = _refit(estimator, codes[:, drawn > 0], drawn[drawn > 0])
+        _refit(refitted, estimator, codes[:, drawn > 0], drawn[drawn > 0])
         for mode, positions in enumerate(_positions(refitted, codes, drawn)):
             distances[mode][number] = _squared_distances(
-                positions, codes[mode], shape[mode], drawn, counts
+                positions, by_level[mode], drawn, counts
             )
     ranks = (points.shape[1] for points in estimator.coordinates_)
     return list(map(_factors, distances, ranks))
 
 
-def _refit(estimator: Any, codes: Ints, counts: Ints) -> Any:
-    """Fit a copy of the estimator to a drawn table, with the same smoothing."""
-    schema = estimator._schema
-    drawn = Counts.from_records(codes, schema.shape, counts.astype(float))
+def _copy_to_refit(estimator: Any) -> Any:
+    """Return a copy that fits tables of frequencies with the same smoothing."""
     changes = {
         "shrinkage": estimator.shrinkage_,
         "weight_type": "frequency",
         "bins": None,
         "missing": "level",
         "ordered": getattr(estimator, "ordered_", None),
-        "warm_start": True,
         "tol": max(getattr(estimator, "tol", 0), _REFIT_TOL),
         "verbose": 0,
     }
-    # A shallow copy keeps the fitted model, from which an iterative fit can start.
-    refitted = copy(estimator)
-    for name in changes.keys() & estimator.get_params(deep=False).keys():
-        setattr(refitted, name, changes[name])
+    names = changes.keys() & estimator.get_params(deep=False).keys()
+    return clone(estimator).set_params(**{name: changes[name] for name in names})
+
+
+def _refit(refitted: Any, original: Any, codes: Ints, counts: Ints) -> None:
+    """Fit `refitted` to a drawn table. An iterative fit starts from `original`."""
+    schema = original._schema
+    drawn = Counts.from_records(codes, schema.shape, counts.astype(float))
+    table = ContingencyTable._of(drawn, schema.names, schema.levels)
     with warnings.catch_warnings():
         # The user has already had these warnings for the real table.
         warnings.simplefilter("ignore", ContingencyWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return refitted.fit(ContingencyTable._of(drawn, schema.names, schema.levels))
+        refitted._fit_training(refitted._read_training(table, None), original)
 
 
 def _positions(estimator: Any, codes: Ints, drawn: Ints) -> Iterator[Floats]:
@@ -122,13 +128,15 @@ def _positions(estimator: Any, codes: Ints, drawn: Ints) -> Iterator[Floats]:
 
 
 def _squared_distances(
-    positions: Floats, levels: Ints, n_levels: int, drawn: Ints, observed: Floats
+    positions: Floats, by_level: Any, drawn: Ints, observed: Floats
 ) -> Floats:
-    """Return each level's studentised error in a draw, or NaN if it is too rare."""
+    """Return each level's studentised error in a draw, or NaN if it is too rare.
+
+    `by_level` is the sparse matrix that adds up the cells of each level.
+    """
     if not positions.shape[1]:
-        return np.full(n_levels, np.nan)
+        return np.full(by_level.shape[0], np.nan)
     positions = positions * reciprocal(np.sqrt(np.mean(positions**2, axis=0)))
-    by_level = indicator_matrix([levels], [0], n_levels).T
     sizes, means, spreads = _moments(by_level, positions, drawn)
     _, true_means, true_spreads = _moments(by_level, positions, observed)
     # The few records of a rare level can coincide in a draw, and the distance would

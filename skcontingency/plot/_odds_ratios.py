@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base.inference.notes import frequency_cautions
 from .._loglinear.odds_ratios import OddsRatioResult
 from .._typing import Bools, Floats, Ints
 from ._display import Display
@@ -334,7 +335,7 @@ def _describe(result: OddsRatioResult, level: float, is_unbounded: bool) -> str:
         lines.append(
             "An arrow means 0 or infinity. Empty cells get no continuity correction."
         )
-    lines += result._input_notes
+    lines += frequency_cautions(result.notes)
     return "\n".join(lines)
 
 

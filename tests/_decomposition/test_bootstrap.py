@@ -38,30 +38,89 @@ each_estimator = pytest.mark.parametrize(
 def test_covariances_are_those_of_the_projected_resamples(estimator):
     model, rng = clone(estimator).fit(COUNTS), np.random.default_rng(3)
     draws = rng.multinomial(592, COUNTS.ravel() / 592, 20).reshape(20, 4, 4, 2)
-    result = bootstrap_axes(model, COUNTS, 20, random_state=3)
+    result = bootstrap_axes(model, COUNTS, 20, n_refits=0, random_state=3)
     for mode, found in enumerate(result.covariances):
         placed = np.stack([model.project(draw, mode) for draw in draws], axis=-1)
         expected = [np.atleast_2d(np.cov(level)) for level in placed]
         assert_allclose(found, expected, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        MultipleCorrespondence(),
+        TernaryCorrespondence(),
+        TernaryCorrespondence(decompose="pairs"),
+        TernaryCorrespondence(response=1, ordered=0),
+    ],
+    ids=str,
+)
+def test_the_enlargement_is_that_of_a_naive_studentised_bootstrap(estimator):
+    rng = np.random.default_rng(3)
+    draws = rng.multinomial(592, COUNTS.ravel() / 592, 2 + 19).reshape(-1, 4, 4, 2)
+    # The first level of the first mode has 8 cells. Each is projected as a level.
+    cells = np.eye(8).reshape(8, 4, 2)
+    observed = COUNTS[0].ravel()
+    distances = []
+    for draw in draws[2:]:
+        refitted = clone(estimator).fit(draw)
+        positions = refitted.project(cells, 0)
+        drawn = draw[0].ravel()
+        gap = (drawn / drawn.sum() - observed / observed.sum()) @ positions
+        spread = np.cov(positions.T, aweights=drawn, ddof=0)
+        spread += np.cov(positions.T, aweights=observed, ddof=0) / drawn.sum()
+        distances.append(drawn.sum() * gap @ np.linalg.solve(spread, gap))
+    factor = max(distances) / chi2.ppf(0.95, 2)
+    model = clone(estimator).fit(COUNTS)
+    enlarged, fixed = (
+        bootstrap_axes(model, COUNTS, 2, n_refits=n, random_state=3).covariances[0][0]
+        for n in (19, 0)
+    )
+    assert factor > 1
+    assert_allclose(enlarged, factor * fixed, rtol=1e-6)
+
+
+@each_estimator
+def test_refitting_leaves_the_estimator_as_it_was(estimator):
+    model = clone(estimator).fit(TABLE)
+    before = pickle.dumps(model)
+    assert bootstrap_axes(model, TABLE, 5).n_refits == 5
+    assert pickle.dumps(model) == before
+
+
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.filterwarnings("ignore::skcontingency.exceptions.DegeneracyWarning")
-@each_estimator
+@pytest.mark.parametrize(
+    "estimator",
+    [MultipleCorrespondence(), TernaryCorrespondence(), TuckerThreeMode(n_init=1)],
+    ids=str,
+)
 @pytest.mark.simulation
 def test_regions_cover_the_population_profile_on_the_samples_axes(estimator):
     rng, inside = np.random.default_rng(0), []
-    for _ in range(60):
-        sample = rng.multinomial(2000, COUNTS.ravel() / 592).reshape(COUNTS.shape)
+    for _ in range(80):
+        sample = rng.multinomial(592, COUNTS.ravel() / 592).reshape(COUNTS.shape)
         model = clone(estimator).fit(sample)
-        result = bootstrap_axes(model, sample, random_state=rng)
+        result = bootstrap_axes(model, sample, n_refits=19, random_state=rng)
         for mode in (0, 1):
-            gaps = model.project(COUNTS * 2000 / 592, mode) - result.coordinates[mode]
+            gaps = model.project(COUNTS, mode) - result.coordinates[mode]
             inverses = np.linalg.inv(result.covariances[mode])
             inside.append(
                 np.einsum("ip,ipq,iq->i", gaps, inverses, gaps) < chi2.ppf(0.95, 2)
             )
-    assert 0.91 < np.mean(inside) < 0.98
+    assert 0.93 < np.mean(inside) < 0.98
+
+
+def test_survey_weights_are_pointed_out():
+    rng = np.random.default_rng(0)
+    X, weights = rng.integers(2, size=(300, 3)), rng.uniform(500, 900, 300)
+    table = ContingencyTable.from_records(X, weights)
+    model = MultipleCorrespondence().fit(table)
+    result = bootstrap_axes(model, table, 5)
+    assert "region assumes frequencies" in repr(result)
+    assert not bootstrap_axes(model, X, 5).notes
+    model.set_params(weight_type="importance").fit(X, sample_weight=weights)
+    assert not bootstrap_axes(model, X, 5, sample_weight=weights).notes
 
 
 def test_every_form_of_input_gives_the_same_result():

@@ -40,6 +40,11 @@ def frequency_caution(subject: str) -> str:
     )
 
 
+def frequency_cautions(notes: Iterable[str]) -> list[str]:
+    """Pick the cautions about frequencies from a result's notes, for a caption."""
+    return [note for note in notes if "assumes frequencies" in note]
+
+
 def input_notes(
     counts: Counts, strata: Iterable[tuple[str, Labels]] = ()
 ) -> tuple[str, ...]:

@@ -226,6 +226,8 @@ class FactorMapDisplay(StoredArguments):
         layout, finding = choose_layout(estimator, shown, pair, layout, ax)
         remarks = [] if biplot is None else [_BIPLOT_NOTE]
         remarks += describe_fit(estimator, shown) + _describe_regions(groups)
+        if regions is not None:
+            remarks += regions.notes
         remarks += _describe_rare_axes(estimator, shown, pair)
         display = cls(
             [group.coordinates for group in groups],
@@ -427,7 +429,7 @@ def _describe_regions(groups: list[Group]) -> list[str]:
     if not spreads:
         return []
     n_unknown = np.isnan(np.vstack(spreads)).any(axis=(1, 2)).sum()
-    sentences = [f"The ellipses are {CONFIDENCE:.0%} bootstrap regions, on fixed axes."]
+    sentences = [f"The ellipses are {CONFIDENCE:.0%} bootstrap regions."]
     if n_unknown:
         sentences.append(f"Number of levels too rare to have one: {n_unknown:,}.")
     return sentences
