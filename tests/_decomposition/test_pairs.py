@@ -262,7 +262,7 @@ def test_the_bootstrap_equals_projecting_each_resample(name):
     counts = table.to_array().ravel()
     draws = np.random.default_rng(0).multinomial(592, counts / counts.sum(), 30)
     points = [model.project(draw.reshape(table.shape), "eye")[:, 0] for draw in draws]
-    result = bootstrap_axes(model, table, 30, random_state=np.random.default_rng(0))
+    result = bootstrap_axes(model, table, 30, n_refits=0, random_state=0)
     assert_allclose(result.covariances["eye"][:, 0, 0], np.var(points, axis=0, ddof=1))
 
 
