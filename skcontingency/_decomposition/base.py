@@ -559,7 +559,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
 
     def _reconstruct_cells(self, codes: Ints) -> Floats:
         is_seen = (codes < np.array(self._schema.shape)[:, None]).all(axis=0)
-        counts = np.zeros(len(is_seen))
+        counts = np.zeros(codes.shape[1])
         if is_seen.any():
             known = list(map(codes_among, self._schema.seen, codes[:, is_seen]))
             counts[is_seen] = self._fitted.reconstruct_cells(np.array(known))

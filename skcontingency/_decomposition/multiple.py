@@ -230,7 +230,7 @@ class MultipleCorrespondence(DecompositionEstimator):
         return (sum(length - 1 for length in self._fitted.data.counts.shape),)
 
     def _nested_columns(self, rank: Rank) -> Ints:
-        return np.arange(np.minimum(rank, self.n_components_))
+        return np.arange(int(np.minimum(rank, self.n_components_)))
 
     def _split_by_mode(self, points: Floats) -> list[Floats]:
         return [points] * len(self.names_)

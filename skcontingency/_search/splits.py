@@ -25,7 +25,8 @@ from sklearn.model_selection import (
 )
 from sklearn.utils import indexable
 
-from .._core.counts import Counts
+from .._core.counts import MAX_DENSE_CELLS, Counts
+from .._core.limits import check_dense_size, check_size
 from .._core.weights import Weighting, are_whole
 from .._sklearn import safe_indexing
 from .._typing import Floats, Ints
@@ -138,6 +139,12 @@ def _deal_cells(values: Floats, n_splits: int, weighting: Weighting) -> Floats:
 
 
 def _deal_counts(counts: Floats, n_splits: int) -> Floats:
+    cure = "Divide the counts by a constant."
+    check_size(int(counts.sum()), 2**63 - 1, "The folds would deal", cure, "records")
+    shape = n_splits, len(counts)
+    check_dense_size(
+        ("folds", "cells"), shape, MAX_DENSE_CELLS, "The folds", "Lower cv."
+    )
     dealt = _deal(counts, n_splits, np.random.default_rng(_SEED))
     if not dealt.any(axis=1).all():
         raise ValueError(

@@ -204,6 +204,8 @@ HIDDEN = make_column_transformer((TERNARY, ["a", "b"]))
         ({"ranks": [(1, 1)]}, None, "has 2 entries, but there are 3 modes"),
         ({"ranks": [(1, 1, 1)], "per_mode": True}, None, "positive integers, got"),
         ({"cv": []}, None, "cv gave no folds"),
+        ({"cv": 10**8}, None, "The folds would have .* Lower cv"),
+        ({}, np.full(300, 1e18), "Divide the counts by a constant"),
         ({"cv": 301}, None, "cannot fill 301 folds"),
         ({"cv": KFold(2)}, "n", "names the column 'n'"),
         ({"cv": KFold(2)}, -np.ones(300), "negative"),

@@ -64,7 +64,7 @@ def fit_pair_cp(
     # With two associated modes there is one matrix, and the start is its exact SVD.
     is_matrix = sum(inertia.any() for inertia in residuals.level_inertia) <= 2
     size = max(1, min(rank, residuals.n_levels - len(residuals.shape)))
-    kept = np.zeros((residuals.n_levels, 0))
+    kept: Floats = np.zeros((residuals.n_levels, 0))
     if previous is not None and not is_matrix:
         stacked = np.vstack(previous)
         kept = stacked[:, stacked.any(axis=0)][:, :size]
