@@ -6,13 +6,15 @@ Two numberings of the terms meet here. A `position` counts the user's terms from
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from .._base.inference.notes import frequency_caution
 from .._base.terms.term_levels import TermLevels
 from .._core.blas import one_thread
 from .._core.limits import check_size
@@ -20,8 +22,11 @@ from .._core.stored import Stored
 from .._core.text import label_text, quote
 from .._typing import Floats, Ints
 from ..table._labels import label_array
+from .block_checks import BlockCheck, names_subjects
 from .input import Covariate
 from .kernels.analysis import Analysis, Cells, TermShare, analyse
+from .kernels.components import MeanSquares, mean_squares
+from .kernels.diagnostics import overlapping_terms
 from .kernels.hypotheses import (
     ESTIMABLE,
     Errors,
@@ -53,7 +58,8 @@ class Experiment(Stored):
     is first needed. `names` holds the names of all the columns of X. The model numbers
     its columns by their position in `used`, which gives their position in `names`.
     `terms` and the keys of `covariates` use the model's numbers. `blocks` holds the
-    names of the block terms, and `response` the name of y.
+    names of the block terms, and `response` the name of y. `whole_weights` tells
+    whether the weight of every row is a whole number.
     """
 
     names: tuple[str, ...]
@@ -64,6 +70,7 @@ class Experiment(Stored):
     blocks: Sequence[str] = ()
     response: str = "y"
     solver: str = "auto"
+    whole_weights: bool = True
 
     def analyse(self) -> Analysis:
         """Return the least-squares analysis, running it if `data` holds only cells."""
@@ -155,7 +162,11 @@ class Experiment(Stored):
                     self._row(0, lines[0]),
                     self.names,
                     stratum=self.stratum_name(stratum),
-                    notes=() if is_finest else self._unequal,
+                    notes=(
+                        *self._order_notes([stratum]),
+                        *(self._block_notes if is_finest else self._unequal),
+                        *self._weight_notes("Each p-value"),
+                    ),
                 )
         return results
 
@@ -164,19 +175,92 @@ class Experiment(Stored):
         """A note that the blocks differ in size, or no note if they do not."""
         if not self.blocks:
             return ()
-        blocking = self.analysis.strata().blocking
-        unequal = [
-            self.stratum_name(unit)
-            for unit, block in enumerate(blocking.blocks)
-            if not np.allclose(
-                blocking.masses[block], blocking.masses[block][0], atol=0
-            )
-        ]
+        unequal = list(map(self.stratum_name, self.analysis.strata().unequal_units))
         note = (
             f"The units of {quote(unequal)} differ in size, and each is weighted by "
             "its size. Tests and standard errors between them are approximate."
         )
         return (note,) if unequal else ()
+
+    def _block_columns(self, name: str) -> list[str]:
+        """Return the names of the columns that a block term crosses."""
+        return [name] if name in self.names else name.split(":")
+
+    @property
+    def has_subjects(self) -> bool:
+        """Whether the name of a block term says that its levels are subjects."""
+        return any(names_subjects(self._block_columns(name)) for name in self.blocks)
+
+    @cached_property
+    def block_doubt(self) -> str | None:
+        """A message if `blocks` seems not to describe the experiment, or else None."""
+        if not self.blocks:
+            return None
+        strata = self.analysis.strata()
+        names = [self.blocks[term - 1] for term in self.analysis.unit_terms[1:]]
+        codes = self._column_codes(strata.design)
+        counts = strata.design.weights * self.analysis.weight_unit
+        check = BlockCheck(
+            strata,
+            [[], *map(self._block_columns, names)],
+            {self.name(column): codes[column] for column in self.factors},
+            self._tables[max(self._tables)],
+            counts if self.whole_weights else None,
+        )
+        with self.computing():
+            return check.doubt()
+
+    @property
+    def _block_notes(self) -> tuple[str, ...]:
+        return (self.block_doubt,) if self.block_doubt else ()
+
+    def _weight_notes(self, subject: str) -> tuple[str, ...]:
+        return () if self.whole_weights else (frequency_caution(subject),)
+
+    def _cautions(self, subject: str) -> tuple[str, ...]:
+        """Return the notes that apply to every test and standard error."""
+        return (*self._unequal, *self._block_notes, *self._weight_notes(subject))
+
+    @cached_property
+    def _overlaps(self) -> list[tuple[int, int]]:
+        """The positions of each tested factor term and a later term that leaks into it.
+
+        A later term that contains the first does not count, because no table of type 2
+        adjusts for it either.
+        """
+        if not self.blocks or len(self.terms) == 1:
+            return []
+        strata = self.analysis.strata()
+        grid = self._grid(strata.design)
+        tested = defaultdict(list)
+        for position, levels in enumerate(self.terms.values()):
+            term = position + 1
+            stratum = self._home(position)
+            has_later = max(grid.apart_from(term)) > term
+            has_test = self._tables[stratum][0].dof > 0
+            if has_later and has_test and not self.covariate(levels):
+                tested[stratum].append(term)
+        with self.computing():
+            return sorted(
+                (term - 1, later - 1)
+                for stratum, terms in tested.items()
+                for term, later in overlapping_terms(strata, stratum, terms[-1])
+                if term in terms and later in grid.apart_from(term)
+            )
+
+    def _order_notes(self, strata: Collection[int]) -> tuple[str, ...]:
+        """Return a note if a sequential test in these strata is not a fair one."""
+        names = list(self.terms)
+        pairs = [pair for pair in self._overlaps if self._home(pair[0]) in strata]
+        if not pairs:
+            return ()
+        earlier = dict.fromkeys(names[position] for position, _ in pairs)
+        later = dict.fromkeys(names[position] for _, position in pairs)
+        return (
+            "The design is unbalanced, as it is after dropouts or lost plots. The test "
+            f"of {quote(earlier)} is not adjusted for {quote(later)}, so it can show "
+            "an effect that is not its own. Use anova(2) instead.",
+        )
 
     def strata_of(self, position: int) -> list[int]:
         """Return the strata that have information on a term, from the coarsest."""
@@ -211,7 +295,7 @@ class Experiment(Stored):
             last,
             self.names,
             kind,
-            notes=(*notes, *self._unequal),
+            notes=(*notes, *self._cautions("Each p-value")),
             dof_exact=exact,
             _coarser=tuple(coarser),
         )
@@ -220,17 +304,21 @@ class Experiment(Stored):
     def sequential(self) -> AnovaResult:
         """The table of type 1, with each term in the finest stratum that has it."""
         terms = range(len(self.terms))
-        return self._result(1, [self._tables[self._home(t)][t + 1] for t in terms])
+        lines = [self._tables[self._home(t)][t + 1] for t in terms]
+        return self._result(1, lines, *self._order_notes(self._tables))
 
-    def _grid(self, design: Design) -> ReferenceGrid:
-        """Return the reference grid of the model."""
-        # Recover each cell's level in each column from its level in a term that has it.
+    def _column_codes(self, design: Design) -> tuple[Ints, ...]:
+        """Return each cell's level in each column, from a term that has the column."""
         codes = {
             column: known[design.codes[t]]
             for t, term in enumerate(self.terms.values(), 1)
             for column, known in zip(term.columns, term.known, strict=True)
         }
-        columns = Design(tuple(codes[c] for c in sorted(codes)), design.weights, 0)
+        return tuple(codes[column] for column in sorted(codes))
+
+    def _grid(self, design: Design) -> ReferenceGrid:
+        """Return the reference grid of the model."""
+        columns = Design(self._column_codes(design), design.weights, 0)
         terms = [[], *(term.columns for term in self.terms.values())]
         return ReferenceGrid(design, columns, terms, frozenset(self.covariates))
 
@@ -294,10 +382,12 @@ class Experiment(Stored):
             what = f"{what} would need"
             check_size(number, _MAX_SOLUTIONS, what, cure, "iterative solutions")
 
-    @property
-    def errors(self) -> list[AnovaRow]:
-        """The residual of each tested stratum."""
-        return [self._row(0, lines[0]) for lines in self._tables.values()]
+    @cached_property
+    def _mean_squares(self) -> MeanSquares:
+        """The mean squares from which standard errors are computed."""
+        residuals = [lines[0] for lines in self._tables.values()]
+        with self.computing():
+            return mean_squares(self.analysis.strata(), residuals)
 
     def means(self, columns: Sequence[int]) -> MeansResult:
         """Return the marginal means of some columns, given as positions in `names`."""
@@ -312,11 +402,12 @@ class Experiment(Stored):
         found = self.analysis
         strata = found.strata()
         grid = self._grid(strata.design)
+        squares = self._mean_squares
         with self.computing():
             marginal = grid.marginal(chosen)
             self.check_solutions(len(marginal.weights), "These means")
-            covariances, defects = mean_covariances(strata, marginal)
-        dof, variances = np.array([(e.dof, e.mean_sq) for e in self.errors], float).T
+            covariances, defects = mean_covariances(strata, marginal, squares)
+        variances = squares.shares * found.total_sum_sq
         result = MeansResult(
             tuple(map(self.name, chosen)),
             self.response,
@@ -325,7 +416,8 @@ class Experiment(Stored):
             float(found.effects[0][0]),
             marginal.weights[:, 1:] @ np.concatenate(found.effects[1:]),
             defects,
-            Errors(covariances, variances / found.weight_unit, dof),
+            Errors(covariances, variances / found.weight_unit, squares.dof),
+            self._cautions("Each standard error"),
         )
         others = [c for c in factors if c not in grid.closure(chosen)]
         return replace(result, notes=self._mean_notes(result, marginal, others))
@@ -356,32 +448,50 @@ class Experiment(Stored):
                 "Some standard errors are missing, because they depend on a residual "
                 "that has no degrees of freedom."
             )
-        return (*notes, *self._unequal)
+        return (*notes, *result._cautions)
 
     def covariance(self, position: int, scale: float | None) -> Floats:
         """Return the covariance matrix of a term's effects.
 
-        `scale` is the variance of the errors. If it is None, each stratum's variance is
-        estimated by its residual mean square.
+        `scale` is the variance of the errors, and the blocks then add no variance. If
+        it is None, the variances of both are estimated.
         """
-        given = np.array([e.mean_sq if scale is None else scale for e in self.errors])
-        unknown = np.isnan(given)
-        of_term = partial(self.analysis.covariance, position + 1)
+        if scale is None:
+            covariance = self._estimated_covariance(position + 1)
+        else:
+            components = np.zeros(len(self._tables))
+            components[-1] = scale
+            with self.computing():
+                covariance = self.analysis.covariance(position + 1, components)
+        covariance /= self.units[position] ** 2
+        return covariance
+
+    def _estimated_covariance(self, term: int) -> Floats:
+        squares = self._mean_squares
+        unknown = np.isnan(squares.shares)
+        of_term = partial(self.analysis.covariance, term)
         with self.computing():
             needs_unknown = unknown.all()
             if unknown.any() and not needs_unknown:
-                # An unknown variance does no harm if the term does not depend on it.
-                # The covariance is linear in the variances, so compare the two parts.
-                unknown_part = np.trace(of_term(unknown.astype(float)))
-                known_part = np.trace(of_term((~unknown).astype(float)))
-                needs_unknown = unknown_part > 1e-10 * known_part
+                # An unknown mean square does no harm if the term does not depend on it.
+                # The covariance is linear in the mean squares, so it has two parts.
+                unknown_part = np.trace(of_term(squares.to_components @ unknown))
+                known_part = np.trace(of_term(squares.to_components @ ~unknown))
+                needs_unknown = abs(unknown_part) > 1e-10 * abs(known_part)
             if needs_unknown:
                 raise ValueError(
                     "No degrees of freedom are left to estimate the variance of the "
                     "errors. Leave out a term, or give the variance as scale."
                 )
-            covariance = of_term(np.nan_to_num(given))
-        covariance /= self.units[position] ** 2
+            variances = np.nan_to_num(squares.shares) * self.analysis.total_sum_sq
+            components = squares.to_components @ variances
+            covariance = of_term(components)
+            # The estimate of a block's variance can be negative. With unequal blocks,
+            # that can give a contrast a negative variance, so zero is used instead.
+            if components.min() < 0 and self._unequal:
+                least, greatest = np.linalg.eigvalsh(covariance)[[0, -1]]
+                if least < -1e-10 * greatest:
+                    covariance = of_term(np.maximum(components, 0))
         return covariance
 
     def efficiency_factors(self, position: int, stratum: int | str | None) -> Floats:

@@ -1,21 +1,33 @@
-"""Read the terms, the blocks and the covariates of an analysis of variance."""
+"""Read the terms, blocks, covariates and bins of an analysis of variance."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.supervised import LARGEST_VALUE
+from .._base.supervised import (
+    LARGEST_VALUE,
+    SupervisedRows,
+    read_features,
+    select_columns,
+)
 from .._core.formula import parse_formula
 from .._core.stored import Stored
 from .._typing import Floats, Mode
+from ..table._bins.learn import learn_intervals
+from ..table._bins.measurement import Measurement
+from ..table._bins.request import ColumnRequest, QuantileRule, read_bins
 from ..table._column import Column
 from ..table._labels import find_modes, label_array
 from ..table._numbers import read_numbers
-from ..table._records import Records
+from ..table._records import Records, read_records
 from .kernels.analysis import power_of_two
 from .result import Term
+
+# What bins="auto" means here. On held-out rows of seven real frames, with 300 to 2,800
+# training rows, 10 intervals predicted better on average than 5, 20 or 40.
+_AUTO_BINS = QuantileRule(n_intervals=10, max_kept=12)
 
 
 class ModelTerms(NamedTuple):
@@ -37,6 +49,72 @@ class ModelTerms(NamedTuple):
     def columns(self) -> list[int]:
         """The columns that a fit reads: `used`, then those that only the blocks use."""
         return self.used + sorted(set[int]().union(*self.blocks) - set(self.used))
+
+
+class ModelInput(NamedTuple):
+    """The model, and the columns of X that it uses, in the order of `model.columns`.
+
+    Measurements are not cut yet. `bins` holds the request for each column that may be
+    cut, by its position in `columns`. `names` holds the names of all the columns of X.
+    """
+
+    model: ModelTerms
+    columns: Records
+    bins: dict[int, ColumnRequest]
+    names: tuple[str, ...]
+
+    def cut(self, rows: SupervisedRows[Floats]) -> SupervisedRows[Floats]:
+        """Learn intervals from some usable rows, and cut their measurements."""
+        if not self.bins:
+            return rows
+        features = rows.features
+        intervals = learn_intervals(features.columns, features.weights, self.bins)
+        return replace(rows, features=features.cut_by(intervals))
+
+
+def read_input(
+    X: Any,
+    sample_weight: Any,
+    terms: str | Sequence[Term] | None,
+    blocks: str | Sequence[Term] | None,
+    covariates: Mode | Sequence[Mode] | None,
+    bins: Any,
+) -> ModelInput:
+    """Read X, and resolve the arguments that refer to its columns."""
+    records = read_features(X, sample_weight, bins)
+    model = read_model(terms, blocks, covariates, records.names)
+    requests = _requests_to_cut(bins, model, records.names)
+    # The model could not be read before the names were known. If a covariate or a block
+    # column was read as a measurement, it has to be read again with its values.
+    uncut = [records.columns[c] for c in model.columns if c not in requests]
+    if any(isinstance(column, Measurement) for column in uncut):
+        unused = set(range(len(records.names))) - set(model.columns)
+        records = read_records(X, sample_weight, measured={*requests, *unused})
+    by_position = {model.columns.index(c): request for c, request in requests.items()}
+    columns = select_columns(records, model.columns)
+    return ModelInput(model, columns, by_position, records.names)
+
+
+def _requests_to_cut(
+    bins: Any, model: ModelTerms, names: Sequence[str]
+) -> dict[int, ColumnRequest]:
+    """Return the request of each column of the model that `bins` may cut.
+
+    A covariate is never cut. A block column is cut only if `bins` names it, because
+    numbers there are usually the labels of subjects or plots.
+    """
+    blocking = set[int]().union(*model.blocks)
+    requests = {}
+    for column, request in read_bins(bins, names, _AUTO_BINS).items():
+        if column in model.covariates:
+            if request.named:
+                raise ValueError(
+                    f"{names[column]!r} is in both covariates and bins. Keep it in "
+                    "covariates for a slope, or in bins for an effect of each interval."
+                )
+        elif column in model.columns and (request.named or column not in blocking):
+            requests[column] = request
+    return requests
 
 
 def read_model(

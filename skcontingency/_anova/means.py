@@ -58,7 +58,8 @@ class MeansResult(Tabular):
         The degrees of freedom of each standard error. Satterthwaite's approximation is
         used if it combines the variances of several strata.
     notes : tuple of str
-        Remarks on what was averaged over, and on why a mean cannot be estimated.
+        Remarks on what was averaged over, on why a mean cannot be estimated, and on
+        anything that makes the standard errors doubtful.
 
     See Also
     --------
@@ -85,6 +86,8 @@ class MeansResult(Tabular):
     # A combination of means is estimable if that combination of these rows is zero.
     _defects: Floats
     _errors: Errors
+    # The part of `notes` that also applies to the differences.
+    _cautions: tuple[str, ...] = ()
 
     @cached_property
     def levels(self) -> np.ndarray:
@@ -151,7 +154,14 @@ class MeansResult(Tabular):
         errors = _if_estimable(errors, defects)
         dof = _if_estimable(dof, defects)
         return PairwiseResult(
-            self.names, self.factor_levels, pairs.T, differences, errors, dof, adjust
+            self.names,
+            self.factor_levels,
+            pairs.T,
+            differences,
+            errors,
+            dof,
+            adjust,
+            self._cautions,
         )
 
     def _columns(self) -> dict[str, Any]:
@@ -195,6 +205,8 @@ class PairwiseResult(Tabular):
         The two-sided p-values, after the adjustment.
     adjust : {"tukey", "holm", None}
         The adjustment for the number of comparisons.
+    notes : tuple of str
+        Remarks on anything that makes the standard errors doubtful.
 
     See Also
     --------
@@ -218,6 +230,7 @@ class PairwiseResult(Tabular):
     standard_errors: Floats
     dof: Floats
     adjust: str | None
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def statistics(self) -> Floats:
@@ -305,6 +318,7 @@ class PairwiseResult(Tabular):
                 f"{n_untested} of the differences cannot be estimated, or cannot be "
                 "tested because the residual has no degrees of freedom."
             )
+        notes += self.notes
         return _first_rows("Differences, with 95% intervals", self._columns(), notes)
 
 

@@ -40,8 +40,9 @@ class AnovaRow(Tabular):
     mean_sq : float
         ``sum_sq / dof``. NaN without degrees of freedom.
     statistic : float
-        The F statistic: the term's mean square divided by the residual's. It is 0 when
-        the term or the residual has no degrees of freedom. It is NaN for the residual.
+        The F statistic: the term's mean square divided by the residual's. It is NaN
+        when there is no test, because the term or the residual has no degrees of
+        freedom. It is also NaN in the row of the residual.
     pvalue : float
         The upper tail of the F distribution. It is 1 if F is 0, and NaN if F is NaN.
     stratum : str or None
@@ -208,9 +209,9 @@ def anova_row(
     """
     dof, share = own
     residual_dof, residual_share = residual
-    if not columns:
+    if not (columns and dof and residual_dof):
         statistic = pvalue = np.nan
-    elif not (share and residual_dof):
+    elif not share:
         statistic = 0.0
         pvalue = 1.0
     else:

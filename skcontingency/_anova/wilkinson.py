@@ -33,7 +33,6 @@ from .._base.folds import Folds, read_folds
 from .._base.supervised import (
     SupervisedRows,
     check_ranges,
-    read_features,
     read_quantity,
     require_target,
     scale_for_squares,
@@ -47,10 +46,11 @@ from .._core.formula import parse_formula
 from .._core.frames import make_frame
 from .._core.limits import check_dense_size
 from .._core.report import Report
-from .._core.weights import Weighting
+from .._core.weights import Weighting, are_whole
 from .._sklearn import StrOptions
 from .._typing import Floats, Ints, Labels, Mode
 from .._warn import warn
+from ..exceptions import SuspiciousInputWarning
 from ..table._column import Column
 from ..table._labels import find_modes
 from ..table._lint import lint_labels, lint_records
@@ -59,9 +59,10 @@ from ..table._schema import Schema
 from .experiment import Experiment
 from .input import (
     Covariate,
+    ModelInput,
     ModelTerms,
     read_covariate,
-    read_model,
+    read_input,
     without_values,
 )
 from .means import MeansResult
@@ -100,9 +101,17 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         The structure of the plots, as in R's ``Error()``: ``"block/plot"`` for a split
         plot, ``"row + column"``, or ``"subject"`` for repeated measures. Each of its
         terms has an error stratum. Blocks are random, so `predict` leaves them out.
+        Write ``"group:subject"`` if the subjects are numbered from 1 in each group, and
+        ``"subject/task"`` if a subject has several trials of each task.
     covariates : column or list of columns, default=None
         Numeric columns. Each is a term of one slope, entered first. A term that crosses
         one with factors gives each of their levels a slope.
+    bins : "auto", int or dict, default=None
+        How to cut factors that hold numbers, dates or durations into intervals. With
+        None, every distinct value is a level. ``"auto"`` cuts a column with more than
+        12 distinct values at its deciles. An integer is a number of intervals. A dict
+        gives a column its own number, its edges, or None, and the rest get ``"auto"``.
+        Covariates are never cut, and a column of `blocks` only if the dict names it.
     shrinkage : float or "auto", default=0
         A pseudo-count for each level, which draws the effects of rare levels towards 0,
         as ridge regression does. ``"auto"`` estimates one for each term. It changes
@@ -132,7 +141,8 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
     anova_ : AnovaResult
         The sequential table: ``anova_[t]`` for each term and ``anova_.residual``, each
         with ``dof``, ``sum_sq``, ``mean_sq``, ``statistic`` and ``pvalue``. With
-        blocks, a term has its line from the finest stratum that estimates it.
+        blocks, a term has its line from the finest stratum that estimates it. If the
+        design is unbalanced, as after dropouts, use ``anova(2)`` instead.
     strata_ : list of AnovaResult
         The table of each error stratum, from the coarsest, with only the terms that are
         estimated there. Without blocks, ``[anova_]``.
@@ -156,6 +166,8 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         The names of the columns.
     levels_ : list of ndarray
         The levels that occur in each column; none in a column that no term uses.
+    bin_edges_ : dict of str to ndarray
+        The edges of each column that was cut into intervals, by its name.
     dropped_weight_ : float
         The weight left out by ``missing="drop"``.
     n_features_in_ : int
@@ -202,6 +214,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         "weight_type": WEIGHT_TYPE,
         "max_cells": [POSITIVE_INTEGER],
     }
+    _auto_params = {"shrinkage": "auto", "cv": 5}
 
     def __init__(
         self,
@@ -210,6 +223,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         *,
         blocks: str | Sequence[Term] | None = None,
         covariates: Mode | Sequence[Mode] | None = None,
+        bins: Any = None,
         shrinkage: float | str = 0,
         cv: Any = None,
         weight_type: str = "auto",
@@ -221,6 +235,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         self.solver = solver
         self.blocks = blocks
         self.covariates = covariates
+        self.bins = bins
         self.shrinkage = shrinkage
         self.cv = cv
         self.weight_type = weight_type
@@ -243,7 +258,8 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
-            The factors and covariates. In a factor, every distinct value is a level.
+            The factors and covariates. In a factor, every distinct value is a level,
+            unless `bins` cuts it into intervals.
         y : array-like of shape (n_samples,)
             The response.
         sample_weight : array-like of shape (n_samples,) or str, default=None
@@ -292,7 +308,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         parts : ndarray of shape (n_samples, n_terms)
         """
         split_params = self._split_params(groups, params)
-        model, rows, sample, shrinkage = self._fit(X, y, sample_weight)
+        given, rows, sample, shrinkage = self._fit(X, y, sample_weight)
         factors = self._read_used(X)
         if self.cv is None:
             return self._parts(factors)
@@ -301,7 +317,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         # Adding 1 turns the position of an unknown level, -1, into a valid code.
         folds = read_folds(self.cv, X, y, rows, np.add(positions, 1), split_params)
         if folds.time_ordered:
-            return self._cross_fit_in_time(folds, model, rows, factors)
+            return self._cross_fit_in_time(folds, given, rows)
 
         def fit_effects(train: Ints) -> list[Floats]:
             if shrinkage is None:
@@ -325,30 +341,34 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         return _join_parts(parts, deviations)
 
     def _cross_fit_in_time(
-        self,
-        folds: Folds,
-        model: ModelTerms,
-        rows: SupervisedRows[Floats],
-        factors: Records,
+        self, folds: Folds, given: ModelInput, rows: SupervisedRows[Floats]
     ) -> Floats:
-        """Encode each fold by a fit that takes nothing from this one."""
+        """Encode each fold by a fit that takes nothing from this one.
+
+        `rows` is not cut yet, so that each fold learns its intervals from its own past.
+        """
         schema = self._schema
         response = self._experiment.response
+        factors = select_columns(given.columns, range(len(given.model.used)))
 
         def encode(train: Ints, test: Ints) -> Floats:
             past = copy(self)
-            past._fit_rows(model, rows.take(train), schema, response, is_fold=True)
+            earlier = given.cut(rows.take(train))
+            past._fit_rows(given.model, earlier, schema, response, is_fold=True)
             return past._parts(select_rows(factors, test), "ignore")
 
         return cross_fit(folds, encode, len(self.effects_))
 
     def _fit(
         self, X: Any, y: Any, sample_weight: Any
-    ) -> tuple[ModelTerms, SupervisedRows[Floats], AnovaSample, Floats | None]:
+    ) -> tuple[ModelInput, SupervisedRows[Floats], AnovaSample, Floats | None]:
         """Read the input and fit it. Return what cross-fitting needs."""
-        records = read_features(X, sample_weight)
-        model = read_model(self.terms, self.blocks, self.covariates, records.names)
-        rows = self._usable_rows(select_columns(records, model.columns), y)
+        given = read_input(
+            X, sample_weight, self.terms, self.blocks, self.covariates, self.bins
+        )
+        model = given.model
+        uncut = self._usable_rows(given.columns, y)
+        rows = given.cut(uncut)
         features = rows.features
         check_ranges(rows.target, features.row_weights)
 
@@ -363,18 +383,22 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
             )
         lint_labels(features.names[n_used:], features.levels[n_used:])
 
-        # The levels are filled in by `_fit_rows`.
+        # The levels and the intervals are filled in by `_fit_rows`.
         schema = Schema(
-            records.names,
+            given.names,
             (),
             (),
-            records.named,
+            given.columns.named,
             missing=self.missing,
             weight_column=named_weights(sample_weight, X),
         )
         self.dropped_weight_ = features.dropped_weight
         sample, shrinkage = self._fit_rows(model, rows, schema, target_name(y))
-        return model, rows, sample, shrinkage
+        experiment = self._experiment
+        # For other kinds of block a doubt is less certain, so the tables only note it.
+        if experiment.has_subjects and shrinkage is None and experiment.block_doubt:
+            warn(experiment.block_doubt, SuspiciousInputWarning)
+        return given, uncut, sample, shrinkage
 
     def _usable_rows(self, features: Records, y: Any) -> SupervisedRows[Floats]:
         require_target(y, "WilkinsonANOVA")
@@ -457,6 +481,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
 
         columns = without_values(features, numeric, features.names).columns
         factors = Records(tuple(map(Column.compact, columns)))
+        schema = replace(schema, intervals=features.intervals)
         self._freeze_levels(schema, dict(zip(model.used, factors.levels, strict=False)))
         term_levels, cells, codes = freeze_terms(factors, terms + blocks)
         if numeric:
@@ -479,6 +504,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
             name(model.blocks),
             response,
             self.solver,
+            are_whole(weights),
         )
         return sample, experiment
 
@@ -673,7 +699,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
     def covariance(self, t: Term, *, scale: float | None = None) -> Floats:
         """Return the covariance matrix of ``effects_[t]``, in the whole model.
 
-        Errors are taken to be independent, with one variance in each stratum. The
+        The errors are taken to be independent, and the blocks to be random. The
         matrix allows for the corrections that later terms make, and its rank is the
         term's ``dof``. With shrinkage, it is that of the unshrunken effects.
 
@@ -682,8 +708,9 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         t : int, str or tuple
             The term's position, its name, or its columns.
         scale : float, default=None
-            The variance of the errors; by default, each stratum's residual mean square.
-            With 1, the matrix depends on the design alone.
+            The variance of the errors. The blocks then add no variance, so with 1 the
+            matrix depends on the design alone. By default, the variances of the errors
+            and of the blocks are estimated from the data.
 
         Returns
         -------

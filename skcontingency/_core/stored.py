@@ -168,6 +168,14 @@ def _wilkinson(state: State) -> None:
         del state["anova_"], state["solver_"]
 
 
+def _wilkinson_weights(state: State) -> None:
+    """Record whether the weights are whole. Only those of the cells were stored."""
+    if "_experiment" in state:
+        data = state["_experiment"].data
+        whole = _find("_core.weights.are_whole")(data.design.weights * data.weight_unit)
+        state["_experiment"] = replace(state["_experiment"], whole_weights=whole)
+
+
 def _no_interaction_fit(state: State) -> None:
     if "_model" in state:
         state["alpha_"] = float(state["_model"].problem.alpha)
@@ -212,6 +220,9 @@ _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
         "Problem": lambda state: state.update(linear=(), scores={}),
         "NoInteractionFit": _no_ordered_modes,
         "LatentClassCP": _latent_classes,
+        "WilkinsonANOVA": _wilkinson_weights,
+        "MeansResult": lambda state: state.update(_cautions=()),
+        "PairwiseResult": lambda state: state.update(notes=()),
         "TauPartitionResult": lambda state: state.update(
             explained=np.nan, _by_chance=np.nan
         ),

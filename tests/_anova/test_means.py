@@ -226,7 +226,9 @@ def test_missing_covariates():
     ],
 )
 def test_bad_covariates(params, message):
-    X = pd.DataFrame({"a": [*"pqr"] * 2, "b": 0, "x": range(6), "dose": [0, 1, 2] * 2})
+    X = pd.DataFrame(
+        {"a": [*"pqr"] * 2, "b": "k", "x": range(6), "dose": [0, 1, 2] * 2}
+    )
     with pytest.raises((TypeError, ValueError), match=message):
         WilkinsonANOVA(**params).fit(X.assign(z=X.x**2), np.arange(6))
 

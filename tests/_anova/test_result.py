@@ -49,5 +49,28 @@ def test_confounding_is_printed(table):
 def test_nothing_is_tested_without_residual_dof(total):
     table = WilkinsonANOVA().fit(X, Y, np.full(6, total / 6)).anova_
     assert table.residual.dof == 0
-    assert (table[0].statistic, table[0].pvalue) == (0, 1)
+    assert np.isnan([table[0].statistic, table[0].pvalue]).all()
+    # The printed row ends with the mean square.
+    assert len(repr(table).splitlines()[2].split()) == 4
     assert "weights count as observations" in repr(table)
+
+
+@pytest.mark.parametrize("blocks", [None, "block"])
+@pytest.mark.parametrize(
+    ("weights", "is_noted"),
+    [
+        (np.linspace(500, 900, 24), True),
+        # Each level of N has a whole total, although no row has a whole weight.
+        (np.full(24, 1.5), True),
+        (np.arange(24) % 3 + 1, False),
+        (None, False),
+    ],
+)
+def test_weights_that_are_not_frequencies_are_pointed_out(blocks, weights, is_noted):
+    model = WilkinsonANOVA("N", blocks=blocks).fit(*load_npk(), weights)
+    means = model.means("N")
+    results = [model.anova_, model.anova(2), *model.strata_, means, means.pairwise()]
+    for result in results:
+        assert ("assumes frequencies" in " ".join(result.notes)) == is_noted
+    for result in *results, model.summary():
+        assert ("survey" in str(result)) == is_noted

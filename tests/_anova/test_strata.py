@@ -81,7 +81,7 @@ def test_efficiency_factors_add_up_over_the_strata():
     assert_allclose(model.efficiency_factors(0, stratum=0), np.full(6, 2 / 9))
     assert "0.2222" in model.summary()
     assert "nothing is tested in 'x0'" in repr(model.anova_)
-    assert np.isnan(model.means(1).standard_errors).all()
+    assert np.isnan([model.strata_[0][0].statistic, model.strata_[0][0].pvalue]).all()
     variance = 2 * model.anova_.residual.mean_sq / (3 * 7 / 9)
     assert_allclose(model.means(1).pairwise().standard_errors ** 2, variance)
     assert_allclose(model.covariance(0), (np.eye(7) - 1 / 7) * variance / 2)

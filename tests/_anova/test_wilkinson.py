@@ -99,7 +99,8 @@ def test_a_confounded_term_keeps_its_row(solver):
     X, y = load_npk()
     model = WilkinsonANOVA(R_VALUES["experiments"]["npk"]["terms"], solver).fit(X, y)
     row = model.anova_[7]
-    assert (row.term, row.dof, row.sum_sq, row.pvalue) == ("N:P:K", 0, 0, 1)
+    assert (row.term, row.dof, row.sum_sq) == ("N:P:K", 0, 0)
+    assert np.isnan([row.statistic, row.pvalue]).all()
     assert model.efficiency_factors(7).shape == (0,)
     assert not model.effects_[7].any()
     assert not model.covariance(7).any()

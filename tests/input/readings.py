@@ -70,6 +70,14 @@ def galois_rules_on_rows(model, rows):
     return [model.support_, model.confidence_, model.predict_proba(rows)]
 
 
+def _f_test(row, residual):
+    """Read a term's test, which must be missing if either line has no dof."""
+    if row.dof and residual.dof:
+        return [row.statistic, row.dof, row.pvalue]
+    assert np.isnan([row.statistic, row.pvalue]).all()
+    return [row.dof]
+
+
 def anova(model):
     residual = model.anova_.residual
     sums = [row.sum_sq for row in model.anova_]
@@ -78,7 +86,7 @@ def anova(model):
         sums,
         residual.sum_sq,
         residual.dof,
-        *tested(*model.anova_),
+        *map(_f_test, model.anova_, [residual] * len(sums)),
     ]
 
 

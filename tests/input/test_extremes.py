@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skcontingency import ContingencyTable
-from skcontingency.stats import AnovaRow, ChiSquareResult
+from skcontingency.stats import AnovaResult, ChiSquareResult
 from tests.input.strategies import HONEST_WARNINGS, QUICK, SEEDS, arrays, variants
 from tests.input.subjects import FUNCTIONS, SUBJECTS, each
 
@@ -55,9 +55,12 @@ def assert_finite(value):
         assert 0 <= value.dof <= value.dof_nominal
         negative_information = value.statistic < 0 and value.method == "information"
         assert negative_information or 0 <= value.pvalue <= 1
-    elif isinstance(value, AnovaRow):  # F is infinite for an exact fit
-        assert 0 <= value.sum_sq < np.inf
-        assert value.term == "residual" or 0 <= value.pvalue <= 1
+    elif isinstance(value, AnovaResult):  # F is infinite for an exact fit
+        assert 0 <= value.residual.sum_sq < np.inf
+        for row in value:
+            assert 0 <= row.sum_sq < np.inf
+            has_test = row.dof and value.residual.dof
+            assert 0 <= row.pvalue <= 1 if has_test else np.isnan(row.pvalue)
     elif isinstance(value, ContingencyTable):
         assert_finite(value.to_array())
     elif is_dataclass(value):

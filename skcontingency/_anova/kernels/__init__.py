@@ -13,6 +13,8 @@ sum of squares that it adds. The modules are best read in this order:
 - `sweep` is Wilkinson's solver for balanced designs, which only subtracts means.
   `orthogonal` recognises the designs that need one sweep for each term.
 - `strata` splits the analysis into error strata when the experiment has blocks.
+  `components` estimates the variances of the blocks, for standard errors.
+  `diagnostics` finds designs in which a test of the strata would mislead.
 - `reference_grid`, `hypotheses` and `tukey` give marginal means, tests of types II and
   III, and pairwise comparisons.
 """

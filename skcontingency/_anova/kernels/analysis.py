@@ -115,7 +115,11 @@ class Analysis(Stored):
         for stratum, (dof, shares) in found.items():
             from_weight, from_levels = dimensions[stratum]
             residual_dof = _residual_dof(float(from_weight), sum(dof[1:]) - from_levels)
-            pairs = zip([residual_dof, *dof[1:]], shares.tolist(), strict=True)
+            values = shares.tolist()
+            if not (residual_dof or from_weight):
+                # The terms fill this stratum, so its residual is a rounding error.
+                values[0] = 0.0
+            pairs = zip([residual_dof, *dof[1:]], values, strict=True)
             tables[stratum] = [TermShare(stratum, *pair) for pair in pairs]
         return tables
 
@@ -153,14 +157,13 @@ class Analysis(Stored):
             return np.full(dof[term], distinct.pop())
         return reduced_efficiency(replace(self.design, max_direct=np.inf), dof, term)
 
-    def covariance(self, term: int, variances: Floats) -> Floats:
-        """Return the covariance of a term's effects, given each stratum's variance."""
+    def covariance(self, term: int, components: Floats) -> Floats:
+        """Return the covariance of a term's effects, given the variance components."""
         design = _within_limit(self.design)
         if not self.dof[term]:
             return np.zeros((design.sizes[term],) * 2)
         if self.blocked:
-            strata = self.strata()
-            middle = partial(strata.covariance, strata.variance_weights @ variances)
+            middle = partial(self.strata().covariance, components)
             covariance = reduced_covariance(design, term, middle)
         elif self.sweeps is None:
             covariance = reduced_covariance(design, term)
@@ -170,7 +173,7 @@ class Analysis(Stored):
         covariance += covariance.T
         covariance *= 0.5 / self.weight_unit
         if not self.blocked:
-            covariance *= variances[0]
+            covariance *= components[0]
         return covariance
 
 

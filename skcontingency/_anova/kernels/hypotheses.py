@@ -20,6 +20,7 @@ from scipy import linalg
 from ..._core.stored import Stored
 from ..._typing import Floats, Ints
 from .analysis import TermShare
+from .components import MeanSquares
 from .entry import span_of
 from .reference_grid import Marginal, ReferenceGrid
 from .strata import ErrorStrata, random_aliases
@@ -78,11 +79,13 @@ def type_three(strata: ErrorStrata, grid: ReferenceGrid, term: int) -> TermShare
     raise UndefinedError(term, [])
 
 
-def mean_covariances(strata: ErrorStrata, means: Marginal) -> tuple[Floats, Floats]:
+def mean_covariances(
+    strata: ErrorStrata, means: Marginal, squares: MeanSquares
+) -> tuple[Floats, Floats]:
     """Return the parts of the means' covariance, and a test of their estimability.
 
     The first result has shape (n_tested_strata, n_means, n_means). The covariance is
-    the sum of its matrices, each multiplied by the variance of its stratum.
+    the sum of its matrices, each multiplied by the mean square of its stratum.
 
     The second result holds the *defects*, of shape (n_means, 2). They are the values
     that the means take on random aliases and on random effects for the empty cells. A
@@ -90,13 +93,18 @@ def mean_covariances(strata: ErrorStrata, means: Marginal) -> tuple[Floats, Floa
     """
     design = strata.design
     influences = strata.influences((means.weights / np.sqrt(design.masses)).T)
-    # An estimate is Σ_s h_s' r_s, and the r_s are independent with covariance ξ_s A_s.
-    parts = [
-        h.T @ strata.information(stratum, h) for stratum, h in enumerate(influences)
-    ]
+    # Find what each variance component adds to the covariance. The block terms come
+    # first, and the errors last. Errors add to each stratum's totals independently.
+    loadings = (
+        strata.block_loadings(unit, influences) for unit in range(1, len(strata.units))
+    )
+    parts = [loading.T @ loading for loading in loadings]
+    parts.append(
+        np.sum([h.T @ strata.information(s, h) for s, h in enumerate(influences)], 0)
+    )
     span = span_of(design, range(len(design.codes)))
     aliases = random_aliases(span, lambda vectors: design.cosines @ vectors)
-    covariances = np.tensordot(strata.variance_weights.T, parts, axes=1)
+    covariances = np.tensordot(squares.to_components.T, parts, axes=1)
     return covariances, means.gaps + means.weights @ aliases
 
 
@@ -104,8 +112,8 @@ def mean_covariances(strata: ErrorStrata, means: Marginal) -> tuple[Floats, Floa
 class Errors(Stored):
     """The standard errors of some means and of their differences.
 
-    `covariances` comes from `mean_covariances`. `variances` and `dof` hold the residual
-    mean square ξ_s of each tested stratum and its degrees of freedom.
+    `covariances` comes from `mean_covariances`. `variances` and `dof` hold the mean
+    square ξ_s of each tested stratum and its degrees of freedom (see `components`).
 
     An estimate has the variance v = Σ_s c_s ξ_s, where c_s comes from `covariances`.
     Its degrees of freedom are approximately v² / Σ_s ((c_s ξ_s)² / dof_s), by F. E.
@@ -138,8 +146,8 @@ class Errors(Stored):
         # the estimates that do not depend on the stratum.
         needed = np.abs(parts) > _NEGLIGIBLE * size
         terms = np.where(needed, parts * self.variances[:, np.newaxis], 0)
-        # With crossed blocks a c_s can be negative, and by chance so can the sum. In
-        # that case the negative terms are left out.
+        # With crossed or unequal blocks a c_s can be negative, and by chance so can the
+        # sum. In that case the negative terms are left out.
         terms = np.where(terms.sum(axis=0) > 0, terms, np.maximum(terms, 0))
         variance = terms.sum(axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -32,7 +32,7 @@ A design without blocks has a single stratum, with Q = I.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import combinations
@@ -145,6 +145,17 @@ class ErrorStrata(Stored):
             zeta[unit, list(coarser)] = 1
         zeta[-1] = 1
         return np.round(np.linalg.inv(zeta))
+
+    @cached_property
+    def unequal_units(self) -> list[int]:
+        """The block terms whose units differ in size."""
+        sizes = [self.blocking.masses[block] for block in self.blocking.blocks]
+        return [u for u, m in enumerate(sizes) if not np.allclose(m, m[0], atol=0)]
+
+    def refining(self, unit: int) -> list[int]:
+        """Return a block term, followed by the block terms that refine it."""
+        coarser = self.blocking.coarser
+        return [unit, *(u for u in range(len(self.units)) if unit in coarser[u])]
 
     def project(self, stratum: int, values: Floats) -> Floats:
         """Return Q_s times the values of the cells."""
@@ -279,22 +290,50 @@ class ErrorStrata(Stored):
             found.append(inverse(contrasts))
         return found
 
-    @property
-    def variance_weights(self) -> Floats:
-        """The matrix that gives every ξ_s from the variances of the tested strata.
+    def _paths(self, unit: int) -> Iterator[tuple[int, Any, Any]]:
+        """Yield the parts of Z'W Q_s Z_u, which links the treatments to block term u.
 
-        The stratum of the mean has no residual from which to estimate ξ_0. But the mean
-        has no variance component of its own, so Σ_s μ(s, 0) ξ_s = 0, which gives ξ_0.
+        Each part is ``(s, left, right)``, and the matrix of stratum s is the sum of its
+        products ``left @ right``. The factors are kept apart because they are sparse.
+        The matrix is zero unless s is the stratum of u or a coarser one.
         """
-        identity = np.eye(len(self.tested))
-        return np.vstack([-self.moebius[1:, 0], identity]) if self.units else identity
+        blocking = self.blocking
+        own = blocking.blocks[unit]
+        roots = sparse.diags_array(np.sqrt(blocking.masses[own]))
+        for stratum in unit, *blocking.coarser[unit]:
+            for other in np.flatnonzero(self.moebius[stratum]).tolist():
+                cosines = blocking.cosines[blocking.blocks[other], own]
+                sign = self.moebius[stratum, other]
+                yield stratum, self._links[other], sign * cosines @ roots
 
-    def covariance(self, variances: Floats, contrasts: Floats) -> Floats:
-        """Return ``Cov(b) @ contrasts``, given the variance ξ_s of every stratum."""
-        influences = enumerate(self.influences(contrasts))
-        return self.estimate(
-            [variances[s] * self.information(s, h) for s, h in influences]
+    def block_loadings(self, unit: int, influences: Sequence[Floats]) -> Floats:
+        """Return how much of each block's random effect goes into some estimates.
+
+        `influences` holds their h_s. The result has a row for each level of the block
+        term, and a column for each estimate.
+        """
+        parts = (
+            right.T @ (left.T @ influences[stratum])
+            for stratum, left, right in self._paths(unit)
         )
+        return np.asarray(sum(parts))
+
+    def covariance(self, components: Floats, contrasts: Floats) -> Floats:
+        """Return ``Cov(b) @ contrasts``, given the variance components.
+
+        Those are the variances of the block terms after the mean, and then that of the
+        errors. The module `components` describes the model.
+        """
+        influences = self.influences(contrasts)
+        # First find the covariance of each stratum's totals with the estimates.
+        totals = [
+            components[-1] * self.information(s, h) for s, h in enumerate(influences)
+        ]
+        for unit, variance in enumerate(components[:-1], 1):
+            loadings = variance * self.block_loadings(unit, influences)
+            for stratum, left, right in self._paths(unit):
+                totals[stratum] += left @ (right @ loadings)
+        return self.estimate(totals)
 
 
 def random_aliases(
