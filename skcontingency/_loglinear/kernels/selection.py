@@ -121,7 +121,8 @@ def choose_alpha(
         if problem.linear and observed is not None:
             return log_likelihood(fit_margins(margins, trial, observed), observed)
         pairs = zip(fit_margins(margins, trial).logs, scored_margins, strict=True)
-        return sum(h.values @ log.at(h.codes(len(problem.shape))) for log, h in pairs)
+        n_modes = len(problem.shape)
+        return sum(float(h.values @ log.at(h.codes(n_modes))) for log, h in pairs)
 
     def fitted_score(added: float) -> float:
         fit = training_score(replace(rough, alpha=added / largest))

@@ -199,7 +199,7 @@ def closed_form_covariance(
     """
     # The term centres the mean of log n_t over the other modes of t. The variances of
     # these means are added up first.
-    variances = np.zeros(())
+    variances: Floats = np.zeros(())
     for holder, sign in inclusion_exclusion([m.modes for m in margins]).items():
         if holder.issuperset(modes):
             margin = next(m for m in margins if holder.issubset(m.modes)).margin(holder)
