@@ -18,7 +18,13 @@ from .._typing import Mode
 from ..table._forms import as_table
 from ..table._labels import find_mode
 from .kernels.lancaster import ResponseProduct
-from .kernels.tau import NullWeights, Part, satterthwaite_pvalue, variation_within
+from .kernels.tau import (
+    NullWeights,
+    Part,
+    null_moments,
+    satterthwaite_pvalue,
+    variation_within,
+)
 from .partition import Independence
 from .partition_result import PartitionResult
 
@@ -55,6 +61,10 @@ class TauPartitionResult(PartitionResult):
         The test of the whole index, to which the terms add up.
     remainder : ChiSquareResult or None
         The sum of the terms beyond ``max_order``, if there are any.
+    null_moments : tuple of (float, float)
+        The mean and the variance of each statistic under mutual independence, in the
+        order of the printed rows. The p-values come from these. It is empty in a result
+        that was stored by version 0.2.0.
 
     Examples
     --------
@@ -72,6 +82,7 @@ class TauPartitionResult(PartitionResult):
     _scale: float  # the ratio of a statistic to its numerator
     explained: float = math.nan
     _by_chance: float = math.nan  # the mean of `explained` if there is no association
+    null_moments: tuple[tuple[float, float], ...] = ()
 
     @property
     def numerator(self) -> float:
@@ -178,12 +189,18 @@ def tau_partition(
     predictors = [other for other in range(len(shape)) if other != mode]
     null = NullWeights(model.counts.totals[mode], [shape[k] for k in predictors])
 
+    # A statistic is this multiple of N - 1 times its numerator.
+    multiple = (shape[mode] - 1) / product.denominator if product.denominator else 0.0
+    moments = []
+
     def with_pvalue(test: ChiSquareResult, parts: list[Part]) -> ChiSquareResult:
+        """Correct the p-value of a test, and record its null moments."""
+        mean, variance = null_moments(parts)
+        moments.append((mean * multiple, variance * multiple * multiple))
         if not test.statistic:
             return test
-        # This is N - 1 times the numerator.
-        value = test.statistic * product.denominator / (shape[mode] - 1)
-        return replace(test, pvalue=satterthwaite_pvalue(value, parts))
+        pvalue = satterthwaite_pvalue(test.statistic / multiple, mean, variance)
+        return replace(test, pvalue=pvalue)
 
     for modes, term in terms.items():
         own = [k for k in modes if k != mode]
@@ -203,6 +220,7 @@ def tau_partition(
         product.denominator,
         product.scale,
         *_explained(by_predictors, product.denominator),
+        tuple(moments),
     )
 
 

@@ -110,6 +110,9 @@ def _refit(refitted: Any, original: Any, codes: Ints, counts: Ints) -> None:
 def _positions(estimator: Any, codes: Ints, drawn: Ints) -> Iterator[Floats]:
     """Yield, for each mode, where the records of each cell lie on its axes."""
     n_modes, n_cells = codes.shape
+    # A level that is absent from the draw is unseen to the refitted estimator.
+    pairs = zip(estimator._schema.seen, codes, strict=True)
+    codes = np.array([np.where(seen[own], own, len(seen)) for seen, own in pairs])
     if isinstance(estimator, MultipleCorrespondence):
         yield from [estimator._summed_factors(codes)] * n_modes
     elif isinstance(estimator._fitted, PairModel):

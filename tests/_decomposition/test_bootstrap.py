@@ -55,29 +55,40 @@ def test_covariances_are_those_of_the_projected_resamples(estimator):
     ],
     ids=str,
 )
-def test_the_enlargement_is_that_of_a_naive_studentised_bootstrap(estimator):
-    rng = np.random.default_rng(3)
-    draws = rng.multinomial(592, COUNTS.ravel() / 592, 2 + 19).reshape(-1, 4, 4, 2)
-    # The first level of the first mode has 8 cells. Each is projected as a level.
+@pytest.mark.filterwarnings("ignore::skcontingency.exceptions.ContingencyWarning")
+@pytest.mark.parametrize("has_rare_level", [False, True])
+def test_the_enlargement_is_that_of_a_naive_bootstrap(estimator, has_rare_level):
+    counts = COUNTS.copy()
+    if has_rare_level:
+        # This level has one record, so a third of the draws lack it.
+        counts[:, 0] = 0
+        counts[0, 0, 0] = 1
+    n = round(counts.sum())
+    occupied = counts > 0
+    draws = np.zeros((2 + 19, *counts.shape))
+    draws[:, occupied] = np.random.default_rng(3).multinomial(
+        n, counts[occupied] / n, 21
+    )
+    # Each level of the first mode has the same 8 cells. They are projected as levels.
     cells = np.eye(8).reshape(8, 4, 2)
-    observed = COUNTS[0].ravel()
-    distances = []
-    for draw in draws[2:]:
-        refitted = clone(estimator).fit(draw)
-        positions = refitted.project(cells, 0)
-        drawn = draw[0].ravel()
-        gap = (drawn / drawn.sum() - observed / observed.sum()) @ positions
-        spread = np.cov(positions.T, aweights=drawn, ddof=0)
-        spread += np.cov(positions.T, aweights=observed, ddof=0) / drawn.sum()
-        distances.append(drawn.sum() * gap @ np.linalg.solve(spread, gap))
-    factor = max(distances) / chi2.ppf(0.95, 2)
-    model = clone(estimator).fit(COUNTS)
+    distances = np.zeros((19, 4))
+    for number, draw in enumerate(draws[2:]):
+        positions = clone(estimator).fit(draw).project(cells, 0)
+        for level in range(4):
+            drawn = draw[level].ravel()
+            observed = counts[level].ravel()
+            gap = (drawn / drawn.sum() - observed / observed.sum()) @ positions
+            spread = np.cov(positions.T, aweights=drawn, ddof=0)
+            spread += np.cov(positions.T, aweights=observed, ddof=0) / drawn.sum()
+            distances[number, level] = drawn.sum() * gap @ np.linalg.solve(spread, gap)
+    factors = np.maximum(distances.max(axis=0) / chi2.ppf(0.95, 2), 1)
+    model = clone(estimator).fit(counts)
     enlarged, fixed = (
-        bootstrap_axes(model, COUNTS, 2, n_refits=n, random_state=3).covariances[0][0]
+        bootstrap_axes(model, counts, 2, n_refits=n, random_state=3).covariances[0]
         for n in (19, 0)
     )
-    assert factor > 1
-    assert_allclose(enlarged, factor * fixed, rtol=1e-6)
+    assert factors.max() > 1
+    assert_allclose(enlarged, factors[:, None, None] * fixed, rtol=1e-6)
 
 
 @each_estimator

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import chi2
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
@@ -79,6 +80,16 @@ def test_the_partition_of_tau_names_its_response():
     display = InertiaDisplay.from_partition(partition)
     assert display.ax_.get_xlabel().startswith("C statistic of tau for hair")
     assert bars(display) == {" x ".join(k): x.statistic for k, x in partition.items()}
+
+
+def test_the_marks_of_tau_agree_with_its_pvalues():
+    partition = tau_partition(STUDENTS, "hair")
+    display = InertiaDisplay.from_partition(partition)
+    pvalues = [partition[label.split(" x ")].pvalue for label in display.labels]
+    scaled = np.divide(display.values, display.scales)
+    assert chi2.sf(scaled, display.dof) == pytest.approx(pvalues)
+    limits = display.scales * chi2.isf(0.05, display.dof)
+    assert display.ax_.lines[1].get_xdata() == pytest.approx(limits)
 
 
 def test_an_independent_table_has_empty_bars():

@@ -94,16 +94,21 @@ def _sum_of_others(values: Floats) -> Floats:
     return others
 
 
-def satterthwaite_pvalue(value: float, parts: Iterable[Part]) -> float:
-    """Return the probability that a weighted sum of chi-squares exceeds `value`."""
+def null_moments(parts: Iterable[Part]) -> tuple[float, float]:
+    """Return the mean and the variance of a weighted sum of chi-squares."""
     mean = 0.0
-    squares = 0.0
+    variance = 0.0
     for dof, weights in parts:
         mean += min(dof, _MAX_DOF) * weights.total
-        squares += min(dof, _MAX_DOF) * weights.squares
-    if not squares:
+        variance += 2.0 * min(dof, _MAX_DOF) * weights.squares
+    return mean, variance
+
+
+def satterthwaite_pvalue(value: float, mean: float, variance: float) -> float:
+    """Refer a value to the multiple of chi-square that has this mean and variance."""
+    if not variance:
         return 1.0
-    scale = squares / mean
+    scale = variance / (2 * mean)
     return float(chdtrc(mean / scale, value / scale))
 
 

@@ -60,6 +60,7 @@ class Series(NamedTuple):
     item_name: str
     value_name: str
     dof: Floats
+    scales: Floats
     chosen: list[int] | None
 
 
@@ -96,6 +97,9 @@ class InertiaDisplay(StoredArguments):
     dof : array-like of shape (n_items,), default=None
         For a partition, the degrees of freedom of each term. They are used to mark the
         mean and the 95th percentile of its statistic under the null hypothesis.
+    scales : array-like of shape (n_items,), default=None
+        For a partition whose statistics are multiples of chi-square on `dof`, those
+        multiples. By default they are 1.
     chosen : sequence of shape (n_series,), default=None
         For a search, the label to mark on each curve, in place of the highest point.
     note : str, default=""
@@ -133,6 +137,7 @@ class InertiaDisplay(StoredArguments):
         item_name: str = "",
         value_name: str = "",
         dof: Any = None,
+        scales: Any = None,
         chosen: Sequence[Any] | None = None,
         note: str = "",
     ) -> None:
@@ -144,6 +149,7 @@ class InertiaDisplay(StoredArguments):
         self.item_name = item_name
         self.value_name = value_name
         self.dof = dof
+        self.scales = scales
         self.chosen = chosen
         self.note = note
 
@@ -176,27 +182,37 @@ class InertiaDisplay(StoredArguments):
                 f"{type(partition).__name__}."
             )
         check_limit(max_terms, "max_terms")
-        terms = [(" x ".join(m), t.statistic, t.dof) for m, t in partition.items()]
-        terms.sort(key=lambda term: -abs(term[1]))
-        rest = [] if max_terms is None else terms[max_terms:]
+        labels = [" x ".join(modes) for modes in partition]
+        tests = list(partition.values())
+        if partition.remainder is not None:
+            tests.append(partition.remainder)
+        # Each row holds a statistic, and its mean and variance if there is no effect.
+        rows = np.column_stack(
+            [[t.statistic for t in tests], _moments(partition, tests)]
+        )
+        order = np.argsort(-abs(rows[: len(labels), 0]), kind="stable")
+        terms = [(labels[k], rows[k]) for k in order]
+        rest = [] if max_terms is None else order[max_terms:]
         if len(rest) > 1:
-            _, values, dofs = zip(*rest, strict=True)
-            terms[max_terms:] = [(f"{len(rest):,} other terms", sum(values), sum(dofs))]
-        remainder = partition.remainder
-        if remainder is not None:
-            terms.append(("remainder", remainder.statistic, remainder.dof))
+            terms[max_terms:] = [(f"{len(rest):,} other terms", rows[rest].sum(axis=0))]
+        if partition.remainder is not None:
+            terms.append(("remainder", rows[-1]))
         total = partition.total
-        labels, values, dofs = zip(*terms, strict=True)
+        values, means, variances = np.array([row for _, row in terms]).T
+        scales = np.divide(
+            variances, 2 * means, out=np.ones(len(terms)), where=means > 0
+        )
         name = "Chi-square" if total.method == "pearson" else "Information"
         if response := getattr(partition, "response", None):
             name = f"C statistic of tau for {response}"
         is_sparse = any(t.small_expected for t in (total, *partition.values()))
         return cls(
-            list(values),
-            list(labels),
+            values.tolist(),
+            [label for label, _ in terms],
             kind="partition",
             value_name=f"{name} (total {number(total.statistic)})",
-            dof=[float(min(dof, 10**300)) for dof in dofs],
+            dof=(means / scales).tolist(),
+            scales=scales.tolist(),
             note=_SPARSE_NOTE if is_sparse else "",
         ).plot(ax)
 
@@ -317,8 +333,13 @@ class InertiaDisplay(StoredArguments):
         dof = np.full(len(labels), np.nan) if self.dof is None else self.dof
         check_length(dof, len(labels), "dof", "value")
         dof = np.asarray(dof, dtype=float)
+        scales = np.ones(len(labels)) if self.scales is None else self.scales
+        check_length(scales, len(labels), "scales", "value")
+        scales = np.asarray(scales, dtype=float)
         chosen = self._chosen_items(len(values))
-        return Series(values, errors, positions, labels, names, *titles, dof, chosen)
+        return Series(
+            values, errors, positions, labels, names, *titles, dof, scales, chosen
+        )
 
     def _chosen_items(self, n_series: int) -> list[int] | None:
         """Return the position among `labels` of each entry of `chosen`."""
@@ -332,17 +353,25 @@ class InertiaDisplay(StoredArguments):
         return [labels.index(label) for label in self.chosen]
 
 
+def _moments(partition: Any, tests: Sequence[Any]) -> Floats:
+    """Return the mean and the variance of each statistic under the null hypothesis."""
+    if known := getattr(partition, "null_moments", None):
+        return np.array(known[: len(tests)])
+    dofs = [float(min(test.dof, 10**300)) for test in tests]
+    return np.outer(dofs, [1, 2])
+
+
 def _draw_partition(ax: Axes | None, series: Series) -> Drawn:
     values = series.values[0]
     total = np.nansum(series.values)
     ax = get_axes(ax, (_FIGSIZE[0] - 0.4, min(1.2 + 0.28 * len(values), 12)))
-    bounds = np.where(series.dof == 0, 0, chi2.isf(0.05, series.dof))
+    bounds = np.where(series.dof == 0, 0, series.scales * chi2.isf(0.05, series.dof))
     colors = [ink(0.3) if noise else series_color(0) for noise in values <= bounds]
     bars = ax.barh(series.positions, values, height=0.7, color=colors)
     low, high = np.nanmin(values, initial=0), np.nanmax(values, initial=0)
     # A term with many degrees of freedom can have marks far beyond every bar. They are
     # clipped, so that the bars stay readable.
-    marks = np.minimum([series.dof, bounds], 1.5 * high or np.inf)
+    marks = np.minimum([series.scales * series.dof, bounds], 1.5 * high or np.inf)
     legend = None
     if not np.isnan(bounds).all():
         legend = _mark_chance(ax, series.positions, marks)
