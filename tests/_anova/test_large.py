@@ -131,7 +131,13 @@ def test_each_fold_is_transformed_by_a_fit_to_the_others(shrinkage):
         assert_allclose(model.predict(X), clone(model).fit(X, y, weights).predict(X))
         for train, test in cv.split(X, y, groups):
             fold = clone(model).fit(X[train], y[train], weights[train])
-            assert_allclose(parts[test], fold.transform(X[test]), atol=1e-9)
+            # Each term is shifted to the mean that it has in the fit to all the rows.
+            shift = np.average(model.transform(X), axis=0, weights=weights)
+            shift -= np.average(fold.transform(X[train]), 0, weights[train])
+            # A level that has no weight in any row is unknown, so it stays at 0.
+            known = [np.isin(X[test, c], X[weights > 0, c]) for c in (0, 1)]
+            expected = fold.transform(X[test]) + shift * np.transpose(known)
+            assert_allclose(parts[test], expected, atol=1e-9)
 
 
 def test_cross_fitting_does_not_leak():
