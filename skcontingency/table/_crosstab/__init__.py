@@ -15,9 +15,11 @@ These modules verify it:
 
 - `sums` compares one total with the rows that it should add up.
 - `totals` searches for a reading in which all the totals add up.
+- `reconcile` refuses a reading that a total contradicts.
 - `checks` looks for a second reading wherever no total has confirmed the first.
 
-`grid` holds the reading while it is made, and `doubt` words what cannot be settled.
+`grid` holds the reading while it is made, `vocabulary` lists the words that suggest a
+reading, and `doubt` writes the errors and warnings.
 """
 
 from .read import read_crosstab

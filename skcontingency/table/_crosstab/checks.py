@@ -111,7 +111,7 @@ def check_header(grid: CountGrid) -> None:
     row = outline.body[0]
     position = row - sheet.n_header
     numbers = numbers_among(sheet.cells[row, outline.counts])
-    headed = sheet.filled[np.ix_(outline.header, outline.counts)].any(axis=0)
+    headed = np.any(sheet.filled[np.ix_(outline.header, outline.counts)], axis=0)
     if 2 * headed.sum() <= len(headed) and len(headed) > 1:
         rising = len(numbers) > 1 and (np.diff(numbers) > 0).all()
         is_scale = len(numbers) > 2 and len(set(np.diff(numbers))) == 1
@@ -129,7 +129,7 @@ def check_header(grid: CountGrid) -> None:
         cells = dict.fromkeys(sheet.cells[last, outline.counts])
         numbers = numbers_among(cells)
         steps = np.diff(numbers)
-        is_scale = len(steps) and ((steps > 0).all() or (steps == -1).all())
+        is_scale = bool(len(steps) and ((steps > 0).all() or (steps == -1).all()))
         is_year = all(1800 <= number <= 2100 for number in numbers)
         if len(numbers) == len(cells) and not (is_scale or is_year):
             remedies: Remedies = {"they are headings": {"header": position}}

@@ -95,7 +95,7 @@ class _Columns:
             # out. They stay among the counts until their headings have been read.
             if labels is None:
                 known |= set(free) - {*amounts, *given}
-                known -= set(filter(self._follows_counts, free))
+                known -= {column for column in free if self._follows_counts(column)}
             counts = sorted({*given, *(c for c in amounts if c not in known)})
             notes = [column for column in free if column not in {*known, *counts}]
             return ColumnRoles(sorted(known), counts, notes)

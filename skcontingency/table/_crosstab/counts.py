@@ -98,6 +98,8 @@ def check_cells(grid: CountGrid, spelling: Spelling, excused: Bools) -> None:
         return
     i, j = np.argwhere(bad)[0]
     row, column = grid.places[ROWS][i], grid.places[COLUMNS][j]
+    bad_rows = np.any(bad, axis=1)
+    bad_columns = np.any(bad, axis=0)
     remedies: Remedies = {}
     if sheet.kinds[row, column] == STATISTIC:
         problem = "is a percentage or a margin of error. Export the counts instead"
@@ -108,19 +110,19 @@ def check_cells(grid: CountGrid, spelling: Spelling, excused: Bools) -> None:
         remedies["you can give each such cell a count"] = {
             "replace": {**spelling.replace, **suggested}
         }
-    if not bad.any(axis=1).all():
+    if not bad_rows.all():
         remedies["the rows with such cells hold no counts"] = grid.leaving_out(
-            ROWS, bad.any(axis=1)
+            ROWS, bad_rows
         )
-    if not bad.any(axis=0).all():
+    if not bad_columns.all():
         remedies["the columns with such cells hold no counts"] = grid.leaving_out(
-            COLUMNS, bad.any(axis=0)
+            COLUMNS, bad_columns
         )
     if isinstance(cells[i, j], str) and bad[i].all():
         remedies["that row holds headings"] = {"header": int(row) + 1 - sheet.n_header}
     is_text = sheet.kinds[row, column] == TEXT and not says(FLAGGED, cells[i, j])
     if is_text or np.isnan(numbers[:, j]).all():
-        remedies |= grid.as_labels(bad.any(axis=0))
+        remedies |= grid.as_labels(bad_columns)
     raise Doubt(f"{sheet.place(row, column)} {problem}.", remedies)
 
 

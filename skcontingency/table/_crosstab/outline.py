@@ -88,7 +88,9 @@ class _Rows:
         self.cells = sheet.cells[:, roles.counts].tolist()
         self.kinds = sheet.kinds[:, roles.counts]
         self.filled = sheet.filled[:, roles.counts]
-        self.has_label = sheet.filled[:, roles.labels].any(axis=1) | (not roles.labels)
+        self.has_label = np.ones(len(sheet.cells), bool)
+        if roles.labels:
+            self.has_label = np.any(sheet.filled[:, roles.labels], axis=1)
         self.width = len(roles.counts)
 
     def _tell_apart(self, rows: Sequence[int]) -> bool:

@@ -130,9 +130,10 @@ def _leave_out_totals(
         if counts is None:
             checks.check_extras(found, COLUMNS, codes=labels is None)
     checks.check_last_levels(found)
-    for axis in () if grid.sheet.labelled else (ROWS, COLUMNS):
-        checks.check_double_counting(found, axis)
-        checks.check_percentages(found, axis)
+    if not grid.sheet.labelled:
+        for axis in (ROWS, COLUMNS):
+            checks.check_double_counting(found, axis)
+            checks.check_percentages(found, axis)
     found.apply()
     return found.readings[ROWS].is_verified and bool(found.readings[ROWS].totals)
 

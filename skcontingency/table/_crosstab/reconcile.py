@@ -34,10 +34,10 @@ def drop_listed_totals(grid: CountGrid, totals: Any) -> None:
     heads = nest_rows(grid, only_repeats=True)
     wanted = {str(label): label for label in map(to_label, as_list(totals))}
     lines = grid.lines[ROWS] + grid.lines[COLUMNS]
-    for text in wanted.keys() - {str(x) for line in lines for x in line.labels}:
-        raise ValueError(
-            f"totals lists {wanted[text]!r}, which labels no row or column."
-        )
+    present = {str(label) for line in lines for label in line.labels}
+    unknown = [label for text, label in wanted.items() if text not in present]
+    if unknown:
+        raise ValueError(f"totals lists {unknown[0]!r}, which labels no row or column.")
     for axis in (ROWS, COLUMNS):
         listed = np.array([bool(wanted.keys() & map(str, k)) for k in grid.keys(axis)])
         grid.drop(axis, listed | heads if axis == ROWS else listed, TOTALS)
@@ -52,7 +52,9 @@ def drop_pandas_margins(grid: CountGrid) -> None:
         and np.allclose(2 * values[-1], values.sum(axis=0))
         and np.allclose(2 * values[:, -1], values.sum(axis=1))
     )
-    for axis in (ROWS, COLUMNS) if is_margin else ():
+    if not is_margin:
+        return
+    for axis in (ROWS, COLUMNS):
         length = values.shape[axis]
         grid.drop(axis, np.arange(length) == length - 1, TOTALS)
 
@@ -72,6 +74,7 @@ class Reconciliation:
         self.readings = [rows, across.best()]
 
     def apply(self) -> None:
+        """Drop the extras and the totals from the grid."""
         for axis, reading in enumerate(self.readings):
             self.grid.drop(axis, reading.extras, STATISTICS)
             self.grid.drop(axis, ~reading.kept[~reading.extras], TOTALS)
@@ -99,23 +102,26 @@ class Reconciliation:
     def check(self) -> None:
         """Refuse a total that fails, and warn where the counts prove too little."""
         for search, reading in zip(self.searches, self.readings, strict=True):
-            for row in reading.failed[:1]:
-                self._refuse(search, reading, row)
+            if reading.failed:
+                self._refuse(search, reading, reading.failed[0])
             self._check_left_out(search, reading)
             if not all(reading.confirmed):
                 self._check_kept(search, reading)
 
     def _refuse(self, search: AxisSearch, reading: AxisReading, row: int) -> None:
+        """Raise the doubt about a total that fails, with each likely cause."""
         grid = self.grid
         axis = search.axis
         noun = NOUNS[axis]
         total = reading.totals[row]
         name = key_text(search.keys[row])
+        # The parts are the rows indented under the total, or else its whole scope.
         deeper = search.indents[row + 1 :] > search.indents[row]
         indented = row + 1 + np.flatnonzero(np.logical_and.accumulate(deeper))
         parts = indented[reading.kept[indented]] if len(indented) else total.scope
         excess = search.values[parts].sum(axis=0) - search.values[row]
         wrong = ~total.agrees if not total.fits else excess != 0
+        # The message shows the column with the largest difference.
         k = int((wrong * np.abs(excess)).argmax())
         other = np.flatnonzero(search.across)[k]
 
@@ -235,6 +241,7 @@ def _run_that_adds_up_to(search: AxisSearch, parts: Any, excess: Any) -> Bools:
     """Mark the last run of `parts` whose counts explain a total's `excess`, if any."""
     found = search.nothing.copy()
     running = np.vstack([0 * excess, search.values[parts].cumsum(axis=0)])
+    # A run adds up to the excess if its running sums differ by that much.
     ends = {tuple(sums.round(6)): end for end, sums in enumerate(running)}
     for start in reversed(range(len(parts))):
         end = ends.get(tuple((running[start] + excess).round(6)), 0)

@@ -96,7 +96,9 @@ class AxisSearch:
         self.replaced = grid.of(grid.replaced, axis)[:, across]
         self.values = np.nan_to_num(self.numbers)
         self.nothing = np.zeros(len(self.keys), bool)
-        self.indents = depths_by_indent(grid) if axis == ROWS else self.nothing * 0
+        self.indents = (
+            depths_by_indent(grid) if axis == ROWS else self.nothing.astype(int)
+        )
         # The rows of each level that may be a total, by its line and its label.
         rows = defaultdict(list)
         for depth, line in enumerate(grid.lines[axis]):

@@ -101,6 +101,7 @@ def nest_rows(grid: CountGrid, *, only_repeats: bool) -> Bools:
         if not ((np.diff(depths) == 0) & (depths[1:] > depths.min(initial=0))).any():
             continue
         paths = [[label] for label in line.labels]
+        # The stack holds the depth and the label of each head above the current row.
         stack: list[tuple[int, Any]] = []
         for row, depth in zip(rows, depths, strict=True):
             stack = [

@@ -5,6 +5,7 @@ in lower case.
 """
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from .._words import mentions_total
@@ -72,7 +73,7 @@ def is_note(first_cell: Any) -> bool:
     return has_sign and says(POSSIBLE_NOTE, first_cell)
 
 
-def is_answer_n(label: Any, others: list[Any]) -> bool:
+def is_answer_n(label: Any, others: Iterable[Any]) -> bool:
     """Return whether "N" is a level beside "Y" or "S", and not a number of cases."""
     partners = {str(other).lower() for other in others} & {"y", "s"}
     return str(label).lower() == "n" and bool(partners)
