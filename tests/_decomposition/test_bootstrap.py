@@ -61,8 +61,8 @@ def test_the_enlargement_is_that_of_a_naive_bootstrap(estimator, has_rare_level)
     counts = COUNTS.copy()
     if has_rare_level:
         # This level has one record, so a third of the draws lack it.
-        counts[:, 0] = 0
-        counts[0, 0, 0] = 1
+        counts[:, 1] = 0
+        counts[0, 1, 0] = 1
     n = round(counts.sum())
     occupied = counts > 0
     draws = np.zeros((2 + 19, *counts.shape))
