@@ -36,8 +36,8 @@ from .kernels.hierarchy import (
 )
 from .kernels.join import TooManyCellsError, join
 from .kernels.nested import (
-    Comparison,
     Hypothesis,
+    NestedTests,
 )
 from .kernels.potentials import Potential, listed_in
 from .labelled_fit import MAX_COUNT, LabelledModel
@@ -136,7 +136,7 @@ def _test_terms(
 ) -> TermTests:
     """Run a test for each term. `models` holds its smaller and its larger model."""
     problem = fit.problem
-    comparison = Comparison(fit._observed(method), problem, fit.model)
+    comparison = NestedTests(fit._observed(method), problem, fit.model)
     pairs = {
         term: [Hypothesis(model, problem.excluded, problem.scores) for model in pair]
         for term, pair in models.items()
@@ -169,7 +169,7 @@ def _test_terms(
 
 
 def _test(
-    comparison: Comparison, smaller: Hypothesis, larger: Hypothesis, hypothesis: str
+    comparison: NestedTests, smaller: Hypothesis, larger: Hypothesis, hypothesis: str
 ) -> ChiSquareResult:
     """Test the smaller model against the larger, and add the notes that apply."""
     try:
@@ -329,7 +329,7 @@ def _test_neighbours(before: LabelledModel, fit: LabelledModel) -> ChiSquareResu
     for smaller, larger, null in (first, second, before), (second, first, fit):
         nested = _terms_are_nested(smaller, larger, observed.shape)
         if nested and _covers(larger.excluded, smaller.excluded):
-            comparison = Comparison(observed, problem, fit.model)
+            comparison = NestedTests(observed, problem, fit.model)
             hypothesis = f"No interaction beyond {null.formula}"
             return _test(comparison, smaller, larger, hypothesis)
     return _no_test("the models are not nested, so compare their AIC or BIC")

@@ -59,7 +59,7 @@ class LikelihoodRatio(NamedTuple):
     converged: bool
 
 
-class Comparison:
+class NestedTests:
     """Likelihood-ratio tests on one table.
 
     The models are fitted without smoothing. The existing fit is reused where it
