@@ -295,8 +295,10 @@ class AxisSearch:
         has_counts = kept & self.values.any(axis=1)
         outside = has_counts.copy()
         unconfirmed = np.tile(has_counts, (len(self.keys[0]), 1))
+        # A word such as "Total" says nothing if it is also the label of a kept row.
+        in_use = {label for key in compress(self.keys, kept) for label in key}
         for row, total in totals.items():
-            by_label[row] |= mentions_total(self.keys[row])
+            by_label[row] |= mentions_total(set(self.keys[row]) - in_use)
             if total.fits and not np.isnan(self.numbers[row]).all():
                 outside[total.parts] = False
                 summed = np.delete(np.arange(len(unconfirmed)), total.fixed)
