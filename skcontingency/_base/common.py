@@ -10,6 +10,7 @@ from typing import Any, Self
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.removed import needs_records
 from .._core.stored import Stored
 from .._sklearn import AutoRequestMixin, plain_attributes_html, renewed_requests
 
@@ -51,10 +52,7 @@ class ContingencyEstimator(AutoRequestMixin, Stored, BaseEstimator):
     def _require_data(self, what: str) -> None:
         """Refuse something that cannot be done without the training records."""
         if self._is_without_data:
-            raise ValueError(
-                f"{what} needs the training records, but without_data() removed them "
-                f"from this {type(self).__name__}. Use the original model."
-            )
+            raise needs_records(what, type(self).__name__)
 
     def __dir__(self) -> list[str]:
         # scikit-learn evaluates every attribute to find out whether it exists. Some of

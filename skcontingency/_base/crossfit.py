@@ -19,6 +19,7 @@ from sklearn.utils.metadata_routing import (
     process_routing,
 )
 
+from .._core.lookup import take_or_default
 from .._typing import Floats, Ints
 from .folds import Folds
 
@@ -123,4 +124,4 @@ def cross_fit_terms(
 
 def look_up(effects: Floats, levels: Ints) -> Floats:
     """Return the effect of each row's level. It is 0 at -1 and one past the last."""
-    return np.insert(effects, len(effects), 0, axis=0).take(levels, axis=0)
+    return take_or_default(effects, levels, 0)

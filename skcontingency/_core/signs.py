@@ -13,11 +13,13 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Bools, Floats
 
 # Values this close count as tied. The tolerance is far above a solver's error, so that
 # rounding never decides a sign.
 _TIE = 1e-4
+# Two inertias are tied if their relative difference is at most this.
+_TIED_INERTIA = 1e-8
 # A mode's initial sign is chosen to agree with up to this many of the first modes. This
 # is also the number of eigenvectors from which the local search starts.
 _N_GUIDES = 8
@@ -41,32 +43,68 @@ def fix_signs(factors: Floats) -> Floats:
     return np.where(factors[rows, np.arange(factors.shape[1])] < 0, -1.0, 1.0)
 
 
+def tied_axes(inertias: Floats) -> Bools:
+    """Mark the axes whose inertia ties with a neighbour's. The inertias decrease."""
+    following = inertias[1:]
+    ties = (following > 0) & (-np.diff(inertias) <= _TIED_INERTIA * following)
+    is_tied = np.zeros(len(inertias), dtype=bool)
+    is_tied[:-1] |= ties
+    is_tied[1:] |= ties
+    return is_tied
+
+
 def joint_signs(
     factors: Sequence[Floats],
     order: Sequence[int],
     covariance: Covariance,
     floor: float,
     fixed: Collection[int] = (),
+    arbitrary: Sequence[Bools] | None = None,
 ) -> list[Floats]:
     """Return signs under which associated levels fall on the same side of a map.
 
     For each axis, the signs maximise the sum of s_a s_b C_ab over the pairs of modes.
     Where that leaves a choice, within `floor`, a mode agrees with the first ones in
     `order`, or else follows `fix_signs`. The `fixed` modes keep the sign 1.
+
+    `arbitrary` marks, for each mode, the axes whose direction rounding errors decide,
+    as they do for tied axes. Those axes have no influence on the signs of the others.
     """
     order = sorted(order, key=lambda mode: mode not in fixed)
     ranks = [factors[mode].shape[1] for mode in order]
     links = _links(order, covariance, max(ranks))
-    signs = np.ones((max(ranks), len(order)))
-    # Start greedily: each free mode agrees with the modes that come before it.
+    initial = np.ones((max(ranks), len(order)))
+    is_arbitrary = np.zeros(initial.shape, dtype=bool)
     for b in range(len(fixed), len(order)):
-        mode = order[b]
+        initial[: ranks[b], b] = fix_signs(factors[order[b]])
+        if arbitrary is not None:
+            is_arbitrary[: ranks[b], b] = arbitrary[order[b]][: ranks[b]]
+    signs = _agreeing_signs(initial, links, floor, len(fixed))
+    if is_arbitrary.any():
+        # Choose the signs of the other axes again, from their links with each other.
+        rows = is_arbitrary[:, :, None]
+        columns = is_arbitrary[:, None, : links.shape[2]]
+        alone = _agreeing_signs(initial, links * ~(rows | columns), floor, len(fixed))
+        signs = np.where(is_arbitrary, signs, alone)
+        # The arbitrary axes then turn together, if that makes them agree with the rest.
+        agreements = links * signs[:, :, None] * signs[:, None, : links.shape[2]]
+        disagrees = np.sum(agreements * (rows != columns), axis=(1, 2)) < -floor
+        signs[is_arbitrary & disagrees[:, None]] *= -1
+    return [signs[: ranks[b], b] for b in np.argsort(order)]
+
+
+def _agreeing_signs(
+    initial: Floats, links: Floats, floor: float, n_fixed: int
+) -> Floats:
+    """Return the signs that maximise the objective, of shape (n_axes, n_modes)."""
+    signs = initial.copy()
+    # Start greedily: each free mode agrees with the modes that come before it.
+    for b in range(n_fixed, signs.shape[1]):
         own = signs[:, b]
-        own[: ranks[b]] = fix_signs(factors[mode])
         agreement = np.sum(links[:, b, :_N_GUIDES] * signs[:, :_N_GUIDES], axis=1)
         own[:] = np.where(abs(agreement) > floor, np.sign(agreement), own)
-    _maximise(signs, links, floor, n_fixed=len(fixed))
-    return [signs[: ranks[b], b] for b in np.argsort(order)]
+    _maximise(signs, links, floor, n_fixed=n_fixed)
+    return signs
 
 
 def product_signs(

@@ -24,6 +24,7 @@ from .._base.estimator import (
     POSITIVE_INTEGER,
     WEIGHT_TYPE,
     atomic_fit,
+    report_progress,
 )
 from .._base.lone_records import describe_lone_records, most_records_are_alone
 from .._base.ranked import Rank, RankedEstimator
@@ -31,6 +32,7 @@ from .._base.rare_axes import FEW_RECORDS
 from .._core.counts import MAX_DENSE_CELLS, Counts
 from .._core.grouping import codes_among
 from .._core.limits import check_dense_size, check_output_size
+from .._core.lookup import take_or_default
 from .._core.report import Grid, Report
 from .._core.weights import Weighting
 from .._sklearn import StrOptions
@@ -53,6 +55,7 @@ from .kernels.metrics import (
 from .kernels.nested import nested_scorer
 from .kernels.pairs.models import PairModel
 from .kernels.placement import Decomposition
+from .kernels.stripped import StrippedDecomposition
 from .kernels.warm import Previous
 from .nearest import nearest_levels
 from .supplementary import read_supplementary
@@ -69,6 +72,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
     shrinkage: float | str
     weight_type: str
     max_cells: int
+    verbose: int
     _fitted: Decomposition | PairModel
     # With weight_type="importance", `fit` divides the weighted counts by
     # `_weight_divisor`. New counts must be divided alike, because shrinkage makes a
@@ -85,6 +89,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         "shrinkage": [NON_NEGATIVE, StrOptions({"auto"})],
         "weight_type": WEIGHT_TYPE,
         "max_cells": [POSITIVE_INTEGER],
+        "verbose": ["verbose"],
     }
 
     @property
@@ -179,6 +184,22 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
             counts = training.data.counts
             sparsity = self._describe_sparsity(counts, training.record_weight)
             warn_if_fragile(self, self._spectra(), sparsity)
+
+    def _report_step(self, text: str) -> None:
+        report_progress(self, text)
+
+    def _drop_data(self) -> None:
+        fitted = self._fitted
+        if not isinstance(fitted, Decomposition):
+            self._fitted = fitted.without_margins()
+            return
+        slice_shape = None
+        if self._schema.stacked:
+            # The levels that were empty in the fit share one code after the others.
+            slice_shape = tuple(
+                min(int(seen.sum()) + 1, len(seen)) for seen in self._schema.seen[1:]
+            )
+        self._fitted = StrippedDecomposition(fitted, slice_shape)
 
     def _vectors_of(self, start: Self | None, data: Deviation) -> Previous:
         """Return the vectors of an earlier fit, if the solver can start from them."""
@@ -328,10 +349,9 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         n_axes = sum(map(len, self.axis_inertia_))
         check_output_size(encoded.shape[1], n_axes, "transform")
         for mode, codes in enumerate(encoded):
-            # An unseen level has the code one past the last, which selects the
-            # centroid.
+            # An unseen level has the code one past the last, and lies at the centroid.
             centroid = self._principal(mode, self._fitted.centroid(mode))
-            columns.append(np.vstack([self.coordinates_[mode], centroid])[codes])
+            columns.append(take_or_default(self.coordinates_[mode], codes, centroid))
         return np.hstack(columns)
 
     def inverse_transform(self, X: Any) -> np.ndarray:

@@ -367,6 +367,7 @@ class CarrollChangCP(LeastSquaresDecomposition):
                 "Core consistency needs components that cannot be rotated, which "
                 "decompose='pairs' lacks. Compare ranks by their held-out score."
             )
+        self._require_data("core_consistency")
         data = self._fitted.data
         used = self.weights_ > 0
         if not used.any():

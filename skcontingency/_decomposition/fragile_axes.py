@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.rare_axes import FEW_RECORDS, find_rare_axes
+from .._core.signs import tied_axes
 from .._core.text import quote
 from .._typing import Floats, Ints
 from .._warn import warn
@@ -22,8 +23,6 @@ _MINOR_AXIS = 0.02
 # share of the inertia on all the axes. Among dozens of columns, a few always have an
 # axis for a rare level, and shrinkage has already made such an axis weak.
 _RARE_SHARE_OF_PAIRS = 0.25
-# Two inertias are tied if their relative difference is at most this.
-_TIE = 1e-8
 # The warning lists at most this many axes, and this many levels of each axis.
 _MAX_NAMED = 3
 
@@ -53,8 +52,8 @@ def _describe_fragile_axes(estimator: Any, spectra: Spectra) -> str:
             size = f"{found.mass * n_records:.3g} of {n_records:,.0f} records"
             rare.append(f"axis {found.axis + 1}{of_mode} ({labels}: {size})")
             rare_inertia += estimator.axis_inertia_[modes[0]][found.axis]
-        if tied_axes := _tied_axes(inertias):
-            tied.append(f"axes {quote(tied_axes)}{of_mode}")
+        if numbers := _tied_numbers(inertias):
+            tied.append(f"axes {quote(numbers)}{of_mode}")
     if estimator.shrinkage_ and isinstance(estimator._fitted, PairModel):
         inertia = sum(estimator.axis_inertia_[modes[0]].sum() for modes in spectra)
         if rare_inertia < _RARE_SHARE_OF_PAIRS * inertia:
@@ -91,11 +90,9 @@ def _axes_worth_a_warning(estimator: Any, modes: tuple[int, ...]) -> Ints:
     return np.flatnonzero(inertia > _MINOR_AXIS * inertia.max(initial=0))
 
 
-def _tied_axes(inertias: Floats) -> list[int]:
+def _tied_numbers(inertias: Floats) -> list[int]:
     """Return the numbers, counted from 1, of the axes that tie with a neighbour."""
-    following = inertias[1:]
-    ties = np.flatnonzero((following > 0) & (-np.diff(inertias) <= _TIE * following))
-    return np.union1d(ties + 1, ties + 2).tolist()
+    return (np.flatnonzero(tied_axes(inertias)) + 1).tolist()
 
 
 def _listed(items: list[str]) -> str:

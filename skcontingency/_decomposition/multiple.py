@@ -13,6 +13,7 @@ from .._core.counts import Counts, reciprocal
 from .._core.grouping import blocks
 from .._core.indicator import indicator_matrix
 from .._core.limits import MAX_WORKING_CELLS, check_output_size, check_size
+from .._core.lookup import take_or_default
 from .._sklearn import StrOptions
 from .._typing import Floats, Ints
 from .base import DecompositionEstimator
@@ -67,6 +68,8 @@ class MultipleCorrespondence(DecompositionEstimator):
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
         What to do about a level that `fit` never saw. Unless this is "error", the level
         is placed at the centroid.
+    verbose : int, default=0
+        If it is positive, a line is printed as each step of the fit starts.
 
     Attributes
     ----------
@@ -144,6 +147,7 @@ class MultipleCorrespondence(DecompositionEstimator):
         bins: Any = None,
         missing: str = "level",
         handle_unknown: str = "warn",
+        verbose: int = 0,
     ) -> None:
         self.n_components = n_components
         self.correction = correction
@@ -153,6 +157,7 @@ class MultipleCorrespondence(DecompositionEstimator):
         self.bins = bins
         self.missing = missing
         self.handle_unknown = handle_unknown
+        self.verbose = verbose
 
     @property
     def _fits_whole_table(self) -> bool:
@@ -169,7 +174,9 @@ class MultipleCorrespondence(DecompositionEstimator):
         # Centring removes one dimension from each mode.
         rank = min(int(self.n_components), n_levels - n_modes)
         self._check_sizes(data.counts, rank)
+        self._report_step(f"counting the two-way margins of {n_modes} modes")
         burt = Burt(data)
+        self._report_step(f"finding {rank} axes over {n_levels:,} levels")
         fitted = SharedAxes(burt, rank)
         values = fitted.eigenvalues
         level_inertia = burt.level_inertia()
@@ -177,6 +184,7 @@ class MultipleCorrespondence(DecompositionEstimator):
         self.n_components_ = rank
         self.eigenvalues_ = fitted.associations**2 if self.correction else values.copy()
         if self.correction == "benzecri":
+            self._report_step("finding all the axes, for Benzécri's total")
             every = SharedAxes(burt, n_levels - n_modes).associations
             self.total_inertia_ = float(every @ every)
         elif self.correction == "greenacre":
@@ -280,6 +288,11 @@ class MultipleCorrespondence(DecompositionEstimator):
         """Return, for each record, the sum of the centred factors of its levels."""
         sums = np.zeros((codes.shape[1], self.n_components_))
         for mode, column in enumerate(codes):
+            mean = self._fitted.means[mode]
+            if len(column) < len(self.factors_[mode]):
+                # For a few records, it is cheaper not to centre every level.
+                sums += take_or_default(self.factors_[mode], column, mean) - mean
+                continue
             centred = self._centred(mode)
             for part in blocks(len(column), 8 * self.n_components_):
                 sums[part] += centred.take(column[part], axis=0)

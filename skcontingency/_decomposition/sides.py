@@ -34,6 +34,8 @@ class Sides(NamedTuple):
 
 def _link_finder(fit: Any) -> Callable[[int, int], tuple[Ints, Floats]] | None:
     """Return a function that gives the linked levels of two modes, if there is one."""
+    if fit._is_without_data:
+        return None
     if isinstance(fit._fitted, PairModel):
         # Such a model keeps only its strongest links, and no margins.
         return fit._fitted.links.between

@@ -76,6 +76,8 @@ class TernaryCorrespondence(DirectedDecomposition):
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
         What to do about a level that `fit` never saw. Unless this is "error", the level
         is placed at the centroid.
+    verbose : int, default=0
+        If it is positive, a line is printed as each step of the fit starts.
 
     Attributes
     ----------
@@ -160,6 +162,7 @@ class TernaryCorrespondence(DirectedDecomposition):
         bins: Any = None,
         missing: str = "level",
         handle_unknown: str = "warn",
+        verbose: int = 0,
     ) -> None:
         self.n_components = n_components
         self.coding = coding
@@ -172,6 +175,7 @@ class TernaryCorrespondence(DirectedDecomposition):
         self.bins = bins
         self.missing = missing
         self.handle_unknown = handle_unknown
+        self.verbose = verbose
 
     @property
     def _deviation(self) -> type[Deviation]:
@@ -192,13 +196,16 @@ class TernaryCorrespondence(DirectedDecomposition):
         ]
         check_factor_size(self.names_, shape, ranks, self.max_cells)
         report_cut(self.n_components, self.names_, ranks)
+        self._report_step("computing the total inertia")
         self.total_inertia_ = standardise(data.association()).inertia
         # The axes of an ordered mode are polynomials, from the linear one upwards.
         fixed = {
             mode: data.polynomials(mode, values, range(1, ranks[mode] + 1))
             for mode, values in scores.items()
         }
-        fitted = TernaryDecomposition(data, ranks, self.coding, self.max_cells, fixed)
+        fitted = TernaryDecomposition(
+            data, ranks, self.coding, self.max_cells, fixed, self._report_mode
+        )
         self.n_components_ = tuple(ranks)
         self.singular_values_ = [np.sqrt(values) for values in fitted.eigenvalues]
         self._publish(fitted, fitted.eigenvalues, fitted.level_inertia)
@@ -207,12 +214,18 @@ class TernaryCorrespondence(DirectedDecomposition):
         data = training.data
         wanted = read_ranks(self.n_components, self.names_, lowest=0)
         ranks, fixed = choose_pair_axes(self, data, wanted, joint=False)
+        self._report_step(f"counting the two-way margins of {len(ranks)} modes")
         residuals = training.residuals
+        self._report_step(f"finding {sum(ranks)} axes")
         model, _ = fit_by_eigenvectors(residuals, ranks, fixed)
         self.n_components_ = tuple(ranks)
         self.total_inertia_ = residuals.inertia
         self.singular_values_ = [np.sqrt(values) for values in model.axis_inertia]
         self._publish(model, model.axis_inertia, residuals.level_inertia)
+
+    def _report_mode(self, mode: int) -> None:
+        place = f"mode {mode + 1} of {len(self.names_)}"
+        self._report_step(f"finding the axes of {self.names_[mode]!r}, {place}")
 
     def _rank_limits(self) -> tuple[int, ...]:
         return tuple(length - 1 for length in self._fitted.data.counts.shape)
@@ -238,7 +251,9 @@ class TernaryCorrespondence(DirectedDecomposition):
         return self._fitted.explained
 
     def _summary_notes(self) -> list[str]:
-        if isinstance(self._fitted, PairTucker) or self._fitted.model.is_affordable:
+        if isinstance(self._fitted, PairTucker) or self._fitted.model.is_quick:
             return super()._summary_notes()
-        # The explained inertia would take too long to compute, so it is left out.
-        return [f"The inertia is {self.total_inertia_:.4g}."]
+        return [
+            f"The inertia is {self.total_inertia_:.4g}. The explained part is left "
+            "out, because explained_inertia_ takes much longer than the fit."
+        ]

@@ -285,6 +285,7 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
             fixed[mode] = data.polynomials(mode, values, degrees)
         array = training.array
         if self.solver == "hosvd":
+            self._report_step(f"finding the eigenvectors of {len(ranks)} modes")
             run, inertias = hosvd(array, ranks, fixed)
         else:
             n_starts = self._n_starts(array, math.prod(ranks) // max(ranks))
@@ -292,7 +293,7 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
             run, inertias = hooi(
                 array, ranks, fixed, n_starts, self._stopping(array), rng, previous
             )
-        model = oriented_tucker(data, run.vectors, run.coefficients, fixed)
+        model = oriented_tucker(data, run.vectors, run.coefficients, inertias, fixed)
         fitted: Decomposition
         if self.solver == "hosvd":
             fitted = EigenDecomposition(model, data, inertias, fixed)
@@ -314,6 +315,7 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         ranks, fixed = choose_pair_axes(self, data, wanted, joint=self.solver == "hooi")
         residuals = training.residuals
         if self.solver == "hosvd":
+            self._report_step(f"finding the eigenvectors of {len(ranks)} modes")
             model, run = fit_by_eigenvectors(residuals, ranks, fixed)
         else:
             n_starts = self._n_pair_starts(residuals, max(ranks))

@@ -288,6 +288,9 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
         if not run.converged:
             warn_not_converged(self)
 
+    def _drop_data(self) -> None:
+        """Do nothing, because a fit keeps only its parameters and its likelihood."""
+
     def _starts(
         self, cells: OccupiedCells, counts: Counts, start: Self | None
     ) -> tuple[Iterator[Floats], int]:

@@ -52,12 +52,20 @@ class Schema(Stored):
 
     def select(self, modes: Sequence[int]) -> Schema:
         """Return the schema of some of the modes."""
-        return replace(
-            self,
-            names=tuple(self.names[mode] for mode in modes),
-            levels=tuple(self.levels[mode] for mode in modes),
-            seen=tuple(self.seen[mode] for mode in modes),
-        )
+        key = tuple(modes)
+        if key not in self._selections:
+            self._selections[key] = replace(
+                self,
+                names=tuple(self.names[mode] for mode in modes),
+                levels=tuple(self.levels[mode] for mode in modes),
+                seen=tuple(self.seen[mode] for mode in modes),
+            )
+        return self._selections[key]
+
+    @cached_property
+    def _selections(self) -> dict[tuple[int, ...], Schema]:
+        """The results of `select`, kept so that each builds its lookups only once."""
+        return {}
 
     def read(self, X: Any, owner: str, sample_weight: Any = None) -> Records:
         """Read records or a table, and check that the columns are those of the fit."""

@@ -1,5 +1,6 @@
 """A model applied inside an engine gives what it gives in memory."""
 
+import pickle
 from decimal import Decimal
 
 import narwhals.stable.v2 as nw
@@ -16,6 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 
 from skcontingency import LatentClassCP, TernaryCorrespondence, apply_lazily
+from skcontingency._base.common import without_any_data
 
 N_ROWS = 3000
 
@@ -140,3 +142,12 @@ def test_mistakes_are_named_before_any_work():
         apply_lazily(model, lazy, keep="id")
     with pytest.raises(ValueError, match="'prediction', which is also"):
         apply_lazily(model, lazy.with_columns(prediction=1), "predict", "prediction")
+
+
+def test_the_workers_get_no_training_records():
+    X = np.random.default_rng(0).integers(8, size=(20_000, 4))
+    steps = make_column_transformer((TernaryCorrespondence(), slice(4)))
+    model = make_pipeline(steps).fit(X)
+    sent = without_any_data(model)
+    assert len(pickle.dumps(sent)) < len(pickle.dumps(model)) / 10
+    assert_allclose(sent.transform(X), model.transform(X))

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._core.frames import Coded, join_columns
-from ..._core.grouping import find_cells, group_cells
+from ..._core.grouping import group_cells
+from ..._core.lookup import CellIndex
 from ..._core.stored import Stored
 from ..._core.text import label_text, quote
 from ..._typing import Floats, Ints, Labels
@@ -43,6 +45,11 @@ class TermLevels(Stored):
             return labels[0]
         return label_array(list(zip(*labels, strict=True)))
 
+    @cached_property
+    def _index(self) -> CellIndex:
+        # Each column needs room for an unseen level, whose code is one past the last.
+        return CellIndex(self.known, [len(levels) + 1 for levels in self.levels])
+
     def locate(self, codes: Ints) -> tuple[Ints, Ints]:
         """Return each row's level in the term, or -1 if it is unknown.
 
@@ -50,9 +57,7 @@ class TermLevels(Stored):
         """
         codes = codes[self.columns]
         lengths = [len(levels) for levels in self.levels]
-        # An unseen level has the code one past the last, so each column needs room for
-        # it.
-        found = find_cells(self.known, codes, [length + 1 for length in lengths])
+        found = self._index.find(codes)
         new = codes[:, found < 0]
         # The caller has already reported the levels that are new themselves.
         new = new[:, (lengths > new.T).all(axis=1)]

@@ -11,7 +11,9 @@ the mean covariance of its factors between two distinct modes. Where w = p, that
 """
 
 from collections.abc import Sequence
+from copy import copy
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -150,6 +152,12 @@ class SharedAxes(Stored):
         # covariance between two modes. Solve this for the covariance.
         associations = (n_modes * values - variances.mean(axis=0)) / (n_modes - 1)
         self.associations = associations * (associations > _NO_ASSOCIATION)
+
+    def without_margins(self) -> Self:
+        """Return a copy without Burt's table, which only `margin` uses."""
+        axes = copy(self)
+        del axes._table
+        return axes
 
     def margin(self, modes: Sequence[int]) -> Counts:
         """Return the training counts of two distinct modes."""

@@ -40,6 +40,12 @@ _SMALL_CORE = 4096
 # the core. Matrix products make the second much faster for each multiplication.
 _MAX_PAIRWISE_WORK = 10**10
 _MAX_CORE_WORK = 10**12
+# A stripped model stores a core of up to this many entries (512 kB), or of up to as
+# many entries as its factors have.
+_MAX_STORED_CORE = 2**16
+# For each occupied cell and axis, a fit takes about as long as this many
+# multiplications take in a matrix product.
+_FIT_WORK_PER_CELL_AND_AXIS = 2000
 
 
 def _mean(factors: Floats, weights: Floats) -> Floats:
@@ -60,7 +66,11 @@ class Model(Stored, ABC):
 
     def centroid(self, mode: int) -> Floats:
         """Return the mean of a mode's factors under the weights of the metric."""
-        return _mean(self.factors[mode], self.metric[mode])
+        return self._metric_means[mode]
+
+    @cached_property
+    def _metric_means(self) -> list[Floats]:
+        return list(map(_mean, self.factors, self.metric))
 
     def centred(self) -> Self:
         """Return a copy of the model in which each factor has a mean of 0."""
@@ -182,6 +192,27 @@ class ProjectionModel(TuckerModel):
         counts = self._data.counts
         pairs = counts.n_occupied**2 * counts.ndim
         return self.uses_core or pairs <= _MAX_PAIRWISE_WORK
+
+    @property
+    def has_small_core(self) -> bool:
+        """Whether the core is small enough to be stored with the factors."""
+        limit = max(_MAX_STORED_CORE, sum(factor.size for factor in self.factors))
+        fits = math.prod(self.core_shape) <= min(limit, self._max_cells)
+        return fits and len(self.core_shape) <= MAX_ARRAY_MODES
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether evaluating the model takes about as long as the fit did, or less."""
+        counts = self._data.counts
+        n_axes = sum(self.core_shape)
+        if self.uses_core:
+            if counts.is_dense or self.has_small_core:
+                return True
+            work_per_cell = math.prod(self.core_shape)
+        else:
+            work_per_cell = counts.n_occupied * n_axes
+        is_cheap = work_per_cell <= _FIT_WORK_PER_CELL_AND_AXIS * n_axes
+        return is_cheap and self.is_affordable
 
     def contract(self, rows: Counts, mode: int) -> Floats:
         if self.uses_core:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.counts import Counts, reciprocal
-from ..._core.signs import joint_signs
+from ..._core.signs import joint_signs, tied_axes
 from ..._core.tensor import other_modes
-from ..._typing import Floats
+from ..._typing import Bools, Floats
 from .cell_functions import ProjectionModel
 from .deviations import Deviation
 from .placement import EigenDecomposition
@@ -28,6 +29,19 @@ _NO_COVARIANCE = 1e-9
 _MAX_SMALL_MODE = 400
 
 
+class _Analysis(NamedTuple):
+    """The correspondence analysis of one mode.
+
+    `spectrum` holds the inertia of each axis, and may go on to the next axis.
+    `is_arbitrary` marks those of its axes that an eigensolver picked among tied ones.
+    """
+
+    spectrum: Floats
+    vectors: Floats
+    level_inertia: Floats
+    is_arbitrary: Bools
+
+
 class TernaryDecomposition(EigenDecomposition):
     """One correspondence analysis per mode, and the core that joins them."""
 
@@ -40,17 +54,19 @@ class TernaryDecomposition(EigenDecomposition):
         coding: str,
         max_cells: int,
         fixed: Mapping[int, Floats],
+        on_mode: Callable[[int], None],
     ) -> None:
-        """The modes in `fixed` have the given unit vectors as axes."""
+        """The modes in `fixed` have the given unit vectors as axes.
+
+        `on_mode` is called with each mode before that mode is analysed.
+        """
         self.data = data
         self._coding = coding
-        spectra, vectors, level_inertia = zip(
-            *(
-                self._axes(mode, rank, fixed.get(mode))
-                for mode, rank in enumerate(ranks)
-            ),
-            strict=True,
-        )
+        analyses = []
+        for mode, rank in enumerate(ranks):
+            on_mode(mode)
+            analyses.append(self._axes(mode, rank, fixed.get(mode)))
+        spectra, vectors, level_inertia, arbitrary = zip(*analyses, strict=True)
         self.spectra = list(spectra)
         self.level_inertia = list(level_inertia)
         eigenvalues = [
@@ -58,7 +74,9 @@ class TernaryDecomposition(EigenDecomposition):
         ]
         factors = data.standard(vectors)
         covariance = partial(data.covariance, factors)
-        signs = joint_signs(factors, data.order, covariance, _NO_COVARIANCE, fixed)
+        signs = joint_signs(
+            factors, data.order, covariance, _NO_COVARIANCE, fixed, arbitrary
+        )
         signed = map(np.multiply, factors, signs)
         # Each basis starts with the shares p / w, which stand for the constant factor.
         bases = [
@@ -68,14 +86,14 @@ class TernaryDecomposition(EigenDecomposition):
             ProjectionModel(bases, data, max_cells), data, eigenvalues, fixed
         )
 
-    def _axes(
-        self, mode: int, rank: int, fixed: Floats | None
-    ) -> tuple[Floats, Floats, Floats]:
-        """Return the inertia of each axis, the axes, and the inertia of each level."""
+    def _axes(self, mode: int, rank: int, fixed: Floats | None) -> _Analysis:
         if fixed is not None:
             gram = self._profiles(mode).gram()
-            return inertia_along(gram, fixed), fixed, gram.diagonal()
-        values, vectors, level_inertia = _analyse(self._profiles(mode), rank)
+            inertias = inertia_along(gram, fixed)
+            return _Analysis(inertias, fixed, gram.diagonal(), np.zeros(rank, bool))
+        values, vectors, level_inertia, is_arbitrary = _analyse(
+            self._profiles(mode), rank
+        )
         if self._coding == "juxtaposed" and not values[:rank].all():
             # The two-way margins have too few axes. Complete them with the directions
             # that have the most inertia under product coding.
@@ -83,7 +101,7 @@ class TernaryDecomposition(EigenDecomposition):
             known = np.hstack([self.data.constant_axis(mode), found])
             _, added = _away_from(self._product(mode), known, rank - found.shape[1])
             vectors = np.hstack([found, added])
-        return values.clip(max=1), vectors, level_inertia
+        return _Analysis(values.clip(max=1), vectors, level_inertia, is_arbitrary)
 
     def _product(self, mode: int) -> MarginProfiles:
         """Return the mode's profiles over the combinations of all the other modes."""
@@ -143,7 +161,7 @@ class TernaryDecomposition(EigenDecomposition):
         return placed
 
 
-def _analyse(profiles: MarginProfiles, rank: int) -> tuple[Floats, Floats, Floats]:
+def _analyse(profiles: MarginProfiles, rank: int) -> _Analysis:
     """Return the leading eigenvalues, their eigenvectors and the levels' inertia.
 
     One eigenvalue beyond `rank` is included where it is cheap, so that ties are
@@ -159,7 +177,7 @@ def _analyse(profiles: MarginProfiles, rank: int) -> tuple[Floats, Floats, Float
     if groups is None or not groups.any():
         n_extra = 1 if 0 < rank < gram.size <= _MAX_SMALL_MODE else 0
         values, vectors = gram.leading(rank + n_extra)
-        return values, vectors[:, :rank], gram.diagonal()
+        return _Analysis(values, vectors[:, :rank], gram.diagonal(), tied_axes(values))
     masses = np.bincount(groups, profiles.data.masses[profiles.mode])
     heaviest = np.argsort(-masses, kind="stable")[: min(rank, groups.max())]
     # Orthonormalise the constant, followed by the indicators of the heaviest groups.
@@ -167,7 +185,11 @@ def _analyse(profiles: MarginProfiles, rank: int) -> tuple[Floats, Floats, Float
     values, added = _away_from(profiles, known, rank - len(heaviest))
     n_values = rank + 1 if rank else 0
     values = np.append(np.ones(min(n_values, groups.max())), values)
-    return values, np.hstack([known[:, 1:], added]), gram.diagonal()
+    is_arbitrary = tied_axes(values)
+    # The axes that were built directly are tied, but they are the same in every run.
+    is_arbitrary[: len(heaviest)] = False
+    vectors = np.hstack([known[:, 1:], added])
+    return _Analysis(values, vectors, gram.diagonal(), is_arbitrary)
 
 
 def _away_from(

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._core.eigen import Gram
 from ..._core.eigensolvers import project_out, top_eigenpairs
-from ..._core.signs import joint_signs
+from ..._core.signs import joint_signs, tied_axes
 from ..._core.tensor import fold, mode_product, multi_product, outer, unfold
 from ..._typing import Floats
 from .cell_functions import TuckerModel
@@ -221,7 +221,11 @@ def feasible_ranks(
 
 
 def oriented_tucker(
-    data: Deviation, vectors: Sequence[Floats], core: Floats, fixed: Collection[int]
+    data: Deviation,
+    vectors: Sequence[Floats],
+    core: Floats,
+    inertias: Sequence[Floats],
+    fixed: Collection[int],
 ) -> TuckerModel:
     """Return the model of unit vectors and their core, with its signs fixed."""
     unsigned = TuckerModel(data.standard(vectors), data, core)
@@ -230,8 +234,9 @@ def oriented_tucker(
         if data.shows_pairs
         else partial(_fitted_products, unsigned)
     )
+    tied = list(map(tied_axes, inertias))
     signs = joint_signs(
-        unsigned.factors, data.order, covariance, data.negligible(core), fixed
+        unsigned.factors, data.order, covariance, data.negligible(core), fixed, tied
     )
     factors = list(map(np.multiply, unsigned.factors, signs))
     return TuckerModel(factors, data, core * outer(signs).reshape(core.shape))

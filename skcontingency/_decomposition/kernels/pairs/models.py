@@ -13,7 +13,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import copy
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 
@@ -34,6 +36,12 @@ class PairModel(Stored, ABC):
         self.links = residuals.links
         self.factors = list(factors)
         self.means = list(map(np.matmul, self.data.masses, factors))
+
+    def without_margins(self) -> Self:
+        """Return a copy without `links`, which names cells of the two-way margins."""
+        model = copy(self)
+        del model.links
+        return model
 
     @abstractmethod
     def partners(self, mode: int) -> dict[int, Floats]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...._core.eigen import Gram
 from ...._core.eigensolvers import project_out
-from ...._core.signs import joint_signs
+from ...._core.signs import joint_signs, tied_axes
 from ...._typing import Floats
 from ..multistart import Run, Stopping, accelerate, best_run, random_vectors
 from ..warm import Previous, extend_basis, leading_basis
@@ -227,6 +227,7 @@ def _oriented(
         lambda a, b: core[axes[a], axes[b]],
         data.negligible(core),
         fixed,
+        list(map(tied_axes, spectra)),
     )
     every_sign = np.hstack(signs)
     core = (core + core.T) / 2 * np.outer(every_sign, every_sign)
