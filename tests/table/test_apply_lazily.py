@@ -145,7 +145,7 @@ def test_mistakes_are_named_before_any_work():
 
 
 def test_the_workers_get_no_training_records():
-    X = np.random.default_rng(0).integers(16, size=(20_000, 4))
+    X = np.random.default_rng(0).integers(12, size=(100_000, 4))
     steps = make_column_transformer((TernaryCorrespondence(), slice(4)))
     model = make_pipeline(steps).fit(X)
     sent = without_any_data(model)
