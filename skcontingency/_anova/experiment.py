@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,9 @@ _LEVELS_WORTH_THREADS = 1000
 # The iterative solver needs one solution for each mean, or for each row of a covariance
 # matrix. A request for more than this many is refused, because it would be slow.
 _MAX_SOLUTIONS = 200
+# A summary runs the least-squares analysis of a shrunken fit only if there are at most
+# this many levels besides those of the largest term. The cost grows with their cube.
+_MAX_SUMMARISED_LEVELS = 1000
 # The name of the finest stratum, which lies within all the blocks.
 _WITHIN = "within"
 
@@ -82,6 +86,54 @@ class Experiment(Stored):
     @cached_property
     def analysis(self) -> Analysis:
         return self.analyse()
+
+    @property
+    def solver_used(self) -> str:
+        return self.analysis.solver
+
+    @cached_property
+    def obstacle_to_tables(self) -> str:
+        """The reason why a summary leaves out the tests, or "" if it shows them."""
+        if isinstance(self.data, Analysis):
+            return ""
+        sizes = self.data.design.sizes[1:]
+        if sum(sizes) - max(sizes) > _MAX_SUMMARISED_LEVELS:
+            return (
+                "The tests are left out, because they need a least-squares fit that "
+                "takes much longer than the shrunken one. anova_ computes them."
+            )
+        try:
+            _ = self.analysis
+        except ValueError as error:
+            return f"The tests are left out. {error}"
+        return ""
+
+    @property
+    def level_weights(self) -> Floats:
+        """The total weight of each level of each term, with the terms end to end."""
+        design = self.data.design
+        weights = [np.bincount(codes, design.weights) for codes in design.codes[1:]]
+        return np.concatenate(weights) * self.data.weight_unit
+
+    @property
+    def efficiency_rows(self) -> list[list[Any]]:
+        """Describe the efficiency factors of the terms that lie in several strata.
+
+        A row holds a term, a stratum, the number of factors, the least of them, their
+        harmonic mean and the greatest.
+        """
+        rows = []
+        for position, name in enumerate(self.terms):
+            strata = list(map(self.stratum_name, self.strata_of(position)))
+            if len(strata) < 2:
+                continue
+            for stratum in strata:
+                factors = self.efficiency_factors(position, stratum)
+                mean = 1 / np.mean(1 / factors)
+                rows.append(
+                    [name, stratum, len(factors), factors[-1], mean, factors[0]]
+                )
+        return rows
 
     @contextmanager
     def computing(self) -> Iterator[None]:

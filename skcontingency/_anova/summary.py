@@ -24,43 +24,35 @@ def summarise(
     notes: list[str] = []
     for t, (name, term) in enumerate(experiment.terms.items()):
         # Without shrinkage, a term that has no degrees of freedom has no effects.
-        if not (experiment.sequential[t].dof or shrinkage[t]):
+        is_least_squares = not (shrinkage[t] or experiment.obstacle_to_tables)
+        if is_least_squares and not experiment.sequential[t].dof:
             continue
         shown, note = largest_effects(name, term, effects[t], _EFFECTS_SHOWN)
         rows += shown
         notes += note
         if shrinkage[t]:
             notes.append(f"{name}: shrunk by a pseudo-count of {shrinkage[t]:.4g}.")
-    return Report.of(
-        *(table._grid() for table in experiment.strata.values()),
-        *_efficiencies(experiment),
-        Grid("Effects", ["term", "level", "effect"], rows, notes),
-    )
+    effects_grid = Grid("Effects", ["term", "level", "effect"], rows, notes)
+    return Report.of(*_tests(experiment), effects_grid)
 
 
-def _efficiencies(experiment: Experiment) -> Iterator[Grid]:
-    """Yield a table of efficiency factors, if any term lies in several strata."""
-    rows = []
-    for position, name in enumerate(experiment.terms):
-        strata = list(map(experiment.stratum_name, experiment.strata_of(position)))
-        if len(strata) < 2:
-            continue
-        for stratum in strata:
-            factors = experiment.efficiency_factors(position, stratum)
-            mean = 1 / np.mean(1 / factors)
-            rows.append([name, stratum, len(factors), factors[-1], mean, factors[0]])
-    if rows:
+def _tests(experiment: Experiment) -> Iterator[Grid]:
+    """Yield the table of each stratum, and any efficiency factors."""
+    if experiment.obstacle_to_tables:
+        yield Grid("Analysis of variance", notes=[experiment.obstacle_to_tables])
+        return
+    for table in experiment.strata.values():
+        yield table._grid()
+    if rows := experiment.efficiency_rows:
         header = ["term", "stratum", "dof", "least", "harmonic_mean", "greatest"]
         yield Grid("Efficiency factors", header, rows)
 
 
 def effect_columns(experiment: Experiment, effects: Sequence[Floats]) -> dict[str, Any]:
     """Return the columns of `to_frame`, with a row for each level of each term."""
-    design = experiment.data.design
-    weights = [np.bincount(codes, design.weights) for codes in design.codes[1:]]
     return term_columns(
         experiment.terms,
         {column: experiment.name(column) for column in experiment.factors},
-        weight=np.concatenate(weights) * experiment.data.weight_unit,
+        weight=experiment.level_weights,
         effect=np.concatenate(effects),
     )

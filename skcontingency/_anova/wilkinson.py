@@ -28,6 +28,7 @@ from .._base.estimator import (
     WEIGHT_TYPE,
     LevelEstimator,
     atomic_fit,
+    report_progress,
 )
 from .._base.folds import Folds, read_folds
 from .._base.supervised import (
@@ -68,6 +69,7 @@ from .input import (
 from .means import MeansResult
 from .result import AnovaResult, Term
 from .sample import AnovaSample
+from .stripped import StrippedExperiment
 from .summary import effect_columns, summarise
 
 
@@ -135,6 +137,8 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
     max_cells : int, default=25_000_000
         The largest matrix to allocate. The default factorises 5,000 levels besides
         those of the largest term, in under 2 GB.
+    verbose : int, default=0
+        If it is positive, a line is printed as each step of the fit starts.
 
     Attributes
     ----------
@@ -213,6 +217,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         "cv": CV_CONSTRAINT,
         "weight_type": WEIGHT_TYPE,
         "max_cells": [POSITIVE_INTEGER],
+        "verbose": ["verbose"],
     }
     _auto_params = {"shrinkage": "auto", "cv": 5}
 
@@ -230,6 +235,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         missing: str = "level",
         handle_unknown: str = "warn",
         max_cells: int = 25_000_000,
+        verbose: int = 0,
     ) -> None:
         self.terms = terms
         self.solver = solver
@@ -242,6 +248,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         self.missing = missing
         self.handle_unknown = handle_unknown
         self.max_cells = max_cells
+        self.verbose = verbose
 
     @atomic_fit
     def fit(
@@ -320,6 +327,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
             return self._cross_fit_in_time(folds, given, rows)
 
         def fit_effects(train: Ints) -> list[Floats]:
+            report_progress(self, f"fitting a fold of {len(train):,} rows")
             if shrinkage is None:
                 with experiment.computing():
                     effects = sample.exact_effects(train, self.solver, self.max_cells)
@@ -423,9 +431,12 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
             weighting = rows.weigh(self.weight_type, warn_if_ambiguous=not is_fold)
         else:
             weighting = Weighting(rows.features.row_weights, "frequency")
+        report_progress(self, f"grouping {len(rows.target):,} rows into cells")
         sample, experiment = self._design(model, rows, weighting, schema, response)
         n_slopes = len(experiment.covariates)
         n_terms = len(experiment.terms)
+        n_levels = experiment.data.design.n_levels - 1
+        report_progress(self, f"fitting {n_terms} terms with {n_levels:,} levels")
         shrinkage = None
         self.shrinkage_ = np.zeros(n_terms)
         if self.shrinkage == 0 or n_slopes == n_terms:
@@ -514,6 +525,9 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         seen = tuple(np.ones(len(labels), dtype=bool) for labels in levels)
         self._set_schema(replace(schema, levels=levels, seen=seen))
 
+    def _drop_data(self) -> None:
+        self._experiment = StrippedExperiment(self._experiment)
+
     @property
     def _fitted(self) -> Experiment:
         check_is_fitted(self)
@@ -529,7 +543,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
 
     @property
     def solver_(self) -> str:
-        return self._fitted.analysis.solver
+        return self._fitted.solver_used
 
     def _read_used(self, X: Any) -> Records:
         """Read new rows, and keep the columns that the terms use."""
@@ -643,7 +657,10 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
             or kind not in (1, 2, 3)
         ):
             raise ValueError(f"kind must be 1, 2 or 3, got {kind!r}.")
-        return self.anova_ if kind == 1 else self._fitted.adjusted(int(kind))
+        if kind == 1:
+            return self.anova_
+        self._require_data(f"anova({kind})")
+        return self._fitted.adjusted(int(kind))
 
     def means(self, term: Term) -> MeansResult:
         """Return the estimated marginal means of a factor, or of several crossed.
@@ -666,6 +683,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
             ``notes`` says why.
         """
         experiment = self._fitted
+        self._require_data("means")
         if isinstance(term, str):
             found = parse_formula(term, self.names_, "term")
             return experiment.means(list(dict.fromkeys(chain(*found))))
@@ -694,6 +712,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
             Descending, in (0, 1]. All are 1 for a term orthogonal to those before it
             that lies in a single stratum.
         """
+        self._require_data("efficiency_factors")
         return self._fitted.efficiency_factors(self.anova_._position(t), stratum)
 
     def covariance(self, t: Term, *, scale: float | None = None) -> Floats:
@@ -718,6 +737,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
             In the order of ``term_levels_[t]``.
         """
         check_is_fitted(self)
+        self._require_data("covariance")
         position = self.anova_._position(t)
         name = self.anova_[position].term
         size = len(self.effects_[position])

@@ -20,7 +20,8 @@ _KNOWN_PER_WANTED = 16
 def take_or_default(table: Floats, positions: Ints, default: Floats | float) -> Floats:
     """Return rows of `table`, and `default` at the positions -1 and ``len(table)``."""
     if len(positions) >= len(table):
-        return np.insert(table, len(table), default, axis=0).take(positions, axis=0)
+        last_row = np.full((1, *table.shape[1:]), default, table.dtype)
+        return np.concatenate([table, last_row]).take(positions, axis=0)
     rows = table[np.minimum(positions, len(table) - 1)]
     rows[(positions < 0) | (positions == len(table))] = default
     return rows

@@ -27,6 +27,7 @@ from .._base.estimator import (
 from .._core.counts import MAX_DENSE_CELLS
 from .._core.frames import Coded, make_frame
 from .._core.limits import check_dense_size
+from .._core.removed import PerRowAttribute
 from .._core.report import Report
 from .._sklearn import Interval, StrOptions
 from .._typing import Floats, Ints
@@ -39,6 +40,7 @@ from .kernels.matching import assign, explained_shares
 from .kernels.rules import Rules
 from .memorisation import warn_if_memorised
 from .scales import SCALINGS
+from .stripped import StrippedPartition, keep_only_bounds, warn_of_single_records
 from .summary import partition_grid, rules_grid
 from .weights import warns_of_positional_weights, weigh_training
 
@@ -170,6 +172,9 @@ class GaloisClassifier(
     >>> GaloisClassifier().fit(X, ["yes", "yes", "no", "no"]).rules_[0]
     ('x0 = red', 'x1 <= 2')
     """
+
+    labels_: Any = PerRowAttribute()
+    removed_: Any = PerRowAttribute()
 
     _auto_params = {"prune": True, "scaling": "mixed"}
     _parameter_constraints: dict[str, list[Any]] = {
@@ -319,6 +324,17 @@ class GaloisClassifier(
             self.labels_ = np.full(len(training.usable), None)
             self.labels_[training.usable] = labels[training.objects]
         self.removed_ = np.empty(0, np.intp)
+
+    def _drop_data(self) -> None:
+        del self.labels_, self.removed_
+        found = self._found
+        if isinstance(found, Rules) and found.pruned:
+            self._attributes, rules = keep_only_bounds(self._attributes, found)
+            self._found = rules
+            self._intents = rules.intents
+        elif isinstance(found, Partition):
+            self._found = StrippedPartition()
+        warn_of_single_records(self.support_)
 
     def _report(self, progress: str) -> None:
         report_progress(self, progress)
@@ -495,6 +511,9 @@ class GaloisClassifier(
         context = attributes.encode(kept, self.handle_unknown)
         sets = self._assign(context)
         if y is None:
+            if getattr(self._found, "pruned", False) and len(context.grades):
+                # This score ranks a number among all the values of its column.
+                self._require_data("score without y")
             scores = explained_shares(self._intents.take(sets), context)
         else:
             classes, codes = read_target(y, usable)
@@ -546,8 +565,9 @@ class GaloisClassifier(
         if feature_names is not None:
             attributes = attributes.rename(feature_names)
         if isinstance(found, Partition):
+            partition = None if self._is_without_data else found
             grid = partition_grid(
-                found, attributes, self._intents, self.support_, max_sets
+                partition, attributes, self._intents, self.support_, max_sets
             )
         else:
             grid = rules_grid(found, attributes, self.classes_, max_sets)

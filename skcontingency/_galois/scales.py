@@ -26,7 +26,7 @@ from ..table._bins.measurement import (
     to_float,
 )
 from ..table._column import Column
-from ..table._labels import locate
+from ..table._labels import LevelIndex
 
 SCALINGS = ("auto", "mixed", "binary", "nominal", "interval")
 
@@ -71,8 +71,12 @@ class Nominal(Stored):
 
     def code(self, labels: Labels) -> Ints:
         """Return the flag of each label, or -1."""
-        codes = locate(labels, self.levels)
+        codes = self._index.locate(labels)
         return np.where(codes < len(self.levels), codes, -1)
+
+    @cached_property
+    def _index(self) -> LevelIndex:
+        return LevelIndex(self.levels)
 
     def unknown(self, labels: Labels) -> list[Any]:
         return [labels[code] for code in np.flatnonzero(self.code(labels) < 0)]

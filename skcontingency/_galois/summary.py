@@ -1,6 +1,7 @@
 """What ``GaloisClassifier.summary`` prints."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,28 +17,32 @@ _MAX_LISTED_ATTRIBUTES = 12
 
 
 def partition_grid(
-    partition: Partition,
+    partition: Partition | None,
     attributes: Attributes,
     intents: Context,
     support: Floats,
     max_sets: int | None,
 ) -> Grid:
-    """Return a table of the `max_sets` largest classes, with their rows and intents."""
-    training = partition.training
-    labels = partition.to_rows(partition.labels)
-    shown = np.sort(np.argsort(-support, kind="stable")[:max_sets])
-    names = attributes.describe(intents.take(shown))
-    rows = [
-        [k, support[k], training.name_rows(np.flatnonzero(labels == k)), _list(intent)]
-        for k, intent in zip(shown.tolist(), names, strict=True)
-    ]
+    """Return a table of the `max_sets` largest classes, with their rows and intents.
+
+    `partition` is None if the rows are no longer known.
+    """
+    shown = np.sort(np.argsort(-support, kind="stable")[:max_sets]).tolist()
+    columns: dict[str, Any] = {"class": shown, "support": support[shown]}
     notes = _left_out(len(support) - len(shown))
-    removed = np.flatnonzero((labels < 0) & training.usable)
-    if len(removed):
-        notes.append(f"Removed: {training.name_rows(removed)}.")
+    if partition is not None:
+        training = partition.training
+        labels = partition.to_rows(partition.labels)
+        members = (np.flatnonzero(labels == k) for k in shown)
+        columns["rows"] = list(map(training.name_rows, members))
+        removed = np.flatnonzero((labels < 0) & training.usable)
+        if len(removed):
+            notes.append(f"Removed: {training.name_rows(removed)}.")
+    columns["intent"] = list(map(_list, attributes.describe(intents.take(shown))))
+    rows = list(map(list, zip(*columns.values(), strict=True)))
     noun = "classes" if len(support) > 1 else "class"
     title = f"Galois partition into {len(support)} {noun}"
-    return Grid(title, ["class", "support", "rows", "intent"], rows, notes)
+    return Grid(title, list(columns), rows, notes)
 
 
 def rules_grid(

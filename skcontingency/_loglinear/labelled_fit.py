@@ -19,7 +19,7 @@ from .._base.inference.result import RESULT_HEADER, ChiSquareResult, chi_square_
 from .._core.counts import Counts, on_all_levels
 from .._core.divergence import STATISTICS
 from .._core.frames import Coded, join_columns
-from .._core.grouping import split_keys
+from .._core.grouping import codes_among, split_keys
 from .._core.limits import (
     check_dense_size,
     check_output_size,
@@ -82,6 +82,16 @@ class LabelledModel(Stored):
     @property
     def n_records(self) -> float:
         return self.total / self.record_weight
+
+    @property
+    def saw_table(self) -> bool:
+        """Whether the model was fitted to a table, and not to margins alone."""
+        return self.observed is not None
+
+    @property
+    def notes_on_input(self) -> tuple[str, ...]:
+        """The cautions about the observed counts, which apply to every test."""
+        return () if self.observed is None else input_notes(self.observed)
 
     @property
     def margins(self) -> list[Modes]:
@@ -291,7 +301,14 @@ class LabelledModel(Stored):
 
     def terms_at(self, codes: Ints) -> Floats:
         check_output_size(codes.shape[1], len(self.terms), "transform")
-        return self.model.terms_at(to_kernel_codes(codes, self.schema.seen))
+        return self.model.terms_at(np.array(list(map(np.take, self._recodes, codes))))
+
+    @cached_property
+    def _recodes(self) -> list[Ints]:
+        """For each mode, the kernels' code for each code of the schema."""
+        return [
+            codes_among(seen, np.arange(len(seen) + 1)) for seen in self.schema.seen
+        ]
 
     def log_scores(self, codes: Ints) -> Floats:
         scorer = Scorer(self.model, self.n_records, self.problem.zeros)
@@ -333,22 +350,30 @@ def summarise(fit: LabelledModel) -> Report:
             scores[_PRINTED_SCORES - 1 : -1] = ["..."]
         facts.append(f"Scores of {schema.names[mode]}: {', '.join(scores)}")
     grids = [Grid(f"Log-linear model {fit.formula}", notes=facts)]
-    if fit.observed is not None:
-        results = [fit.test(statistic) for statistic in STATISTICS]
-        rows = [[result.method, *result._row()] for result in results]
-        aic, bic = fit.training_criteria()
-        criteria = (
-            f"{size_text(fit.n_parameters.value)} free parameters, "
-            f"AIC {format_number(aic)}, BIC {format_number(bic)}"
-        )
-        notes = [criteria, *results[0]._grid().notes]
-        if not fit.n_parameters.exact:
-            notes.append(
-                "The table is too large to allow for structural zeros and excluded "
-                "cells in the number of parameters, so AIC and BIC ignore them."
-            )
-        grids.append(Grid("Goodness of fit", ["method", *RESULT_HEADER], rows, notes))
+    if fit.saw_table:
+        try:
+            grids.append(_goodness_of_fit(fit))
+        except ValueError:
+            note = "The model has too many parameters to be tested."
+            grids.append(Grid("Goodness of fit", notes=[note]))
     return Report.of(*grids)
+
+
+def _goodness_of_fit(fit: LabelledModel) -> Grid:
+    results = [fit.test(statistic) for statistic in STATISTICS]
+    rows = [[result.method, *result._row()] for result in results]
+    aic, bic = fit.training_criteria()
+    criteria = (
+        f"{size_text(fit.n_parameters.value)} free parameters, "
+        f"AIC {format_number(aic)}, BIC {format_number(bic)}"
+    )
+    notes = [criteria, *results[0]._grid().notes]
+    if not fit.n_parameters.exact:
+        notes.append(
+            "The table is too large to allow for structural zeros and excluded "
+            "cells in the number of parameters, so AIC and BIC ignore them."
+        )
+    return Grid("Goodness of fit", ["method", *RESULT_HEADER], rows, notes)
 
 
 def too_large_error(size: int, problem: Problem, schema: Schema) -> ValueError:

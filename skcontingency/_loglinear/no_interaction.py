@@ -70,6 +70,7 @@ from .labelled_fit import (
     too_large_error,
 )
 from .slices import Slices
+from .stripped import StrippedFit
 from .terms import LogLinearTerms, label_terms
 
 # The types that `structural_zeros` and `exclude` accept.
@@ -439,6 +440,9 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
             warn(not_converged_text(self._model), ConvergenceWarning)
         return self
 
+    def _drop_data(self) -> None:
+        self._model = StrippedFit(self._model)
+
     def _fitted(self) -> LabelledModel:
         check_is_fitted(self)
         return self._model
@@ -555,9 +559,9 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         frame : data frame
             A column for each mode, then ``observed``, ``expected``,
             ``pearson_residual``, ``deviance_residual`` and ``adjusted_residual``, which
-            is NaN if the model is too large for it. After ``fit_margins`` there is only
-            ``expected``. If the table has over 2**20 cells, only its occupied cells
-            are listed.
+            is NaN if the model is too large for it. After ``fit_margins`` or
+            ``without_data`` there is only ``expected``. If the table has over 2**20
+            cells, only its occupied cells are listed.
         """
         return make_frame(self._fitted().cell_columns(), backend)
 

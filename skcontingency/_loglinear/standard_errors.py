@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._base.inference.notes import input_notes
 from .._core.text import quote
 from .._typing import Floats
 from .input import term_names
@@ -42,7 +41,7 @@ def term_variances(fit: LabelledModel) -> tuple[Arrays, tuple[str, ...]]:
             variances = {t: (root**2).sum(axis=-1) for t, root in _roots(fit).items()}
     except UnavailableError as error:
         return {}, (str(error),)
-    notes = () if fit.observed is None else input_notes(fit.observed)
+    notes = fit.notes_on_input
     # The cautions about the input are worded for tests, but apply to errors too.
     notes = tuple(note.replace("The p-value", "Each standard error") for note in notes)
     order = sorted(variances, key=lambda term: (-len(term), term))

@@ -159,7 +159,7 @@ class LogLinearModel(Stored):
         codes, unknown = self.split_unknown(codes)
         columns = np.empty((len(self.margins), codes.shape[1]))
         for column, term in zip(columns, self.margin_terms, strict=True):
-            column[:] = term.at(codes, fill=term.values.min())
+            column[:] = term.at(codes, fill=term.lowest)
             column[unknown[list(term.modes)].any(axis=0)] = 0
         return columns.T
 

@@ -9,11 +9,13 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._core.counts import Counts
 from ..._core.grouping import blocks, cell_keys, find_cells, group_cells
+from ..._core.lookup import CellIndex, take_or_default
 from ..._core.stored import Stored
 from ..._typing import Bools, Floats, Ints, Shape
 
@@ -60,10 +62,21 @@ class Potential(Stored):
     def take(self, which: Ints | Bools) -> Potential:
         return replace(self, cells=self.cells[:, which], values=self.values[which])
 
+    @cached_property
+    def _index(self) -> CellIndex:
+        return CellIndex(self.cells, self.shape)
+
+    @cached_property
+    def lowest(self) -> float:
+        """The smallest of `values`."""
+        return float(self.values.min())
+
     def find(self, codes: Ints) -> Ints:
         """Return the position in `cells` of each record, or -1 if it is not listed."""
         asked = codes[list(self.modes)]
         size = math.prod(self.shape)
+        if not self.is_complete and self._index.suits_bisection(asked):
+            return self._index.find(asked)
         # A lookup table over all cells is fastest, unless it is far larger than the
         # data.
         if size > 16 * (len(self) + asked.shape[1]) + 1024:
@@ -77,8 +90,8 @@ class Potential(Stored):
 
     def at(self, codes: Ints, fill: float = 0.0) -> Floats:
         """Return the value at each record's cell, or `fill` if it is not listed."""
-        # The position -1 selects the appended value.
-        return np.append(self.values, fill)[self.find(codes)]
+        values = np.asarray(self.values, dtype=np.float64)
+        return take_or_default(values, self.find(codes), fill)
 
     def group(self, modes: Collection[int]) -> tuple[Ints, Potential]:
         """Sum over all the modes that are not in `modes`.
