@@ -80,6 +80,8 @@ def latency_by_levels() -> Iterator[list[str]]:
         sk.EffectEncoder(),
         sk.WilkinsonANOVA.auto(),
         sk.TernaryCorrespondence.auto(),
+        sk.TuckerThreeMode.auto(n_init=1, max_iter=2),
+        sk.CarrollChangCP(1, n_init=1, max_iter=2),
         sk.MultipleCorrespondence.auto(),
         sk.LatentClassCP(n_init=1, max_iter=5),
         sk.NoInteractionFit.auto(),
