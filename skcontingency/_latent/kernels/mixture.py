@@ -15,6 +15,7 @@ the records, with a first column of ones. So ``Z @ logs`` is log P(x, c).
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -127,9 +128,15 @@ class Mixture(Stored):
         per_class = sum(self.lengths) - len(self.lengths)
         return n_classes * per_class + n_classes - 1
 
+    @cached_property
+    def _logs_by_row(self) -> Floats:
+        """`logs` in C order. A sparse product would otherwise copy it on each call."""
+        return np.ascontiguousarray(self.logs)
+
     def classify(self, codes: Ints) -> tuple[Floats, Floats]:
         """Return P(c | x) and log P(x) for each record."""
-        values, sums, logs = joint(mixture_indicator(codes, self.lengths), self.logs)
+        indicator = mixture_indicator(codes, self.lengths)
+        values, sums, logs = joint(indicator, self._logs_by_row)
         values /= sums[:, None]
         return values, logs
 
