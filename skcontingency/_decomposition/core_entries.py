@@ -132,9 +132,19 @@ def _raised_cells(estimator: Any, links: list[tuple[int, int]], value: float) ->
         ]
         # The largest candidate of each sign comes last, and so replaces the others.
         best = {
-            sign: (size, [*texts, label_text(estimator.levels_[mode][level])])
+            sign: (size, [*texts, _level_name(estimator, mode, level)])
             for size, sign, texts, level in sorted(candidates)
         }
     if 1 not in best:
         return "(lowers all cells)"
     return " & ".join(best[1][1]) or "(all cells)"
+
+
+def _level_name(estimator: Any, mode: int, level: int) -> str:
+    """Return a level's label, with its mode if the label alone could be another's."""
+    label = estimator.levels_[mode][level]
+    text = label_text(label)
+    n_modes = sum(text in map(label_text, levels) for levels in estimator.levels_)
+    if isinstance(label, str) and n_modes == 1:
+        return text
+    return f"{estimator.names_[mode]}={text}"

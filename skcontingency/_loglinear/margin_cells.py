@@ -19,7 +19,7 @@ _MAX_TILES = 2**17
 _MAX_LISTED = 2**22
 # That sum needs a code for each mode of each cell of the margin, up to this many.
 _MAX_CODES = 2**25
-# A Pearson residual above this size gives the levels of its cell priority to be shown.
+# A residual above this size gives the levels of its cell priority to be shown.
 _LARGE_RESIDUAL = 4
 # At most this many of the largest residuals are considered, to bound the time.
 _MAX_LARGE_RESIDUALS = 1000
@@ -30,15 +30,16 @@ class MarginCells(NamedTuple):
 
     `counts` and `residuals` are dense arrays over the `levels` that are shown.
     `n_levels` counts the levels of each mode, including those that are left out. The
-    cells that are left out have the share `hidden_count` of the total and the share
+    cells that are left out have the share `hidden_count` of the `total` and the share
     `hidden_chi2` of chi-square. `hidden_residual` is their largest absolute Pearson
-    residual.
+    residual. For deviance residuals, the last two refer to the deviance instead.
     """
 
     counts: Floats
     residuals: Floats
     levels: list[list[object]]
     n_levels: tuple[int, ...]
+    total: float
     hidden_count: float
     hidden_chi2: float
     hidden_residual: float
@@ -58,10 +59,12 @@ def margin_cells(
     seen = [fit._schema.seen[mode] for mode in modes]
     expected = _fitted_margin(fit, modes, observed.shape)
     cells, fitted = expected.cells
-    squares = (_counts_at(observed, cells) - fitted) ** 2 / fitted
+    found = _counts_at(observed, cells)
+    squares = (found - fitted) ** 2 / fitted
+    drawn = residuals(kind, found, fitted) ** 2 if kind == "deviance" else squares
     pairs = zip(max_levels, observed.shape, strict=True)
     limits = [length if limit is None else limit for limit, length in pairs]
-    kept = _levels_to_show(observed, cells, squares, fitted, limits)
+    kept = _levels_to_show(observed, cells, squares, drawn, fitted, limits)
     names = [fit.names_[mode] for mode in modes]
     shape = [int(mask.sum()) for mask in kept]
     cure = "Lower max_levels, or show fewer modes."
@@ -72,14 +75,15 @@ def margin_cells(
         values = fit.residuals(kind).transpose(modes)[np.ix_(*codes)]
     else:
         values = residuals(kind, counts, expected.select(kept).to_dense())
-    hidden = squares[~_inside(kept, cells)]
+    hidden = drawn[~_inside(kept, cells)]
     return MarginCells(
         counts,
         values,
         [list(fit.levels_[m][c]) for m, c in zip(modes, codes, strict=True)],
         observed.shape,
+        observed.total,
         max(1 - counts.sum() / observed.total, 0),
-        hidden.sum() / squares.sum() if squares.sum() > 1e-9 else 0.0,
+        hidden.sum() / drawn.sum() if drawn.sum() > 1e-9 else 0.0,
         np.sqrt(hidden.max(initial=0)),
     )
 
@@ -120,20 +124,22 @@ def _levels_to_show(
     observed: Counts,
     cells: Ints,
     squares: Floats,
+    drawn: Floats,
     fitted: Floats,
     limits: Sequence[int],
 ) -> list[Bools]:
     """Return a mask of the levels to show for each mode, within its limit.
 
-    `squares` holds the squared Pearson residuals of `cells`. Up to half of the places
-    go to the levels of the cells with the largest residuals. The others go, one mode at
-    a time, to the levels that contribute most to chi-square. A level that is empty
-    among the shown cells is dropped.
+    `squares` holds the squared Pearson residuals of `cells`, and `drawn` the squares of
+    the residuals that the plot shows. Up to half of the places go to the levels of the
+    cells where those are largest. The others go, one mode at a time, to the levels that
+    contribute most to chi-square. A level that is empty among the shown cells is
+    dropped.
     """
     kept = [np.ones(length, bool) for length in observed.shape]
     if np.all(np.less_equal(observed.shape, limits)):
         return kept
-    reserved = _levels_of_large_residuals(cells, squares, observed.shape, limits)
+    reserved = _levels_of_large_residuals(cells, drawn, observed.shape, limits)
     # Fitted counts below 1 are treated as 1 in the denominator of chi-square. Otherwise
     # single records of rare levels would take every place. The small second term ranks
     # the levels by their counts if the fit is exact.

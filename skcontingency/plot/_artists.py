@@ -21,8 +21,8 @@ from matplotlib.ticker import Locator, MaxNLocator, MultipleLocator
 from matplotlib.transforms import IdentityTransform
 
 from .._typing import Bools, Floats
-from ._placement import Scene, place_along, place_around
-from ._style import GREY, LABEL_STYLE, LITERAL, in_points, size_in_points
+from ._placement import Scene, emptiest_corner, place_along, place_around
+from ._style import GREY, LABEL_STYLE, LITERAL, in_points, ink, size_in_points
 
 # The space between two tiers of labels, and between neighbouring labels, in points.
 _TIER_GAP = 6.0
@@ -81,7 +81,7 @@ class _Leaders(LineCollection):
         """The left, bottom, right and top of the axes."""
         return in_points(self._ax, self._ax.bbox.extents)
 
-    def _sizes(self, labels: Sequence[Annotation], renderer: Any = None) -> Floats:
+    def _sizes(self, labels: Sequence[Text], renderer: Any = None) -> Floats:
         """Return the width and height of each label."""
         # Annotation's own method gives no size while the anchor is out of view.
         sizes = [Text.get_window_extent(label, renderer).size for label in labels]
@@ -91,8 +91,13 @@ class _Leaders(LineCollection):
 class PointLabels(_Leaders):
     """Labels beside their points, inside the axes and clear of the legend.
 
-    Where they can, they avoid `faint_points` and the segments `lines`.
+    Where they can, they avoid `faint_points` and the segments `lines`. A text in a
+    corner counts the points without a label: the `n_unlabelled` that were given none,
+    and those whose label has no room.
     """
+
+    # This default serves figures that were pickled before the attribute existed.
+    _counter: Text | None = None
 
     def __init__(
         self,
@@ -100,10 +105,16 @@ class PointLabels(_Leaders):
         labels: Sequence[Annotation],
         faint_points: Floats,
         lines: Floats,
+        n_unlabelled: int = 0,
     ) -> None:
         super().__init__(ax, labels)
         self._faint_points = faint_points
         self._lines = lines
+        self._n_unlabelled = n_unlabelled
+        if len(labels):
+            style: dict[str, Any] = {"fontsize": "x-small", "color": ink(0.7)}
+            self._counter = ax.text(0, 0, "", transform=ax.transAxes, **style)
+            self._counter.set(visible=False, in_layout=False, zorder=4)
 
     def _arrange(
         self, labels: list[Annotation], anchors: Floats, renderer: Any
@@ -118,13 +129,26 @@ class PointLabels(_Leaders):
         faint = np.unique(np.round(self._to_points(self._faint_points) / 3), axis=0) * 3
         lines = self._to_points(self._lines.reshape(-1, 2)).reshape(-1, 4)
         in_view = np.all((anchors >= bounds[:2]) & (anchors <= bounds[2:]), axis=1)
+        sizes = self._sizes(labels, renderer)[in_view]
+        scene = Scene(bounds, blocked, faint, lines)
         centres = np.full_like(anchors, np.nan)
-        centres[in_view], leaders = place_around(
-            anchors[in_view],
-            self._sizes(labels, renderer)[in_view],
-            Scene(bounds, blocked, faint, lines),
-        )
+        centres[in_view], leaders = place_around(anchors[in_view], sizes, scene)
+        if self._counter is not None and self._update_count(self._counter, centres):
+            # The count takes a corner, so the labels are placed again around it.
+            size = self._sizes([self._counter], renderer)[0]
+            box = emptiest_corner(size, anchors, scene)
+            position = (box[:2] - bounds[:2]) / (bounds[2:] - bounds[:2])
+            self._counter.set(position=position, verticalalignment="bottom")
+            scene = Scene(bounds, np.vstack([blocked, box]), faint, lines)
+            centres[in_view], leaders = place_around(anchors[in_view], sizes, scene)
+            self._update_count(self._counter, centres)
         return centres - anchors, leaders
+
+    def _update_count(self, counter: Text, centres: Floats) -> int:
+        """Write and return the number of points that have no label."""
+        count = self._n_unlabelled + int(np.isnan(centres[:, 0]).sum())
+        counter.set(text=f"{count:,} not labelled", visible=count > 0)
+        return count
 
 
 class InsideLabels(_Leaders):

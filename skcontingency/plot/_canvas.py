@@ -131,8 +131,13 @@ class Canvas:
 
         return annotate(self.ax, text, at, color=text_color(group), **style)
 
-    def place_labels(self, labels: Sequence[Annotation], faint: Floats) -> None:
-        """Keep the labels apart and, if possible, off the lines and `faint` points."""
+    def place_labels(
+        self, labels: Sequence[Annotation], faint: Floats, n_unlabelled: int
+    ) -> None:
+        """Keep the labels apart and, if possible, off the lines and `faint` points.
+
+        `n_unlabelled` levels were given no label. The plot says how many lack one.
+        """
         from ._artists import PointLabels
 
         (left, right), (bottom, top) = self.ax.get_xlim(), self.ax.get_ylim()
@@ -141,7 +146,7 @@ class Canvas:
         # A label pays a cost for each line that it covers, so repeating a line makes
         # labels avoid it more strongly.
         lines = np.array([*self._segments * 4, *zeros, *lanes * 8])
-        PointLabels(self.ax, labels, faint, lines)
+        PointLabels(self.ax, labels, faint, lines, n_unlabelled)
 
     def add_legend(
         self, handles: Sequence[Any], texts: Sequence[str], **options: Any

@@ -281,7 +281,8 @@ class ForecastDisplay(Display):
             self.ax_.set_ylabel(titles[1])
             self.legend_ = canvas.add_legend(handles, texts)
             self.labels_ = [canvas.add_label(*label) for label in labels]
-            canvas.place_labels(self.labels_, points)
+            n_unlabelled = sum(map(len, labelled)) - len(chosen)
+            canvas.place_labels(self.labels_, points, n_unlabelled)
         return self._finish(grow=is_flat)
 
     def _add_moves(

@@ -110,6 +110,8 @@ def inertia_name(estimator: Any) -> str:
     if getattr(estimator, "correction", None):
         return "adjusted inertia"
     kind = getattr(estimator, "decompose", "total")
+    if kind == "pairs" and isinstance(estimator, TuckerThreeMode):
+        return "the variable's inertia"
     if kind in ("ratio", "raw"):
         return "the sum of squares"
     return "the interaction" if kind == "interaction" else "inertia"

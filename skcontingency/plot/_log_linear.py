@@ -46,18 +46,22 @@ def describe_cells(
         name, statistic = "Deviance", "information"
     test = fit.test(statistic)
     lines = [f"Model {model}.", describe_test(name, test), *test.notes]
+    # With more degrees of freedom than records, the p-value is 0 or 1 whatever the fit.
+    is_testable = not test.small_expected or test.dof <= cells.total
+    if not is_testable:
+        lines[1:] = ["The table is too sparse for a chi-square test of the model."]
     n_summed = len(fit.names_) - len(shown)
     if n_summed:
         others = [x for mode, x in enumerate(fit.names_) if mode not in shown]
         named = ", ".join(others) if n_summed <= 5 else f"{n_summed} other variables"
-        lines.append(
-            f"The test is of the whole table; the {marks} are summed over {named}."
-        )
+        start = "The test is of the whole table; the" if is_testable else "The"
+        lines.append(f"{start} {marks} are summed over {named}.")
     if cells.counts.shape != cells.n_levels:
+        residual = "deviance" if kind == "deviance" else "Pearson"
         whose = "this margin's" if n_summed else "the"
         lines.append(
             f"Not shown: {percent(cells.hidden_count)} of the records and "
-            f"{percent(cells.hidden_chi2)} of {whose} chi-square, with Pearson "
+            f"{percent(cells.hidden_chi2)} of {whose} {name.lower()}, with {residual} "
             f"residuals up to {cells.hidden_residual:.1f} in size."
         )
     return "\n".join(lines)

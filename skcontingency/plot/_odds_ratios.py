@@ -161,6 +161,7 @@ class OddsRatioDisplay(Display):
                 "are undetermined, because a row or a column of their stratum is empty."
             )
         ratios, strata = np.nonzero(_choose_rows(result, is_wanted, max_rows))
+        which = " most precise" if len(ratios) < is_wanted.sum() else ""
         names = [*result.strata, "common"] if result.given else ["all"]
         is_common = strata == n_strata
         a, b = map(short_text, result.names)
@@ -168,7 +169,7 @@ class OddsRatioDisplay(Display):
         groups = None
         if n_local > 1:
             title = f"Local odds ratios of {a} and {b}"
-            title = part_of(title, len(set(ratios)), n_local, " most precise")
+            title = part_of(title, len(set(ratios)), n_local, which)
             groups = _headings(result, ratios)
         n_shown = len(set(strata[~is_common]))
         log_odds, low, high = values = logs[:, ratios, strata]
@@ -180,9 +181,7 @@ class OddsRatioDisplay(Display):
             [names[stratum] for stratum in strata],
             is_common=is_common,
             groups=groups,
-            item_name=part_of(
-                ":".join(result.given), n_shown, n_strata, " most precise"
-            ),
+            item_name=part_of(":".join(result.given), n_shown, n_strata, which),
             value_name=title,
             note="\n".join(notes),
         ).plot(ax)

@@ -125,6 +125,18 @@ def place_around(anchors: Floats, sizes: Floats, scene: Scene) -> tuple[Floats, 
     return (boxes[:, :2] + boxes[:, 2:]) / 2, leaders
 
 
+def emptiest_corner(size: Floats, anchors: Floats, scene: Scene) -> Floats:
+    """Return a box of this size, in the corner where it is least in the way."""
+    left, bottom = scene.bounds[:2] + _MARKER_RADIUS
+    right, top = scene.bounds[2:] - _MARKER_RADIUS - size
+    corners = np.array([[right, bottom], [left, bottom], [right, top], [left, top]])
+    boxes = np.hstack([corners, corners + size])
+    costs = _HIDES_POINT * (_gaps(boxes, anchors) < _CLEARANCE).sum(axis=1)
+    costs += _HIDES_FAINT_POINT * (_gaps(boxes, scene.faint_points) < 1.5).sum(axis=1)
+    costs[_overlaps(boxes, scene.blocked).any(axis=1)] = np.inf
+    return boxes[np.argmin(costs)]
+
+
 def place_along(
     anchors: Floats, widths: Floats, length: float, max_shift: float
 ) -> Floats:

@@ -1,5 +1,7 @@
 """What the summaries say about the core, the ends of the axes and CP's shares."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -71,7 +73,8 @@ def test_an_entry_raises_the_cell_that_it_gives_as_an_example(seed):
     entries = model.core_frame("pandas").to_numpy()
     lines = section(model.summary(), "Largest entries of the core")
     for line, (*axes, value, _) in zip(lines[:3], entries, strict=False):
-        cell = tuple(map(int, line.split()[-5::2]))
+        cell = tuple(map(int, re.findall(r"x\d=(\d)", line)))
+        assert len(cell) == 3
         vectors = [
             np.sign(factors[:, int(axis) - 1]) * shares[:, int(axis) - 1]
             for factors, shares, axis in zip(

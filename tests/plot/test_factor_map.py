@@ -124,6 +124,55 @@ def test_only_the_most_contributing_levels_are_labelled():
     assert draw(model, max_labels=0).labels_ == []
 
 
+def test_the_largest_level_is_labelled_although_it_is_average():
+    counts = np.random.default_rng(1).poisson(20, (40, 6, 2))
+    counts[7] = counts.sum(axis=0)[None] // 2
+    counts[7] += 1
+    model = TernaryCorrespondence().fit(ContingencyTable.from_array(counts))
+    assert model.contributions_[0][7].max() < 1e-3
+    assert "7" in [x.get_text() for x in draw(model, modes=0, max_labels=3).labels_]
+
+
+def test_a_corner_counts_the_levels_without_a_label():
+    points = np.random.default_rng(0).normal(size=(40, 2))
+    names = [f"level {k}" for k in range(40)]
+    display = FactorMapDisplay([points], [names]).plot(max_labels=35)
+    counts = []
+    for inches in (2, 12):
+        display.figure_.set_size_inches(inches, inches)
+        display.figure_.draw_without_rendering()
+        counts.append(40 - sum(label.get_visible() for label in display.labels_))
+        shown = [x.get_text() for x in display.ax_.texts if x.get_visible()]
+        assert f"{counts[-1]} not labelled" in shown
+    assert counts[0] > counts[1] == 5
+
+
+def test_a_few_distant_levels_do_not_crush_a_biplot():
+    counts = np.pad(10 * STUDENTS.to_array(), [(0, 1), (0, 1), (0, 0)])
+    counts[-1, -1] = 20
+    display = draw(
+        TuckerThreeMode(n_init=1).fit(ContingencyTable.from_array(counts)), biplot=0
+    )
+    true, drawn = display.coordinates[1], np.array(display.points_[1].get_offsets())
+    stretches = np.hypot(*true.T) / np.hypot(*drawn.T)
+    assert_allclose(drawn * stretches[:, None], true, atol=1e-12)
+    assert (stretches > 1.001).tolist() == [False] * 8 + [True] * 2
+    labels = [label.get_text() for label in display.labels_]
+    assert f"4:0 (\N{MULTIPLICATION SIGN}{stretches[8]:.1f})" in labels
+    assert "drawn nearer" in display.note_.get_text()
+    assert draw(TuckerThreeMode(n_init=1).fit(STUDENTS), biplot=0).max_radius is None
+
+
+def test_of_many_panels_only_the_leading_ones_are_drawn():
+    X = np.random.default_rng(0).integers(3, size=(300, 13))
+    X[:, 12] = X[:, 11]
+    model = TernaryCorrespondence(decompose="pairs").fit(X)
+    display = draw(model, layout="panels", max_labels=0)
+    assert len(display.axes_) == 9 and set(display.names[:2]) == {"x11", "x12"}
+    assert "Of the 13 variables" in display.note
+    assert len(draw(model, layout="panels", modes=range(13), max_labels=0).axes_) == 13
+
+
 def test_a_weak_mode_still_has_some_labels():
     strong, weak = np.arange(1, 81).reshape(40, 2), np.full((3, 2), 0.1)
     display = FactorMapDisplay([strong, weak], [range(40), "xyz"]).plot(max_labels=8)

@@ -178,3 +178,19 @@ def test_a_search_by_mode_has_a_curve_for_each_mode():
     for rank in range(1, 6):
         assert by_rank[rank] == scores[2, rank, 5]
     assert display.legend_.get_texts()[-1].get_text() == "chosen: 2, 3, 5"
+
+
+def test_a_partition_warns_about_terms_beyond_pairs():
+    students = load_hair_eye_color()
+    draw = InertiaDisplay.from_partition
+    assert "test it with NoInteractionFit" in draw(chi2_partition(students)).note
+    assert draw(chi2_partition(students.margin(0, 1))).note == ""
+
+
+def test_the_scree_of_many_modes_is_their_mean():
+    X = np.random.default_rng(0).integers(4, size=(300, 9))
+    model = TernaryCorrespondence(3, decompose="pairs").fit(X)
+    display = InertiaDisplay.from_estimator(model)
+    heights = [bar.get_height() for bar in display.series_[0]]
+    assert_allclose(heights, np.mean(model.axis_inertia_ratio_, axis=0))
+    assert "means over the 9 variables" in display.note

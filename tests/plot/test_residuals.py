@@ -90,3 +90,9 @@ def test_bad_input_is_explained():
         ResidualDisplay([[1]]).plot(limit=0)
     with pytest.raises(ValueError, match="Show all the modes"):
         draw(STUDENTS, modes=[0, 1], kind="adjusted")
+
+
+def test_a_very_sparse_table_gets_no_p_value():
+    X = np.random.default_rng(0).integers(20, size=(300, 3))
+    note = draw(X, modes=[0, 1]).note
+    assert "too sparse" in note and "p =" not in note

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.utils import check_scalar
 
+from ..._base.plane import on_axes
 from ..._base.rare_axes import find_rare_axes
-from ..._core.stored import StoredArguments
 from ..._core.text import quote
 from ..._decomposition.bootstrap import BootstrapAxesResult
 from ..._decomposition.multiple import MultipleCorrespondence
 from ..._typing import Floats, Mode
 from ...table._labels import default_names, find_mode, find_modes, label_array
+from .._display import Display
 from .._input import (
     WITH_AXES,
     check_choice,
@@ -29,7 +30,7 @@ from .._input import (
     read_modes,
     read_points,
 )
-from .._style import add_note, percent, short_text
+from .._style import percent, short_text
 from .groups import Group, biplot_groups, mode_group, supplementary_groups
 from .layout import choose_layout, panel_axes
 from .panel import CONFIDENCE, STYLES, Panel
@@ -37,13 +38,16 @@ from .panel import CONFIDENCE, STYLES, Panel
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# If all the modes would need more panels than this, only the leading ones are drawn.
+_MAX_PANELS = 12
+_N_LEADING = 9
 _BIPLOT_NOTE = (
     "Compare how far the points lie in the direction of an arrow. Their distance from "
     "its head has no meaning."
 )
 
 
-class FactorMapDisplay(StoredArguments):
+class FactorMapDisplay(Display):
     """The levels of one or more modes on two axes, at equal scale.
 
     Build the display with :meth:`from_estimator`. Distances are meaningful only between
@@ -78,6 +82,9 @@ class FactorMapDisplay(StoredArguments):
         Whether to draw all the groups on one map, or in separate panels.
     panels : sequence of int, default=None
         Groups with the same number share a panel. By default, each has its own.
+    max_radius : float, default=None
+        A point that is farther than this from the origin is drawn at this distance, in
+        its true direction. Its label then says how many times farther it really is.
     note : str, default=""
         A caption, written under the plot.
 
@@ -87,7 +94,8 @@ class FactorMapDisplay(StoredArguments):
         The markers of each group.
     labels_ : list of matplotlib Annotation
         The most important first. They are placed each time the figure is drawn, and
-        one that finds no room is hidden.
+        one that finds no room is hidden. A corner of the panel counts the levels that
+        have no label.
     arrows_ : list of matplotlib FancyArrowPatch
         The arrows of a biplot.
     lines_ : list of matplotlib Line2D
@@ -132,6 +140,7 @@ class FactorMapDisplay(StoredArguments):
         covariances: Sequence[Any] | None = None,
         layout: str = "overlay",
         panels: Sequence[int] | None = None,
+        max_radius: float | None = None,
         note: str = "",
     ) -> None:
         self.coordinates = coordinates
@@ -145,6 +154,7 @@ class FactorMapDisplay(StoredArguments):
         self.covariances = covariances
         self.layout = layout
         self.panels = panels
+        self.max_radius = max_radius
         self.note = note
 
     @classmethod
@@ -171,7 +181,8 @@ class FactorMapDisplay(StoredArguments):
             A TernaryCorrespondence, TuckerThreeMode, CarrollChangCP or
             MultipleCorrespondence.
         modes : int, str or sequence of them, default=None
-            The modes to show, by default all. Empty levels have no position.
+            The modes to show, by default all. If that would make more than 12 panels,
+            the 9 modes with the most inertia are shown. Empty levels have no position.
         components : pair of int, default=(0, 1)
             The horizontal and vertical axes, counted from 0. A mode that lacks one of
             them lies along the other.
@@ -185,8 +196,8 @@ class FactorMapDisplay(StoredArguments):
         max_combinations : int, default=200
             In a biplot, draw only this many combinations: those that contribute most.
         max_labels : int or None, default=30
-            Label only this many levels of a panel: those that contribute most. None
-            labels all.
+            Label only this many levels of a panel: those that contribute most, and
+            those with many records. None labels all.
         connect : int, str or sequence of them, default=()
             Ordered modes, such as ages, whose levels are joined by a line.
         layout : {"auto", "overlay", "panels"}, default="auto"
@@ -217,14 +228,28 @@ class FactorMapDisplay(StoredArguments):
         groups = [mode_group(estimator, mode, pair, regions) for mode in shown]
         if supplementary is not None:
             groups += supplementary_groups(estimator, supplementary, pair, shown)
+        radius = None
         if biplot is not None:
             mode = find_mode(biplot, names)
             _check_biplot(estimator, mode, modes, supplementary or {}, layout)
-            groups = biplot_groups(estimator, mode, pair, max_combinations, groups)
+            groups, radius = biplot_groups(
+                estimator, mode, pair, max_combinations, groups
+            )
         if not any(len(group.levels) for group in groups[: len(shown)]):
             raise _no_axis_error(estimator, shown, pair)
         layout, finding = choose_layout(estimator, shown, pair, layout, ax)
         remarks = [] if biplot is None else [_BIPLOT_NOTE]
+        if radius is not None and not getattr(estimator, "shrinkage_", 1):
+            remarks.append("A fit from auto() keeps rare levels from making the axes.")
+        joined = [names[mode] for mode in find_modes(connect, names)]
+        names_modes = modes is not None or supplementary or joined or np.iterable(ax)
+        if layout == "panels" and len(groups) > _MAX_PANELS and not names_modes:
+            shown = _leading_modes(estimator, pair)
+            groups = [groups[mode] for mode in shown]
+            remarks.append(
+                f"Of the {len(names):,} variables, these {len(shown)} have the most "
+                "inertia on the axes. Choose others with modes."
+            )
         remarks += describe_fit(estimator, shown) + _describe_regions(groups)
         if regions is not None:
             remarks += regions.notes
@@ -241,9 +266,9 @@ class FactorMapDisplay(StoredArguments):
             covariances=[group.covariances for group in groups],
             layout=layout,
             panels=[k if g.panel is None else g.panel for k, g in enumerate(groups)],
+            max_radius=radius,
             note=" ".join([finding, *remarks]).strip(),
         )
-        joined = [names[mode] for mode in find_modes(connect, names)]
         return display.plot(ax, max_labels=max_labels, connect=joined)
 
     def plot(
@@ -272,13 +297,15 @@ class FactorMapDisplay(StoredArguments):
         """
         check_limit(max_labels, "max_labels", lowest=0)
         check_choice(self.layout, "layout", ("overlay", "panels"))
+        if self.max_radius is not None and not self.max_radius > 0:
+            raise ValueError(f"max_radius must be positive, got {self.max_radius!r}.")
         groups = self._groups()
         components = read_components(self.components)
         joined = find_modes(connect, [group.name for group in groups])
         panels = self._add_panels(ax, groups, max_labels)
         self.layout_ = self.layout
         self.axes_ = [panel.canvas.ax for panel in panels]
-        self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
+        self._use(self.axes_[0], owns_figure=ax is None)
         panel_of = dict(sorted((k, panel) for panel in panels for k in panel.points))
         # A group without points has no panel, so it gets an empty collection.
         self.points_ = [
@@ -296,12 +323,10 @@ class FactorMapDisplay(StoredArguments):
         labels = [pair for panel in panels for pair in panel.add_labels()]
         self.labels_ = [label for _, label in sorted(labels, key=lambda x: -x[0])]
         absent = [group.name for group in groups if not (alone or len(group.levels))]
-        note = self.note
+        remarks = [_describe_distant(groups, self.max_radius)]
         if absent:
-            note += f" Not on these axes: {', '.join(absent)}."
-        lowest = min(self.axes_, key=lambda x: (x.bbox.y0.round(), x.bbox.x0))
-        self.note_ = add_note(lowest, note.strip(), owns_figure=ax is None)
-        return self
+            remarks.append(f"Not on these axes: {', '.join(absent)}.")
+        return self._finish(*remarks, grow=False)
 
     def _add_panels(
         self, ax: Any, groups: list[Group], max_labels: int | None
@@ -309,14 +334,15 @@ class FactorMapDisplay(StoredArguments):
         if self.layout == "overlay":
             if np.iterable(ax):
                 raise ValueError("An overlay is drawn on one Axes, but ax has several.")
-            return [Panel(ax, dict(enumerate(groups)), max_labels)]
+            return [Panel(ax, dict(enumerate(groups)), max_labels, self.max_radius)]
         members: dict[int | None, dict[int, Group]] = {}
         for k, group in enumerate(groups):
             if len(group.levels):
                 members.setdefault(group.panel, {})[k] = group
         own = list(members.values()) or [dict(enumerate(groups))]
         axes = panel_axes(ax, [list(x.values()) for x in own], max_labels)
-        return [Panel(*pair, max_labels) for pair in zip(axes, own, strict=True)]
+        pairs = zip(axes, own, strict=True)
+        return [Panel(*pair, max_labels, self.max_radius) for pair in pairs]
 
     def _groups(self) -> list[Group]:
         """Check the arguments of the constructor, and build a Group from each entry."""
@@ -340,6 +366,28 @@ class FactorMapDisplay(StoredArguments):
                 columns[name] = getattr(self, name)
             check_length(columns[name], n_groups, name, "group of points")
         return [_make_group(*row) for row in zip(*columns.values(), strict=True)]
+
+
+def _leading_modes(estimator: Any, components: tuple[int, int]) -> tuple[int, ...]:
+    """Return the modes with the most inertia on the two axes, the largest first."""
+    pairs = zip(estimator.contributions_, estimator.axis_inertia_, strict=True)
+    inertias = np.array(
+        [on_axes(c * inertia, components).sum() for c, inertia in pairs]
+    )
+    return tuple(np.argsort(-inertias, kind="stable")[:_N_LEADING].tolist())
+
+
+def _describe_distant(groups: list[Group], radius: float | None) -> str:
+    """Return a sentence on the points that are drawn nearer than they are, if any."""
+    distances = np.hypot(*np.vstack([group.coordinates for group in groups]).T)
+    n_distant = np.sum(distances > (radius or np.inf))
+    if not n_distant:
+        return ""
+    return (
+        f"The outermost levels ({n_distant:,}) are drawn nearer than they are, so that "
+        "the others can be seen. A label such as \N{MULTIPLICATION SIGN}3.0 means 3 "
+        "times as far, in the same direction."
+    )
 
 
 def _make_group(

@@ -21,6 +21,16 @@ from ...table._labels import find_mode, label_array
 _NO_SHARES = np.full(2, np.nan)
 # To find clumps of points in a biplot, each half axis is cut into this many grid steps.
 _SPOTS = 12
+# In the choice of labels, a level's mass counts this much against its contribution.
+_MASS_WEIGHT = 0.5
+# The bulk of a group is the levels nearest to the origin. It has at least these shares
+# of the group's mass and of its levels.
+_BULK_MASS = 0.9
+_BULK_LEVELS = 0.75
+# A biplot is crushed if some level is `_CRUSHED` times as far out as its bulk reaches.
+# The view then ends at `_VIEW` times that reach.
+_CRUSHED = 6.0
+_VIEW = 2.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +64,8 @@ def mode_group(
     levels = estimator.levels_[mode][shown]
     inertia = on_axes(estimator.axis_inertia_[mode], components)
     importance = on_axes(estimator.contributions_[mode], components)[shown] @ inertia
+    # A large level may contribute little, but readers look for it.
+    importance = np.maximum(importance, _MASS_WEIGHT * masses[shown] * importance.sum())
     group = Group(estimator.names_[mode], levels, points, importance, shares, "point")
     if regions is None:
         return group
@@ -119,8 +131,8 @@ def biplot_groups(
     components: tuple[int, int],
     limit: int,
     given: list[Group],
-) -> list[Group]:
-    """Return the groups of a biplot of `mode`.
+) -> tuple[list[Group], float | None]:
+    """Return the groups of a biplot of `mode`, and the radius to limit it to, if any.
 
     They are the mode's levels as arrows, then up to `limit` combinations of the levels
     of the other modes as points, then any supplementary groups. For a model of the
@@ -130,7 +142,7 @@ def biplot_groups(
     own = replace(given[0], style="arrow")
     extra = given[1:]
     if not len(own.levels):
-        return [own]
+        return [own], None
     others = other_modes(len(estimator.coordinates_), mode)
     lengths = [int(np.count_nonzero(estimator.masses_[m])) for m in others]
     if fits_pairs(estimator):
@@ -145,12 +157,27 @@ def biplot_groups(
         name += f", {len(levels):,} of {size_text(n_all)}"
     # Multiplying the arrows by `scale` and dividing the points by it gives both the
     # same extent, and leaves their inner products unchanged.
-    reach = np.abs(points).max()
-    scale = np.sqrt(reach / np.abs(own.coordinates).max()) if reach else 1.0
+    extents = np.abs(own.coordinates).max(), np.abs(points).max()
+    own_masses = estimator.masses_[mode]
+    bulks = _bulk(own.coordinates, own_masses[own_masses > 0]), _bulk(points, masses)
+    is_crushed = min(bulks) > 0 and max(np.divide(extents, bulks)) > _CRUSHED
+    # If a few levels would crush the rest, the bulks get the same extent instead.
+    arrow_reach, point_reach = bulks if is_crushed else extents
+    scale = np.sqrt(point_reach / arrow_reach) if point_reach else 1.0
+    radius = float(_VIEW * arrow_reach * scale) if is_crushed else None
     roots = np.sqrt(on_axes(estimator.axis_inertia_[mode], components))
     importance = _spread_labels(points, _inertia(points * roots, masses))
     crossed = Group(name, levels, points / scale, importance, _NO_SHARES, "point")
-    return [_scaled(own, scale), crossed, *(_scaled(group, scale) for group in extra)]
+    extra = [_scaled(group, scale) for group in extra]
+    return [_scaled(own, scale), crossed, *extra], radius
+
+
+def _bulk(points: Floats, masses: Floats) -> float:
+    """Return the distance from the origin within which most levels and mass lie."""
+    distances = np.hypot(*points.T)
+    by_mass = np.quantile(distances, _BULK_MASS, weights=masses, method="inverted_cdf")
+    by_level = np.quantile(distances, _BULK_LEVELS, method="inverted_cdf")
+    return float(max(by_mass, by_level))
 
 
 def _scaled(group: Group, scale: float) -> Group:

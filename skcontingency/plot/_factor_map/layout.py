@@ -15,7 +15,8 @@ import numpy as np
 from ..._decomposition.base import DecompositionEstimator
 from ..._decomposition.sides import Sides, check_sides
 from .._canvas import map_height
-from .._style import new_figure, short_text
+from .._display import make_panels
+from .._style import short_text
 from .groups import Group
 
 if TYPE_CHECKING:
@@ -91,14 +92,6 @@ def panel_axes(
     whose area is divided. Panels with two principal axes (maps) come first, and those
     with only one (strips) go below them.
     """
-    if np.iterable(ax):
-        axes = list(np.ravel(np.array(ax, dtype=object)))
-        if len(axes) != len(panels):
-            raise ValueError(
-                f"ax must be one Axes, or one for each of the {len(panels)} panels; "
-                f"got {len(axes)}."
-            )
-        return axes
     points = [np.vstack([g.coordinates for g in groups]) for groups in panels]
     maps = [k for k, xy in enumerate(points) if xy[:, 1].any()]
     strips = [k for k, xy in enumerate(points) if not xy[:, 1].any()]
@@ -116,22 +109,18 @@ def panel_axes(
         for start in range(0, len(kind), n_columns)
     ]
     ratios = [max(heights[k] for k in row) for row in rows]
-    shape: Any = {"nrows": len(rows), "ncols": n_columns, "height_ratios": ratios}
-    if ax is None:
-        figure: Any = new_figure((width * n_columns, sum(ratios) + 0.95 * len(rows)))
-        grid = figure.add_gridspec(**shape)
-    elif ax.get_subplotspec() is None:
-        raise ValueError(
-            "Only a subplot can be split. Give ax one Axes for each panel."
-        )
-    else:
-        figure, grid = ax.figure, ax.get_subplotspec().subgridspec(**shape)
-        ax.set_axis_off()
-    places = {k: grid[i, j] for i, row in enumerate(rows) for j, k in enumerate(row)}
-    axes = [figure.add_subplot(places[k]) for k in range(len(panels))]
+    places = {k: (i, j) for i, row in enumerate(rows) for j, k in enumerate(row)}
+    axes = make_panels(
+        ax,
+        (width * n_columns, sum(ratios) + 0.95 * len(rows)),
+        (len(rows), n_columns),
+        [places[k] for k in range(len(panels))],
+        height_ratios=ratios,
+    )
     if ax is None:
         # A map fits its view to the shape of its axes. So the layout is computed now,
         # with blank titles in place of the real ones.
+        figure: Any = axes[0].figure
         for one in axes:
             one.set(title=" ", xlabel=" ", ylabel=" ")
         figure.get_layout_engine().set(h_pad=0.09)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,12 +44,19 @@ class Panel:
     `groups` maps the number of each group in the whole display to the group. The same
     numbers select the colours, and are the keys of `points` and `regions`. If all the
     points lie on the horizontal axis, the panel is "flat", and each group is drawn in
-    its own row, called a lane.
+    its own row, called a lane. A point beyond `max_radius` is drawn at that distance
+    from the origin, and its label says how many times farther it really is.
     """
 
     def __init__(
-        self, ax: Axes | None, groups: Mapping[int, Group], max_labels: int | None
+        self,
+        ax: Axes | None,
+        groups: Mapping[int, Group],
+        max_labels: int | None,
+        max_radius: float | None = None,
     ) -> None:
+        self._stretches = {k: _stretches(g, max_radius) for k, g in groups.items()}
+        groups = {k: _drawn_in(g, self._stretches[k]) for k, g in groups.items()}
         self._groups = groups
         numbers = list(groups)
         chosen, marks = choose_labelled(
@@ -103,7 +111,8 @@ class Panel:
         Call this after `add_line`, so that the labels can avoid the lines.
         """
         groups = self._groups
-        size = "medium" if len(self._chosen) <= 16 else "small"
+        n_letters = sum(len(short_text(groups[k].levels[i])) for k, i in self._chosen)
+        size = "medium" if len(self._chosen) <= 16 and n_letters <= 160 else "small"
         shown = {k: [i for m, i in self._chosen if m == k] for k in groups}
         names = [g.name for g in groups.values()]
         levels = [g.levels for g in groups.values()]
@@ -115,13 +124,16 @@ class Panel:
                 if self._is_flat
                 else texts[k][level]
             )
+            stretch = self._stretches[k][level]
+            if stretch > 1:
+                text += f" (\N{MULTIPLICATION SIGN}{stretch:.1f})"
             slant = "italic" if groups[k].style == "hollow" else "normal"
             at = self._places[k][level]
             labels.append(
                 self.canvas.add_label(k, text, at, style=slant, fontsize=size)
             )
         faint = [np.delete(self._places[k], shown[k], axis=0) for k in groups]
-        self.canvas.place_labels(labels, np.vstack(faint))
+        self.canvas.place_labels(labels, np.vstack(faint), sum(map(len, faint)))
         sizes = [groups[k].importance[level] for k, level in self._chosen]
         return list(zip(sizes, labels, strict=True))
 
@@ -177,6 +189,21 @@ class Panel:
         if texts:
             label_edge(ax, 1, [(lanes, texts)])
         ax.hlines(lanes, *ax.get_xlim(), color=ink(0.1), lw=0.7, zorder=0)
+
+
+def _stretches(group: Group, max_radius: float | None) -> Floats:
+    """Return each point's distance from the origin over `max_radius`, at least 1."""
+    distances = np.hypot(*group.coordinates.T)
+    return np.maximum(distances / (max_radius or np.inf), 1)
+
+
+def _drawn_in(group: Group, stretches: Floats) -> Group:
+    """Move distant points towards the origin. They lose their confidence regions."""
+    covariances = group.covariances
+    if covariances is not None:
+        covariances = np.where(stretches[:, None, None] > 1, np.nan, covariances)
+    coordinates = group.coordinates / stretches[:, None]
+    return replace(group, coordinates=coordinates, covariances=covariances)
 
 
 def _outlines(points: Floats, covariances: Floats) -> Floats:

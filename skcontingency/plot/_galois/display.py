@@ -7,6 +7,7 @@ that belong to one class or rule.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, Any
@@ -43,6 +44,9 @@ _MAX_NAMED_ROWS = 40
 # bands are stretched to the width that their labels need.
 _ROWS_INCHES = 4.5
 _BAND_INCHES = 0.62
+# There, a class's name is wrapped to this many letters of this width.
+_BAND_LETTERS = 10
+_LETTER_INCHES = 0.1
 
 
 class GaloisDisplay(Display):
@@ -214,12 +218,16 @@ class GaloisDisplay(Display):
         # A band starts wherever the class changes. No class is -2, so row 0 starts one.
         starts = np.flatnonzero(np.diff(classes, prepend=-2))
         if is_transposed:
-            edges = _row_edges(starts, n_rows, n_rows * _BAND_INCHES / _ROWS_INCHES)
-            width = min(1 + _ROWS_INCHES * edges[-1] / n_rows, 16)
-            ax = self._start(ax, (width, 1.5 + 0.16 * n_attributes))
-            # A vertical band is narrow, so its labels are broken into two lines.
-            names = [name.replace(": ", ":\n", 1) for name in names]
+            # A vertical band is narrow, so its labels are broken into lines.
+            names = list(map(_wrap, names))
             sizes = [size.replace(", ", "\n") for size in sizes]
+            n_letters = max(len(x) for k in set(classes) for x in names[k].split("\n"))
+            least_inches = max(
+                _BAND_INCHES, _LETTER_INCHES * min(n_letters, _BAND_LETTERS)
+            )
+            edges = _row_edges(starts, n_rows, n_rows * least_inches / _ROWS_INCHES)
+            width = min(1 + _ROWS_INCHES * edges[-1] / n_rows, 22)
+            ax = self._start(ax, (width, 1.5 + 0.16 * n_attributes))
         else:
             least = n_rows / max(_MAX_NAMED_ROWS, len(starts))
             edges = _row_edges(starts, n_rows, least)
@@ -300,6 +308,17 @@ def _row_edges(starts: Ints, n_rows: int, least: float) -> Floats:
     """
     lengths = np.diff(starts, append=n_rows)
     return np.append(0, np.repeat(np.maximum(least / lengths, 1), lengths).cumsum())
+
+
+def _wrap(name: str) -> str:
+    """Break a name into short lines, after a colon, a space or an underscore."""
+    lines = [""]
+    for word in re.split(r"(?<=[ _])", name):
+        is_full = len(lines[-1] + word.strip()) > _BAND_LETTERS
+        if lines[-1] and (is_full or lines[-1].endswith(": ")):
+            lines.append("")
+        lines[-1] += word
+    return "\n".join(line.strip() for line in lines)
 
 
 def _style_boundaries(boundaries: Any, band_names: list[str]) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.stats import chi2
 
 from ..._association.partition_result import PartitionResult
-from ..._core.stored import StoredArguments
 from ..._typing import Floats
+from .._display import Display
 from .._input import (
     WITH_AXES,
     check_choice,
@@ -27,9 +27,7 @@ from .._style import (
     LABEL_STYLE,
     add_legend,
     add_legend_above,
-    add_note,
     get_axes,
-    grow_for_labels,
     ink,
     number,
     percent,
@@ -47,6 +45,13 @@ _FIGSIZE = 6.0, 3.8
 # The name of a term joins several modes, so it may be longer than other labels.
 _MAX_CHARACTERS = 72
 _SPARSE_NOTE = "Some expected counts are small, so the 95% limits are approximate."
+_HIGHER_TERMS_NOTE = (
+    "Beyond pairs, the marks assume that all the variables are independent. Strongly "
+    "linked pairs can make such a term large with no interaction, so test it with "
+    "NoInteractionFit."
+)
+# With more modes than this, a scree plot shows their mean in place of each curve.
+_MAX_CURVES = 8
 
 
 class Series(NamedTuple):
@@ -73,7 +78,7 @@ class Drawn(NamedTuple):
     legend: Legend | None
 
 
-class InertiaDisplay(StoredArguments):
+class InertiaDisplay(Display):
     """A plot of a partition of chi-square, a scree plot, or a plot of search scores.
 
     Build it with :meth:`from_partition`, :meth:`from_estimator` or :meth:`from_search`.
@@ -206,6 +211,9 @@ class InertiaDisplay(StoredArguments):
         if response := getattr(partition, "response", None):
             name = f"C statistic of tau for {response}"
         is_sparse = any(t.small_expected for t in (total, *partition.values()))
+        notes = [_SPARSE_NOTE] if is_sparse else []
+        if len(partition.names) > 2:
+            notes.append(_HIGHER_TERMS_NOTE)
         return cls(
             values.tolist(),
             [label for label, _ in terms],
@@ -213,7 +221,7 @@ class InertiaDisplay(StoredArguments):
             value_name=f"{name} (total {number(total.statistic)})",
             dof=(means / scales).tolist(),
             scales=scales.tolist(),
-            note=_SPARSE_NOTE if is_sparse else "",
+            note="\n".join(notes),
         ).plot(ax)
 
     @classmethod
@@ -226,6 +234,7 @@ class InertiaDisplay(StoredArguments):
         ----------
         estimator : fitted decomposition or ConditionalPredictor
             Fit it with a generous `n_components` to see where the shares level off.
+            With more than eight modes, the mean of their shares is drawn.
         ax : matplotlib Axes, default=None
             The axes to draw on. By default, a new figure is created.
 
@@ -245,13 +254,18 @@ class InertiaDisplay(StoredArguments):
             row[: len(known)] = known
         # If all the modes have the same shares, a single series is drawn.
         is_shared = np.allclose(values, values[0], rtol=1e-6, atol=1e-12)
+        notes = describe_fit(estimator, range(len(shares)))
+        if not is_shared and len(values) > _MAX_CURVES:
+            notes.insert(0, f"The bars are means over the {len(values):,} variables.")
+            values = np.nan_to_num(values).mean(axis=0, keepdims=True)
+            is_shared = True
         return cls(
             values[:1] if is_shared else values,
             range(1, values.shape[1] + 1),
             names=None if is_shared else names_with_axes(estimator),
             item_name="Axis",
             value_name=f"Share of {inertia_name(estimator)}",
-            note=" ".join(describe_fit(estimator, range(len(shares)))),
+            note=" ".join(notes),
         ).plot(ax)
 
     @classmethod
@@ -299,12 +313,9 @@ class InertiaDisplay(StoredArguments):
         """
         check_choice(self.kind, "kind", _DRAWINGS)
         drawn = _DRAWINGS[self.kind](ax, self._series())
-        self.ax_, self.series_, self.labels_, self.legend_ = drawn
-        self.figure_ = self.ax_.figure
-        if ax is None:
-            grow_for_labels(self.ax_)
-        self.note_ = add_note(self.ax_, self.note, owns_figure=ax is None)
-        return self
+        self._use(drawn.ax, owns_figure=ax is None)
+        _, self.series_, self.labels_, self.legend_ = drawn
+        return self._finish()
 
     def _series(self) -> Series:
         """Check the arguments of the constructor, and convert them to arrays."""

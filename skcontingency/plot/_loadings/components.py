@@ -25,6 +25,8 @@ from .._style import part_of, percent, short_text
 _MAX_COMPONENTS = 6
 _MAX_MODES = 6
 _MAX_CORE_ENTRIES = 6
+# An entry of the core that links more modes than this is labelled by its axes alone.
+_MAX_NAMED_MODES = 3
 
 _PALE = "A pale bar contributes less than the average level of its variable."
 _CLASSES = (
@@ -38,7 +40,7 @@ _PRODUCT = (
 )
 _CORE = (
     "The core links the axes. An entry raises the cells where it and the levels' "
-    "coordinates have a positive product."
+    "coordinates have a positive product. A percentage is its share of the whole."
 )
 _OWN_AXES = "Each variable has its own axes, so compare levels within a panel only."
 
@@ -219,12 +221,15 @@ def _core_arguments(estimator: Any) -> dict[str, Any]:
     """Return the arguments that describe the largest entries of Tucker's core."""
     entries = core_entries(estimator)
     n_shown = entries.n_notable(_MAX_CORE_ENTRIES)
+    links = list(map(entries.links, range(n_shown)))
+    labels = [entry_name(estimator, own) for own in links]
+    title = part_of("Core", n_shown, len(entries.values), " largest")
+    if entries.modes.shape[1] > _MAX_NAMED_MODES:
+        labels = [" x ".join(str(axis + 1) for _, axis in own) for own in links]
+        title += ", by each variable's axis in order"
     return {
         "core": entries.values[:n_shown],
-        "core_labels": [
-            entry_name(estimator, entries.links(k)) for k in range(n_shown)
-        ],
+        "core_labels": labels,
         "core_shares": entries.shares[:n_shown],
-        "core_name": part_of("Core", n_shown, len(entries.values), " largest")
-        + f", with shares of {inertia_name(estimator)}",
+        "core_name": title,
     }

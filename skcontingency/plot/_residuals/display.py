@@ -235,7 +235,9 @@ class ResidualDisplay(Display):
             self.colorbar_ = add_colorbar(
                 ax, self.mesh_, self.residual_name, extend=extend, aspect=16
             )
-        return self._finish()
+        if np.any(abs(residuals) >= _NOISE):
+            return self._finish()
+        return self._finish(f"All the residuals shown are below {_NOISE:g} in size.")
 
     def _read(self) -> tuple[Floats, list[Sequence[Any]]]:
         """Check the arguments. Return the residuals, and the labels of both sides."""
