@@ -7,7 +7,9 @@ from sklearn.model_selection import GridSearchCV
 
 from skcontingency import (
     ConditionalPredictor,
+    ContingencyTable,
     GaloisClassifier,
+    LatentClassCP,
     MultipleCorrespondence,
     NoInteractionFit,
     TernaryCorrespondence,
@@ -17,6 +19,7 @@ from skcontingency import (
     split_counts,
 )
 from skcontingency.datasets import (
+    load_bird_strikes,
     load_french_accidents,
     load_hair_eye_color,
     load_npk,
@@ -28,9 +31,11 @@ from skcontingency.plot import (
     ForecastDisplay,
     GaloisDisplay,
     InertiaDisplay,
+    LoadingsDisplay,
     MeansDisplay,
     MosaicDisplay,
     OddsRatioDisplay,
+    ResidualDisplay,
 )
 from skcontingency.stats import chi2_partition, odds_ratios
 
@@ -57,6 +62,8 @@ save("regions", FactorMapDisplay.from_estimator(shared, regions=regions))
 
 tucker = TuckerThreeMode().fit(students)
 save("biplot", FactorMapDisplay.from_estimator(tucker, biplot="hair"))
+save("loadings", LoadingsDisplay.from_estimator(tucker))
+save("classes", LoadingsDisplay.from_estimator(LatentClassCP(3).fit(accidents)))
 
 save("partition", InertiaDisplay.from_partition(chi2_partition(students)))
 save("scree", InertiaDisplay.from_estimator(ternary))
@@ -67,6 +74,10 @@ save("search", InertiaDisplay.from_search(search.fit(X, sample_weight=counts)))
 
 independence = NoInteractionFit(margins=1).fit(students)
 save("mosaic", MosaicDisplay.from_estimator(independence))
+
+strikes, _ = load_bird_strikes()
+places = ContingencyTable.from_records(strikes).margin("species", "state")
+save("residuals", ResidualDisplay.from_estimator(NoInteractionFit(1).fit(places)))
 
 by_mode = ConditionalPredictor().fit(accidents.margin("age", "gender", "mode"))
 save("forecast", ForecastDisplay.from_estimator(by_mode, modes="age"))
