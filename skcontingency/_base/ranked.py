@@ -28,6 +28,9 @@ class RankedEstimator(TableEstimator):
     weight_type: str
     # Whether `n_components` may give a rank for each mode.
     _has_rank_per_mode = False
+    # A search needs a score only to a few digits, so the fits of its folds stop at this
+    # tolerance if the estimator's own `tol` is tighter.
+    _search_tol = 1e-6
 
     def _read_training(self, X: Any, sample_weight: Any) -> Any:
         """Set the attributes that describe the input, and return the data to fit."""

@@ -178,6 +178,8 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
     """
 
     core_: Any
+    # This iteration has none of CP's long plateaus, so a search can stop it earlier.
+    _search_tol = 1e-5
 
     _parameter_constraints = {
         **LeastSquaresDecomposition._parameter_constraints,

@@ -27,10 +27,6 @@ from .kernels.strategy import Rank
 from .splits import Split
 from .steps import Sample, Steps, rank_parameter
 
-# A score is needed only to a few digits, so the fits of a fold stop at this tolerance
-# if the estimator's own is tighter.
-_TOLERANCE = 1e-6
-
 
 class Result(NamedTuple):
     """The held-out score of one rank in one fold, and the seconds that it took."""
@@ -92,7 +88,7 @@ class Fold:
             reader = self._reader = clone(steps.ranked).set_params(n_components=1)
             reader._validate_params()
             if hasattr(reader, "tol"):
-                reader.set_params(tol=max(reader.tol, _TOLERANCE))
+                reader.set_params(tol=max(reader.tol, reader._search_tol))
             self._training = reader._read_training(self._train.X, self._train.weights)
         self._held_out: Any = None
         self._is_prepared = True

@@ -45,7 +45,7 @@ class RankSearchCV(
     The axes of `TernaryCorrespondence`, `MultipleCorrespondence` and Tucker's
     ``solver="hosvd"`` are nested. One fit in each fold then gives the same scores as
     GridSearchCV does. The other estimators start each rank from the nearest one already
-    fitted, and stop at a tolerance of 1e-6, so their scores can differ a little.
+    fitted, and stop at a looser tolerance, so their scores can differ.
 
     The chosen rank is fitted afresh to all the data. Methods such as `transform` and
     `predict` are passed on to that fit. Each distinct warning is given once.
