@@ -41,7 +41,7 @@ from ..table._records import (
     split_columns,
     wrap_frame,
 )
-from ..table._split import _deal
+from ..table._split import deal_counts
 from ..table._table import ContingencyTable
 from .steps import Sample, Steps
 
@@ -145,7 +145,7 @@ def _deal_counts(counts: Floats, n_splits: int) -> Floats:
     check_dense_size(
         ("folds", "cells"), shape, MAX_DENSE_CELLS, "The folds", "Lower cv."
     )
-    dealt = _deal(counts, n_splits, np.random.default_rng(_SEED))
+    dealt = deal_counts(counts, n_splits, np.random.default_rng(_SEED))
     if not dealt.any(axis=1).all():
         raise ValueError(
             f"The counts add up to n_samples={counts.sum():g}, which cannot fill "

@@ -70,7 +70,7 @@ def split_counts(
     cure = "Lower n_splits, or take a margin of fewer modes."
     shape = int(n_splits), n_rows
     check_dense_size(("folds", "rows"), shape, MAX_DENSE_CELLS, "The folds", cure)
-    dealt = _deal(values, n_splits, make_generator(random_state))
+    dealt = deal_counts(values, n_splits, make_generator(random_state))
     if not dealt.any(axis=1).all():
         raise ValueError(
             f"A total count of {table.total:g} cannot fill {n_splits} folds. Lower "
@@ -84,7 +84,7 @@ def split_counts(
     return decode(codes[:, cells], table.names, table.levels), dealt[folds, cells], cv
 
 
-def _deal(values: Floats, n_splits: int, rng: np.random.Generator) -> Floats:
+def deal_counts(values: Floats, n_splits: int, rng: np.random.Generator) -> Floats:
     """Return the count of each cell in each fold, of shape (n_splits, n_cells)."""
     left = np.floor(values).astype(np.int64)
     dealt = np.zeros((n_splits, len(values)))
