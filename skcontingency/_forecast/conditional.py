@@ -130,8 +130,8 @@ class ConditionalPredictor(
     explained_share_ : float or None
         The share of the observed association that the forecast reproduces. In a 2 x 2
         table, it is the forecast gap between the two rates over the observed gap. It
-        can be negative or above 1. It is NaN if there is no association to explain,
-        and None if there is no observed table.
+        can be negative or above 1. It is None if there is no observed table, or no
+        association to explain.
     observed_inertia_, forecast_inertia_ : float
         Each table's chi-square over its total.
     residual_inertia_ : float

@@ -25,10 +25,8 @@ def explained_share(estimator: Any) -> float | None:
 
         sum (f' - q) (f - q) / q  /  sum (f - q)^2 / q
     """
-    if estimator.observed_ is None:
+    if estimator.observed_ is None or not estimator.observed_inertia_:
         return None
-    if not estimator.observed_inertia_:
-        return np.nan
     observed, forecast = _deviations(estimator)
     return float(np.vdot(forecast, observed) / np.vdot(observed, observed))
 
@@ -76,7 +74,7 @@ def share_grid(estimator: Any) -> Grid:
     subject, target, *given = estimator.names_
     link = f"the association of {subject} with {target}"
     share = estimator.explained_share_
-    if np.isnan(share):
+    if share is None:
         return Grid(
             f"{title}: none", notes=[f"{subject} and {target} are independent."]
         )

@@ -66,7 +66,7 @@ def test_a_forecast_against_the_data_has_a_negative_share():
 
 def test_the_summary_says_when_there_is_little_to_explain():
     independent = fit(np.full((2, 2, 2), 10))
-    assert np.isnan(independent.explained_share_)
+    assert independent.explained_share_ is None
     assert "are independent" in independent.summary()
     assert "is not significant" in fit(ADMISSIONS.to_array() // 50).summary()
     # Chi-square is 4 on one degree of freedom.
