@@ -152,13 +152,16 @@ class MosaicDisplay(Display):
         _check_request(names, shown, kind)
         cells = margin_cells(estimator, shown, kind, [max_levels] * len(shown))
         sizes = zip(shown, cells.counts.shape, cells.n_levels, strict=True)
+        note = describe_cells(estimator, shown, kind, cells, "tiles")
+        if len(shown) > 1 and cells.counts.shape != cells.n_levels:
+            note += " ResidualDisplay has room for more levels."
         return cls(
             cells.counts,
             cells.residuals,
             names=[part_of(names[mode], n, total) for mode, n, total in sizes],
             levels=cells.levels,
             residual_name=f"{kind.capitalize()} residual",
-            note=describe_cells(estimator, shown, kind, cells, "tiles"),
+            note=note,
         ).plot(ax, cutoffs=cutoffs, colorbar=colorbar)
 
     def plot(
