@@ -17,14 +17,15 @@ from ..counts import Counts, reciprocal
 from ..grouping import blocks
 from ..indicator import indicator_matrix
 
-Operator = Callable[[Floats], Floats]
-
 # The shortest terms, up to this many levels in all, are inverted together.
 _SHORT_LEVELS = 400
 # The table of the short terms by the longest one is sparse from this many cells.
 _DENSE_CELLS = 2**21
 # Nesting is first tested on this many rows, which rules out most pairs of terms.
 _FIRST_ROWS = 1000
+# Z is stored in blocks of rows. A block has about this many entries, and so has its
+# product with the effects of all the responses.
+_BLOCK_ENTRIES = 2**20
 
 
 class Indicators:
@@ -32,7 +33,7 @@ class Indicators:
 
     Its first `n_fixed` columns, for the mean and the covariates, are not penalised.
     Then each term has an indicator column for each level, beginning at
-    ``starts[term]``.
+    ``starts[term]``. `n_responses` is the number of columns that Z will multiply.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Indicators:
         codes: Sequence[Ints] | Ints,
         sizes: Sequence[int],
         covariates: Floats | None = None,
+        n_responses: int = 1,
     ) -> None:
         self.codes = codes
         self.sizes = np.array(sizes, dtype=np.intp)
@@ -49,7 +51,46 @@ class Indicators:
         self.fixed = np.ones((n_rows, self.n_fixed))
         if covariates is not None:
             self.fixed[:, 1:] = covariates
-        self.matrix = indicator_matrix(codes, self.starts, self.starts[-1], self.fixed)
+        # Each block adds to the sums of all the levels, so it must not be much smaller
+        # than their number.
+        step = max(
+            _BLOCK_ENTRIES // max(len(sizes) + self.n_fixed, 8 * n_responses),
+            4 * int(self.starts[-1]) // (len(sizes) + 1),
+            1,
+        )
+        self._blocks: list[tuple[slice, Any, Any]] = []
+        for start in range(0, n_rows, step):
+            rows = slice(start, start + step)
+            columns = [column[rows] for column in codes]
+            matrix = indicator_matrix(
+                columns, self.starts, self.starts[-1], self.fixed[rows]
+            )
+            if self._blocks and covariates is None:
+                # All the entries are 1, so the blocks can share them.
+                matrix.data = self._blocks[0][1].data[: len(matrix.data)]
+            self._blocks.append((rows, matrix, matrix.T))
+
+    def predictors(self, effects: Floats) -> Iterator[tuple[slice, Floats]]:
+        """Yield each block of rows, and its part of Z times the effects."""
+        for rows, matrix, _ in self._blocks:
+            yield rows, matrix @ effects
+
+    def sum_by_level(self, values: Floats, weights: Floats | None = None) -> Floats:
+        """Return Z' times the values, which are first multiplied by any weights."""
+        sums = np.zeros((self.starts[-1], *values.shape[1:]))
+        for rows, _, transpose in self._blocks:
+            part = values[rows] if weights is None else values[rows] * weights[rows]
+            sums += transpose @ part
+        return sums
+
+    def round_trip(
+        self, effects: Floats, weigh: Callable[[slice, Floats], Floats]
+    ) -> Floats:
+        """Return Z' weigh(Z effects), without an array of all the rows."""
+        sums = np.zeros_like(effects)
+        for rows, matrix, transpose in self._blocks:
+            sums += transpose @ weigh(rows, matrix @ effects)
+        return sums
 
     def spread(self, by_term: Floats, fixed: float = 0) -> Floats:
         """Repeat each term's value over its levels. The first columns get `fixed`."""
@@ -58,6 +99,10 @@ class Indicators:
     def by_term(self, values: Floats) -> Floats:
         """Sum values over each term's levels."""
         return np.add.reduceat(values, self.starts[:-1])
+
+    def span(self, term: int) -> slice:
+        """Return the columns of Z that belong to a term, as a slice."""
+        return slice(self.starts[term], self.starts[term + 1])
 
     def levels(self, term: int) -> Ints:
         """Return the columns of Z that belong to a term."""
@@ -129,7 +174,7 @@ class Tables:
         self.design = design
         self.weights = weights
         sizes = design.sizes
-        fixed = design.matrix.T @ (design.fixed * weights[:, None])
+        fixed = design.sum_by_level(design.fixed, weights[:, None])
         self.counts = fixed[:, 0]
         # A term is short if all the terms that are no longer than it fit in the limit.
         # Terms of equal length are thus treated alike, whatever their order.
@@ -190,6 +235,7 @@ class Preconditioner:
 
     def __init__(self, tables: Tables, shrinkage: Floats) -> None:
         self._tables = tables
+        self.shrinkage = shrinkage
         self.ridge = tables.design.spread(shrinkage)
         self._diagonal = reciprocal(tables.counts + self.ridge)
         absorbed = tables.cross * self._diagonal[tables.longest]
@@ -238,39 +284,3 @@ def _invert(matrix: Floats) -> Floats:
         return linalg.pinvh(matrix)
     lower = linalg.lapack.dpotri(factor, lower=True)[0]
     return lower + np.tril(lower, -1).T
-
-
-def conjugate_gradients(
-    multiply: Operator,
-    precondition: Operator,
-    right: Floats,
-    start: Floats,
-    enough: float,
-    max_steps: int = 5000,
-) -> tuple[Floats, bool]:
-    """Solve ``multiply(x) = right``, and return x and whether it converged.
-
-    The iteration stops when r' M r is at most `enough`, where r is the residual and M
-    the preconditioner. That estimates how much the sum of squares could still fall.
-    SciPy's solver stops on the plain norm of r, in which rare levels have almost no
-    weight.
-    """
-    solution = start.copy()
-    residual = right - multiply(start) if start.any() else right.copy()
-    direction = np.zeros_like(right)
-    last_gain = np.inf
-    for _ in range(max_steps):
-        preconditioned = precondition(residual)
-        gain = float(np.vdot(residual, preconditioned))
-        if gain <= enough:
-            return solution, True
-        direction = preconditioned + gain / last_gain * direction
-        last_gain = gain
-        change = multiply(direction)
-        curvature = np.vdot(direction, change)
-        if curvature <= 0:
-            # The matrix is positive definite, so only rounding errors are left.
-            return solution, True
-        solution += gain / curvature * direction
-        residual -= gain / curvature * change
-    return solution, False

@@ -2,7 +2,7 @@
 
 Let Z be the indicator matrix, W the diagonal matrix of the weights, and L the diagonal
 matrix that has each term's shrinkage on its levels. The effects u solve the normal
-equations (Z'WZ + L) u = Z'Wy, here by preconditioned conjugate gradients.
+equations (Z'WZ + L) u = Z'Wy, which take one step of the solver.
 
 These are the equations of a mixed model with random effects, in which a term's
 shrinkage is the variance of the errors divided by the variance of its effects. That is
@@ -20,7 +20,10 @@ import numpy as np
 
 from ..._typing import Bools, Floats, Ints
 from ..weights import Kind, Weighting
-from .indicators import Indicators, Preconditioner, Tables, conjugate_gradients
+from .indicators import Indicators, Preconditioner, Tables
+from .losses import SquaredError
+from .ridge import Ridge
+from .solver import Solver
 
 # The limit on the updates of an estimated shrinkage.
 _MAX_UPDATES = 100
@@ -76,15 +79,17 @@ def fit_shrunken(
     shares = weights / weights.sum()
     # Working from the first value makes the mean of a constant exact.
     mean = y[0] + shares @ (y - y[0])
-    scale = np.abs(y - mean).max() or 1.0
+    scale = max(np.max(y.max(axis=0) - mean), np.max(mean - y.min(axis=0))) or 1.0
     centre: Floats = np.zeros(0)
     if covariates is not None:
         centre = covariates[0] + shares @ (covariates - covariates[0])
         covariates = covariates - centre
-    design = Indicators(codes, sizes, covariates)
+    design = Indicators(codes, sizes, covariates, y[0].size)
     tables = Tables(design, weights)
-    centred = ((y - mean) / scale).reshape(len(y), -1)
+    centred = (y - mean).reshape(len(y), -1)
+    centred /= scale
     equations = _Equations(tables, centred)
+    del centred
     if isinstance(shrinkage, str):
         weighting = Weighting(weights, weight_kind)
         shrinkage = equations.estimate(weighting.records, weighting.unit)
@@ -113,25 +118,18 @@ class _Equations:
     def __init__(self, tables: Tables, y: Floats) -> None:
         self._tables = tables
         self._design = tables.design
-        self._weights = tables.weights[:, None]
-        self._right = self._design.matrix.T @ (y * self._weights)
-        self._sum_sq = float(np.vdot(y, y * self._weights))
-        self._solution = np.zeros_like(self._right)
-
-    def solve(self, preconditioner: Preconditioner, tol: float) -> bool:
-        """Improve the latest solution, and return whether it converged."""
-
-        def multiply(effects: Floats) -> Floats:
-            fitted = self._design.matrix @ effects
-            fitted *= self._weights
-            return (
-                self._design.matrix.T @ fitted + preconditioner.ridge[:, None] * effects
-            )
-
-        self._solution, converged = conjugate_gradients(
-            multiply, preconditioner, self._right, self._solution, tol**2 * self._sum_sq
+        weights = tables.weights
+        sums = self._design.sum_by_level(y, weights[:, None])
+        self._sum_sq = float(weights @ np.einsum("rk,rk->r", y, y))
+        penalty = Ridge(self._design, np.ones(len(self._design.sizes)))
+        self._solver = Solver(
+            self._design, SquaredError(), penalty, weights, sums, np.zeros_like(sums)
         )
-        return converged
+
+    def solve(self, inverse: Preconditioner, tol: float) -> bool:
+        """Solve with the shrinkage of `inverse`, and return whether that converged."""
+        self._solver.penalty = Ridge(self._design, inverse.shrinkage, inverse)
+        return self._solver.step(tol**2 * self._sum_sq).solved
 
     def centred(self) -> Floats:
         """Return the solution, with each term's mean effect moved to the intercept.
@@ -139,7 +137,7 @@ class _Equations:
         The effects of a term add up to 0 in the exact solution. When the shrinkage is
         slight, the iterations reach that only roughly.
         """
-        solution = self._solution.copy()
+        solution = self._solver.coefficients.copy()
         # These are views, so changing them changes the solution.
         term_effects = self._design.split(solution)[2:]
         term_counts = self._design.split(self._tables.counts)[2:]
@@ -166,10 +164,11 @@ class _Equations:
                 self.solve(preconditioner, 1e-6)
             else:
                 # The preconditioner is then the exact inverse.
-                self._solution = preconditioner(self._right)
+                self._solver.move_to(preconditioner(self._solver.sums))
+            solution = self._solver.coefficients
             dof = preconditioner.dof()
-            squares = (self._solution**2).sum(axis=1)
-            penalised_sum_sq = self._sum_sq - np.vdot(self._solution, self._right)
+            squares = (solution**2).sum(axis=1)
+            penalised_sum_sq = self._sum_sq - np.vdot(solution, self._solver.sums)
             variance = max(penalised_sum_sq / residual_dof, least)
             term_dof = design.by_term(dof * repeated)
             term_squares = design.by_term(squares * repeated / variance)
@@ -177,7 +176,7 @@ class _Equations:
 
         # A level of one record cannot tell an effect from an outlier, so only the
         # levels with several records inform the estimate.
-        repeated = design.matrix.T @ records > 1.5
+        repeated = design.sum_by_level(records) > 1.5
         typical = tables.counts[0] / design.by_term((tables.counts > 0) * 1.0)
         return estimate_shrinkage(update, typical, unit)
 
