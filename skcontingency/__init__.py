@@ -10,6 +10,7 @@ from ._decomposition.multiple import MultipleCorrespondence
 from ._decomposition.ternary import TernaryCorrespondence
 from ._decomposition.tucker import TuckerThreeMode
 from ._effects.encoder import EffectEncoder
+from ._effects.regressor import EffectRegressor
 from ._forecast.conditional import ConditionalPredictor
 from ._galois.classifier import GaloisClassifier
 from ._galois.partitions import galois_concepts, galois_partitions
@@ -25,6 +26,7 @@ __all__ = [
     "ConditionalPredictor",
     "ContingencyTable",
     "EffectEncoder",
+    "EffectRegressor",
     "GaloisClassifier",
     "LatentClassCP",
     "MultipleCorrespondence",

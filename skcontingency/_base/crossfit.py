@@ -8,7 +8,7 @@ Each of them is encoded by a complete fit to its own training rows.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -81,7 +81,28 @@ def cross_fit_terms(
     *,
     unaligned: Collection[int] = (),
 ) -> list[Floats]:
-    """Cross-fit an additive model, and return each row's effect in each term.
+    """Return each row's effect in each term. See `held_out_effects`."""
+    n_rows = len(folds.usable)
+    parts: list[Floats] = [
+        np.zeros((n_rows, *effects.shape[1:])) for effects in whole_effects
+    ]
+    for term, rows, effects in held_out_effects(
+        folds, fit_effects, whole_effects, positions, weights, unaligned=unaligned
+    ):
+        parts[term][rows] = effects
+    return parts
+
+
+def held_out_effects(
+    folds: Folds,
+    fit_effects: Callable[[Ints], Sequence[Floats]],
+    whole_effects: Sequence[Floats],
+    positions: Sequence[Ints] | Ints,
+    weights: Floats,
+    *,
+    unaligned: Collection[int] = (),
+) -> Iterator[tuple[int, Ints, Floats]]:
+    """Cross-fit an additive model. Yield a term, a fold's rows and their effects in it.
 
     `fit_effects` takes training rows, and returns arrays like `whole_effects`, which
     come from all the rows. ``positions[t]`` has every row's level in term ``t``, with
@@ -98,28 +119,28 @@ def cross_fit_terms(
         np.average(effects, axis=0, weights=np.bincount(levels, weights, size))
         for effects, levels, size in zip(whole_effects, known, sizes, strict=True)
     ]
-    n_rows = len(folds.usable)
-    parts: list[Floats] = [
-        np.zeros((n_rows, *effects.shape[1:])) for effects in whole_effects
-    ]
-    recurs = np.zeros(len(parts), dtype=bool)
+
+    def totals(term: int, train: Ints) -> Floats:
+        levels = known[term][train]
+        return np.bincount(levels, weights[train], sizes[term]).astype(float)
+
+    # If no held-out level of a term is ever among the training rows, as with the column
+    # of the groups, its values would only tell the folds apart. It is left out.
+    recurring: set[int] = set()
     for train, test in folds:
-        train_weights = weights[train]
+        for term in set(range(len(sizes))) - recurring:
+            if look_up(totals(term, train), positions[term][test]).any():
+                recurring.add(term)
+    for train, test in folds:
         for term, effects in enumerate(fit_effects(train)):
-            totals = np.bincount(known[term][train], train_weights, sizes[term])
+            if term not in recurring:
+                continue
             if term not in unaligned:
                 # Levels that the fold lacks move too. If they stayed at 0, their
                 # distance from the others would depend on their own y.
-                effects = effects - np.average(effects, axis=0, weights=totals)
-                effects += origins[term]
-            held_out = positions[term][test]
-            parts[term][test] = look_up(effects, held_out)
-            recurs[term] = recurs[term] or np.append(totals, 0)[held_out].any()
-    # If no held-out level of a term is ever among the training rows, as with the column
-    # of the groups, its values would only tell the folds apart.
-    for term in np.flatnonzero(~recurs).tolist():
-        parts[term][:] = 0
-    return parts
+                mean = np.average(effects, axis=0, weights=totals(term, train))
+                effects = effects - mean + origins[term]
+            yield term, test, look_up(effects, positions[term][test])
 
 
 def look_up(effects: Floats, levels: Ints) -> Floats:

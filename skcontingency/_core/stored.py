@@ -186,6 +186,16 @@ def _no_ordered_modes(state: State) -> None:
         state["ordered_"] = {}
 
 
+def _additive_logit(state: State) -> None:
+    if isinstance(state.get("_density"), _find("_forecast.kernels.logit.Logit")):
+        _find("_forecast.additive.upgrade_logit")(state)
+
+
+def _effect_encoder(state: State) -> None:
+    if "effects_" in state:
+        state["link_"] = "identity"
+
+
 def _latent_classes(state: State) -> None:
     if "_mixture" in state:
         state["_stack_unit"] = 1.0
@@ -220,6 +230,9 @@ _UPGRADES: dict[int, dict[str, Callable[[State], None]]] = {
         "Problem": lambda state: state.update(linear=(), scores={}),
         "NoInteractionFit": _no_ordered_modes,
         "LatentClassCP": _latent_classes,
+        "ConditionalPredictor": _additive_logit,
+        "EffectEncoder": _effect_encoder,
+        "TermLevels": lambda state: state.update(merged=()),
         "WilkinsonANOVA": _wilkinson_weights,
         "MeansResult": lambda state: state.update(_cautions=()),
         "PairwiseResult": lambda state: state.update(notes=()),

@@ -2,69 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.base import TransformerMixin
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.classes import class_labels
-from .._base.crossfit import (
-    CV_CONSTRAINT,
-    CrossFitMixin,
-    cross_fit,
-    cross_fit_terms,
-    look_up,
-)
-from .._base.estimator import WEIGHT_TYPE, LevelEstimator, atomic_fit
+from .._base.crossfit import CV_CONSTRAINT, CrossFitMixin, cross_fit, held_out_effects
+from .._base.estimator import WEIGHT_TYPE, LevelEstimator, atomic_fit, report_progress
 from .._base.folds import Folds, read_folds
-from .._base.supervised import SupervisedRows, scale_for_squares, select_rows
-from .._base.terms.term_levels import TermLevels, term_columns, term_names
-from .._core.blas import one_thread
-from .._core.frames import Coded, join_columns, make_frame
-from .._core.grouping import group_cells
-from .._core.limits import check_output_size, check_size
-from .._core.penalised.shrunken import (
-    PenalisedFit,
-    fit_shrunken,
-    has_no_effect,
-)
+from .._base.supervised import SupervisedRows, select_rows
+from .._base.terms.effect_tables import FINE, read_interactions
+from .._base.terms.term_levels import term_names
+from .._base.terms.terms_mixin import TermsMixin
+from .._core.limits import check_output_size
 from .._core.report import Report
 from .._core.text import label_texts
-from .._core.weights import Kind, Weighting
+from .._core.weights import Weighting
 from .._sklearn import StrOptions
 from .._typing import Floats, Ints, Mode
-from .._warn import warn
 from ..table._records import named_weights
-from ..table._schema import Schema
 from .encoder_input import (
     EncoderSample,
-    as_responses,
-    read_interactions,
-    read_responses,
     read_sample,
+    read_scored,
+    schema_of,
     without_empty_levels,
 )
-from .kernels.pairs import Residuals, strongest
+from .encodings import (
+    Encoding,
+    RidgeEncoding,
+    SmoothEncoding,
+    as_responses,
+    check_classes_fit,
+)
+from .response import check_target, explained_share, weigh_target
 from .summary import summarise_encoding
 
-# The limit on rows times classes. A fit holds about eight arrays of this size at once.
-_MAX_CELLS = 2**25
-# The solver's relative tolerance in a fold, which is far below any sampling error.
-_TOL = 1e-5
-# Its tolerance for the effects that the fitted encoder keeps.
-_FINAL_TOL = 1e-10
 # Scale of the codes of a column with no effect, as a fraction of y's standard
 # deviation. It is too small to affect a linear model, but trees can still split on it
 # in float32.
 _NO_EFFECT_SCALE = 1e-4
 
 
-class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
+class EffectEncoder(CrossFitMixin, TermsMixin, TransformerMixin, LevelEstimator):
     """Encode each categorical column by its shrunken effect, net of the other columns.
 
     A target encoder takes one column at a time, so it counts twice what correlated
@@ -77,6 +63,9 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
     has each column's effect, then the total of all the terms. For classes, y is the
     indicator of each, and effects are differences of probability.
 
+    With a `link`, or with columns that `bins` cuts, the effects are those of the model
+    of `EffectRegressor`. Intervals are then smoothed towards their neighbours.
+
     ``fit_transform`` encodes each row by a fit that has not seen it, so it differs from
     ``fit(X, y).transform(X)``. Use it for training data, as a Pipeline does.
 
@@ -84,8 +73,8 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
     ----------
     interactions : "auto", list of tuples of columns or None, default="auto"
         The pairs of columns whose effects are added to the total. ``"auto"`` takes
-        those that lower the leave-one-out error by more than chance would. None fits
-        main effects only.
+        those that improve the fit by more than chance would. None fits main effects
+        only.
     target_type : {"auto", "continuous", "binary", "multiclass"}, default="auto"
         ``"auto"`` reads fractions, and floats with over 20 values, as continuous, and
         anything else as classes.
@@ -93,10 +82,16 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         The folds of `fit_transform`. A number gives shuffled folds, stratified on `y`,
         that are the same at each call. A splitter's folds may not overlap. With None
         there is no cross-fitting, so the output leaks `y`.
+    link : {"identity", "logit", "log", "auto"}, default="identity"
+        The scale of the effects. ``"logit"`` is for classes and proportions. ``"log"``
+        is for counts and rates, and reads `y` as a quantity. ``"auto"`` is the logit
+        for classes, and otherwise the identity.
+    total : bool, default=True
+        Whether the output ends with the total of all the terms.
     bins : "auto", int, dict or None, default=None
-        How to cut columns of numbers, dates and durations into intervals. A dict maps
-        a column to a number of intervals, to its edges or to None. With None, every
-        distinct value is a level.
+        How to cut columns of numbers, dates and durations. ``"auto"`` gives up to 160
+        intervals. A dict maps a column to a number of intervals, to its edges or to
+        None. With None, every distinct value is a label.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
         What `sample_weight` means. A frequency counts records. With ``"importance"``
         each row is one record, and the unit of the weights has no effect. ``"auto"``
@@ -108,21 +103,33 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         What to do with a level that ``fit`` never saw. Unless it is an error, its
         effect is 0, the average. A new pair of known levels also gets 0, with no
         warning.
+    verbose : int or bool, default=0
+        Whether to print the progress of the fit and of the folds.
 
     Attributes
     ----------
     effects_ : list of ndarray of shape (n_term_levels,) or (n_term_levels, n_classes)
         The effects of each column, then of each interaction. With two classes, they
-        are effects on the probability of the second.
+        are effects on the probability of the second, or on its log odds.
     term_levels_ : list of ndarray of shape (n_term_levels,)
         The label of each effect: a level, or a tuple of levels.
+    term_weights_ : list of ndarray of shape (n_term_levels,)
+        The training weight behind each effect.
+    term_names_ : ndarray of shape (n_terms,)
+        The columns, in order, and then the interactions, such as ``"a:b"``.
+    term_importances_ : ndarray of shape (n_terms,)
+        The standard deviation of each term's effects over the training rows.
     shrinkage_ : ndarray of shape (n_terms,)
         Each term's pseudo-count: a level with that many records keeps half its effect.
-        It is very large for a column that shows no effect. The `effects_` of such a
-        column are tiny distinct codes, within 1e-4 standard deviations of `y`, so that
-        a tree can still split on its levels.
+        It is very large for a column that shows no effect. The `effects_`
+        of such a column are tiny distinct codes, within 1e-4 standard deviations of
+        `y`, so that a tree can still split on its levels.
     intercept_ : float or ndarray of shape (n_classes,)
-        The prediction for a row is this value plus the row's total.
+        The prediction for a row, on the scale of the link, is this plus its total.
+    link_ : {"identity", "log", "logit", "softmax"}
+        The scale of the effects. ``"softmax"`` is the logit of over two classes.
+    ordered_names_ : tuple of str
+        The columns of numbers, dates and durations whose effects are smoothed.
     interactions_ : list of tuple of str
         The columns of each interaction, in the order in which they were chosen.
     target_type_ : {"continuous", "binary", "multiclass"}
@@ -144,6 +151,7 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
 
     See Also
     --------
+    EffectRegressor : Predict a quantity from such effects.
     WilkinsonANOVA : The same effects for terms that you choose, with their tests.
     sklearn.preprocessing.TargetEncoder : Shrunken means, one column at a time.
 
@@ -171,8 +179,12 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         "interactions": [StrOptions({"auto"}), list, tuple, None],
         "target_type": [StrOptions({"auto", "continuous", "binary", "multiclass"})],
         "cv": CV_CONSTRAINT,
+        "link": [StrOptions({"identity", "logit", "log", "auto"})],
+        "total": ["boolean"],
         "weight_type": WEIGHT_TYPE,
+        "verbose": ["verbose"],
     }
+    _auto_params = {"link": "auto"}
 
     def __init__(
         self,
@@ -180,18 +192,24 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         target_type: str = "auto",
         cv: Any = 5,
         *,
+        link: str = "identity",
+        total: bool = True,
         bins: Any = None,
         weight_type: str = "auto",
         missing: str = "level",
         handle_unknown: str = "warn",
+        verbose: int = 0,
     ) -> None:
         self.interactions = interactions
         self.target_type = target_type
         self.cv = cv
+        self.link = link
+        self.total = total
         self.bins = bins
         self.weight_type = weight_type
         self.missing = missing
         self.handle_unknown = handle_unknown
+        self.verbose = verbose
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -213,7 +231,7 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
-            Every distinct value is a level, numbers included.
+            Every distinct value is a level, unless `bins` cuts its column.
         y : array-like of shape (n_samples,)
             The target.
         sample_weight : array-like of shape (n_samples,) or str, default=None
@@ -229,7 +247,8 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
             The fitted encoder.
         """
         self._split_params(groups, params)
-        self._fit(X, y, sample_weight)
+        sample, weighting = self._read(X, y, sample_weight)
+        self._fit_rows(sample.rows, weighting, named_weights(sample_weight, X))
         return self
 
     @atomic_fit
@@ -267,58 +286,84 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
             The same columns as `transform` returns.
         """
         split_params = self._split_params(groups, params)
-        sample, weighting = self._fit(X, y, sample_weight)
+        sample, weighting = self._read(X, y, sample_weight)
+        # The size of the output is known now, so a refusal need not wait for the fit.
+        width = self._width(len(sample.records.columns))
+        check_output_size(sample.records.n_rows, width, "fit_transform")
+        weight_column = named_weights(sample_weight, X)
+        encoding = self._fit_rows(sample.rows, weighting, weight_column)
         codes = self._schema.encode(sample.records, "ignore")
-        check_output_size(codes.shape[1], self._width, "fit_transform")
         if self.cv is None:
             return self._features(codes)
         folds = read_folds(self.cv, X, y, sample.rows, codes, split_params)
         if folds.time_ordered:
             return self._cross_fit_in_time(folds, sample)
+        return self._cross_fit(folds, encoding, codes, weighting.weights)
 
-        positions = self._positions(codes)
-        known = positions.compress(folds.usable, axis=1)
-        responses = as_responses(sample.rows.target, self.classes_)
-        weights = weighting.weights
+    def _cross_fit(
+        self, folds: Folds, encoding: Encoding, codes: Ints, weights: Floats
+    ) -> Floats:
+        """Encode each fold by a refit of the same terms to the other folds."""
+        positions = [term.find(codes).astype(np.int32) for term in self._terms]
+        usable = np.flatnonzero(folds.usable)
 
         def fit_effects(train: Ints) -> list[Floats]:
-            levels = known.take(train, axis=1)
-            fold = self._fit_terms(levels, responses[train], weights[train], _TOL)
+            report_progress(self, f"fitting a fold of {len(train):,} rows")
+            rows = usable[train]
+            cells = [own[rows] for own in positions]
+            effects = encoding.refit(cells, train)
             # A column with no effect keeps the codes that it has in the whole fit.
             for term in self._inert:
-                seen = fold.level_weights[term] > 0
-                fold.effects[term][seen] = self.effects_[term][seen]
-            return fold.effects
+                seen = np.bincount(cells[term], minlength=len(effects[term])) > 0
+                effects[term][seen] = self.effects_[term][seen]
+            return effects
 
-        parts = cross_fit_terms(
+        features = self._blank_features(len(folds.usable))
+        for term, rows, effects in held_out_effects(
             folds, fit_effects, self.effects_, positions, weights, unaligned=self._inert
-        )
-        return self._join(parts, len(folds.usable))
+        ):
+            self._add_term(features, term, rows, effects)
+        return features.reshape(len(features), -1)
 
     def _cross_fit_in_time(self, folds: Folds, sample: EncoderSample) -> Floats:
         """Encode each fold by a fit that takes only the classes from this one."""
 
         def encode(train: Ints, test: Ints) -> Floats:
-            past = without_empty_levels(sample.uncut.take(train).cut(self.bins))
-            weighting = past.weigh(self.weight_type, warn_if_ambiguous=False)
+            past = without_empty_levels(sample.uncut.take(train).cut(self.bins, FINE))
+            weighting = weigh_target(
+                past, self.link_, self.weight_type, warn_if_ambiguous=False
+            )
             model = copy(self)
             model._fit_rows(past, weighting)
             held_out = select_rows(sample.records, test)
             return model._features(model._schema.encode(held_out, "ignore"))
 
-        return cross_fit(folds, encode, self._width)
+        return cross_fit(folds, encode, self._width(len(self.names_)))
 
-    def _fit(
+    def _read(
         self, X: Any, y: Any, sample_weight: Any
     ) -> tuple[EncoderSample, Weighting]:
-        """Read the input and fit it. Return what was read, for cross-fitting."""
-        sample = read_sample(
-            X, y, sample_weight, self.target_type, self.missing, self.bins
-        )
-        weighting = sample.rows.weigh(self.weight_type, warn_if_ambiguous=True)
+        """Read the input, and settle the type of the target and the link."""
+        target_type = self.target_type
+        if self.link == "log":
+            if target_type not in ("auto", "continuous"):
+                raise ValueError(
+                    f"link='log' is for counts and rates, but target_type is "
+                    f"{target_type!r}. Use link='logit' for classes."
+                )
+            target_type = "continuous"
+        sample = read_sample(X, y, sample_weight, target_type, self.missing, self.bins)
         self.target_type_ = sample.target_type
         self.classes_ = sample.classes
-        self._fit_rows(sample.rows, weighting, named_weights(sample_weight, X))
+        self.link_ = self.link
+        if self.link == "auto":
+            self.link_ = "identity" if sample.classes is None else "logit"
+        if self.link_ == "logit" and self._n_responses > 1:
+            self.link_ = "softmax"
+        check_target(sample.rows.target, self.link_, f"link={self.link!r}")
+        weighting = weigh_target(
+            sample.rows, self.link_, self.weight_type, warn_if_ambiguous=True
+        )
         return sample, weighting
 
     def _fit_rows(
@@ -326,100 +371,35 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         rows: SupervisedRows[Floats],
         weighting: Weighting,
         weight_column: Mode | None = None,
-    ) -> None:
-        """Fit the main effects, choose the pairs, then fit all the terms together."""
+    ) -> Encoding:
+        """Fit the effects. Return the fit, which can refit a fold."""
         features = rows.features
-        names = features.names
-        seen = tuple(np.ones(len(labels), dtype=bool) for labels in features.levels)
-        self._set_schema(
-            Schema(
-                names,
-                features.levels,
-                seen,
-                features.named,
-                missing=self.missing,
-                weight_column=weight_column,
-                intervals=features.intervals,
-            )
-        )
+        schema = schema_of(features, self.missing, weight_column)
+        self._set_schema(schema)
         self.dropped_weight_ = features.dropped_weight
-        codes = features.codes
-        sizes = self._schema.shape
-        self._check_size(max(features.n_rows, sum(sizes)))
-        responses = as_responses(rows.target, self.classes_)
-        weights = weighting.weights
-
-        fitted = _fit(
-            codes, sizes, responses, weights, "auto", _FINAL_TOL, weighting.kind
-        )
-        # These are the positions of the columns that show no effect.
-        self._inert = np.flatnonzero(has_no_effect(fitted, weights))
-        pairs = self._choose_pairs(codes, responses, weighting, fitted)
-
-        self._terms = []
-        positions = []
-        for columns in [*([c] for c in range(len(names))), *map(list, pairs)]:
-            cells, members = group_cells(codes[columns], [sizes[c] for c in columns])
-            levels = tuple(features.levels[c] for c in columns)
-            self._terms.append(TermLevels(columns, levels, codes[columns][:, members]))
-            positions.append(cells)
-        self._weights = [np.bincount(c, weights).astype(float) for c in positions]
-        self.shrinkage_ = np.append(fitted.shrinkage, list(pairs.values()))
-        self._check_size(sum(map(len, self._weights)))
-        if pairs or len(self._inert):
-            fitted = self._fit_terms(positions, responses, weights, _FINAL_TOL)
-
-        self.interactions_ = [tuple(names[c] for c in pair) for pair in pairs]
-        self.effects_ = fitted.effects
-        for term in self._inert:
-            totals = self._weights[term]
-            self.effects_[term] = _no_effect_codes(totals, responses, weights)
-        self.intercept_ = (
-            fitted.intercept if responses.ndim > 1 else float(fitted.intercept)
-        )
-
-    def _fit_terms(
-        self, positions: Sequence[Ints] | Ints, y: Floats, weights: Floats, tol: float
-    ) -> PenalisedFit:
-        """Fit all the terms with the chosen shrinkage, to all the rows or to a fold."""
-        shrinkage = self.shrinkage_.copy()
-        # Infinite shrinkage leaves a term out.
-        shrinkage[self._inert] = np.inf
-        return _fit(
-            positions, list(map(len, self._weights)), y, weights, shrinkage, tol
-        )
-
-    def _check_size(self, length: int) -> None:
-        """Refuse a fit whose arrays, of `length` by the classes, would be too large."""
-        if self.target_type_ == "multiclass":
-            what = f"With the {self._n_responses:,} classes of y, the fit would hold"
-            cure = "Use target_type='continuous' for a quantity, or pool rare classes."
-            check_size(length * self._n_responses, _MAX_CELLS, what, cure)
-
-    def _choose_pairs(
-        self, codes: Ints, responses: Floats, weighting: Weighting, main: PenalisedFit
-    ) -> dict[tuple[int, ...], float]:
-        """Return the columns of each interaction, and its shrinkage."""
-        if not self.interactions:
-            return {}
-        unit = weighting.unit
-        # The search for pairs works with weights that count records.
-        weights = weighting.weights / unit
-        record_weights = weights / weighting.records
-        unexplained = (responses - main.predict(codes)).reshape(len(responses), -1)
-        sizes = self._schema.shape
-        residuals = Residuals(codes, sizes, unexplained, weights, record_weights)
-        if self.interactions == "auto":
-            chosen = residuals.choose(strongest(main.effects, codes, weights))
+        check_classes_fit(max(features.n_rows, sum(schema.shape)), self._n_responses)
+        pairs = read_interactions(self.interactions, schema.names)
+        data = schema, features.codes, rows.target, self._n_responses, weighting, pairs
+        encoding: Encoding
+        if self.link_ == "identity" and not schema.intervals:
+            encoding = RidgeEncoding(*data)
         else:
-            pairs = read_interactions(self.interactions, self.names_)
-            chosen = {pair: residuals.subtract(pair) for pair in pairs}
-        return {pair: unit * shrinkage for pair, shrinkage in chosen.items()}
+            encoding = SmoothEncoding(*data, self.link_, partial(report_progress, self))
+        report_progress(self, f"fitted {len(encoding.tables.terms)} terms")
+        self._publish_terms(encoding.tables)
+        # These are the positions of the columns that show no effect.
+        self._inert = encoding.inert
+        if len(self._inert):
+            deviation = _deviation(rows.target, weighting.weights, self._n_responses)
+            if self.link_ != "identity":
+                # Effects on the scale of a link have no unit.
+                deviation = np.ones_like(deviation)
+            for term in self._inert:
+                self.effects_[term] = _no_effect_codes(self._weights[term], deviation)
+        return encoding
 
-    @property
-    def term_levels_(self) -> list[np.ndarray]:
-        check_is_fitted(self)
-        return [term.labels() for term in self._terms]
+    def _drop_data(self) -> None:
+        """Do nothing, because the fit keeps only its lookup tables."""
 
     @property
     def _n_responses(self) -> int:
@@ -428,35 +408,30 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
             return 1
         return len(self.classes_)
 
-    @property
-    def _width(self) -> int:
-        """The number of output columns."""
-        return (len(self.names_) + 1) * self._n_responses
+    def _width(self, n_columns: int) -> int:
+        """Return the number of output columns, for a number of columns in X."""
+        return (n_columns + int(self.total)) * self._n_responses
 
-    def _positions(self, codes: Ints) -> Ints:
-        """Return each row's level in each term, or one past the last if unseen."""
-        pairs = self._terms[len(codes) :]
-        # The remainder turns -1, for an unseen pair, into one past the last.
-        found = [t.locate(codes)[0] % (t.known.shape[1] + 1) for t in pairs]
-        return np.vstack([codes, *found])
+    def _blank_features(self, n_rows: int) -> Floats:
+        return np.zeros((n_rows, len(self.names_) + int(self.total), self._n_responses))
+
+    def _add_term(
+        self, features: Floats, term: int, rows: Ints | slice, effects: Floats
+    ) -> None:
+        """Add every term to the total, but output only the single columns."""
+        effects = effects.reshape(-1, self._n_responses)
+        if term < len(self.names_):
+            features[rows, term] = effects
+        if self.total:
+            features[rows, -1] += effects
 
     def _features(self, codes: Ints) -> Floats:
-        parts = map(look_up, self.effects_, self._positions(codes))
-        return self._join(parts, codes.shape[1])
-
-    def _join(self, parts: Iterable[Floats], n_rows: int) -> Floats:
-        """Build the output from each term's effects by row.
-
-        Every term is added to the total, but only single columns are output themselves.
-        """
-        n_columns = len(self.names_)
-        features = np.zeros((n_rows, n_columns + 1, self._n_responses))
-        for term, part in enumerate(parts):
-            values = part.reshape(n_rows, self._n_responses)
-            features[:, -1] += values
-            if term < n_columns:
-                features[:, term] = values
-        return features.reshape(n_rows, -1)
+        features = self._blank_features(codes.shape[1])
+        n_used = len(self._terms) if self.total else len(self.names_)
+        for position, term in enumerate(self._terms[:n_used]):
+            effects = term.look_up(self.effects_[position], codes)
+            self._add_term(features, position, slice(None), effects)
+        return features.reshape(len(features), -1)
 
     def transform(self, X: Any) -> Floats:
         """Encode new rows by the effects of the whole fit.
@@ -473,11 +448,11 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
             classes, each of those has a column per class.
         """
         codes = self._encode(X)
-        check_output_size(codes.shape[1], self._width, "transform")
+        check_output_size(codes.shape[1], self._width(len(codes)), "transform")
         return self._features(codes)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the R² of `intercept_` plus the total.
+        """Return the R² of the prediction from `intercept_` and all the terms.
 
         For classes it is the R² of their indicators, which is the Brier skill score.
 
@@ -497,19 +472,10 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         """
         check_is_fitted(self)
         records = self._schema.read_weighted(X, type(self).__name__, sample_weight)
-        kept, responses = read_responses(records, y, self.classes_, self.missing)
+        kept, target = read_scored(records, y, self.classes_, self.missing)
         codes = self._schema.encode(kept, self.handle_unknown)
-        total = self._features(codes)[:, -self._n_responses :]
-        observed = responses.reshape(kept.n_rows, -1) - self.intercept_
-        shares = kept.row_weights / kept.row_weights.sum()
-        errors = observed - total
-        deviations = observed - shares @ observed
-        scale = scale_for_squares(deviations)
-        error = np.sum(shares @ (errors / scale) ** 2)
-        variance = np.sum(shares @ (deviations / scale) ** 2)
-        if not variance:
-            return 0.0 if error else 1.0
-        return float(1 - error / variance)
+        observed = as_responses(target, self._n_responses).reshape(kept.n_rows, -1)
+        return explained_share(observed, self._means(codes), kept.row_weights)
 
     def summary(self) -> Report:
         """Return each term's shrinkage and spread, then its largest effects.
@@ -525,10 +491,6 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
             self._named_terms(), self.effects_, self._weights, self.shrinkage_, classes
         )
 
-    def _named_terms(self) -> dict[str, TermLevels]:
-        names = term_names([[self.names_[c] for c in t.columns] for t in self._terms])
-        return dict(zip(names, self._terms, strict=True))
-
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the columns' names and ``"total"``, with ``_class`` if multiclass.
 
@@ -541,7 +503,9 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
         -------
         names : ndarray of shape (n_features_out,)
         """
-        names = [*self._input_names(input_features), "total"]
+        names = self._input_names(input_features)
+        if self.total:
+            names.append("total")
         if self.classes_ is not None and self._n_responses > 1:
             classes = label_texts(class_labels(self.classes_))
             names = [f"{name}_{label}" for name in names for label in classes]
@@ -563,64 +527,25 @@ class EffectEncoder(CrossFitMixin, TransformerMixin, LevelEstimator):
             level has a row per ``class``.
         """
         check_is_fitted(self)
-        terms = self._named_terms()
-        weights = np.concatenate(self._weights)
-        columns = term_columns(terms, dict(enumerate(self.names_)), weight=weights)
-        if self.classes_ is not None and self._n_responses > 1:
-            # Repeat the row of each level once for each class.
-            rows, classes = np.divmod(
-                np.arange(len(weights) * len(self.classes_)), len(self.classes_)
-            )
-            columns = {name: _take(column, rows) for name, column in columns.items()}
-            labels = Coded(class_labels(self.classes_), classes)
-            columns = join_columns(columns, **{"class": labels})
-        effects = np.concatenate(self.effects_).ravel()
-        return make_frame(join_columns(columns, effect=effects), backend)
+        return self._effects_frame(range(len(self._terms)), backend)
 
 
-def _take(column: Any, rows: Ints) -> Any:
-    if isinstance(column, Coded):
-        return column._replace(codes=column.codes[rows])
-    return np.asarray(column)[rows]
+def _deviation(y: Floats, weights: Floats, n_responses: int) -> Floats:
+    """Return the standard deviation of y, or of the indicator of each class."""
+    shares = weights / weights.sum()
+    if n_responses == 1:
+        return np.sqrt(shares @ (y - shares @ y) ** 2)
+    means = np.bincount(y.astype(np.intp), shares, n_responses).clip(max=1)
+    return np.sqrt(means * (1 - means))
 
 
-def _no_effect_codes(totals: Floats, responses: Floats, weights: Floats) -> Floats:
+def _no_effect_codes(totals: Floats, deviation: Floats) -> Floats:
     """Return tiny, evenly spaced codes for the levels of a column that has no effect.
 
     Its estimated effects would be noise. Cross-fitted, that noise is negatively
     correlated with y and misleads the next model. All zeros would keep a tree from
     crossing the column with another feature. `totals` has the weight of each level.
     """
-    shares = weights / weights.sum()
-    deviation = np.sqrt(shares @ (responses - shares @ responses) ** 2)
     steps = np.arange(len(totals)) / len(totals)
     steps -= np.average(steps, weights=totals)
     return np.multiply.outer(steps, _NO_EFFECT_SCALE * deviation)
-
-
-def _fit(
-    codes: Sequence[Ints] | Ints,
-    sizes: Sequence[int],
-    responses: Floats,
-    weights: Floats,
-    shrinkage: Floats | str,
-    tol: float,
-    weight_kind: Kind = "frequency",
-) -> PenalisedFit:
-    """Run the penalised solver, and warn if it does not converge."""
-    with one_thread():
-        fitted = fit_shrunken(
-            codes,
-            sizes,
-            responses,
-            weights,
-            shrinkage,
-            tol=tol,
-            weight_kind=weight_kind,
-        )
-    if not fitted.converged:
-        warn(
-            "The effects did not converge. Leave out near-duplicate columns.",
-            ConvergenceWarning,
-        )
-    return fitted

@@ -1,6 +1,5 @@
-"""Read the target and the interactions of EffectEncoder."""
+"""Read the columns and the target of EffectEncoder."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
@@ -24,14 +23,16 @@ from .._base.supervised import (
     target_name,
     usable_rows,
 )
+from .._base.terms.effect_tables import FINE
 from .._core.text import quote
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mode
 from .._warn import warn
 from ..exceptions import SuspiciousInputWarning
 from ..table._column import Column
-from ..table._labels import find_modes, locate
+from ..table._labels import locate
 from ..table._lint import lint_labels, lint_records
 from ..table._records import Records
+from ..table._schema import Schema
 
 # Whole numbers with more distinct values than this are more likely to be a quantity.
 _MANY_CLASSES = 20
@@ -58,29 +59,21 @@ class EncoderSample:
         return "multiclass" if len(self.classes) > 2 else "binary"
 
 
-def as_responses(y: Floats | Ints, classes: np.ndarray | None) -> Floats:
-    """Return the values to regress on the features.
-
-    They are a quantity itself, the indicator of the second of two classes, or an
-    indicator column for each of several classes.
-    """
-    if classes is None:
-        return y.astype(float, copy=False)
-    indicated = np.arange(len(classes)) if len(classes) > 2 else 1
-    return np.equal.outer(y, indicated).astype(float)
-
-
-def read_responses(
+def read_scored(
     records: Records, y: Any, classes: np.ndarray | None, missing: str
 ) -> tuple[Records, Floats]:
-    """Return the rows to score and their responses. An unseen class is all zeros."""
+    """Return the rows to score, and their y or the position of their class.
+
+    Of two classes, only the second counts as 1. An unseen class matches no class.
+    """
     require_target(y, "EffectEncoder")
     name = target_name(y)
     if classes is None:
         measured = usable_rows(records, read_quantity(y), missing, name=name)
         return measured.features, measured.target
     rows = usable_rows(records, read_labels(name, y), missing, name=name)
-    return rows.features, as_responses(_class_positions(rows.target, classes), classes)
+    positions = _class_positions(rows.target, classes)
+    return rows.features, (positions if len(classes) > 2 else positions == 1) * 1.0
 
 
 def read_sample(
@@ -106,16 +99,36 @@ def read_sample(
             )
         positions = _class_positions(target, classes).astype(float)
         rows = SupervisedRows(labelled.features, positions, labelled.usable)
-    cut = rows.cut(bins)
+    cut = rows.cut(bins, FINE)
     lint_records(cut.features, X, weighted=sample_weight is not None)
     check_ranges(rows.target, rows.features.row_weights)
     return EncoderSample(records, rows, without_empty_levels(cut), classes)
 
 
 def without_empty_levels(rows: SupervisedRows[Floats]) -> SupervisedRows[Floats]:
-    """Leave out each level that is declared but never occurs, as it has no effect."""
-    columns = tuple(map(Column.compact, rows.features.columns))
-    return replace(rows, features=replace(rows.features, columns=columns))
+    """Leave out each level that is declared but never occurs, as it has no effect.
+
+    An empty interval stays, because it takes its effect from its neighbours.
+    """
+    features = rows.features
+    columns = tuple(
+        column if column.name in features.intervals else column.compact()
+        for column in features.columns
+    )
+    return replace(rows, features=replace(features, columns=columns))
+
+
+def schema_of(features: Records, missing: str, weight_column: Mode | None) -> Schema:
+    """Return the schema of the training rows, in which every level counts as seen."""
+    return Schema(
+        features.names,
+        features.levels,
+        tuple(np.ones(len(labels), dtype=bool) for labels in features.levels),
+        features.named,
+        missing=missing,
+        weight_column=weight_column,
+        intervals=features.intervals,
+    )
 
 
 def _class_positions(target: Column, classes: np.ndarray) -> Ints:
@@ -143,18 +156,3 @@ def _read_classes(y: Any, target_type: str) -> Column | None:
                 SuspiciousInputWarning,
             )
     return check_classes(target)
-
-
-def read_interactions(
-    given: Sequence[Any], names: Sequence[str]
-) -> list[tuple[int, ...]]:
-    """Return the positions of the columns that each interaction crosses."""
-    found = [find_modes(columns, names) for columns in given]
-    has_single_column = any(len(columns) < 2 for columns in found)
-    has_repeat = len(set(map(frozenset, found))) < len(found)
-    if has_single_column or has_repeat:
-        raise ValueError(
-            "interactions must list distinct pairs of columns, as in [('a', 'b'), "
-            f"('a', 'c')], got {given!r}."
-        )
-    return found

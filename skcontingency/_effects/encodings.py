@@ -7,7 +7,7 @@ model for prediction. Both give the tables of the whole fit, and can refit a fol
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -35,8 +35,6 @@ _MAX_CELLS = 2**25
 _TOL = 1e-5
 # Its tolerance for the effects that the fitted encoder keeps.
 _FINAL_TOL = 1e-10
-# A fit that leaves at most this share of the variance of y is taken to be exact.
-_EXACT_SHARE = 5e-3
 
 
 class Encoding(Protocol):
@@ -84,7 +82,9 @@ class RidgeEncoding:
         self._weights = weights = weighting.weights
         sizes = schema.shape
         responses = as_responses(y, n_responses)
-        fitted = _fit(codes, sizes, responses, weights, "auto", _FINAL_TOL, weighting.kind)
+        fitted = _fit(
+            codes, sizes, responses, weights, "auto", _FINAL_TOL, weighting.kind
+        )
         self.inert = np.flatnonzero(has_no_effect(fitted, weights))
         chosen = _choose_pairs(codes, sizes, responses, weighting, fitted, pairs)
 
@@ -103,7 +103,9 @@ class RidgeEncoding:
         self._shrinkage = shrinkage.copy()
         self._shrinkage[self.inert] = np.inf
         if chosen or len(self.inert):
-            fitted = _fit(cells, self._sizes, responses, weights, self._shrinkage, _FINAL_TOL)
+            fitted = _fit(
+                cells, self._sizes, responses, weights, self._shrinkage, _FINAL_TOL
+            )
         self.tables = EffectTables(
             "identity", fitted.intercept, terms, fitted.effects, totals, shrinkage
         )
@@ -111,7 +113,9 @@ class RidgeEncoding:
     def refit(self, cells: Sequence[Ints], train: Ints) -> list[Floats]:
         responses = as_responses(self._y[train], self._n_responses)
         weights = self._weights[train]
-        return _fit(cells, self._sizes, responses, weights, self._shrinkage, _TOL).effects
+        return _fit(
+            cells, self._sizes, responses, weights, self._shrinkage, _TOL
+        ).effects
 
 
 def _choose_pairs(
@@ -150,7 +154,13 @@ def _fit(
     """Run the penalised solver, and warn if it does not converge."""
     with one_thread():
         fitted = fit_shrunken(
-            codes, sizes, responses, weights, shrinkage, tol=tol, weight_kind=weight_kind
+            codes,
+            sizes,
+            responses,
+            weights,
+            shrinkage,
+            tol=tol,
+            weight_kind=weight_kind,
         )
     if not fitted.converged:
         warn(
@@ -178,14 +188,15 @@ class SmoothEncoding:
         weighting: Weighting,
         pairs: Sequence[Pair] | None,
         link: str,
+        report: Callable[[str], None],
     ) -> None:
         self._response = response_of(y, weighting, n_responses)
-        self._fit = fit_columns(schema, codes, self._response, Settings(link, pairs))
+        settings = Settings(link, pairs, report=report)
+        self._fit = fit_columns(schema, codes, self._response, settings)
         self._stretch = 1.0
-        is_at_bound = y.min() == 0 or (link == "logit" and y.max() == 1)
-        if link != "identity" and is_at_bound and self._fit.unexplained() < _EXACT_SHARE:
+        if self._fit.is_separated():
             self._response, self._stretch = _linked(self._response, link)
-            settings = Settings("identity", pairs)
+            settings = replace(settings, link="identity")
             self._fit = fit_columns(schema, codes, self._response, settings)
         self._fit.release()
         tables = label_fit(self._fit, schema, weighting.unit)
@@ -195,7 +206,9 @@ class SmoothEncoding:
             intercept=self._stretch * tables.intercept,
             effects=[self._stretch * own for own in tables.effects],
         )
-        self.inert = np.flatnonzero(np.isinf(tables.shrinkage[: len(codes)]))
+        self.inert = np.flatnonzero(
+            [not t.is_active for t in self._fit.terms[: len(codes)]]
+        )
 
     def refit(self, cells: Sequence[Ints], train: Ints) -> list[Floats]:
         with one_thread():

@@ -103,7 +103,9 @@ class EffectRegressor(TermsMixin, RegressorMixin, LevelEstimator):
     link_ : {"identity", "log"}
         The scale of the intercept and the effects.
     shrinkage_ : ndarray of shape (n_terms,)
-        The penalty of each term. It is infinite for a term with no effect.
+        The penalty of each term. It is very large for a term with no effect.
+    ordered_names_ : tuple of str
+        The columns of numbers, dates and durations whose effects are smoothed.
     interactions_ : list of tuple of str
         The columns of each pair.
     n_iter_ : int
@@ -210,7 +212,9 @@ class EffectRegressor(TermsMixin, RegressorMixin, LevelEstimator):
         check_target(rows.target, link, "loss='poisson'")
         rows = without_empty_levels(rows)
         estimates = isinstance(self.shrinkage, str)
-        weighting = weigh_target(rows, link, self.weight_type, warn_if_ambiguous=estimates)
+        weighting = weigh_target(
+            rows, link, self.weight_type, warn_if_ambiguous=estimates
+        )
 
         weight_column = named_weights(sample_weight, X)
         self._set_schema(schema_of(rows.features, self.missing, weight_column))

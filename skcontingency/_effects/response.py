@@ -25,11 +25,10 @@ class _Exposures(Weighting):
 
 def check_target(y: Floats, link: str, setting: str) -> None:
     """Refuse a y outside the range of a link. `setting` names the user's argument."""
-    if link == "log" and (y.min() < 0 or y.max() == 0):
-        found = f"its least value is {y.min():g}" if y.any() else "it is 0 throughout"
+    if link == "log" and y.min() < 0:
         raise ValueError(
-            f"{setting} needs a y that is never negative and sometimes positive, but "
-            f"{found}. Use it for counts and rates only."
+            f"{setting} is for counts and rates, but y has negative values, such as "
+            f"{y.min():g}. Fit a quantity of either sign on the identity scale."
         )
     if link == "logit" and (y.min() < 0 or y.max() > 1):
         raise ValueError(
@@ -39,7 +38,11 @@ def check_target(y: Floats, link: str, setting: str) -> None:
 
 
 def weigh_target(
-    rows: SupervisedRows[Floats], link: str, weight_type: str, *, warn_if_ambiguous: bool
+    rows: SupervisedRows[Floats],
+    link: str,
+    weight_type: str,
+    *,
+    warn_if_ambiguous: bool,
 ) -> Weighting:
     """Decide which kind of weights the rows have.
 

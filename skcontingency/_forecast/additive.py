@@ -22,6 +22,8 @@ from .._core.penalised.additive import Response, Settings
 from .._core.penalised.losses import LOSSES
 from .._typing import Floats, Ints
 from .evidence import Evidence
+from .kernels.explanatory import Explanatory
+from .kernels.forecast import Forecast
 from .kernels.logit import Logit
 from .roles import TARGET, Roles
 
@@ -36,6 +38,7 @@ class SmoothLogit:
     tables: EffectTables
     n_iter: int
     converged: bool
+    is_separated: bool
 
     @classmethod
     def fit(
@@ -65,19 +68,27 @@ class SmoothLogit:
         n_classes = int(counts.present[TARGET].sum())
         classes = codes_among(counts.present[TARGET], cells[TARGET]).astype(float)
         records = values / unit
-        response = Response(classes, records, records, n_classes if n_classes > 2 else 1)
+        response = Response(
+            classes, records, records, n_classes if n_classes > 2 else 1
+        )
         link = "softmax" if n_classes > 2 else "logit"
         schema = roles.features.select(columns)
-        fit = fit_columns(schema, codes, response, replace(settings, link=link, pairs=pairs))
+        fit = fit_columns(
+            schema, codes, response, replace(settings, link=link, pairs=pairs)
+        )
         tables = label_fit(fit, schema, unit).on_columns(columns)
-        return cls(tables, fit.n_iter, fit.converged)
+        return cls(tables, fit.n_iter, fit.converged, fit.is_separated())
 
-    def forecast_probabilities(self, explanatory: Ints, subject: int) -> Floats:
-        """Return P(j | k) from a fit without the subject."""
+    def forecast(self, whole: Explanatory, subject: int) -> Forecast:
+        """Return the forecast that a fit without the subject implies."""
+        if self.is_separated:
+            # The variables determine the class. What the logit leaves is due to its
+            # penalty alone, and must not be taken for an axis.
+            return Forecast([whole])
         tables = self.tables
-        codes = np.insert(explanatory, subject, 0, axis=0)
+        codes = np.insert(whole.codes, subject, 0, axis=0)
         eta = linear_predictor(tables.intercept, tables.terms, tables.effects, codes)
-        return class_probabilities(eta, tables.link)
+        return Forecast.through(whole, class_probabilities(eta, tables.link))
 
 
 def class_probabilities(eta: Floats, link: str) -> Floats:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -21,26 +24,32 @@ from .._base.estimator import (
     TableEstimator,
     atomic_fit,
     cycle_reporter,
+    report_progress,
     warn_not_converged,
 )
 from .._base.folds import Folds, read_folds
 from .._base.inference.missing_level import warn_if_missing_drives
 from .._base.inference.result import ChiSquareResult
 from .._base.supervised import SupervisedRows
+from .._base.terms.effect_tables import FINE, linear_predictor, read_interactions
+from .._base.terms.terms_mixin import TermsMixin
 from .._core.blas import one_thread
 from .._core.counts import Counts, on_all_levels
 from .._core.grouping import blocks, group_cells
 from .._core.limits import check_output_size
+from .._core.penalised.additive import Settings
 from .._core.report import Report
 from .._core.stratified.summed_strata import MAX_FORECAST_CELLS
 from .._sklearn import Interval, StrOptions
 from .._typing import Floats, Ints, Mode
 from .._warn import warn
+from ..table._bins.request import COARSE
 from ..table._column import Column
 from ..table._forms import is_stack
 from ..table._labels import default_names, label_array, locate
 from ..table._records import named_weights
 from ..table._table import ContingencyTable
+from .additive import SmoothLogit, class_probabilities, in_class_order, tables_of_logit
 from .evidence import Evidence
 from .explained import explained_share, rates_frame
 from .kernels.explanatory import Explanatory
@@ -60,7 +69,12 @@ from .summary import forecast_test, inertia_bound, summarise
 
 
 class ConditionalPredictor(
-    CrossFitMixin, AxesMixin, ClassifierMixin, TransformerMixin, TableEstimator
+    CrossFitMixin,
+    AxesMixin,
+    TermsMixin,
+    ClassifierMixin,
+    TransformerMixin,
+    TableEstimator,
 ):
     """Measure how far other variables explain the link of a subject with a target.
 
@@ -73,6 +87,10 @@ class ConditionalPredictor(
     With frequencies f and the forecast's f', the axes minimise::
 
         sum_ij f_i f_j ((f_ij - f'_ij) / (f_i f_j) - sum_a s_a u_a(i) v_a(j))^2
+
+    To predict classes from an ordinary data frame, use ``ConditionalPredictor.auto()``.
+    It fits the model of `EffectRegressor` to the logit, from all the columns and their
+    pairs, whichever of them is the subject.
 
     Parameters
     ----------
@@ -93,13 +111,20 @@ class ConditionalPredictor(
         in their overall proportions, are added to each explanatory level and to each
         level of the subject. ``"auto"`` estimates it from the training data. With
         ``combine="additive"`` it is the logit's penalty, expressed in records, and only
-        then do the tables, tests and axes depend on it.
+        then do the tables, tests and axes depend on it. With `interactions` or with
+        intervals, ``"auto"`` estimates a penalty for each term.
+    interactions : "auto", list of tuples of columns or None, default=None
+        The pairs of columns that ``combine="additive"`` adds to its logit. Each is a
+        three-way interaction with the target. ``"auto"`` takes those that raise the
+        marginal likelihood by more than chance would. The forecast has a logit of its
+        own, without the subject and its pairs.
     cv : int, splitter or list of splits, default=None
         The folds with which `fit_transform` cross-fits. They may not overlap.
     bins : "auto", int, dict or None, default=None
         How to cut columns of numbers, dates and durations into intervals. A dict maps
         a column to a number of intervals, to its edges or to None. With None, every
-        distinct value is a level.
+        distinct value is a level. ``"auto"`` gives 5 intervals, or up to 160 with
+        ``combine="additive"``, which smooths them towards their neighbours.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
         What `sample_weight` means. A frequency counts records. With ``"importance"``
         each row is one record, and the unit of the weights has no effect. ``"auto"``
@@ -119,7 +144,7 @@ class ConditionalPredictor(
         the explanatory combinations times I + J may be 16 times as many. With
         ``"additive"``, it also limits the distinct records times J.
     verbose : int or bool, default=0
-        Whether to print the change made by each cycle or step.
+        Whether to print the progress of the rescaling or of the logit.
 
     Attributes
     ----------
@@ -141,7 +166,24 @@ class ConditionalPredictor(
         The most that `forecast_inertia_` can be: the product of the inertias of I x K
         and J x K. For a rescaled forecast it is only min(I, J) - 1.
     alpha_ : float
-        The smoothing of the predictions.
+        The smoothing of the predictions. If each term has its own, it is their median.
+    term_names_, term_importances_, shrinkage_ : ndarray of shape (n_terms,)
+        The name of each term of the logit, the standard deviation of its contribution
+        to the training records, and its penalty. These attributes and those down to
+        `interactions_` exist only with ``combine="additive"``.
+    effects_ : list of ndarray of shape (n_term_levels,) or (n_term_levels, n_classes)
+        The lookup table of each term. With two classes, the effects are on the log odds
+        of the second.
+    term_levels_, term_weights_ : list of ndarray of shape (n_term_levels,)
+        The label of each effect, and the training weight behind it.
+    intercept_ : float or ndarray of shape (n_classes,)
+        The constant to which the effects are added.
+    link_ : {"logit", "softmax"}
+        The scale of the effects, for two classes or for more.
+    ordered_names_ : tuple of str
+        The columns of numbers, dates and durations whose effects are smoothed.
+    interactions_ : list of tuple of str
+        The columns of each pair.
     n_components_ : int
         The number of axes kept.
     singular_values_ : ndarray of shape (n_components_,)
@@ -178,6 +220,7 @@ class ConditionalPredictor(
     --------
     skcontingency.stats.independence_test : Test conditional independence by stratum.
     skcontingency.plot.ForecastDisplay : Draw the forecast against the observed table.
+    skcontingency.plot.EffectDisplay : Draw the effects of the additive logit.
     NoInteractionFit : Model all the modes together.
 
     References
@@ -207,11 +250,17 @@ class ConditionalPredictor(
         "subject": [Integral, str],
         "combine": [StrOptions({"joint", "pairwise", "independent", "additive"})],
         "alpha": [NON_NEGATIVE, StrOptions({"auto"})],
+        "interactions": [StrOptions({"auto"}), list, tuple, None],
         "cv": CV_CONSTRAINT,
         "weight_type": WEIGHT_TYPE,
         "max_cells": [POSITIVE_INTEGER],
     }
-    _auto_params = {"combine": "additive", "alpha": "auto", "cv": 5}
+    _auto_params = {
+        "combine": "additive",
+        "alpha": "auto",
+        "interactions": "auto",
+        "cv": 5,
+    }
 
     def __init__(
         self,
@@ -220,6 +269,7 @@ class ConditionalPredictor(
         subject: Mode = 0,
         combine: str = "joint",
         alpha: float | str = 0,
+        interactions: str | Sequence[Sequence[Mode]] | None = None,
         cv: Any = None,
         bins: Any = None,
         weight_type: str = "auto",
@@ -234,6 +284,7 @@ class ConditionalPredictor(
         self.subject = subject
         self.combine = combine
         self.alpha = alpha
+        self.interactions = interactions
         self.cv = cv
         self.bins = bins
         self.weight_type = weight_type
@@ -289,7 +340,8 @@ class ConditionalPredictor(
             self.missing,
             self.weight_type,
             self.bins,
-            chooses_smoothing=self.alpha == "auto",
+            FINE if self.combine == "additive" else COARSE,
+            chooses_smoothing="auto" in (self.alpha, self.interactions),
         )
         table, position = subject_first(sample.table, self.subject)
         evidence = Evidence.of_table(table, self.combine)
@@ -303,11 +355,13 @@ class ConditionalPredictor(
             weight_column,
             y,
             table._intervals,
+            smooths=self.combine == "additive",
         )
         self.dropped_weight_ = table.dropped_weight
         if self.combine == "joint":
             evidence.lint_strata()
-        self._fit(evidence, sample.unit)
+        self._check_interactions()
+        self._fit(evidence, sample.unit, table._counts)
         if self.alpha == 0:
             rank = self.n_components_
             if rank and self.combine == "additive":
@@ -423,7 +477,8 @@ class ConditionalPredictor(
         modes = self._roles.modes
         counts = Counts.from_records(codes, modes.shape, weights)
         table = ContingencyTable._of(counts, modes.names, modes.levels)
-        model, _, _ = self._forecast(Evidence.of_table(table, self.combine), unit)
+        evidence = Evidence.of_table(table, self.combine)
+        model, _, _ = self._forecast(evidence, unit, counts)
         observed = counts.margin([0, TARGET]).compact().to_dense()
         rank = min(self.n_components_, min(observed.shape) - 1)
         return ResidualAxes.of(model, observed, rank), counts
@@ -466,24 +521,43 @@ class ConditionalPredictor(
         """
         evidence = read_margins(ik, jk, ij, kl, reweight)
         check_combine(evidence, self.combine)
+        if self.interactions and self.interactions != "auto":
+            raise ValueError(
+                "Separate tables do not determine the listed interactions. Fit the "
+                "records or the whole table, or use interactions=None."
+            )
         position = subject_position(evidence, self.subject)
         named = evidence.names != default_names(len(evidence.names))
         self._roles = Roles.of(evidence, position, named, self.missing)
         self.dropped_weight_ = 0.0
-        self._fit(evidence, record_weight(evidence, self.weight_type))
+        self._fit(evidence, record_weight(evidence, self.weight_type), None)
         message = unmet_bound(evidence)
         if message:
             self.converged_ = False
             warn(message, ConvergenceWarning)
         return self
 
-    def _fit(self, evidence: Evidence, unit: float) -> None:
+    def _check_interactions(self) -> None:
+        """Refuse listed pairs that the model could not use."""
+        pairs = read_interactions(self.interactions, self._roles.features.names)
+        if pairs and self.combine != "additive":
+            raise ValueError(
+                f"interactions are terms of the additive logit, but combine is "
+                f"{self.combine!r}. Use combine='additive'."
+            )
+        if not self.n_components and any(self._roles.subject in p for p in pairs or ()):
+            raise ValueError(
+                "With n_components=0 the subject takes no part in the prediction, but "
+                "interactions crosses it. Raise n_components, or change the subject."
+            )
+
+    def _fit(self, evidence: Evidence, unit: float, counts: Counts | None) -> None:
         """Compute the forecast, the axes and the classifier from the margins.
 
-        `unit` is the weight of one record.
+        `unit` is the weight of one record. `counts` is the whole table, if it is known.
         """
         evidence.check_size(self.combine, self.max_cells)
-        model, self.n_iter_, self.converged_ = self._forecast(evidence, unit)
+        model, self.n_iter_, self.converged_ = self._forecast(evidence, unit, counts)
         self._model = model
         self._evidence = evidence
         self._set_schema(self._roles.features)
@@ -509,13 +583,22 @@ class ConditionalPredictor(
                 for mode in (0, TARGET)
             ]
         )
-        self._fit_density(evidence, axes.fitted(model), unit)
+        self._density: Density | None = None
+        if self.combine == "additive" and evidence.whole is not None:
+            self._fit_terms(evidence, unit, counts)
+        else:
+            self._fit_density(evidence, axes.fitted(model), unit)
 
-    def _forecast(self, evidence: Evidence, unit: float) -> tuple[Forecast, int, bool]:
+    def _forecast(
+        self, evidence: Evidence, unit: float, counts: Counts | None
+    ) -> tuple[Forecast, int, bool]:
         """Return the forecast, its number of iterations, and whether they converged."""
         whole = evidence.whole
         if self.combine == "additive" and whole is not None:
             # This logit leaves out the subject, as conditional independence requires.
+            if smooth := self._smooth_logit(counts, unit, with_subject=False):
+                model = smooth.forecast(whole, self._roles.subject)
+                return model, smooth.n_iter, smooth.converged
             logit = self._logit(whole, None, unit)
             probabilities = logit(np.empty(0, np.intp), whole.codes)
             return Forecast.through(whole, probabilities), logit.n_iter, logit.converged
@@ -546,15 +629,54 @@ class ConditionalPredictor(
             warn_not_converged(self, "Use alpha='auto', or raise max_iter or tol.")
         return logit
 
+    def _smooth_logit(
+        self, counts: Counts | None, unit: float, *, with_subject: bool
+    ) -> SmoothLogit | None:
+        """Fit the logit with pairs and smoothing, or return None if it has neither."""
+        schema = self._roles.features
+        if counts is None or (self.interactions is None and not schema.intervals):
+            return None
+        if counts.present[TARGET].sum() < 2:
+            return None
+        settings = Settings(
+            "logit",
+            read_interactions(self.interactions, schema.names),
+            None if isinstance(self.alpha, str) else self.alpha / unit,
+            self.max_iter,
+            partial(self._report, "predictor" if with_subject else "forecast"),
+        )
+        return SmoothLogit.fit(
+            counts, self._roles, unit, settings, with_subject=with_subject
+        )
+
+    def _report(self, model: str, text: str) -> None:
+        report_progress(self, f"{model}, {text}")
+
+    def _fit_terms(
+        self, evidence: Evidence, unit: float, counts: Counts | None
+    ) -> None:
+        """Fit the additive model of P(j | i, k), and keep it as lookup tables."""
+        assert evidence.whole is not None
+        with_subject = self.n_components > 0
+        if smooth := self._smooth_logit(counts, unit, with_subject=with_subject):
+            tables = smooth.tables
+            self.converged_ &= smooth.converged
+        else:
+            observed = evidence.observed if self.n_components_ else None
+            logit = self._logit(evidence.whole, observed, unit)
+            tables = tables_of_logit(logit, evidence, self._roles)
+            self.converged_ &= logit.converged
+        self._publish_terms(in_class_order(tables, self._roles.class_order))
+        if isinstance(self.alpha, str):
+            active = self.shrinkage_[self.term_importances_ > 0]
+            used = active if len(active) else self.shrinkage_
+            self.alpha_ = float(np.median(used)) if len(used) else 0.0
+        else:
+            self.alpha_ = self.alpha
+
     def _fit_density(self, evidence: Evidence, fitted: Floats, unit: float) -> None:
         """Fit the model of P(j | i, k). `fitted` is the forecast plus the axes."""
         observed = evidence.observed if self.n_components_ else None
-        self._density: Density | Logit
-        if self.combine == "additive" and evidence.whole:
-            self._density = logit = self._logit(evidence.whole, observed, unit)
-            self.alpha_ = logit.alpha
-            self.converged_ &= logit.converged
-            return
         if isinstance(self.alpha, str):
             parts, whole = evidence.parts, evidence.whole
             self.alpha_ = choose_alpha(parts, whole, observed, unit)
@@ -620,6 +742,7 @@ class ConditionalPredictor(
         result : ChiSquareResult
         """
         check_is_fitted(self)
+        self._require_data("test")
         return forecast_test(statistic, self._evidence, self._model)
 
     def frechet_bounds(self) -> tuple[ContingencyTable, ContingencyTable]:
@@ -633,6 +756,7 @@ class ConditionalPredictor(
         lower, upper : ContingencyTable of shape (I, J)
         """
         check_is_fitted(self)
+        self._require_data("frechet_bounds")
         lower, upper = self._evidence.cell_bounds()
         return self._evidence.table(lower), self._evidence.table(upper)
 
@@ -654,6 +778,34 @@ class ConditionalPredictor(
         codes = self._codes(X)
         check_output_size(codes.shape[1], len(self.classes_), "predict_proba")
         return self._probabilities(codes)
+
+    def term_contributions(self, X: Any) -> Floats:
+        """Return the effect of each term of the additive logit on each record.
+
+        With two classes, `intercept_` plus the sum of a row is the log odds of the
+        second class. With more, the softmax of that sum is `predict_proba`.
+
+        Parameters
+        ----------
+        X : records of shape (n_samples, n_features), or ContingencyTable
+            As in `predict_proba`.
+
+        Returns
+        -------
+        contributions : ndarray of shape (n_samples, n_terms)
+            The columns are in the order of `term_names_`. With more than two classes,
+            there is a last axis for them.
+        """
+        self._check_has_terms()
+        return self._contributions(self._codes(X))
+
+    def _check_has_terms(self) -> None:
+        check_is_fitted(self)
+        if self._density is not None:
+            raise AttributeError(
+                "Only the additive logit has terms. Fit with combine='additive', or "
+                "use ConditionalPredictor.auto()."
+            )
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the most probable class.
@@ -707,6 +859,7 @@ class ConditionalPredictor(
         """
         check_is_fitted(self)
         if is_stack(X):
+            self._require_data("Placing the slices of a stack")
             cells = self._roles.read_slices(X, self.handle_unknown)
             factors = self.factors_[1][self._evidence.present[1]]
             return self._model.residual_profiles(*cells) @ factors
@@ -733,6 +886,8 @@ class ConditionalPredictor(
     def summary(self, max_levels: int = 12) -> Report:
         """Describe the share explained, the rates, the tests and the axes.
 
+        An additive model also lists its terms by importance.
+
         Parameters
         ----------
         max_levels : int, default=12
@@ -746,11 +901,54 @@ class ConditionalPredictor(
         check_is_fitted(self)
         return summarise(self, max_levels)
 
+    def to_frame(self, backend: str | None = None, *, kind: str = "auto") -> Any:
+        """Return the levels on the axes, or the lookup tables of the additive logit.
+
+        Parameters
+        ----------
+        backend : {"pandas", "polars", "pyarrow"}, default=None
+            The library of the frame. By default, the first of these that is installed.
+        kind : {"auto", "axes", "terms"}, default="auto"
+            What to return. ``"auto"`` gives the terms if the model is additive and
+            `interactions` is set, as it is by ``auto()``, and otherwise the axes.
+
+        Returns
+        -------
+        frame : data frame
+            The axes have a row for each level of the subject and the target. Their
+            columns are ``mode``, ``level``, ``mass``, then ``coordinate_1``,
+            ``contribution_1``, ``cos2_1`` and so on. The terms have a row for each of
+            their levels, with the most important term first. Their columns are the
+            ``term``, each column of `X`, the ``weight``, the ``class`` if there are
+            more than two, and the ``effect``.
+        """
+        check_is_fitted(self)
+        if kind not in ("auto", "axes", "terms"):
+            raise ValueError(f"kind must be 'auto', 'axes' or 'terms', got {kind!r}.")
+        if kind == "terms" or (kind == "auto" and self._is_for_prediction):
+            return self._effects_frame(self._by_importance(), backend)
+        return super().to_frame(backend)
+
+    @property
+    def _is_for_prediction(self) -> bool:
+        """Whether the terms matter more to the user than the forecast."""
+        return self._density is None and self.interactions is not None
+
+    def _drop_data(self) -> None:
+        """Drop the combinations of the explanatory variables, and their counts."""
+        self._evidence = replace(self._evidence, parts=[], whole=None, joint=None)
+        del self._model
+        if self._density is not None:
+            self._density = self._density.without_subjects()
+
     def _codes(self, X: Any) -> Ints:
         check_is_fitted(self)
         return self._schema.encode(self._roles.read(X), self.handle_unknown)
 
     def _probabilities(self, codes: Ints) -> Floats:
+        if self._density is None:
+            eta = linear_predictor(self.intercept_, self._terms, self.effects_, codes)
+            return class_probabilities(eta, self.link_)
         probabilities = self._density(*self._roles.split(codes))
         return probabilities[:, self._roles.class_order]
 

@@ -15,6 +15,7 @@ from .._core.grouping import codes_among
 from .._core.stored import Stored
 from .._typing import Floats, Ints, Mode
 from ..table._bins.intervals import Intervals
+from ..table._bins.request import QuantileRule
 from ..table._column import Column
 from ..table._forms import check_n_modes, is_stack, read_stack, read_weighted_table
 from ..table._labels import find_mode, locate
@@ -56,6 +57,7 @@ class Roles(Stored):
         weight_column: str | None = None,
         y: Any = None,
         intervals: Mapping[str, Intervals] | None = None,
+        smooths: bool = False,
     ) -> Roles:
         modes = Schema(
             evidence.names, evidence.levels, evidence.present, named, stacked, missing
@@ -69,6 +71,8 @@ class Roles(Stored):
             weight_column=weight_column,
             intervals=intervals or {},
         )
+        if smooths:
+            features = _with_every_interval(features)
         labels = tuple(compress(evidence.levels[TARGET], evidence.present[TARGET]))
         classes = class_array(labels, y)
         return cls(
@@ -167,6 +171,7 @@ def read_sample(
     missing: str,
     weight_type: str,
     bins: Any,
+    rule: QuantileRule,
     *,
     chooses_smoothing: bool,
 ) -> ForecastSample:
@@ -190,7 +195,7 @@ def read_sample(
         if is_table
         else read_records(X, sample_weight, bins=bins)
     )
-    rows = _usable_rows(read, y, missing).cut(bins)
+    rows = _usable_rows(read, y, missing).cut(bins, rule)
     if not is_table:
         lint_records(rows.features, X, weighted=sample_weight is not None)
     lint_labels([rows.target.name], [rows.target.levels])
@@ -204,6 +209,15 @@ def read_sample(
     return ForecastSample(
         table, read.named, weighting.unit, read, rows, weighting.weights
     )
+
+
+def _with_every_interval(schema: Schema) -> Schema:
+    """Count empty intervals as seen, since smoothing gives them an effect."""
+    seen = [marks.copy() for marks in schema.seen]
+    for name, levels, marks in zip(schema.names, schema.levels, seen, strict=True):
+        if name in schema.intervals:
+            marks |= [level is not None for level in levels]
+    return replace(schema, seen=tuple(seen))
 
 
 def _check_holds_target(X: Any) -> None:

@@ -138,7 +138,12 @@ def summarise(estimator: Any, max_levels: int) -> Report:
     if axes:
         axes.append(LEGEND)
     findings = share_grid(estimator), rates_grid(estimator, max_levels)
-    return Report.of(*findings, head, _tests_grid(estimator), *axes)
+    tests = [] if estimator._is_without_data else [_tests_grid(estimator)]
+    forecast = [*findings, head, *tests, *axes]
+    terms = estimator._term_grids() if estimator._density is None else []
+    if estimator._is_for_prediction:
+        return Report.of(*terms, *forecast)
+    return Report.of(*forecast, *terms)
 
 
 def _tests_grid(estimator: Any) -> Grid:

@@ -1,5 +1,6 @@
 """Plots of estimators and results. They need matplotlib (the ``plot`` extra)."""
 
+from ._effects import EffectDisplay
 from ._factor_map import FactorMapDisplay
 from ._forecast import ForecastDisplay
 from ._galois import GaloisDisplay
@@ -11,6 +12,7 @@ from ._odds_ratios import OddsRatioDisplay
 from ._residuals import ResidualDisplay
 
 __all__ = [
+    "EffectDisplay",
     "FactorMapDisplay",
     "ForecastDisplay",
     "GaloisDisplay",

@@ -18,6 +18,7 @@ from skcontingency import (
     ConditionalPredictor,
     ContingencyTable,
     EffectEncoder,
+    EffectRegressor,
     GaloisClassifier,
     LatentClassCP,
     MultipleCorrespondence,
@@ -28,6 +29,20 @@ from skcontingency import (
     stats,
 )
 from tests.input import readings
+
+
+def output(model, X):
+    """Return a row of numbers for each record: its transform, or else its terms."""
+    if hasattr(model, "transform"):
+        return model.transform(X)
+    return model.term_contributions(X)
+
+
+def output_names(model):
+    """Return the names of the columns of `output`."""
+    if hasattr(model, "transform"):
+        return model.get_feature_names_out()
+    return model.term_names_
 
 
 @dataclass(frozen=True)
@@ -78,7 +93,7 @@ class Subject:
         result = self.run(X, y, sample_weight)
         numbers = list(self.read(result))
         if self.is_estimator and rows is not None:
-            numbers.append(result.transform(rows))
+            numbers.append(output(result, rows))
             if self.read_rows:
                 numbers += self.read_rows(result, rows)
         return numbers
@@ -94,6 +109,7 @@ ESTIMATORS = [
     Subject(NoInteractionFit, readings.log_linear),
     Subject(ConditionalPredictor, readings.forecast, {}, {"subject": "a"}, True),
     Subject(EffectEncoder, readings.encoding, takes_y=True, takes_tables=False),
+    Subject(EffectRegressor, readings.encoding, {"bins": None}, {}, True, False),
     Subject(GaloisClassifier, readings.galois, NOMINAL, takes_tables=False),
     Subject(
         GaloisClassifier,
@@ -105,6 +121,7 @@ ESTIMATORS = [
     ),
     Subject(WilkinsonANOVA, readings.anova, {}, {"terms": list("abc")}, True, False),
 ]
+TRANSFORMERS = [s for s in ESTIMATORS if hasattr(s.target, "transform")]
 FUNCTIONS = [
     Subject(stats.chi2_partition, readings.partition),
     Subject(stats.information_partition, readings.partition),

@@ -24,6 +24,7 @@ from tests.input.subjects import (
     TABLE_SUBJECTS,
     assert_same,
     each,
+    output,
     relabel,
     survey,
 )
@@ -86,7 +87,7 @@ def test_internal_codes_play_no_part(subject, container):
     backwards = X.astype({"a": pd.CategoricalDtype(["r", "q", "p"])})
     model = subject.run(backwards, Y)
     later = CONTAINERS[container](X[X.a != "r"])
-    assert_allclose(model.transform(later), model.transform(backwards)[X.a != "r"])
+    assert_allclose(output(model, later), output(model, backwards)[X.a != "r"])
 
 
 @each(ESTIMATORS)
@@ -94,9 +95,7 @@ def test_internal_codes_play_no_part(subject, container):
 def test_a_number_is_one_level_in_every_type(subject, dtype):
     whole = relabel(X, "a", [1, 2, 3], int)
     model = subject.given(handle_unknown="error").run(whole, Y)
-    assert_array_equal(
-        model.transform(whole.astype({"a": dtype})), model.transform(whole)
-    )
+    assert_array_equal(output(model, whole.astype({"a": dtype})), output(model, whole))
 
 
 @each(ESTIMATORS)
@@ -105,7 +104,7 @@ def test_a_date_is_its_own_midnight(subject, container):
     stamped = relabel(X, "a", *KINDS["timestamps"])
     model = subject.given(handle_unknown="error").run(stamped, Y)
     dated = CONTAINERS[container](relabel(X, "a", DAYS))
-    assert_array_equal(model.transform(dated), model.transform(stamped))
+    assert_array_equal(output(model, dated), output(model, stamped))
 
 
 @pytest.mark.parametrize(

@@ -22,9 +22,11 @@ from tests.input.subjects import (
     ESTIMATORS,
     SUBJECTS,
     TABLE_SUBJECTS,
+    TRANSFORMERS,
     assert_same,
     each,
     named,
+    output,
     relabel,
     survey,
 )
@@ -319,7 +321,7 @@ def test_a_position_that_is_the_label_of_another_column():
     assert independence_test(frame, "1", "2").statistic == expected
 
 
-@each(ESTIMATORS)
+@each(TRANSFORMERS)
 def test_integer_labels_are_no_feature_names(subject):
     frame = X.assign(z=0)[["z", "a", "b", "c"]].set_axis(range(4), axis=1)
     columns = ColumnTransformer([("model", subject.make(), [1, 2, 3])])
@@ -339,7 +341,7 @@ def test_unnamed_input_after_a_named_fit(subject):
     with pytest.warns(
         UserWarning, match="not have valid feature names.* 'a', 'b', 'c'"
     ):
-        model.transform(X.to_numpy())
+        output(model, X.to_numpy())
 
 
 VOTES = csv("sex,no,yes / f,50,30 / m,27,53", index_col=0)

@@ -7,7 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.input.strategies import HONEST_WARNINGS, QUICK, SEEDS, frequencies, variants
-from tests.input.subjects import CONTAINERS, SUBJECTS, assert_same, each, relabel
+from tests.input.subjects import (
+    CONTAINERS,
+    SUBJECTS,
+    assert_same,
+    each,
+    output,
+    relabel,
+)
 
 pytestmark = HONEST_WARNINGS
 NAMES = [[0, 1, 2, 3], list("pqrs"), [-1.5, 0.0, 2.5, 1e9], ["é", "Z", "10", "9"]]
@@ -88,7 +95,7 @@ def identified(subject, X, y, weights):
     if subject.name == "NoInteractionFit":
         numbers.append(result.score_samples(X))
     elif subject.name == "WilkinsonANOVA-y":
-        numbers.append(result.transform(X))
+        numbers.append(output(result, X))
     elif subject.name == "GaloisClassifier-y":
         numbers.append(result.predict(X))
     elif subject.name == "ConditionalPredictor-y":

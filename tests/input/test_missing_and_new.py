@@ -15,6 +15,8 @@ from tests.input.subjects import (
     assert_same,
     each,
     named,
+    output,
+    output_names,
     relabel,
     survey,
 )
@@ -61,7 +63,7 @@ def test_dropping_reports_the_weight(subject):
 @each(ESTIMATORS)
 def test_dropped_rows_are_transformed_but_not_scored(subject):
     model = subject.given(missing="drop").run(X[~ABSENT], Y[~ABSENT])
-    placed = model.transform(HOLED)
+    placed = output(model, HOLED)
     assert len(placed) == len(X)
     assert np.isfinite(placed).all()
     with pytest.warns(DroppedRecordsWarning):
@@ -76,7 +78,7 @@ def test_missing_values_can_be_refused(subject):
         strict.run(HOLED, Y)
     if subject.is_estimator:
         with pytest.raises(ValueError, match=message):
-            strict.run(X, Y).transform(HOLED)
+            output(strict.run(X, Y), HOLED)
 
 
 @each(SUBJECTS)
@@ -89,12 +91,12 @@ def test_dropping_everything_is_refused(subject):
 def test_a_new_level_warns_passes_or_fails(subject):
     model = subject.run(X, Y)
     with pytest.warns(UnknownLevelWarning, match="'new' in column 'a'") as caught:
-        warned = model.transform(NEW)
+        warned = output(model, NEW)
     assert len(caught) == 1
-    assert_array_equal(model.set_params(handle_unknown="ignore").transform(NEW), warned)
-    assert_array_equal(warned[~ABSENT], model.transform(X)[~ABSENT])
+    assert_array_equal(output(model.set_params(handle_unknown="ignore"), NEW), warned)
+    assert_array_equal(warned[~ABSENT], output(model, X)[~ABSENT])
     with pytest.raises(ValueError, match=r"'new' in column 'a'.*handle_unknown"):
-        model.set_params(handle_unknown="error").transform(NEW)
+        output(model.set_params(handle_unknown="error"), NEW)
 
 
 # The output of these has no columns that belong to one mode.
@@ -106,9 +108,9 @@ JOINT = named(
 @each([s for s in ESTIMATORS if s not in JOINT])
 def test_a_new_level_sits_at_the_centroid(subject):
     model = subject.given(handle_unknown="ignore").run(X, Y)
-    own = [name.startswith("a") for name in model.get_feature_names_out()]
-    centroid = model.transform(X)[:, own].mean(axis=0)
-    assert_allclose(model.transform(NEW[ABSENT])[0, own], centroid, atol=1e-12)
+    own = [name.startswith("a") for name in output_names(model)]
+    centroid = output(model, X)[:, own].mean(axis=0)
+    assert_allclose(output(model, NEW[ABSENT])[0, own], centroid, atol=1e-12)
 
 
 @each(named("NoInteractionFit"))

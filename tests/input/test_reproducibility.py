@@ -19,6 +19,7 @@ from tests.input.subjects import (
     TABLE_SUBJECTS,
     assert_same,
     each,
+    output,
     relabel,
     survey,
 )
@@ -106,7 +107,7 @@ def test_a_stack_is_neither_changed_nor_kept(subject):
     expected = subject.numbers(original, rows=original)
     result = subject.run(stack)
     stack[:] = 1
-    placed = [result.transform(original)] if subject.is_estimator else []
+    placed = [output(result, original)] if subject.is_estimator else []
     assert_same([*subject.read(result), *placed], expected)
 
 

@@ -19,6 +19,8 @@ from tests.input.subjects import (
     assert_same,
     each,
     named,
+    output,
+    output_names,
     relabel,
     survey,
 )
@@ -30,12 +32,12 @@ SIMILAR = relabel(X, "a", ["p", "P", None])
 
 def use(subject, model, data):
     """Call everything, so that whatever is computed on demand is there."""
-    shown = [str(model.summary()), model.get_feature_names_out().tolist()]
+    shown = [str(model.summary()), output_names(model).tolist()]
     fitted = [name for name in dir(model) if name.endswith("_") and name[0] != "_"]
     shown += [(name, repr(getattr(model, name, None))) for name in fitted]
     return (
         shown,
-        model.transform(data).tolist(),
+        output(model, data).tolist(),
         subject.score(model, data, Y[: len(data)]),
     )
 
@@ -66,7 +68,7 @@ def test_a_failed_fit_changes_nothing(subject, fitted, monkeypatch):
         assert use(subject, model, X) == expected
     else:
         with pytest.raises(NotFittedError):
-            model.transform(X)
+            output(model, X)
 
 
 @each(named("NoInteractionFit", "ConditionalPredictor"))
@@ -91,7 +93,7 @@ def test_a_refit_forgets_the_old_columns(subject):
     renamed = X.rename(columns={"c": "w"})
     model.fit(renamed, subject.y(X, Y))
     restored = pickle.loads(pickle.dumps(model))
-    assert_same([restored.transform(renamed)], [subject.run(X, Y).transform(X)])
+    assert_same([output(restored, renamed)], [output(subject.run(X, Y), X)])
 
 
 def assert_points_here(action, category):
@@ -107,7 +109,10 @@ def test_warnings_about_input_point_at_the_caller(subject):
     def call(data, **params):
         if not subject.is_estimator:
             return lambda: subject.target(data, **subject.params, **params)
-        pipeline = Pipeline([("model", subject.given(**params).make()), ("last", None)])
+        steps = [("model", subject.given(**params).make())]
+        if hasattr(subject.target, "transform"):
+            steps.append(("last", None))
+        pipeline = Pipeline(steps)
         return lambda: pipeline.fit(data, subject.y(X, Y[: len(data)]))
 
     assert_points_here(call(SIMILAR), exceptions.SimilarLabelsWarning)

@@ -5,7 +5,7 @@ import pytest
 from sklearn.base import is_classifier
 
 from skcontingency.exceptions import SuspiciousInputWarning
-from tests.input.subjects import ESTIMATORS, assert_same, each, survey
+from tests.input.subjects import ESTIMATORS, assert_same, each, output, survey
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::skcontingency.exceptions.RareLevelWarning"
@@ -21,6 +21,7 @@ SMOOTHING = {
     "NoInteractionFit": {"margins": "auto", "alpha": "auto"},
     "ConditionalPredictor-y": {"combine": "additive", "alpha": "auto"},
     "EffectEncoder-y": {},
+    "EffectRegressor-y": {},
     "GaloisClassifier-y": {"prune": True},
     "WilkinsonANOVA-y": {"shrinkage": "auto"},
 }
@@ -38,7 +39,7 @@ DAYS = 1.0 + np.random.default_rng(2).integers(365, size=len(X))
 def answers(subject, weights, weight_type="auto"):
     """Return what a fit says about records: their features and predictions."""
     model = subject.given(weight_type=weight_type).run(X, Y, weights)
-    found = [model.transform(X), subject.score(model, X, Y)]
+    found = [output(model, X), subject.score(model, X, Y)]
     return [*found, model.predict_proba(X)] if is_classifier(model) else found
 
 

@@ -16,8 +16,10 @@ from tests.input.subjects import (
     ESTIMATORS,
     SUBJECTS,
     TABLE_SUBJECTS,
+    TRANSFORMERS,
     assert_same,
     each,
+    output,
     survey,
 )
 
@@ -84,7 +86,7 @@ def test_the_weight_column_is_remembered_and_only_scores_read_it(subject):
     model = subject.run(COUNTED, Y, "w")
     assert model.feature_names_in_.tolist() == ["a", "b", "c"]
     for later in (X, COUNTED.assign(w=0), COUNTED.assign(w=None)):
-        assert_array_equal(model.transform(later), model.transform(COUNTED))
+        assert_array_equal(output(model, later), output(model, COUNTED))
     assert subject.score(model, COUNTED, Y) == pytest.approx(
         subject.score(model, *REPEATED)
     )
@@ -93,7 +95,7 @@ def test_the_weight_column_is_remembered_and_only_scores_read_it(subject):
     )
 
 
-@each(ESTIMATORS)
+@each(TRANSFORMERS)
 def test_the_weight_column_passes_through_a_pipeline(subject):
     pipeline = make_pipeline(
         FunctionTransformer(feature_names_out="one-to-one"), subject.make()
@@ -179,4 +181,4 @@ def test_other_columns_than_those_of_the_fit_are_refused(subject):
         ("has 2 features", X.to_numpy()[:, :2]),
     ]:
         with pytest.raises(ValueError, match=message):
-            model.transform(data)
+            output(model, data)

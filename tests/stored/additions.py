@@ -11,6 +11,8 @@ from skcontingency._core.report import Grid
 
 # The titles of new sections.
 SECTIONS = [
+    r"Terms by importance",
+    r"Effects of the leading terms",
     r"Share of the association explained",
     r"Observed and forecast rates of ",
     r"Largest entries of the core",

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._core.frames import Coded, join_columns
 from ..._core.grouping import group_cells
-from ..._core.lookup import CellIndex
+from ..._core.lookup import CellIndex, take_or_default
 from ..._core.stored import Stored
 from ..._core.text import label_text, quote
 from ..._typing import Floats, Ints, Labels
@@ -30,12 +30,16 @@ class TermLevels(Stored):
 
     `columns` has the positions of the term's columns, and `levels` their labels.
     `known` has a row for each of these columns, and lists the codes of the combinations
-    that occur, in lexicographic order.
+    that have an effect.
+
+    A term may have fewer levels than its columns, as when it merges intervals. `merged`
+    then has, for each column, the term's code of each of the column's levels, or -1.
     """
 
     columns: list[int]
     levels: tuple[Labels, ...]
     known: Ints
+    merged: tuple[Ints, ...] = ()
 
     def labels(self, codes: Ints | None = None) -> np.ndarray:
         """Return the labels of one column, or the tuples of labels of several."""
@@ -45,20 +49,40 @@ class TermLevels(Stored):
             return labels[0]
         return label_array(list(zip(*labels, strict=True)))
 
+    def find(self, codes: Ints) -> Ints:
+        """Return each row's level in the term, or -1. `codes` has every column."""
+        own = [codes[column] for column in self.columns]
+        if self.merged:
+            own = list(map(np.take, self._recodes, own))
+        return self._index.find(np.array(own))
+
+    def look_up(self, effects: Floats, codes: Ints) -> Floats:
+        """Return each row's effect, which is 0 at an unknown level."""
+        return take_or_default(effects, self.find(codes), 0)
+
+    @property
+    def _room(self) -> list[int]:
+        """The number of codes of each column. An unseen level is one past the last."""
+        return [len(levels) + 1 for levels in self.levels]
+
+    @cached_property
+    def _recodes(self) -> list[Ints]:
+        """The maps of `merged`, in which empty and unseen levels come last."""
+        pairs = zip(self.merged, self._room, strict=True)
+        return [np.append(merged, -1) % room for merged, room in pairs]
+
     @cached_property
     def _index(self) -> CellIndex:
-        # Each column needs room for an unseen level, whose code is one past the last.
-        return CellIndex(self.known, [len(levels) + 1 for levels in self.levels])
+        return CellIndex(self.known, self._room)
 
     def locate(self, codes: Ints) -> tuple[Ints, Ints]:
         """Return each row's level in the term, or -1 if it is unknown.
 
         Also return the codes of the distinct new combinations of known levels.
         """
-        codes = codes[self.columns]
+        found = self.find(codes)
         lengths = [len(levels) for levels in self.levels]
-        found = self._index.find(codes)
-        new = codes[:, found < 0]
+        new = codes[self.columns][:, found < 0]
         # The caller has already reported the levels that are new themselves.
         new = new[:, (lengths > new.T).all(axis=1)]
         return found, new[:, group_cells(new, lengths)[1]]
@@ -110,16 +134,24 @@ def term_columns(
     """
     sizes = [term.known.shape[1] for term in terms.values()]
     starts = np.cumsum([0, *sizes])
-    labels: dict[int, Coded] = {}
+    # Terms that merge a column's intervals add labels of their own to it.
+    numbers: dict[int, dict[Any, int]] = {}
+    rows: dict[int, Ints] = {}
     for t, term in enumerate(terms.values()):
         for column, own, codes in zip(
             term.columns, term.levels, term.known, strict=True
         ):
-            if column not in labels:
-                # Every row starts with the missing level, which comes last.
-                levels = (*(level for level in own if level is not None), None)
-                labels[column] = Coded(levels, np.full(starts[-1], len(levels) - 1))
-            labels[column].codes[starts[t] : starts[t + 1]] = codes
+            if column not in rows:
+                numbers[column] = {}
+                rows[column] = np.full(starts[-1], -1)
+            rows[column][starts[t] : starts[t + 1]] = _number(own, numbers[column])[
+                codes
+            ]
+    labels = {}
+    for column, found in numbers.items():
+        # The missing level comes last, so the remainder turns -1 into its code.
+        levels = (*(label for _, label in found), None)
+        labels[column] = Coded(levels, rows[column] % len(levels))
     factors = {name: labels[column] for column, name in names.items()}
     columns = join_columns(
         factors, term=np.repeat(list(terms), sizes).tolist(), **values
@@ -128,6 +160,16 @@ def term_columns(
     # "term".
     first = list(columns)[len(factors)]
     return {first: columns[first]} | columns
+
+
+def _number(labels: Labels, numbers: dict[Any, int]) -> Ints:
+    """Return the number of each label, or -1 for None. New labels join `numbers`."""
+    # The type is part of the key because True equals 1.
+    keys = [(type(label), label) for label in labels]
+    found = [
+        -1 if key[1] is None else numbers.setdefault(key, len(numbers)) for key in keys
+    ]
+    return np.array(found, dtype=np.intp)
 
 
 def term_names(terms: Sequence[Sequence[str]]) -> list[str]:

@@ -79,6 +79,12 @@ class TermsMixin:
         self._check_has_terms()
         return np.array(list(map(_deviation, self.effects_, self._weights)))
 
+    @property
+    def ordered_names_(self) -> tuple[str, ...]:
+        """The columns whose levels are in order, and are smoothed."""
+        self._check_has_terms()
+        return tuple(n for n in self._schema.names if n in self._schema.intervals)
+
     def _named_terms(self) -> dict[str, TermLevels]:
         self._check_has_terms()
         columns = self._schema.names
@@ -125,21 +131,25 @@ class TermsMixin:
         check_scalar(max_terms, "max_terms", Integral, min_val=1)
         named = list(self._named_terms().items())
         importances = self.term_importances_
-        ranked = [t for t in self._by_importance() if importances[t] > 0]
+        ranked = self._by_importance()
         shown = ranked[:max_terms]
         overview = [[named[t][0], len(self._weights[t]), importances[t]] for t in shown]
         scale = _SCALES[self.link_]
         if self.link_ == "logit":
             scale += f" of {label_text(class_labels(self.classes_)[-1])}"
-        notes = [f"The importance is the standard deviation of a term's effects {scale}."]
+        notes = [
+            f"The importance is the standard deviation of a term's effects {scale}."
+        ]
         if len(ranked) > len(shown):
-            notes.append(f"{len(ranked) - len(shown)} less important terms are not shown.")
-        if len(named) > len(ranked):
-            notes.append(f"{len(named) - len(ranked)} of the terms have no effect.")
+            notes.append(
+                f"{len(ranked) - len(shown)} less important terms are not shown."
+            )
         header = ["term", "levels", "importance"]
         grids = [Grid("Terms by importance", header, overview, notes)]
 
-        rows = [row for t in shown[:_TERMS_DETAILED] for row in self._typical_effects(t)]
+        rows = [
+            row for t in shown[:_TERMS_DETAILED] for row in self._typical_effects(t)
+        ]
         if rows:
             headings = ["effect"]
             if np.ndim(self.intercept_):
@@ -171,7 +181,9 @@ def term_attributes(tables: EffectTables, names: Sequence[str]) -> dict[str, Any
     crossed = [term.columns for term in tables.terms if len(term.columns) > 1]
     return {
         "link_": tables.link,
-        "intercept_": np.asarray(tables.intercept).item() if is_single else tables.intercept,
+        "intercept_": np.asarray(tables.intercept).item()
+        if is_single
+        else tables.intercept,
         "effects_": [own.ravel() if is_single else own for own in tables.effects],
         "shrinkage_": tables.shrinkage,
         "interactions_": [tuple(names[c] for c in columns) for columns in crossed],

@@ -36,14 +36,21 @@ _MAX_CROSSED = 32
 _ROUGH_STEPS = 5
 _SETTLED = 20
 # The last solution is within this much deviance of the minimum, in units of dispersion.
-# That is far below the sampling error. A shrinkage that the user gave is solved exactly.
+# That is far below the sampling error.
 _PRECISION = 1e-3
+# A problem is solved to this precision for each record if the user gave the shrinkage,
+# or if its design matrix has so few entries that doing so costs next to nothing.
 _EXACT_PRECISION = 1e-14
+_FEW_ENTRIES = 5000
+# A fit that reproduces every row leaves at most this share of the variance of y.
+_SEPARATED_SHARE = 0.02
 # The floor on the dispersion, as a fraction of that of the intercept alone. Without it,
 # rounding would decide the dispersion when the fit is exact.
 _LEAST_DISPERSION = 1e-6
 # Without a penalty, a class that a level never has would have no finite effect.
 LEAST_SHRINKAGE = 1e-6
+# A term with no effect reports this multiple of the number of records as its shrinkage.
+_NO_EFFECT = 1e4
 
 
 @dataclass(frozen=True)
@@ -166,6 +173,7 @@ class AdditiveFit:
         mean = self._response.sums(empty) / self._n_records
         self._intercept = self.loss.link(mean[0])
         self.record_information = float(self.loss.variance(mean).mean())
+        self._null_means = mean
         self._null_dispersion: float | None = None
         self._dispersion = 1.0
         self.n_iter = 0
@@ -202,7 +210,10 @@ class AdditiveFit:
         if self.loss.has_dispersion:
             # The penalised sum of squares is about the dispersion times the number of
             # records, however many effects there are.
-            total = self.squared_error(pearson=True) + self._solver.penalty_sum
+            total = (
+                self._squared_error(self._solver.means, pearson=True)
+                + self._solver.penalty_sum
+            )
             dispersion = total / (width * max(self._n_records - 1, 1))
             self._null_dispersion = self._null_dispersion or dispersion or 1.0
             least = _LEAST_DISPERSION * self._null_dispersion
@@ -214,9 +225,24 @@ class AdditiveFit:
             self.loss.free_share(width),
         )
 
-    def squared_error(self, *, pearson: bool = False) -> float:
-        """Return the weighted sum of the squared residuals, or of Pearson's."""
+    def is_separated(self) -> bool:
+        """Tell whether the terms separate the classes, or the zeros among counts.
+
+        The likelihood then has no finite maximum, so the size of the effects reflects
+        only the penalty.
+        """
+        y = self._response.y
+        is_at_bound = y.min() == 0 or (self.settings.link == "logit" and y.max() == 1)
+        if self.loss.is_quadratic or not is_at_bound:
+            return False
         means = self._solver.means
+        if np.abs(self._response.residuals(means)).max() >= 0.5:
+            return False
+        variance = self._squared_error(np.broadcast_to(self._null_means, means.shape))
+        return self._squared_error(means) <= _SEPARATED_SHARE * variance
+
+    def _squared_error(self, means: Floats, *, pearson: bool = False) -> float:
+        """Return the weighted sum of the squared residuals, or of Pearson's."""
         squares = self._response.residuals(means)
         squares **= 2
         if pearson:
@@ -304,7 +330,8 @@ class AdditiveFit:
 
     def _solve(self) -> None:
         enough = _PRECISION * self._dispersion
-        if self.settings.shrinkage is not None:
+        n_entries = len(self._response.y) * len(self.terms) * self._response.n_responses
+        if self.settings.shrinkage is not None or n_entries <= _FEW_ENTRIES:
             enough = _EXACT_PRECISION * self._dispersion * self._n_records
         n_iter, self.converged = self._solver.solve(enough, self.settings.max_iter)
         self.n_iter += n_iter
@@ -314,14 +341,6 @@ class AdditiveFit:
     def _report(self, text: str) -> None:
         if self.settings.report:
             self.settings.report(text)
-
-    def without_column(self, column: int) -> AdditiveFit:
-        """Refit without the terms of one column, and choose the shrinkages again."""
-        other = AdditiveFit(self._response, self.settings)
-        other.set_terms([t.copy() for t in self.terms if column not in t.columns])
-        other.update(_PAIR_UPDATES, "without the subject", rotate=False)
-        other.finish()
-        return other
 
     def refit(self, cells: Sequence[Ints], response: Response) -> AdditiveFit:
         """Fit the same terms with the same shrinkages to other rows, such as a fold's.
@@ -368,11 +387,12 @@ class AdditiveFit:
             min((component.ridge for component in term.components), default=np.inf)
             for term in self.terms
         ]
-        return np.array(ridges) / self.record_information
+        shrinkages = np.array(ridges) / self.record_information
+        return np.where(np.isinf(shrinkages), _NO_EFFECT * self._n_records, shrinkages)
 
 
 def _standard_scale(response: Response, link: str) -> tuple[float, float]:
-    """Return what to subtract from y and what to divide it by, so its size is about 1."""
+    """Return an origin and a divisor that bring the size of y to about 1."""
     y = response.y
     shares = response.weights / response.weights.sum()
     if response.n_responses > 1 or link == "logit":

@@ -82,7 +82,7 @@ class Factor:
 
     @cached_property
     def pair_basis(self) -> tuple[Floats, Floats] | None:
-        """The vectors of the factor in a pair and their variances, unless it is long."""
+        """The factor's vectors in a pair and their variances, unless it is long."""
         if self.n_ordered:
             basis = priors.curve(self.shares, self.n_ordered)
         elif self.size <= _MAX_SHORT_IN_PAIR:
@@ -121,13 +121,9 @@ class Term:
             component.ridge = ridge
             component.is_fixed = True
 
-    def copy(self) -> Term:
-        """Return a term that can be fitted further without changing this one."""
-        return replace(self, components=list(map(copy, self.components)))
-
     def restarted(self, cells: Ints) -> Term:
         """Return a copy for other rows, with the same ridges and no effects."""
-        term = replace(self.copy(), cells=cells)
+        term = replace(self, cells=cells, components=list(map(copy, self.components)))
         for component in term.components:
             component.coefficients = np.zeros_like(component.coefficients)
         return term

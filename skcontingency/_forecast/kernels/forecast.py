@@ -8,6 +8,7 @@ Dequier (1973), chapters IV.2 and VI.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -206,6 +207,13 @@ class Density(Stored):
         # The last row serves an unseen level of I.
         self._ratios = np.vstack([ratios.clip(_LEAST_RATIO), np.ones(len(self._prior))])
         self._expected = np.vstack([expected, self._prior])
+
+    def without_subjects(self) -> Density:
+        """Return a copy without the table of the strata by I, which it never reads."""
+        stripped = copy(self)
+        empty = Counts.from_dense(np.zeros((1, 1)))
+        stripped._parts = [replace(part, rows=empty) for part in self._parts]
+        return stripped
 
     @cached_property
     def _counts(self) -> list[Any]:
