@@ -86,7 +86,7 @@ def test_a_large_output_is_refused_before_the_fit(monkeypatch):
 
     monkeypatch.setattr(encoder_module, "RidgeEncoding", fit_too_soon)
     wide = np.zeros((20_000, 20), dtype=int)
-    with pytest.raises(ValueError, match="output of fit_transform.*fewer rows"):
+    with pytest.raises(ValueError, match=r"output of fit_transform.*fewer rows"):
         EffectEncoder(target_type="multiclass").fit_transform(
             wide, np.arange(20_000) % 1000
         )

@@ -85,7 +85,11 @@ def test_the_shrinkage_of_one_column_is_the_ratio_of_its_variances():
     levels = np.repeat(np.arange(400), 10)
     y = rng.normal(0, 0.5, 400)[levels] + rng.normal(size=4000)
     model = EffectRegressor(bins=None).fit(levels[:, None], y)
-    assert model.shrinkage_[0] == pytest.approx(1 / 0.5**2, rel=0.3)
+    # In a balanced design, the estimates come from the analysis of variance.
+    within = y.reshape(400, 10).var(axis=1, ddof=1).mean()
+    between = y.reshape(400, 10).mean(axis=1).var(ddof=1) - within / 10
+    # The candidates for the shrinkage are a factor of 1.41 apart.
+    assert model.shrinkage_[0] == pytest.approx(within / between, rel=0.2)
 
 
 def test_a_planted_curve_and_a_planted_interaction_are_recovered():

@@ -72,7 +72,7 @@ def test_the_missing_value_of_a_measurement_is_a_line_of_its_own():
 
 
 def test_bad_requests_are_refused(model):
-    with pytest.raises(ValueError, match="no term 'y'. Its terms are 'x'"):
+    with pytest.raises(ValueError, match=r"no term 'y'\. Its terms are 'x'"):
         draw(model, "y")
     with pytest.raises(ValueError, match="combine='additive'"):
         draw(ConditionalPredictor().fit(X[["shop", "stars"]], Y > 2))

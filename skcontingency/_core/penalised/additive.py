@@ -278,7 +278,12 @@ class AdditiveFit:
             for component in term.components:
                 if rotate:
                     component.diagonalise(information[cells])
-                component.choose_ridge(scores[cells], information[cells], likelihood)
+                # A second component waits for what the first leaves. If both started
+                # together, they would share a smooth effect between them.
+                if self.n_iter or component is term.components[0]:
+                    component.choose_ridge(
+                        scores[cells], information[cells], likelihood
+                    )
 
     def add_pairs(self, factors: Sequence[Factor]) -> None:
         """Search for pairs in several rounds, each on the residuals of the last."""

@@ -21,6 +21,8 @@ _CELLS_PER_ROW = 2
 _FEW_CELLS = 2**14
 # With many classes, only this many principal components of the residuals are searched.
 _MAX_RESPONSES = 8
+# A lone candidate needs this gain, which about one pair of noise in twenty reaches.
+_LEAST_GAIN = 1.0
 
 
 class PairSearch:
@@ -101,7 +103,7 @@ class PairSearch:
     ) -> list[Term]:
         """Return up to `n_more` terms, for a model that has `n_chosen` pairs already.
 
-        The gain must exceed the logarithm of the odds against a candidate. The odds are
+        The bar rises with the logarithm of the odds against a candidate. The odds are
         those of the candidates to the pairs that are chosen, so on pure noise the bar
         stays at the height that the best of all the candidates seldom reaches.
         """
@@ -112,7 +114,7 @@ class PairSearch:
         chosen: list[Term] = []
         while queue and len(chosen) < n_more:
             odds = (len(candidates) + n_chosen) / (n_chosen + len(chosen) + 1)
-            least = np.log(max(odds, 2))
+            least = _LEAST_GAIN + np.log(odds)
             if -queue[0][0] <= least:
                 break
             _, pair = heapq.heappop(queue)

@@ -180,7 +180,11 @@ def crossed_term(
     known[long] = long_codes[:, members[grid[0]]]
     known[list(bases)] = grid[1:]
 
-    basis = _leading_products(list(bases.values()))
+    parts = list(bases.values())
+    if len(columns) > 2:
+        # With a constant in each basis, the term also covers the pairs of its columns.
+        parts = [(np.insert(b, 0, 1, axis=1), np.insert(v, 0, 1)) for b, v in parts]
+    basis = _leading_products(parts)
     repeated = _is_repeated(groups, records, len(members))
     components = [Component(basis, repeated, n_responses)] if basis.size else []
     return Term(columns, crossed, known, _narrow(cells), components)
