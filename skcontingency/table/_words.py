@@ -4,9 +4,16 @@ The words are compared in lower case.
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import Any
+
+
+def matcher(pattern: str) -> Callable[[Any], bool]:
+    """Return a test of whether a label is text that matches a pattern as a whole."""
+    matches = re.compile(pattern).fullmatch
+    return lambda label: isinstance(label, str) and bool(matches(label.lower()))
+
 
 # Names that a column of counts usually has.
 COUNT_NAMES = {"count", "counts", "freq", "sample_weight"}
@@ -17,8 +24,8 @@ AMBIGUOUS_COUNT_NAMES = {"frequency", "len", "n", "number", "obs_value", "_freq"
 MISSING_TEXTS = {"", ".", "?", "na", "n/a", "#n/a", "<na>", "nan", "null"}
 # Names of columns whose numbers are usually labels.
 _LABEL_NAMES = {"age", "code", "day", "dose", "id", "month", "wave", "week", "year"}
-# Names of the statistics that programs print beside counts.
-_DERIVED = re.compile(
+# The name of a statistic that programs print beside counts, such as "Row %".
+is_derived = matcher(
     r"\D*(%|\bpercent(age)?s?\b|\bpct\b)\D*|% within .*|proportion|cum(\.|ulative).*"
     r"|expected( count| frequency)?|.*residual"
 )
@@ -30,9 +37,11 @@ _TOTAL = (
 )
 # Words that can mean a total, but can also be ordinary levels.
 _MAYBE = r"all|any|both|combined|overall|sum|ensemble|persons|everyone|marginal|margin"
-_PLAIN_TOTAL = re.compile(rf"\W*((row|column) )?({_TOTAL})\W*")
-_PLAIN_MAYBE = re.compile(rf"\W*({_MAYBE})\W*")
-_GROUP_TOTAL = re.compile(rf".+ ({_TOTAL})")
+# A label that says only that it is a total, as "Grand total" does.
+states_total = matcher(rf"\W*((row|column) )?({_TOTAL})\W*")
+_may_be_total = matcher(rf"\W*({_MAYBE})\W*")
+# The total of a group, such as "North Total".
+ends_in_total = matcher(rf".+ ({_TOTAL})")
 _ANY_TOTAL = re.compile(rf"(?<![a-z])({_TOTAL}|{_MAYBE})(?![a-z])")
 
 # A number, with optional thousands separators, decimals and exponent.
@@ -71,31 +80,12 @@ def names_count(label: Any) -> bool:
     return text in COUNT_NAMES or text in AMBIGUOUS_COUNT_NAMES
 
 
-def _spells(pattern: re.Pattern[str], label: Any) -> bool:
-    return isinstance(label, str) and bool(pattern.fullmatch(label.lower()))
-
-
-def is_derived(label: Any) -> bool:
-    """Return whether a label names a statistic, such as "Row %" or "Expected"."""
-    return _spells(_DERIVED, label)
-
-
-def states_total(label: Any) -> bool:
-    """Return whether a label says only that it is a total, as "Grand total" does."""
-    return _spells(_PLAIN_TOTAL, label)
-
-
-def ends_in_total(label: Any) -> bool:
-    """Return whether a label names the total of a group, as "North Total" does."""
-    return _spells(_GROUP_TOTAL, label)
-
-
 def names_total(label: Any) -> bool:
     """Return whether a whole label is a usual name for a total.
 
     "Total", "North Total", "All" and "Sum" are. "All other" and "Total loss" are not.
     """
-    return states_total(label) or ends_in_total(label) or _spells(_PLAIN_MAYBE, label)
+    return states_total(label) or ends_in_total(label) or _may_be_total(label)
 
 
 def mentions_total(labels: Iterable[Any]) -> bool:

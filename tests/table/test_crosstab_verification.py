@@ -245,6 +245,13 @@ def test_a_blank_first_count_of_a_long_table_does_not_name_the_modes():
     assert (table.names, table.total) == (("sex", "vote"), 110)
 
 
+@each_reader
+def test_a_part_that_equals_its_parent_does_not_replace_it(reader):
+    text = "age|f|m / Total|6|6 / young||1 / of which new||1 / old|6|5"
+    table, doubt = attempt(reader(text))
+    assert (table.levels[0], table.total, doubt) == (("young", "old"), 12, "")
+
+
 def test_counts_before_their_labels():
     assert can_be_settled(frame_of("no|yes|sex / 50|30|f / 27|53|m"), has(160, 4))
 

@@ -16,10 +16,11 @@ These modules verify it:
 - `sums` compares one total with the rows that it should add up.
 - `totals` searches for a reading in which all the totals add up.
 - `reconcile` refuses a reading that a total contradicts.
-- `checks` looks for a second reading wherever no total has confirmed the first.
+- `suspects` doubts what was kept or left out, wherever no total has confirmed it.
+- `checks` looks for a second layout, with other labels, headings or notes.
 
-`grid` holds the reading while it is made, `vocabulary` lists the words that suggest a
-reading, and `doubt` writes the errors and warnings.
+`grid` holds the reading while it is made, and writes the errors and warnings.
+`vocabulary` lists the words that suggest a reading.
 """
 
 from .read import read_crosstab

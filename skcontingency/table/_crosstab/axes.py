@@ -7,6 +7,7 @@ of the table. The *key* of a row or column is its labels in all the lines.
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import compress, pairwise
 from typing import Any
@@ -18,7 +19,7 @@ from .._column import Column, read_column
 from .._labels import extend_levels, label_array, locate, to_label
 from .._words import is_number, is_number_text, names_total, states_total
 from .outline import Outline
-from .sheet import Sheet
+from .sheet import Sheet, mark
 
 # The text that a pivot table puts where the name of a variable would stand.
 _PLACEHOLDER = re.compile(r"(row|column) labels|(count|sum) of .*|count")
@@ -75,18 +76,20 @@ def keys_of(lines: list[LabelLine]) -> list[Labels]:
     return list(zip(*(line.labels for line in lines), strict=True))
 
 
-def first_repeat(keys: list[Labels]) -> int | None:
-    """Return the position of the first key, totals aside, that has come before."""
-    seen = set()
-    for position, key in enumerate(keys):
-        if key in seen and not any(map(names_total, key)):
-            return position
-        seen.add(key)
-    return None
+def any_label(lines: list[LabelLine], test: Callable[[Any], Any]) -> Bools:
+    """Mark the keys that have a label which passes a test."""
+    return np.any([mark(test, line.labels) for line in lines], axis=0)
+
+
+def repeated(lines: list[LabelLine]) -> Bools:
+    """Mark the keys that have come before."""
+    first: dict[Labels, int] = {}
+    return np.array([first.setdefault(x, k) < k for k, x in enumerate(keys_of(lines))])
 
 
 def repeats(lines: list[LabelLine]) -> bool:
-    return first_repeat(keys_of(lines)) is not None
+    """Return whether a key that is not a total occurs twice."""
+    return bool((repeated(lines) & ~any_label(lines, names_total)).any())
 
 
 def _fill_merged(lines: list[list[Any]], *, always: bool) -> list[list[Any]]:
@@ -97,15 +100,15 @@ def _fill_merged(lines: list[list[Any]], *, always: bool) -> list[list[Any]]:
     totals. Such a line has no merged cells, and its blanks are missing values.
     """
     filled = [list(line) for line in lines]
+    written = np.array([[label is not None for label in line] for line in lines])
     started = np.zeros(len(lines[0]), bool)
     for depth, line in enumerate(filled[:-1]):
         pairs = zip(pairwise(line), started[1:], strict=True)
         rewrites = any(a is not None and a == b and not new for (a, b), new in pairs)
-        marks_totals = all(x is None or states_total(x) for x in line)
+        marks_totals = all(x is None or states_total(x) for x in set(line))
         if always or not (rewrites or marks_totals):
             for k in range(1, len(line)):
-                inner = any(other[k] is not None for other in lines[depth + 1 :])
-                if line[k] is None and inner and not started[k]:
+                if line[k] is None and not started[k] and written[depth + 1 :, k].any():
                     line[k] = line[k - 1]
         started[1:] |= np.array([a != b for a, b in pairwise(line)], bool)
     return filled
@@ -201,7 +204,7 @@ def _row_lines(
 
     lines = take(_fill_merged(written, always=False))
     plain = take(written)
-    if repeats(lines) and not repeats(plain):
+    if lines != plain and repeats(lines) and not repeats(plain):
         lines = plain
     if captions and repeats(lines):
         return _sections(sheet, outline, captions) + lines, []
@@ -221,7 +224,7 @@ def _sections(sheet: Sheet, outline: Outline, captions: list[int]) -> list[Label
     keys = []
     for row in sorted(outline.body + captions):
         if row in captions:
-            fresh.append(sheet.first(row))
+            fresh.append(sheet.firsts[row])
             continue
         stack = stack[: max(0, len(stack) - len(fresh))] + fresh
         keys.append(stack)

@@ -4,15 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._words import (
-    is_derived,
-    look_like_labels,
-    names_count,
-    names_total,
-)
-from .doubt import Doubt
-from .sheet import BLANK, MARK, NUMBER, STATISTIC, TEXT, Sheet, numbers_among
-from .vocabulary import NOTES_HEADING, is_answer_n, is_note, may_name_statistic, says
+from .._words import is_derived, look_like_labels, names_count, names_total
+from .sheet import BLANK, MARK, NUMBER, STATISTIC, TEXT, Sheet, mark, numbers_among
+from .vocabulary import heads_notes, is_answer_n, is_note, may_name_statistic
 
 
 class ColumnRoles(NamedTuple):
@@ -21,16 +15,6 @@ class ColumnRoles(NamedTuple):
     labels: list[int]
     counts: list[int]
     notes: list[int]
-
-
-def divide_columns(
-    sheet: Sheet, first_row: int, labels: list[int] | None, counts: list[int] | None
-) -> ColumnRoles:
-    """Judge the columns by the rows from `first_row` on.
-
-    `labels` and `counts` are the columns that the user named, or None.
-    """
-    return _Columns(sheet, first_row).divide(labels, counts)
 
 
 def repeat_or_label(heading: Any, numbers: list[float]) -> bool:
@@ -46,15 +30,15 @@ def identify_rows(cells: np.ndarray) -> bool:
     """
     keys = []
     last = [None] * cells.shape[1]
-    for row in cells.tolist():
-        if not any(map(names_total, row)):
-            last = [b if a is None else a for a, b in zip(row, last, strict=True)]
-            keys.append(tuple(last))
+    is_total = mark(names_total, cells.flat).reshape(cells.shape).any(axis=1)
+    for row in cells[~is_total].tolist():
+        last = [b if a is None else a for a, b in zip(row, last, strict=True)]
+        keys.append(tuple(last))
     return len(set(keys)) == len(keys)
 
 
-class _Columns:
-    """The columns of a sheet, cut down to the rows that hold numbers."""
+class SheetColumns:
+    """The columns of a sheet, cut down to its rows of numbers from `first_row` on."""
 
     def __init__(self, sheet: Sheet, first_row: int) -> None:
         self.sheet = sheet
@@ -65,11 +49,8 @@ class _Columns:
         wide = np.flatnonzero(is_numeric[:, 1:].any(axis=1))
         if len(wide) > 1:
             numeric[wide[-1] :] = np.logical_and.accumulate(numeric[wide[-1] :])
-        self.rows = [
-            row
-            for row in np.flatnonzero(numeric).tolist()
-            if row >= first_row and not is_note(sheet.first(row))
-        ]
+        numeric[:first_row] = False
+        self.rows = np.flatnonzero(numeric & ~mark(is_note, sheet.firsts)).tolist()
         self.cells = sheet.cells[self.rows]
         self.kinds = sheet.kinds[self.rows]
         self.used = np.flatnonzero((self.kinds != BLANK).any(axis=0)).tolist()
@@ -87,6 +68,7 @@ class _Columns:
         return self.sheet.cells[last, column] if last >= 0 else None
 
     def divide(self, labels: list[int] | None, given: list[int] | None) -> ColumnRoles:
+        """Give each column a role. The user may have named labels or `given` counts."""
         known = {*range(self.sheet.n_index), *(labels or ())}
         free = [column for column in self.used if column not in known]
         amounts = list(filter(self._holds_amounts, free))
@@ -102,7 +84,7 @@ class _Columns:
         counts = self._choose_counts(amounts) if labels is None else free
         n_amounts = len(set(counts) & set(amounts))
         if not n_amounts:
-            raise Doubt(
+            raise ValueError(
                 "No column of the frame holds counts. If its rows are records, use "
                 "ContingencyTable.from_records. If it has one column, read the file "
                 "with its own separator. Otherwise, name the columns in counts=."
@@ -138,7 +120,7 @@ class _Columns:
     def _holds_notes(self, column: int) -> bool:
         heading = self.headings[column]
         sparse = (self.kinds[:, column] == BLANK).mean() >= 0.5
-        return bool(sparse or heading is None or says(NOTES_HEADING, heading))
+        return bool(sparse or heading is None or heads_notes(heading))
 
     def _follows_counts(self, column: int) -> bool:
         """Return whether a column holds flags or notes on the numbers before it."""
@@ -188,15 +170,14 @@ class _Columns:
         in_body = np.logical_or.accumulate(self.kinds[:, first] != BLANK)
         numbers = in_body & (kinds > MARK)
         below = self.cells[int(numbers.argmax()) :, column]
-        if numbers.any() and any(map(names_total, below)):
+        if numbers.any() and mark(names_total, below).any():
             return True
         # The row of a grand total leaves the inner labels blank, but not the counts.
-        outer = self.cells[:, first].tolist()
-        totals = [row for row, cell in enumerate(outer) if names_total(cell)]
-        if not totals or identify_rows(self.cells[:, [first]]):
+        totals = self.kinds[mark(names_total, self.cells[:, first])]
+        if not len(totals) or identify_rows(self.cells[:, [first]]):
             return False
-        blank = (self.kinds[np.ix_(totals, self.used[1:])] == BLANK)[-1]
-        return bool(blank[: self.used.index(column)].all())
+        inner = self.used[1 : self.used.index(column) + 1]
+        return bool((totals[-1, inner] == BLANK).all())
 
     def _numbers_the_rows(self, column: int) -> bool:
         """Return whether a column holds the row numbers that R and pandas write."""

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Bools, Floats
-from .doubt import Doubt, Remedies
-from .grid import COLUMNS, ROWS, CountGrid
-from .sheet import NUMBER, STATISTIC, TEXT, without_share
-from .vocabulary import FLAGGED, says
+from .grid import CountGrid, Remedies
+from .sheet import NUMBER, STATISTIC, TEXT, mark, without_share
+from .vocabulary import FLAGGED, is_flagged
 
 # Spaces and apostrophes, which can only be thousands separators.
 _SPACERS = re.compile(r"[ '\u2019\xa0\u202f\u2009]")
@@ -57,19 +56,19 @@ class Spelling:
 def read_counts(grid: CountGrid, spelling: Spelling) -> None:
     """Fill in `grid.numbers` and `grid.replaced`. Other cells are left as NaN."""
     sheet = grid.sheet
-    rows, columns = (axis.ravel() for axis in np.meshgrid(*grid.places, indexing="ij"))
-    cells = sheet.cells[rows, columns]
-    replaced = np.array([cell in spelling.replace for cell in cells], bool)
-    grid.replaced[rows, columns] = replaced
-    given = [spelling.replace[cell] for cell in cells[replaced]]
-    grid.numbers[rows[replaced], columns[replaced]] = given
-    written = (sheet.kinds[rows, columns] == NUMBER) & ~replaced
-    rows, columns = rows[written], columns[written]
+    inside = np.zeros(sheet.cells.shape, bool)
+    inside[np.ix_(grid.rows.places, grid.columns.places)] = True
+    grid.replaced[inside] = mark(lambda x: x in spelling.replace, sheet.cells[inside])
+    grid.numbers[grid.replaced] = [
+        spelling.replace[x] for x in sheet.cells[grid.replaced]
+    ]
+    written = inside & (sheet.kinds == NUMBER) & ~grid.replaced
 
     def doubt(k: int, refuse: bool = True) -> None:
-        sign = "," if "," in str(sheet.cells[rows[k], columns[k]]) else "."
+        row, column = np.argwhere(written)[k]
+        sign = "," if "," in str(sheet.cells[row, column]) else "."
         grid.doubt(
-            f"Cannot tell whether {sheet.place(rows[k], columns[k])} is a fraction or "
+            f"Cannot tell whether {sheet.place(row, column)} is a fraction or "
             "has a thousands separator. Note that read_csv turns 1.200 into 1.2 and "
             "1.000 into 1, unless it is given thousands itself.",
             {
@@ -81,25 +80,25 @@ def read_counts(grid: CountGrid, spelling: Spelling) -> None:
 
     if sheet.labelled and not spelling.thousands:
         spelling = Spelling(None, ".", spelling.replace)
-    grid.numbers[rows, columns] = _parse(cells[written].tolist(), spelling, doubt)
+    grid.numbers[written] = _parse(sheet.cells[written].tolist(), spelling, doubt)
     grid.numbers[np.isinf(grid.numbers)] = np.nan
 
 
-def check_cells(grid: CountGrid, spelling: Spelling, excused: Bools) -> None:
+def check_cells(
+    grid: CountGrid, spelling: Spelling, excused: Bools | bool = False
+) -> None:
     """Refuse the cells that hold no count, except for those that are `excused`."""
     sheet = grid.sheet
-    numbers = grid.of(grid.numbers)
-    cells = grid.of(sheet.cells)
-    bad = ~(numbers >= 0) & ~excused
+    numbers = grid.rows.of(grid.numbers)
+    cells = grid.rows.of(sheet.cells)
+    bad = ~(numbers >= 0) & np.logical_not(excused)
     # In a table that writes its zeros, a blank or a dash means something else.
-    if sheet.labelled or not (numbers[~grid.of(grid.replaced)] == 0).any():
+    if sheet.labelled or not (numbers[~grid.rows.of(grid.replaced)] == 0).any():
         bad[bad] = [cell not in _NOTHING for cell in cells[bad]]
     if not bad.any():
         return
     i, j = np.argwhere(bad)[0]
-    row, column = grid.places[ROWS][i], grid.places[COLUMNS][j]
-    bad_rows = np.any(bad, axis=1)
-    bad_columns = np.any(bad, axis=0)
+    row, column = grid.rows.cell(i, j)
     remedies: Remedies = {}
     if sheet.kinds[row, column] == STATISTIC:
         problem = "is a percentage or a margin of error. Export the counts instead"
@@ -107,23 +106,17 @@ def check_cells(grid: CountGrid, spelling: Spelling, excused: Bools) -> None:
         problem = "is no count" if np.isnan(numbers[i, j]) else "is negative"
         distinct = list(dict.fromkeys(cells[bad]))[:_MAX_SUGGESTED]
         suggested = {cell: _suggest(cell) for cell in distinct}
-        remedies["you can give each such cell a count"] = {
-            "replace": {**spelling.replace, **suggested}
-        }
-    if not bad_rows.all():
-        remedies["the rows with such cells hold no counts"] = grid.leaving_out(
-            ROWS, bad_rows
-        )
-    if not bad_columns.all():
-        remedies["the columns with such cells hold no counts"] = grid.leaving_out(
-            COLUMNS, bad_columns
-        )
+        replace = {**spelling.replace, **suggested}
+        remedies["you can give each such cell a count"] = {"replace": replace}
+    for axis, marks in zip(grid.axes, (bad, bad.T), strict=True):
+        condition = f"the {axis.noun} with such cells hold no counts"
+        remedies |= axis.without(marks.any(axis=1), condition)
     if isinstance(cells[i, j], str) and bad[i].all():
-        remedies["that row holds headings"] = {"header": int(row) + 1 - sheet.n_header}
-    is_text = sheet.kinds[row, column] == TEXT and not says(FLAGGED, cells[i, j])
+        remedies["that row holds headings"] = {"header": row + 1 - sheet.n_header}
+    is_text = sheet.kinds[row, column] == TEXT and not is_flagged(cells[i, j])
     if is_text or np.isnan(numbers[:, j]).all():
-        remedies |= grid.as_labels(bad_columns)
-    raise Doubt(f"{sheet.place(row, column)} {problem}.", remedies)
+        remedies |= grid.columns.as_labels(bad.any(axis=0))
+    grid.doubt(f"{sheet.place(row, column)} {problem}.", remedies)
 
 
 def _suggest(cell: Any) -> Any:

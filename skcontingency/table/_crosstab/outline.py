@@ -13,10 +13,9 @@ from .._words import (
     names_total,
     states_total,
 )
-from .columns import ColumnRoles, divide_columns, repeat_or_label
-from .doubt import Doubt
-from .sheet import MARK, NUMBER, TEXT, Sheet, numbers_among
-from .vocabulary import BAD_COUNT, POSSIBLE_NOTE, is_note, says
+from .columns import ColumnRoles, SheetColumns, repeat_or_label
+from .sheet import MARK, NUMBER, TEXT, Sheet, mark, numbers_among
+from .vocabulary import is_bad_count, is_note, may_start_note
 
 
 @dataclass(frozen=True)
@@ -53,14 +52,14 @@ def find_outline(
         columns = list(range(len(sheet.keys)))
         roles = ColumnRoles(columns[: sheet.n_index], columns[sheet.n_index :], [])
     else:
-        roles = divide_columns(sheet, start, labels, counts)
+        roles = SheetColumns(sheet, start).divide(labels, counts)
     rows = _Rows(sheet, roles)
     if n_header is None and not sheet.labelled:
         start = rows.find_start()
     header = rows.find_header(start)
     body = rows.find_body(start, header, skipped is None and not sheet.labelled)
     if not body:
-        raise Doubt(
+        raise ValueError(
             "No row of the frame holds counts below its header. Give the number of "
             "rows above the counts in header=, and their columns in counts=."
         )
@@ -91,6 +90,8 @@ class _Rows:
         self.has_label = np.ones(len(sheet.cells), bool)
         if roles.labels:
             self.has_label = np.any(sheet.filled[:, roles.labels], axis=1)
+        self.has_number = np.any(self.kinds > MARK, axis=1)
+        self.is_note = mark(is_note, sheet.firsts)
         self.width = len(roles.counts)
 
     def _tell_apart(self, rows: Sequence[int]) -> bool:
@@ -109,7 +110,7 @@ class _Rows:
     def is_caption(self, row: int) -> bool:
         """Return whether a row holds only labels, or only a unit such as "Persons"."""
         written = set(self.cells[row]) - {None}
-        is_unit = len(written) == 1 and not (self.kinds[row] > MARK).any()
+        is_unit = len(written) == 1 and not self.has_number[row]
         return not written or (is_unit and not self.has_label[row])
 
     def find_start(self) -> int:
@@ -124,10 +125,10 @@ class _Rows:
                     first = max(first, row)
                 break
         for row in range(first, len(self.cells)):
-            if is_note(self.sheet.first(row)) or self.is_caption(row):
+            if self.is_note[row] or self.is_caption(row):
                 continue
             kinds = self.kinds[row]
-            if (kinds == TEXT).any() and not (kinds > MARK).any():
+            if (kinds == TEXT).any() and not self.has_number[row]:
                 if self._holds_bad_counts(row):
                     return row
                 continue
@@ -144,21 +145,14 @@ class _Rows:
             # The row above must be able to serve as the header instead.
             if not (row and self.filled[row - 1, 0] and self.has_label[row - 1]):
                 return False
+            *outer, inner = self.labels[row] or [None]
             below = {label for labels in self.labels[row + 1 :] for label in labels}
-            return (
-                bool(self.has_label[row])
-                and not names_count(cells[0])
-                and (
-                    names_count(self.cells[row - 1][0])
-                    or says(BAD_COUNT, cells[0])
-                    or (
-                        len(self.labels[row]) > 1
-                        and self.labels[row][-1] in below - {None}
-                    )
-                )
-            )
+            recurs = bool(outer) and inner in below - {None}
+            under_name = names_count(self.cells[row - 1][0])
+            is_count = under_name or recurs or is_bad_count(cells[0])
+            return bool(is_count and self.has_label[row] and not names_count(cells[0]))
         statistics = any(map(is_derived, cells)) or any(map(names_count, cells))
-        full = self.width > 1 and self.has_label[row] and self.filled[row].all()
+        full = self.has_label[row] and self.filled[row].all()
         return bool(full and not statistics) and any(
             self.has_label[above] and self._tell_apart([above]) for above in range(row)
         )
@@ -214,13 +208,10 @@ class _Rows:
         certain = (self.kinds == NUMBER).any(axis=1) & (not guess)
         # "Status: single" is a level if it has all its counts, and more counts follow.
         certain |= complete & np.append(complete[1:], False)
-        rows = [r for r in rows if certain[r] or not is_note(self.sheet.first(r))]
+        rows = [r for r in rows if certain[r] or not self.is_note[r]]
         # Only the incomplete rows after the last complete one, or total, are footers.
-        is_total = [names_total(self.sheet.first(r)) for r in range(len(complete))]
-        end = max(
-            (k + 1 for k, row in enumerate(rows) if complete[row] or is_total[row]),
-            default=0,
-        )
+        is_firm = complete | mark(names_total, self.sheet.firsts)
+        end = np.flatnonzero(is_firm[rows]).max(initial=-1) + 1
         if end < 2:
             return rows
         has_blanks = not complete[rows[:end]].all()
@@ -244,13 +235,13 @@ class _Rows:
 
         `has_blanks` says that the rows of counts above it are not all complete either.
         """
-        first = self.sheet.first(row)
+        first = self.sheet.firsts[row]
         last = body[-1]
         if str(first).lower() == "n":  # This is a level, unless it gives the total.
             total = sum(numbers_among(cell for r in body for cell in self.cells[r]))
             if numbers_among(self.cells[row]) == [total]:
                 return True
-        elif len(str(first)) > 1 and says(POSSIBLE_NOTE, first):
+        elif len(str(first)) > 1 and may_start_note(first):
             return True
         after_gap = not self.filled[last:row].any(axis=1).all()
         after_total = any(map(states_total, self.labels[last]))

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -82,9 +82,10 @@ class Sheet:
         copy.kinds[rows] = BLANK
         return copy
 
-    def first(self, row: int) -> Any:
-        """Return the first cell of a row that is not blank."""
-        return next((cell for cell in self.cells[row] if cell is not None), None)
+    @cached_property
+    def firsts(self) -> np.ndarray:
+        """The first cell of each row that is not blank."""
+        return self.cells[np.arange(len(self.cells)), self.filled.argmax(axis=1)]
 
     def text(self, row: int) -> str:
         """Return the start of a row as text, for a message."""
@@ -127,6 +128,11 @@ class Sheet:
                     )
                 found.append(rows[0].index(name))
         return found
+
+
+def mark(test: Callable[[Any], Any], cells: Iterable[Any]) -> Bools:
+    """Mark the cells that pass a test. Each distinct value is tested only once."""
+    return np.fromiter(map(cache(test), cells), bool)
 
 
 def as_list(given: Any) -> list[Any]:

@@ -12,44 +12,44 @@ import numpy as np
 from ..._typing import Bools, Labels
 from .._words import is_derived, names_count, states_total
 from .axes import LabelLine
-from .grid import COLUMNS, ROWS, CountGrid
+from .grid import Axis
 from .sheet import NUMBER, STATISTIC, numbers_among
-from .vocabulary import ERROR, says
+from .vocabulary import names_error
 
 STATISTICS = "the percentages and other statistics"
 _SIGN_OR_DECIMALS = re.compile(r"-\d|[.,](\d\d?|\d{4,})$")
 
 
-def drop_statistics(grid: CountGrid, chosen: list[int] | None) -> None:
+def drop_statistics(axis: Axis, chosen: list[int] | None = None) -> None:
     """Leave out the statistics. If the user has `chosen` columns, keep just those."""
-    for axis in (ROWS, COLUMNS):
-        kinds = grid.of(grid.sheet.kinds, axis)
-        derived = (kinds == STATISTIC).any(axis=1) & ~(kinds == NUMBER).any(axis=1)
-        depth = _line_of_statistics(grid.lines[axis])
-        if depth is not None:
-            derived |= list(map(_names_statistic, grid.lines[axis][depth].labels))
-        if axis == COLUMNS and chosen is not None:
-            grid.drop(axis, ~np.isin(grid.places[axis], chosen), "the other columns")
-        else:
-            if not grid.sheet.labelled:
-                derived |= _by_label(grid, axis)
-            if derived.all():
-                continue
-            grid.drop(axis, derived, STATISTICS)
-        if depth is not None:
-            labels = grid.lines[axis][depth].labels
-            if not any(map(_names_statistic, labels)):
-                del grid.lines[axis][depth]
+    sheet = axis.grid.sheet
+    kinds = axis.of(sheet.kinds)
+    derived = (kinds == STATISTIC).any(axis=1) & ~(kinds == NUMBER).any(axis=1)
+    depth = _line_of_statistics(axis.lines)
+    if depth is not None:
+        derived |= list(map(_names_statistic, axis.lines[depth].labels))
+    if not sheet.labelled and axis.is_rows:
+        derived |= _unlabelled_shares(axis)
+    elif not sheet.labelled:
+        derived |= list(map(_heads_statistic, axis.keys, axis.of(sheet.cells)))
+    if chosen is not None:
+        axis.drop(~np.isin(axis.places, chosen), "the other columns")
+    elif derived.all():
+        return
+    else:
+        axis.drop(derived, STATISTICS)
+    if depth is not None and not any(map(_names_statistic, axis.lines[depth].labels)):
+        del axis.lines[depth]
 
 
 def _names_statistic(label: Any) -> bool:
-    return is_derived(label) or says(ERROR, label)
+    return is_derived(label) or names_error(label)
 
 
 def _line_of_statistics(lines: list[LabelLine]) -> int | None:
     """Find a line of labels such as "Count" and "% within sex", which is not a mode."""
     for depth, line in enumerate(lines if len(lines) > 1 else ()):
-        labels = {x for x in line.labels if x is not None and not states_total(x)}
+        labels = {x for x in set(line.labels) if x is not None and not states_total(x)}
         derived = set(filter(_names_statistic, labels))
         if len(labels - derived) == 1:
             name = (labels - derived).pop()
@@ -60,19 +60,14 @@ def _line_of_statistics(lines: list[LabelLine]) -> int | None:
     return None
 
 
-def _by_label(grid: CountGrid, axis: int) -> Bools:
-    """Mark the columns that are headed as statistics, or Stata's unlabelled rows."""
-    keys = grid.keys(axis)
-    if axis == COLUMNS:
-        columns = grid.of(grid.sheet.cells, COLUMNS)
-        return np.array(list(map(_heads_statistic, keys, columns)))
-    # Stata writes the percentages of every row below it, with no label.
-    bare = np.array([set(key) == {None} for key in keys])
+def _unlabelled_shares(rows: Axis) -> Bools:
+    """Mark the percentages that Stata writes below every row, with no label."""
+    bare = ~rows.where(lambda label: label is not None)
     labelled = np.flatnonzero(~bare)
     regular = not bare[0] and bare[-1] and bare.sum() > 1 and bare[labelled + 1].all()
     # Unlabelled counts would also look like this under merged cells. Percentages have
     # decimals, or else add up to 100 along the rows or down the columns.
-    cells = grid.of(grid.sheet.cells)[bare]
+    cells = rows.of(rows.grid.sheet.cells)[bare]
     has_decimals = any(re.search(r"[.,]\d\d?$", str(cell)) for cell in cells.flat)
     sums = [sum(numbers_among(line)) for line in [*cells[:1], *cells.T[:1]]]
     is_share = has_decimals or any(abs(n - 100) < 2 or abs(n - 200) < 2 for n in sums)

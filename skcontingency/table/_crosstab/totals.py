@@ -1,27 +1,34 @@
 """Search for a reading in which what is kept adds up to every total that is left out.
 
-This module speaks of rows. Columns are handled by transposing the counts. A line of
-labels is *confirmed* if the totals show that its levels count everything exactly once.
+A line of labels is *confirmed* if the totals show that its levels count everything
+exactly once.
 """
+
+from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from ..._typing import Bools, Labels
+from ..._core.counts import Counts
+from ..._typing import Bools, Ints, Labels
 from .._column import Column
-from .._totals import find_totals
+from .._totals import TotalLevel, find_totals
 from .._words import ends_in_total, mentions_total, names_total, states_total
-from .axes import LabelLine
-from .grid import ROWS, CountGrid, count_cells
+from .grid import Axis, count_cells
 from .sums import Comparison, PartSums
 from .trees import depths_by_indent, depths_by_sums, heads_of
-from .vocabulary import PART, TOTAL_OF, may_name_statistic, names_extra, says
+from .vocabulary import (
+    may_name_statistic,
+    names_extra,
+    names_part,
+    names_total_of,
+    states_sum,
+)
 
 # The evidence at which a label such as "All ages", or a blank, is trusted to be a total
 # although its counts are rounded or cover only some of the rows.
@@ -30,9 +37,11 @@ ENOUGH_EVIDENCE = math.log(150)
 _MAX_PARTS = 8
 
 
-@dataclass
 class AxisReading:
     """A division of the rows into totals, extras and the rows that are kept.
+
+    The `extras`, the `subtotals` and the labelled totals are left out, and every total
+    is then verified. If `only_exact` is True, a label alone never makes a total.
 
     Attributes
     ----------
@@ -48,60 +57,65 @@ class AxisReading:
         The totals that do not add up.
     outside : boolean array
         The kept rows that hold counts and are a part of no total.
-    confirmed : list of bool
+    confirmed : boolean array
         Whether each line of labels is confirmed.
     """
 
-    totals: dict[int, Comparison]
-    by_label: Bools
-    extras: Bools
-    kept: Bools
-    failed: list[int]
-    outside: Bools
-    confirmed: list[bool]
-
-    @property
-    def is_verified(self) -> bool:
-        return not self.failed and all(self.confirmed)
-
-    @property
-    def is_exact(self) -> bool:
-        return all(total.exact for total in self.totals.values())
-
-
-def states_sum(label: Any) -> bool:
-    """Return whether a label is as clear as "Total" or "North total"."""
-    return states_total(label) or ends_in_total(label)
-
-
-def named_extras(keys: list[Labels]) -> Bools:
-    """Mark the rows whose labels suggest a statistic or an "of which" row."""
-    named = set(filter(may_name_statistic, {label for key in keys for label in key}))
-    return np.array([not named.isdisjoint(key) for key in keys])
+    def __init__(
+        self,
+        search: AxisSearch,
+        extras: Bools,
+        subtotals: Bools,
+        only_exact: bool = False,
+    ) -> None:
+        axis, keys = search.axis, search.keys
+        self.search = search
+        self.extras = extras
+        subtotals = subtotals | axis.heads
+        self.by_label = search.labelled(extras | subtotals, only_exact)
+        self.kept = ~(extras | subtotals | self.by_label)
+        rows = np.flatnonzero(subtotals | self.by_label).tolist()
+        sums = search.sums(self.kept) if rows else None
+        self.totals = {row: sums.explain(row) for row in rows if sums}
+        self.outside = self.kept & search.values.any(axis=1)
+        unconfirmed = np.tile(self.outside, (len(axis.lines), 1))
+        levels = [set(compress(line.labels, self.kept)) for line in axis.lines]
+        # A word such as "Total" says nothing if it is also the label of a kept row.
+        in_use = set().union(*levels)
+        for row, total in self.totals.items():
+            self.by_label[row] |= mentions_total(set(keys[row]) - in_use)
+            if total.fits and not np.isnan(search.numbers[row]).all():
+                self.outside[total.parts] = False
+                summed = np.delete(np.arange(len(unconfirmed)), total.fixed)
+                if total.is_whole:
+                    unconfirmed[np.ix_(summed, total.parts)] = False
+        # A plain "Total" must cover its scope, unless other totals cover the rest.
+        self.failed = [
+            row
+            for row, total in self.totals.items()
+            if not total.fits
+            or (self.outside[total.scope].any() and _claims_all(keys[row]))
+        ]
+        self.confirmed = ~unconfirmed.any(axis=1) | [len(x) == 1 for x in levels]
+        self.is_verified = not self.failed and all(self.confirmed)
+        self.is_exact = all(total.exact for total in self.totals.values())
 
 
 class AxisSearch:
-    """The readings of one axis of a grid, judged by the counts `across` the other.
+    """The readings of one axis, judged by the columns that are kept at present."""
 
-    `heads` marks the rows that are already known to be subtotals.
-    """
-
-    def __init__(self, grid: CountGrid, axis: int, across: Bools, heads: Bools) -> None:
-        self.grid = grid
+    def __init__(self, axis: Axis) -> None:
         self.axis = axis
-        self.across = across
-        self.heads = heads
-        self.keys = grid.keys(axis)
-        self.numbers = grid.of(grid.numbers, axis)[:, across]
-        self.replaced = grid.of(grid.replaced, axis)[:, across]
-        self.values = np.nan_to_num(self.numbers)
-        self.nothing = np.zeros(len(self.keys), bool)
-        self.indents = (
-            depths_by_indent(grid) if axis == ROWS else self.nothing.astype(int)
-        )
+        self.across = np.flatnonzero(axis.other.kept)
+        self.keys = axis.keys
+        self.numbers = axis.of(axis.grid.numbers)
+        self.replaced = axis.of(axis.grid.replaced)
+        self.values = axis.values
+        self.nothing = axis.only()
+        self.indents = depths_by_indent(axis)
         # The rows of each level that may be a total, by its line and its label.
         rows = defaultdict(list)
-        for depth, line in enumerate(grid.lines[axis]):
+        for depth, line in enumerate(axis.lines):
             distinct = set(line.labels)
             labels = {x for x in distinct if x is None or mentions_total([x])}
             for row, label in enumerate(line.labels if len(distinct) > 1 else ()):
@@ -117,7 +131,7 @@ class AxisSearch:
 
         If there is none, return the most plausible reading, for the caller to judge.
         """
-        plain = self._judge(self.nothing, self.nothing)
+        plain = AxisReading(self, self.nothing, self.nothing)
         if plain.is_verified and plain.is_exact:
             return plain
         unlabelled = self._unlabelled(plain)
@@ -137,20 +151,23 @@ class AxisSearch:
         if verified:
             return verified[0]
         subtotals = unlabelled | self._indented_heads(self.nothing)
-        return self._judge(self.nothing, subtotals) if subtotals.any() else plain
+        return AxisReading(self, self.nothing, subtotals) if subtotals.any() else plain
 
     def _other_readings(
         self, plain: AxisReading, unlabelled: Bools
     ) -> Iterator[AxisReading]:
         """Yield the alternatives to the `plain` reading, which goes by labels alone."""
         if plain.failed:  # "Total" may be a level, and a part of another total.
-            yield self._judge(self.nothing, self.nothing, only_exact=True)
+            yield AxisReading(self, self.nothing, self.nothing, only_exact=True)
         if not (self.candidates or unlabelled.any()):
             return
-        named = named_extras(self.keys)
-        certain = np.array([any(map(names_extra, key)) for key in self.keys])
+        named = self.axis.where(may_name_statistic)
+        certain = self.axis.where(names_extra)
+        # An "of which" row that equals the row above it does not make that a subtotal.
+        copies = self.axis.where(names_part)
+        copies &= np.append(False, ~np.diff(self.values, axis=0).any(axis=1))
         with_parts = [certain | parts for parts in self._lists_of_parts()]
-        for extras in _distinct([self.nothing, certain, named, *with_parts]):
+        for extras in _distinct([copies, certain, named, *with_parts]):
             rows = np.flatnonzero(plain.kept & ~extras)
             trees = [self.nothing, self._indented_heads(extras), unlabelled & ~extras]
             # A subtotal may stand above its parts, or below them.
@@ -160,15 +177,17 @@ class AxisSearch:
             for subtotals in _distinct(trees):
                 left_out = extras | subtotals
                 if left_out.any() and (plain.kept & ~left_out).any():
-                    yield self._judge(extras, subtotals)
+                    yield AxisReading(self, extras, subtotals)
 
     def _lists_of_parts(self) -> Iterator[Bools]:
         """Mark ever more rows after each "of which", whose list has no clear end."""
-        starts = np.array([says(PART, key[-1]) for key in self.keys])
-        if self.axis == ROWS:
-            captions = self.grid.outline.captions
-            above = [row for row in captions if says(PART, self.grid.sheet.first(row))]
-            starts |= np.isin(self.grid.places[ROWS] - 1, above)
+        grid = self.axis.grid
+        starts = np.array([names_part(key[-1]) for key in self.keys])
+        if self.axis.is_rows:
+            above = [
+                r for r in grid.outline.captions if names_part(grid.sheet.firsts[r])
+            ]
+            starts |= np.isin(self.axis.places - 1, above)
         for length in range(1, _MAX_PARTS + 1) if starts.any() else ():
             yield np.convolve(starts, np.ones(length))[: len(starts)] > 0
 
@@ -187,24 +206,15 @@ class AxisSearch:
             rows = plain.kept & ~found
             if rows.sum() < 3 or self.values.min() < 0 or not self.values[rows].any():
                 break
-            # The codes follow the order of the file, which says what is adjacent.
-            lines = [line.take(rows) for line in self.grid.lines[self.axis]]
-            coded = [line.in_order_of_appearance() for line in lines]
-            down = _without_attributes(coded)
-            strata = LabelLine(None, list(range(self.values.shape[1])))
-            counts = count_cells(
-                down, [strata.in_order_of_appearance()], self.values[rows]
-            )
-            new = np.zeros(rows.sum(), bool)
-            for total in find_totals(counts, [tuple(range(n)) for n in counts.shape]):
-                if total.mode < len(down):
-                    new |= down[total.mode].codes == total.level
-            if new.all() or not new.any():
+            new = self.nothing.copy()
+            for _, _, level in find_levels(self.axis, rows, _find_by_counts):
+                new |= level
+            if (new == rows).all() or not new.any():
                 break
-            found[rows] = new
+            found |= new
         return found
 
-    def _labelled(self, left_out: Bools, only_exact: bool) -> Bools:
+    def labelled(self, left_out: Bools, only_exact: bool) -> Bools:
         """Mark the levels that are totals by their labels, given what is `left_out`.
 
         The smallest level is decided first, because it may be a part of a larger one.
@@ -235,9 +245,7 @@ class AxisSearch:
                 found[rows] = any(map(_are_exact_and_whole, tried))
             elif tried:
                 adds_up = any(self._adds_up(label, totals) for totals in tried)
-                found[rows] = adds_up or self._is_meant_as_total(
-                    label, tested, tried[0]
-                )
+                found[rows] = adds_up or self._is_meant(label, tested, tried[0])
         return found
 
     def _adds_up(self, label: Any, found: list[Comparison]) -> bool:
@@ -258,17 +266,15 @@ class AxisSearch:
         significant = sum(total.evidence for total in found) >= ENOUGH_EVIDENCE
         return significant and (several or plain or states_sum(label))
 
-    def _is_meant_as_total(
-        self, label: Any, rows: Any, found: list[Comparison]
-    ) -> bool:
+    def _is_meant(self, label: Any, rows: Ints, found: list[Comparison]) -> bool:
         """Return whether a level that does not add up is still meant as a total."""
-        if label is None or self.grid.sheet.labelled:
+        if label is None or self.axis.grid.sheet.labelled:
             return False
         own = self.values[rows]
         scopes = [self.values[total.scope] for total in found]
         added = np.array([scope.sum(axis=0) for scope in scopes])
         several = max(map(len, scopes)) > 1
-        if not (states_sum(label) or says(TOTAL_OF, label)):
+        if not (states_sum(label) or names_total_of(label)):
             is_close = (0.97 * added <= own) & (own <= 1.1 * added)
             return bool(several and own.size > 1 and is_close.all())
         # It adds up in half of the cells, or in one where chance cannot explain that.
@@ -281,41 +287,6 @@ class AxisSearch:
         at_end = all(not t.scope[0] < row < t.scope[-1] for row, t in pairs)
         covers = (own >= largest) | np.isnan(self.numbers[rows])
         return bool(several and covers.all() and (at_end or (own >= 0.9 * added).all()))
-
-    def _judge(
-        self, extras: Bools, subtotals: Bools, *, only_exact: bool = False
-    ) -> AxisReading:
-        """Leave out these rows and the labelled totals, and verify all the totals."""
-        subtotals = subtotals | self.heads
-        by_label = self._labelled(extras | subtotals, only_exact)
-        kept = ~(extras | subtotals | by_label)
-        rows = np.flatnonzero(subtotals | by_label).tolist()
-        sums = self.sums(kept) if rows else None
-        totals = {row: sums.explain(row) for row in rows if sums}
-        has_counts = kept & self.values.any(axis=1)
-        outside = has_counts.copy()
-        unconfirmed = np.tile(has_counts, (len(self.keys[0]), 1))
-        # A word such as "Total" says nothing if it is also the label of a kept row.
-        in_use = {label for key in compress(self.keys, kept) for label in key}
-        for row, total in totals.items():
-            by_label[row] |= mentions_total(set(self.keys[row]) - in_use)
-            if total.fits and not np.isnan(self.numbers[row]).all():
-                outside[total.parts] = False
-                summed = np.delete(np.arange(len(unconfirmed)), total.fixed)
-                if total.is_whole:
-                    unconfirmed[np.ix_(summed, total.parts)] = False
-        # A plain "Total" must cover its scope, unless other totals cover the rest.
-        failed = [
-            row
-            for row, total in totals.items()
-            if not total.fits
-            or (outside[total.scope].any() and _claims_all(self.keys[row]))
-        ]
-        confirmed = [
-            not rows.any() or len(set(compress(line.labels, kept))) == 1
-            for rows, line in zip(unconfirmed, self.grid.lines[self.axis], strict=True)
-        ]
-        return AxisReading(totals, by_label, extras, kept, failed, outside, confirmed)
 
 
 def _claims_all(key: Labels) -> bool:
@@ -334,11 +305,33 @@ def _distinct(masks: list[Bools]) -> list[Bools]:
     return list({mask.tobytes(): mask for mask in masks}.values())
 
 
-def _without_attributes(lines: list[Column]) -> list[Column]:
-    """Leave out the lines that follow from another, as an area's code does."""
-    kept: list[Column] = []
-    for line in sorted(lines, key=lambda line: -len(line.levels)):
-        n_pairs = (len(set(zip(x.codes, line.codes, strict=True))) for x in kept)
-        if all(n > len(x.levels) for n, x in zip(n_pairs, kept, strict=True)):
-            kept.append(line)
-    return kept
+def _find_by_counts(counts: Counts) -> list[TotalLevel]:
+    return find_totals(counts, [tuple(range(n)) for n in counts.shape])
+
+
+def find_levels(
+    axis: Axis, rows: Bools, find: Callable[[Counts], list[TotalLevel]]
+) -> Iterator[tuple[int, Any, Bools]]:
+    """Make a table of some rows, and yield the levels that `find` takes for totals.
+
+    Each level is given by the depth of its line, its label and its rows.
+    """
+    # The codes follow the order of the file, which says what is adjacent.
+    coded = [line.take(rows).in_order_of_appearance() for line in axis.lines]
+    # A line that follows from another, as an area's code does, is not a mode.
+    depths: list[int] = []
+    for depth in sorted(range(len(coded)), key=lambda d: -len(coded[d].levels)):
+        if not any(_follows_from(coded[depth], coded[d]) for d in depths):
+            depths.append(depth)
+    values = axis.values[rows]
+    strata = Column("", tuple(range(values.shape[1])), np.arange(values.shape[1]))
+    for total in find(count_cells([coded[d] for d in depths], [strata], values)):
+        if total.mode < len(depths):
+            line = coded[depths[total.mode]]
+            own = np.flatnonzero(rows)[line.codes == total.level]
+            yield depths[total.mode], line.levels[total.level], axis.only(own)
+
+
+def _follows_from(line: Column, other: Column) -> bool:
+    pairs = other.codes * len(line.levels) + line.codes
+    return len(np.unique(pairs)) == len(other.levels)

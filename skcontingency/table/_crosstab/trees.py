@@ -12,7 +12,7 @@ import numpy as np
 from ..._typing import Bools, Floats, Ints
 from .._words import names_total
 from .axes import LabelLine, repeats
-from .grid import ROWS, CountGrid
+from .grid import Axis
 
 # The most tiers of subtotals that are looked for in a compact pivot table.
 _MAX_TIERS = 4
@@ -22,10 +22,10 @@ def heads_of(depths: Ints) -> Bools:
     return np.append(np.diff(depths) > 0, False)
 
 
-def depths_by_indent(grid: CountGrid) -> Ints:
+def depths_by_indent(axis: Axis) -> Ints:
     """Return the indentation of each row's label, or zeros if it shows no tree."""
-    rows = grid.places[ROWS]
-    if not grid.outline.labels:
+    grid, rows = axis.grid, axis.places
+    if not (axis.is_rows and grid.outline.labels):
         return np.zeros(len(rows), int)
     column = grid.outline.labels[-1]
     indents = grid.sheet.indents[rows, column]
@@ -88,15 +88,14 @@ def _cut_into_groups(values: Floats, multiple: int) -> list[int] | None:
     return heads
 
 
-def nest_rows(grid: CountGrid, *, only_repeats: bool) -> Bools:
-    """Turn the heads of a tree into outer lines of labels, and return their rows.
+def nest_rows(axis: Axis, *, only_repeats: bool) -> None:
+    """Turn the heads of a tree into outer lines of labels, and mark their rows.
 
     This is done if the labels repeat from group to group. Unless `only_repeats`, it is
     also done for a pivot table whose last row shows that the others count twice.
     """
-    *outer, line = grid.lines[ROWS]
-    heads = np.zeros(len(line.labels), bool)
-    for rows, depths in _possible_trees(grid, only_repeats):
+    *outer, line = axis.lines
+    for rows, depths in _possible_trees(axis, only_repeats):
         # Rows that merely equal the next one are no evidence of a tree.
         if not ((np.diff(depths) == 0) & (depths[1:] > depths.min(initial=0))).any():
             continue
@@ -104,35 +103,32 @@ def nest_rows(grid: CountGrid, *, only_repeats: bool) -> Bools:
         # The stack holds the depth and the label of each head above the current row.
         stack: list[tuple[int, Any]] = []
         for row, depth in zip(rows, depths, strict=True):
-            stack = [
-                *(item for item in stack if item[0] < depth),
-                (depth, paths[row][0]),
-            ]
+            stack = [item for item in stack if item[0] < depth]
+            stack.append((depth, line.labels[row]))
             paths[row] = [label for _, label in stack]
         height = max(map(len, paths))
         padded = [path + [None] * (height - len(path)) for path in paths]
         lines = outer + [LabelLine(None, list(x)) for x in zip(*padded, strict=True)]
         if height > 1 and not repeats(lines):
-            grid.lines[ROWS] = lines
-            heads[rows] = heads_of(depths)
-            break
-    return heads
+            axis.lines = lines
+            axis.heads[rows] = heads_of(depths)
+            return
 
 
-def _possible_trees(grid: CountGrid, only_repeats: bool) -> Iterator[tuple[Ints, Ints]]:
+def _possible_trees(axis: Axis, only_repeats: bool) -> Iterator[tuple[Ints, Ints]]:
     """Yield the rows of each possible tree, without grand totals, and their depths."""
-    values = grid.values
-    is_total = np.array([any(map(names_total, key)) for key in grid.keys(ROWS)])
+    values = axis.values
+    is_total = axis.where(names_total)
     rows = np.flatnonzero(~is_total)
-    if not repeats(grid.lines[ROWS]):
-        if is_total[-1] and len(grid.lines[ROWS]) == 1 and not only_repeats:
+    if not repeats(axis.lines):
+        if is_total[-1] and len(axis.lines) == 1 and not only_repeats:
             for depths in _depths_by_tiers(values[rows]):
                 n_times = depths.max(initial=0) + 1
                 if np.allclose(values[rows].sum(axis=0), n_times * values[-1]):
                     yield rows, depths
         return
     # An indented "All" is a level. So is one that heads a group beside other groups.
-    indents = depths_by_indent(grid)
+    indents = depths_by_indent(axis)
     top = indents == indents.min()
     in_tree = ~(is_total & top) | (heads_of(indents) & (top.sum() > 1))
     yield np.flatnonzero(in_tree), indents[in_tree]

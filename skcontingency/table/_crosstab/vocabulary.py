@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from .._words import mentions_total
+from .._words import ends_in_total, matcher, mentions_total, states_total
 
 _NOTE = (
     r"sources?|(foot)?notes?|remarks?|comments?|df|p.value|chi.?(2|squared?)|pearson"
@@ -17,31 +17,29 @@ _NOTE = (
 _NOTE_OR_LEVEL = r"flags?|status|base|missing|n|p|pr"
 
 # The start of a footnote or of a test result.
-NOTE = re.compile(rf"(({_NOTE})\b|[*\u2020\u2021]|.*=).*", re.DOTALL)
+starts_note = matcher(rf"(?s)(({_NOTE})\b|[*\u2020\u2021]|.*=).*")
 # The same, or a word that may just as well start a level.
-POSSIBLE_NOTE = re.compile(
-    rf"(({_NOTE}|{_NOTE_OR_LEVEL})\b|[*\u2020\u2021]).*", re.DOTALL
-)
-NOTES_HEADING = re.compile(rf"{_NOTE}|{_NOTE_OR_LEVEL}|symbols?|obs_(flag|status)")
+may_start_note = matcher(rf"(?s)(({_NOTE}|{_NOTE_OR_LEVEL})\b|[*\u2020\u2021]).*")
+heads_notes = matcher(rf"{_NOTE}|{_NOTE_OR_LEVEL}|symbols?|obs_(flag|status)")
 # A label such as "All ages" or "Total households", as opposed to "All other".
-TOTAL_OF = re.compile(r"(all|total)\W+(?!other|of\b|the\b|loss)\w.*")
+names_total_of = matcher(r"(all|total)\W+(?!other|of\b|the\b|loss)\w.*")
 # A row that repeats a part of the row above it.
-PART = re.compile(
+names_part = matcher(
     r"\W*(of wh(ich|om)|thereof|darunter|dont(?! know)|di cui|waarvan)\b.*"
 )
 # A measure of sampling error, which is never a count.
-ERROR = re.compile(
+names_error = matcher(
     r"(.*\W)?(margins? of error|moe|(standard|std\.?) (error|dev(iation|\.)?))(\W.*)?"
 )
 # A summary that is very unlikely to be a level. "Average" alone is a common rating.
-SUMMARY = re.compile(
+_names_summary = matcher(
     r"(median|mean|average) [^\W\d]{3,}.*|.*\bper (\d|cent|capita).*"
     r"|median|mean|(crude )?rate|ratio|index|share|density|population"
     r"|net ?:.*|.*\(net\)|((un)?weighted )?base"
     r"|.*\b(lower|upper)\b.*\b(ci|confidence)\b.*"
 )
 # A word that often names something other than counts, but may be part of a level.
-POSSIBLE_SUMMARY = re.compile(
+_may_name_summary = matcher(
     r"(.*[\W_])?(median|mean|rates?|ratio|index|shares?|net|base|population|km2?"
     r"|hectares?|land area|growth|diff(erence)?|(?<!no )change|incl(uding)?"
     r"|se|sd|ci|cv|rse|lcl|ucl|(lower|upper) (bound|limit)|margin|(un)?weighted"
@@ -49,7 +47,7 @@ POSSIBLE_SUMMARY = re.compile(
     r"([\W_].*)?|\D*%\D*"
 )
 # The name of a variable whose levels are often numbers.
-CODE = re.compile(
+names_code = matcher(
     r"(.*[\W_])?(code|id|fips|zip|postcode)"
     r"|year|quarter|month|wave|age|rank|score|grade|dose"
 )
@@ -58,19 +56,19 @@ FLAGGED = re.compile(
     r"[*~]? ?(\d+(?:[ ,]\d{3})*) ?(?![km]$|bn$)"
     r"([a-z]{1,3}|[*\u2020\u2021]*|[\[(]\w+[\])])"
 )
+is_flagged = matcher(FLAGGED.pattern)
 # Text that stands for a missing or doubtful count, and is unlikely to be a heading.
-BAD_COUNT = re.compile(r"n/?a|nan|null|inf|#.*[!?a]|withheld|suppressed|\d+ ?[a-z*]")
+is_bad_count = matcher(r"n/?a|nan|null|inf|#.*[!?a]|withheld|suppressed|\d+ ?[a-z*]")
 
 
-def says(pattern: re.Pattern[str], label: Any) -> bool:
-    """Return whether a label is text that matches one of the patterns above."""
-    return isinstance(label, str) and bool(pattern.fullmatch(label.lower()))
+def states_sum(label: Any) -> bool:
+    """Return whether a label is as clear as "Total" or "North total"."""
+    return states_total(label) or ends_in_total(label)
 
 
 def is_note(first_cell: Any) -> bool:
     """Return whether a row starts like "Source:" or "N =", whatever follows."""
-    has_sign = any(sign in str(first_cell) for sign in ":=")
-    return has_sign and says(POSSIBLE_NOTE, first_cell)
+    return may_start_note(first_cell) and (":" in first_cell or "=" in first_cell)
 
 
 def is_answer_n(label: Any, others: Iterable[Any]) -> bool:
@@ -81,7 +79,7 @@ def is_answer_n(label: Any, others: Iterable[Any]) -> bool:
 
 def names_extra(label: Any) -> bool:
     """Return whether a label clearly names a statistic, or a part of another row."""
-    return says(PART, label) or says(ERROR, label) or says(SUMMARY, label)
+    return names_part(label) or names_error(label) or _names_summary(label)
 
 
 def may_name_statistic(label: Any) -> bool:
@@ -89,4 +87,4 @@ def may_name_statistic(label: Any) -> bool:
     if names_extra(label):
         return True
     # "Total population" is a total, although "Population" alone is suspect.
-    return says(POSSIBLE_SUMMARY, label) and not mentions_total([label])
+    return _may_name_summary(label) and not mentions_total([label])
