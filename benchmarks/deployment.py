@@ -5,6 +5,7 @@ import tempfile
 import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,10 @@ from .scaling import write_parquet
 
 
 def _milliseconds(model: Any, row: pd.DataFrame) -> float:
-    """Return the best time to transform one row."""
-    return 1000 * min(timeit.repeat(partial(model.transform, row), number=1, repeat=50))
+    """Return the least CPU time to transform one row, or else to predict it."""
+    method = model.transform if hasattr(model, "transform") else model.predict
+    call = partial(method, row)
+    return 1000 * min(timeit.repeat(call, timer=process_time, number=1, repeat=20))
 
 
 def _kilobytes(model: Any) -> float:
@@ -54,7 +57,7 @@ def latency_and_size() -> Iterator[list[str]]:
         yield [
             f"`{kind.__name__}`",
             f"{time:.2f}",
-            f"{time / peer_time:.1f}",
+            f"{time / peer_time:.2f}",
             f"{_kilobytes(model):,.0f}",
             f"{size:,.0f}",
             f"{size / peer_size:.1f}",
@@ -78,6 +81,7 @@ def latency_by_levels() -> Iterator[list[str]]:
     for model in [
         TargetEncoder(),
         sk.EffectEncoder(),
+        sk.EffectRegressor(),
         sk.WilkinsonANOVA.auto(),
         sk.TernaryCorrespondence.auto(),
         sk.TuckerThreeMode.auto(n_init=1, max_iter=2),

@@ -28,6 +28,10 @@ class ContingencyEstimator(AutoRequestMixin, Stored, BaseEstimator):
         depends on the levels and on the terms of the model, and not on the number of
         rows. A method that needs the records raises an error that says so.
 
+        The labels of the levels remain. So do the combinations of levels that a model
+        predicts from, and there is a warning if an unpruned GaloisClassifier or a joint
+        ConditionalPredictor has one that stands for a single record.
+
         Returns
         -------
         estimator : object

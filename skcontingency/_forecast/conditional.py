@@ -65,6 +65,7 @@ from .margins import (
 )
 from .rare_levels import lint_leak, lint_probabilities
 from .roles import TARGET, ForecastSample, Roles, read_sample, subject_first
+from .stripped import warn_of_lone_strata
 from .summary import forecast_test, inertia_bound, summarise
 
 
@@ -557,6 +558,8 @@ class ConditionalPredictor(
         `unit` is the weight of one record. `counts` is the whole table, if it is known.
         """
         evidence.check_size(self.combine, self.max_cells)
+        subject, target = evidence.names[:2]
+        report_progress(self, f"forecasting the table of {subject!r} by {target!r}")
         model, self.n_iter_, self.converged_ = self._forecast(evidence, unit, counts)
         self._model = model
         self._evidence = evidence
@@ -859,14 +862,15 @@ class ConditionalPredictor(
         """
         check_is_fitted(self)
         if is_stack(X):
-            self._require_data("Placing the slices of a stack")
             cells = self._roles.read_slices(X, self.handle_unknown)
+            if not self._roles.modes.stacked:
+                self._require_data("Placing the slices of a stack")
             factors = self.factors_[1][self._evidence.present[1]]
             return self._model.residual_profiles(*cells) @ factors
         subjects = self._codes(X)[self._roles.subject]
         check_output_size(len(subjects), self.n_components_, "transform")
-        # The added row of zeros places an unseen subject at the origin.
-        return np.pad(self.coordinates_[0], [(0, 1), (0, 0)])[subjects]
+        # An unseen subject is placed at the origin.
+        return look_up(self.coordinates_[0], subjects)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns of `transform`, such as ``"hair_axis1"``.
@@ -935,9 +939,15 @@ class ConditionalPredictor(
         return self._density is None and self.interactions is not None
 
     def _drop_data(self) -> None:
-        """Drop the combinations of the explanatory variables, and their counts."""
+        """Drop the counts that neither a prediction nor a transform reads."""
+        if self._density is not None and self._n_records is not None:
+            warn_of_lone_strata(self._model.parts, self._n_records)
         self._evidence = replace(self._evidence, parts=[], whole=None, joint=None)
-        del self._model
+        if self._roles.modes.stacked:
+            # `transform` compares each new slice with its own forecast.
+            self._model = self._model.without_subjects()
+        else:
+            del self._model
         if self._density is not None:
             self._density = self._density.without_subjects()
 

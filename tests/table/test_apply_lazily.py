@@ -16,7 +16,13 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 
-from skcontingency import LatentClassCP, TernaryCorrespondence, apply_lazily
+from skcontingency import (
+    ConditionalPredictor,
+    EffectRegressor,
+    LatentClassCP,
+    TernaryCorrespondence,
+    apply_lazily,
+)
 from skcontingency._base.common import without_any_data
 
 N_ROWS = 3000
@@ -151,3 +157,22 @@ def test_the_workers_get_no_training_records():
     sent = without_any_data(model)
     assert len(pickle.dumps(sent)) < len(pickle.dumps(model)) / 10
     assert_allclose(sent.transform(X), model.transform(X))
+
+
+@pytest.mark.parametrize("n_classes", [0, 2, 3])
+def test_contributions_are_named_by_term_and_class(n_classes):
+    X = pl.from_arrow(ROWS).select("shop.name", "size")
+    if n_classes:
+        y = Y if n_classes == 3 else Y == "low"
+        model = ConditionalPredictor.auto(interactions=None).fit(X, y)
+    else:
+        model = EffectRegressor(interactions=None).fit(X, 1.0 * (Y == "low"))
+    found = apply_lazily(model, X.lazy(), "term_contributions").collect()
+    expected = model.term_contributions(X)
+    if n_classes < 3:
+        assert found.columns == ["shop.name", "size"]
+        assert_allclose(found.to_numpy(), expected)
+    else:
+        assert found.width == 6
+        assert_allclose(found["size_low"], expected[:, 1, 0])
+        assert_allclose(found["shop.name_very high"], expected[:, 0, 2])

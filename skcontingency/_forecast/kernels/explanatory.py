@@ -7,13 +7,15 @@ the margins of I and J. Reference: Dequier (1973), section VI.3.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ..._core.counts import Counts, reciprocal
-from ..._core.grouping import blocks, find_cells
+from ..._core.grouping import blocks
+from ..._core.lookup import CellIndex
 from ..._core.stored import Stored
 from ..._core.stratified.strata import join_strata, n_levels, weighted_blocks
 from ..._core.stratified.summed_strata import forecast
@@ -44,8 +46,16 @@ class Explanatory(Stored):
 
     def find(self, codes: Ints) -> Ints:
         """Return each record's stratum, or -1. `codes` covers all the variables."""
-        room = [length + 1 for length in self.shape]
-        return find_cells(self.codes, codes[self.positions], room)
+        return self._index.find(codes[self.positions])
+
+    @cached_property
+    def _index(self) -> CellIndex:
+        # Each variable needs room for an unseen level, whose code is one past the last.
+        return CellIndex(self.codes, [length + 1 for length in self.shape])
+
+    def without_subjects(self) -> Explanatory:
+        """Return a copy without the table of the strata by I."""
+        return replace(self, rows=Counts.from_dense(np.zeros((1, 1))))
 
     def count(self, slices: Ints, codes: Ints, values: Floats, n_slices: int) -> Counts:
         """Return the table of the strata by the slices of a new stack.

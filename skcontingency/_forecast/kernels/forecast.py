@@ -64,6 +64,12 @@ class Forecast(Stored):
         model.margin_error = 1e-6
         return model
 
+    def without_subjects(self) -> Forecast:
+        """Return a copy that can still forecast new slices, but holds no old ones."""
+        stripped = copy(self)
+        stripped.parts = [part.without_subjects() for part in self.parts]
+        return stripped
+
     def _seed(self, rows: Sequence[Counts]) -> Floats:
         if len(self.parts) == 1:
             return forecast(rows[0], self.parts[0].columns)
@@ -211,8 +217,7 @@ class Density(Stored):
     def without_subjects(self) -> Density:
         """Return a copy without the table of the strata by I, which it never reads."""
         stripped = copy(self)
-        empty = Counts.from_dense(np.zeros((1, 1)))
-        stripped._parts = [replace(part, rows=empty) for part in self._parts]
+        stripped._parts = [part.without_subjects() for part in self._parts]
         return stripped
 
     @cached_property
