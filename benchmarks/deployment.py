@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.preprocessing import TargetEncoder
 
 import skcontingency as sk
@@ -19,11 +20,11 @@ from .real.flights import SIX, flights
 from .scaling import write_parquet
 
 
-def _milliseconds(model: Any, row: pd.DataFrame) -> float:
+def _milliseconds(model: Any, row: pd.DataFrame, repeat: int = 50) -> float:
     """Return the least CPU time to transform one row, or else to predict it."""
     method = model.transform if hasattr(model, "transform") else model.predict
     call = partial(method, row)
-    return 1000 * min(timeit.repeat(call, timer=process_time, number=1, repeat=20))
+    return 1000 * min(timeit.repeat(call, timer=process_time, number=1, repeat=repeat))
 
 
 def _kilobytes(model: Any) -> float:
@@ -93,7 +94,10 @@ def latency_by_levels() -> Iterator[list[str]]:
         sk.GaloisClassifier.auto(),
     ]:
         target = y > 0 if hasattr(model, "predict_proba") else y
-        times = [_milliseconds(model.fit(X, target), X[:1]) for X in frames]
+        fits = [(clone(model).fit(X, target), X[:1]) for X in frames]
+        # The two fits are timed in turn, so that a change of load affects both alike.
+        rounds = [[_milliseconds(*fit, repeat=3) for fit in fits] for _ in range(10)]
+        times = np.min(rounds, axis=0)
         yield [f"`{type(model).__name__}`", *(f"{time:.2f}" for time in times)]
 
 
