@@ -166,7 +166,7 @@ def _iterate(
         total[:] = others + grams[mode]
         return loadings
 
-    loadings = residuals.sweep(start, update)
+    loadings = residuals.update_modes(start, update)
     penalty = alpha * float(np.trace(np.sum(grams, axis=0)))
     return loadings, np.zeros(0), _explained(residuals, loadings) - penalty
 

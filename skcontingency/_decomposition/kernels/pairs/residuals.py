@@ -168,7 +168,7 @@ class PairResiduals:
         products[own] = 0
         return products
 
-    def sweep(self, vectors: Sequence[Floats], update: Update) -> list[Floats]:
+    def update_modes(self, vectors: Sequence[Floats], update: Update) -> list[Floats]:
         """Replace the vectors A_m of each mode in turn, and return them all.
 
         `update` gets the mode m and the sum of S_mn A_n over the other modes, and
@@ -201,7 +201,7 @@ class PairResiduals:
             products[mode] = product
             return vectors[mode]
 
-        self.sweep(vectors, note_product)
+        self.update_modes(vectors, note_product)
         return np.vstack(products).reshape(stacked.shape)
 
     def _scores(self, mode: int, vectors: Floats) -> Floats:
