@@ -120,7 +120,7 @@ def native(n_columns: int, quantity: bool) -> Any:
 
 
 @cache
-def _scores(name: str, make: Callable[..., Any], *arguments: Any) -> dict[str, float]:
+def scores(name: str, make: Callable[..., Any], *arguments: Any) -> dict[str, float]:
     X, y, quantity = load(name)
     scoring = {"score": "roc_auc_ovr", "loss": "neg_log_loss"}
     found = cross_validate(
@@ -134,11 +134,11 @@ def _scores(name: str, make: Callable[..., Any], *arguments: Any) -> dict[str, f
     return {key.removeprefix("test_"): values.mean() for key, values in found.items()}
 
 
-def _figures(title: str, values: Any) -> list[str]:
+def figures(title: str, values: Any) -> list[str]:
     return [title, *(f"{value:.4f}" for value in values)]
 
 
-def _verdict(met: bool, figure: float) -> str:
+def verdict(met: bool, figure: float) -> str:
     return f"{figure:+.4f}, {'met' if met else 'MISSED'}"
 
 
@@ -147,13 +147,13 @@ def encoder_linear(names: list[str]) -> Rows:
     table = []
     for name in names:
         models = (linear, effects), (linear, target_means), (one_hot,)
-        table.append([_scores(name, *model)["score"] for model in models])
-        yield _figures(name, table[-1])
+        table.append([scores(name, *model)["score"] for model in models])
+        yield figures(name, table[-1])
     leads = np.array(table)[:, :1] - np.array(table)[:, 1:]
     worst, (over_means, over_one_hot) = leads[:, 0].min(), leads.mean(axis=0)
-    yield ["Never over 0.005 behind", "", _verdict(worst >= -0.005, worst), ""]
-    yield ["0.02 ahead on average", "", _verdict(over_means >= 0.02, over_means), ""]
-    yield ["Ahead on average", "", "", _verdict(over_one_hot > 0, over_one_hot)]
+    yield ["Never over 0.005 behind", "", verdict(worst >= -0.005, worst), ""]
+    yield ["0.02 ahead on average", "", verdict(over_means >= 0.02, over_means), ""]
+    yield ["Ahead on average", "", "", verdict(over_one_hot > 0, over_one_hot)]
 
 
 def encoder_boosting(names: list[str]) -> Rows:
@@ -162,14 +162,14 @@ def encoder_boosting(names: list[str]) -> Rows:
     for name in names:
         X = load(name)[0]
         models = (boosted, effects), (boosted, target_means), (native, X.shape[1])
-        table.append([_scores(name, *model)["score"] for model in models])
+        table.append([scores(name, *model)["score"] for model in models])
         applies.append(X.nunique().max() <= _MAX_NATIVE_LEVELS)
-        *row, last = _figures(name, table[-1])
+        *row, last = figures(name, table[-1])
         yield [*row, last if applies[-1] else f"{last}, pooled"]
     leads = np.array(table)[:, :1] - np.array(table)[:, 1:]
-    yield ["Ahead on average", "", *(_verdict(x > 0, x) for x in leads.mean(axis=0))]
+    yield ["Ahead on average", "", *(verdict(x > 0, x) for x in leads.mean(axis=0))]
     unpooled = leads[applies, 1].mean()
-    yield ["Where no level is pooled", "", "", _verdict(unpooled > 0, unpooled)]
+    yield ["Where no level is pooled", "", "", verdict(unpooled > 0, unpooled)]
 
 
 def predictor(combine: str, alpha: float | str, quantity: bool) -> Any:
@@ -186,10 +186,10 @@ def additive(names: list[str]) -> Rows:
             (predictor, "joint", "auto"),
             (predictor, "joint", 0),
         ]
-        losses = [-_scores(name, *model)["loss"] for model in models]
+        losses = [-scores(name, *model)["loss"] for model in models]
         excess.append(losses[0] - losses[1])
-        yield _figures(name, losses)
-    yield ["Never 0.01 worse", "", _verdict(max(excess) <= 0.01, max(excess)), "", ""]
+        yield figures(name, losses)
+    yield ["Never 0.01 worse", "", verdict(max(excess) <= 0.01, max(excess)), "", ""]
 
 
 STUDIES = {

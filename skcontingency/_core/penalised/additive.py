@@ -250,11 +250,12 @@ class AdditiveFit:
         return float(np.sum(self._response.weights @ squares))
 
     def update(self, n_updates: int, stage: str, *, rotate: bool = True) -> None:
-        """Choose the shrinkages and improve the effects, a number of times."""
+        """Choose the shrinkages and improve the effects, until no shrinkage changes."""
         for count in range(n_updates):
             # The information of a quadratic loss never changes. That of the others
             # changes most in the first steps.
             is_due = count == 0 if self.loss.is_quadratic else count in (0, 3)
+            before = self._ridges()
             self._choose_ridges(rotate=rotate and is_due)
             self._restart()
             for _ in range(_ROUGH_STEPS):
@@ -267,6 +268,11 @@ class AdditiveFit:
             self._report(
                 f"{stage}, update {count + 1}: {n_active} terms have an effect"
             )
+            if count and self._ridges() == before:
+                return
+
+    def _ridges(self) -> list[float]:
+        return [component.ridge for term in self.terms for component in term.components]
 
     def _choose_ridges(self, *, rotate: bool) -> None:
         likelihood = self._likelihood()

@@ -21,6 +21,8 @@ from ..indicator import indicator_matrix
 _SHORT_LEVELS = 400
 # The table of the short terms by the longest one is sparse from this many cells.
 _DENSE_CELLS = 2**21
+# Even then, a level that meets this share of the short levels keeps a dense column.
+_DENSE_SHARE = 0.1
 # Nesting is first tested on this many rows, which rules out most pairs of terms.
 _FIRST_ROWS = 1000
 # Z is stored in blocks of rows. A block has about this many entries, and so has its
@@ -165,9 +167,10 @@ class Tables:
     """The blocks of Z'WZ that are cheap to invert.
 
     `short` lists the columns of the mean, the covariates and the shortest terms.
-    `longest` lists those of the longest remaining term. `gram` is the block of `short`
-    by `short`, and `cross` that of `short` by `longest`. `is_alone` marks all the other
-    terms, for which only the diagonal is kept. `counts` has the weight of each level.
+    `gram` is the block of `short` by `short`. `crosses` has the block of `short` by the
+    longest remaining term, as pairs of some of its columns and their part of the block.
+    `is_alone` marks all the other terms, for which only the diagonal is kept. `counts`
+    has the weight of each level.
     """
 
     def __init__(self, design: Indicators, weights: Floats) -> None:
@@ -184,7 +187,6 @@ class Tables:
         longest &= longest.cumsum() == 1
         self.is_alone = ~(short | longest)
         self.short = np.flatnonzero(design.spread(short, 1))
-        self.longest = np.flatnonzero(design.spread(longest))
         self.moves = design.null_moves(self.is_alone)
         fixed_rows = np.arange(design.n_fixed)
         # `block` gives the rows of each short term within `gram`.
@@ -200,25 +202,41 @@ class Tables:
             table = self._table(a, b).to_dense()
             self.gram[block[a], block[b]] = table
             self.gram[block[b], block[a]] = table.T
-        self.cross: Any = np.zeros((len(self.short), 0))
+        self.crosses: list[tuple[Ints, Any]] = []
         if longest.any():
             term = int(longest.argmax())
+            levels = design.levels(term)
             tables = [self._table(a, term) for a in block]
             if len(self.short) * sizes[term] < _DENSE_CELLS:
-                self.cross = np.vstack(
-                    [fixed[self.longest].T, *(t.to_dense() for t in tables)]
-                )
+                cross = np.vstack([fixed[levels].T, *(t.to_dense() for t in tables)])
+                self.crosses = [(levels, cross)]
             else:
-                first = sparse.csr_array(fixed[self.longest].T)
-                self.cross = sparse.vstack(
-                    [first, *(t.to_matrix() for t in tables)], "csc"
-                )
+                parts = [
+                    sparse.csr_array(fixed[levels].T),
+                    *(t.to_matrix() for t in tables),
+                ]
+                self.crosses = _split_by_density(levels, sparse.vstack(parts, "csc"))
 
     def _table(self, first: int, second: int) -> Counts:
         """Return the weighted two-way table of two terms."""
         codes, sizes = self.design.codes, self.design.sizes
         pair = np.array([codes[first], codes[second]])
         return Counts.from_records(pair, (sizes[first], sizes[second]), self.weights)
+
+
+def _split_by_density(levels: Ints, cross: Any) -> list[tuple[Ints, Any]]:
+    """Store the columns of the common levels densely, and those of the tail sparsely.
+
+    A sparse product costs the square of a column's entries, so in a long-tailed term
+    the few common levels would take nearly all the time.
+    """
+    is_common = np.diff(cross.indptr) > _DENSE_SHARE * cross.shape[0]
+    common, rare = np.flatnonzero(is_common), np.flatnonzero(~is_common)
+    parts = [
+        (levels[common], cross[:, common].toarray()),
+        (levels[rare], cross[:, rare]),
+    ]
+    return [part for part in parts if len(part[0])]
 
 
 class Preconditioner:
@@ -238,28 +256,34 @@ class Preconditioner:
         self.shrinkage = shrinkage
         self.ridge = tables.design.spread(shrinkage)
         self._diagonal = reciprocal(tables.counts + self.ridge)
-        absorbed = tables.cross * self._diagonal[tables.longest]
-        self._absorbed = absorbed.tocsc() if sparse.issparse(absorbed) else absorbed
+        reduced = tables.gram.copy()
+        self._absorbed: list[tuple[Ints, Any]] = []
+        for levels, cross in tables.crosses:
+            absorbed = cross * self._diagonal[levels]
+            absorbed = absorbed.tocsc() if sparse.issparse(absorbed) else absorbed
+            reduced = np.asarray(reduced - absorbed @ cross.T)
+            self._absorbed.append((levels, absorbed))
         # A slight excess on the diagonal keeps the matrix positive definite when terms
         # or covariates are aliased.
         excess = 1e-13 * tables.gram.diagonal() + self.ridge[tables.short]
-        reduced = np.asarray(tables.gram - self._absorbed @ tables.cross.T)
         self._inverse = _invert(reduced + np.diag(np.where(excess, excess, 1)))
         self._move_scales = reciprocal(abs(tables.moves) @ self.ridge)
 
     def __call__(self, sums: Floats) -> Floats:
         """Multiply by the approximate inverse. `sums` has a column per response."""
-        short, longest = self._tables.short, self._tables.longest
+        short = self._tables.short
         effects = sums * self._diagonal[:, None]
-        effects[short] = self._inverse @ (sums[short] - self._absorbed @ sums[longest])
-        effects[longest] -= self._absorbed.T @ effects[short]
+        taken = sum(absorbed @ sums[levels] for levels, absorbed in self._absorbed)
+        effects[short] = self._inverse @ (sums[short] - taken)
+        for levels, absorbed in self._absorbed:
+            effects[levels] -= absorbed.T @ effects[short]
         if len(self._move_scales):
             moves = self._tables.moves
             effects += moves.T @ (moves @ sums * self._move_scales[:, None])
         return effects
 
-    def dof(self) -> Floats:
-        """Return the effective degrees of freedom of each level.
+    def dof(self, wanted: Bools | None = None) -> Floats:
+        """Return the effective degrees of freedom of each level, or of the `wanted`.
 
         They are 1 less the shrinkage times the level's diagonal entry of the inverse.
         For a term that is alone they are approximated by n / (n + shrinkage), less the
@@ -268,13 +292,18 @@ class Preconditioner:
         tables, design = self._tables, self._tables.design
         dof = tables.counts * self._diagonal
         dof -= dof**2 * design.spread(tables.is_alone / design.by_term(dof))
-        short, longest = tables.short, tables.longest
+        short = tables.short
         dof[short] = 1 - self.ridge[short] * self._inverse.diagonal()
-        for block in blocks(len(longest), len(short)):
-            absorbed = self._absorbed[:, block].T
-            shared = (absorbed * (absorbed @ self._inverse)).sum(axis=1)
-            dof[longest[block]] -= self.ridge[longest[block]] * shared
-        return dof
+        if wanted is None:
+            wanted = np.ones(len(dof), dtype=bool)
+        for levels, absorbed in self._absorbed:
+            chosen = np.flatnonzero(wanted[levels])
+            for block in blocks(len(chosen), len(short)):
+                rows = absorbed[:, chosen[block]].T
+                shared = (rows * (rows @ self._inverse)).sum(axis=1)
+                own = levels[chosen[block]]
+                dof[own] -= self.ridge[own] * shared
+        return dof * wanted
 
 
 def _invert(matrix: Floats) -> Floats:

@@ -3,8 +3,12 @@
 import numpy as np
 
 from ..._typing import Floats, Ints
+from ..counts import reciprocal
 from .indicators import Indicators, Preconditioner, Tables
 from .solver import Operator
+
+# With more responses than this, each has its own diagonal preconditioner.
+_MANY_RESPONSES = 16
 
 
 class Ridge:
@@ -34,6 +38,8 @@ class Ridge:
     def precondition(self, information: Floats) -> Operator:
         if self._inverse is not None:
             return self._inverse
+        if information.shape[1] > _MANY_RESPONSES:
+            return self._diagonal_inverse(information)
         groups = self._groups(information)
 
         def apply(sums: Floats) -> Floats:
@@ -43,6 +49,17 @@ class Ridge:
             return effects
 
         return apply
+
+    def _diagonal_inverse(self, information: Floats) -> Operator:
+        """Divide by the diagonal of the Hessian, and correct for the null moves.
+
+        Among many classes, each is common in a few levels only. No matrix that they
+        share is then close to a class's own block. See `Preconditioner` for the moves.
+        """
+        diagonal = self._design.sum_by_level(information) + self.ridge[:, np.newaxis]
+        moves = self._design.null_moves(np.ones(len(self._shrinkage), dtype=bool))
+        move_scales = reciprocal(abs(moves) @ self.ridge)[:, np.newaxis]
+        return lambda sums: sums / diagonal + moves.T @ (moves @ sums * move_scales)
 
     def dof(self, information: Floats) -> Floats:
         """Return each level's effective degrees of freedom, summed over responses."""

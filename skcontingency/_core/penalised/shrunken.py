@@ -166,11 +166,11 @@ class _Equations:
                 # The preconditioner is then the exact inverse.
                 self._solver.move_to(preconditioner(self._solver.sums))
             solution = self._solver.coefficients
-            dof = preconditioner.dof()
+            dof = preconditioner.dof(repeated)
             squares = (solution**2).sum(axis=1)
             penalised_sum_sq = self._sum_sq - np.vdot(solution, self._solver.sums)
             variance = max(penalised_sum_sq / residual_dof, least)
-            term_dof = design.by_term(dof * repeated)
+            term_dof = design.by_term(dof)
             term_squares = design.by_term(squares * repeated / variance)
             return term_dof, term_squares
 
