@@ -142,7 +142,7 @@ def summarise(estimator: Any, max_levels: int) -> Report:
     forecast = [*findings, head, *tests, *axes]
     terms = estimator._term_grids() if estimator._density is None else []
     if estimator._is_for_prediction:
-        return Report.of(*terms, *forecast)
+        return Report.of(forecast[0], *terms, *forecast[1:])
     return Report.of(*forecast, *terms)
 
 

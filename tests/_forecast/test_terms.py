@@ -47,6 +47,19 @@ def test_a_fixed_penalty_on_labels_is_logistic_regression(n_classes, interaction
     assert_allclose(model.fit(X, y).predict_proba(X), expected, atol=1e-6)
 
 
+def test_the_preconditioner_for_many_classes_reaches_the_same_solution():
+    rng = np.random.default_rng(0)
+    X = rng.integers(4, size=(600, 2))
+    y = (5 * X[:, 0] + rng.integers(8, size=600)) % 20
+    shares = np.bincount(y) / len(y)
+    ridge = 9 * (shares @ (1 - shares)) / 19
+    dummies = OneHotEncoder(sparse_output=False).fit_transform(X)
+    peer = LogisticRegression(C=1 / ridge, tol=1e-12, solver="newton-cg")
+    model = ConditionalPredictor(combine="additive", alpha=9).fit(X, y)
+    expected = peer.fit(dummies, y).predict_proba(dummies)
+    assert_allclose(model.predict_proba(X), expected, atol=1e-6)
+
+
 def test_a_listed_pair_with_no_penalty_is_the_saturated_model():
     X, y, _ = sample(3)
     X = X[["s", "g"]]
@@ -122,10 +135,11 @@ def test_contributions_add_up_in_the_order_of_the_classes(n_classes, params):
     assert np.corrcoef(found[:, -2], chances[:, 1])[0, 1] > 0.2
 
 
-def test_auto_shows_the_terms_first():
+def test_auto_shows_the_terms_right_after_the_explained_share():
     X, y, _ = sample(2)
     model = ConditionalPredictor.auto().fit(X, y)
-    assert str(model.summary()).startswith("Terms by importance")
+    share, terms, *_ = str(model.summary()).split("\n\n")
+    assert share.startswith("Share of") and terms.startswith("Terms by importance")
     assert model.to_frame("pandas").term[0] == "s:z"
     assert model.to_frame("pandas", kind="axes")["mode"][0] == "s"
 

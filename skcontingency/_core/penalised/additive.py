@@ -38,6 +38,9 @@ _SETTLED = 20
 # The last solution is within this much deviance of the minimum, in units of dispersion.
 # That is far below the sampling error.
 _PRECISION = 1e-3
+# Beyond this many distinct rows, both tolerances grow with the rows. Otherwise the
+# number of steps would grow too, for no gain in prediction.
+_MANY_ROWS = 20_000
 # A problem is solved to this precision for each record if the user gave the shrinkage,
 # or if its design matrix has so few entries that doing so costs next to nothing.
 _EXACT_PRECISION = 1e-14
@@ -176,6 +179,7 @@ class AdditiveFit:
         self._null_means = mean
         self._null_dispersion: float | None = None
         self._dispersion = 1.0
+        self._leniency = max(1.0, len(response.y) / _MANY_ROWS)
         self.n_iter = 0
         self.converged = True
 
@@ -259,9 +263,9 @@ class AdditiveFit:
             self._choose_ridges(rotate=rotate and is_due)
             self._restart()
             for _ in range(_ROUGH_STEPS):
-                gain = self._solver.rough_step(self._dispersion)
+                gain = self._solver.rough_step(self._dispersion * self._leniency)
                 self.n_iter += 1
-                if gain < _SETTLED * self._dispersion:
+                if gain < _SETTLED * self._dispersion * self._leniency:
                     break
             self._intercept = self._penalty.scatter(self._solver.coefficients)
             n_active = sum(term.is_active for term in self.terms)
@@ -340,7 +344,7 @@ class AdditiveFit:
         self._report(f"finished with {len(self.terms)} terms in {self.n_iter} steps")
 
     def _solve(self) -> None:
-        enough = _PRECISION * self._dispersion
+        enough = _PRECISION * self._dispersion * self._leniency
         n_entries = len(self._response.y) * len(self.terms) * self._response.n_responses
         if self.settings.shrinkage is not None or n_entries <= _FEW_ENTRIES:
             enough = _EXACT_PRECISION * self._dispersion * self._n_records
