@@ -1,5 +1,6 @@
 """Propose which columns of a sheet hold labels, which hold counts, and which notes."""
 
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,7 +82,7 @@ class SheetColumns:
             counts = sorted({*given, *(c for c in amounts if c not in known)})
             notes = [column for column in free if column not in {*known, *counts}]
             return ColumnRoles(sorted(known), counts, notes)
-        counts = self._choose_counts(amounts) if labels is None else free
+        counts = self._choose_counts(amounts) if labels is None and amounts else free
         n_amounts = len(set(counts) & set(amounts))
         if not n_amounts:
             raise ValueError(
@@ -134,7 +135,9 @@ class SheetColumns:
     def _choose_counts(self, amounts: list[int]) -> list[int]:
         """Take the one column that is named as counts, or the last run of numbers."""
         headings = self.headings
-        last_label = max(filter(self._is_label, self.used[:-1]), default=-1)
+        labels = {*filter(self._is_label, self.used), *self._blank_in_total()}
+        labels = {c for c in labels - {self.used[-1]} if not self._names_count(c)}
+        last_label = max(labels, default=-1)
         named = [c for c in amounts if self._names_count(c)]
         derived = [c for c in amounts if is_derived(headings[c])]
         others = [c for c in amounts if c > last_label and c not in named + derived]
@@ -162,22 +165,21 @@ class SheetColumns:
         """Return whether a column holds labels, even if some of them are numbers."""
         kinds = self.kinds[:, column]
         first = self.used[0]
-        if self._names_count(column):
-            return False
         if column == first:
             return bool((kinds == TEXT).any() or not (kinds == NUMBER).any())
         # "Total" below a number is a label. Above the numbers it may be a heading.
         in_body = np.logical_or.accumulate(self.kinds[:, first] != BLANK)
         numbers = in_body & (kinds > MARK)
-        below = self.cells[int(numbers.argmax()) :, column]
-        if numbers.any() and mark(names_total, below).any():
-            return True
-        # The row of a grand total leaves the inner labels blank, but not the counts.
+        below = np.logical_or.accumulate(numbers) & (kinds == TEXT)
+        return bool(mark(names_total, self.cells[below, column]).any())
+
+    def _blank_in_total(self) -> list[int]:
+        """Return the inner labels, which the row of a grand total leaves blank."""
+        first, *rest = self.used
         totals = self.kinds[mark(names_total, self.cells[:, first])]
         if not len(totals) or identify_rows(self.cells[:, [first]]):
-            return False
-        inner = self.used[1 : self.used.index(column) + 1]
-        return bool((totals[-1, inner] == BLANK).all())
+            return []
+        return list(takewhile(lambda column: totals[-1, column] == BLANK, rest))
 
     def _numbers_the_rows(self, column: int) -> bool:
         """Return whether a column holds the row numbers that R and pandas write."""
