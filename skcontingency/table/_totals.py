@@ -270,6 +270,15 @@ def rounding_unit(values: Floats) -> float:
     return float(values.max() / 200)
 
 
+def rounding_slack(total: Floats, n_parts: Floats | Ints, unit: float) -> Floats:
+    """Return how far rounding can move a total from the sum of its parts.
+
+    Rounding moves each part, and the total, by up to half a unit. The allowance is
+    capped at 15% of the total, or else any small counts would seem to add up.
+    """
+    return np.minimum((n_parts + 1) / 2 * unit, np.maximum(0.15 * total, min(1, unit)))
+
+
 def _evidence(matrix: Floats, parts: Bools, min_parts: int) -> Floats:
     """Return the evidence that each row is a sum of other rows, or -inf if it is not.
 
@@ -305,9 +314,7 @@ def _evidence(matrix: Floats, parts: Bools, min_parts: int) -> Floats:
         axis=1,
     )
     gaps = np.abs(sums - matrix)
-    # Rounding moves each term, and the total, by up to half a unit. The allowance is
-    # capped at 15% of the total, or else any small counts would seem to add up.
-    slack = np.minimum((n_parts + 1) / 2, np.maximum(0.15 * matrix, min(1, 1 / unit)))
+    slack = rounding_slack(matrix * unit, n_parts, unit) / unit
     informative = occupied & (n_parts >= min_parts)
     agrees = (gaps <= slack + 1e-9 * matrix) | ~occupied
     fits = agrees.all(axis=2) & informative.any(axis=2)

@@ -303,6 +303,8 @@ def test_a_short_first_line_does_not_turn_counts_into_an_index(first_line):
             160,
         ),
         ("answer|f|m / yes|50|30 / no|27|53 / N|160|", (2, 2), 160),
+        ("loss|a|b / Some|10|12 / Half|5|6 / Total|30|41 / All|45|59", (3, 2), 104),
+        ("area|a|b / x|3|2 / y|5|6 / Sum|8|8 / All|8|8", (2, 2), 16),
     ],
 )
 def test_labels_and_notes_that_resemble_counts(reader, text, shape, total):

@@ -24,18 +24,22 @@ def repeat_or_label(heading: Any, numbers: list[float]) -> bool:
     return recur or look_like_labels(heading, numbers)
 
 
-def identify_rows(cells: np.ndarray) -> bool:
-    """Return whether some columns of labels give each row a key of its own.
+def are_distinct(labels: np.ndarray) -> bool:
+    """Return whether the rows of an array of labels all differ.
 
-    A blank stands for the label above it. Rows of totals are ignored.
+    The blanks before a row's first label are merged cells, and repeat the row above.
     """
-    keys = []
-    last = [None] * cells.shape[1]
+    keys = [(None,) * labels.shape[1]]
+    for row in labels.tolist():
+        depth = next((k for k, x in enumerate(row) if x is not None), len(row))
+        keys.append((*keys[-1][:depth], *row[depth:]))
+    return len(set(keys[1:])) == len(labels)
+
+
+def identify_rows(cells: np.ndarray) -> bool:
+    """Return whether some columns give each row, totals aside, a key of its own."""
     is_total = mark(names_total, cells.flat).reshape(cells.shape).any(axis=1)
-    for row in cells[~is_total].tolist():
-        last = [b if a is None else a for a, b in zip(row, last, strict=True)]
-        keys.append(tuple(last))
-    return len(set(keys)) == len(keys)
+    return are_distinct(cells[~is_total])
 
 
 class SheetColumns:

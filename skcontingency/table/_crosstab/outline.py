@@ -13,7 +13,7 @@ from .._words import (
     names_total,
     states_total,
 )
-from .columns import ColumnRoles, SheetColumns, repeat_or_label
+from .columns import ColumnRoles, SheetColumns, are_distinct, repeat_or_label
 from .sheet import MARK, NUMBER, TEXT, Sheet, mark, numbers_among
 from .vocabulary import is_bad_count, is_note, may_start_note
 
@@ -96,16 +96,9 @@ class _Rows:
 
     def _tell_apart(self, rows: Sequence[int]) -> bool:
         """Return whether some rows give each column of counts its own heading."""
-        headings = set()
-        last = (None,) * len(rows)
-        for cells in zip(*(self.cells[row] for row in rows), strict=True):
-            depth = next((k for k, cell in enumerate(cells) if cell is not None), None)
-            if depth is None:
-                return False
-            # The blanks above a column's first heading are merged cells.
-            last = last[:depth] + cells[depth:]
-            headings.add(last)
-        return len(headings) == self.width
+        all_headed = self.filled[list(rows)].any(axis=0).all()
+        headings = np.array([self.cells[row] for row in rows], object)
+        return bool(all_headed) and are_distinct(headings.T)
 
     def is_caption(self, row: int) -> bool:
         """Return whether a row holds only labels, or only a unit such as "Persons"."""

@@ -122,9 +122,8 @@ def _refuse(reading: AxisReading, row: int) -> None:
     level = axis.only(row)
     for (_, label), rows in search.candidates.items():
         level[rows] |= label is not None and row in rows
-    grid.doubt(
-        problem, remedies | axis.either(level, "it is a total that need not add up")
-    )
+    remedies |= axis.either(level & ~axis.kept, "it is a total that need not add up")
+    grid.doubt(problem, remedies)
 
 
 def _run_that_adds_up_to(values: Floats, excess: Floats) -> Ints:

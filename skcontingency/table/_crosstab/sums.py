@@ -1,7 +1,4 @@
-"""Compare a total with the rows that it should add up.
-
-This module speaks of rows. Columns are handled by transposing the counts.
-"""
+"""Compare a total with the rows that it should add up."""
 
 import math
 from collections import defaultdict
@@ -12,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Bools, Floats, Ints, Labels
-from .._totals import rounding_unit
+from .._totals import rounding_slack, rounding_unit
 
 
 class Comparison(NamedTuple):
@@ -118,10 +115,7 @@ class PartSums:
         gaps = np.abs(excess)
         equal = gaps <= 1e-9 * total
         unit = rounding_unit(np.append(np.abs(total), self.unit)) or 1.0
-        # Rounding moves each term, and the total, by up to half a unit. The allowance
-        # is capped at 15% of the total, or else any small counts would seem to add up.
-        slack = (np.count_nonzero(terms, axis=0) + 1) / 2 * unit
-        slack = np.minimum(slack, np.maximum(0.15 * total, min(1, unit)))
+        slack = rounding_slack(total, np.count_nonzero(terms, axis=0), unit)
         compared = ~np.isnan(self.numbers[row])
         agrees = (gaps <= slack + 1e-9 * total) | ~compared
         # If a part is only an estimate, the total need just cover the other parts.

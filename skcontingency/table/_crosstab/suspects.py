@@ -128,7 +128,7 @@ def _check_double_counting(axis: Axis) -> None:
     doubled = ends.searchsorted(2 * ends[:last] * (1 + 1e-9), "right") - 1
     doubled[[0, -1]] = last
     near = np.isclose(running[doubled], 2 * running[:last], 0.01, 0).all(axis=1)
-    # The two blocks must not share a label.
+    # The rows of the two blocks must all differ in their labels, which limits the end.
     for cut in np.flatnonzero(near & (doubled < len(set(labels)))).tolist():
         end = doubled[cut]
         alone = cut in (0, last - 1)

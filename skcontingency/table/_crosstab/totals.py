@@ -96,7 +96,8 @@ class AxisReading:
             if not total.fits
             or (self.outside[total.scope].any() and _claims_all(keys[row]))
         ]
-        self.confirmed = ~unconfirmed.any(axis=1) | [len(x) == 1 for x in levels]
+        has_one_level = np.array([len(labels) == 1 for labels in levels])
+        self.confirmed = has_one_level | ~unconfirmed.any(axis=1)
         self.is_verified = not self.failed and all(self.confirmed)
         self.is_exact = all(total.exact for total in self.totals.values())
 
@@ -225,46 +226,26 @@ class AxisSearch:
         sizes = self.values.sum(axis=1)
         waiting = sorted(self.candidates.items(), key=lambda item: sizes[item[1]].max())
         while waiting:
-            (_, label), rows = waiting.pop(0)
-            rows = rows[~(left_out | found)[rows]]
-            # The parts exclude all the undecided levels, or only the likely totals.
-            narrow = ~(left_out | found)
-            wide = narrow.copy()
-            for (_, other), undecided in waiting:
-                narrow[undecided] = False
-                wide[undecided] &= not (other is None or states_sum(other))
+            (depth, label), rows = waiting.pop(0)
+            parts = ~(left_out | found)
+            rows = rows[parts[rows]]
+            parts[rows] = False
+            undecided = self.nothing.copy()
+            for (other_depth, other), others in waiting:
+                undecided[others] = True
+                # A larger level of the same line is no part, nor is a likely total.
+                if other_depth == depth or other is None or states_sum(other):
+                    parts[others] = False
+            if not (len(rows) and parts.any()):
+                continue
             # Rows that are totals in another line too would repeat the evidence.
-            tested = rows[narrow[rows]] if narrow[rows].any() else rows
-            narrow[rows] = wide[rows] = False
-            tried = [
-                list(map(self.sums(parts).explain, tested))
-                for parts in ([narrow] if (narrow == wide).all() else [narrow, wide])
-                if len(rows) and parts.any()
-            ]
+            tested = rows if undecided[rows].all() else rows[~undecided[rows]]
+            totals = list(map(self.sums(parts).explain, tested))
             if only_exact:
-                found[rows] = any(map(_are_exact_and_whole, tried))
-            elif tried:
-                adds_up = any(self._adds_up(label, totals) for totals in tried)
-                found[rows] = adds_up or self._is_meant(label, tested, tried[0])
+                found[rows] = _are_exact_and_whole(totals)
+            elif _adds_up(label, totals) or self._is_meant(label, tested, totals):
+                found[rows] = True
         return found
-
-    def _adds_up(self, label: Any, found: list[Comparison]) -> bool:
-        """Return whether a level adds up well enough for what its label says."""
-        if not all(total.fits for total in found):
-            return False
-        several = any(len(total.parts) > 1 for total in found)
-        plain = _are_exact_and_whole(found)
-        if several and plain and label is not None:
-            return True
-        if states_sum(label) and all(
-            total.exact
-            or (len(total.parts) > 1 and total.is_whole)
-            or not states_total(label)
-            for total in found
-        ):
-            return True
-        significant = sum(total.evidence for total in found) >= ENOUGH_EVIDENCE
-        return significant and (several or plain or states_sum(label))
 
     def _is_meant(self, label: Any, rows: Ints, found: list[Comparison]) -> bool:
         """Return whether a level that does not add up is still meant as a total."""
@@ -287,6 +268,21 @@ class AxisSearch:
         at_end = all(not t.scope[0] < row < t.scope[-1] for row, t in pairs)
         covers = (own >= largest) | np.isnan(self.numbers[rows])
         return bool(several and covers.all() and (at_end or (own >= 0.9 * added).all()))
+
+
+def _adds_up(label: Any, totals: list[Comparison]) -> bool:
+    """Return whether a level adds up well enough for what its label says."""
+    if not all(total.fits for total in totals):
+        return False
+    several = any(len(total.parts) > 1 for total in totals)
+    plain = _are_exact_and_whole(totals)
+    significant = sum(total.evidence for total in totals) >= ENOUGH_EVIDENCE
+    if significant and (several or plain or states_sum(label)):
+        return True
+    if states_total(label):
+        # A plain "Total" that is only rounded must cover all of several rows.
+        return all(t.exact or (len(t.parts) > 1 and t.is_whole) for t in totals)
+    return ends_in_total(label) or (several and plain and label is not None)
 
 
 def _claims_all(key: Labels) -> bool:
