@@ -110,12 +110,12 @@ def check_cells(
         remedies["you can give each such cell a count"] = {"replace": replace}
     for axis, marks in zip(grid.axes, (bad, bad.T), strict=True):
         condition = f"the {axis.noun} with such cells hold no counts"
-        remedies |= axis.without(marks.any(axis=1), condition)
+        remedies |= axis.without(np.any(marks, axis=1), condition)
     if isinstance(cells[i, j], str) and bad[i].all():
         remedies["that row holds headings"] = {"header": row + 1 - sheet.n_header}
     is_text = sheet.kinds[row, column] == TEXT and not is_flagged(cells[i, j])
     if is_text or np.isnan(numbers[:, j]).all():
-        remedies |= grid.columns.as_labels(bad.any(axis=0))
+        remedies |= grid.columns.as_labels(np.any(bad, axis=0))
     grid.doubt(f"{sheet.place(row, column)} {problem}.", remedies)
 
 

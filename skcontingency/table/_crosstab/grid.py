@@ -176,7 +176,9 @@ class Axis:
 
     def keeping(self, rows: Bools) -> Arguments:
         """Return arguments that keep just these rows, and end all guessing."""
-        in_use, unwanted, by_position = set(), [], {}
+        in_use: set[str] = set()
+        unwanted: list[Labels] = []
+        by_position: Arguments = {}
         for axis in self.grid.axes:
             kept = rows if axis is self else axis.kept
             in_use |= {str(x) for key in compress(axis.keys, kept) for x in key}
