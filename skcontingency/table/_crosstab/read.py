@@ -14,8 +14,14 @@ from ...exceptions import DroppedRecordsWarning
 from .._arrays import read_names
 from .._lint import lint_labels, suspect
 from .._numbers import check_total
-from . import checks
 from .axes import LabelLine, name_lines
+from .checks import (
+    check_header,
+    check_labels,
+    check_notes,
+    check_repeats,
+    check_shifted_headings,
+)
 from .counts import Spelling, check_cells, read_counts
 from .grid import CountGrid, count_cells
 from .outline import find_outline
@@ -50,11 +56,11 @@ def read_crosstab(
     grid = CountGrid(sheet, find_outline(sheet, labels, counts, header, skipped))
     # A question that an argument has answered is not asked again.
     if header is None:
-        checks.check_header(grid)
+        check_header(grid)
     if labels is None and counts is None and not sheet.labelled:
-        checks.check_labels(grid)
+        check_labels(grid)
     if counts is None:
-        checks.check_shifted_headings(grid)
+        check_shifted_headings(grid)
     drop_statistics(grid.rows)
     drop_statistics(grid.columns, counts)
     read_counts(grid, spelling)
@@ -64,7 +70,7 @@ def read_crosstab(
     else:
         drop_listed_totals(grid, totals)
     if not rows_confirmed:
-        checks.check_notes(grid)
+        check_notes(grid)
     check_cells(grid, spelling)
     table, own_names, levels = _count(grid)
     names = read_names(own_names if names is None else names, table.shape)
@@ -94,8 +100,8 @@ def _count(grid: CountGrid) -> tuple[Counts, list[Any], tuple[Labels, ...]]:
     # levels are sorted, and a cell that is listed twice is added up.
     is_long = values.shape[1] == 1
     if not is_long:
-        checks.check_repeats(grid.rows)
-        checks.check_repeats(grid.columns)
+        check_repeats(grid.rows)
+        check_repeats(grid.columns)
     rows = name_lines(grid.rows.lines, across=False)
     columns = [] if is_long else name_lines(grid.columns.lines, across=True)
     lines = rows + columns
