@@ -85,7 +85,7 @@ class RidgeEncoding:
         fitted = _fit(
             codes, sizes, responses, weights, "auto", _FINAL_TOL, weighting.kind
         )
-        self.inert = np.flatnonzero(has_no_effect(fitted, weights))
+        self.inert: Ints = np.flatnonzero(has_no_effect(fitted, weights))
         chosen = _choose_pairs(codes, sizes, responses, weighting, fitted, pairs)
 
         terms = []
@@ -206,7 +206,7 @@ class SmoothEncoding:
             intercept=self._stretch * tables.intercept,
             effects=[self._stretch * own for own in tables.effects],
         )
-        self.inert = np.flatnonzero(
+        self.inert: Ints = np.flatnonzero(
             [not t.is_active for t in self._fit.terms[: len(codes)]]
         )
 

@@ -296,7 +296,7 @@ class EffectDisplay(Display):
             [numbers.setdefault(x[side], len(numbers)) for x in panel.levels]
         )
         labels = list(numbers)
-        shown = np.arange(len(labels))
+        shown: Ints = np.arange(len(labels))
         if not panel.is_ordered[side]:
             squares = np.bincount(codes, panel.weights * panel.effects**2)
             shown = _largest(squares, self.max_levels)

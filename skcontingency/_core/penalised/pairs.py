@@ -55,7 +55,7 @@ class PairSearch:
         cells = cells.astype(np.intp, copy=False)
         scores = [np.bincount(cells, row, size) for row in self._scores]
         information = [np.bincount(cells, row, size) for row in self._information]
-        return np.array(scores).T, np.array(information).T
+        return np.array(scores, float).T, np.array(information, float).T
 
     def _screen(self, pair: Pair) -> float:
         """Return the gain of a pair as if its two columns were independent."""

@@ -76,7 +76,7 @@ class Ridge:
         scales = information.sum(axis=0) / tables.counts[0]
         # The multiples within a group differ by at most a factor of 4.
         labels = np.rint(np.log2(scales) / 2)
-        groups = []
+        groups: list[tuple[Ints, float, Preconditioner]] = []
         for label in np.unique(labels):
             responses = np.flatnonzero(labels == label)
             scale = float(scales[responses].mean())

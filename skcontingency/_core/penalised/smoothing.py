@@ -29,7 +29,8 @@ class Component:
     def __init__(self, basis: Floats, informative: Bools, n_responses: int) -> None:
         self.basis = basis
         self.informative = informative
-        self.coefficients = np.zeros((len(informative), basis.shape[1], n_responses))
+        shape = len(informative), basis.shape[1], n_responses
+        self.coefficients: Floats = np.zeros(shape)
         self.ridge = np.inf
         self.is_fixed = False
         self._squares = basis**2
@@ -119,7 +120,7 @@ class Smoothing:
                     self._parts.append((component, design.span(term), place))
                     ridges.append(np.full(size, component.ridge))
                     start += size
-        self.ridge = np.concatenate(ridges)
+        self.ridge: Floats = np.concatenate(ridges)
 
     def gather(self, intercept: Floats) -> Floats:
         """Stack the intercept and the components' coefficients, for the solver."""
