@@ -46,15 +46,15 @@ class StrippedExperiment(Experiment):
         return self._kept
 
     @property
-    def obstacle_to_tables(self) -> str:  # type: ignore[override]
+    def obstacle_to_tables(self) -> str:
         return self._obstacle
 
     @property
-    def sequential(self) -> AnovaResult:  # type: ignore[override]
+    def sequential(self) -> AnovaResult:
         return self._kept_tables.sequential
 
     @property
-    def strata(self) -> dict[int, AnovaResult]:  # type: ignore[override]
+    def strata(self) -> dict[int, AnovaResult]:
         return self._kept_tables.strata
 
     @property

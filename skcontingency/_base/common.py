@@ -20,6 +20,8 @@ class ContingencyEstimator(AutoRequestMixin, Stored, BaseEstimator):
 
     # It is True in a copy made by `without_data`, until that copy is fitted again.
     _is_without_data = False
+    # scikit-learn sets this when the user calls a method such as `set_fit_request`.
+    _metadata_request: Any
 
     def without_data(self) -> Self:
         """Return a copy that holds none of the training records.

@@ -61,7 +61,9 @@ def combinations(
         if isinstance(estimator, TernaryCorrespondence):
             # Index 0 of this core belongs to a factor that `factors_` leaves out. That
             # factor is the constant 1 in the chi-square metric, and otherwise p / w.
-            bases = estimator._fitted.model.factors
+            # Only a fit of the whole table reaches this function.
+            fitted: Any = estimator._fitted
+            bases = fitted.model.factors
             seen = estimator._schema.seen
             factors = [on_all_levels(bases[m], seen[m]) for m in others]
             core = core[..., 1:]

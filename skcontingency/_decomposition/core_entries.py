@@ -128,7 +128,7 @@ def _raised_cells(estimator: Any, links: list[tuple[int, int]], value: float) ->
         candidates = [
             (size * abs(signed[level]), sign * np.sign(signed[level]), texts, level)
             for sign, (size, texts) in best.items()
-            for level in (signed.argmin(), signed.argmax())
+            for level in (int(signed.argmin()), int(signed.argmax()))
         ]
         # The largest candidate of each sign comes last, and so replaces the others.
         best = {

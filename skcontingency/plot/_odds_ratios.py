@@ -173,7 +173,8 @@ class OddsRatioDisplay(Display):
             groups = _headings(result, ratios)
         n_shown = len(set(strata[~is_common]))
         log_odds, low, high = values = logs[:, ratios, strata]
-        notes.insert(0, _describe(result, confidence_level, np.isinf(values).any()))
+        has_infinite = bool(np.isinf(values).any())
+        notes.insert(0, _describe(result, confidence_level, has_infinite))
         return cls(
             log_odds,
             low,

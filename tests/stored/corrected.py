@@ -91,6 +91,7 @@ CORRECTED = {
     ("galois-nominal", "summary"): rules_in_order,
     ("galois-interval", "summary"): rules_in_order,
     ("galois-missing-drop", "summary"): rules_in_order,
+    ("models-7", "summary"): rules_in_order,
 }
 
 

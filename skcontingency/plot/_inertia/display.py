@@ -197,7 +197,7 @@ class InertiaDisplay(Display):
         )
         order = np.argsort(-abs(rows[: len(labels), 0]), kind="stable")
         terms = [(labels[k], rows[k]) for k in order]
-        rest = [] if max_terms is None else order[max_terms:]
+        rest = order[:0] if max_terms is None else order[max_terms:]
         if len(rest) > 1:
             terms[max_terms:] = [(f"{len(rest):,} other terms", rows[rest].sum(axis=0))]
         if partition.remainder is not None:

@@ -173,7 +173,7 @@ def _choose_levels(own: ModeLoadings, labels: Sequence[Any], limit: int | None) 
     """Return the levels to draw, from top to bottom."""
     present = np.flatnonzero(own.present)
     levels = present[np.sort(_take_turns(own.importance[present], limit))]
-    if keeps_order([labels[level] for level in present]):
+    if keeps_order([labels[level] for level in present.tolist()]):
         return levels
     values = np.nan_to_num(own.values[levels])
     if own.baseline is None:

@@ -18,7 +18,8 @@ def order_matrix(
     Similar rows are put next to each other. Each column then goes to the mean position
     of its positive residuals. If one side keeps its order, the other follows it.
     """
-    rows, columns = map(np.arange, residuals.shape)
+    rows: Ints = np.arange(residuals.shape[0])
+    columns: Ints = np.arange(residuals.shape[1])
     values = np.nan_to_num(residuals, posinf=0, neginf=0)
     if sort_rows and sort_columns:
         rows = _similar_rows_together(values)

@@ -209,7 +209,7 @@ def _describe(
     scales = reciprocal(np.sqrt(strengths))
     factors = residuals.data.standard([own * scales for own in loadings])
     images = residuals.times(np.vstack(loadings))
-    projections = []
+    projections: list[Floats] = []
     for levels, own_norms in zip(residuals.levels, norms, strict=True):
         partner_norms = norms.sum(axis=0) - own_norms
         squares = images[levels] ** 2 * reciprocal(partner_norms)
