@@ -101,6 +101,7 @@ def test_model_prints_clones_and_takes_parameters(name, state):
 @pytest.mark.filterwarnings("ignore::skcontingency.exceptions.RareLevelWarning")
 @pytest.mark.parametrize(("name", "state"), FITTED)
 @pytest.mark.filterwarnings("ignore:Zeros have saturated")
+@pytest.mark.slow
 def test_model_refits_like_a_new_one_and_as_before(name, state):
     model, data = load(CASES[name], state)
     new = fit(clone(model), data)

@@ -13,7 +13,7 @@ X, X_test, y, y_test = train_test_split(*load_bird_strikes(), random_state=0)
 folds = KFold(3, shuffle=True, random_state=0)
 
 # The encoders use the target. The axes do not, so they serve any later task too.
-axes = TernaryCorrespondence(shrinkage="auto", handle_unknown="ignore")
+axes = TernaryCorrespondence.auto()
 effects = EffectEncoder(handle_unknown="ignore")
 candidates = [
     (TargetEncoder(), {"encode__smooth": ["auto", 20]}),

@@ -81,7 +81,8 @@ class TauPartitionResult(PartitionResult):
     denominator: float
     _scale: float  # the ratio of a statistic to its numerator
     explained: float = math.nan
-    _by_chance: float = math.nan  # the mean of `explained` if there is no association
+    # The mean of `explained` if there is no association. It needs whole counts.
+    _by_chance: float | None = None
     null_moments: tuple[tuple[float, float], ...] = ()
 
     @property
@@ -115,7 +116,7 @@ class TauPartitionResult(PartitionResult):
             return []
         text = f"The other modes explain {self.explained:.1%} of {self.response}"
         text += " (Gray and Williams's tau)."
-        if not math.isnan(self._by_chance):
+        if self._by_chance is not None:
             text += f" Chance alone would give {self._by_chance:.1%}."
         return [text]
 
@@ -224,7 +225,7 @@ def tau_partition(
     )
 
 
-def _explained(counts: Counts, variation: float) -> tuple[float, float]:
+def _explained(counts: Counts, variation: float) -> tuple[float, float | None]:
     """Return Gray and Williams's tau, and its mean if the response is shuffled.
 
     The first mode of `counts` is the combination of the predictors, and the second is
@@ -234,6 +235,6 @@ def _explained(counts: Counts, variation: float) -> tuple[float, float]:
         return 0.0, 0.0
     explained = max(0.0, 1 - variation_within(counts) / variation)
     if not are_whole(counts.cells[1]):
-        return explained, math.nan
+        return explained, None
     n_groups = int(counts.present[0].sum())
     return explained, (n_groups - 1) / max(counts.total - 1, 1)

@@ -223,6 +223,7 @@ def test_every_option_answers_the_same_or_refuses(name):
 
 
 @pytest.mark.parametrize(("name", "state"), RELEASED)
+@pytest.mark.slow
 def test_a_model_of_an_earlier_release_can_be_stripped(name, state):
     model, data = load(STORED[name], state)
     check_answers(model, data)

@@ -59,14 +59,16 @@ def fitted_deviation(model):
     return values - (model.decompose == "ratio")
 
 
+VARIANTS = [
+    TernaryCorrespondence(coding="juxtaposed"),
+    TuckerThreeMode(solver="hosvd", decompose="interaction"),
+    *(clone(estimator).set_params(shrinkage="auto") for estimator in DEFAULTS),
+]
+
+
 @pytest.mark.parametrize(
     "estimator",
-    [
-        *DEFAULTS,
-        TernaryCorrespondence(coding="juxtaposed"),
-        TuckerThreeMode(solver="hosvd", decompose="interaction"),
-        *(clone(estimator).set_params(shrinkage="auto") for estimator in DEFAULTS),
-    ],
+    [*DEFAULTS, *(pytest.param(x, marks=pytest.mark.slow) for x in VARIANTS)],
     ids=str,
 )
 def test_sklearn_checks(estimator):

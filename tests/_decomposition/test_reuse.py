@@ -17,7 +17,8 @@ from skcontingency.datasets import load_hair_eye_color
 from tests._search import planted
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::skcontingency.exceptions.RareLevelWarning"
+    "ignore::skcontingency.exceptions.RareLevelWarning",
+    "ignore:ordered scores the levels of 'b' alphabetically",
 )
 
 ITERATIVE = [

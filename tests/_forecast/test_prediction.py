@@ -48,6 +48,7 @@ def logistic(X, y, alpha):
 @pytest.mark.parametrize(
     "model", [additive(), ConditionalPredictor(alpha="auto", cv=3)], ids=repr
 )
+@pytest.mark.slow
 def test_sklearn_checks(model):
     assert_passes_sklearn_checks(model)
 

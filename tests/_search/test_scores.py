@@ -70,6 +70,7 @@ def assert_equals_grid(estimator, ranks, X, y=None, *, cv=FOLDS, scoring=None, *
 
 @pytest.mark.parametrize("n_columns", [3, 5], ids=["dense", "sparse"])
 @pytest.mark.parametrize("estimator", NESTED, ids=repr)
+@pytest.mark.filterwarnings("ignore:ordered scores the levels of 'b' alphabetically")
 def test_nested_scores_equal_those_of_a_grid(estimator, n_columns):
     X, _ = records(n_columns=n_columns)
     ranks = [1, 2, 4, 12] if n_columns == 3 else [1, 3]

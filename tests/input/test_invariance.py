@@ -103,7 +103,7 @@ def identified(subject, X, y, weights):
     return numbers
 
 
-@each([s for s in SUBJECTS if hasattr(s.target, "reconstruct")])
+@each([s for s in SUBJECTS if hasattr(s.target, "inverse_transform")])
 @pytest.mark.parametrize("order", [(1, 2, 0), (0, 2, 1)])
 def test_without_ties_even_the_signs_follow_the_levels_and_modes(subject, order):
     counts = np.random.default_rng(0).poisson(

@@ -104,7 +104,8 @@ def test_no_degrees_of_freedom(test, statistic):
 
 def test_no_degrees_of_freedom_in_an_analysis_of_variance():
     table = WilkinsonANOVA().fit([["p", "s"], ["q", "s"]], [1, 5]).anova_
-    assert [(r.dof, r.statistic, r.pvalue) for r in table] == [(1, 0, 1), (0, 0, 1)]
+    assert [row.dof for row in table] == [1, 0]
+    assert np.isnan([(row.statistic, row.pvalue) for row in table]).all()
     assert "nothing is tested" in repr(table)
 
 

@@ -134,6 +134,7 @@ def assert_apart_within(labels, frame):
 
 
 @pytest.mark.parametrize("make", MAPS)
+@pytest.mark.slow
 def test_labels_of_a_map_stay_apart_and_inside_at_any_size(make):
     display = make(crowded_table())
     for size in SIZES:
@@ -144,6 +145,7 @@ def test_labels_of_a_map_stay_apart_and_inside_at_any_size(make):
 
 
 @pytest.mark.parametrize("make", [mosaic, galois, scree, partition, odds])
+@pytest.mark.slow
 def test_labels_of_an_edge_stay_apart_and_in_the_figure_at_any_size(make):
     display = make(crowded_table())
     for size in SIZES:

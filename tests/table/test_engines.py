@@ -214,6 +214,7 @@ def measurements(n_rows=6000):
         (["instant", "zeros"], {"bins": {"zeros": [0, 1, 40, 99], "instant": 2}}),
     ],
 )
+@pytest.mark.slow
 def test_the_engine_finds_the_edges_that_memory_does(scan, columns, options):
     rows, options = measurements().select(columns), {"bins": "auto"} | options
     expected = ContingencyTable.from_records(rows, **options)

@@ -42,7 +42,8 @@ class TermsMixin:
     classes_: Any
 
     def _publish_terms(self, tables: EffectTables) -> None:
-        vars(self).update(term_attributes(tables, self._schema.names))
+        for name, value in term_attributes(tables, self._schema.names).items():
+            setattr(self, name, value)
 
     # `_publish_terms` sets these.
     link_: str
