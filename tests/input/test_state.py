@@ -166,7 +166,12 @@ def test_every_warning_in_the_source_has_a_class_of_its_own():
     }
     # What scikit-learn also warns of, such as absent feature names, keeps its class.
     # So does a warning of a fold that the search over ranks passes on.
-    borrowed = {"ConvergenceWarning", "UserWarning", "notice.category"}
+    borrowed = {
+        "ConvergenceWarning",
+        "FitFailedWarning",
+        "UserWarning",
+        "notice.category",
+    }
     assert categories - borrowed == set(exceptions.__all__) - {"ContingencyWarning"}
     for name in exceptions.__all__:
         assert issubclass(getattr(exceptions, name), exceptions.ContingencyWarning)

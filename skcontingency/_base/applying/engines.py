@@ -4,6 +4,7 @@ Each function takes the engine's own frame, the model, the names of the model's 
 columns, and the names of the columns to keep. It returns a lazy frame of the same kind.
 """
 
+import threading
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from functools import partial
@@ -106,9 +107,10 @@ def map_duckdb(
     # DuckDB hands each batch to Python as a pandas frame, which rounds large integers
     # and decimals and drops time zones. Such inputs cross as text and are parsed again.
     # All the kept columns cross as text, and DuckDB casts them back to their own types.
+    # Each gets the prefix "v", so that empty text can stand for a null.
     types = dict(zip(frame.columns, frame.types, strict=True))
     sent = [
-        f"{_quoted(name)}::VARCHAR AS keep_{position}"
+        f"coalesce('v' || {_quoted(name)}::VARCHAR, '') AS keep_{position}"
         for position, name in enumerate(keep)
     ]
     parsers = [_DUCKDB_PARSERS.get(types[name].id) for name in inputs]
@@ -125,6 +127,10 @@ def map_duckdb(
     with duckdb.connect() as scratch:
         sent_back = scratch.from_arrow(pa.table(example)).types
 
+    # DuckDB 1.1 reads a result's arrays after it has released the result. Each thread's
+    # latest result is therefore kept alive until that thread makes its next one.
+    latest: dict[int, Any] = {}
+
     def apply(batch: Any) -> Any:
         X = {}
         for position, (name, parser) in enumerate(zip(inputs, parsers, strict=True)):
@@ -132,14 +138,13 @@ def map_duckdb(
             X[name] = parser(column) if parser else column
         found = zip(output_keys, model(pd.DataFrame(X)).values(), strict=True)
         columns = {key: batch[key].to_numpy(object) for key in kept_keys} | dict(found)
-        return pd.DataFrame(
-            {key: _duckdb_column(values) for key, values in columns.items()}
-        )
+        result = latest[threading.get_ident()] = pd.DataFrame(columns)
+        return result
 
     schema = dict(zip(example, sent_back, strict=True))
     mapped = frame.project(", ".join(sent)).map(apply, schema=schema)
     restored = [
-        f"{key}::{types[name]} AS {_quoted(name)}"
+        f"substr(nullif({key}, ''), 2)::{types[name]} AS {_quoted(name)}"
         for key, name in zip(kept_keys, keep, strict=True)
     ]
     restored += [
@@ -147,19 +152,6 @@ def map_duckdb(
         for key, name in zip(output_keys, model.template, strict=True)
     ]
     return mapped.project(", ".join(restored))
-
-
-def _duckdb_column(values: np.ndarray) -> Any:
-    """Declare text as text, or DuckDB cannot tell the type of a batch of nulls."""
-    import pandas as pd
-
-    is_text = values.dtype == object and pd.api.types.infer_dtype(values) in (
-        "string",
-        "empty",
-    )
-    if is_text or (values.dtype == object and pd.isna(values).all()):
-        return pd.array(values, dtype="string")
-    return values
 
 
 def _parse_integers(texts: Any) -> Any:
