@@ -83,18 +83,22 @@ def map_spark(frame: Any, model: BatchModel, inputs: list[str], keep: list[str])
 
     outputs = pa.table(model.template).schema
     fields = [*(frame.schema[name] for name in keep), *from_arrow_schema(outputs)]
-    # Spark reads a dot in a name as a field of a structure, unless the name is quoted.
-    quoted = ["`{}`".format(x.replace("`", "``")) for x in _union(keep, inputs)]
+    # Spark reads a dot in a name as a field of a structure. The columns are therefore
+    # selected by quoted names, and they cross into Python under neutral ones.
+    needed = _union(keep, inputs)
+    quoted = ["`{}`".format(name.replace("`", "``")) for name in needed]
+    neutral = [f"column_{position}" for position in range(len(needed))]
 
     def apply(batches: Iterator[Any]) -> Iterator[Any]:
-        for batch in batches:
+        for received in batches:
+            batch = pa.record_batch(received.columns, names=needed)
             # Integers with nulls would otherwise become floats, and lose digits.
             found = model(batch.select(inputs).to_pandas(integer_object_nulls=True))
             columns = [batch[name] for name in keep]
             columns += [pa.array(found[field.name], field.type) for field in outputs]
             yield pa.record_batch(columns, names=[*keep, *outputs.names])
 
-    return frame.select(*quoted).mapInArrow(apply, StructType(fields))
+    return frame.select(*quoted).toDF(*neutral).mapInArrow(apply, StructType(fields))
 
 
 def map_duckdb(
