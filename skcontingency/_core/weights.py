@@ -110,6 +110,11 @@ def weigh_cells(counts: Floats, weight_type: str) -> Weighting:
     """Decide as `weigh_rows` does, for values known to be the cells of a table."""
     if weight_type != "auto":
         return _declared(counts, weight_type)
+    # If every occupied cell can hold a record, a record weighs 1 whether or not the
+    # counts are whole. That is much quicker to check in a large dense table.
+    total = counts.sum()
+    if total >= len(counts) or total >= np.count_nonzero(counts != 0):
+        return Weighting(counts, "frequency")
     return Weighting(counts, "frequency" if are_whole(counts) else "cells")
 
 

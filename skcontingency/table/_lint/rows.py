@@ -17,6 +17,9 @@ from .._words import is_blank, mentions_total
 _CHI_SQUARE = 25
 # With fewer filled rows than this, a blank row cannot be called unusual.
 _MIN_FULL_ROWS = 4
+# Records with more columns than this are not a table in long form. Searching them for
+# totals would take a pass over the whole frame for each suspect label.
+_MAX_LISTED_MODES = 32
 
 
 def blank_column_hint(records: Records) -> str | None:
@@ -113,6 +116,8 @@ def listed_totals_hint(records: Records, *, weighted: bool) -> str | None:
     label suggests a total.
     """
     weighted = weighted and records.weights is not None
+    if not weighted and len(records.columns) > _MAX_LISTED_MODES:
+        return None
     if not (weighted or any(map(mentions_total, records.levels))):
         return None
     shape = [len(labels) for labels in records.levels]
