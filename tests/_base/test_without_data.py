@@ -215,6 +215,7 @@ RELEASED = [
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_every_option_answers_the_same_or_refuses(name):
     model, data = CASES[name]
     model = clone(model)
@@ -357,6 +358,7 @@ def test_a_ternary_fit_of_high_rank_is_summarised_without_its_core(monkeypatch):
     "name",
     ["TernaryCorrespondence", "TuckerThreeMode.auto", "MultipleCorrespondence"],
 )
+@pytest.mark.slow
 def test_a_stripped_decomposition_is_drawn_as_before(name):
     model, _ = fitted(name, 120)
     for draw in (

@@ -50,6 +50,7 @@ def used_objects():
         yield load(case, list(case["pickles"])[-1])[0]
 
 
+@pytest.mark.slow
 def test_all_that_is_stored_is_stamped_and_holds_no_cache_or_callback():
     inspector = Inspector()
     inspector.dump(list(used_objects()))

@@ -42,6 +42,7 @@ def frame(n_rows=1500, seed=0):
 
 
 @each_of_four
+@pytest.mark.slow
 def test_auto_passes_the_checks_of_scikit_learn(estimator):
     assert_passes_sklearn_checks(estimator.auto())
 

@@ -61,6 +61,7 @@ def zipf_records(n_classes, n_records=12_000, shape=(300, 200, 100)):
     ids=str,
 )
 @pytest.mark.filterwarnings("ignore::skcontingency.exceptions.ContingencyWarning")
+@pytest.mark.slow
 def test_a_search_finds_three_classes_among_levels_that_follow_zipf(estimator, planted):
     grid = {"n_components": [1, 2, 3, 4, 6]}
     search = GridSearchCV(auto(estimator), grid, cv=3, refit=False)

@@ -42,6 +42,7 @@ def run_with_kernel(kernel, code):
 
 
 @needs_x86
+@pytest.mark.slow
 def test_an_untied_axis_has_the_same_sign_with_any_blas():
     first, second = (
         np.array(run_with_kernel(kernel, PRINT_UNTIED_AXES).split(), float)

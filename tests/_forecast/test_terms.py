@@ -28,6 +28,7 @@ def sample(n_classes, n_rows=2500, seed=0):
     return X, y, softmax(logits, axis=1)
 
 
+@pytest.mark.slow
 def test_auto_passes_sklearn_checks():
     assert_passes_sklearn_checks(ConditionalPredictor.auto())
 

@@ -36,6 +36,7 @@ def test_auto_sets_the_recommended_arguments():
     assert not GaloisClassifier.auto(prune=False).prune
 
 
+@pytest.mark.slow
 def test_sklearn_checks_with_auto():
     assert_passes_sklearn_checks(GaloisClassifier.auto())
 

@@ -35,6 +35,7 @@ def planted(n_rows, noise, seed=0):
     return X, y.to_numpy() ^ (rng.random(n_rows) < noise)
 
 
+@pytest.mark.slow
 def test_sklearn_checks():
     assert_passes_sklearn_checks(GaloisClassifier(prune=True))
 

@@ -168,6 +168,7 @@ def test_other_exact_fits_do_not_warn():
     assert corner.test().dof == 0
 
 
+@pytest.mark.slow
 def test_sklearn_checks_with_auto():
     assert_passes_sklearn_checks(NoInteractionFit("auto", "auto"))
     assert_passes_sklearn_checks(NoInteractionFit(alpha="auto"))

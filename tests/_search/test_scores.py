@@ -342,6 +342,7 @@ def test_one_se_takes_the_smallest_rank_within_a_standard_error(per_mode):
 
 
 @pytest.mark.parametrize("estimator", [NESTED[1], TuckerThreeMode(n_init=1)], ids=repr)
+@pytest.mark.slow
 def test_parallel_folds_give_the_same_scores(estimator):
     table = planted.tucker_table((2, 3, 2), shape=(6, 5, 4))
     serial = RankSearchCV(estimator, per_mode=True, cv=2).fit(table)

@@ -42,6 +42,7 @@ def with_random_starts(subject):
     return subject.given(n_init=3) if "n_init" in subject.params else subject
 
 
+@pytest.mark.slow
 def test_the_hash_seed_changes_nothing():
     first, second = (
         subprocess.check_output(

@@ -29,6 +29,7 @@ def outcomes():
 
 
 @pytest.mark.parametrize("name", REQUESTS)
+@pytest.mark.slow
 def test_a_request_that_cannot_fit_is_refused_within_2_gb(outcomes, name):
     cure = REQUESTS[name][0]
     assert re.match(f"ValueError: .*{cure}", outcomes[name])
