@@ -57,6 +57,14 @@ def test_examples_run(example, capsys, monkeypatch, tmp_path):
     assert capsys.readouterr().out or list(tmp_path.glob("*.png"))
 
 
+def test_one_script_draws_every_picture(monkeypatch, tmp_path):
+    script = str(ROOT / "docs/make_images.py")
+    monkeypatch.setattr(sys, "argv", [script, str(tmp_path)])
+    runpy.run_path(script, run_name="__main__")
+    drawn = {path.name for path in tmp_path.glob("*.png")}
+    assert drawn == {path.name for path in ROOT.glob("docs/images/*.png")}
+
+
 def test_the_main_example_does_the_main_job(capsys):
     runpy.run_path(str(ROOT / "docs/examples/road_accidents.py"))
     printed = capsys.readouterr().out

@@ -1,4 +1,8 @@
-"""Draw the pictures of docs/plots.md: python gallery.py [output folder]."""
+"""Draw the pictures of the manual.
+
+To redraw them all, run ``python docs/make_images.py docs/images``. Without an argument,
+the script writes to the current folder.
+"""
 
 import sys
 from pathlib import Path
