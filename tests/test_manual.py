@@ -27,6 +27,8 @@ pytestmark = pytest.mark.filterwarnings("error:X does not have valid feature nam
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # The examples end with plt.show(), which would wait if a screen were available.
+    monkeypatch.setattr(plt, "show", lambda: None)
     yield
     plt.close("all")
 
@@ -88,7 +90,15 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [p.name for p in PAGES[1:] if f"(docs/{p.name})" not in read(PAGES[0])] == []
+    # index.md is the site's landing page, which shows the README's own opening.
+    names = [page.name for page in PAGES[1:] if page.name != "index.md"]
+    assert [name for name in names if f"(docs/{name})" not in read(PAGES[0])] == []
+
+
+def test_the_reference_lists_every_public_name_once():
+    names = runpy.run_path(str(ROOT / "docs/_extensions/public_names.py"))
+    listed = [name for group in names["groups"]().values() for name in group]
+    assert sorted(map(names["short_name"], listed)) == sorted(PUBLIC)
 
 
 @pytest.mark.parametrize("name", PUBLIC)
