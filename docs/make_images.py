@@ -89,7 +89,7 @@ save("forecast", ForecastDisplay.from_estimator(by_mode, modes="age"))
 ratios = odds_ratios(load_ucb_admissions(), "admit", "gender", given="dept")
 save("odds_ratios", OddsRatioDisplay.from_result(ratios))
 
-peas = WilkinsonANOVA("block + N*K").fit(*load_npk())
+peas = WilkinsonANOVA("block + N*K").fit(*load_npk(as_frame=True))
 save("means", MeansDisplay.from_estimator(peas, "N:K"))
 
 words = load_words()
