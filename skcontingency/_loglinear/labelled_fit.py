@@ -61,6 +61,10 @@ _MAX_FRAME_CELLS = 2**20
 # A fit counts as saturated if its degrees of freedom are below this share both of its
 # positive cells and of its nominal degrees of freedom.
 _NEARLY_NONE = 0.05
+_TOO_SPARSE_NOTE = (
+    "The table is too sparse for a test of fit: it has more degrees of freedom than "
+    "records. Compare models by their score on held-out records."
+)
 
 
 @dataclass(eq=False)
@@ -92,6 +96,11 @@ class LabelledModel(Stored):
     def notes_on_input(self) -> tuple[str, ...]:
         """The cautions about the observed counts, which apply to every test."""
         return () if self.observed is None else input_notes(self.observed)
+
+    @property
+    def n_occupied(self) -> int:
+        """The number of occupied cells of the observed table, or 0 without one."""
+        return 0 if self.observed is None else self.observed.n_occupied
 
     @property
     def margins(self) -> list[Modes]:
@@ -361,19 +370,35 @@ def summarise(fit: LabelledModel) -> Report:
 
 def _goodness_of_fit(fit: LabelledModel) -> Grid:
     results = [fit.test(statistic) for statistic in STATISTICS]
-    rows = [[result.method, *result._row()] for result in results]
     aic, bic = fit.training_criteria()
     criteria = (
         f"{size_text(fit.n_parameters.value)} free parameters, "
         f"AIC {format_number(aic)}, BIC {format_number(bic)}"
     )
-    notes = [criteria, *results[0]._grid().notes]
+    if _is_too_sparse(fit, results[0]):
+        header = []
+        rows = []
+        notes = [_TOO_SPARSE_NOTE, criteria, *fit.notes_on_input]
+    else:
+        header = ["method", *RESULT_HEADER]
+        rows = [[result.method, *result._row()] for result in results]
+        notes = [criteria, *results[0]._grid().notes]
     if not fit.n_parameters.exact:
         notes.append(
             "The table is too large to allow for structural zeros and excluded "
             "cells in the number of parameters, so AIC and BIC ignore them."
         )
-    return Grid("Goodness of fit", ["method", *RESULT_HEADER], rows, notes)
+    return Grid("Goodness of fit", header, rows, notes)
+
+
+def _is_too_sparse(fit: LabelledModel, result: ChiSquareResult) -> bool:
+    """Tell whether a test has more degrees of freedom than the table has records.
+
+    Its p-value is then close to 0 or 1, however well the model fits.
+    """
+    # A table of shares adds up to 1, but each occupied cell holds at least one record.
+    n_records = max(fit.total, fit.n_occupied)
+    return result.small_expected and result.dof > n_records
 
 
 def too_large_error(size: int, problem: Problem, schema: Schema) -> ValueError:

@@ -27,6 +27,7 @@ class StrippedFit(LabelledModel):
         )
         self._had_table = full.observed is not None
         self._notes_on_input = full.notes_on_input
+        self._n_occupied = full.n_occupied
         self._tests: dict[str, ChiSquareResult] = {}
         if self._had_table:
             self._log_likelihood = full.log_likelihood("aic")
@@ -41,6 +42,10 @@ class StrippedFit(LabelledModel):
     @property
     def notes_on_input(self) -> tuple[str, ...]:
         return self._notes_on_input
+
+    @property
+    def n_occupied(self) -> int:
+        return self._n_occupied
 
     def test(self, statistic: str) -> ChiSquareResult:
         if not self._tests:

@@ -142,6 +142,27 @@ def test_every_method_works_on_wide_data():
     assert np.isfinite(errors[0, 1]).all()
 
 
+@pytest.mark.parametrize("weight", [1, 0.001])
+def test_the_summary_of_a_wide_frame_has_no_test_of_fit(weight):
+    model = NoInteractionFit.auto()
+    model.fit(chain(300, 40), sample_weight=np.full(300, weight))
+    summary = model.summary()
+    assert "too sparse for a test of fit" in summary
+    assert "pvalue" not in summary
+    assert "free parameters, AIC" in summary
+    assert model.without_data().summary() == summary
+    assert model.test().dof > 4**39
+
+
+@pytest.mark.parametrize("scale", [1, 1 / 2201])
+def test_the_summary_keeps_its_tests_if_only_some_counts_are_small(scale):
+    model = NoInteractionFit().fit(table(load_titanic().to_array() * scale))
+    summary = model.summary()
+    assert "pvalue" in summary
+    assert "Expected counts are too small" in summary
+    assert model.without_data().summary() == summary
+
+
 def test_wide_data_are_refused_with_the_cure():
     with pytest.raises(ValueError, match="margins='auto'"):
         NoInteractionFit().fit(chain(300, 40))
