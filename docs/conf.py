@@ -18,12 +18,16 @@ extensions = [
     "sphinx_copybutton",
     "sphinx_gallery.gen_gallery",
     # These are in docs/_extensions.
+    "code_blocks",
     "links",
     "mathml",
     "reference_pages",
 ]
 # The folder of examples is the gallery's input. Its pages are written to docs/gallery.
 exclude_patterns = ["examples", "gallery/backreferences"]
+
+# Curly quotes would be wrong in values such as default="auto".
+smartquotes = False
 
 # The Markdown pages
 myst_enable_extensions = ["dollarmath"]
@@ -34,7 +38,6 @@ html_math_renderer = "mathml"
 # The reference
 default_role = "literal"
 autodoc_typehints = "none"  # The docstrings give the types in words.
-autodoc_preserve_defaults = True
 autosummary_generate = False
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"

@@ -1,6 +1,7 @@
 """Write the reference to docs/reference: an index, and a page for each public name."""
 
 import inspect
+import re
 from pathlib import Path
 
 from public_names import groups, public_methods, public_objects, short_name
@@ -14,8 +15,8 @@ Reference
 
 Each public class and function has a page here, with its arguments, its results and a
 short example. The :doc:`user guide </user_guide>` explains when to use each method.
-A name with a prefix is imported from that subpackage, as in
-``from skcontingency.stats import odds_ratios``.
+A prefix names the subpackage to import from, so ``stats.odds_ratios`` is in
+``skcontingency.stats``.
 """
 
 
@@ -83,6 +84,17 @@ def write_pages(app):
             path.write_text(text, encoding="utf-8")
 
 
+def escape_shapes(app, what, name, thing, options, lines):
+    """Keep the underscore in a type such as "ndarray of shape (n_features_in_,)".
+
+    reStructuredText would read a word that ends with an underscore as a link.
+    """
+    for number, line in enumerate(lines):
+        before, shape, after = line.partition("of shape (")
+        if shape and "`" not in after:
+            lines[number] = before + shape + re.sub(r"(?<=\w)_\b", r"\\_", after)
+
+
 def check_every_name_is_documented(app, env):
     documented = env.get_domain("py").objects
     for full_name in public_objects():
@@ -92,5 +104,6 @@ def check_every_name_is_documented(app, env):
 
 def setup(app):
     app.connect("builder-inited", write_pages)
+    app.connect("autodoc-process-docstring", escape_shapes)
     app.connect("env-check-consistency", check_every_name_is_documented)
     return {"parallel_read_safe": True}
