@@ -1,43 +1,85 @@
-"""Choose a log-linear model by the likelihood of held-out records."""
+"""
+Choosing a log-linear model by cross-validation
+===============================================
 
-import numpy as np
-from sklearn.model_selection import GridSearchCV
+Which associations are needed to describe the hair colour, eye colour and sex of 592
+students? A log-linear model lists the associations that it allows. This example
+compares six models by how well they predict students who were left out of the fit.
+"""
 
-from skcontingency import NoInteractionFit, split_counts
+# %%
+# In a formula, ``+`` separates independent parts and ``*`` allows an association. The
+# candidates run from no association at all to a model that copies the data.
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from sklearn.model_selection import GridSearchCV, KFold
+
+from skcontingency import NoInteractionFit
 from skcontingency.datasets import load_hair_eye_color
+from skcontingency.plot import MosaicDisplay
 
-table = load_hair_eye_color()
-candidates = {
-    "independence": 1,
-    "hair x eye": [("hair", "eye"), ("sex",)],
-    "hair x eye, eye x sex": [("hair", "eye"), ("eye", "sex")],
-    "hair x eye, hair x sex": [("hair", "eye"), ("hair", "sex")],
-    "all pairs": 2,
-    "saturated": 3,
-}
+students = load_hair_eye_color(as_frame=True)
+formulas = [
+    "hair + eye + sex",
+    "hair*eye + sex",
+    "hair*eye + eye*sex",
+    "hair*eye + hair*sex",
+    "hair*eye + hair*sex + eye*sex",
+    "hair*eye*sex",
+]
 
-# Each fold holds out a share of every cell's count, and not whole cells.
-X, weights, cv = split_counts(table, n_splits=10)
-search = GridSearchCV(NoInteractionFit(), {"margins": list(candidates.values())}, cv=cv)
-search.fit(X, sample_weight=weights)
+# %%
+# The score of a model is the mean log-probability that it gives to a student, so the
+# search needs no target. The rows are sorted by their values, so the folds must be
+# shuffled. For comparison, we also fit each model to all the students.
 
-print(f"{'model':24}{'held-out':>9}{'training':>10}{'AIC':>8}{'dof':>5}{'p-value':>9}")
-held_out = search.cv_results_["mean_test_score"]
-for (name, margins), score in zip(candidates.items(), held_out, strict=True):
-    model = NoInteractionFit(margins).fit(table)
-    result = model.test("information")
-    print(
-        f"{name:24}{score:9.4f}{model.score(table):10.4f}{model.aic():8.1f}"
-        f"{result.dof:5}{result.pvalue:9.3f}"
-    )
+folds = KFold(n_splits=10, shuffle=True, random_state=0)
+search = GridSearchCV(NoInteractionFit(), {"margins": formulas}, cv=folds)
+search.fit(students)
+
+models = [NoInteractionFit(formula).fit(students) for formula in formulas]
+results = pd.DataFrame(
+    {
+        "held_out": search.cv_results_["mean_test_score"],
+        "training": [model.score(students) for model in models],
+        "aic": [model.aic() for model in models],
+        "pvalue": [model.test("information").pvalue for model in models],
+    },
+    index=formulas,
+)
+print(results.round(3))
+
+# %%
+# The training score always rises when a term is added, so it favours the largest model.
+# The held-out score jumps when hair and eye colour may be associated. It changes little
+# after that, and it falls for the largest model, which has begun to fit noise.
+
+figure, ax = plt.subplots(figsize=(7, 3.2), layout="constrained")
+ax.plot(results.training, formulas, "o", color="silver", label="Training")
+ax.plot(results.held_out, formulas, "o", label="Held out")
+ax.invert_yaxis()
+ax.grid(axis="y", alpha=0.3)
+ax.set_xlabel("Mean log-probability of a student (higher is better)")
+ax.legend()
+
+# %%
+# The search keeps the model with the best held-out score, although the model without
+# the link of hair and sex is almost level with it. The test of fit has a large p-value,
+# so there is no sign of an association that the model misses. This p-value is only a
+# rough guide, because the same data chose the model.
 
 best = search.best_estimator_
-print(f"\n{best.summary()}")
+print(best.summary())
 
-residuals = best.residuals("adjusted")
-cell = np.unravel_index(residuals.argmax(), residuals.shape)
-labels = tuple(levels[code] for levels, code in zip(table.levels, cell, strict=True))
-print(
-    f"\nLargest excess: {', '.join(labels)}, with {table[labels]:.0f} observed for "
-    f"{best.expected()[labels]:.1f} expected (adjusted residual {residuals[cell]:.2f})"
-)
+# %%
+# A mosaic has a tile for each combination, and colours those that a model gets wrong.
+# Independence misses several combinations, such as blond hair with blue eyes. The
+# chosen model misses none.
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(13, 6), layout="constrained")
+MosaicDisplay.from_estimator(models[0], ax=left)
+MosaicDisplay.from_estimator(best, ax=right)
+left.set_title("Independence")
+right.set_title("The chosen model")
+plt.show()

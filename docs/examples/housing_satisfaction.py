@@ -1,9 +1,21 @@
-"""Choose and report a log-linear model: what makes tenants satisfied?
+"""
+What makes tenants satisfied?
+=============================
 
-Data: 1,681 householders of Copenhagen, from M. Madsen (1976), Scandinavian Journal of
-Statistics 3, as `housing` in R's MASS.
+A survey asked 1,681 householders in Copenhagen how satisfied they were with their
+homes. It also recorded their influence on the management, the type of housing, and
+their contact with other residents. This example builds a log-linear model step by step,
+checks it, and reports its effects with confidence intervals.
+
+The data are from M. Madsen (1976), Scandinavian Journal of Statistics 3, as ``housing``
+in R's MASS package.
 """
 
+# %%
+# The data are published as a table of counts. We reshape them into an array, and name
+# its dimensions and their values.
+
+import matplotlib.pyplot as plt
 import numpy as np
 
 from skcontingency import ContingencyTable, NoInteractionFit
@@ -26,31 +38,61 @@ housing = ContingencyTable.from_array(
         "contact": ["low", "high"],
     },
 )
+print(housing.margin("influence", "satisfaction"))
 
-# Satisfaction is the response, so every model keeps the other three modes' own table.
-given = "influence * type * contact"
-unrelated = NoInteractionFit(f"{given} + satisfaction").fit(housing)
-print(unrelated.add1(), end="\n\n")
+# %%
+# Satisfaction is the outcome. How the other three variables relate to each other is not
+# the question, so every model lets them be associated in any way. The first model says
+# that satisfaction is unrelated to them, and `add1` tries each possible link.
 
-# Contact matters little alone. What of each beside the others, and do they interact?
-chosen = NoInteractionFit(f"{given} + satisfaction * (influence + type + contact)")
+background = "influence * type * contact"
+unrelated = NoInteractionFit(f"{background} + satisfaction").fit(housing)
+print(unrelated.add1())
+
+# %%
+# Influence and the type of housing clearly matter. Contact seems to matter little when
+# it is taken alone. We add all three links, and `drop1` tests each beside the others.
+
+chosen = NoInteractionFit(f"{background} + satisfaction * (influence + type + contact)")
 chosen.fit(housing)
-print(chosen.drop1(), end="\n\n")
-wider = NoInteractionFit(f"{given} + satisfaction * (influence * type + contact)")
-print(compare_models(unrelated, chosen, wider.fit(housing)), end="\n\n")
+print(chosen.drop1())
 
-# BIC prefers the model without that interaction, and it fits.
-print(chosen.test("information"), end="\n\n")
+# %%
+# Once influence and type are allowed for, contact matters too. Next, does the effect of
+# influence depend on the type of housing?
+
+wider = NoInteractionFit(f"{background} + satisfaction * (influence * type + contact)")
+wider.fit(housing)
+print(compare_models(unrelated, chosen, wider))
+
+# %%
+# The evidence for that interaction is weak. Its p-value is 0.03, but AIC and BIC are
+# both lower without it, so we keep the simpler model. That model passes the test of
+# fit. Its largest adjusted residuals are not surprising among 72 cells.
+
+print(chosen.test("information"))
 cells = chosen.to_frame("pandas")
 worst = cells.loc[cells.adjusted_residual.abs().nlargest(3).index]
-shown = [*housing.names, "observed", "expected", "adjusted_residual"]
-print(worst[shown].round(2).to_string(index=False), end="\n\n")
+columns = [*housing.names, "observed", "expected", "adjusted_residual"]
+print()
+print(worst[columns].round(2).to_string(index=False))
+
+# %%
+# Last, we report the terms that link high satisfaction to each variable. A positive
+# value means that high satisfaction is more common in that group, when the other
+# variables are held fixed. Tenants are the most satisfied if they have much influence,
+# live in a tower block, and have much contact with their neighbours.
 
 terms = chosen.parameters().to_frame("pandas")
-high = terms[(terms.satisfaction == "high") & (terms.term != "satisfaction")]
-margin = 1.96 * high.standard_error
-report = high[["term", "levels", "value"]].assign(
-    low=high.value - margin, high=high.value + margin
-)
-print("The terms of high satisfaction, with 95% intervals")
-print(report.round(2).to_string(index=False))
+effects = terms.query("satisfaction == 'high' and term != 'satisfaction'")
+variables = effects.term.str.removeprefix("satisfaction:")
+labels = variables + " = " + effects.levels.str.removeprefix("high:")
+report = effects[["value", "standard_error"]].set_index(labels)
+print(report.round(2))
+
+figure, ax = plt.subplots(figsize=(7, 3.8), layout="constrained")
+ax.errorbar(report.value, report.index, xerr=1.96 * report.standard_error, fmt="o")
+ax.axvline(0, color="grey", linewidth=1)
+ax.invert_yaxis()
+ax.set_xlabel("Log-linear term for high satisfaction, with its 95% interval")
+plt.show()
