@@ -2,7 +2,9 @@
 
 The steps before the decomposition are fitted once, and the fold is read once. If the
 axes are nested, one fit at a high rank then serves all the lower ranks. Otherwise each
-fit starts from the nearest rank that is already fitted.
+fit has a warm start: it begins at the nearest rank that is already fitted. A warm start
+can reach another local optimum than the estimator's own starts, so the search can also
+ask for a fresh fit.
 """
 
 from __future__ import annotations
@@ -28,12 +30,26 @@ from .splits import Split
 from .steps import Sample, Steps, rank_parameter
 
 
+class Batch(NamedTuple):
+    """Ranks that are scored together, from the largest down.
+
+    Dropping axes from a fit gives a better start than adding axes to one, which is the
+    reason for that order. `ahead` is the highest rank that the search will probably
+    need. If `is_fresh` is set, no fit has a warm start.
+    """
+
+    ranks: Sequence[Rank]
+    ahead: Rank
+    is_fresh: bool
+
+
 class Result(NamedTuple):
     """The held-out score of one rank in one fold, and the seconds that it took."""
 
     score: float
     fit_time: float
     score_time: float
+    is_warm: bool = False
 
 
 class Fold:
@@ -52,31 +68,31 @@ class Fold:
         # `_reader` is a copy of the estimator that has read the fold. It stays None if
         # the estimator is hidden inside another, which must then be fitted as a whole.
         self._reader: RankedEstimator | None = None
-        self._models: dict[Rank, RankedEstimator] = {}
+        self._models: dict[Rank, _Fit] = {}
         self._top: _TopFit | None = None
         self._tried_tops: set[Rank] = set()
         self.limits: tuple[int, ...] | None = None
 
-    def evaluate(self, rank: Rank, ahead: Rank) -> Result:
-        """Score one rank. `ahead` is the highest rank that will probably be needed.
+    def evaluate(self, rank: Rank, batch: Batch) -> Result:
+        """Score one rank of a batch.
 
-        A rank that is refused, usually for its size, scores NaN. An error in the first
-        rank is raised, because the cause is then the data or the arguments.
+        A rank that is refused, usually for its size, scores NaN. If even the smallest
+        rank fails, the cause is the data or the arguments, and the error is raised.
         """
         started = time.perf_counter()
+        if not self._is_prepared:
+            self._prepare()
         try:
-            if not self._is_prepared:
-                self._prepare()
-            score = self._fit(rank, ahead)
+            score, is_warm = self._fit(rank, batch)
             fitted = time.perf_counter()
             value = float(score())
         except ValueError as error:
-            if not self._has_succeeded:
+            if not self._has_succeeded and rank == batch.ranks[-1]:
                 raise
             warn(f"A rank could not be scored: {rank}. {error}", FitFailedWarning)
             return Result(np.nan, time.perf_counter() - started, 0.0)
         self._has_succeeded = True
-        return Result(value, fitted - started, time.perf_counter() - fitted)
+        return Result(value, fitted - started, time.perf_counter() - fitted, is_warm)
 
     def _prepare(self) -> None:
         """Do the work that does not depend on the rank."""
@@ -93,26 +109,42 @@ class Fold:
         self._held_out: Any = None
         self._is_prepared = True
 
-    def _fit(self, rank: Rank, ahead: Rank) -> Callable[[], float]:
-        """Fit one rank, and return a function that computes its score."""
+    def _fit(self, rank: Rank, batch: Batch) -> tuple[Callable[[], float], bool]:
+        """Fit one rank.
+
+        Return a function that computes its score, and whether it had a warm start.
+        """
         if self._reader is None:
             holder = clone(self._steps.holder)
             holder.set_params(**{rank_parameter(holder): rank})
             train = pipelines.fit_transform([holder], self._train)
-            return self._fit_after(train, pipelines.transform([holder], self._test))
+            test = pipelines.transform([holder], self._test)
+            return self._fit_after(train, test), False
         # A scorer may call any method of the estimator, so it needs a complete fit.
         needs_model = self._scorer is not None and not self._steps.after
         if self._reader._is_nested and not needs_model:
-            return self._from_top(rank, ahead)
+            return self._from_top(rank, batch.ahead), False
 
-        model = self._fit_model(rank, self._nearest_model(rank))
-        # Ranks that are cut to the same axes share one model, so that they tie exactly.
-        model = self._models.setdefault(getattr(model, "n_components_", rank), model)
+        model, is_warm = self._fit_and_keep(rank, is_fresh=batch.is_fresh)
         if self._steps.after:
-            return self._fit_after(*self._features(model))
+            return self._fit_after(*self._features(model)), is_warm
         if needs_model:
-            return lambda: self._apply_scorer(model, self._test)
-        return lambda: model._score_held_out(self._read_held_out(model))
+            return partial(self._apply_scorer, model, self._test), is_warm
+        return lambda: model._score_held_out(self._read_held_out(model)), is_warm
+
+    def _fit_and_keep(self, rank: Rank, *, is_fresh: bool) -> _Fit:
+        """Fit one rank, and keep the model as a start for other ranks."""
+        assert self._reader is not None
+        start = None
+        if not (is_fresh or self._reader._is_nested):
+            start = self._nearest_model(rank)
+        fit = _Fit(self._fit_model(rank, start), is_warm=start is not None)
+        # Ranks that are cut to the same axes share one model, so that they tie exactly.
+        # A fresh fit takes the place of one that had a warm start.
+        axes = getattr(fit.model, "n_components_", rank)
+        if axes not in self._models or (is_fresh and self._models[axes].is_warm):
+            self._models[axes] = fit
+        return self._models[axes]
 
     def _fit_model(self, rank: Rank, start: RankedEstimator | None) -> RankedEstimator:
         assert self._reader is not None
@@ -126,10 +158,12 @@ class Fold:
         def distance(other: Rank) -> int:
             return int(np.abs(np.subtract(rank, other)).sum())
 
-        return self._models[min(self._models, key=distance)] if self._models else None
+        if not self._models:
+            return None
+        return self._models[min(self._models, key=distance)].model
 
     def _from_top(self, rank: Rank, ahead: Rank) -> Callable[[], float]:
-        """Do what `_fit` does, with the first axes of a fit at a higher rank."""
+        """Return a rank's scoring function, from the first axes of a higher rank."""
         if not self._top_covers(rank) and ahead not in self._tried_tops:
             self._tried_tops.add(ahead)
             # If `ahead` is too large to fit, the rank itself may still be feasible.
@@ -175,6 +209,13 @@ class Fold:
 
     def _apply_scorer(self, estimator: Any, test: Sample) -> float:
         return self._scorer(estimator, test.X, test.y, **test.weight_argument)
+
+
+class _Fit(NamedTuple):
+    """A fitted estimator, and whether it had a warm start."""
+
+    model: RankedEstimator
+    is_warm: bool
 
 
 class _TopFit(NamedTuple):

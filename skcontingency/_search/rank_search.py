@@ -45,7 +45,9 @@ class RankSearchCV(
     The axes of `TernaryCorrespondence`, `MultipleCorrespondence` and Tucker's
     ``solver="hosvd"`` are nested. One fit in each fold then gives the same scores as
     GridSearchCV does. The other estimators start each rank from the nearest one already
-    fitted, and stop at a looser tolerance, so their scores can differ.
+    fitted, and stop at a looser tolerance, so their scores can differ. The best rank
+    is then scored again from fresh fits. So are its neighbours, unless it is the
+    highest. With `per_mode`, this check applies to the common rank only.
 
     The chosen rank is fitted afresh to all the data. Methods such as `transform` and
     `predict` are passed on to that fit. Each distinct warning is given once.
@@ -243,10 +245,15 @@ class RankSearchCV(
 
     def _explore(self, trials: Trials, ranks: list[Rank] | None) -> None:
         """Score the common ranks, and then vary each mode if `per_mode` is set."""
-        if ranks is None:
-            strategy.climb(trials.evaluate)
-        else:
-            trials.evaluate(ranks)
+        while True:
+            if ranks is None:
+                strategy.climb(trials.evaluate)
+            else:
+                trials.evaluate(ranks)
+            # The final model is a fresh fit, so fresh fits must confirm the choice. If
+            # they move the best rank, its new neighbours are checked in turn.
+            if not trials.refresh(strategy.contenders(trials.scores)):
+                break
         limits = trials.limits
         if ranks is None and limits is not None:
             # The last few ranks may exceed the axes that exist, and so repeat a fit.

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 from sklearn.utils.parallel import Parallel, delayed
 
 from ..exceptions import RankWarning
-from .fold import Fold, Result
+from .fold import Batch, Fold, Result
 from .kernels.strategy import Rank, Scores, mean_scores, size
 from .notices import Notice, collect
 
@@ -53,12 +53,26 @@ class Trials:
     def evaluate(self, ranks: Sequence[Rank]) -> Scores:
         """Score those of the ranks that are new, and return all the scores so far."""
         new = [rank for rank in ranks if rank not in self.results]
-        if not new:
-            return self.scores
-        ahead = self._ahead(new)
+        if new:
+            self._run(new, is_fresh=False)
+        return self.scores
+
+    def refresh(self, ranks: Sequence[Rank]) -> bool:
+        """Score again, from fresh fits, those of the ranks that had warm starts.
+
+        Return whether there were any.
+        """
+        warm = [r for r in ranks if any(result.is_warm for result in self.results[r])]
+        if warm:
+            self._run(warm, is_fresh=True)
+        return bool(warm)
+
+    def _run(self, ranks: Sequence[Rank], *, is_fresh: bool) -> None:
+        descending = sorted(ranks, key=size, reverse=True)
+        batch = Batch(descending, self._ahead(ranks), is_fresh)
         n_folds = len(self._folds)
         outcomes = Parallel(self._n_jobs)(
-            delayed(_run_fold)(fold, new, ahead, f"{k + 1}/{n_folds}", self._verbose)
+            delayed(_run_fold)(fold, batch, f"{k + 1}/{n_folds}", self._verbose)
             for k, fold in enumerate(self._folds)
         )
         # A worker process returns a copy of its fold, which holds the new fits.
@@ -67,12 +81,12 @@ class Trials:
         for of_fold in notices:
             # The fits cut a rank to the axes that exist, which is no fault here.
             self.notices += [x for x in of_fold if x.category is not RankWarning]
-        for rank, of_rank in zip(new, zip(*results, strict=True), strict=True):
-            self.results[rank] = list(of_rank)
+        for rank in sorted(ranks, key=size):
+            self.results[rank] = [of_fold[rank] for of_fold in results]
             if self._verbose:
-                mean = np.mean([result.score for result in of_rank])
-                report(f"rank {rank}: mean score {mean:.6g}")
-        return self.scores
+                mean = np.mean([result.score for result in self.results[rank]])
+                source = " from fresh fits" if is_fresh else ""
+                report(f"rank {rank}: mean score {mean:.6g}{source}")
 
     def _ahead(self, new: Sequence[Rank]) -> Rank:
         """Return the rank at which nested axes are fitted to serve this batch."""
@@ -94,7 +108,7 @@ class Trials:
         """Return the results in the layout of GridSearchCV, smallest rank first."""
         ranks = sorted(self.results, key=size)
         # Each of these has shape (n_ranks, n_folds).
-        scores, fit_times, score_times = np.moveaxis(
+        scores, fit_times, score_times, _ = np.moveaxis(
             np.array([self.results[rank] for rank in ranks]), 2, 0
         )
         dtype = int if isinstance(ranks[0], int) else object
@@ -114,18 +128,19 @@ class Trials:
 
 
 def _run_fold(
-    fold: Fold, ranks: Sequence[Rank], ahead: Rank, name: str, verbose: int
-) -> tuple[Fold, list[Result], list[Notice]]:
-    results = []
+    fold: Fold, batch: Batch, name: str, verbose: int
+) -> tuple[Fold, dict[Rank, Result], list[Notice]]:
+    ranks = batch.ranks
+    results = {}
     notices: list[Notice] = []
     with collect(notices):
         for rank in ranks:
-            results.append(fold.evaluate(rank, ahead))
+            results[rank] = fold.evaluate(rank, batch)
             if verbose > 1:
-                report(f"fold {name}, rank {rank}: score {results[-1].score:.6g}")
+                report(f"fold {name}, rank {rank}: score {results[rank].score:.6g}")
     if verbose:
-        seconds = sum(result.fit_time + result.score_time for result in results)
-        span = f"ranks {ranks[0]} to {ranks[-1]}" if ranks[1:] else f"rank {ranks[0]}"
+        seconds = sum(each.fit_time + each.score_time for each in results.values())
+        span = f"ranks {ranks[-1]} to {ranks[0]}" if ranks[1:] else f"rank {ranks[0]}"
         report(f"fold {name}: {span} in {seconds:.2f} s")
     return fold, results, notices
 

@@ -271,9 +271,26 @@ def test_warm_started_scores_are_as_good_as_those_of_a_grid(estimator):
     warm, cold = (search.cv_results_["mean_test_score"] for search in (ours, grid))
     # The two may reach different local optima, and the warm one may be the better.
     assert (warm >= cold - 0.02 * abs(cold)).all()
-    assert warm[0] == pytest.approx(cold[0], rel=1e-3)
+    # The highest rank is fitted first, so it has the same starts as in the grid.
+    assert warm[-1] == pytest.approx(cold[-1], rel=1e-3)
+    assert ours.best_score_ == pytest.approx(grid.best_score_, rel=1e-3)
     assert ours.best_params_ == grid.best_params_
     assert_allclose(ours.transform(X), grid.transform(X))
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [CarrollChangCP(n_init=1, shrinkage=20, alpha=0.01), LatentClassCP(n_init=1)],
+    ids=repr,
+)
+def test_fresh_fits_decide_the_rank_when_there_are_many_local_optima(estimator):
+    # With so few records, warm starts alone would choose another rank than the grid.
+    X, _ = planted.classes(5, n_rows=400, n_columns=3, n_levels=12)
+    ours = RankSearchCV(estimator, range(1, 8), cv=FOLDS).fit(X)
+    grid = GridSearchCV(estimator, {"n_components": range(1, 8)}, cv=FOLDS).fit(X)
+    assert ours.best_params_ == grid.best_params_
+    peak = slice(grid.best_index_ - 1, grid.best_index_ + 2)
+    assert_allclose(fold_scores(ours)[:, peak], fold_scores(grid)[:, peak], atol=2e-3)
 
 
 @pytest.mark.parametrize("rank", [1, 3, 5])

@@ -64,6 +64,19 @@ def _smallest(scores: Scores, eligible: np.ndarray) -> Rank:
     return min((ranks[index] for index in np.flatnonzero(eligible)), key=size)
 
 
+def contenders(scores: Scores) -> list[Rank]:
+    """Return the best rank and its neighbours, whose scores decide the choice.
+
+    The neighbours are left out if the best rank is the highest. The score is then still
+    rising, so there is no peak to locate.
+    """
+    ranks = sorted(scores, key=size)
+    position = ranks.index(best(scores))
+    if position == len(ranks) - 1:
+        return ranks[position:]
+    return ranks[max(0, position - 1) : position + 2]
+
+
 def climb(evaluate: Evaluate) -> None:
     """Try the ranks of `LADDER` in order, until the score stops rising."""
     n_tried = 0
