@@ -7,11 +7,14 @@ the script writes to the current folder.
 import sys
 from pathlib import Path
 
+from sklearn.datasets import load_diabetes
 from sklearn.model_selection import GridSearchCV
 
 from skcontingency import (
+    CarrollChangCP,
     ConditionalPredictor,
     ContingencyTable,
+    EffectRegressor,
     GaloisClassifier,
     LatentClassCP,
     MultipleCorrespondence,
@@ -31,6 +34,7 @@ from skcontingency.datasets import (
     load_words,
 )
 from skcontingency.plot import (
+    EffectDisplay,
     FactorMapDisplay,
     ForecastDisplay,
     GaloisDisplay,
@@ -94,3 +98,13 @@ save("means", MeansDisplay.from_estimator(peas, "N:K"))
 
 words = load_words()
 save("galois", GaloisDisplay.from_estimator(GaloisClassifier().fit(words), words))
+
+hair_and_eyes = TernaryCorrespondence().fit(students)
+save("students_map", FactorMapDisplay.from_estimator(hair_and_eyes))
+components = CarrollChangCP().fit(students)
+save("students_components", LoadingsDisplay.from_estimator(components))
+
+patients, progression = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+patients["sex"] = patients["sex"].map({1: "sex 1", 2: "sex 2"})
+diabetes = EffectRegressor().fit(patients, progression)
+save("diabetes_effects", EffectDisplay.from_estimator(diabetes))
