@@ -22,6 +22,10 @@ class ContingencyWarning(UserWarning):
 
     Filter on this class to silence all of them, or to turn them all into errors.
 
+    See Also
+    --------
+    warnings.filterwarnings : Silence a class of warnings, or turn it into an error.
+
     Examples
     --------
     Stop at any doubt about the data, here two spellings of one city:
@@ -45,6 +49,13 @@ class DegeneracyWarning(ContingencyWarning):
     This happens when the table has no best approximation of the requested rank. The two
     components then grow large with opposite signs, and neither can be interpreted
     alone. Raise the ridge penalty `alpha`, or lower `n_components`.
+
+    With ``decompose="pairs"``, the warning can also mean that the scores of one
+    variable grow without bound. The remedy is the same.
+
+    See Also
+    --------
+    skcontingency.CarrollChangCP : The estimator that gives this warning.
 
     Examples
     --------
@@ -73,6 +84,11 @@ class DroppedRecordsWarning(ContingencyWarning):
     warning to list what it left out, such as totals. If the loss is what you intended,
     filter the warning.
 
+    See Also
+    --------
+    skcontingency.ContingencyTable.from_records : Count records, with ``missing``.
+    skcontingency.ContingencyTable.from_crosstab : Read an exported table.
+
     Examples
     --------
     Only two of these three records are counted:
@@ -91,14 +107,19 @@ class DroppedRecordsWarning(ContingencyWarning):
 
 
 class RankWarning(ContingencyWarning):
-    """More axes were requested for a mode than it has, or a search tried too few.
+    """More axes were requested for a variable than it has, or a search tried too few.
 
-    The number of levels of a mode limits its number of axes. The fit uses the axes that
-    exist, and reports their number in `n_components_`. Lower that mode's entry of
-    `n_components`, or give a single integer, which is only an upper limit.
+    The number of categories (*levels*) of a variable (*mode*) limits its number of
+    axes. The fit uses the axes that exist, and reports their number in `n_components_`.
+    Lower that mode's entry of `n_components`, or give a single integer, which is only
+    an upper limit.
 
-    `RankSearchCV` gives this warning if the best rank is the highest that it tried. A
-    higher rank may then be better still, so extend `ranks`.
+    `RankSearchCV` gives this warning if the best number of axes (the *rank*) is the
+    highest that it tried. A higher rank may then be better still, so extend `ranks`.
+
+    See Also
+    --------
+    skcontingency.RankSearchCV : Choose the number of axes by cross-validation.
 
     Examples
     --------
@@ -121,10 +142,15 @@ class RankWarning(ContingencyWarning):
 class RareLevelWarning(ContingencyWarning):
     """A result depends on very few records.
 
-    Levels or combinations that occur only a few times can dominate the axes of a
-    decomposition, or give extreme fitted probabilities. Such a result would not hold on
-    new data. Set the estimator's `shrinkage` or `alpha` to ``"auto"``, or merge the
-    rare levels with `ContingencyTable.pool`.
+    Categories (*levels*) or combinations that occur only a few times can dominate the
+    axes of a decomposition, or give extreme fitted probabilities. Such a result would
+    not hold on new data. Create the estimator with its ``auto()`` method, set its
+    `shrinkage` or `alpha` to ``"auto"``, or merge the rare levels with
+    `ContingencyTable.pool`. The message says which of these applies.
+
+    See Also
+    --------
+    skcontingency.ContingencyTable.pool : Merge the rare levels of a table.
 
     Examples
     --------
@@ -152,6 +178,10 @@ class SimilarLabelsWarning(ContingencyWarning):
     or invisible characters. They are kept as separate levels. If they mean the same
     thing, recode them before fitting.
 
+    See Also
+    --------
+    skcontingency.ContingencyTable.recode : Rename or merge the levels of a table.
+
     Examples
     --------
     One city is counted as two:
@@ -176,6 +206,10 @@ class SingleClassWarning(ContingencyWarning):
     because they link otherwise separate groups. The message names such rows. Leave them
     out, raise `max_removed`, or use ``scaling="nominal"`` so that a zero counts as an
     attribute. If the cause is `n_clusters`, raise it or leave it as None.
+
+    See Also
+    --------
+    skcontingency.GaloisClassifier : The estimator that gives this warning.
 
     Examples
     --------
@@ -204,6 +238,10 @@ class SuspiciousInputWarning(ContingencyWarning):
     says what was found and what to change. Usually you should bin the measurements,
     leave out the identifiers and totals, or pass the counts as `sample_weight`.
 
+    See Also
+    --------
+    SimilarLabelsWarning : The warning about different spellings of one label.
+
     Examples
     --------
     Each of 200 measurements becomes a separate level:
@@ -222,11 +260,15 @@ class SuspiciousInputWarning(ContingencyWarning):
 
 
 class UnknownLevelWarning(ContingencyWarning):
-    """The data contain a level that was not seen in ``fit``.
+    """The data contain a category (a *level*) that was not seen in ``fit``.
 
     The model knows nothing about such a level, and generally treats it as the average
-    of the levels of its mode. Check its spelling. If new levels are expected, set
-    ``handle_unknown="ignore"``. To reject them, set ``handle_unknown="error"``.
+    of the known levels of its column. Check its spelling. If new levels are expected,
+    set ``handle_unknown="ignore"``. To reject them, set ``handle_unknown="error"``.
+
+    See Also
+    --------
+    RareLevelWarning : The warning about levels that were seen only a few times.
 
     Examples
     --------

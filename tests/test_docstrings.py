@@ -44,6 +44,7 @@ PUBLIC = {
 }
 CLASSES = {path: thing for path, thing in PUBLIC.items() if inspect.isclass(thing)}
 RESULTS = {path: cls for path, cls in CLASSES.items() if ".stats." in path}
+ESTIMATOR_PATHS = [path for path in CLASSES if issubclass(CLASSES[path], BaseEstimator)]
 
 
 def is_property(cls, name):
@@ -102,6 +103,17 @@ def test_the_docstring_of_a_method_or_property_is_valid(path, name):
     assert faults(f"{path}.{name}", ignored) == []
 
 
+def test_no_docstring_of_a_property_hides_its_entry_under_attributes():
+    # numpydoc would print the property's first sentence in place of the whole entry.
+    hiding = []
+    for path, name in MEMBERS:
+        member = inspect.getattr_static(CLASSES[path], name)
+        is_listed = name in documented(CLASSES[path], "Attributes")
+        if is_listed and isinstance(member, property) and member.__doc__:
+            hiding.append(f"{path}.{name}")
+    assert hiding == []
+
+
 def test_every_function_and_method_says_what_it_returns():
     # numpydoc cannot see the return statement of a method that a decorator wraps.
     functions = {path: thing for path, thing in PUBLIC.items() if path not in CLASSES}
@@ -147,14 +159,27 @@ def fitted_attributes(estimator):
 
 @pytest.mark.filterwarnings("ignore::skcontingency.exceptions.ContingencyWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize(
-    "path", [path for path, cls in CLASSES.items() if issubclass(cls, BaseEstimator)]
-)
+@pytest.mark.parametrize("path", ESTIMATOR_PATHS)
 def test_an_estimator_documents_exactly_its_fitted_attributes(path):
     cls = CLASSES[path]
     found = set().union(*map(fitted_attributes, fits_of(cls)))
     assert {"n_features_in_", "feature_names_in_"} <= found
     assert sorted(documented(cls, "Attributes")) == sorted(found)
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in ESTIMATOR_PATHS if CLASSES[path] is not RankSearchCV]
+)
+def test_an_estimator_lists_the_arguments_that_auto_sets(path):
+    cls = CLASSES[path]
+    defaults = cls().get_params()
+    changed = [
+        f"``{name}={value!r}``".replace("'", '"')
+        for name, value in cls.auto().get_params().items()
+        if value != defaults[name]
+    ]
+    assert changed
+    assert [argument for argument in changed if argument not in cls.__doc__] == []
 
 
 def test_every_stated_default_is_that_of_the_signature():

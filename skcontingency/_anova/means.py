@@ -63,7 +63,9 @@ class MeansResult(Tabular):
 
     See Also
     --------
+    skcontingency.WilkinsonANOVA.means : The method that returns this result.
     PairwiseResult : The differences between these means.
+    skcontingency.plot.MeansDisplay : Draw the means.
 
     Examples
     --------
@@ -182,7 +184,10 @@ class MeansResult(Tabular):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PairwiseResult(Tabular):
-    """Differences between marginal means, as returned by `MeansResult.pairwise`.
+    """The difference between every two marginal means, with its test.
+
+    Use it to see which levels of a factor differ from each other. By default, the
+    p-values and the intervals allow for the number of pairs that are compared.
 
     Attributes
     ----------
@@ -210,7 +215,7 @@ class PairwiseResult(Tabular):
 
     See Also
     --------
-    MeansResult : The means that are compared.
+    MeansResult.pairwise : The method that returns this result.
 
     Examples
     --------

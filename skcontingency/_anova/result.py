@@ -25,6 +25,9 @@ _TITLES = {1: "Sequential", 2: "Type II", 3: "Type III"}
 class AnovaRow(Tabular):
     """One line of an analysis of variance: a term, or the residual.
 
+    Get one by indexing an :class:`AnovaResult`. A small `pvalue` is evidence that the
+    term affects the mean of the response.
+
     Attributes
     ----------
     term : str
@@ -47,6 +50,10 @@ class AnovaRow(Tabular):
         The upper tail of the F distribution. It is 1 if F is 0, and NaN if F is NaN.
     stratum : str or None
         With blocks, the error stratum that the line belongs to.
+
+    See Also
+    --------
+    AnovaResult : The whole table.
 
     Examples
     --------
@@ -75,10 +82,11 @@ class AnovaRow(Tabular):
 
 @dataclass(frozen=True, repr=False)
 class AnovaResult(Tabular):
-    """An analysis of variance, or that of one error stratum.
+    """The table of an analysis of variance, with an F test for each term.
 
-    Index it by a term's position, by its name, or by the tuple of its columns in any
-    order. Iterating gives the terms, without the residual.
+    ``WilkinsonANOVA`` returns it as ``anova_``, from ``anova()``, and for each error
+    stratum in ``strata_``. Index it by a term's position, by its name, or by the tuple
+    of its columns in any order. Iterating gives the terms, without the residual.
 
     Attributes
     ----------
@@ -100,6 +108,11 @@ class AnovaResult(Tabular):
         False if the design was too large and too sparse for its rank to be found. The
         sum of the terms' ``dof`` is then an upper bound, and the residual's ``dof`` is
         a lower bound.
+
+    See Also
+    --------
+    skcontingency.WilkinsonANOVA : The estimator that computes this table.
+    AnovaRow : One line of the table.
 
     Examples
     --------

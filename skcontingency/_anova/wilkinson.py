@@ -74,40 +74,55 @@ from .summary import effect_columns, summarise
 
 
 class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstimator):
-    """Analysis of variance of a response on categorical factors, with error strata.
+    """Analysis of variance of a numeric response on categorical columns.
 
-    With ``b_t(i)`` the effect of row i's level in term t, the fit minimises::
+    Use it to find out which columns affect the mean of `y`, and by how much. A *factor*
+    is a categorical column, and its *levels* are its values. A *term* is a factor, or
+    several factors crossed to give their interaction. The model has an *effect* for
+    each level of each term. `anova_` tests the terms, and `means` compares their
+    levels.
 
-        sum_i w_i (y_i - intercept - sum_t b_t(i)) ** 2 + sum_t shrinkage_t |b_t| ** 2
+    If the rows come in groups, such as the plots of a field or the repeated measures of
+    a person, name them in `blocks`. The variation is then split into *error strata*,
+    such as between and within people, and each term is tested in the right one. The
+    design may be unbalanced, nested, confounded or disconnected. No dense design matrix
+    is formed, so a factor may have very many levels.
 
-    Without shrinkage, the terms enter one by one after the mean. A term's sum of
-    squares is the drop in that sum when it enters, within each error stratum if there
-    are blocks. The design may be unbalanced, nested, confounded or disconnected. No
-    dense design matrix is formed.
+    To predict or to encode from a data frame with rare levels, use
+    ``WilkinsonANOVA.auto()``, which sets ``shrinkage="auto"``, ``cv=5``,
+    ``bins="auto"`` and ``handle_unknown="ignore"``.
 
     Parameters
     ----------
     terms : str, or list of columns and of tuples of columns, default=None
-        A formula such as ``"block + N*P"``, whose terms enter in R's order, or the
-        terms in order of entry; a column is a name or a position. A tuple has one level
-        per combination that occurs, so it is an interaction after its columns, and a
-        nested factor after some of them. By default, each column that `blocks` does not
-        use.
+        The terms of the model. In a formula such as ``"block + N*P"``, ``N:P`` is an
+        interaction and ``N*P`` stands for ``N + P + N:P``. Its terms enter in the same
+        order as in R. A list gives the terms in their order of entry, with columns by
+        name or position. A tuple in the list has a level for each combination that
+        occurs. It is an interaction if all its columns have entered before it, and a
+        nested factor if only some have. By default, each column that `blocks` does not
+        use is a term.
     solver : {"auto", "sweep", "reduced", "iterative"}, default="auto"
-        ``"sweep"`` is Wilkinson's method. It needs few distinct efficiency factors, as
-        in balanced designs, and raises an error otherwise. ``"reduced"`` gives the same
-        results for any design, by factorising the level-by-level tables, and
-        ``"iterative"`` by conjugate gradients on them. ``"auto"`` sweeps large
-        orthogonal designs, and iterates where it cannot factorise within `max_cells`.
+        The algorithm that computes the least-squares fit.
+
+        - ``"sweep"`` is Wilkinson's method, which subtracts the means of one term after
+          another. It needs a design with few distinct efficiency factors, such as a
+          balanced one, and raises an error otherwise.
+        - ``"reduced"`` factorises the tables that cross the levels, for any design.
+        - ``"iterative"`` solves the same equations by conjugate gradients.
+        - ``"auto"`` sweeps large orthogonal designs. It factorises the others, or
+          iterates if that would exceed `max_cells`.
     blocks : str, or list like `terms`, default=None
-        The structure of the plots, as in R's ``Error()``: ``"block/plot"`` for a split
-        plot, ``"row + column"``, or ``"subject"`` for repeated measures. Each of its
-        terms has an error stratum. Blocks are random, so `predict` leaves them out.
-        Write ``"group:subject"`` if the subjects are numbered from 1 in each group, and
-        ``"subject/task"`` if a subject has several trials of each task.
+        The grouping of the rows, as in R's ``Error()``. Use ``"subject"`` for repeated
+        measures, ``"block/plot"`` for a split plot, or ``"row + column"`` for a grid.
+        Each of its terms has an error stratum. Blocks are random effects, so `predict`
+        leaves them out. Write ``"group:subject"`` if the subjects are numbered from 1
+        in each group, and ``"subject/task"`` if a subject has several trials of each
+        task.
     covariates : column or list of columns, default=None
-        Numeric columns. Each is a term of one slope, entered first. A term that crosses
-        one with factors gives each of their levels a slope.
+        The numeric columns to adjust for. Each is a term with one slope, and enters
+        before the factors. A term that crosses a covariate with factors gives each of
+        their levels a slope.
     bins : "auto", int or dict, default=None
         How to cut factors that hold numbers, dates or durations into intervals. With
         None, every distinct value is a level. ``"auto"`` cuts a column with more than
@@ -115,38 +130,45 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         gives a column its own number, its edges, or None, and the rest get ``"auto"``.
         Covariates are never cut, and a column of `blocks` only if the dict names it.
     shrinkage : float or "auto", default=0
-        A pseudo-count for each level, which draws the effects of rare levels towards 0,
-        as ridge regression does. ``"auto"`` estimates one for each term. It changes
-        `effects_`, `intercept_`, `transform` and `predict`. Tables, means and
-        covariances stay those of least squares, and are computed when asked for.
+        The number of imaginary records with no effect that are added to each level. It
+        draws the effects of rare levels towards 0, as ridge regression does. ``"auto"``
+        estimates it for each term. It changes `effects_`, `intercept_`, `transform` and
+        `predict`. The tables, means and covariances remain those of least squares, and
+        are computed when asked for.
     cv : int, splitter or iterable, default=None
-        The folds with which `fit_transform` cross-fits. They may not overlap. With
-        None, `fit_transform` equals ``fit(X, y).transform(X)``.
+        The folds of `fit_transform`, which then computes the output for each row from
+        the other folds. Set it if that output feeds another model, so that it does not
+        leak `y`. The test folds may not overlap. With None, `fit_transform` equals
+        ``fit(X, y).transform(X)``.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
-        What `sample_weight` means. A frequency counts records. With ``"importance"``
-        each row is one record, and the unit of the weights has no effect. ``"auto"``
-        decides from the weights, and reads whole numbers as frequencies.
-        Only ``shrinkage="auto"`` uses that decision. Tests take the total weight as
-        the sample size, which ``"importance"`` sets to Kish's effective size.
+        What `sample_weight` means. With ``"frequency"``, a row of weight 3 stands for
+        three records. Use ``"importance"`` for survey weights or exposures. Each row is
+        then one record, and the unit of the weights has no effect on any result.
+        ``"auto"`` reads whole numbers as frequencies. It uses that reading only for
+        ``shrinkage="auto"``. The tests take the total weight as the sample size, which
+        ``"importance"`` sets to Kish's effective sample size.
     missing : {"level", "drop", "error"}, default="level"
-        What to do with a missing value in a column that a term uses. ``"drop"`` also
-        leaves out the rows where ``y`` is missing, which is otherwise an error.
+        What to do with a missing value in a column that a term uses. ``"level"`` treats
+        it as one more level, ``"drop"`` leaves out its row, and ``"error"`` raises an
+        error. A missing `y` is an error unless this is ``"drop"``.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do with a level, or a combination, that ``fit`` never saw. Unless it is
-        an error, its effect is the average over its term, which is 0.
+        What to do when new data hold a level, or a combination, that `fit` never saw:
+        give a warning, go on silently, or raise an error. Its effect is 0, which is the
+        average of its term.
     max_cells : int, default=25_000_000
-        The largest matrix to allocate. The default factorises 5,000 levels besides
-        those of the largest term, in under 2 GB.
+        The maximum number of entries in a matrix. The default is enough to factorise
+        5,000 levels besides those of the largest term, in under 2 GB.
     verbose : int, default=0
         If it is positive, a line is printed as each step of the fit starts.
 
     Attributes
     ----------
     anova_ : AnovaResult
-        The sequential table: ``anova_[t]`` for each term and ``anova_.residual``, each
-        with ``dof``, ``sum_sq``, ``mean_sq``, ``statistic`` and ``pvalue``. With
-        blocks, a term has its line from the finest stratum that estimates it. If the
-        design is unbalanced, as after dropouts, use ``anova(2)`` instead.
+        The table of F tests, in which each term is credited with what it adds to the
+        terms before it (type 1). ``anova_[term]`` and ``anova_.residual`` each have
+        ``dof``, ``sum_sq``, ``mean_sq``, ``statistic`` and ``pvalue``. With blocks, a
+        term has its line from the finest stratum that estimates it. If the design is
+        unbalanced, as after dropouts, use ``anova(2)`` instead.
     strata_ : list of AnovaResult
         The table of each error stratum, from the coarsest, with only the terms that are
         estimated there. Without blocks, ``[anova_]``.
@@ -154,36 +176,49 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         The fitted value when every effect is 0: the weighted mean of ``y``, unless
         there is shrinkage or levels have their own slopes.
     effects_ : list of ndarray of shape (n_term_levels,)
-        Each term's part of the fitted value, by level, in the whole model. They are
-        the one least-squares solution in which each term is orthogonal, under the
-        weights, to all that it shares with the mean and the earlier terms. So each has
-        a weighted mean of 0, and what two terms could both explain goes to the first.
-        With blocks, each contrast comes from the finest stratum that estimates it.
+        For each term, how much each of its levels adds to the fitted value. The effects
+        of a term have a weighted mean of 0, and what two terms could both explain goes
+        to the first. More exactly, each term is orthogonal, under the weights, to all
+        that it shares with the mean and the earlier terms. With blocks, each contrast
+        comes from the finest stratum that estimates it.
     term_levels_ : list of ndarray of shape (n_term_levels,)
         The label of each effect: a level, or a tuple of levels. A covariate's one
         level is its name, and its effect is the slope about its mean.
     shrinkage_ : ndarray of shape (n_terms,)
-        The pseudo-count of each term. Covariates have none.
+        The value of `shrinkage` that was used for each term. Covariates are not shrunk.
     solver_ : {"sweep", "reduced", "iterative"}
         The solver that computed the least-squares fit.
     names_ : tuple of str
         The names of the columns.
     levels_ : list of ndarray
-        The levels that occur in each column; none in a column that no term uses.
+        The levels that occur in each column. The array is empty for a column that no
+        term uses.
     bin_edges_ : dict of str to ndarray
-        The edges of each column that was cut into intervals, by its name.
+        The edges of the intervals of each column that `bins` cut, by the column's name.
     dropped_weight_ : float
-        The weight left out by ``missing="drop"``.
+        The total weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
-        The number of columns.
+        The number of columns of `X` seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if ``X`` had any.
+        The names of those columns. It is defined only if they have string names.
 
     See Also
     --------
-    EffectEncoder : Shrunken effects as features, for any target.
-    NoInteractionFit : The same terms, in a model of counts.
-    sklearn.linear_model.LinearRegression : The same fit, from a design matrix.
+    EffectEncoder : Use shrunken effects as features, for any target.
+    EffectRegressor : Predict a quantity, with terms that are chosen from the data.
+    skcontingency.plot.MeansDisplay : Draw the means of one or two factors.
+    sklearn.linear_model.LinearRegression : Fit the same model from a design matrix.
+
+    Notes
+    -----
+    Let ``w_i`` be the weight of row ``i``, and ``b_t(i)`` the effect of its level in
+    term ``t``. The fit minimises::
+
+        sum_i w_i (y_i - intercept - sum_t b_t(i))^2 + sum_t shrinkage_t |b_t|^2
+
+    Without shrinkage, the terms enter one by one after the mean. A term's sum of
+    squares is the drop in that sum when it enters, within each error stratum if there
+    are blocks.
 
     References
     ----------
@@ -195,16 +230,23 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
 
     Examples
     --------
+    Peas were grown in six blocks, with or without nitrogen (N), phosphate (P) and
+    potassium (K). Nitrogen has a clear effect, and raises the yield from 52 to 58:
+
     >>> from skcontingency import WilkinsonANOVA
     >>> from skcontingency.datasets import load_npk
     >>> X, y = load_npk()
     >>> model = WilkinsonANOVA("N*P*K", blocks="block").fit(X, y)
     >>> model.anova_["N"].dof, round(model.anova_["N"].pvalue, 4)
     (1, 0.0044)
-    >>> round(model.strata_[0]["N:P:K"].statistic, 2)
-    0.48
     >>> model.means("N").means.round(2)
     array([52.07, 57.68])
+
+    The interaction of all three can be tested only between blocks, in the first
+    stratum:
+
+    >>> round(model.strata_[0]["N:P:K"].statistic, 2)
+    0.48
     """
 
     _parameter_constraints: dict[str, list[Any]] = {
@@ -280,6 +322,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         Returns
         -------
         self : WilkinsonANOVA
+            The fitted estimator.
         """
         self._split_params(groups, params)
         self._fit(X, y, sample_weight)
@@ -303,16 +346,21 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
 
         Parameters
         ----------
-        X, y, sample_weight
+        X : array-like or data frame of shape (n_samples, n_features)
+            The factors and covariates, as in `fit`.
+        y : array-like of shape (n_samples,), default=None
+            The response. It is required.
+        sample_weight : array-like of shape (n_samples,) or str, default=None
             As in `fit`.
         groups : array-like of shape (n_samples,), default=None
-            For `cv`: rows of one group stay in one fold.
+            Passed to the splitter. If `cv` is a number, each group stays in one fold.
         **params : dict
             Other metadata that `cv` requests, if metadata routing is enabled.
 
         Returns
         -------
         parts : ndarray of shape (n_samples, n_terms)
+            The effect of each term on each row, as in `transform`.
         """
         split_params = self._split_params(groups, params)
         given, rows, sample, shrinkage = self._fit(X, y, sample_weight)
@@ -581,12 +629,13 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
-            The factors.
+            The factors and covariates, with the columns of the fit.
 
         Returns
         -------
         parts : ndarray of shape (n_samples, n_terms)
-            With ``intercept_``, a row adds up to its prediction.
+            The effect of each term on each row. The sum of a row plus `intercept_` is
+            its prediction.
         """
         return self._parts(self._read_used(X))
 
@@ -596,11 +645,12 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
-            The factors.
+            The factors and covariates, with the columns of the fit.
 
         Returns
         -------
         y : ndarray of shape (n_samples,)
+            The intercept plus the effects of each row's levels.
         """
         return self._parts(self._read_used(X)).sum(axis=1) + self.intercept_
 
@@ -610,7 +660,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
-            The factors.
+            The factors and covariates, with the columns of the fit.
         y : array-like of shape (n_samples,)
             The response.
         sample_weight : array-like of shape (n_samples,) or str, default=None
@@ -636,20 +686,24 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         return float(r2_score(observed / scale, fitted / scale, sample_weight=weights))
 
     def anova(self, kind: int = 1) -> AnovaResult:
-        """Return the table of type 1, 2 or 3.
+        """Return the table of F tests, with sums of squares of type 1, 2 or 3.
+
+        The types can differ if the design is unbalanced, because the terms then explain
+        some of the same variation.
 
         Parameters
         ----------
         kind : {1, 2, 3}, default=1
-            Type 1 is `anova_`. Type 2 credits each term with what it adds to all those
-            that do not contain it. Type 3 tests the term's marginal means, and raises
-            an error that names the cell if an empty one leaves them undefined. Neither
-            depends on the order of the terms or of the levels.
+            The type. Type 1, which is `anova_`, credits each term with what it adds to
+            those before it. Type 2 credits it with what it adds to all the terms that
+            do not contain it. Type 3 tests the term's marginal means, and raises an
+            error that names the cell if an empty one leaves them undefined. Types 2 and
+            3 do not depend on the order of the terms or of the levels.
 
         Returns
         -------
         table : AnovaResult
-            With the terms in the order of `anova_`.
+            The table, with the terms in the order of `anova_`.
         """
         if (
             not isinstance(kind, Integral)
@@ -678,9 +732,9 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         Returns
         -------
         means : MeansResult
-            With ``levels``, ``means``, ``standard_errors``, ``confidence_interval()``
-            and ``pairwise(adjust="tukey")``. What cannot be estimated is NaN, and
-            ``notes`` says why.
+            The result has ``levels``, ``means``, ``standard_errors``,
+            ``confidence_interval()`` and ``pairwise(adjust="tukey")``. A mean that
+            cannot be estimated is NaN, and ``notes`` says why.
         """
         experiment = self._fitted
         self._require_data("means")
@@ -692,11 +746,15 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
     def efficiency_factors(
         self, t: Term, *, stratum: int | str | None = None
     ) -> Floats:
-        """Return the share of its information that a term keeps after the earlier ones.
+        """Return how much precision a term loses to the terms before it.
 
-        These are the non-zero eigenvalues of MRM, where M takes the term's level means
-        and R the residuals from the earlier terms, within the stratum. Later terms play
-        no part.
+        An *efficiency factor* is the share of the information on a contrast between the
+        term's levels that remains after the earlier terms are fitted. It is 1 if
+        nothing is lost. At 0.5, the variance of the contrast is doubled.
+
+        The factors are the non-zero eigenvalues of ``M R M``, where M takes the means
+        of the term's levels and R takes the residuals from the earlier terms, within
+        the stratum. Later terms play no part.
 
         Parameters
         ----------
@@ -709,8 +767,8 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         Returns
         -------
         factors : ndarray of shape (dof,)
-            Descending, in (0, 1]. All are 1 for a term orthogonal to those before it
-            that lies in a single stratum.
+            The factors, largest first. Each is above 0 and at most 1. All are 1 for a
+            term that is orthogonal to those before it and lies in a single stratum.
         """
         self._require_data("efficiency_factors")
         return self._fitted.efficiency_factors(self.anova_._position(t), stratum)
@@ -734,7 +792,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         Returns
         -------
         covariance : ndarray of shape (n_term_levels, n_term_levels)
-            In the order of ``term_levels_[t]``.
+            The covariances of the term's effects, in the order of ``term_levels_[t]``.
         """
         check_is_fitted(self)
         self._require_data("covariance")
@@ -760,6 +818,7 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         Returns
         -------
         names : ndarray of shape (n_terms,)
+            One name for each column of `transform`.
         """
         names = self._input_names(input_features)
         terms = [
@@ -784,7 +843,8 @@ class WilkinsonANOVA(CrossFitMixin, RegressorMixin, TransformerMixin, LevelEstim
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            By default, the first of these that is installed.
+            The library of the frame. By default, it is the first of these that is
+            installed.
 
         Returns
         -------

@@ -34,11 +34,16 @@ _NOTE = "The partition, and the interaction's row, hold only near mutual indepen
 
 @dataclass(frozen=True, repr=False)
 class ComparisonResult(Tabular):
-    """The eleven hypotheses of a three-way table, by three approaches.
+    """The eleven hypotheses of a three-way table, each tested by three approaches.
 
-    Each attribute maps a hypothesis to its :class:`ChiSquareResult`. For modes a, b
-    and c, the keys are ``"a x b x c"`` (mutual), ``"a x b"`` (marginal),
-    ``"interaction"``, ``"a x b | c"`` (conditional) and ``"a:b x c"`` (joint).
+    Each attribute maps a hypothesis to its :class:`ChiSquareResult`. For variables a, b
+    and c, the keys have these forms:
+
+    - ``"a x b x c"``: all three are mutually independent.
+    - ``"a x b"``: a and b are independent when c is ignored.
+    - ``"a x b | c"``: a and b are independent within each category of c.
+    - ``"a:b x c"``: the combinations of a and b are independent of c.
+    - ``"interaction"``: there is no three-way interaction.
 
     Attributes
     ----------
@@ -49,6 +54,10 @@ class ComparisonResult(Tabular):
     information : mapping of str to ChiSquareResult
         The likelihood-ratio statistic (Kullback's information). For the interaction, it
         is the statistic of mutual independence minus those of the three pairs.
+
+    See Also
+    --------
+    compare_tests : The function that returns this result.
 
     Examples
     --------
@@ -87,26 +96,39 @@ class ComparisonResult(Tabular):
 def compare_tests(
     table: Any, *, sample_weight: Any = None, missing: str = "level"
 ) -> ComparisonResult:
-    """Test every hypothesis of a three-way table by each of three approaches.
+    """Run every test of independence on a three-way table, by three approaches.
 
-    The approaches are Lancaster's partition, Pearson's statistic and the likelihood
-    ratio (Kullback's information). They agree when the modes are nearly independent.
-    Otherwise the partition and all three statistics of the interaction only describe
-    the table, and their p-values are not valid.
+    Use it to survey which hypotheses hold, and whether the choice of statistic matters.
+    The eleven hypotheses are the independence of all three variables, of each pair, of
+    each pair given the third, and of each pair from the third, and the absence of a
+    three-way interaction.
+
+    The approaches are Lancaster's partition of chi-square, Pearson's statistic and the
+    likelihood ratio. They agree when the variables are nearly independent. Otherwise
+    the partition and all three statistics of the interaction only describe the table,
+    and their p-values are not valid.
 
     Parameters
     ----------
     table : ContingencyTable, records of shape (n_records, 3), or stack
-        A stack is an array of counts with three dimensions.
+        The data: a table of three variables, a data frame or array with one row for
+        each record and three columns, or a *stack*, which is an array of counts with
+        three dimensions.
     sample_weight : array-like of shape (n_records,) or str, default=None
         Each record's frequency, or the name of the column that holds it.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is a level, removes its record, or is refused.
+        What to do with a missing value. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves out its record, and ``"error"`` raises an error.
 
     Returns
     -------
     result : ComparisonResult
         The three tests of each of the eleven hypotheses.
+
+    See Also
+    --------
+    independence_test : Test one hypothesis, on any number of variables.
+    skcontingency.NoInteractionFit.test : Test the three-way interaction properly.
 
     Examples
     --------

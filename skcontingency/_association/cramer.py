@@ -26,16 +26,21 @@ _NOTE = "`chance` is the typical V of independent modes. More levels raise it."
 
 @dataclass(frozen=True, repr=False)
 class CramersVResult(Tabular, Mapping[Any, float]):
-    """Cramér's V for every pair of modes, as :func:`cramers_v` returns it.
+    """Cramér's V for every pair of variables, from 0 (independent) to 1.
 
-    The result is a mapping from a pair of modes to V. Index it by names or positions,
-    in either order. The printed table and ``to_frame()`` also give Pearson's test of
-    each pair, and ``chance``, the value of V that is typical of independent modes.
+    The result is a mapping from a pair of variables (*modes*) to V. Index it by names
+    or positions, in either order. The printed table and ``to_frame()`` also give
+    Pearson's test of each pair, and ``chance``, the value of V that is typical of
+    independent modes.
 
     Attributes
     ----------
     names : tuple of str
         The names of the modes.
+
+    See Also
+    --------
+    cramers_v : The function that returns this result.
 
     Examples
     --------
@@ -92,21 +97,24 @@ class CramersVResult(Tabular, Mapping[Any, float]):
 def cramers_v(
     table: Any, *, sample_weight: Any = None, missing: str = "level"
 ) -> CramersVResult:
-    """Measure the association of every pair of modes, from 0 to 1.
+    """Measure how strongly each pair of categorical variables is associated.
 
-    V is ``sqrt(chi2 / (N * (min(I, J) - 1)))`` in the pair's two-way margin, where I
-    and J count the levels that occur. It is 0 for a mode with one level. There is no
-    correction for continuity or for bias.
+    Cramér's V runs from 0, for independence, to 1, when one variable determines the
+    other. It is ``sqrt(chi2 / (N * (min(I, J) - 1)))`` in the pair's two-way table of N
+    records, where I and J count the categories (*levels*) that occur. It is 0 for a
+    variable with one level. There is no correction for continuity or for bias.
 
     Parameters
     ----------
     table : ContingencyTable, records of shape (n_records, n_modes), or stack
-        A stack is an array of counts with three or more dimensions.
+        The data: a table, a data frame or array with one row for each record and a
+        categorical variable (a *mode*) in each column, or a *stack*, which is an array
+        of counts with three or more dimensions.
     sample_weight : array-like of shape (n_records,) or str, default=None
         Each record's frequency, or the name of the column that holds it.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value, in any column, is a level, removes its record, or is
-        refused.
+        What to do with a missing value, in any column. ``"level"`` treats it as one
+        more level, ``"drop"`` leaves out its record, and ``"error"`` raises an error.
 
     Returns
     -------
@@ -115,6 +123,11 @@ def cramers_v(
         table and ``to_frame()`` add Pearson's test and ``chance``, which is V for a
         chi-square equal to its degrees of freedom. With many levels, ``chance`` is far
         above 0.
+
+    See Also
+    --------
+    independence_test : Test an association, also with other variables held fixed.
+    odds_ratios : Measure the direction and the size of an association.
 
     Examples
     --------

@@ -68,34 +68,49 @@ def independence_test(
     sample_weight: Any = None,
     missing: str = "level",
 ) -> ChiSquareResult:
-    """Test that groups of modes are independent, in every stratum of some others.
+    """Test whether categorical variables are independent, optionally given others.
 
-    ``(table, 0, 1)`` tests marginal independence, ``(table, 0, 1, given=2)``
-    conditional, ``(table, (0, 1), 2)`` joint and ``(table, 0, 1, 2)`` mutual. Modes
-    that are not named are summed out. The degrees of freedom count, in each stratum,
-    only the levels that occur there.
+    A small p-value is evidence that the variables (*modes*) are associated. With
+    `given`, the test holds other modes fixed. It then compares only records in the same
+    *stratum*, which is a combination of the categories (*levels*) of those modes.
+
+    - ``independence_test(table, "a", "b")`` tests a against b.
+    - ``independence_test(table, "a", "b", given="c")`` tests a against b within each
+      level of c. This is conditional independence.
+    - ``independence_test(table, ("a", "b"), "c")`` tests the combinations of a and b
+      against c. This is joint independence.
+    - ``independence_test(table, "a", "b", "c")`` tests that all three are mutually
+      independent.
+
+    The counts are summed over the modes that are not named. The degrees of freedom
+    count, in each stratum, only the levels that occur there.
 
     Parameters
     ----------
     table : ContingencyTable, records of shape (n_records, n_modes), or stack
-        A stack is an array of counts with three or more dimensions.
+        The data: a table, a data frame or array with one row for each record and a
+        categorical variable (a *mode*) in each column, or a *stack*, which is an array
+        of counts with three or more dimensions.
     *groups : mode or sequence of modes
         Two or more groups of modes, given by name or position. The modes in one
         sequence act as one variable. By default, each mode that is not in `given` is a
         group.
     given : mode or sequence of modes, default=()
-        The modes whose combinations are the strata.
+        The modes to hold fixed. Their combinations are the strata.
     statistic : {"pearson", "information", "likelihood-ratio", "cmh"}, default="pearson"
-        ``"information"`` and ``"likelihood-ratio"`` are two names for the G² test.
-        ``"cmh"``, the generalised Cochran-Mantel-Haenszel statistic, takes two groups
-        and looks for an association that has the same direction in the strata, however
-        small each is. None has a continuity correction.
+        The test statistic. ``"pearson"`` is Pearson's chi-square. ``"information"`` and
+        ``"likelihood-ratio"`` are two names for G². These find an association in any
+        stratum. ``"cmh"``, the generalised Cochran-Mantel-Haenszel statistic, takes two
+        groups and looks for an association that has the same direction in all the
+        strata. It is valid however small each stratum is. No statistic has a continuity
+        correction.
     ordered : mode, sequence of modes or mapping, default=()
-        For ``"cmh"``, which of the two modes have ordered levels. With one, the test is
-        of its mean scores across the levels of the other; with both, of their
-        correlation. The scores are 1, 2, ... in the order of the levels, unless a
-        mapping gives each mode its own: in that order, or by label in a dict. Text
-        with no declared order is scored alphabetically, with a warning.
+        For ``"cmh"``, which of the two modes have ordered levels, to test for a trend.
+        With one ordered mode, the test compares its mean score across the levels of the
+        other. With both, it tests the correlation of their scores. The scores are 1, 2,
+        ... in the order of the levels. A mapping can give each mode other scores, as a
+        sequence in that order or as a dict by label. Text with no declared order is
+        scored alphabetically, with a warning.
     n_resamples : int, default=None
         Compute the p-value from this many random tables that have the observed margins
         in every stratum. This p-value is valid even if expected counts are small. The
@@ -106,13 +121,21 @@ def independence_test(
         Each record's frequency, or the name of the column that holds it. Survey
         weights are not frequencies, and make the p-value wrong.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value, in any column, is a level, removes its record, or is
-        refused. A missing level that drives the association gives a warning.
+        What to do with a missing value, in any column. ``"level"`` treats it as one
+        more level, ``"drop"`` leaves out its record, and ``"error"`` raises an error.
+        There is a warning if the missing level drives the association.
 
     Returns
     -------
     result : ChiSquareResult
-        With `given`, its ``strata`` maps each stratum's label to its own result.
+        The statistic, its degrees of freedom and its p-value. With `given`, its
+        ``strata`` maps each stratum's label to its own result.
+
+    See Also
+    --------
+    odds_ratios : Measure the size of the association in each stratum.
+    cramers_v : Measure the association of every pair of modes.
+    skcontingency.NoInteractionFit : Test any log-linear model.
 
     Examples
     --------

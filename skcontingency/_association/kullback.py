@@ -29,19 +29,27 @@ _LIBERAL_NOTE = "The remainder's p-value errs on the small side."
 
 @dataclass(frozen=True, repr=False)
 class KullbackSplitResult(Tabular):
-    """The test of conditional independence, in two parts that are never negative.
+    """A test of conditional independence, in two parts that are never negative.
+
+    The test asks whether two variables are independent within each *stratum*, which is
+    a combination of the categories of other variables. Below, the two have I and J
+    categories, and there are K strata.
 
     Attributes
     ----------
     forecast : ChiSquareResult
-        The likelihood-ratio statistic that compares the two-way table with its
-        forecast, the table expected under conditional independence. It has (I - 1)(J -
-        1) degrees of freedom, for modes of I and J levels.
+        The association that shows in the two-way table. This likelihood-ratio statistic
+        compares that table with the one expected under conditional independence. It has
+        (I - 1)(J - 1) degrees of freedom.
     remainder : ChiSquareResult
-        The total minus the first part. With K strata, it has (I - 1)(J - 1)(K - 1)
-        degrees of freedom.
+        The association that shows only within the strata, which is the total minus the
+        first part. It has (I - 1)(J - 1)(K - 1) degrees of freedom.
     total : ChiSquareResult
         The test of conditional independence.
+
+    See Also
+    --------
+    kullback_split : The function that returns this result.
 
     Examples
     --------
@@ -74,30 +82,46 @@ def kullback_split(
     sample_weight: Any = None,
     missing: str = "level",
 ) -> KullbackSplitResult:
-    """Split the information of two modes given others into two non-negative parts.
+    """Split a test of conditional independence by where the association shows.
 
-    The first part compares their two-way table with its forecast, the sum over the
-    strata k of n_ik n_jk / n_k. The second part is the association that shows only
-    within the strata. If the strata are associated with both modes, the p-value of the
-    first part is too large and that of the second too small. In that case, test with
+    The test asks whether two variables (*modes*) are independent within each *stratum*,
+    which is a combination of the categories of the `given` modes. Its likelihood-ratio
+    statistic is split into two parts that are never negative.
+
+    The first part is the association that shows in the two-way table of the two modes.
+    It compares that table with its *forecast*, ``sum_k n_ik n_jk / n_k``, which is the
+    table expected under independence in every stratum k. The second part is the
+    association that shows only within the strata, as when it has opposite directions in
+    them.
+
+    If the strata are associated with both modes, the p-value of the first part is too
+    large and that of the second too small. In that case, test with
     ``independence_test(..., statistic="cmh")`` and
     :class:`~skcontingency.NoInteractionFit`.
 
     Parameters
     ----------
     table : ContingencyTable, records of shape (n_records, n_modes), or stack
-        A stack is an array of counts with three or more dimensions.
+        The data: a table, a data frame or array with one row for each record and a
+        categorical variable (a *mode*) in each column, or a *stack*, which is an array
+        of counts with three or more dimensions.
     given : mode or sequence of modes
         Every mode but the two to compare. Their combinations are the strata.
     sample_weight : array-like of shape (n_records,) or str, default=None
         Each record's frequency, or the name of the column that holds it.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is a level, removes its record, or is refused.
+        What to do with a missing value. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves out its record, and ``"error"`` raises an error.
 
     Returns
     -------
     result : KullbackSplitResult
         The two parts and their total.
+
+    See Also
+    --------
+    independence_test : Test conditional independence as a whole.
+    skcontingency.ConditionalPredictor : Compute the forecast and compare it in detail.
 
     Examples
     --------

@@ -36,17 +36,23 @@ def chi2_partition(
     sample_weight: Any = None,
     missing: str = "level",
 ) -> PartitionResult:
-    """Split Pearson's chi-square of mutual independence into Lancaster's terms.
+    """Find where the association in a table lies, by splitting its chi-square.
 
-    The term of a pair of modes is the chi-square of their two-way margin. The term of a
-    larger subset is the chi-square of its margin minus the terms of its own subsets.
-    Terms of three or more modes follow a chi-square distribution only under mutual
-    independence. To test an interaction, use :class:`~skcontingency.NoInteractionFit`.
+    Pearson's chi-square measures how far all the variables (*modes*) together are from
+    independence. This function splits it into one *term* for each pair of modes, one
+    for each triple, and so on. This is Lancaster's partition.
+
+    The term of a pair is the chi-square of its two-way table. The term of a larger
+    subset is the chi-square of its table minus the terms of its own subsets. Terms of
+    three or more modes follow a chi-square distribution only if all the modes are
+    independent. To test an interaction, use :class:`~skcontingency.NoInteractionFit`.
 
     Parameters
     ----------
     table : ContingencyTable, records of shape (n_records, n_modes), or stack
-        A stack is an array of counts with three or more dimensions.
+        The data: a table, a data frame or array with one row for each record and a
+        categorical variable (a *mode*) in each column, or a *stack*, which is an array
+        of counts with three or more dimensions.
     probabilities : list or dict, default=None
         Known probabilities of the levels, to use in place of the observed margins: a
         list with one entry per mode, or a dict of some modes. An entry is a sequence
@@ -60,7 +66,8 @@ def chi2_partition(
     sample_weight : array-like of shape (n_records,) or str, default=None
         Each record's frequency, or the name of the column that holds it.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is a level, removes its record, or is refused.
+        What to do with a missing value. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves out its record, and ``"error"`` raises an error.
 
     Returns
     -------
@@ -69,10 +76,14 @@ def chi2_partition(
 
     See Also
     --------
-    information_partition : The same split of the likelihood-ratio statistic.
+    information_partition : Split the likelihood-ratio statistic in the same way.
+    tau_partition : Split how well the other modes predict one of them.
+    skcontingency.plot.InertiaDisplay.from_partition : Draw the terms.
 
     Examples
     --------
+    Most of the association in this table is between hair and eye colour:
+
     >>> from skcontingency.datasets import load_hair_eye_color
     >>> from skcontingency.stats import chi2_partition
     >>> result = chi2_partition(load_hair_eye_color())
@@ -92,18 +103,24 @@ def information_partition(
     sample_weight: Any = None,
     missing: str = "level",
 ) -> PartitionResult:
-    """Split Kullback's information, 2 sum(n log(n / expected)), by subset of modes.
+    """Find where the association in a table lies, by splitting its G² statistic.
 
-    The information is the statistic of the likelihood-ratio test, also called G².
+    G² is the likelihood-ratio statistic ``2 sum(n log(n / expected))``, which Kullback
+    called the *information*. It measures how far all the variables (*modes*) together
+    are from independence. This function splits it into one *term* for each pair of
+    modes, one for each triple, and so on.
 
-    The terms add up exactly, and so do the hypotheses: the information of "a and b
-    given c" is the term of (a, b) plus that of (a, b, c). A term of three or more
-    modes is found by difference. It can be negative, and then has no p-value.
+    The terms also add up to the statistics of other hypotheses. For example, that of "a
+    and b are independent given c" is the term of (a, b) plus the term of (a, b, c). A
+    term of three or more modes is found by subtraction. It can be negative, and then
+    has no p-value.
 
     Parameters
     ----------
     table : ContingencyTable, records of shape (n_records, n_modes), or stack
-        A stack is an array of counts with three or more dimensions.
+        The data: a table, a data frame or array with one row for each record and a
+        categorical variable (a *mode*) in each column, or a *stack*, which is an array
+        of counts with three or more dimensions.
     probabilities : list or dict, default=None
         Known probabilities of the levels, as in :func:`chi2_partition`.
     max_order : int, default=None
@@ -112,7 +129,8 @@ def information_partition(
     sample_weight : array-like of shape (n_records,) or str, default=None
         Each record's frequency, or the name of the column that holds it.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is a level, removes its record, or is refused.
+        What to do with a missing value. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves out its record, and ``"error"`` raises an error.
 
     Returns
     -------
@@ -121,7 +139,8 @@ def information_partition(
 
     See Also
     --------
-    kullback_split : Two parts of conditional information that are never negative.
+    chi2_partition : Split Pearson's chi-square in the same way.
+    kullback_split : Split a conditional test into two parts that are never negative.
 
     Examples
     --------

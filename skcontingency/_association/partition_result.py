@@ -21,10 +21,12 @@ NEGATIVE_NOTE = "A negative term has no p-value."
 
 @dataclass(frozen=True, repr=False)
 class PartitionResult(Tabular, Mapping[Any, ChiSquareResult]):
-    """The association in a table, split into one term per subset of its modes.
+    """The association in a table, split into one term for each subset of variables.
 
-    It is a mapping from tuples of names to :class:`ChiSquareResult`. Index it by names
-    or positions, in any order: ``result["hair", "eye"]`` is ``result[1, 0]``.
+    It is a mapping from tuples of names of variables (*modes*) to
+    :class:`ChiSquareResult`. Index it by names or positions, in any order, so that
+    ``result["hair", "eye"]`` is ``result[1, 0]``. A larger statistic means that more of
+    the association lies in that term.
 
     Attributes
     ----------
@@ -34,6 +36,12 @@ class PartitionResult(Tabular, Mapping[Any, ChiSquareResult]):
         The test of mutual independence, to which the terms add up.
     remainder : ChiSquareResult or None
         The sum of the terms beyond ``max_order``, if there are any.
+
+    See Also
+    --------
+    chi2_partition : Split Pearson's chi-square.
+    information_partition : Split the likelihood-ratio statistic.
+    skcontingency.plot.InertiaDisplay.from_partition : Draw the terms.
 
     Examples
     --------

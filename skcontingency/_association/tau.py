@@ -33,11 +33,12 @@ _NOTE = "The p-values use Satterthwaite's approximation, not chi-square on dof."
 
 @dataclass(frozen=True, repr=False)
 class TauPartitionResult(PartitionResult):
-    """The partition of Marcotorchino's index, as :func:`tau_partition` returns it.
+    """How well the other variables predict a response, in all and by term.
 
-    This is a :class:`PartitionResult`, so it maps each subset of the modes to its test.
-    For N records and a response of I levels, each statistic is (N - 1)(I - 1) times the
-    term's part of the index. ``to_frame()`` lists those parts.
+    Read `explained` first. The result is also a :class:`PartitionResult`, so it maps
+    each subset of the variables (*modes*) to its test. For N records and a response of
+    I levels, each statistic is (N - 1)(I - 1) times the term's part of `index`.
+    ``to_frame()`` lists those parts.
 
     Attributes
     ----------
@@ -66,6 +67,10 @@ class TauPartitionResult(PartitionResult):
         order of the printed rows. The p-values come from these. It is empty in a result
         that was stored by version 0.2.0.
 
+    See Also
+    --------
+    tau_partition : The function that returns this result.
+
     Examples
     --------
     >>> from skcontingency.datasets import load_hair_eye_color
@@ -87,12 +92,10 @@ class TauPartitionResult(PartitionResult):
 
     @property
     def numerator(self) -> float:
-        """The weighted sum of squared departures from mutual independence."""
         return self._index_of(self.total.statistic)[0]
 
     @property
     def index(self) -> float:
-        """Marcotorchino's index for the whole table."""
         return self._index_of(self.total.statistic)[1]
 
     def _index_of(self, statistic: float) -> list[float]:
@@ -130,24 +133,24 @@ def tau_partition(
     sample_weight: Any = None,
     missing: str = "level",
 ) -> TauPartitionResult:
-    """Split Marcotorchino's index of a response, as chi-square is split.
+    """Measure how well the other variables predict one, and split that by term.
 
-    With i the response, the index is
-    ``sum((f_ijk - f_i f_j f_k)**2 / (f_j f_k)) / (1 - sum(f_i**2))``. Unlike
-    chi-square, it gives a rare level of the response little weight. The term of the
-    response and one other mode is their Goodman and Kruskal's tau, the share of the
-    response's variation that this mode explains.
+    The variable (*mode*) to predict is the *response*. The result's ``explained`` is
+    the share of its variation that the other modes explain together, like R² in a
+    regression.
 
-    The whole index is not such a share, because it also counts the association among
-    the other modes. The share that they explain together is the result's ``explained``.
-
-    Under mutual independence, each statistic is a weighted sum of chi-squares. Its
-    p-value comes from Satterthwaite's approximation to that sum.
+    The result also splits Marcotorchino's *index* into one term for each subset of the
+    modes, as :func:`chi2_partition` splits chi-square. The term of the response and one
+    other mode is their Goodman and Kruskal's tau, which is the share that this mode
+    explains alone. The whole index is not such a share, because it also counts the
+    association among the other modes.
 
     Parameters
     ----------
     table : ContingencyTable, records of shape (n_records, n_modes), or stack
-        A stack is an array of counts with three or more dimensions.
+        The data: a table, a data frame or array with one row for each record and a
+        categorical variable (a *mode*) in each column, or a *stack*, which is an array
+        of counts with three or more dimensions.
     response : mode
         The mode to predict, by name or position.
     max_order : int, default=None
@@ -156,7 +159,8 @@ def tau_partition(
     sample_weight : array-like of shape (n_records,) or str, default=None
         Each record's frequency, or the name of the column that holds it.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is a level, removes its record, or is refused.
+        What to do with a missing value. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves out its record, and ``"error"`` raises an error.
 
     Returns
     -------
@@ -168,6 +172,17 @@ def tau_partition(
     See Also
     --------
     chi2_partition : The split that treats all the modes alike.
+
+    Notes
+    -----
+    Let ``f`` be the shares of the records, and ``i`` a level of the response. For three
+    modes, the index is::
+
+        sum((f_ijk - f_i f_j f_k)^2 / (f_j f_k)) / (1 - sum(f_i^2))
+
+    Unlike chi-square, it gives a rare level of the response little weight. Under mutual
+    independence, each statistic is a weighted sum of chi-squares. Its p-value comes
+    from Satterthwaite's approximation to that sum.
 
     Examples
     --------

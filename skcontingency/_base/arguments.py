@@ -43,12 +43,19 @@ def validated(**constraints: list[Any]) -> Callable[[Function], Function]:
 class ConfidenceInterval(NamedTuple):
     """The two ends of a confidence interval, or of each of an array of intervals.
 
+    It is a named tuple, so you can unpack it as ``low, high = interval``.
+
     Attributes
     ----------
     low : float or ndarray
         The lower end.
     high : float or ndarray
         The upper end.
+
+    See Also
+    --------
+    OddsRatioResult.confidence_interval : The intervals of log odds ratios.
+    MeansResult.confidence_interval : The intervals of marginal means.
 
     Examples
     --------

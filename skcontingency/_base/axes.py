@@ -81,19 +81,21 @@ class AxesMixin:
             self.cos2_.append(on_all_levels(cos2.clip(max=1), mode.present))
 
     def to_frame(self, backend: str | None = None) -> Any:
-        """Return one row for each level of each mode that has axes.
+        """Return the levels and their positions on the axes as a data frame.
 
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            The library of the frame. By default, the first of these that is installed.
+            The library of the frame. By default, it is the first of these that is
+            installed.
 
         Returns
         -------
         frame : data frame
-            The columns are ``mode``, ``level``, ``mass``, then ``coordinate_1``,
-            ``contribution_1``, ``cos2_1`` and so on. They are NaN past a mode's last
-            axis. Polars and Arrow hold the labels as text if their types are mixed.
+            One row for each level of each mode. The columns are ``mode``, ``level`` and
+            ``mass``, then ``coordinate_1``, ``contribution_1`` and ``cos2_1`` for the
+            first axis, and so on. They are NaN past a mode's last axis. Polars and
+            Arrow hold the labels as text if their types are mixed.
         """
         check_is_fitted(self)
         lengths = [len(masses) for masses in self.masses_]

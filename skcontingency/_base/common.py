@@ -26,13 +26,15 @@ class ContingencyEstimator(AutoRequestMixin, Stored, BaseEstimator):
     def without_data(self) -> Self:
         """Return a copy that holds none of the training records.
 
-        The copy transforms and predicts exactly as this estimator does. Its size
-        depends on the levels and on the terms of the model, and not on the number of
-        rows. A method that needs the records raises an error that says so.
+        Use it before you share or deploy a model. The copy transforms and predicts
+        exactly as this estimator does. Its size depends on the levels and on the terms
+        of the model, and not on the number of rows. A method that needs the records
+        raises an error that says so.
 
-        The labels of the levels remain. So do the combinations of levels that a model
-        predicts from, and there is a warning if an unpruned GaloisClassifier or a joint
-        ConditionalPredictor has one that stands for a single record.
+        The labels of the levels remain in the copy. So do the combinations of levels
+        that a model predicts from. There is a warning if such a combination stands for
+        a single record, in a `GaloisClassifier` without pruning or a
+        `ConditionalPredictor` with ``combine="joint"``.
 
         Returns
         -------

@@ -123,11 +123,12 @@ class AutoMixin:
 
     @classmethod
     def auto(cls, *args: Any, **params: Any) -> Self:
-        """Return an estimator with the arguments that suit an ordinary data frame.
+        """Create an estimator with the arguments that suit an ordinary data frame.
 
-        The constructor's defaults give the classical analysis of a small table. These
-        arguments suit a frame with many columns, numbers, dates and rare levels. The
-        result is an ordinary instance, so printing it shows which arguments were set.
+        The constructor's defaults give the classical analysis of a small table. This
+        method fills in the arguments that suit a frame with many columns, numbers,
+        dates and rare categories. The description of each class lists them. The result
+        is an ordinary instance, so printing it also shows which arguments were set.
 
         Parameters
         ----------
@@ -178,7 +179,6 @@ class LevelEstimator(AutoMixin, ContingencyEstimator):
 
     @property
     def bin_edges_(self) -> dict[str, np.ndarray]:
-        """The edges of each column that was cut into intervals, by its name."""
         check_is_fitted(self)
         return edges_by_name(self._schema.intervals)
 

@@ -183,7 +183,8 @@ class Tabular(Stored):
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            The library of the frame. By default, the first that is installed.
+            The library of the frame. By default, it is the first of these that is
+            installed.
 
         Returns
         -------

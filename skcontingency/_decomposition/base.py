@@ -123,18 +123,21 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
 
     @atomic_fit
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
-        """Decompose the counts.
+        """Find the axes of the data.
 
         Parameters
         ----------
         X : records, ContingencyTable or stack
-            Records have shape (n_samples, n_modes), one categorical column per mode.
-            A stack is an array of counts with 3 or more dimensions.
-        y : None
-            Ignored.
+            The data. Records are the rows of a data frame or array of shape (n_samples,
+            n_modes), with a categorical variable in each column. A stack is an array of
+            counts with three or more dimensions, whose slices along the first dimension
+            are the samples.
+        y : object, default=None
+            Ignored. It is accepted so that the estimator can be used in a Pipeline.
         sample_weight : array-like of shape (n_samples,) or str, default=None
-            The count of each record, or the column that holds it. For a table or a
-            stack, it multiplies each occupied cell or each slice.
+            The weight of each record, or the name of the column that holds it. See
+            `weight_type`. For a table it multiplies each occupied cell, and for a stack
+            each slice.
 
         Returns
         -------
@@ -312,7 +315,6 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
 
     @property
     def explained_inertia_(self) -> float:
-        """The inertia that the fit explains: its score on the training data."""
         check_is_fitted(self)
         return min(self._explained_inertia(), self.total_inertia_)
 
@@ -321,25 +323,24 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
 
     @property
     def explained_inertia_ratio_(self) -> float:
-        """The share of the total inertia that the fit explains, or 0 if it is 0."""
         explained = self.explained_inertia_
         return explained / self.total_inertia_ if self.total_inertia_ else 0.0
 
     def transform(self, X: Any) -> Floats:
-        """Return principal coordinates.
+        """Replace each level of each record by its coordinates on the axes.
 
         Parameters
         ----------
         X : records, ContingencyTable or stack
-            A stack if the estimator was fitted on one, and otherwise records or a
-            table.
+            The data. Pass a stack if the estimator was fitted on one, and otherwise
+            records or a table. The samples of a table are its occupied cells.
 
         Returns
         -------
         coordinates : ndarray of shape (n_samples, n_features_out)
-            For records, the coordinates of each record's levels, with the modes side by
-            side. For a stack, the coordinates of each slice on the axes of the first
-            mode.
+            For records, the rows of `coordinates_` that belong to each record's levels,
+            with the modes side by side. For a stack, the coordinates of each slice on
+            the axes of the first mode.
         """
         check_is_fitted(self)
         if self._schema.stacked:
@@ -355,7 +356,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         return np.hstack(columns)
 
     def inverse_transform(self, X: Any) -> np.ndarray:
-        """Return the level of each mode that lies nearest to some coordinates.
+        """Turn coordinates back into records, by taking the nearest levels.
 
         Parameters
         ----------
@@ -365,9 +366,10 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         Returns
         -------
         records : object ndarray of shape (n_samples, n_modes)
-            The labels of the nearest levels in `coordinates_`, among those that had
-            records. Of levels at the same place, the most frequent is taken. A column
-            that was cut into intervals gives the label of an interval.
+            For each mode, the label of the nearest level in `coordinates_`, among those
+            that had records. If several levels are at the same place, the most frequent
+            is taken. A column that was cut into intervals gives the label of an
+            interval.
         """
         check_is_fitted(self)
         if self._schema.stacked:
@@ -396,28 +398,29 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         return standard * np.sqrt(self.axis_inertia_[mode])
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Return the inertia that the fit explains in the given counts.
+        """Return how much of the association in the given data the fit reproduces.
 
-        Use it on held-out records to compare ranks, with the same `shrinkage` for each.
-        Without shrinkage, a few rare levels can dominate the score. For a stack, the
-        coordinates of each slice are fitted anew, so the score never falls as the rank
-        grows.
+        Use it on held-out records to compare values of `n_components`, with the same
+        `shrinkage` for each. Without shrinkage, a few rare levels can dominate the
+        score. For a stack, the coordinates of each slice are fitted anew, so the score
+        never falls as axes are added.
 
         Parameters
         ----------
         X : records, ContingencyTable or stack
-            A stack if the estimator was fitted on one, and otherwise records or a
-            table.
-        y : None
-            Ignored.
+            The data. Pass a stack if the estimator was fitted on one, and otherwise
+            records or a table. The samples of a table are its occupied cells.
+        y : object, default=None
+            Ignored. It is accepted so that the estimator can be used in a Pipeline.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             As in `fit`.
 
         Returns
         -------
         score : float
-            The squared error of the independence model, less that of the fit. Higher is
-            better.
+            The explained inertia: the squared error of the independence model minus
+            that of the fit. Higher is better, and a negative score means that the fit
+            does worse than independence.
         """
         check_is_fitted(self)
         return self._score_held_out(self._read_held_out(X, sample_weight))
@@ -504,23 +507,27 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         return Counts.from_records(np.array(columns), shape, weights)
 
     def project(self, table: Any, mode: Mode, *, sample_weight: Any = None) -> Floats:
-        """Place supplementary levels on the axes of a mode, leaving the fit as it is.
+        """Place new levels on the axes of a mode, without changing the fit.
+
+        Use it to see where a category that took no part in the fit would lie. Such
+        levels are called *supplementary*.
 
         Parameters
         ----------
         table : records, ContingencyTable or stack
-            The new levels, crossed with the other modes of the fit. The mode that
-            holds them may have another name. A column that the fit cut into
-            intervals is cut in the same way.
+            The counts of the new levels, crossed with the other modes of the fit. The
+            mode that holds the new levels may have another name. A column that the fit
+            cut into intervals is cut in the same way.
         mode : int or str
-            The mode of the fit whose axes are used.
+            The name or position of the mode whose axes are used.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             As in `fit`.
 
         Returns
         -------
         coordinates : ndarray of shape (n_new_levels, n_axes)
-            Principal coordinates, in the order of the levels of `table`.
+            The principal coordinates of the new levels, in their order in `table`. They
+            are on the scale of `coordinates_`.
         """
         check_is_fitted(self)
         position = find_mode(mode, self.names_)
@@ -539,7 +546,10 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         return self._principal(position, self._fitted.place(rows, sizes, position))
 
     def reconstruct(self, X: Any = None, *, max_cells: int = MAX_DENSE_CELLS) -> Floats:
-        """Return the fitted counts, which at low rank may be negative.
+        """Return the counts that the fitted model predicts.
+
+        The model is a least-squares approximation, so with few axes some counts may be
+        negative.
 
         With ``decompose="interaction"``, the observed terms of lower order are added to
         the fit. With ``decompose="pairs"``, the counts have the fitted two-way margins
@@ -591,7 +601,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         Parameters
         ----------
         input_features : array-like of str, default=None
-            The names of the modes, if `fit` saw none.
+            The names of the input columns. By default, they are those seen in `fit`.
 
         Returns
         -------
@@ -606,7 +616,7 @@ class DecompositionEstimator(AxesMixin, TransformerMixin, RankedEstimator):
         return np.array(list(chain.from_iterable(per_mode)), dtype=object)
 
     def summary(self, max_levels: int = 12) -> Report:
-        """Describe the fit, and each mode's axes with their labels.
+        """Describe the fit, with a table of each mode's levels on its axes.
 
         Parameters
         ----------

@@ -77,11 +77,12 @@ class BootstrapAxesResult(Tabular):
     Attributes
     ----------
     names : tuple of str
-        The modes.
+        The names of the variables (*modes*).
     levels : tuple of tuple
-        The labels of each mode.
+        The labels of each mode's categories (*levels*).
     coordinates : sequence of ndarray of shape (n_levels, n_axes)
-        The fit's principal coordinates. Index it by a mode's name or position.
+        The estimator's ``coordinates_``, with one array for each mode. Index it by a
+        mode's name or position.
     covariances : sequence of ndarray of shape (n_levels, n_axes, n_axes)
         The covariance matrix of each level's coordinates, indexed in the same way. It
         is NaN for a level of fewer than five records, and 0 for an empty level. Unless
@@ -93,6 +94,11 @@ class BootstrapAxesResult(Tabular):
         The number of further tables to which the axes were refitted.
     notes : tuple of str
         Cautions about the input, such as that the counts are not whole.
+
+    See Also
+    --------
+    skcontingency.bootstrap_axes : The function that returns this result.
+    skcontingency.plot.FactorMapDisplay : Draw the ellipses.
 
     Examples
     --------
@@ -161,16 +167,14 @@ def bootstrap_axes(
     sample_weight: Any = None,
     random_state: Seed = 0,
 ) -> BootstrapAxesResult:
-    """Estimate the sampling covariance of each level on the axes of a decomposition.
+    """Estimate how precisely each level's position on the axes is known.
 
-    Tables are drawn from the multinomial distribution of the counts, and each level is
-    placed on the fitted axes as a supplementary one. The covariance of these positions
-    is too small, because the axes were fitted to the same data. The axes are therefore
-    refitted to further tables, and each covariance is enlarged until its ellipse holds
-    the level's position in 95% of them. This is the studentised bootstrap.
+    A decomposition places each category (a *level*) on a few axes. This function
+    estimates the sampling error of those positions, from which a map can draw a 95%
+    confidence ellipse around each level.
 
-    The result tells how well a level's profile is known, not whether an axis is real.
-    On weak axes and in sparse tables, the regions can still cover less than 95%.
+    The result does not tell whether an axis is real. On weak axes and in sparse tables,
+    the ellipses can cover less than 95%.
 
     Parameters
     ----------
@@ -178,9 +182,9 @@ def bootstrap_axes(
         `MultipleCorrespondence`, `TernaryCorrespondence`, `TuckerThreeMode` or
         `CarrollChangCP`.
     table : ContingencyTable, records or stack
-        The counts that it was fitted on. They are taken for frequencies, unless the
-        estimator has ``weight_type="importance"``. In that case, each resample has
-        Kish's effective number of records.
+        The data that the estimator was fitted on. The counts are taken for frequencies,
+        unless the estimator has ``weight_type="importance"``. In that case, each
+        resample has Kish's effective number of records.
     n_resamples : int, default=200
         The number of tables to draw and place on the fitted axes.
     n_refits : int or "auto", default="auto"
@@ -198,8 +202,23 @@ def bootstrap_axes(
         The coordinates and their covariances. Pass it to ``FactorMapDisplay`` as
         ``regions=`` to draw them.
 
+    See Also
+    --------
+    skcontingency.stats.BootstrapAxesResult : The result of this function.
+    skcontingency.plot.FactorMapDisplay : Draw the levels with their ellipses.
+
+    Notes
+    -----
+    Tables are drawn from the multinomial distribution of the counts, and their levels
+    are placed on the fitted axes. The covariance of these positions is too small,
+    because the axes were fitted to the same data. The axes are therefore refitted to
+    further tables, and each covariance is enlarged until its ellipse holds the level's
+    position in 95% of them. This is the studentised bootstrap.
+
     Examples
     --------
+    These are the standard errors of the four hair colours on the first axis:
+
     >>> from skcontingency import MultipleCorrespondence, bootstrap_axes
     >>> from skcontingency.datasets import load_hair_eye_color
     >>> table = load_hair_eye_color()

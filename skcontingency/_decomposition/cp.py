@@ -35,41 +35,48 @@ _MAX_LOADING = 4.0
 
 
 class CarrollChangCP(LeastSquaresDecomposition):
-    """A weighted sum of components, each the product of one factor per mode.
+    """CP decomposition (CANDECOMP or PARAFAC) of the association in a table.
 
-    Also known as CANDECOMP or PARAFAC. Components cannot be rotated, so each can be
-    read alone, but they need not be orthogonal. With f the frequencies, q the product
-    of their margins and g = f / q - 1, it minimises::
+    Use it to split the association among several variables into a few patterns that can
+    be read one at a time. A *mode* is a categorical variable, and its *levels* are its
+    values. A pattern, called a *component* or an *axis*, gives a score to every level
+    of every mode. It predicts an excess of records in a cell where the product of the
+    scores is positive, and a shortage where it is negative.
 
-        sum_ijk q_ijk (g_ijk - sum_p weight_p a_ip b_jp c_kp)^2 + alpha sum_p weight_p^2
+    *Inertia* measures association. It is Pearson's chi-square divided by the number of
+    records. The components are chosen together, to reproduce as much of the inertia as
+    possible. They need not be orthogonal, and they all change with `n_components`.
 
-    over factors a, b, c of unit norm under the masses.
-
-    With ``decompose="pairs"``, it is Greenacre's joint correspondence analysis. The
-    deviation of each two-way margin is fitted by ``sum_p a_ip b_jp``, where a mode has
-    the same loadings in all its margins. All the modes then share their axes, which are
-    rotated to principal axes. Use ``CarrollChangCP.auto()`` for an ordinary data frame.
+    The defaults suit a small table. For a data frame with many columns, numbers or rare
+    levels, use ``CarrollChangCP.auto()``, which sets ``decompose="pairs"``,
+    ``shrinkage="auto"``, ``bins="auto"`` and ``handle_unknown="ignore"``.
 
     Parameters
     ----------
     n_components : int, default=2
-        The number of components, which may exceed the levels of a mode. If fewer
+        The number of components. It may exceed the number of levels of a mode. If fewer
         components already fit exactly, the rest are all zeros.
     alpha : float, default=0
-        The strength of a ridge penalty: `alpha` times the sum of the squared weights is
-        added to the error. About 0.01 stops two components from growing while they
-        cancel each other. For the pairs, the penalty is on the squared loadings, and it
-        stops those of one mode from growing without bound.
+        The strength of a ridge penalty on the size of the components. Set it to about
+        0.01 if `fit` gives a `DegeneracyWarning`. That stops two components from
+        growing while they cancel each other. With ``decompose="pairs"``, it stops the
+        scores of one mode from growing without bound.
     decompose : {"total", "pairs", "interaction", "ratio", "raw"}, default="total"
-        The array that is fitted in the chi-square metric: the deviation from
-        independence, its interaction of highest order, or the ratio of observed to
-        expected counts. "raw" fits the array as it is, with unit masses and any real
-        values. "pairs" fits the deviations of all the two-way margins, which suits a
-        table with many modes or few records in each cell.
+        What the model approximates.
+
+        - ``"total"``: the departure of the whole table from independence.
+        - ``"pairs"``: that of the two-way table of every pair of modes. Use it if there
+          are many modes or few records in each cell.
+        - ``"interaction"``: only the interaction of all the modes together.
+        - ``"ratio"``: the observed counts divided by those expected under independence.
+        - ``"raw"``: the array as it is, with every level weighted equally. It may hold
+          any real values.
     n_init : "auto" or int, default="auto"
-        The number of starting points. The first come from eigenvectors, and the rest
-        are random. "auto" uses 10 for a small table, 3 for a medium one, and 1 for a
-        large one, or 2 if it is large and sparse and ``decompose`` is not "pairs".
+        The number of starting points, of which the best fit is kept. Raise it to check
+        that the fit is not a local optimum. The first starts come from eigenvectors,
+        and the rest are random. ``"auto"`` uses 10 for a small table, 3 for a medium
+        one and 1 for a large one. It uses 2 for a large sparse table, unless
+        `decompose` is ``"pairs"``.
     warm_start : bool, default=False
         Whether `fit` continues from the last fit, in place of the `n_init` starts.
         Levels are matched by label, and components are added or dropped if the rank has
@@ -81,63 +88,88 @@ class CarrollChangCP(LeastSquaresDecomposition):
     random_state : int, RandomState, Generator or None, default=0
         The seed of the random starting points.
     verbose : int, default=0
-        1 prints the fit every ten iterations, and 2 prints it after every iteration.
+        How much progress to print. 1 prints the quality of the fit every ten
+        iterations, and 2 prints it after every iteration.
     shrinkage : float or "auto", default=0
-        A pseudo-count that is added to each level's count in the metric. It draws rare
-        levels towards the centroid, so that they cannot dominate an axis. 0 gives the
-        classical analysis. Use "auto" if some levels are rare.
+        The number of imaginary records added to each level's count when the levels are
+        weighted. It draws rare levels towards the centre of the map, so that a few
+        records cannot take over an axis. 0 gives the classical analysis. Use ``"auto"``
+        if some levels are rare.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
-        What the weights mean. A frequency of 3 stands for three records. With
-        "importance", each row is one record, and the weights are rescaled so that a
-        typical record weighs 1. Their unit then has no effect on any result. "auto"
-        infers the kind from the weights, and uses it only for ``shrinkage="auto"`` and
-        to detect rare levels.
+        What `sample_weight` means. With ``"frequency"``, a row of weight 3 stands for
+        three records. Use ``"importance"`` for survey weights or exposures. Each row is
+        then one record, and the unit of the weights has no effect on any result.
+        ``"auto"`` reads whole numbers as frequencies. It uses that reading only for
+        ``shrinkage="auto"`` and to detect rare levels.
     max_cells : int, default=2**25
         An error is raised if the factors, or the core that `core_consistency` computes,
         would have more entries than this.
-    bins : "auto", int or mapping, default=None
-        How columns of numbers or dates are cut into intervals: automatically, into this
-        many, or by a mapping from a column to a number, to edges or to None. By
-        default, every distinct value is a level.
+    bins : "auto", int, dict or None, default=None
+        How to cut columns of numbers, dates and durations into intervals. With None,
+        every distinct value is a level. ``"auto"`` cuts 5 intervals of about equal
+        weight, and an int cuts that many. A dict maps a column to a number of
+        intervals, to a list of edges, or to None to leave it uncut.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is treated as a level, removes its record, or raises an
-        error.
+        What to do with a missing value. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves out its record, and ``"error"`` raises an error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do about a level that `fit` never saw. Unless this is "error", the level
-        is placed at the centroid.
+        What to do when new data hold a level that `fit` never saw: give a warning, go
+        on silently, or raise an error. Such a level is placed at the centre, which is
+        the average of the known levels.
 
     Attributes
     ----------
     n_components_ : int
         The number of components.
     weights_ : ndarray of shape (n_components,)
-        The norm of each component, in decreasing order.
+        The size (norm) of each component, largest first.
     congruence_ : ndarray of shape (n_components, n_components)
-        The cosines between components. Below -0.85 the fit is degenerate.
+        The cosine of the angle between each two components. A value below -0.85 means
+        that the two largely cancel each other, and should not be interpreted.
     shrinkage_ : float
-        The shrinkage that was used.
+        The value of `shrinkage` that was used.
     names_ : tuple of str
-        The names of the modes.
-    levels_, masses_ : list of ndarray of shape (n_levels,)
-        Each mode's labels, and their shares of the total.
-    factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
-        The standard coordinates, which have unit norm under the metric, and the
-        principal coordinates. If the table has too few axes, the rest are all zeros.
-    contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
-        Each level's share of an axis, and each axis's share of a level's inertia.
-    axis_inertia_, axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
-        The inertia along each axis, and its share of the array. For the pairs, these
-        are the principal inertias of joint correspondence analysis, and the squared
-        `weights_` as shares of `total_inertia_`.
-    total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
-        The total inertia, the part of it that the fit explains, and their ratio. By
-        default, the total is Pearson's chi-square divided by the total count.
-    bin_edges_ : dict of ndarray
-        The edges of each column that was cut into intervals, by its name.
+        The names of the modes. Each list below has one array for each mode, in this
+        order.
+    levels_ : list of ndarray of shape (n_levels,)
+        The labels of each mode's levels, in the order of the rows of the arrays below.
+    masses_ : list of ndarray of shape (n_levels,)
+        The *mass* of each level, which is its share of the records.
+    factors_ : list of ndarray of shape (n_levels, n_axes)
+        The standard coordinates of the levels. They are scaled so that each axis has a
+        mean square of 1, weighted by the masses (which `shrinkage` adjusts). An axis
+        that the table does not have is all zeros.
+    coordinates_ : list of ndarray of shape (n_levels, n_axes)
+        The principal coordinates of the levels: `factors_` times the square root of
+        `axis_inertia_`. Use these for maps and as features.
+    contributions_ : list of ndarray of shape (n_levels, n_axes)
+        The share of each axis that is due to each level. Interpret an axis by the
+        levels that contribute most to it.
+    cos2_ : list of ndarray of shape (n_levels, n_axes)
+        The share of each level's own inertia that each axis shows, from 0 to 1. A
+        level's position is a good summary of it where this is high.
+    axis_inertia_ : list of ndarray of shape (n_axes,)
+        The inertia of each component. With ``decompose="pairs"``, these are the
+        principal inertias of joint correspondence analysis.
+    axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
+        That inertia as a share of the array that was decomposed. With
+        ``decompose="pairs"``, it is the square of `weights_` over `total_inertia_`. The
+        components can overlap, so their shares need not add up to
+        `explained_inertia_ratio_`.
+    total_inertia_ : float
+        The amount of association in the table. With the default arguments, it is
+        Pearson's chi-square divided by the number of records.
+    explained_inertia_ : float
+        The part of `total_inertia_` that the fit reproduces.
+    explained_inertia_ratio_ : float
+        That part as a share of `total_inertia_`, or 0 if there is no association.
+    bin_edges_ : dict of str to ndarray
+        The edges of the intervals of each column that `bins` cut, by the column's name.
     dropped_weight_ : float
-        The weight of the records that ``missing="drop"`` left out.
+        The total weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
-        The number of columns seen in `fit`, or the length of a stack's second axis.
+        The number of columns of `X` seen in `fit`. For an array of counts, it is the
+        length of the second dimension.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         The names of those columns. It is defined only if they have string names.
     n_iter_ : int
@@ -147,8 +179,25 @@ class CarrollChangCP(LeastSquaresDecomposition):
 
     See Also
     --------
-    TernaryCorrespondence : One correspondence analysis per mode, with no iteration.
-    TuckerThreeMode : The axes of each mode and the core that fit best together.
+    TuckerThreeMode : Let each axis of a mode combine with every axis of the others.
+    LatentClassCP : Find components that are classes of records.
+    RankSearchCV : Choose `n_components` by cross-validation.
+    skcontingency.plot.LoadingsDisplay : Draw the components.
+
+    Notes
+    -----
+    Let ``f`` be the share of the records in a cell, and ``q`` its share under
+    independence, which is the product of the masses of its levels. The departure from
+    independence is ``g = f / q - 1``. For three modes, the fit minimises::
+
+        sum_ijk q_ijk (g_ijk - sum_p weight_p a_ip b_jp c_kp)^2 + alpha sum_p weight_p^2
+
+    The factors ``a``, ``b`` and ``c`` have unit norm when weighted by the masses.
+
+    With ``decompose="pairs"``, the model is Greenacre's joint correspondence analysis.
+    The departure of each two-way table is fitted by ``sum_p a_ip b_jp``, where a mode
+    has the same scores in all its tables, and `alpha` penalises the squares of those
+    scores. All the modes then share their axes, which are rotated to principal axes.
 
     References
     ----------
@@ -164,6 +213,8 @@ class CarrollChangCP(LeastSquaresDecomposition):
 
     Examples
     --------
+    One component reproduces 82% of the association in this table:
+
     >>> from skcontingency import CarrollChangCP
     >>> from skcontingency.datasets import load_hair_eye_color
     >>> model = CarrollChangCP(n_components=1).fit(load_hair_eye_color())
@@ -351,15 +402,17 @@ class CarrollChangCP(LeastSquaresDecomposition):
         super()._validate_params()
 
     def core_consistency(self) -> float:
-        """Return Bro and Kiers's diagnostic of the rank, in percent.
+        """Return a diagnostic of whether the model has too many components.
 
-        It is 100 when the best Tucker core for these factors is diagonal. It falls
-        towards 0, or below, when there are too many components.
+        This is Bro and Kiers's core consistency. It is 100 if letting the components
+        interact, as in a Tucker model, would not improve the fit. It falls towards 0,
+        or below, when there are too many components. It is not available with
+        ``decompose="pairs"``.
 
         Returns
         -------
         consistency : float
-            The core consistency, which is at most 100.
+            The core consistency in percent, which is at most 100.
         """
         check_is_fitted(self)
         if isinstance(self._fitted, PairCP):

@@ -23,7 +23,11 @@ _MAX_CELLS = 2**25
 
 @dataclass(frozen=True, repr=False, eq=False)
 class InternalCorrelationsResult(Tabular):
-    """How the factors that a mode gets from its two-way margins relate.
+    """The correlations between several ways of scoring one variable's categories.
+
+    A *factor* scores the categories (*levels*) of the variable (*mode*). Each comes
+    from the correspondence analysis of that mode against one other mode. Two factors
+    that are highly correlated order the levels alike.
 
     Attributes
     ----------
@@ -32,15 +36,21 @@ class InternalCorrelationsResult(Tabular):
     levels : tuple
         The labels of that mode.
     labels : tuple of str
-        The rows and columns: each margin's factors, then ``"interaction"``.
+        The names of the rows and columns of `correlations`. For example, ``"eye 1"`` is
+        the first factor from the table with eye. The last is ``"interaction"``.
     correlations : ndarray of shape (n_factors + 1, n_factors + 1)
-        The correlations between factors, weighted by the masses. In the last row and
-        column, the square root of the share of the interaction that lies along a
-        factor.
+        The correlations between the factors, with each level weighted by its share of
+        the records. The last row and column hold the square root of the share of the
+        interaction that lies along each factor.
     singular_values : ndarray of shape (n_factors,)
-        The singular value of each factor, in the correspondence analysis of its margin.
+        The strength of each factor, which is its singular value in its correspondence
+        analysis.
     factors : ndarray of shape (n_levels, n_factors)
-        Standard coordinates.
+        The score of each level on each factor, with a weighted variance of 1.
+
+    See Also
+    --------
+    internal_correlations : The function that returns this result.
 
     Examples
     --------
@@ -78,30 +88,41 @@ def internal_correlations(
     sample_weight: Any = None,
     missing: str = "level",
 ) -> InternalCorrelationsResult:
-    """Ask whether the other modes, and the interaction, order a mode's levels alike.
+    """Check whether the other variables order one variable's categories alike.
 
-    Each two-way margin with `mode` gets a correspondence analysis. Their factors on
-    `mode` are correlated with each other, and with the interaction of all the modes
-    (Dequier 1973, chapter VII).
+    For example, are the hair colours that go with blue eyes also those that go with
+    being a woman? The variable (*mode*) is crossed with each other mode in turn. A
+    correspondence analysis of each such table gives its categories (*levels*) a few
+    sets of scores, which are called *factors*.
+
+    The result holds the correlations between these factors. A value near 1 or -1 means
+    that two modes order the levels in the same way. Each factor is also compared with
+    the interaction of all the modes (Dequier 1973, chapter VII).
 
     Parameters
     ----------
     table : ContingencyTable, records or stack
-        The counts, of two or more modes.
+        The data: a table, a data frame or array with one row for each record and a
+        categorical variable (a *mode*) in each column, or a *stack*, which is an array
+        of counts with three or more dimensions.
     mode : int or str
-        The mode whose factors are compared.
+        The name or position of the mode whose levels are scored.
     n_components : int, default=2
-        The maximum number of factors to take from each margin.
+        The maximum number of factors to take from each two-way table.
     sample_weight : array-like of shape (n_samples,) or str, default=None
         The count of each record, or the column that holds it.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is treated as a level, removes its record, or raises an
-        error.
+        What to do with a missing value. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves out its record, and ``"error"`` raises an error.
 
     Returns
     -------
     result : InternalCorrelationsResult
         The factors and their correlations.
+
+    See Also
+    --------
+    skcontingency.TernaryCorrespondence : Score the levels against all the other modes.
 
     Examples
     --------

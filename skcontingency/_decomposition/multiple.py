@@ -24,50 +24,57 @@ from .training import TrainingArrays
 
 
 class MultipleCorrespondence(DecompositionEstimator):
-    """All the modes on shared axes, from their two-way margins.
+    """Multiple correspondence analysis (MCA), which puts all the variables on one map.
 
-    It is the correspondence analysis of the indicator matrix. Each axis scores the
-    levels of the Q modes so as to maximise the variance of a record's mean score::
+    It does for categorical columns what principal component analysis does for numbers.
+    Use it to see which categories occur together, or to reduce each record to a few
+    numeric features. A *mode* is a categorical variable, and its *levels* are its
+    values. An *axis* gives a score to every level, and a record lies at the mean of the
+    scores of its levels. The first axis spreads the records out as much as possible.
+    The variance along an axis is called its *inertia*.
 
-        maximise  var(sum_m factor_m(x_m) / Q)
-        where     sum_m sum_l w_l factor_m(l)^2 / Q = 1,  w_l = (n_l + shrinkage) / N
-
-    Levels of different modes can be read on one map. An interaction that no two-way
-    margin shows is not seen.
+    The analysis uses only the two-way table of each pair of modes, so it cannot show an
+    interaction of three. For a data frame with numbers or rare levels, use
+    ``MultipleCorrespondence.auto()``, which sets ``shrinkage="auto"``, ``bins="auto"``
+    and ``handle_unknown="ignore"``.
 
     Parameters
     ----------
     n_components : int, default=2
         The maximum number of axes.
     correction : {None, "benzecri", "greenacre"}, default=None
-        The indicator matrix's eigenvalues understate the share of the first axes. Both
-        corrections replace each by ``(Q / (Q - 1))**2 * (value - 1 / Q)**2``, or by 0
-        below 1 / Q. Benzécri's shares are relative to the sum of all the adjusted
-        values, so every axis must be computed. Greenacre's are relative to the mean
-        inertia of the two-way margins.
+        How to adjust the eigenvalues, which otherwise understate the importance of the
+        first axes. With Q modes, both corrections replace an eigenvalue by
+        ``(Q / (Q - 1))**2 * (value - 1 / Q)**2``, or by 0 if it is below 1 / Q. They
+        differ in the total of which each axis gets a share. For ``"benzecri"`` it is
+        the sum of all the adjusted values, so every axis must be computed. For
+        ``"greenacre"`` it is the mean inertia of the two-way tables.
     shrinkage : float or "auto", default=0
-        A pseudo-count that is added to each level's count in the metric. It draws rare
-        levels towards the centroid, so that they cannot dominate an axis. 0 gives the
-        classical analysis. Use "auto" if some levels are rare.
+        The number of imaginary records added to each level's count when the levels are
+        weighted. It draws rare levels towards the centre of the map, so that a few
+        records cannot take over an axis. 0 gives the classical analysis. Use ``"auto"``
+        if some levels are rare.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
-        What the weights mean. A frequency of 3 stands for three records. With
-        "importance", each row is one record, and the weights are rescaled so that a
-        typical record weighs 1. Their unit then has no effect on any result. "auto"
-        infers the kind from the weights, and uses it only for ``shrinkage="auto"`` and
-        to detect rare levels.
+        What `sample_weight` means. With ``"frequency"``, a row of weight 3 stands for
+        three records. Use ``"importance"`` for survey weights or exposures. Each row is
+        then one record, and the unit of the weights has no effect on any result.
+        ``"auto"`` reads whole numbers as frequencies. It uses that reading only for
+        ``shrinkage="auto"`` and to detect rare levels.
     max_cells : int, default=2**25
         An error is raised if the factors or the two-way margins would have more entries
         than this.
-    bins : "auto", int or mapping, default=None
-        How columns of numbers or dates are cut into intervals: automatically, into this
-        many, or by a mapping from a column to a number, to edges or to None. By
-        default, every distinct value is a level.
+    bins : "auto", int, dict or None, default=None
+        How to cut columns of numbers, dates and durations into intervals. With None,
+        every distinct value is a level. ``"auto"`` cuts 5 intervals of about equal
+        weight, and an int cuts that many. A dict maps a column to a number of
+        intervals, to a list of edges, or to None to leave it uncut.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is treated as a level, removes its record, or raises an
-        error.
+        What to do with a missing value. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves out its record, and ``"error"`` raises an error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do about a level that `fit` never saw. Unless this is "error", the level
-        is placed at the centroid.
+        What to do when new data hold a level that `fit` never saw: give a warning, go
+        on silently, or raise an error. Such a level is placed at the centre, which is
+        the average of the known levels.
     verbose : int, default=0
         If it is positive, a line is printed as each step of the fit starts.
 
@@ -77,38 +84,65 @@ class MultipleCorrespondence(DecompositionEstimator):
         The number of axes, which is at most the number of levels less the number of
         modes.
     eigenvalues_ : ndarray of shape (n_axes,)
-        The eigenvalues of the indicator matrix, adjusted if `correction` is set.
+        The inertia of each axis, largest first. It is adjusted if `correction` is set.
     shrinkage_ : float
-        The pseudo-count that was used.
+        The value of `shrinkage` that was used.
     names_ : tuple of str
-        The names of the modes.
-    levels_, masses_ : list of ndarray of shape (n_levels,)
-        Each mode's labels, and their shares of the total.
-    factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
-        The standard coordinates, and the principal coordinates, which are the standard
-        ones times the square roots of `eigenvalues_`.
-    contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
-        Each level's share of an axis, among the levels of all the modes, and each
-        axis's share of a level's inertia in the indicator matrix.
-    axis_inertia_, axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
-        `eigenvalues_` and their shares of `total_inertia_`, repeated for each mode.
-    total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
-        The inertia that `correction` refers to, the sum of `eigenvalues_`, and its
-        share. The `score` of the training data is the sum of the adjusted eigenvalues,
-        whatever `correction` is.
-    bin_edges_ : dict of ndarray
-        The edges of each column that was cut into intervals, by its name.
+        The names of the modes. Each list below has one array for each mode, in this
+        order.
+    levels_ : list of ndarray of shape (n_levels,)
+        The labels of each mode's levels, in the order of the rows of the arrays below.
+    masses_ : list of ndarray of shape (n_levels,)
+        The *mass* of each level, which is its share of the records.
+    factors_ : list of ndarray of shape (n_levels, n_axes)
+        The standard coordinates of the levels. They are scaled so that each axis has a
+        mean square of 1 over the levels of all the modes, weighted by the masses.
+    coordinates_ : list of ndarray of shape (n_levels, n_axes)
+        The principal coordinates of the levels: `factors_` times the square root of
+        `axis_inertia_`. Use these for maps and as features.
+    contributions_ : list of ndarray of shape (n_levels, n_axes)
+        The share of each axis that is due to each level, among the levels of all the
+        modes. Interpret an axis by the levels that contribute most to it.
+    cos2_ : list of ndarray of shape (n_levels, n_axes)
+        The share of each level's own inertia that each axis shows, from 0 to 1. A
+        level's position is a good summary of it where this is high.
+    axis_inertia_ : list of ndarray of shape (n_axes,)
+        The values of `eigenvalues_`, repeated for each mode.
+    axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
+        Their shares of `total_inertia_`, repeated for each mode.
+    total_inertia_ : float
+        The inertia of the one-hot encoded records, or the total that `correction`
+        defines.
+    explained_inertia_ : float
+        The sum of `eigenvalues_`. It can differ from the `score` of the training data,
+        which is the sum of the adjusted eigenvalues whatever `correction` is.
+    explained_inertia_ratio_ : float
+        That sum as a share of `total_inertia_`.
+    bin_edges_ : dict of str to ndarray
+        The edges of the intervals of each column that `bins` cut, by the column's name.
     dropped_weight_ : float
-        The weight of the records that ``missing="drop"`` left out.
+        The total weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
-        The number of columns seen in `fit`, or the length of a stack's second axis.
+        The number of columns of `X` seen in `fit`. For an array of counts, it is the
+        length of the second dimension.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         The names of those columns. It is defined only if they have string names.
 
     See Also
     --------
-    TernaryCorrespondence : Axes for each mode, which also see the interactions.
-    bootstrap_axes : The uncertainty of each level's position.
+    TernaryCorrespondence : Give each mode its own axes, which also show interactions.
+    bootstrap_axes : Estimate the uncertainty of each level's position.
+    skcontingency.plot.FactorMapDisplay : Draw the levels on two axes.
+
+    Notes
+    -----
+    This is the correspondence analysis of the indicator matrix, which is the one-hot
+    encoding of the records. Let there be Q modes and N records, of which ``n_l`` have
+    the level ``l``, and let ``x_m`` be a record's level of mode ``m``. Each axis
+    solves::
+
+        maximise  var(sum_m factor_m(x_m) / Q)
+        where     sum_m sum_l w_l factor_m(l)^2 / Q = 1,  w_l = (n_l + shrinkage) / N
 
     References
     ----------
@@ -253,20 +287,20 @@ class MultipleCorrespondence(DecompositionEstimator):
         return float(self.eigenvalues_.sum())
 
     def transform(self, X: Any) -> Floats:
-        """Return one point for each sample, in principal coordinates.
+        """Return the position of each record on the axes.
 
         Parameters
         ----------
         X : records, ContingencyTable or stack
-            A stack if the estimator was fitted on one, and otherwise records or a
-            table.
+            The data. Pass a stack if the estimator was fitted on one, and otherwise
+            records or a table. The samples of a table are its occupied cells.
 
         Returns
         -------
         coordinates : ndarray of shape (n_samples, n_axes)
-            A record lies at the mean of its levels' centred `factors_`, rescaled by a
-            correction so that the variances are `eigenvalues_`. A slice is placed as a
-            level of the first mode.
+            The principal coordinates. A record lies at the mean of its levels' centred
+            `factors_`. With a `correction`, it is rescaled so that the variances are
+            `eigenvalues_`. A slice of a stack is placed as a level of the first mode.
         """
         check_is_fitted(self)
         if self._schema.stacked:

@@ -26,56 +26,73 @@ from .training import TrainingArrays
 
 
 class TernaryCorrespondence(DirectedDecomposition):
-    """A correspondence analysis of each mode against the others, joined by a core.
+    """Correspondence analysis of a table with any number of variables.
 
-    It needs no iteration, and its axes do not change when more are added. With two
-    modes it is ordinary correspondence analysis. With f the frequencies of a mode's
-    levels i by the columns x of its `coding`, the mode's factors a minimise::
+    Use it to see which categories are alike, or to turn categories into a few numeric
+    features. A *mode* is a categorical variable, and its *levels* are its values. Each
+    level gets coordinates on a few *axes*, so that two levels of one mode lie close
+    together if they occur with the same levels of the other modes.
 
-        sum_ix f_i f_x (f_ix / (f_i f_x) - 1 - sum_p a_ip z_xp)^2
+    *Inertia* measures association. It is Pearson's chi-square divided by the number of
+    records. The first axis of a mode shows as much inertia as possible, and each later
+    axis shows as much as possible of the rest. Each mode has its own axes, and a small
+    array, the *core*, says how the axes of different modes go together.
 
-    The core is then ``sum_ijk f_ijk a_ip b_jm c_kn``, over one factor of each mode.
-    Use ``TernaryCorrespondence.auto()`` for an ordinary data frame.
+    The fit needs no iteration, and the first axes do not change when more are added.
+    With two modes, it is ordinary correspondence analysis. The defaults suit a small
+    table. For a data frame with many columns, numbers or rare levels, use
+    ``TernaryCorrespondence.auto()``, which sets ``decompose="pairs"``,
+    ``shrinkage="auto"``, ``bins="auto"`` and ``handle_unknown="ignore"``.
 
     Parameters
     ----------
     n_components : int or sequence of int, default=2
-        An upper limit on the number of axes of every mode, or the number for each mode.
+        The maximum number of axes of each mode. A sequence gives each mode its own
+        number. A mode has at most one axis fewer than it has levels.
     coding : {"product", "juxtaposed"}, default="product"
-        Analyse each mode against the occupied combinations of the others, or against
-        their two-way margins side by side, which suits sparse tables and many modes.
+        What each mode is analysed against. ``"product"`` uses the combinations of
+        levels of the other modes, so it sees their interactions. ``"juxtaposed"`` uses
+        the other modes one at a time, which is steadier for sparse tables and many
+        modes.
     decompose : {"total", "pairs"}, default="total"
-        What the core, the inertia and the score refer to: the whole table, or all its
-        two-way margins. "pairs" always uses juxtaposed coding, whatever `coding` is. It
-        suits a table with many modes or few records in each cell.
+        What the core, the inertia and the score describe. ``"total"`` is the whole
+        table. ``"pairs"`` is the two-way table of every pair of modes, which suits many
+        modes or few records in each cell. It always uses juxtaposed coding.
     shrinkage : float or "auto", default=0
-        A pseudo-count that is added to each level's count in the metric. It draws rare
-        levels towards the centroid, so that they cannot dominate an axis. 0 gives the
-        classical analysis. Use "auto" if some levels are rare.
+        The number of imaginary records added to each level's count when the levels are
+        weighted. It draws rare levels towards the centre of the map, so that a few
+        records cannot take over an axis. 0 gives the classical analysis. Use ``"auto"``
+        if some levels are rare.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
-        What the weights mean. A frequency of 3 stands for three records. With
-        "importance", each row is one record, and the weights are rescaled so that a
-        typical record weighs 1. Their unit then has no effect on any result. "auto"
-        infers the kind from the weights, and uses it only for ``shrinkage="auto"`` and
-        to detect rare levels.
+        What `sample_weight` means. With ``"frequency"``, a row of weight 3 stands for
+        three records. Use ``"importance"`` for survey weights or exposures. Each row is
+        then one record, and the unit of the weights has no effect on any result.
+        ``"auto"`` reads whole numbers as frequencies. It uses that reading only for
+        ``shrinkage="auto"`` and to detect rare levels.
     response : int or str, default=None
-        The mode that the others should explain, in a non-symmetric analysis. Each of
-        its levels has a weight of 1 in the metric. It cannot be used with the pairs.
+        The name or position of a mode that the others should explain. The axes then
+        show how the other modes change its distribution, and its rare levels get no
+        extra weight. This is non-symmetric correspondence analysis. By default, all the
+        modes are treated alike. It cannot be combined with ``decompose="pairs"``.
     ordered : modes, or mapping from modes to scores, default=()
-        Modes whose factors are the orthonormal polynomials in their levels' scores,
-        which are 1, 2, ... by default. The first is linear.
+        The modes whose levels have an order, such as age groups. Their axes are not
+        estimated, but are orthonormal polynomials: a linear trend, then a quadratic
+        one, and so on. The levels are scored 1, 2, ... unless a mapping gives other
+        scores.
     max_cells : int, default=2**25
         An error is raised if the factors or the core would have more entries than this.
-    bins : "auto", int or mapping, default=None
-        How columns of numbers or dates are cut into intervals: automatically, into this
-        many, or by a mapping from a column to a number, to edges or to None. By
-        default, every distinct value is a level.
+    bins : "auto", int, dict or None, default=None
+        How to cut columns of numbers, dates and durations into intervals. With None,
+        every distinct value is a level. ``"auto"`` cuts 5 intervals of about equal
+        weight, and an int cuts that many. A dict maps a column to a number of
+        intervals, to a list of edges, or to None to leave it uncut.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is treated as a level, removes its record, or raises an
-        error.
+        What to do with a missing value. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves out its record, and ``"error"`` raises an error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do about a level that `fit` never saw. Unless this is "error", the level
-        is placed at the centroid.
+        What to do when new data hold a level that `fit` never saw: give a warning, go
+        on silently, or raise an error. Such a level is placed at the centre, which is
+        the average of the known levels.
     verbose : int, default=0
         If it is positive, a line is printed as each step of the fit starts.
 
@@ -84,44 +101,82 @@ class TernaryCorrespondence(DirectedDecomposition):
     n_components_ : tuple of int
         The number of axes of each mode.
     singular_values_ : list of ndarray of shape (n_axes,)
-        The singular values of each mode's correspondence analysis.
+        The singular values of each mode's correspondence analysis. A larger value means
+        a stronger axis.
     core_ : ndarray with one dimension per mode, or mapping of ndarray
-        The mean product of one centred factor of each mode. Index 0 is the constant. It
-        is computed on demand. For the pairs, ``core_[a, b]`` holds the covariances
-        between the factors of modes a and b, without a constant.
+        How the axes of the modes go together. ``core_[p, m, n]`` is the mean over the
+        records of the product of factor p of the first mode, factor m of the second and
+        factor n of the third. The factors are centred and counted from 1, and index 0
+        stands for the constant 1. It is computed on demand. With
+        ``decompose="pairs"``, ``core_[a, b]`` holds the covariances between the factors
+        of modes a and b, without a constant.
     shrinkage_ : float
-        The shrinkage that was used.
+        The value of `shrinkage` that was used.
     response_ : str or None
-        The name of the response.
+        The name of the mode given as `response`.
     ordered_ : dict of ndarray of shape (n_levels,)
-        The scores of each ordered mode, by its name.
+        The scores of the levels of each mode in `ordered`, by the mode's name.
     names_ : tuple of str
-        The names of the modes.
-    levels_, masses_ : list of ndarray of shape (n_levels,)
-        Each mode's labels, and their shares of the total.
-    factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
-        The standard coordinates, which have unit norm under the metric, and the
-        principal coordinates. If the table has too few axes, the rest are all zeros.
-    contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
-        Each level's share of an axis, and each axis's share of a level's inertia.
-    axis_inertia_, axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
-        The inertia along each axis, and its share of that mode's analysis.
-    total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
-        The total inertia, the part of it that the fit explains, and their ratio. By
-        default, the total is Pearson's chi-square divided by the total count.
-    bin_edges_ : dict of ndarray
-        The edges of each column that was cut into intervals, by its name.
+        The names of the modes. Each list below has one array for each mode, in this
+        order.
+    levels_ : list of ndarray of shape (n_levels,)
+        The labels of each mode's levels, in the order of the rows of the arrays below.
+    masses_ : list of ndarray of shape (n_levels,)
+        The *mass* of each level, which is its share of the records.
+    factors_ : list of ndarray of shape (n_levels, n_axes)
+        The standard coordinates of the levels. They are scaled so that each axis has a
+        mean square of 1, weighted by the masses (which `shrinkage` adjusts). An axis
+        that the table does not have is all zeros.
+    coordinates_ : list of ndarray of shape (n_levels, n_axes)
+        The principal coordinates of the levels: `factors_` times the square root of
+        `axis_inertia_`. Use these for maps and as features.
+    contributions_ : list of ndarray of shape (n_levels, n_axes)
+        The share of each axis that is due to each level. Interpret an axis by the
+        levels that contribute most to it.
+    cos2_ : list of ndarray of shape (n_levels, n_axes)
+        The share of each level's own inertia that each axis shows, from 0 to 1. A
+        level's position is a good summary of it where this is high.
+    axis_inertia_ : list of ndarray of shape (n_axes,)
+        The inertia that each axis shows.
+    axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
+        That inertia as a share of all the inertia in the mode's analysis.
+    total_inertia_ : float
+        The amount of association in the table. With the default arguments, it is
+        Pearson's chi-square divided by the number of records.
+    explained_inertia_ : float
+        The part of `total_inertia_` that the fit reproduces.
+    explained_inertia_ratio_ : float
+        That part as a share of `total_inertia_`, or 0 if there is no association.
+    bin_edges_ : dict of str to ndarray
+        The edges of the intervals of each column that `bins` cut, by the column's name.
     dropped_weight_ : float
-        The weight of the records that ``missing="drop"`` left out.
+        The total weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
-        The number of columns seen in `fit`, or the length of a stack's second axis.
+        The number of columns of `X` seen in `fit`. For an array of counts, it is the
+        length of the second dimension.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         The names of those columns. It is defined only if they have string names.
 
     See Also
     --------
-    TuckerThreeMode : The axes of each mode and the core that fit best together.
-    CarrollChangCP : Components that can be read one at a time.
+    MultipleCorrespondence : Put the levels of all the modes on the same axes.
+    TuckerThreeMode : Find the axes and the core that fit best together.
+    CarrollChangCP : Find components that can be read one at a time.
+    RankSearchCV : Choose `n_components` by cross-validation.
+    skcontingency.plot.FactorMapDisplay : Draw the levels on two axes.
+
+    Notes
+    -----
+    Cross a mode's levels ``i`` with the columns ``x`` that `coding` defines. Let
+    ``f_ix`` be the share of the records in a cell of that table, and ``f_i`` and
+    ``f_x`` its margins. The mode's factors ``a``, with scores ``z`` for the columns,
+    minimise::
+
+        sum_ix f_i f_x (f_ix / (f_i f_x) - 1 - sum_p a_ip z_xp)^2
+
+    With factors ``a``, ``b`` and ``c`` for three modes, the core is::
+
+        core_pmn = sum_ijk f_ijk a_ip b_jm c_kn
 
     References
     ----------
@@ -135,6 +190,16 @@ class TernaryCorrespondence(DirectedDecomposition):
     >>> model = TernaryCorrespondence().fit(load_hair_eye_color())
     >>> model.singular_values_[0].round(4)
     array([0.4916, 0.1694])
+
+    The first axis of hair colour runs from dark to fair:
+
+    >>> model.levels_[0].tolist()
+    ['Black', 'Brown', 'Red', 'Blond']
+    >>> model.coordinates_[0][:, 0].round(2)
+    array([-0.49, -0.18, -0.16,  0.91])
+
+    A record becomes five features, because hair and eye have two axes and sex has one:
+
     >>> model.transform([["Blond", "Blue", "Female"]]).shape
     (1, 5)
     """
@@ -232,7 +297,6 @@ class TernaryCorrespondence(DirectedDecomposition):
 
     @property
     def core_(self) -> Floats | PairCores:
-        """The core, with the constant at index 0 of each mode, or that of each pair."""
         check_is_fitted(self)
         if isinstance(self._fitted, PairTucker):
             return PairCores(self.names_, self._fitted)

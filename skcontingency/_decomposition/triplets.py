@@ -25,23 +25,33 @@ _MAX_PRODUCTS = 20_000
 
 @dataclass(frozen=True, repr=False, eq=False)
 class OrthogonalTripletsResult(Tabular):
-    """Terms whose sum is the deviation from independence, in the order found.
+    """Orthogonal terms that add up to a table's departure from independence.
+
+    A *factor* gives a score to each category (*level*) of one variable (*mode*). Each
+    term is a weight times the product of one factor for each mode. The terms are in the
+    order in which they were found.
 
     Attributes
     ----------
     names : tuple of str
-        The modes.
+        The names of the modes.
     levels : tuple of tuple
         The labels of each mode.
     weights : ndarray of shape (n_terms,)
-        The weight of each term, whose square is the term's inertia. It can be negative
-        if the term only reuses the factors of earlier terms.
+        The weight of each term. Its square is the term's part of `total_inertia`. It
+        can be negative if the term only reuses the factors of earlier terms.
     factors : list of ndarray of shape (n_levels, n_terms)
-        Each term's factor in each mode, of unit norm under the masses.
+        For each mode, the factor that each term uses. A factor has a mean square of 1,
+        with each level weighted by its share of the records.
     axes : ndarray of shape (n_terms, n_modes)
-        The number of the factor that each term uses in each mode. 0 is the constant.
+        The number of the factor that each term uses in each mode. 0 is the constant,
+        which means that the mode plays no part in the term.
     total_inertia : float
         Pearson's chi-square divided by the total count.
+
+    See Also
+    --------
+    orthogonal_triplets : The function that returns this result.
 
     Examples
     --------
@@ -81,24 +91,31 @@ def orthogonal_triplets(
     missing: str = "level",
     random_state: Seed = 0,
 ) -> OrthogonalTripletsResult:
-    """Write the association as a sum of orthogonal products of one factor per mode.
+    """Split the association in a table into simple terms that do not overlap.
 
-    Each step takes the largest product whose factor in every mode is an earlier one, or
-    is orthogonal to all of those (Dequier 1973, I.4.2). Run to the end, the squared
-    weights add up to the inertia.
+    A *factor* gives a score to each category of one variable (*mode*). A term is the
+    product of one factor for each mode, so it is a triplet if there are three modes.
+    The terms are orthogonal, so each accounts for its own share of the association.
+
+    Each step takes the largest product whose factor in every mode is either an earlier
+    one or orthogonal to all of those (Dequier 1973, section I.4.2). If all the terms
+    are found, their squared weights add up to the *inertia*, which is Pearson's
+    chi-square divided by the number of records.
 
     Parameters
     ----------
     table : ContingencyTable, records or stack
-        The counts, of two or more modes.
+        The data: a table, a data frame or array with one row for each record and a
+        categorical variable (a *mode*) in each column, or a *stack*, which is an array
+        of counts with three or more dimensions.
     n_terms : int, default=None
         The maximum number of terms. By default all are found, which is feasible only
         for a small table.
     sample_weight : array-like of shape (n_samples,) or str, default=None
         The count of each record, or the column that holds it.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is treated as a level, removes its record, or raises an
-        error.
+        What to do with a missing value. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves out its record, and ``"error"`` raises an error.
     random_state : int, RandomState, Generator or None, default=0
         The seed of the random starts, which are used to search for three or more new
         factors at once.
@@ -107,6 +124,10 @@ def orthogonal_triplets(
     -------
     result : OrthogonalTripletsResult
         The weight and the factors of each term.
+
+    See Also
+    --------
+    skcontingency.CarrollChangCP : Fit such products without making them orthogonal.
 
     Examples
     --------

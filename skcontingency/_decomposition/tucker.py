@@ -38,36 +38,50 @@ _PRODUCTS_PER_CELL = 1024
 
 
 class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
-    """A few axes for each mode, and a core that says how they combine.
+    """Tucker decomposition of the association in a table.
 
-    Any number of modes from 2 works. With f the frequencies, q the product of their
-    margins and g = f / q - 1, it minimises::
+    Use it to summarise a table as accurately as possible with a given number of axes. A
+    *mode* is a categorical variable, and its *levels* are its values. Each mode gets a
+    few *axes*, which give a score to each of its levels. A small array, the *core*,
+    gives a weight to each combination of one axis from every mode. A large weight means
+    that those axes go together.
 
-        sum_ijk q_ijk (g_ijk - sum_pmn core_pmn a_ip b_jm c_kn)^2
+    *Inertia* measures association. It is Pearson's chi-square divided by the number of
+    records. The axes and the core are chosen together, to reproduce as much of the
+    inertia as possible.
 
-    over factors a, b, c that are orthonormal under the masses. With
-    ``decompose="pairs"``, the same error is summed over the two-way margins. A mode has
-    the same factors in all of them, and each pair of modes has a core of its own. Use
-    ``TuckerThreeMode.auto()`` for an ordinary data frame.
+    Despite the name, any number of modes from two works. The defaults suit a small
+    table. For a data frame with many columns, numbers or rare levels, use
+    ``TuckerThreeMode.auto()``, which sets ``decompose="pairs"``, ``shrinkage="auto"``,
+    ``bins="auto"`` and ``handle_unknown="ignore"``.
 
     Parameters
     ----------
     n_components : int or sequence of int, default=None
-        An upper limit on the number of axes of every mode, or the number for each mode.
-        By default 2, or 1 if a whole table of more than 12 modes is fitted.
+        The maximum number of axes of each mode. A sequence gives each mode its own
+        number. By default it is 2, or 1 if a whole table of more than 12 modes is
+        fitted.
     solver : {"hooi", "hosvd"}, default="hooi"
-        "hosvd" is Tucker's own method: the eigenvectors of each mode's inertia matrix.
-        "hooi" iterates from it to a least-squares fit.
+        How the axes are found. ``"hosvd"``, the higher-order singular value
+        decomposition, finds those of each mode separately and does not iterate.
+        ``"hooi"``, higher-order orthogonal iteration, improves them until they fit best
+        together.
     decompose : {"total", "pairs", "interaction", "ratio", "raw"}, default="total"
-        The array that is fitted in the chi-square metric: the deviation from
-        independence, its interaction of highest order, or the ratio of observed to
-        expected counts. "raw" fits the array as it is, with unit masses and any real
-        values. "pairs" fits the deviations of all the two-way margins, which suits a
-        table with many modes or few records in each cell.
+        What the model approximates.
+
+        - ``"total"``: the departure of the whole table from independence.
+        - ``"pairs"``: that of the two-way table of every pair of modes. Use it if there
+          are many modes or few records in each cell.
+        - ``"interaction"``: only the interaction of all the modes together.
+        - ``"ratio"``: the observed counts divided by those expected under independence.
+        - ``"raw"``: the array as it is, with every level weighted equally. It may hold
+          any real values.
     n_init : "auto" or int, default="auto"
-        The number of starting points. The first come from eigenvectors, and the rest
-        are random. "auto" uses 10 for a small table, 3 for a medium one, and 1 for a
-        large one, or 2 if it is large and sparse and ``decompose`` is not "pairs".
+        The number of starting points, of which the best fit is kept. Raise it to check
+        that the fit is not a local optimum. The first starts come from eigenvectors,
+        and the rest are random. ``"auto"`` uses 10 for a small table, 3 for a medium
+        one and 1 for a large one. It uses 2 for a large sparse table, unless
+        `decompose` is ``"pairs"``.
     warm_start : bool, default=False
         Whether `fit` continues from the last fit, in place of the `n_init` starts.
         Levels are matched by label, and axes are added or dropped if the rank has
@@ -80,74 +94,104 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
     random_state : int, RandomState, Generator or None, default=0
         The seed of the random starting points.
     verbose : int, default=0
-        1 prints the fit every ten iterations, and 2 prints it after every iteration.
+        How much progress to print. 1 prints the quality of the fit every ten
+        iterations, and 2 prints it after every iteration.
     shrinkage : float or "auto", default=0
-        A pseudo-count that is added to each level's count in the metric. It draws rare
-        levels towards the centroid, so that they cannot dominate an axis. 0 gives the
-        classical analysis. Use "auto" if some levels are rare.
+        The number of imaginary records added to each level's count when the levels are
+        weighted. It draws rare levels towards the centre of the map, so that a few
+        records cannot take over an axis. 0 gives the classical analysis. Use ``"auto"``
+        if some levels are rare.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
-        What the weights mean. A frequency of 3 stands for three records. With
-        "importance", each row is one record, and the weights are rescaled so that a
-        typical record weighs 1. Their unit then has no effect on any result. "auto"
-        infers the kind from the weights, and uses it only for ``shrinkage="auto"`` and
-        to detect rare levels.
+        What `sample_weight` means. With ``"frequency"``, a row of weight 3 stands for
+        three records. Use ``"importance"`` for survey weights or exposures. Each row is
+        then one record, and the unit of the weights has no effect on any result.
+        ``"auto"`` reads whole numbers as frequencies. It uses that reading only for
+        ``shrinkage="auto"`` and to detect rare levels.
     response : int or str, default=None
-        The mode that the others should explain, in a non-symmetric analysis. Each of
-        its levels has a weight of 1 in the metric. It cannot be used with the pairs.
+        The name or position of a mode that the others should explain. The axes then
+        show how the other modes change its distribution, and its rare levels get no
+        extra weight. This is non-symmetric correspondence analysis. By default, all the
+        modes are treated alike. It cannot be combined with ``decompose="pairs"``.
     ordered : modes, or mapping from modes to scores, default=()
-        Modes whose factors are the orthonormal polynomials in their levels' scores,
-        which are 1, 2, ... by default. The first is the constant, or linear where the
-        array is centred: with two modes, for the interaction and for the pairs.
+        The modes whose levels have an order, such as age groups. Their axes are not
+        estimated, but are orthonormal polynomials. The levels are scored 1, 2, ...
+        unless a mapping gives other scores. The first polynomial is the constant. It is
+        the linear trend instead if there are two modes, or if `decompose` is
+        ``"interaction"`` or ``"pairs"``.
     max_cells : int, default=2**25
-        An error is raised if a working array would have more entries than this, or if
-        an iteration would need 1,024 times as many multiplications. A working array is
-        the core with one mode's axes replaced by its levels. For the pairs, it has a
-        row for each level and a column for each axis of all the modes.
-    bins : "auto", int or mapping, default=None
-        How columns of numbers or dates are cut into intervals: automatically, into this
-        many, or by a mapping from a column to a number, to edges or to None. By
-        default, every distinct value is a level.
+        A limit on memory and time. An error is raised if a working array would have
+        more entries than this, or if an iteration would need 1,024 times as many
+        multiplications. A working array is the core with one mode's axes replaced by
+        its levels. With ``decompose="pairs"``, it has a row for each level and a column
+        for each axis of all the modes.
+    bins : "auto", int, dict or None, default=None
+        How to cut columns of numbers, dates and durations into intervals. With None,
+        every distinct value is a level. ``"auto"`` cuts 5 intervals of about equal
+        weight, and an int cuts that many. A dict maps a column to a number of
+        intervals, to a list of edges, or to None to leave it uncut.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is treated as a level, removes its record, or raises an
-        error.
+        What to do with a missing value. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves out its record, and ``"error"`` raises an error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do about a level that `fit` never saw. Unless this is "error", the level
-        is placed at the centroid.
+        What to do when new data hold a level that `fit` never saw: give a warning, go
+        on silently, or raise an error. Such a level is placed at the centre, which is
+        the average of the known levels.
 
     Attributes
     ----------
     n_components_ : tuple of int
         The number of axes of each mode.
     core_ : ndarray of shape `n_components_`, or mapping of ndarray
-        The weight of each combination of axes. The sum of its squares is the fitted sum
-        of squares. For the pairs, ``core_[a, b]`` is the matrix of modes a and b.
+        The weight of each combination of axes. The square of an entry is the part of
+        the fitted sum of squares that it accounts for. With ``decompose="pairs"``,
+        ``core_[a, b]`` is the matrix that links the axes of modes a and b.
     shrinkage_ : float
-        The shrinkage that was used.
+        The value of `shrinkage` that was used.
     response_ : str or None
-        The name of the response.
+        The name of the mode given as `response`.
     ordered_ : dict of ndarray of shape (n_levels,)
-        The scores of each ordered mode, by its name.
+        The scores of the levels of each mode in `ordered`, by the mode's name.
     names_ : tuple of str
-        The names of the modes.
-    levels_, masses_ : list of ndarray of shape (n_levels,)
-        Each mode's labels, and their shares of the total.
-    factors_, coordinates_ : list of ndarray of shape (n_levels, n_axes)
-        The standard coordinates, which have unit norm under the metric, and the
-        principal coordinates. If the table has too few axes, the rest are all zeros.
-    contributions_, cos2_ : list of ndarray of shape (n_levels, n_axes)
-        Each level's share of an axis, and each axis's share of a level's inertia.
-    axis_inertia_, axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
-        The inertia along each axis, and its share of the array. For the pairs, both
-        refer to the mean over the mode's margins.
-    total_inertia_, explained_inertia_, explained_inertia_ratio_ : float
-        The total inertia, the part of it that the fit explains, and their ratio. By
-        default, the total is Pearson's chi-square divided by the total count.
-    bin_edges_ : dict of ndarray
-        The edges of each column that was cut into intervals, by its name.
+        The names of the modes. Each list below has one array for each mode, in this
+        order.
+    levels_ : list of ndarray of shape (n_levels,)
+        The labels of each mode's levels, in the order of the rows of the arrays below.
+    masses_ : list of ndarray of shape (n_levels,)
+        The *mass* of each level, which is its share of the records.
+    factors_ : list of ndarray of shape (n_levels, n_axes)
+        The standard coordinates of the levels. They are scaled so that each axis has a
+        mean square of 1, weighted by the masses (which `shrinkage` adjusts). An axis
+        that the table does not have is all zeros.
+    coordinates_ : list of ndarray of shape (n_levels, n_axes)
+        The principal coordinates of the levels: `factors_` times the square root of
+        `axis_inertia_`. Use these for maps and as features.
+    contributions_ : list of ndarray of shape (n_levels, n_axes)
+        The share of each axis that is due to each level. Interpret an axis by the
+        levels that contribute most to it.
+    cos2_ : list of ndarray of shape (n_levels, n_axes)
+        The share of each level's own inertia that each axis shows, from 0 to 1. A
+        level's position is a good summary of it where this is high.
+    axis_inertia_ : list of ndarray of shape (n_axes,)
+        The inertia that each axis shows. With ``decompose="pairs"``, it is the mean
+        over the two-way tables that hold the mode.
+    axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
+        That inertia as a share of the array that was decomposed. With
+        ``decompose="pairs"``, it is a share of the mean inertia of the mode's two-way
+        tables.
+    total_inertia_ : float
+        The amount of association in the table. With the default arguments, it is
+        Pearson's chi-square divided by the number of records.
+    explained_inertia_ : float
+        The part of `total_inertia_` that the fit reproduces.
+    explained_inertia_ratio_ : float
+        That part as a share of `total_inertia_`, or 0 if there is no association.
+    bin_edges_ : dict of str to ndarray
+        The edges of the intervals of each column that `bins` cut, by the column's name.
     dropped_weight_ : float
-        The weight of the records that ``missing="drop"`` left out.
+        The total weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
-        The number of columns seen in `fit`, or the length of a stack's second axis.
+        The number of columns of `X` seen in `fit`. For an array of counts, it is the
+        length of the second dimension.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         The names of those columns. It is defined only if they have string names.
     n_iter_ : int
@@ -157,8 +201,22 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
 
     See Also
     --------
-    TernaryCorrespondence : One correspondence analysis per mode, with no iteration.
-    CarrollChangCP : Components that can be read one at a time.
+    TernaryCorrespondence : Find the axes of each mode without iteration.
+    CarrollChangCP : Find components that can be read one at a time.
+    RankSearchCV : Choose `n_components` by cross-validation.
+    skcontingency.plot.LoadingsDisplay : Draw the axes and the core.
+
+    Notes
+    -----
+    Let ``f`` be the share of the records in a cell, and ``q`` its share under
+    independence, which is the product of the masses of its levels. The departure from
+    independence is ``g = f / q - 1``. For three modes, the fit minimises::
+
+        sum_ijk q_ijk (g_ijk - sum_pmn core_pmn a_ip b_jm c_kn)^2
+
+    The factors ``a``, ``b`` and ``c`` are orthonormal when weighted by the masses. With
+    ``decompose="pairs"``, the same error is summed over the two-way tables. A mode has
+    the same factors in all of them, and each pair of modes has its own core.
 
     References
     ----------
@@ -170,6 +228,8 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
 
     Examples
     --------
+    Two axes for each mode reproduce 93% of the association in this table:
+
     >>> from skcontingency import TuckerThreeMode
     >>> from skcontingency.datasets import load_hair_eye_color
     >>> model = TuckerThreeMode(n_components=2).fit(load_hair_eye_color())
@@ -344,7 +404,8 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            The library of the frame. By default, the first of these that is installed.
+            The library of the frame. By default, it is the first of these that is
+            installed.
 
         Returns
         -------

@@ -51,23 +51,22 @@ _NO_EFFECT_SCALE = 1e-4
 
 
 class EffectEncoder(CrossFitMixin, TermsMixin, TransformerMixin, LevelEstimator):
-    """Encode each categorical column by its shrunken effect, net of the other columns.
+    """Encode categorical columns by their effects on the target.
 
-    A target encoder takes one column at a time, so it counts twice what correlated
-    columns share. This encoder fits all its terms together. A term is a column or a
-    pair of columns, and the effects u of their levels minimise::
+    Use it to turn columns with many categories (*levels*) into a few numeric features
+    for another model. Each level is replaced by its *effect*, which is how much it
+    raises or lowers the prediction of `y`. A target encoder takes one column at a time,
+    so it counts twice what correlated columns share. This encoder estimates the effects
+    of all the columns together.
 
-        sum_rows w (y - intercept - sum_t u_t[level])^2 + sum_t shrinkage_t |u_t|^2
-
-    Each shrinkage is estimated from the data, so there is nothing to tune. The output
-    has each column's effect, then the total of all the terms. For classes, y is the
-    indicator of each, and effects are differences of probability.
-
-    With a `link`, or with columns that `bins` cuts, the effects are those of the model
-    of `EffectRegressor`. Intervals are then smoothed towards their neighbours.
+    The effects of rare levels are shrunk towards 0, by an amount that is estimated from
+    the data. The output has one feature for each column, and then the total of all the
+    *terms*. A term is a column, or a pair of columns that interact.
 
     ``fit_transform`` encodes each row by a fit that has not seen it, so it differs from
-    ``fit(X, y).transform(X)``. Use it for training data, as a Pipeline does.
+    ``fit(X, y).transform(X)``. Use it for training data, as a Pipeline does. For a data
+    frame that also has numbers or dates, use ``EffectEncoder.auto()``, which sets
+    ``link="auto"``, ``bins="auto"`` and ``handle_unknown="ignore"``.
 
     Parameters
     ----------
@@ -76,33 +75,39 @@ class EffectEncoder(CrossFitMixin, TermsMixin, TransformerMixin, LevelEstimator)
         those that improve the fit by more than chance would. None fits main effects
         only.
     target_type : {"auto", "continuous", "binary", "multiclass"}, default="auto"
-        ``"auto"`` reads fractions, and floats with over 20 values, as continuous, and
-        anything else as classes.
+        The kind of target. ``"auto"`` reads `y` as continuous if it has fractions, or
+        if it holds floats with over 20 distinct values. It reads anything else as
+        classes.
     cv : int, splitter, list of splits or None, default=5
         The folds of `fit_transform`. A number gives shuffled folds, stratified on `y`,
         that are the same at each call. A splitter's folds may not overlap. With None
         there is no cross-fitting, so the output leaks `y`.
     link : {"identity", "logit", "log", "auto"}, default="identity"
-        The scale of the effects. ``"logit"`` is for classes and proportions. ``"log"``
-        is for counts and rates, and reads `y` as a quantity. ``"auto"`` is the logit
-        for classes, and otherwise the identity.
+        The scale on which the effects add up. With ``"identity"``, they are in the unit
+        of `y`, or are differences of probability for classes. ``"logit"`` gives log
+        odds, for classes and proportions. ``"log"`` is for counts and rates, and reads
+        `y` as a quantity. ``"auto"`` is the logit for classes, and otherwise the
+        identity.
     total : bool, default=True
         Whether the output ends with the total of all the terms.
     bins : "auto", int, dict or None, default=None
-        How to cut columns of numbers, dates and durations. ``"auto"`` gives up to 160
-        intervals. A dict maps a column to a number of intervals, to its edges or to
-        None. With None, every distinct value is a label.
+        How to cut columns of numbers, dates and durations into intervals. ``"auto"``
+        cuts up to 160 intervals, and an int sets their number. A dict maps a column to
+        a number of intervals, to a list of edges, or to None to leave it uncut. With
+        None, every distinct value is a separate category.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
-        What `sample_weight` means. A frequency counts records. With ``"importance"``
-        each row is one record, and the unit of the weights has no effect. ``"auto"``
-        decides from the weights, and reads whole numbers as frequencies.
+        What `sample_weight` means. With ``"frequency"``, a row of weight 3 stands for
+        three records. Use ``"importance"`` for survey weights or exposures. Each row is
+        then one record, and the unit of the weights has no effect on any result.
+        ``"auto"`` reads whole numbers as frequencies.
     missing : {"level", "drop", "error"}, default="level"
-        What to do with a missing value in `X`. ``"drop"`` also leaves out of the fit
-        the rows where `y` is missing, which is otherwise an error.
+        What to do with a missing value in `X`. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves its row out of the fit, and ``"error"`` raises an error. A
+        missing `y` is an error unless this is ``"drop"``.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do with a level that ``fit`` never saw. Unless it is an error, its
-        effect is 0, the average. A new pair of known levels also gets 0, with no
-        warning.
+        What to do when new data hold a level that `fit` never saw: give a warning, go
+        on silently, or raise an error. Such a level has the effect 0, which is the
+        average. A new pair of known levels also gets 0, with no warning.
     verbose : int or bool, default=0
         Whether to print the progress of the fit and of the folds.
 
@@ -114,18 +119,20 @@ class EffectEncoder(CrossFitMixin, TermsMixin, TransformerMixin, LevelEstimator)
     term_levels_ : list of ndarray of shape (n_term_levels,)
         The label of each effect: a level, or a tuple of levels.
     term_weights_ : list of ndarray of shape (n_term_levels,)
-        The training weight behind each effect.
+        The total weight of the training rows behind each effect.
     term_names_ : ndarray of shape (n_terms,)
         The columns, in order, and then the interactions, such as ``"a:b"``.
     term_importances_ : ndarray of shape (n_terms,)
-        The standard deviation of each term's effects over the training rows.
+        The standard deviation of each term's effects over the training rows. A larger
+        value means that the term moves the predictions more.
     shrinkage_ : ndarray of shape (n_terms,)
-        Each term's pseudo-count: a level with that many records keeps half its effect.
-        It is very large for a column that shows no effect. The `effects_`
-        of such a column are tiny distinct codes, within 1e-4 standard deviations of
-        `y`, so that a tree can still split on its levels.
+        How strongly each term is shrunk, in records: a level with that many records
+        keeps half its effect. It is very large for a column that shows no effect. The
+        `effects_` of such a column are tiny distinct codes, within 1e-4 standard
+        deviations of `y`, so that a tree can still split on its levels.
     intercept_ : float or ndarray of shape (n_classes,)
-        The prediction for a row, on the scale of the link, is this plus its total.
+        The constant of the model. A row's prediction, on the scale of the link, is this
+        plus the total of its effects.
     link_ : {"identity", "log", "logit", "softmax"}
         The scale of the effects. ``"softmax"`` is the logit of over two classes.
     ordered_names_ : tuple of str
@@ -141,19 +148,30 @@ class EffectEncoder(CrossFitMixin, TermsMixin, TransformerMixin, LevelEstimator)
     levels_ : list of ndarray
         The levels that occur in each column.
     bin_edges_ : dict of str to ndarray
-        The edges of each column that was cut into intervals.
+        The edges of the intervals of each column that `bins` cut, by the column's name.
     dropped_weight_ : float
-        The weight left out by ``missing="drop"``.
+        The total weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
-        The number of columns.
+        The number of columns of `X` seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        The names of the columns, if `X` had any.
+        The names of those columns. It is defined only if they have string names.
 
     See Also
     --------
     EffectRegressor : Predict a quantity from such effects.
-    WilkinsonANOVA : The same effects for terms that you choose, with their tests.
-    sklearn.preprocessing.TargetEncoder : Shrunken means, one column at a time.
+    WilkinsonANOVA : Estimate and test the effects of terms that you choose.
+    sklearn.preprocessing.TargetEncoder : Encode one column at a time.
+
+    Notes
+    -----
+    With the identity link and row weights ``w``, the effects ``u_t`` of the terms
+    minimise::
+
+        sum_rows w (y - intercept - sum_t u_t[level])^2 + sum_t shrinkage_t |u_t|^2
+
+    For classes, ``y`` is the 0/1 indicator of each class. With another `link`, or with
+    columns that `bins` cuts, the effects are those of the model of `EffectRegressor`.
+    The effects of intervals are then smoothed towards their neighbours.
 
     References
     ----------
@@ -231,7 +249,8 @@ class EffectEncoder(CrossFitMixin, TermsMixin, TransformerMixin, LevelEstimator)
         Parameters
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
-            Every distinct value is a level, unless `bins` cuts its column.
+            The columns to encode. Every distinct value is a level, unless `bins` cuts
+            its column.
         y : array-like of shape (n_samples,)
             The target.
         sample_weight : array-like of shape (n_samples,) or str, default=None
@@ -478,7 +497,7 @@ class EffectEncoder(CrossFitMixin, TermsMixin, TransformerMixin, LevelEstimator)
         return explained_share(observed, self._means(codes), kept.row_weights)
 
     def summary(self) -> Report:
-        """Return each term's shrinkage and spread, then its largest effects.
+        """Describe each term's shrinkage and importance, and list its largest effects.
 
         Returns
         -------
@@ -492,7 +511,7 @@ class EffectEncoder(CrossFitMixin, TermsMixin, TransformerMixin, LevelEstimator)
         )
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Return the columns' names and ``"total"``, with ``_class`` if multiclass.
+        """Return the names of the columns of `transform`.
 
         Parameters
         ----------
@@ -502,6 +521,8 @@ class EffectEncoder(CrossFitMixin, TermsMixin, TransformerMixin, LevelEstimator)
         Returns
         -------
         names : ndarray of shape (n_features_out,)
+            The names of the input columns, then ``"total"`` if `total` is set. With
+            more than two classes, each name is repeated with the suffix of each class.
         """
         names = self._input_names(input_features)
         if self.total:
@@ -517,7 +538,8 @@ class EffectEncoder(CrossFitMixin, TermsMixin, TransformerMixin, LevelEstimator)
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            By default, the first of these that is installed.
+            The library of the frame. By default, it is the first of these that is
+            installed.
 
         Returns
         -------

@@ -42,46 +42,55 @@ _LINKS = {"squared_error": "identity", "poisson": "log"}
 
 
 class EffectRegressor(TermsMixin, RegressorMixin, LevelEstimator):
-    """Predict a quantity by a sum of lookup tables, for columns and pairs of columns.
+    """Predict a quantity from a data frame, with a model that can be read and plotted.
 
-    Numbers and dates are cut into narrow intervals, and other columns are labels. The
-    prediction, on the scale of the link, is::
+    The prediction is a constant plus one *effect* from each *term*, where a term is a
+    column or a pair of columns. Each term is a lookup table with an effect for each
+    *level*. The levels of a categorical column are its values, and numbers and dates
+    are cut into narrow intervals. This is a generalised additive model with pairwise
+    interactions::
 
         intercept + sum_columns u_c[level] + sum_pairs u_cd[level, level]
 
-    The effects of labels are drawn towards 0, and those of intervals towards their
-    neighbours. The strength of each penalty and the pairs are chosen by the marginal
-    likelihood, so there is nothing to tune. For classes, use
+    The effects of categories are shrunk towards 0, and those of intervals towards their
+    neighbours. The amount of shrinkage and the pairs are chosen from the data, by the
+    marginal likelihood, so there is nothing to tune. ``EffectRegressor.auto()`` only
+    adds ``handle_unknown="ignore"``. To predict classes, use
     ``ConditionalPredictor.auto()``, which fits the same model.
 
     Parameters
     ----------
     interactions : "auto", list of tuples of columns or None, default="auto"
-        The pairs of columns. ``"auto"`` takes up to 40, among the 32 strongest columns,
-        that raise the marginal likelihood by more than chance would. None fits single
-        columns only.
+        The pairs of columns that get a term of their own. ``"auto"`` takes those that
+        improve the fit by more than chance would: up to 40 pairs, among the 32
+        strongest columns. None fits single columns only, which is faster and easier to
+        read.
     loss : {"squared_error", "poisson"}, default="squared_error"
-        ``"poisson"`` fits the logarithm of the mean, so that the effects multiply. Use
-        it for counts, and for rates with the exposure as `sample_weight`.
+        The error to minimise. ``"poisson"`` models the logarithm of the mean, so that
+        the effects multiply. Use it for counts, and for rates with the exposure as
+        `sample_weight`.
     bins : "auto", int, dict or None, default="auto"
-        How to cut columns of numbers, dates and durations. ``"auto"`` gives up to 160
-        intervals. A dict maps a column to a number of intervals, to its edges or to
-        None. With None, every distinct value is a label.
+        How to cut columns of numbers, dates and durations into intervals. ``"auto"``
+        cuts up to 160 intervals, and an int sets their number. A dict maps a column to
+        a number of intervals, to a list of edges, or to None to leave it uncut. With
+        None, every distinct value is a separate category.
     shrinkage : "auto" or float, default="auto"
-        The penalty, in records: a label with that many typical records keeps half its
-        effect. ``"auto"`` estimates it for each term. A number applies to every column
-        and to the pairs that are listed.
+        The penalty, in records: a category with that many typical records keeps half
+        its effect. ``"auto"`` estimates it for each term. A number applies to every
+        column and to the pairs that are listed.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
         What `sample_weight` means. A frequency counts records. With ``"importance"``
         each row is one record, and the unit of the weights has no effect. ``"auto"``
         reads whole numbers as frequencies, unless they are the exposures of rates.
     missing : {"level", "drop", "error"}, default="level"
-        What to do with a missing value in `X`. ``"drop"`` also leaves out of the fit
-        the rows where `y` is missing, which is otherwise an error.
+        What to do with a missing value in `X`. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves its row out of the fit, and ``"error"`` raises an error. A
+        missing `y` is an error unless this is ``"drop"``.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do with a label that ``fit`` never saw. Unless it is an error, its
-        effect is 0. A number or a date beyond the training data is not unknown. It
-        takes the effect of the nearest interval.
+        What to do when new data hold a category that `fit` never saw: give a warning,
+        go on silently, or raise an error. Such a category has the effect 0. A number or
+        a date beyond the training data is not unknown. It takes the effect of the
+        nearest interval.
     verbose : int or bool, default=0
         Whether to print the progress of the fit.
 
@@ -90,18 +99,20 @@ class EffectRegressor(TermsMixin, RegressorMixin, LevelEstimator):
     term_names_ : ndarray of shape (n_terms,)
         The columns, in order, and then the pairs, such as ``"age:region"``.
     term_importances_ : ndarray of shape (n_terms,)
-        The standard deviation of each term's contribution to the training rows.
+        The standard deviation of each term's effects over the training rows. A larger
+        value means that the term moves the predictions more.
     effects_ : list of ndarray of shape (n_term_levels,)
         The lookup table of each term.
     term_levels_ : list of ndarray of shape (n_term_levels,)
         The label of each effect: a level, or a tuple of levels. Within a pair,
         neighbouring intervals are merged.
     term_weights_ : list of ndarray of shape (n_term_levels,)
-        The training weight behind each effect.
+        The total weight of the training rows behind each effect.
     intercept_ : float
         The constant to which the effects are added.
     link_ : {"identity", "log"}
-        The scale of the intercept and the effects.
+        The scale of the intercept and the effects. It is ``"log"`` for the Poisson
+        loss.
     shrinkage_ : ndarray of shape (n_terms,)
         The penalty of each term. It is very large for a term with no effect.
     ordered_names_ : tuple of str
@@ -117,13 +128,13 @@ class EffectRegressor(TermsMixin, RegressorMixin, LevelEstimator):
     levels_ : list of ndarray
         The levels of each column.
     bin_edges_ : dict of str to ndarray
-        The edges of each column that was cut into intervals.
+        The edges of the intervals of each column that `bins` cut, by the column's name.
     dropped_weight_ : float
-        The weight left out by ``missing="drop"``.
+        The total weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
-        The number of columns.
+        The number of columns of `X` seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        The names of the columns, if `X` had any.
+        The names of those columns. It is defined only if they have string names.
 
     See Also
     --------
@@ -239,7 +250,7 @@ class EffectRegressor(TermsMixin, RegressorMixin, LevelEstimator):
         """Do nothing, because the fit keeps only its lookup tables."""
 
     def predict(self, X: Any) -> Floats:
-        """Return the predicted mean of y.
+        """Predict the target of each row.
 
         Parameters
         ----------
@@ -249,6 +260,7 @@ class EffectRegressor(TermsMixin, RegressorMixin, LevelEstimator):
         Returns
         -------
         y : ndarray of shape (n_samples,)
+            The predicted mean, in the unit of the target.
         """
         return self._means(self._encode(X))[:, 0]
 
@@ -296,12 +308,12 @@ class EffectRegressor(TermsMixin, RegressorMixin, LevelEstimator):
         return explained_share(observed, self._means(codes), rows.features.row_weights)
 
     def summary(self, max_terms: int = 30) -> Report:
-        """Return the terms by importance, then some effects of the leading ones.
+        """List the terms by importance, with some effects of the leading ones.
 
         Parameters
         ----------
         max_terms : int, default=30
-            The most terms to list.
+            The maximum number of terms to list.
 
         Returns
         -------
@@ -316,7 +328,8 @@ class EffectRegressor(TermsMixin, RegressorMixin, LevelEstimator):
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            By default, the first of these that is installed.
+            The library of the frame. By default, it is the first of these that is
+            installed.
 
         Returns
         -------

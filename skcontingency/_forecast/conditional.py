@@ -77,106 +77,141 @@ class ConditionalPredictor(
     TransformerMixin,
     TableEstimator,
 ):
-    """Measure how far other variables explain the link of a subject with a target.
+    """Explain the association of two variables by others, and predict classes.
 
-    If the subject I and the target J were independent within each level of K, their
-    table would be the *forecast*, the sum over k of n_ik n_jk / n_k. The difference
-    between the observed table and the forecast is decomposed into axes (conditional
-    factor analysis). The classifier corrects P(j | k) by those axes, and the
-    transformer gives the subject's coordinates on them.
+    This estimator has two uses.
 
-    With frequencies f and the forecast's f', the axes minimise::
+    **To explain an association.** One column of `X` is the *subject*, such as gender,
+    and `y` is the *target*, such as admission. The other columns are the *explanatory
+    variables*, such as the department. The *forecast* is the table of subject by target
+    that you would see if the two were linked only through the explanatory variables.
+    `explained_share_` says how much of the observed association the forecast
+    reproduces, and `test` says whether the rest could be chance. That rest is
+    summarised by a few *axes*, on which each category (*level*) of the subject and of
+    the target has a coordinate.
 
-        sum_ij f_i f_j ((f_ij - f'_ij) / (f_i f_j) - sum_a s_a u_a(i) v_a(j))^2
+    **To predict classes from a data frame.** Use ``ConditionalPredictor.auto()``. It
+    fits a logistic model with one lookup table of effects for each column and for some
+    pairs of columns. It then does not matter which column is the subject. It sets
+    ``combine="additive"``, ``alpha="auto"``, ``interactions="auto"``, ``cv=5``,
+    ``bins="auto"`` and ``handle_unknown="ignore"``.
 
-    To predict classes from an ordinary data frame, use ``ConditionalPredictor.auto()``.
-    It fits the model of `EffectRegressor` to the logit, from all the columns and their
-    pairs, whichever of them is the subject.
+    Below, I and J are the numbers of levels of the subject and of the target. The
+    *inertia* of a table is its chi-square divided by its number of records.
 
     Parameters
     ----------
     n_components : int, default=2
-        The most axes to keep; there are at most min(I, J) - 1. With 0, the model is
-        conditional independence.
+        The maximum number of axes. There are at most ``min(I, J) - 1``. With 0, the
+        subject takes no part in the predictions.
     subject : int or str, default=0
-        The column of `X` that is I. The others are the explanatory variables.
+        The name or position of the column of `X` that is the subject.
     combine : {"joint", "additive", "pairwise", "independent"}, default="joint"
-        How to use several explanatory variables. ``"joint"`` conditions on their
-        combinations. The others need far fewer records. ``"additive"`` takes
-        P(j | k, l, ...) from a penalised additive logit, so correlated columns do not
-        count twice; unless `n_components` is 0, the subject joins it to predict.
-        ``"pairwise"`` takes them to be independent given I and given J, and
-        ``"independent"`` outright too; both rescale the forecast to the margins.
+        How to use several explanatory variables.
+
+        - ``"joint"`` treats each combination of their levels as one group. It needs
+          enough records in every combination. The other options need far fewer.
+        - ``"additive"`` adds up their effects in a penalised logistic model, so
+          correlated columns do not count twice. The model that predicts also has the
+          subject, unless `n_components` is 0.
+        - ``"pairwise"`` assumes that they are independent of each other given the
+          subject, and also given the target.
+        - ``"independent"`` assumes in addition that they are independent overall.
+
+        The last two rescale the forecast so that it has the observed totals.
     alpha : float or "auto", default=0
-        The smoothing of the predictions. This many records, divided among the classes
-        in their overall proportions, are added to each explanatory level and to each
-        level of the subject. ``"auto"`` estimates it from the training data. With
-        ``combine="additive"`` it is the logit's penalty, expressed in records, and only
-        then do the tables, tests and axes depend on it. With `interactions` or with
-        intervals, ``"auto"`` estimates a penalty for each term.
+        The smoothing of the predictions, which keeps rare levels from getting extreme
+        probabilities. This many imaginary records, divided among the classes in their
+        overall proportions, are added to each explanatory level and to each level of
+        the subject. ``"auto"`` estimates it from the training data.
+
+        With ``combine="additive"``, it is the penalty of the logistic model, expressed
+        in records. Only then do the tables, tests and axes depend on it. If that model
+        has `interactions` or intervals, ``"auto"`` estimates a penalty for each term.
     interactions : "auto", list of tuples of columns or None, default=None
-        The pairs of columns that ``combine="additive"`` adds to its logit. Each is a
-        three-way interaction with the target. ``"auto"`` takes those that raise the
-        marginal likelihood by more than chance would. The forecast has a logit of its
-        own, without the subject and its pairs.
+        The pairs of columns whose joint effect ``combine="additive"`` adds to its
+        model. ``"auto"`` takes those that improve the fit (the marginal likelihood) by
+        more than chance would. The forecast never uses a pair that holds the subject.
     cv : int, splitter or list of splits, default=None
-        The folds with which `fit_transform` cross-fits. They may not overlap.
+        The folds of `fit_transform`, which then computes the output for each row from
+        the other folds. Set it if that output feeds another model, so that it does not
+        leak `y`. The test folds may not overlap.
     bins : "auto", int, dict or None, default=None
-        How to cut columns of numbers, dates and durations into intervals. A dict maps
-        a column to a number of intervals, to its edges or to None. With None, every
-        distinct value is a level. ``"auto"`` gives 5 intervals, or up to 160 with
-        ``combine="additive"``, which smooths them towards their neighbours.
+        How to cut columns of numbers, dates and durations into intervals. With None,
+        every distinct value is a level. ``"auto"`` cuts 5 intervals. With
+        ``combine="additive"`` it cuts up to 160, and smooths their effects towards
+        their neighbours. An int sets the number of intervals. A dict maps a column to a
+        number, to a list of edges, or to None to leave it uncut.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
-        What `sample_weight` means. A frequency counts records. With ``"importance"``
-        each row is one record, and the unit of the weights has no effect. ``"auto"``
-        decides from the weights, and reads whole numbers as frequencies.
+        What `sample_weight` means. With ``"frequency"``, a row of weight 3 stands for
+        three records. Use ``"importance"`` for survey weights or exposures. Each row is
+        then one record, and the unit of the weights has no effect on any result.
+        ``"auto"`` reads whole numbers as frequencies.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value, in `X` or `y`, is a level, removes its record, or is
-        refused.
+        What to do with a missing value in `X` or `y`. ``"level"`` treats it as one more
+        level, ``"drop"`` leaves out its record, and ``"error"`` raises an error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do about a level that ``fit`` did not see. Unless refused, it is
-        averaged over its mode.
+        What to do when new data hold a level that `fit` never saw: give a warning, go
+        on silently, or raise an error. Such a level is treated as the average of the
+        known levels.
     tol : float, default=1e-10
-        The relative error allowed in the margins of a rescaled or additive forecast.
+        The relative error allowed in the row and column totals of a forecast that is
+        computed by iteration.
     max_iter : int, default=1000
-        The most cycles of that rescaling, or Newton steps of the additive logit.
+        The maximum number of cycles of the rescaling, or of Newton steps of the
+        logistic model.
     max_cells : int, default=2**25
-        The largest I x J table to form. Several copies are held. With ``"pairwise"``,
-        the explanatory combinations times I + J may be 16 times as many. With
-        ``"additive"``, it also limits the distinct records times J.
+        A limit on memory. An error is raised if the table of subject by target would
+        have more cells than this. With ``combine="pairwise"``, the number of
+        explanatory combinations times ``I + J`` may be 16 times this limit. With
+        ``combine="additive"``, the limit also applies to the number of distinct records
+        times J.
     verbose : int or bool, default=0
-        Whether to print the progress of the rescaling or of the logit.
+        Whether to print the progress of the fit.
 
     Attributes
     ----------
-    forecast_, observed_ : ContingencyTable of shape (I, J)
-        The two tables, which have the same levels. After `fit_margins` without `ij`,
-        the observed table and the observed and residual inertias are None, and there
+    forecast_ : ContingencyTable of shape (I, J)
+        The counts of subject by target that the explanatory variables alone would give.
+    observed_ : ContingencyTable of shape (I, J), or None
+        The actual counts. It is None after `fit_margins` without `ij`, and then there
         is no axis.
     explained_share_ : float or None
         The share of the observed association that the forecast reproduces. In a 2 x 2
         table, it is the forecast gap between the two rates over the observed gap. It
         can be negative or above 1. It is None if there is no observed table, or no
         association to explain.
-    observed_inertia_, forecast_inertia_ : float
-        Each table's chi-square over its total.
-    residual_inertia_ : float
-        The inertia of their difference. It exceeds the observed inertia when the
-        explanatory variables hide an association.
+    observed_inertia_ : float or None
+        The inertia of `observed_`, which measures the observed association.
+    forecast_inertia_ : float
+        The inertia of `forecast_`.
+    residual_inertia_ : float or None
+        The inertia of the difference between the two tables. The three inertias do not
+        add up. This one exceeds the observed inertia when the explanatory variables
+        hide an association.
     inertia_bound_ : float
-        The most that `forecast_inertia_` can be: the product of the inertias of I x K
-        and J x K. For a rescaled forecast it is only min(I, J) - 1.
+        The largest value that `forecast_inertia_` could have, given how strongly the
+        explanatory variables are associated with the subject and with the target. It is
+        the product of those two inertias. For a rescaled forecast it is only
+        ``min(I, J) - 1``.
     alpha_ : float
-        The smoothing of the predictions. If each term has its own, it is their median.
-    term_names_, term_importances_, shrinkage_ : ndarray of shape (n_terms,)
-        The name of each term of the logit, the standard deviation of its contribution
-        to the training records, and its penalty. These attributes and those down to
-        `interactions_` exist only with ``combine="additive"``.
+        The value of `alpha` that was used. If each term has its own, it is their
+        median.
+    term_names_ : ndarray of shape (n_terms,)
+        The name of each *term* of the logistic model, which is a column or a pair of
+        columns. This attribute and those down to `interactions_` exist only with
+        ``combine="additive"``.
+    term_importances_ : ndarray of shape (n_terms,)
+        The standard deviation of each term's effects over the training records.
+    shrinkage_ : ndarray of shape (n_terms,)
+        The penalty of each term, expressed in records.
     effects_ : list of ndarray of shape (n_term_levels,) or (n_term_levels, n_classes)
         The lookup table of each term. With two classes, the effects are on the log odds
         of the second.
-    term_levels_, term_weights_ : list of ndarray of shape (n_term_levels,)
-        The label of each effect, and the training weight behind it.
+    term_levels_ : list of ndarray of shape (n_term_levels,)
+        The label of each effect: a level, or a tuple of levels.
+    term_weights_ : list of ndarray of shape (n_term_levels,)
+        The total weight of the training records behind each effect.
     intercept_ : float or ndarray of shape (n_classes,)
         The constant to which the effects are added.
     link_ : {"logit", "softmax"}
@@ -188,41 +223,73 @@ class ConditionalPredictor(
     n_components_ : int
         The number of axes kept.
     singular_values_ : ndarray of shape (n_components_,)
-        The square of each is the part of the residual inertia on its axis.
+        The strength of each axis. Its square is the part of `residual_inertia_` that
+        the axis shows.
     masses_ : list of 2 ndarrays of shape (n_levels,)
-        The relative frequencies of the levels. This list and the next ones have an
-        array for the subject, then one for the target.
-    factors_, coordinates_ : list of 2 ndarrays of shape (n_levels, n_components_)
-        Standard and principal coordinates. An axis with no inertia is all zeros.
-    contributions_, cos2_ : list of 2 ndarrays of shape (n_levels, n_components_)
-        Each level's share of an axis, and each axis's share of a level's residual.
-    axis_inertia_, axis_inertia_ratio_ : list of 2 ndarrays of shape (n_components_,)
-        The squared singular values, and their shares of the residual inertia.
+        Each level's share of the records. This list and the next ones have an array for
+        the subject, then one for the target.
+    factors_ : list of 2 ndarrays of shape (n_levels, n_components_)
+        The standard coordinates of the levels, which have a weighted variance of 1 on
+        each axis. An axis with no inertia is all zeros.
+    coordinates_ : list of 2 ndarrays of shape (n_levels, n_components_)
+        The principal coordinates: `factors_` times `singular_values_`. A level of the
+        subject and a class that lie on the same side of an axis occur together more
+        often than forecast.
+    contributions_ : list of 2 ndarrays of shape (n_levels, n_components_)
+        The share of each axis that is due to each level.
+    cos2_ : list of 2 ndarrays of shape (n_levels, n_components_)
+        The share of each level's departure from the forecast that each axis shows.
+    axis_inertia_ : list of 2 ndarrays of shape (n_components_,)
+        The squares of `singular_values_`.
+    axis_inertia_ratio_ : list of 2 ndarrays of shape (n_components_,)
+        Their shares of `residual_inertia_`.
     names_ : tuple of str
-        The subject, the target, then the explanatory variables.
+        The names of the subject, the target and the explanatory variables, in that
+        order.
     levels_ : list of ndarray
-        Their levels, in the order of the tables and the coordinates.
+        The labels of their levels, in the order of the tables and the coordinates.
     classes_ : ndarray of shape (n_classes,)
-        The target's non-empty levels, sorted, as in `predict_proba`.
+        The sorted classes of the target, in the order of the columns of
+        `predict_proba`.
     n_iter_ : int
-        The cycles of the rescaling or the steps of the forecast's logit, or else 1.
+        The number of cycles of the rescaling, or of steps of the forecast's logistic
+        model. It is 1 if the forecast needs no iteration.
     converged_ : bool
-        Whether every margin given is met.
+        Whether the iterations converged, so that the forecast agrees with every table
+        that it was given.
     bin_edges_ : dict of str to ndarray
-        The edges of each column that was cut into intervals.
+        The edges of the intervals of each column that `bins` cut, by the column's name.
     dropped_weight_ : float
-        The weight that ``missing="drop"`` left out.
+        The total weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
-        The number of columns of `X`, which does not count the target.
+        The number of columns of `X` seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        The names of those columns, if they had any.
+        The names of those columns. It is defined only if they have string names.
 
     See Also
     --------
-    skcontingency.stats.independence_test : Test conditional independence by stratum.
+    EffectRegressor : Predict a quantity with the same additive model.
+    NoInteractionFit : Model all the variables together.
+    skcontingency.stats.independence_test : Test conditional independence in each group.
     skcontingency.plot.ForecastDisplay : Draw the forecast against the observed table.
-    skcontingency.plot.EffectDisplay : Draw the effects of the additive logit.
-    NoInteractionFit : Model all the modes together.
+    skcontingency.plot.EffectDisplay : Draw the effects of the logistic model.
+
+    Notes
+    -----
+    The method is Dequier's conditional factor analysis. Let ``i``, ``j`` and ``k`` be
+    levels of the subject, the target and the explanatory variable, and let ``n`` be
+    their counts. If the subject and the target were independent within each level
+    ``k``, their table would be::
+
+        forecast_ij = sum_k n_ik n_jk / n_k
+
+    Let ``f`` be the observed shares of the records, and ``h`` those of the forecast.
+    The singular values ``s`` and the factors ``u`` and ``v`` minimise::
+
+        sum_ij f_i f_j ((f_ij - h_ij) / (f_i f_j) - sum_a s_a u_a(i) v_a(j))^2
+
+    Unless ``combine="additive"``, the classifier starts from ``P(j | k)`` and corrects
+    it for the subject by those axes.
 
     References
     ----------
@@ -231,6 +298,9 @@ class ConditionalPredictor(
 
     Examples
     --------
+    Berkeley admitted a smaller share of women than of men in 1973. The departments that
+    they applied to forecast 542 admitted women, which is close to the actual 557:
+
     >>> from skcontingency import ConditionalPredictor
     >>> from skcontingency.datasets import load_ucb_admissions
     >>> table = load_ucb_admissions().margin("gender", "admit", "dept")
@@ -238,8 +308,14 @@ class ConditionalPredictor(
     >>> cell = "Female", "Admitted"
     >>> model.observed_[cell], round(model.forecast_[cell])
     (557.0, 542)
+
+    The difference could well be chance:
+
     >>> round(model.test("cmh").pvalue, 2)
     0.22
+
+    The same model predicts the outcome of an application:
+
     >>> model.predict([["Female", "A"], ["Female", "F"]])
     array(['Admitted', 'Rejected'], dtype=object)
     """
@@ -306,18 +382,20 @@ class ConditionalPredictor(
         groups: Any = None,
         **params: Any,
     ) -> Any:
-        """Forecast the table of the subject and the target, and find the axes.
+        """Compute the forecast, its axes and the classifier.
 
         Parameters
         ----------
         X : records of shape (n_samples, n_features), ContingencyTable or stack
-            The subject and the explanatory variables. A table or a stack with no `y`
-            holds the target too, as its second mode: (I, J, K, ...).
+            The subject and the explanatory variables. A stack is an array of counts
+            with three or more dimensions. If `y` is not given, a table or a stack must
+            hold the target too, as its second variable.
         y : array-like of shape (n_samples,), default=None
-            The target.
+            The class of each record.
         sample_weight : array-like of shape (n_samples,) or str, default=None
-            The count of each record, or the column that holds it. For a table or a
-            stack, it multiplies each occupied cell or each slice.
+            The weight of each record, or the name of the column that holds it. See
+            `weight_type`. For a table it multiplies each occupied cell, and for a stack
+            each slice along the first dimension.
         groups : array-like of shape (n_samples,), default=None
             Not used. It is accepted so that `fit` takes what `fit_transform` does.
         **params : dict
@@ -381,13 +459,15 @@ class ConditionalPredictor(
         groups: Any = None,
         **params: Any,
     ) -> Floats:
-        """Fit, and return the coordinates of each record's subject.
+        """Fit the model, and return the coordinates of each record's subject.
 
-        With `cv`, they come from a fit to the other folds, rotated to match the axes of
-        the whole fit. Without it, they leak `y` if the subject's levels are rare.
+        With `cv`, the coordinates of each row come from a fit to the other folds,
+        rotated to match the axes of the whole fit. Without `cv`, they leak `y` if the
+        subject's levels are rare.
 
-        Time-ordered folds may not look at the whole fit. Each takes the signs of its
-        axes from the fold before it, and the fitted model takes them from the last.
+        Time-ordered folds must not depend on later rows, so they are not rotated. Each
+        takes the signs of its axes from the fold before it, and the fitted model takes
+        them from the last fold.
 
         Parameters
         ----------
@@ -405,6 +485,7 @@ class ConditionalPredictor(
         Returns
         -------
         coordinates : ndarray of shape (n_samples, n_components_)
+            The position of each record's subject on the axes.
         """
         split_params = self._split_params(groups, params)
         if self.cv is None:
@@ -496,24 +577,34 @@ class ConditionalPredictor(
     ) -> Any:
         """Fit from separate tables, such as two surveys that share some questions.
 
-        Each is a ContingencyTable, a pandas crosstab or an xarray, aligned by names and
-        labels, or else a bare array in the order of its letters.
+        No record needs to have both the subject and the target. In the names of the
+        arguments, i is the subject, j is the target, and k and l are explanatory
+        variables.
+
+        A table may be a `ContingencyTable`, a pandas crosstab or an xarray
+        ``DataArray``, which are aligned by their names and labels. It may also be a
+        plain array, with its dimensions in the order of the letters.
 
         Parameters
         ----------
-        ik, jk : table, or list of tables
-            `ik` crosses the subject with the explanatory variable, and `jk` crosses the
-            target with it. That variable is the mode that they share. If they share
-            several modes, the forecast goes through their combinations.
-            Lists give a pair for each variable, and need `combine` to be
-            ``"pairwise"`` or ``"independent"``.
+        ik : table, or list of tables
+            The counts of the subject by the explanatory variable.
+        jk : table, or list of tables
+            The counts of the target by the explanatory variable, which is the variable
+            that it shares with `ik`. If they share several, the forecast goes through
+            their combinations. You can also give two lists, with a pair of tables for
+            each explanatory variable. Then `combine` must be ``"pairwise"`` or
+            ``"independent"``.
         ij : table, default=None
-            The observed table of the same records, for the tests and the axes.
+            The observed counts of the subject by the target, for the same records. The
+            tests and the axes need it.
         kl : table, default=None
-            The explanatory variables crossed together, which ``"pairwise"`` needs.
+            The counts of the explanatory variables crossed with each other, which
+            ``combine="pairwise"`` needs.
         reweight : bool, default=False
-            Whether to scale each explanatory level of `jk` to its total in `ik`, as
-            two samples of one population need. Otherwise they must agree.
+            Whether to scale each explanatory level of `jk` to its total in `ik`. Set it
+            if the tables come from different samples of one population. Otherwise those
+            totals must agree.
 
         Returns
         -------
@@ -705,58 +796,70 @@ class ConditionalPredictor(
 
     @property
     def explained_share_(self) -> float | None:
-        """The share of the observed association that the forecast reproduces."""
         check_is_fitted(self)
         return explained_share(self)
 
     def rates_frame(self, backend: str | None = None) -> Any:
-        """Return the observed and forecast rates of the target, for each subject.
+        """Return the observed and forecast rate of each class, by level of the subject.
 
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            The library of the frame. By default, the first of these that is installed.
+            The library of the frame. By default, it is the first of these that is
+            installed.
 
         Returns
         -------
         frame : data frame
-            One row for each level of the subject and of the target, which the first
-            two columns hold. ``total`` is the subject's count, and ``overall`` is the
-            class's share of all the records. ``observed`` and ``forecast`` are its
-            shares of the subject's records, and ``difference`` is observed minus
-            forecast. Without an observed table, those that need it are NaN.
+            One row for each combination of a level of the subject and a class, which
+            the first two columns hold. ``total`` is the number of records with that
+            level, and ``overall`` is the class's share of all the records. ``observed``
+            and ``forecast`` are its shares of the level's records, and ``difference``
+            is observed minus forecast. Without an observed table, the columns that need
+            it are NaN.
         """
         check_is_fitted(self)
         return rates_frame(self, backend)
 
     def test(self, statistic: str = "pearson") -> ChiSquareResult:
-        """Test whether the observed table is its forecast.
+        """Test whether the observed table differs from the forecast.
+
+        A small p-value means that the explanatory variables do not account for all the
+        association of the subject with the target.
 
         Parameters
         ----------
         statistic : {"pearson", "information", "cmh"}, default="pearson"
-            The first two compare the tables on (I - 1)(J - 1) degrees of freedom, and
-            are conservative. Prefer ``"cmh"``, which uses their true covariance. It
-            conditions on the combinations of the variables, whatever `combine` is.
-            ``"likelihood-ratio"`` is another name for ``"information"``.
+            The test statistic. Prefer ``"cmh"``, the Cochran-Mantel-Haenszel test. It
+            compares records within each combination of the explanatory variables,
+            whatever `combine` is. Pearson's chi-square and ``"information"`` (G², also
+            accepted as ``"likelihood-ratio"``) compare the two tables on (I - 1)(J - 1)
+            degrees of freedom. Their p-values tend to be too large.
 
         Returns
         -------
         result : ChiSquareResult
+            The statistic, its degrees of freedom and its p-value.
         """
         check_is_fitted(self)
         self._require_data("test")
         return forecast_test(statistic, self._evidence, self._model)
 
     def frechet_bounds(self) -> tuple[ContingencyTable, ContingencyTable]:
-        """Return the range of each cell of I x J, with no assumption of independence.
+        """Return the least and the greatest possible count of subject by target.
 
-        With variables that are not combined jointly, it is the range that they all
-        allow. The true table lies in it, but their forecast need not.
+        The bounds follow from how the subject and the target are each distributed over
+        the explanatory levels. Unlike the forecast, they assume no independence.
+
+        If the explanatory variables are not combined jointly, the range is the one that
+        they all allow. The true table lies in it, but the forecast need not.
 
         Returns
         -------
-        lower, upper : ContingencyTable of shape (I, J)
+        lower : ContingencyTable of shape (I, J)
+            The smallest count that each cell can have.
+        upper : ContingencyTable of shape (I, J)
+            The largest count that each cell can have.
         """
         check_is_fitted(self)
         self._require_data("frechet_bounds")
@@ -764,29 +867,32 @@ class ConditionalPredictor(
         return self._evidence.table(lower), self._evidence.table(upper)
 
     def predict_proba(self, X: Any) -> Floats:
-        """Return P(target | subject, explanatory variables).
+        """Return the probability of each class for each record.
 
-        A record whose explanatory levels were never seen, or never together under
-        ``combine="joint"``, gets its subject's row of the forecast plus the axes.
+        A record is predicted from its subject alone if `fit` saw none of its
+        explanatory levels or, with ``combine="joint"``, never saw them together.
 
         Parameters
         ----------
         X : records of shape (n_samples, n_features), or ContingencyTable
-            A table's samples are its occupied cells.
+            The records, with the columns of the fit. The samples of a table are its
+            occupied cells.
 
         Returns
         -------
         probabilities : ndarray of shape (n_samples, n_classes)
+            The probabilities, in the order of `classes_`. Each row sums to 1.
         """
         codes = self._codes(X)
         check_output_size(codes.shape[1], len(self.classes_), "predict_proba")
         return self._probabilities(codes)
 
     def term_contributions(self, X: Any) -> Floats:
-        """Return the effect of each term of the additive logit on each record.
+        """Return the effect of each term of the logistic model on each record.
 
-        With two classes, `intercept_` plus the sum of a row is the log odds of the
-        second class. With more, the softmax of that sum is `predict_proba`.
+        Use it to explain a prediction. It needs ``combine="additive"``. With two
+        classes, `intercept_` plus the sum of a row is the log odds of the second class.
+        With more, the softmax of that sum is `predict_proba`.
 
         Parameters
         ----------
@@ -821,12 +927,13 @@ class ConditionalPredictor(
         Returns
         -------
         y : ndarray of shape (n_samples,)
+            The class of each record, from `classes_`.
         """
         best = self._best_classes(self._codes(X))
         return self.classes_[best]
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Return the accuracy.
+        """Return the accuracy of the predictions.
 
         Parameters
         ----------
@@ -840,6 +947,7 @@ class ConditionalPredictor(
         Returns
         -------
         accuracy : float
+            The weighted share of the records whose class is predicted correctly.
         """
         check_is_fitted(self)
         records, target = self._roles.read_to_score(X, y, sample_weight)
@@ -848,17 +956,19 @@ class ConditionalPredictor(
         return float(np.average(best == truth, weights=records.weights))
 
     def transform(self, X: Any) -> Floats:
-        """Return the principal coordinates of each record's subject.
+        """Return the coordinates of each record's subject on the axes.
 
         Parameters
         ----------
         X : records of shape (n_samples, n_features), ContingencyTable or stack
-            An unseen subject is at the origin. After a fit on a stack, each slice of
-            a stack is placed by what it adds to its own forecast.
+            The records, with the columns of the fit. After a fit on a stack, each slice
+            of a stack is placed by how it departs from its own forecast.
 
         Returns
         -------
         coordinates : ndarray of shape (n_samples, n_components_)
+            The rows of ``coordinates_[0]`` that belong to the records. A subject that
+            `fit` never saw is at the origin.
         """
         check_is_fitted(self)
         if is_stack(X):
@@ -878,11 +988,12 @@ class ConditionalPredictor(
         Parameters
         ----------
         input_features : array-like of str, default=None
-            The names of the columns, if `fit` saw none.
+            The names of the input columns. By default, they are those seen in `fit`.
 
         Returns
         -------
         names : ndarray of str objects
+            One name for each axis.
         """
         name = self._input_names(input_features)[self._roles.subject]
         return label_array(axis_names(name, self.n_components_))
@@ -895,7 +1006,8 @@ class ConditionalPredictor(
         Parameters
         ----------
         max_levels : int, default=12
-            The most levels to show for a mode. Those that contribute most are kept.
+            The maximum number of levels to show for a variable. Those that contribute
+            most are chosen.
 
         Returns
         -------
@@ -906,12 +1018,13 @@ class ConditionalPredictor(
         return summarise(self, max_levels)
 
     def to_frame(self, backend: str | None = None, *, kind: str = "auto") -> Any:
-        """Return the levels on the axes, or the lookup tables of the additive logit.
+        """Return the axes, or the effects of the logistic model, as a data frame.
 
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            The library of the frame. By default, the first of these that is installed.
+            The library of the frame. By default, it is the first of these that is
+            installed.
         kind : {"auto", "axes", "terms"}, default="auto"
             What to return. ``"auto"`` gives the terms if the model is additive and
             `interactions` is set, as it is by ``auto()``, and otherwise the axes.

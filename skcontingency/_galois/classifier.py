@@ -48,41 +48,40 @@ from .weights import warns_of_positional_weights, weigh_training
 class GaloisClassifier(
     ClassifierMixin, TransformerMixin, AutoMixin, ContingencyEstimator
 ):
-    """Classes whose members, and no other rows, share a set of attributes.
+    """Find clusters or classification rules that are defined by shared attributes.
 
-    The *intent* of some rows is the set of attributes that they all have. The rows are
-    a *closed set* if no other row has all those attributes. Without a target, `fit`
-    finds the finest partition into closed sets (Degenne, Flament and Vergès, 1978).
-    With a target, it covers each class with closed sets, which can be read as rules.
+    An *attribute* is something that a row has or lacks, such as ``colour = red`` or
+    ``age <= 30``. The *intent* of a group of rows is the set of attributes that they
+    all have. The group is a *closed set* if no other row has all those attributes, so
+    that the intent defines the group exactly.
 
-    The closure of a set A is extent(intent(A)), where the *extent* of some attributes
-    is the rows that have them all. The partition is the fixed point of closing each
-    class and merging those that overlap. The rules are a greedy cover of each class by
-    closed sets that hold at most `max_impurity` of the other classes.
+    **Without a target,** `fit` clusters the rows. It finds the finest partition into
+    closed sets, and needs neither a distance nor a number of clusters.
 
-    With ``prune=True``, the rules are a short list in which the first that holds
-    decides. With n_kc the weight of class c among the rows that rule k decides, rules
-    are added greedily to lower ``sum_k (n_k - sum_c n_kc**2 / n_k)``, for as long as
-    that helps on held-out rows.
-
-    For an ordinary data frame with a target, start from ``GaloisClassifier.auto()``. It
-    sets ``prune=True``, ``scaling="mixed"`` and ``handle_unknown="ignore"``.
+    **With a target,** `fit` covers each class with closed sets, which can be read as
+    rules. By default the rules are pure and fit every training row, which suits
+    clear-cut classes. For an ordinary data frame, use ``GaloisClassifier.auto()``. It
+    finds a short list of rules in which the first that holds decides. It sets
+    ``prune=True``, ``scaling="mixed"`` and ``handle_unknown="ignore"``.
 
     Parameters
     ----------
     n_clusters : int, default=None
-        Without a target, merge the classes with the largest common intent until at
-        most this many are left.
+        The maximum number of clusters, without a target. The clusters with the largest
+        common intent are merged until at most this many are left. By default, none are
+        merged.
     max_removed : int, default=0
-        Without a target, remove up to this many records that link classes which would
-        otherwise be separate.
+        The maximum number of records to leave out, without a target. Raise it if a few
+        records link clusters that would otherwise be separate.
     scaling : {"auto", "mixed", "binary", "nominal", "interval"}, default="auto"
-        How a column becomes attributes. ``"binary"`` makes one attribute, which a row
-        has if its value is not zero. ``"nominal"`` makes one for each level, and
-        ``"interval"`` one for each range of values. ``"auto"`` reads 0/1 and Boolean
-        columns as binary, other numbers as intervals, and all other columns, including
-        declared categories, as nominal. ``"mixed"`` does the same, except that it reads
-        dates and durations as intervals.
+        How a column is turned into attributes.
+
+        - ``"binary"`` makes one attribute, which a row has if its value is not zero.
+        - ``"nominal"`` makes one for each distinct value (*level*).
+        - ``"interval"`` makes one for each range of values.
+        - ``"auto"`` reads 0/1 and Boolean columns as binary, and other numbers as
+          intervals. All other columns are nominal, including declared categories.
+        - ``"mixed"`` is like ``"auto"``, but reads dates and durations as intervals.
     max_impurity : float in [0, 1), default=0
         With a target, the largest share of a rule's rows that may be of other classes.
         With `prune`, a rule that is this pure is not split further.
@@ -91,7 +90,8 @@ class GaloisClassifier(
         of pure rules for every row. Use it when the classes overlap. Without it, `fit`
         warns if the rules do little more than memorise the rows.
     min_support : int, default=1
-        With a target, the smallest `support_` that a rule may have. 1 sets no limit.
+        With a target, the smallest number of training records that a rule must cover,
+        as `support_` counts them. Raise it to get fewer and broader rules.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
         What `sample_weight` means. With ``"frequency"``, a row of weight 3 stands for
         three records. With ``"importance"``, each row is one record and the unit of
@@ -101,11 +101,12 @@ class GaloisClassifier(
         importance weights, but does not rescale them. The number of records affects
         pruning, `predict_proba` and `max_removed`.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is an attribute, leaves its row out of `fit`, or raises
-        an error.
+        What to do with a missing value. ``"level"`` treats it as an attribute,
+        ``"drop"`` leaves its row out of `fit`, and ``"error"`` raises an error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        Whether a level that `fit` never saw gives a warning, nothing or an error. Such
-        a value has none of its column's attributes.
+        What to do when new data hold a level that `fit` never saw: give a warning, go
+        on silently, or raise an error. Such a value has none of its column's
+        attributes.
     max_cells : int, default=2**28
         The largest number of cells in a dense array. It limits the output of
         `transform` and `predict_proba`, the columns of a matrix that are not binary,
@@ -126,11 +127,13 @@ class GaloisClassifier(
         With a target, a minimal set of conditions that selects the same training rows
         as each intent. With `prune`, `predict` applies exactly these rules in order,
         and the last has no condition.
-    intent_labels_, support_ : ndarray of shape (n_sets,)
-        The class of each closed set, and the weight of its training rows. With `prune`,
-        only the rows that no earlier rule takes count.
+    intent_labels_ : ndarray of shape (n_sets,)
+        The class or cluster of each closed set.
+    support_ : ndarray of shape (n_sets,)
+        The total weight of the training rows in each closed set. With `prune`, only the
+        rows that no earlier rule takes are counted.
     confidence_ : ndarray of shape (n_sets,)
-        The share of the support that has the set's class.
+        The share of each set's support that belongs to the set's class.
     steps_ : list of lists of (rows, intent)
         The sets after each step of the algorithm, which closes and merges in turn. The
         steps come after any removal of rows, and before the merges that `n_clusters`
@@ -138,7 +141,8 @@ class GaloisClassifier(
     removed_ : ndarray of shape (n_removed,)
         The positions of the rows that `max_removed` left out.
     attribute_names_ : ndarray of shape (n_attributes,)
-        The binary and nominal attributes, then the intervals that some intent holds.
+        The names of the binary and nominal attributes, and then of the intervals that
+        occur in some intent.
     dropped_weight_ : float
         The weight that ``missing="drop"`` left out.
     names_ : tuple of str
@@ -146,13 +150,28 @@ class GaloisClassifier(
     n_features_in_ : int
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        The names of the columns seen in `fit`, if `X` had names.
+        The names of those columns. It is defined only if they have string names.
 
     See Also
     --------
-    galois_concepts : Every closed set.
-    galois_partitions : Every partition into closed sets.
-    sklearn.tree.DecisionTreeClassifier : Rules that form a tree.
+    galois_concepts : List every closed set.
+    galois_partitions : List every partition into closed sets.
+    skcontingency.plot.GaloisDisplay : Draw the rows and their attributes by class.
+    sklearn.tree.DecisionTreeClassifier : Find rules that form a tree.
+
+    Notes
+    -----
+    The *closure* of a group is the set of all the rows that have its intent. The
+    partition is found by replacing each cluster with its closure and merging those that
+    overlap, until nothing changes (Degenne, Flament and Vergès, 1978). Pure rules are a
+    greedy cover of each class by closed sets that hold at most `max_impurity` of the
+    other classes.
+
+    With ``prune=True``, rules are added greedily to lower Gini's impurity, for as long
+    as that helps on held-out rows. Let ``n_k`` be the weight of the rows that rule
+    ``k`` decides, and ``n_kc`` that of class ``c`` among them. The impurity is::
+
+        sum_k (n_k - sum_c n_kc^2 / n_k)
 
     References
     ----------
@@ -161,6 +180,9 @@ class GaloisClassifier(
 
     Examples
     --------
+    Nine words are clustered by the people, A to N, who used them. Cluster 1 holds
+    exactly the words that both J and N used:
+
     >>> from skcontingency import GaloisClassifier
     >>> from skcontingency.datasets import load_words
     >>> model = GaloisClassifier().fit(load_words())
@@ -168,6 +190,9 @@ class GaloisClassifier(
     array([0, 1, 1, 3, 2, 1, 0, 1, 1])
     >>> model.intents_[:2]
     [('A', 'B', 'D', 'H'), ('J', 'N')]
+
+    With a target, the closed sets are rules:
+
     >>> X = [["red", 1.0], ["red", 2.0], ["red", 7.0], ["blue", 2.0]]
     >>> GaloisClassifier().fit(X, ["yes", "yes", "no", "no"]).rules_[0]
     ('x0 = red', 'x1 <= 2')
@@ -229,12 +254,13 @@ class GaloisClassifier(
     def fit(
         self, X: Any, y: Any = None, partition: Any = None, sample_weight: Any = None
     ) -> GaloisClassifier:
-        """Find the closed sets.
+        """Find the clusters or, if `y` is given, the rules.
 
         Parameters
         ----------
         X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
-            One row per object. A `ContingencyTable` has two modes: objects, columns.
+            The rows and their columns. A `ContingencyTable` must be two-way, and is
+            read as a matrix.
         y : array-like of shape (n_samples,), default=None
             The classes to find rules for.
         partition : array-like of shape (n_samples,), default=None
@@ -392,7 +418,7 @@ class GaloisClassifier(
         Parameters
         ----------
         X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
-            One row per object.
+            The rows and their columns, as in `fit`.
         y : array-like of shape (n_samples,), default=None
             The classes to find rules for.
         partition : array-like of shape (n_samples,), default=None
@@ -410,9 +436,9 @@ class GaloisClassifier(
     def predict(self, X: Any) -> np.ndarray:
         """Return the class of the closed set that each row belongs to.
 
-        A row belongs to a set if it has the set's whole intent. If it belongs to
-        several, the first rule decides or, without a target, the largest intent. If it
-        belongs to none, it goes to the set of whose intent it has the largest share.
+        A row belongs to a set if it has every attribute of the set's intent. If it
+        belongs to several, the first rule decides or, without a target, the largest
+        intent. If it belongs to none, it goes to the set whose intent it matches best.
         With `prune`, the first of `rules_` that holds decides, and the last always
         holds.
 
@@ -579,7 +605,8 @@ class GaloisClassifier(
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            By default, the first of these that is installed.
+            The library of the frame. By default, it is the first of these that is
+            installed.
 
         Returns
         -------

@@ -27,30 +27,41 @@ def galois_partitions(
     missing: str = "level",
     max_cells: int = MAX_DENSE_CELLS,
 ) -> Iterator[Ints]:
-    """Yield every Galois partition of the rows, once each, starting with the finest.
+    """Yield every way to cluster the rows so that attributes define each cluster.
+
+    An *attribute* is something that a row has or lacks, such as ``colour = red``. In a
+    *Galois partition*, the rows of each cluster share a set of attributes that no other
+    row has in full. The finest such partition comes first, and is the one that
+    `GaloisClassifier` finds.
 
     Each partition is computed when it is asked for. Their number can grow faster than
-    exponentially with the number of classes in the finest one, so take only as many as
+    exponentially with the number of clusters in the finest one, so take only as many as
     you need, for example with ``itertools.islice``.
 
     Parameters
     ----------
     X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
-        The objects, as `GaloisClassifier` reads them.
+        The rows and their columns, as `GaloisClassifier` reads them.
     partition : array-like of shape (n_samples,), default=None
-        Yield only the partitions that keep each of these classes together.
+        A label for each row. Only the partitions that keep rows with the same label
+        together are yielded.
     scaling : {"auto", "mixed", "binary", "nominal", "interval"}, default="auto"
         How columns become attributes, as in `GaloisClassifier`.
     missing : {"level", "drop", "error"}, default="level"
         What to do with missing values. A dropped row gets the label -1.
     max_cells : int, default=2**28
-        The columns of a matrix that are not binary are made dense. This is the largest
-        number of cells that they may take.
+        A limit on memory. The columns of a matrix that are not binary are made dense,
+        and an error is raised if they would take more cells than this.
 
     Returns
     -------
     partitions : iterator of ndarray of shape (n_samples,)
-        The class of each row.
+        For each partition, the number of each row's cluster.
+
+    See Also
+    --------
+    GaloisClassifier : Find the finest partition, and assign new rows to it.
+    galois_concepts : List every group that attributes define.
 
     Examples
     --------
@@ -82,17 +93,20 @@ def galois_concepts(
     missing: str = "level",
     max_cells: int = MAX_DENSE_CELLS,
 ) -> Iterator[tuple[tuple[int, ...], tuple[str, ...]]]:
-    """Yield every closed set of rows with its intent, once each.
+    """Yield every group of rows that is defined by the attributes that it shares.
 
-    These are the concepts of formal concept analysis, and the intents are the closed
-    frequent itemsets. The first has all the rows, and each is computed when it is asked
-    for. Their number can grow exponentially, so raise `min_support` or use
-    ``itertools.islice``.
+    An *attribute* is something that a row has or lacks, such as ``colour = red``. The
+    *intent* of a group is the set of attributes that all its rows have. The group is a
+    *closed set* if no other row has them all. These sets are the concepts of formal
+    concept analysis, and their intents are the closed frequent itemsets.
+
+    The first set has all the rows, and each is computed when it is asked for. Their
+    number can grow exponentially, so raise `min_support` or use ``itertools.islice``.
 
     Parameters
     ----------
     X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
-        The objects, as `GaloisClassifier` reads them.
+        The rows and their columns, as `GaloisClassifier` reads them.
     min_support : int, default=1
         The smallest number of rows in a set. Smaller sets are not searched.
     scaling : {"auto", "mixed", "binary", "nominal", "interval"}, default="auto"
@@ -100,8 +114,8 @@ def galois_concepts(
     missing : {"level", "drop", "error"}, default="level"
         What to do with missing values. A dropped row is in no set.
     max_cells : int, default=2**28
-        The columns of a matrix that are not binary are made dense. This is the largest
-        number of cells that they may take.
+        A limit on memory. The columns of a matrix that are not binary are made dense,
+        and an error is raised if they would take more cells than this.
 
     Returns
     -------
@@ -110,7 +124,8 @@ def galois_concepts(
 
     See Also
     --------
-    galois_partitions : Every partition into closed sets.
+    GaloisClassifier : Cluster or classify rows by closed sets.
+    galois_partitions : List every partition into closed sets.
 
     Examples
     --------

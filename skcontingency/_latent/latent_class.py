@@ -54,46 +54,45 @@ from .results import classes_frame, summarise_classes
 
 
 class LatentClassCP(TransformerMixin, RankedEstimator):
-    """A mixture of classes within which the modes are independent.
+    """Latent class analysis, which clusters records of categorical variables.
 
-    This is latent class analysis. It is also a CP decomposition with non-negative
-    factors, fitted by maximum likelihood. With w_c the share of class c, and P_m the
-    distribution of mode m, a record x has the probability::
+    Use it to segment records, to score how unusual they are, or to fill missing values.
+    A *mode* is a categorical variable, and its *levels* are its values. The model
+    assumes that each record belongs to one of a few hidden *classes*. Each class has
+    its own probabilities for the levels of every mode, and within a class the modes are
+    independent. The classes therefore account for all the association in the data.
 
-        P(x) = sum_c w_c prod_m P_m(x_m | c)
-
-    The EM algorithm maximises the mean, over the N records, of::
-
-        log sum_c w_c P(x | c) exp(alpha S_c / N)
-
-    where S_c is the sum of log P_m(l | c) over every level l of every mode. That adds
-    `alpha` pseudo-records to each level, shared among the classes in proportion to
-    their sizes. With ``alpha=0`` the objective is the log-likelihood.
+    For a data frame with numbers or dates, use ``LatentClassCP.auto()``, which sets
+    ``bins="auto"`` and ``handle_unknown="ignore"``.
 
     Parameters
     ----------
     n_components : int, default=2
-        The number of classes.
+        The number of classes. Choose it with `bic` or with `RankSearchCV`.
     alpha : float or "auto", default="auto"
-        The number of pseudo-records added to each level. ``"auto"`` chooses it by
-        approximate leave-one-out cross-validation.
+        The smoothing. This many imaginary records are added to each level, so that no
+        probability is 0. ``"auto"`` chooses it by approximate leave-one-out
+        cross-validation, and 0 gives the maximum-likelihood fit.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
-        What a weight means. A frequency of 3 stands for three records. With importance
-        weights, such as survey weights, each row is one record. ``"importance"``
-        rescales them to add up to Kish's effective sample size, so their unit affects
-        no result. ``"auto"`` infers the kind from the weights, and uses it only to
+        What `sample_weight` means. With ``"frequency"``, a row of weight 3 stands for
+        three records. Use ``"importance"`` for survey weights or exposures. Each row is
+        then one record, and the unit of the weights has no effect on any result.
+        ``"auto"`` reads whole numbers as frequencies. It uses that reading only to
         choose `alpha`.
     bins : "auto", int, dict or None, default=None
-        How to cut columns of numbers, dates and durations into intervals. None makes
-        every distinct value a level. See :meth:`ContingencyTable.from_records`.
+        How to cut columns of numbers, dates and durations into intervals. With None,
+        every distinct value is a level. ``"auto"`` cuts 5 intervals of about equal
+        weight, and an int cuts that many. A dict maps a column to a number of
+        intervals, to a list of edges, or to None to leave it uncut.
     n_init : int or "auto", default="auto"
-        The number of random starts. Each runs for 30 iterations, and the best one is
-        then run to convergence. ``"auto"`` uses from 3 for a large table to 20 for a
-        small one.
+        The number of random starts. Raise it to check that the classes are not a local
+        optimum. Each start runs for 30 iterations, and the best one is then run to
+        convergence. ``"auto"`` uses from 3 for a large table to 20 for a small one.
     warm_start : bool, default=False
         Whether `fit` continues from the last fit, in place of the `n_init` starts.
-        Levels are matched by label. For a higher rank, classes are split, and for a
-        lower one the largest are kept. If the columns differ, the fit starts afresh.
+        Levels are matched by label. If `n_components` has risen, classes are split, and
+        if it has fallen, the largest are kept. If the columns differ, the fit starts
+        afresh.
     tol : float, default=1e-7
         The fit stops when three iterations in a row each raise the objective by less
         than this.
@@ -106,24 +105,28 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
     max_cells : int, default=2**25
         The fit raises an error if the factors would have more entries than this.
     missing : {"level", "marginalize", "drop", "error"}, default="level"
-        Whether a missing value is a level, is summed over, removes its record, or
-        raises an error. Summing over it assumes that it is missing at random.
+        What to do with a missing value. ``"level"`` treats it as one more level.
+        ``"marginalize"`` uses the rest of its record, and assumes that the value is
+        missing at random. ``"drop"`` leaves out its record, and ``"error"`` raises an
+        error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do about a level that `fit` never saw. Such a level has the same
-        probability in every class, 1 / n_levels, so it does not affect the class.
+        What to do when new data hold a level that `fit` never saw: give a warning, go
+        on silently, or raise an error. Such a level has the probability 1 / n_levels in
+        every class, so it does not affect the record's class.
 
     Attributes
     ----------
     weights_ : ndarray of shape (n_components,)
-        The share of each class, largest first.
+        The share of the records in each class, largest first.
     factors_ : list of ndarray of shape (n_levels, n_components)
-        Each class's distribution over each mode. Columns sum to 1.
+        One array for each mode, with the probability of each level within each class.
+        Each column sums to 1.
     names_ : tuple of str
-        The names of the modes.
+        The names of the modes, in the order of `factors_` and `levels_`.
     levels_ : list of ndarray of shape (n_levels,)
         The labels of each mode's levels.
     bin_edges_ : dict of str to ndarray
-        The edges of each column that was cut into intervals.
+        The edges of the intervals of each column that `bins` cut, by the column's name.
     alpha_ : float
         The value of `alpha` that was used.
     history_ : ndarray of shape (n_iter_,)
@@ -134,16 +137,34 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
     converged_ : bool
         Whether the final run met `tol`.
     n_features_in_ : int
-        The number of columns seen in `fit`, or the length of a stack's second axis.
+        The number of columns of `X` seen in `fit`. For an array of counts, it is the
+        length of the second dimension.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        The names of the columns. It is defined only if they were named by strings.
+        The names of those columns. It is defined only if they have string names.
     dropped_weight_ : float
-        The weight of the records that ``missing="drop"`` left out.
+        The total weight of the records that ``missing="drop"`` left out.
 
     See Also
     --------
-    CarrollChangCP : The same form with signed factors, fitted by least squares.
-    NoInteractionFit : A model of the same probabilities that has no hidden variable.
+    CarrollChangCP : Fit components with signed scores, by least squares.
+    NoInteractionFit : Model the same probabilities without hidden classes.
+    skcontingency.plot.LoadingsDisplay : Draw the classes.
+
+    Notes
+    -----
+    The model is a CP decomposition with non-negative factors. Let ``w_c`` be the share
+    of class ``c``, and ``P_m`` the distribution of mode ``m``. A record ``x`` has the
+    probability::
+
+        P(x) = sum_c w_c prod_m P_m(x_m | c)
+
+    The EM algorithm maximises the mean, over the N records, of::
+
+        log sum_c w_c P(x | c) exp(alpha S_c / N)
+
+    Here ``S_c`` is the sum of ``log P_m(l | c)`` over every level ``l`` of every mode.
+    This adds `alpha` records to each level, shared among the classes in proportion to
+    their sizes. With ``alpha=0``, the objective is the log-likelihood.
 
     References
     ----------
@@ -219,10 +240,12 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
         Parameters
         ----------
         X : records, ContingencyTable or stack
-            Records have shape (n_samples, n_modes), one categorical column per mode.
-            A stack is an array of counts with 3 or more dimensions.
-        y : None
-            Ignored.
+            The data. Records are the rows of a data frame or array of shape (n_samples,
+            n_modes), with a categorical variable in each column. A stack is an array of
+            counts with three or more dimensions, whose slices along the first dimension
+            are the samples.
+        y : object, default=None
+            Ignored. It is accepted so that the estimator can be used in a Pipeline.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             The weight of each record, or the name of the column that holds it. For a
             table it multiplies each occupied cell, and for a stack each slice.
@@ -313,8 +336,8 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
         ----------
         X : records, ContingencyTable or stack
             As in `fit`.
-        y : None
-            Ignored.
+        y : object, default=None
+            Ignored. It is accepted so that the estimator can be used in a Pipeline.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             As in `fit`.
 
@@ -358,12 +381,13 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
         )
 
     def predict_proba(self, X: Any) -> Floats:
-        """Return the posterior probability of each class.
+        """Return the probability that each record belongs to each class.
 
         Parameters
         ----------
         X : records, ContingencyTable or stack
-            A stack if the estimator was fitted on one, otherwise records or a table.
+            The data. Pass a stack if the estimator was fitted on one, and otherwise
+            records or a table. The samples of a table are its occupied cells.
 
         Returns
         -------
@@ -384,7 +408,8 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
         Parameters
         ----------
         X : records, ContingencyTable or stack
-            A stack if the estimator was fitted on one, otherwise records or a table.
+            The data. Pass a stack if the estimator was fitted on one, and otherwise
+            records or a table. The samples of a table are its occupied cells.
 
         Returns
         -------
@@ -409,12 +434,13 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
         return self.predict_proba(X).argmax(axis=1)
 
     def score_samples(self, X: Any) -> Floats:
-        """Return the log-probability of each record, or of each slice's records.
+        """Return the log-probability of each record. A low value marks an unusual one.
 
         Parameters
         ----------
         X : records, ContingencyTable or stack
-            As in `transform`. Each slice is scored under its own class shares.
+            As in `transform`. For a stack, the records of each slice are scored
+            together, under the slice's own class shares.
 
         Returns
         -------
@@ -433,8 +459,8 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
         ----------
         X : records, ContingencyTable or stack
             As in `transform`. The cells of a table are weighted by their counts.
-        y : None
-            Ignored.
+        y : object, default=None
+            Ignored. It is accepted so that the estimator can be used in a Pipeline.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             The weight of each sample, or the column that holds it.
 
@@ -483,12 +509,12 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
         return aic, bic
 
     def aic(self, X: Any = None, *, sample_weight: Any = None) -> float:
-        """Return Akaike's criterion; lower is better.
+        """Return Akaike's information criterion (AIC). Lower is better.
 
         Parameters
         ----------
         X : records or ContingencyTable, default=None
-            By default, the training data.
+            The data to evaluate the model on. By default, they are the training data.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             The weight of each record of `X`, or the column that holds it.
 
@@ -501,12 +527,12 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
         return self._criteria(X, sample_weight)[0]
 
     def bic(self, X: Any = None, *, sample_weight: Any = None) -> float:
-        """Return the Bayesian criterion; lower is better.
+        """Return the Bayesian information criterion (BIC). Lower is better.
 
         Parameters
         ----------
         X : records or ContingencyTable, default=None
-            By default, the training data.
+            The data to evaluate the model on. By default, they are the training data.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             The weight of each record of `X`, or the column that holds it.
 
@@ -553,14 +579,14 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
         Parameters
         ----------
         X : records of shape (n_samples, n_modes) or (n_samples, n_modes - 1)
-            The column of `mode` is ignored, and may be left out.
+            The records. The column of `mode` is ignored, and may be left out.
         mode : str or int
-            The mode to predict.
+            The name or position of the mode to predict.
 
         Returns
         -------
         proba : ndarray of shape (n_samples, n_levels)
-            In the order of that mode's `levels_`.
+            The probability of each level of the mode, in the order of its `levels_`.
         """
         check_is_fitted(self)
         mode = find_mode(mode, self.names_)
@@ -651,18 +677,20 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
         return np.array([f"class{c}" for c in range(len(self.weights_))], dtype=object)
 
     def to_frame(self, backend: str | None = None) -> Any:
-        """Return a row for each level and class, with labels in their own types.
+        """Return the classes as a data frame, with a row for each level and class.
 
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            By default, the first of these that is installed.
+            The library of the frame. By default, it is the first of these that is
+            installed.
 
         Returns
         -------
         frame : data frame
-            With the columns mode, level, class, weight (the class's share), probability
-            (of the level in the class) and posterior (of the class, given the level).
+            The columns are ``mode``, ``level``, ``class``, ``weight`` (the share of the
+            class), ``probability`` (of the level, given the class) and ``posterior``
+            (the probability of the class, given the level).
         """
         check_is_fitted(self)
         return classes_frame(self, backend)

@@ -54,18 +54,25 @@ _LOWERED_DOF_NOTE = (
 
 @dataclass(frozen=True, repr=False)
 class TermTests(Tabular, Mapping[Any, ChiSquareResult]):
-    """The likelihood-ratio tests that ``NoInteractionFit.drop1`` and ``add1`` return.
+    """The likelihood-ratio tests of dropping or adding each term of a log-linear model.
 
-    This is a mapping from each term, as a tuple of names, to a
-    :class:`ChiSquareResult`. It can be indexed by names or positions, in any order. The
-    printed table and ``to_frame()`` also show how AIC and BIC would change if the term
-    were dropped or added. A mode that enters through its scores is named
-    ``"linear(name)"``.
+    This is a mapping from each term, as a tuple of the names of its variables
+    (*modes*), to a :class:`ChiSquareResult`. A small p-value means that the term is
+    needed. Index it by names or positions, in any order. A mode that enters through its
+    scores is named ``"linear(name)"``.
+
+    The printed table and ``to_frame()`` also show how AIC and BIC would change if the
+    term were dropped or added.
 
     Attributes
     ----------
     names : tuple of str
         The modes of the fitted table.
+
+    See Also
+    --------
+    skcontingency.NoInteractionFit.drop1 : Test the terms that are in a model.
+    skcontingency.NoInteractionFit.add1 : Test the terms that could be added to it.
 
     Examples
     --------
@@ -234,11 +241,21 @@ class ModelComparison(Tabular, Sequence[ChiSquareResult]):
     Attributes
     ----------
     models : tuple of str
-        The margins of each fit.
-    deviance, aic, bic : ndarray of shape (n_fits,)
-        The values of ``test("information")``, ``aic()`` and ``bic()`` for each fit.
+        The name of each model, which lists the margins that it reproduces.
+    deviance : ndarray of shape (n_fits,)
+        The likelihood-ratio statistic G² of each model. A lower value means a closer
+        fit.
+    aic : ndarray of shape (n_fits,)
+        Akaike's information criterion of each model. Lower is better.
+    bic : ndarray of shape (n_fits,)
+        The Bayesian information criterion of each model. Lower is better.
     dof : tuple of int
         The degrees of freedom of each deviance.
+
+    See Also
+    --------
+    compare_models : The function that returns this result.
+    TermTests : The tests of one term at a time.
 
     Examples
     --------

@@ -80,69 +80,89 @@ _MAX_SEARCH_WORK = 2**35
 
 
 class NoInteractionFit(TransformerMixin, TableEstimator):
-    """A hierarchical log-linear model, fitted by maximum likelihood.
+    """Log-linear model, which says which variables of a table are associated.
 
-    The fit is the table that has some of the observed margins and no interaction beyond
-    them. By default it keeps every two-way margin. For three modes (variables), that is
-    Bartlett's hypothesis of no three-way interaction. With the count n(x) in cell x and
-    a term u_a for each margin a, the fit solves::
+    Use it to test which associations the data need, to smooth a table, or to estimate
+    the probability of a combination of categories. A *mode* is a categorical variable,
+    and its *levels* are its values. A *margin* is the smaller table of counts that
+    crosses only some of the modes.
 
-        maximise  sum_x n(x) log p(x),   where  log p(x) = sum_a u_a(x_a)
+    You choose the margins that the model must reproduce. The fit is the table that has
+    those margins and no further interaction. For example, ``"a*b + b*c"`` says that a
+    and c are independent within each level of b. By default, every two-way margin is
+    kept. Any two modes may then be associated, but their association does not change
+    with the level of a third. `test` says whether the model fits.
 
-    The solution is the one table of that form that has the observed margins.
-
-    The defaults suit a small table. For an ordinary data frame, with many columns,
-    numbers and rare levels, use ``NoInteractionFit.auto()``.
+    The defaults suit a small table. For a data frame with many columns, numbers or rare
+    levels, use ``NoInteractionFit.auto()``, which sets ``margins="auto"``,
+    ``alpha="auto"``, ``bins="auto"`` and ``handle_unknown="ignore"``.
 
     Parameters
     ----------
-    margins : str, list of tuples of modes, int or None, default=None
-        The margins to keep, as a formula such as ``"a*b + c"`` or as a list such as
-        ``[("a", "b"), ("c",)]``. An int keeps every margin of that many modes, and None
-        means 2. A mode that is in no margin is uniform. ``"auto"`` chooses a
-        decomposable model by forward selection, and suits any number of columns. In a
-        formula, ``linear(a)`` stands for the scores of the levels of a. For example,
-        ``"a + b + linear(a):linear(b)"`` is the model of linear-by-linear association.
+    margins : str, list of tuple, int or None, default=None
+        The margins to reproduce. A mode that is in none of them has equally likely
+        levels.
+
+        - A formula such as ``"a*b + c"``, or a list such as ``[("a", "b"), ("c",)]``,
+          names them.
+        - An int keeps every margin of that many modes, so 1 is mutual independence.
+          None means 2.
+        - ``"auto"`` chooses them from the data by forward selection, and suits any
+          number of columns. It considers only *decomposable* models, which can be
+          fitted without iteration.
+
+        In a formula, ``linear(a)`` stands for numeric scores of the levels of a. For
+        example, ``"a + b + linear(a):linear(b)"`` is the model of linear-by-linear
+        association.
     alpha : float or "auto", default=0
-        Smoothing: the count added to each cell of the largest margin. These
-        pseudo-records are spread evenly over the table, so that the margins still
-        agree, and the fit is scaled back to the observed total. ``"auto"`` takes the
-        value with the best leave-one-out log-likelihood.
-    structural_zeros : list of tuples or dicts, or boolean array, default=None
+        The smoothing, which keeps unseen combinations from getting a probability of 0.
+        This many imaginary records are added to each cell of the largest margin. They
+        are spread evenly over the table, so that the margins still agree, and the fit
+        is scaled back to the observed total. ``"auto"`` takes the value with the best
+        leave-one-out log-likelihood.
+    structural_zeros : list of tuple, list of dict or array of bool, default=None
         The cells that cannot occur. A tuple has a label for every mode; a dict, such as
         ``{"class": "Crew", "age": "Child"}``, covers all the levels of the other modes.
         An array has the table's shape. In a column that `bins` cuts, a label is that of
         an interval, as ``levels_`` shows it.
     max_cells : int, default=2**22
-        The largest number of cells that the solver may hold in a list. Decomposable
-        models, and the two-way margins of three modes, need no such list unless they
-        have structural zeros, a seed or linear terms.
-    exclude : list of tuples or dicts, or boolean array, default=None
-        Cells to leave out of the fit, given like `structural_zeros`. Each keeps its
-        observed count. Leaving out the diagonal gives quasi-independence.
+        A limit on memory. An error is raised if the solver would have to list more
+        cells than this. Decomposable models, and the two-way margins of three modes,
+        need no such list unless they have structural zeros, linear terms or a seed (see
+        `fit_margins`).
+    exclude : list of tuple, list of dict or array of bool, default=None
+        The cells to leave out of the fit, given like `structural_zeros`. Each keeps its
+        observed count. Leaving out the diagonal of a square table gives the model of
+        quasi-independence.
     ordered : modes, or mapping from modes to scores, default=()
-        The scores that ``linear()`` uses, as a sequence in the order of the levels or
-        as a dict by label. Without them, the levels are scored 1, 2, ... in order.
-        :meth:`add1` also tries linear terms for every mode that is named here.
+        The scores that ``linear()`` uses for each mode, as a sequence in the order of
+        the levels or as a dict by label. Without them, the levels are scored 1, 2, ...
+        in order. :meth:`add1` also tries linear terms for every mode that is named
+        here.
     bins : "auto", int, dict or None, default=None
-        How to cut columns of numbers, dates and durations into intervals. None makes
-        every distinct value a level. See :meth:`ContingencyTable.from_records`.
+        How to cut columns of numbers, dates and durations into intervals. With None,
+        every distinct value is a level. ``"auto"`` cuts 5 intervals of about equal
+        weight, and an int cuts that many. A dict maps a column to a number of
+        intervals, to a list of edges, or to None to leave it uncut.
     weight_type : {"auto", "frequency", "importance"}, default="auto"
-        What the weights mean. ``margins="auto"`` and ``alpha="auto"`` need this to know
-        how many records the data hold. With ``"frequency"``, a row of weight 3 stands
-        for three records. With ``"importance"``, each row is one record, and the
-        weights are rescaled to add up to Kish's effective sample size, so their unit
-        affects no result. ``"auto"`` reads whole numbers as frequencies, and other
-        weights of records as importance weights, which it does not rescale.
+        What `sample_weight` means. With ``"frequency"``, a row of weight 3 stands for
+        three records. Use ``"importance"`` for survey weights or exposures. Each row is
+        then one record, and the unit of the weights has no effect on any result.
+        ``"auto"`` reads whole numbers as frequencies. ``margins="auto"`` and
+        ``alpha="auto"`` use this to know how many records the data hold. Only
+        ``"importance"`` rescales the weights, so that they add up to Kish's effective
+        sample size.
     tol : float, default=1e-10
         The relative error allowed in each cell of each margin.
     max_iter : int, default=1000
         The maximum number of cycles of iterative proportional fitting.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value is a level, removes its record, or is refused.
+        What to do with a missing value. ``"level"`` treats it as one more level,
+        ``"drop"`` leaves out its record, and ``"error"`` raises an error.
     handle_unknown : {"warn", "ignore", "error"}, default="warn"
-        What to do about a level that ``fit`` did not see. Unless this is ``"error"``,
-        the probability of such a record is averaged over the known levels of the mode.
+        What to do when new data hold a level that `fit` never saw: give a warning, go
+        on silently, or raise an error. The probability of such a record is averaged
+        over the known levels of the mode.
     verbose : int or bool, default=0
         Whether to print the change made by each cycle.
 
@@ -153,7 +173,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     ordered_ : dict of ndarray of shape (n_levels,)
         The scores of each mode that is in `ordered` or in ``linear()``, by its name.
     bin_edges_ : dict of str to ndarray
-        The edges of each column that was cut into intervals.
+        The edges of the intervals of each column that `bins` cut, by the column's name.
     alpha_ : float
         The value of `alpha` that was used, in the unit of the counts of ``expected()``.
     converged_ : bool
@@ -167,19 +187,31 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     levels_ : list of ndarray
         The labels of each mode.
     dropped_weight_ : float
-        The weight of the records that ``missing="drop"`` left out.
+        The total weight of the records that ``missing="drop"`` left out.
     n_features_in_ : int
-        The number of columns seen in ``fit``.
+        The number of columns of `X` seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        The names of those columns, if they had names.
+        The names of those columns. It is defined only if they have string names.
 
     See Also
     --------
-    stats.compare_models : Tests one fit against another.
-    rake : Weights records to given margins.
-    stats.independence_test : Tests of the models that have a closed form.
-    stats.chi2_partition : Splits chi-square into a term for each set of modes.
-    ConditionalPredictor : Forecasts one two-way margin from the others.
+    skcontingency.stats.compare_models : Test one fit against another.
+    skcontingency.stats.independence_test : Test independence without fitting a model.
+    skcontingency.plot.MosaicDisplay : Draw where the table departs from the model.
+    ConditionalPredictor : Explain the association of two modes by the others.
+    rake : Weight records so that they have given margins.
+
+    Notes
+    -----
+    The model is hierarchical, and is fitted by maximum likelihood. With the count
+    ``n(x)`` in cell ``x`` and a term ``u_a`` for each margin ``a``, the fit solves::
+
+        maximise  sum_x n(x) log p(x),   where  log p(x) = sum_a u_a(x_a)
+
+    The solution is the one table of that form that has the observed margins. It is
+    found by iterative proportional fitting, which rescales the table to each margin in
+    turn. For three modes, the default model is Bartlett's hypothesis of no three-way
+    interaction.
 
     References
     ----------
@@ -191,12 +223,18 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
 
     Examples
     --------
+    Associations between pairs do not describe the Titanic's table well. The deviance is
+    117 on 10 degrees of freedom:
+
     >>> from skcontingency import NoInteractionFit
     >>> from skcontingency.datasets import load_titanic
     >>> model = NoInteractionFit().fit(load_titanic())
     >>> result = model.test("information")
     >>> round(result.statistic, 3), result.dof, result.dof_nominal
     (116.588, 10, 13)
+
+    The model gives a woman in first class an 89% chance of survival:
+
     >>> import pandas as pd
     >>> lady = pd.DataFrame({"class": ["1st"], "sex": ["Female"], "age": ["Adult"]})
     >>> model.conditional_proba(lady, "survived").round(3)
@@ -254,9 +292,12 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Parameters
         ----------
         X : records of shape (n_samples, n_modes), ContingencyTable or stack
-            The data.
-        y : None
-            Ignored.
+            The data. Records are the rows of a data frame or array of shape (n_samples,
+            n_modes), with a categorical variable in each column. A stack is an array of
+            counts with three or more dimensions, whose slices along the first dimension
+            are the samples.
+        y : object, default=None
+            Ignored. It is accepted so that the estimator can be used in a Pipeline.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             The weight of each sample, or the name of the column that holds it. See
             `weight_type` for what a weight means.
@@ -335,11 +376,14 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
 
     @atomic_fit
     def fit_margins(self, margins: Any, seed: Any = None) -> NoInteractionFit:
-        """Fit from margins alone. With a seed, this is raking.
+        """Fit the model from published margins, when there are no records.
+
+        With a `seed`, this adjusts a table so that it has the given margins, which is
+        called raking.
 
         Margins that disagree on their total, or where they overlap, raise an error. If
         the margins agree but no table has them all, there is a warning, and
-        ``converged_`` is False.
+        `converged_` is False.
 
         Parameters
         ----------
@@ -464,14 +508,19 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
     def residuals(
         self, kind: str = "pearson", *, max_cells: int = MAX_DENSE_CELLS
     ) -> Floats:
-        """Return the residual of every cell. It is 0 where the fitted count is 0.
+        """Return how far each cell's count is from the model.
+
+        A positive residual means that the cell holds more records than expected. The
+        residual is 0 where the fitted count is 0.
 
         Parameters
         ----------
         kind : {"pearson", "deviance", "adjusted", "raw"}, default="pearson"
-            The squares of the first two add up to the statistics of :meth:`test`.
-            Adjusted residuals are Pearson's divided by their standard errors, and are
-            standard normal if the model holds. Raw ones are observed minus expected.
+            The kind of residual. ``"raw"`` is the observed minus the expected count,
+            and ``"pearson"`` divides that by the square root of the expected count. The
+            squares of the Pearson and the deviance residuals add up to the statistics
+            of :meth:`test`. Adjusted residuals are Pearson's divided by their standard
+            errors, and are about standard normal if the model holds.
         max_cells : int, default=2**28
             The largest number of cells to return. A larger table raises an error.
 
@@ -506,7 +555,10 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         prefer_skip_nested_validation=True,
     )
     def test(self, statistic: str = "pearson") -> ChiSquareResult:
-        """Test the model against the saturated one.
+        """Test whether the model fits the table.
+
+        The model is compared with the saturated model, which reproduces every count. A
+        small p-value means that the table has an association that the model lacks.
 
         Parameters
         ----------
@@ -523,7 +575,9 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         return self._fitted().test(read_statistic(statistic))
 
     def drop1(self) -> TermTests:
-        """Test each term that is in no higher interaction, by refitting without it.
+        """Test whether each term is needed, by refitting the model without it.
+
+        A term that is part of a higher interaction in the model is not tested.
 
         Returns
         -------
@@ -535,9 +589,10 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         return drop_terms(self._fitted())
 
     def add1(self) -> TermTests:
-        """Test each term that could be added while keeping the model hierarchical.
+        """Test whether each term that could be added would improve the model.
 
-        A mode in ``ordered_`` is tried both as ``linear(name)`` and with its levels.
+        A term is tried only if the model already has all the terms that it contains. A
+        mode in `ordered_` is tried both as ``linear(name)`` and with its levels.
 
         Returns
         -------
@@ -552,7 +607,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            The library of the frame. By default, the first one that is installed.
+            The library of the frame. By default, it is the first of these that is
+            installed.
 
         Returns
         -------
@@ -571,9 +627,9 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Parameters
         ----------
         X : records, ContingencyTable or stack, default=None
-            The data to evaluate the model on. By default, the training data. Records
-            are scored as in :meth:`score_samples`. A stack must have the slices of the
-            training data, and the model is not raked to them.
+            The data to evaluate the model on. By default, they are the training data.
+            Records are scored as in :meth:`score_samples`. A stack must have the slices
+            of the training data, and the model is not refitted to them.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             The weight of each sample of `X`, or the name of the column that holds it.
 
@@ -643,7 +699,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         return counts.cells
 
     def transform(self, X: Any) -> Floats:
-        """Return each record's log-linear terms, or each slice's residuals.
+        """Turn each record into features, which are the values of the model's terms.
 
         Parameters
         ----------
@@ -653,17 +709,19 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Returns
         -------
         X_new : ndarray of shape (n_samples, n_terms) or (n_slices, n_cells)
-            For records, the term of :meth:`parameters` for each margin: 0 at an unknown
-            level, and the term's lowest value where the margin is empty. Each linear
-            term follows, as its coefficient times the centred scores. For a stack,
-            the Pearson residuals from the model raked to each slice's own margins.
+            For records, there is a column for each margin, with that term of
+            :meth:`parameters` at the record's levels. It is 0 at an unknown level, and
+            the term's lowest value where the margin is empty. Each linear term follows,
+            as its coefficient times the centred scores. For a stack, each row holds the
+            Pearson residuals of one slice, from the model adjusted to the slice's own
+            margins.
         """
         if self._takes_slices(X):
             return Slices(self._model, X, self.handle_unknown).residuals()
         return self._model.terms_at(self._encode(X))
 
     def score_samples(self, X: Any) -> Floats:
-        """Return the log-probability of each record, or of each slice's records.
+        """Return the log-probability of each record. A low value marks an unusual one.
 
         A record whose fitted probability is zero scores ``log(q / (N + 1))``, where q
         is its probability under independence and N is the number of training records.
@@ -672,8 +730,9 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Parameters
         ----------
         X : records of shape (n_samples, n_modes), ContingencyTable or stack
-            The data. It can be a stack only if ``fit`` was given a stack. The model is
-            then raked to each slice's own margins before the slice is scored.
+            The data. It can be a stack only if `fit` was given a stack. The records of
+            each slice are then scored together, after the model is adjusted to the
+            slice's own margins.
 
         Returns
         -------
@@ -691,8 +750,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         ----------
         X : records of shape (n_samples, n_modes), ContingencyTable or stack
             The data. The cells of a table are weighted by their counts.
-        y : None
-            Ignored.
+        y : object, default=None
+            Ignored. It is accepted so that the estimator can be used in a Pipeline.
         sample_weight : array-like of shape (n_samples,) or str, default=None
             The count of each sample, or the name of the column that holds it.
 
@@ -718,14 +777,14 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Parameters
         ----------
         X : records of shape (n_samples, n_modes) or (n_samples, n_modes - 1)
-            The column of `mode` is ignored, and may be left out.
+            The records. The column of `mode` is ignored, and may be left out.
         mode : str or int
-            The mode to predict.
+            The name or position of the mode to predict.
 
         Returns
         -------
         proba : ndarray of shape (n_samples, n_levels)
-            The probabilities, with columns in the order of that mode's ``levels_``.
+            The probability of each level of the mode, in the order of its `levels_`.
         """
         schema = self._fitted().schema
         mode = find_mode(mode, schema.names)
@@ -778,12 +837,12 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         return np.array([term or "intercept" for term in terms], object)
 
     def summary(self) -> Report:
-        """Return the model, its tests and its criteria, as printable text.
+        """Describe the model, with its tests of fit and its information criteria.
 
         Returns
         -------
         summary : str
-            The report.
+            Aligned text, for printing.
         """
         return summarise(self._fitted())
 
@@ -818,11 +877,15 @@ def homogeneity_test(table: ContingencyTable) -> ChiSquareResult:
 
 
 def compare_models(*fits: NoInteractionFit) -> ModelComparison:
-    """Compare log-linear fits, and test each against the one before.
+    """Compare log-linear models, and test each against the one before.
 
-    Each test is a likelihood-ratio test, and either of the two models may be the larger
-    one. The degrees of freedom count the parameters that the larger model adds, on the
-    cells where the fit of the smaller model is positive.
+    Use it to decide whether the extra terms of a larger model are needed. A small
+    p-value means that they are. The two models must be *nested*, so that one has all
+    the terms of the other, but either may come first.
+
+    Each test is a likelihood-ratio test. Its degrees of freedom count the parameters
+    that the larger model adds, on the cells where the fit of the smaller model is
+    positive.
 
     Parameters
     ----------
@@ -839,7 +902,8 @@ def compare_models(*fits: NoInteractionFit) -> ModelComparison:
 
     See Also
     --------
-    NoInteractionFit.drop1, NoInteractionFit.add1 : Test one term at a time.
+    skcontingency.NoInteractionFit.drop1 : Test the removal of one term at a time.
+    skcontingency.NoInteractionFit.add1 : Test the addition of one term at a time.
 
     Examples
     --------

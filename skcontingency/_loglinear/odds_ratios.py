@@ -58,10 +58,12 @@ def _exp(logs: Any) -> Floats:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class OddsRatioResult(Tabular):
-    """The odds ratios that :func:`odds_ratios` returns.
+    """The odds ratios of two variables in each stratum, and their common ratio.
 
-    The result prints as a table, and has ``to_frame()``. Below, the two modes have I
-    and J levels. Without ``given`` there is one stratum.
+    A *stratum* is a combination of the categories (*levels*) of the variables (*modes*)
+    that are held fixed. If there are none, there is one stratum. Below, the two modes
+    that are compared have I and J levels. The result prints as a table, and has
+    ``to_frame()``.
 
     Attributes
     ----------
@@ -71,12 +73,14 @@ class OddsRatioResult(Tabular):
     standard_errors : ndarray of the same shape
         Woolf's standard errors of `log_odds`.
     common : float, or ndarray of shape (I - 1, J - 1)
-        Mantel and Haenszel's common odds ratio. It is not a logarithm.
+        Mantel and Haenszel's estimate of one odds ratio for all the strata. It is not a
+        logarithm.
     homogeneity : ChiSquareResult
-        Pearson's test that every stratum has the same odds ratios. For 2 x 2 tables it
-        is Breslow and Day's test, at the maximum-likelihood ratio.
+        Pearson's test that every stratum has the same odds ratios. If its p-value is
+        small, `common` hides real differences. For 2 x 2 tables it is Breslow and Day's
+        test, at the maximum-likelihood ratio.
     names : tuple of str
-        The two modes.
+        The names of the two modes.
     levels : tuple of tuple
         The levels of each of the two modes that occur in the data.
     given : tuple of str
@@ -85,6 +89,11 @@ class OddsRatioResult(Tabular):
         The label of each stratum.
     notes : tuple of str
         The cautions that are printed under the table.
+
+    See Also
+    --------
+    odds_ratios : The function that returns this result.
+    skcontingency.plot.OddsRatioDisplay : Draw the ratios and their intervals.
 
     Examples
     --------
@@ -259,22 +268,23 @@ def odds_ratios(
     sample_weight: Any = None,
     missing: str = "level",
 ) -> OddsRatioResult:
-    """Estimate the odds ratio of two modes in each stratum, and their common ratio.
+    """Estimate the odds ratio of two variables, with others held fixed.
 
-    The odds ratio of a 2 x 2 table is ``n11 n22 / (n12 n21)``. It is above 1 if the
-    first levels of the two modes tend to occur together. A larger table has a *local*
-    odds ratio for each pair of adjacent rows and pair of adjacent columns, among the
-    levels that occur.
+    The odds ratio of a 2 x 2 table is ``n11 n22 / (n12 n21)``. It is 1 if the two
+    variables (*modes*) are independent, and above 1 if their first categories
+    (*levels*) tend to occur together. A larger table has a *local* odds ratio for each
+    pair of adjacent rows and pair of adjacent columns, among the levels that occur.
 
-    No constant is added to empty cells. With an empty cell, the ratio is 0 or infinite,
-    and its standard error is infinite. The other end of its interval then comes from
-    the score test. If a whole row or column of the four cells is empty, the ratio, its
-    standard error and its interval are NaN.
+    With `given`, there is a ratio for each *stratum*, which is a combination of the
+    levels of those modes. The result also has one common ratio for all the strata, and
+    a test of whether they differ.
 
     Parameters
     ----------
     table : ContingencyTable, records of shape (n_records, n_modes), or stack
-        A stack is an array of counts with three or more dimensions.
+        The data: a table, a data frame or array with one row for each record and a
+        categorical variable (a *mode*) in each column, or a *stack*, which is an array
+        of counts with three or more dimensions.
     a, b : mode
         The two modes, by name or position.
     given : mode or sequence of modes, default=()
@@ -282,8 +292,8 @@ def odds_ratios(
     sample_weight : array-like of shape (n_records,) or str, default=None
         Each record's frequency, or the name of the column that holds it.
     missing : {"level", "drop", "error"}, default="level"
-        Whether a missing value, in any column, is a level, removes its record, or is
-        refused.
+        What to do with a missing value, in any column. ``"level"`` treats it as one
+        more level, ``"drop"`` leaves out its record, and ``"error"`` raises an error.
 
     Returns
     -------
@@ -294,8 +304,16 @@ def odds_ratios(
 
     See Also
     --------
-    independence_test : With ``statistic="cmh"``, the test that the common ratio is 1.
-    scipy.stats.contingency.odds_ratio : The exact interval of one 2 x 2 table.
+    independence_test : With ``statistic="cmh"``, test that the common ratio is 1.
+    skcontingency.plot.OddsRatioDisplay : Draw the ratios and their intervals.
+    scipy.stats.contingency.odds_ratio : Get the exact interval of one 2 x 2 table.
+
+    Notes
+    -----
+    No constant is added to empty cells. With an empty cell, the ratio is 0 or infinite,
+    and its standard error is infinite. The other end of its interval then comes from
+    the score test. If a whole row or column of the four cells is empty, the ratio, its
+    standard error and its interval are NaN.
 
     Examples
     --------

@@ -42,28 +42,39 @@ _PRINTED_CELLS = 60
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RakingResult(Tabular):
-    """The weights that :func:`~skcontingency.rake` returns, and their margins.
+    """The weights that make a sample match its targets, with their diagnostics.
 
-    The result prints as a table, and has ``to_frame()``.
+    A *margin* is the weighted count of each category of a column, or of several columns
+    crossed. The result prints each margin before and after raking, and has
+    ``to_frame()``.
 
     Attributes
     ----------
     weights : ndarray of shape (n_records,)
-        Each record's design weight, times its adjustment. They are not frequencies.
+        The new weight of each record. These are not frequencies, so pass them to an
+        estimator with ``weight_type="importance"``.
     converged : bool
         Whether every cell of every target is met within `tol`.
     margin_error : float
         The largest relative error in a cell of a target.
     n_iter : int
-        The number of cycles.
+        The number of cycles through the targets.
     effective_size : float
         Kish's ``sum(weights) ** 2 / sum(weights ** 2)``: the size of an unweighted
         sample whose means would be as precise.
-    before, targets, after : dict of ContingencyTable
-        Each margin under the design weights, its target, and the margin under
-        `weights`. The key is the column's name, or a tuple of names.
+    before : dict of ContingencyTable
+        Each margin under the original weights. The key is the column's name, or a tuple
+        of names.
+    targets : dict of ContingencyTable
+        The target of each margin, under the same keys.
+    after : dict of ContingencyTable
+        Each margin under `weights`, under the same keys.
     notes : tuple of str
         The notes that are printed under the margins.
+
+    See Also
+    --------
+    skcontingency.rake : The function that returns this result.
 
     Examples
     --------
@@ -149,31 +160,39 @@ def rake(
     tol: float = 1e-10,
     max_iter: int = 1000,
 ) -> RakingResult:
-    """Weight records so that their margins meet the targets.
+    """Weight the records of a survey so that they match known population totals.
 
-    Among the weights w that meet the targets and the bounds, these are the closest to
-    the design weights d: they minimise ``sum(w log(w / d) - w + d)``. Without bounds,
-    w is d times one multiplier for each target.
+    This is called raking. Use it when some groups are over-represented in a sample. A
+    *target* gives the population's counts or shares for the categories of one column,
+    or of several columns crossed. The weights stay as close as possible to the *design
+    weights*, which are the weights that the records had before.
 
     Parameters
     ----------
     X : records of shape (n_records, n_columns), ContingencyTable or stack
-        Only the columns that `targets` name are read. The rows of a table are its
-        occupied cells, in the order of ``to_records()``.
+        The records. Only the columns that `targets` names are read. The rows of a table
+        are its occupied cells, in the order of ``to_records()``.
     targets : dict, table, or list of them
-        Such as ``{"sex": {"f": 0.51, "m": 0.49}}``. A tuple of names gives a joint
-        margin. Series, crosstabs, long frames with a column of counts and
-        ``ContingencyTable`` are also accepted. The weights add up to the total of the
-        counts. Targets that total 1 or 100, up to the rounding of their decimals, are
-        shares. If all the targets are shares, the total of the design weights is kept.
+        The counts or shares to match, such as ``{"sex": {"f": 0.51, "m": 0.49}}``. A
+        tuple of names as the key gives a target for their combinations. A Series, a
+        crosstab, a long frame with a column of counts or a `ContingencyTable` is also
+        accepted.
+
+        The weights add up to the total of the counts. Targets that total 1 or 100, up
+        to the rounding of their decimals, are shares. If all the targets are shares,
+        the total of the design weights is kept.
+
         A joint target that totals 1 within each group, such as each region, gives
-        shares within the groups. Their sizes then come from another target, or else
-        from the design weights.
+        shares within the groups. The sizes of the groups then come from another target,
+        or else from the design weights.
     sample_weight : array-like of shape (n_records,) or str, default=None
-        The design weights, or the name of the column that holds them.
+        The design weights, or the name of the column that holds them. By default, each
+        record weighs 1.
     bounds : (low, high), default=None
-        Limits on each adjustment w / d, as multiples of the overall one,
-        ``sum(w) / sum(d)``. Either may be None.
+        Limits that prevent extreme weights. They apply to each record's new weight
+        divided by its design weight, as multiples of that ratio for the whole sample.
+        For example, ``(0.5, 3)`` allows from half to three times the overall
+        adjustment. Either may be None.
     missing : {"level", "keep", "drop", "error"}, default="level"
         What to do about a missing value in a raked column. ``"level"`` needs a target
         for the label None. With ``"keep"``, such records keep their share of the design
@@ -182,7 +201,8 @@ def rake(
     tol : float, default=1e-10
         The relative error allowed in each cell of each target.
     max_iter : int, default=1000
-        The maximum number of cycles of iterative proportional fitting.
+        The maximum number of cycles. A cycle rescales the weights to each target in
+        turn.
 
     Returns
     -------
@@ -194,7 +214,14 @@ def rake(
 
     See Also
     --------
-    NoInteractionFit.fit_margins : Rakes a table, and keeps it as a model.
+    NoInteractionFit.fit_margins : Rake a table, and keep it as a model.
+    skcontingency.stats.RakingResult : The result of this function.
+
+    Notes
+    -----
+    Let ``d`` be the design weights. Among the weights ``w`` that meet the targets and
+    the bounds, the result minimises ``sum(w log(w / d) - w + d)``. Without bounds,
+    ``w`` is ``d`` times one multiplier for each target.
 
     References
     ----------

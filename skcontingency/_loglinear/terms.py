@@ -140,6 +140,10 @@ class TermStandardErrors(_ByTerm):
     notes : tuple of str
         The reason why any standard error is NaN, and other cautions.
 
+    See Also
+    --------
+    LogLinearTerms : The parameters, whose ``standard_errors`` is this result.
+
     Examples
     --------
     >>> from skcontingency import NoInteractionFit
@@ -168,17 +172,20 @@ class TermStandardErrors(_ByTerm):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LogLinearTerms(_ByTerm):
-    """The terms of a log-linear model, as ``NoInteractionFit.parameters`` returns them.
+    """The parameters of a log-linear model, grouped into terms.
 
-    The terms add up to the logarithm of each expected count. ``terms["a"]`` and
-    ``terms["a", "b"]`` are arrays with an axis for each mode, in the order of the key.
-    Iterating gives the modes of each term, lowest order first. The terms print as a
-    table with their standard errors, and have ``to_frame()``.
+    The logarithm of each expected count is the intercept plus one value from each term.
+    A term belongs to one variable (*mode*), or to several that interact. A positive
+    value makes its cells more frequent.
 
-    A mode that enters a term through its scores has no axis.
+    ``terms["a"]`` and ``terms["a", "b"]`` are arrays with an axis for each mode, in the
+    order of the key. Iterating gives the modes of each term, lowest order first. The
+    terms print as a table with their standard errors, and have ``to_frame()``.
+
+    A mode that enters a term through ``linear()`` has no axis.
     ``terms["linear(a)", "b"]`` holds a slope for each level of b, and
     ``terms["linear(a)", "linear(b)"]`` is a single number. These coefficients multiply
-    the scores less their plain mean over the levels that occur.
+    the scores minus their unweighted mean over the levels that occur.
 
     Attributes
     ----------
@@ -187,6 +194,11 @@ class LogLinearTerms(_ByTerm):
     standard_errors : TermStandardErrors
         The standard errors, indexed like the terms. A standard error is NaN if empty
         cells leave its term undetermined.
+
+    See Also
+    --------
+    skcontingency.NoInteractionFit.parameters : The method that returns this result.
+    TermStandardErrors : The standard errors of the terms.
 
     Examples
     --------

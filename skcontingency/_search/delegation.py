@@ -68,8 +68,14 @@ class BestEstimatorMixin:
 
         Parameters
         ----------
-        X, y, sample_weight, groups : object
-            As in `fit`.
+        X : records, ContingencyTable or stack
+            The data, as in `fit`.
+        y : array-like of shape (n_samples,), default=None
+            The target, if a step of the Pipeline or `scoring` needs one.
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            The weight of each row, or the name of the column that holds it.
+        groups : array-like of shape (n_samples,), default=None
+            The group of each row, as in `fit`.
 
         Returns
         -------
@@ -118,15 +124,12 @@ class BestEstimatorMixin:
 
     @property
     def classes_(self) -> Any:
-        """The classes, if the estimator is a Pipeline that ends in a classifier."""
         return self.best_estimator_.classes_
 
     @property
     def n_features_in_(self) -> int:
-        """The number of columns seen in `fit`."""
         return self.best_estimator_.n_features_in_
 
     @property
     def feature_names_in_(self) -> Any:
-        """The names of the columns seen in `fit`, if they have string names."""
         return self.best_estimator_.feature_names_in_

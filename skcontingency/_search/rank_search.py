@@ -40,34 +40,38 @@ _RULES = {"best": strategy.best, "one_se": strategy.within_one_se}
 class RankSearchCV(
     BestEstimatorMixin, AutoMixin, MetaEstimatorMixin, ContingencyEstimator
 ):
-    """Choose ``n_components`` by cross-validation, sharing work between the ranks.
+    """Choose the number of axes, components or classes by cross-validation.
 
-    The axes of `TernaryCorrespondence`, `MultipleCorrespondence` and Tucker's
-    ``solver="hosvd"`` are nested. One fit in each fold then gives the same scores as
-    GridSearchCV does. The other estimators start each rank from the nearest one already
-    fitted, and stop at a looser tolerance, so their scores can differ. The best rank
-    is then scored again from fresh fits. So are its neighbours, unless it is the
-    highest. With `per_mode`, this check applies to the common rank only.
+    That number is the estimator's `n_components`, also called its *rank*. Too low a
+    rank misses real structure, and too high a rank fits noise. This search works like
+    ``GridSearchCV``, but shares work between the ranks, and can split a table of counts
+    into folds.
 
-    The chosen rank is fitted afresh to all the data. Methods such as `transform` and
-    `predict` are passed on to that fit. Each distinct warning is given once.
+    The chosen rank is fitted afresh to all the data, and methods such as `transform`
+    and `predict` are passed on to that fit. Each distinct warning is given once.
+
+    The search has no recommended arguments of its own, so its ``auto()`` equals the
+    constructor. For an ordinary data frame, pass an estimator that was created with
+    ``auto()``.
 
     Parameters
     ----------
     estimator : estimator
-        A decomposition, `LatentClassCP`, or a Pipeline that holds one. The steps before
-        it are fitted once for each fold, and the final step gives the score.
+        A `TernaryCorrespondence`, `MultipleCorrespondence`, `TuckerThreeMode`,
+        `CarrollChangCP` or `LatentClassCP`, or a Pipeline that holds one. The steps
+        before it are fitted once for each fold, and the final step gives the score.
     ranks : iterable of int or of tuple, default=None
-        The ranks to try. A tuple gives a rank for each mode. By default, the search
-        goes up from 1 until three ranks in a row fail to beat the best. It takes larger
-        steps beyond 16, and ends at 128.
+        The ranks to try. A tuple gives a rank for each mode, that is, for each
+        variable. By default, the search goes up from 1 until three ranks in a row fail
+        to beat the best. It takes larger steps beyond 16, and ends at 128.
     per_mode : bool, default=False
         Whether to choose a rank for each mode, among `ranks`. The search starts at the
         best common rank, and changes one mode at a time while the score rises. This
         needs `TernaryCorrespondence` or `TuckerThreeMode`.
     rule : {"best", "one_se"}, default="best"
-        "best" takes the highest mean score. "one_se" takes the smallest rank whose mean
-        is within one standard error of that.
+        How the rank is chosen. ``"best"`` takes the highest mean score. ``"one_se"``
+        takes the smallest rank whose mean is within one standard error of the highest,
+        which gives a simpler model.
     scoring : str or callable, default=None
         The name of a scikit-learn scorer, or a function ``(estimator, X, y)``. It gets
         the steps that follow the decomposition, with their input, or the decomposition
@@ -113,8 +117,20 @@ class RankSearchCV(
 
     See Also
     --------
-    split_counts : The folds of a table, for use with any other search.
-    skcontingency.plot.InertiaDisplay.from_search : A plot of the score of each rank.
+    split_counts : Split a table into folds, for use with any other search.
+    skcontingency.plot.InertiaDisplay.from_search : Draw the score of each rank.
+    sklearn.model_selection.GridSearchCV : Search over any parameters.
+
+    Notes
+    -----
+    The first axes of `TernaryCorrespondence`, `MultipleCorrespondence` and
+    ``TuckerThreeMode(solver="hosvd")`` do not change when more are added. One fit in
+    each fold then gives the same scores as ``GridSearchCV`` does.
+
+    The other estimators start each rank from the nearest one already fitted, and stop
+    at a looser tolerance, so their scores can differ. The best rank is then scored
+    again from fresh fits. So are its neighbours, unless it is the highest. With
+    `per_mode`, this check applies to the common rank only.
 
     Examples
     --------
@@ -303,8 +319,12 @@ class RankSearchCV(
 
         Parameters
         ----------
-        X, y, sample_weight : object
-            As in `fit`.
+        X : records, ContingencyTable or stack
+            The data, as in `fit`.
+        y : array-like of shape (n_samples,), default=None
+            The target, if a step of the Pipeline or `scoring` needs one.
+        sample_weight : array-like of shape (n_samples,) or str, default=None
+            The weight of each row, or the name of the column that holds it.
 
         Returns
         -------
@@ -348,12 +368,14 @@ class RankSearchCV(
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            By default, the first of these that is installed.
+            The library of the frame. By default, it is the first of these that is
+            installed.
 
         Returns
         -------
         frame : data frame
-            With the columns rank, score (the mean over the folds) and standard_error.
+            The columns are ``rank``, ``score`` (the mean over the folds) and
+            ``standard_error``.
         """
         check_is_fitted(self)
         return make_frame(self._columns(), backend)

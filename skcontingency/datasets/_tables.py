@@ -40,12 +40,12 @@ def load_producers(*, as_frame: bool = False) -> Any:
     ----------
     as_frame : bool, default=False
         Whether to return a pandas DataFrame, with one row for each individual and a
-        categorical column for each mode.
+        categorical column for each variable.
 
     Returns
     -------
     data : ContingencyTable or pandas.DataFrame
-        By default, the table of counts. Its modes are producer, test, result.
+        By default, the table of counts. Its variables are producer, test, result.
 
     Examples
     --------
@@ -66,12 +66,12 @@ def load_flies(*, as_frame: bool = False) -> Any:
     ----------
     as_frame : bool, default=False
         Whether to return a pandas DataFrame, with one row for each individual and a
-        categorical column for each mode.
+        categorical column for each variable.
 
     Returns
     -------
     data : ContingencyTable or pandas.DataFrame
-        By default, the table of counts. Its modes are dose, sex, state.
+        By default, the table of counts. Its variables are dose, sex, state.
 
     Examples
     --------
@@ -91,12 +91,12 @@ def load_hair_eye_color(*, as_frame: bool = False) -> Any:
     ----------
     as_frame : bool, default=False
         Whether to return a pandas DataFrame, with one row for each individual and a
-        categorical column for each mode.
+        categorical column for each variable.
 
     Returns
     -------
     data : ContingencyTable or pandas.DataFrame
-        By default, the table of counts. Its modes are hair, eye, sex.
+        By default, the table of counts. Its variables are hair, eye, sex.
 
     Examples
     --------
@@ -116,12 +116,12 @@ def load_ucb_admissions(*, as_frame: bool = False) -> Any:
     ----------
     as_frame : bool, default=False
         Whether to return a pandas DataFrame, with one row for each individual and a
-        categorical column for each mode.
+        categorical column for each variable.
 
     Returns
     -------
     data : ContingencyTable or pandas.DataFrame
-        By default, the table of counts. Its modes are admit, gender, dept.
+        By default, the table of counts. Its variables are admit, gender, dept.
 
     Examples
     --------
@@ -141,12 +141,12 @@ def load_titanic(*, as_frame: bool = False) -> Any:
     ----------
     as_frame : bool, default=False
         Whether to return a pandas DataFrame, with one row for each individual and a
-        categorical column for each mode.
+        categorical column for each variable.
 
     Returns
     -------
     data : ContingencyTable or pandas.DataFrame
-        By default, the table of counts. Its modes are class, sex, age, survived.
+        By default, the table of counts. Its variables are class, sex, age, survived.
 
     Examples
     --------
@@ -168,12 +168,12 @@ def load_french_accidents(*, as_frame: bool = False) -> Any:
     ----------
     as_frame : bool, default=False
         Whether to return a pandas DataFrame, with one row for each individual and a
-        categorical column for each mode.
+        categorical column for each variable.
 
     Returns
     -------
     data : ContingencyTable or pandas.DataFrame
-        By default, the table of counts. Its modes are age, result, mode, gender.
+        By default, the table of counts. Its variables are age, result, mode, gender.
 
     Examples
     --------

@@ -21,7 +21,7 @@ def load_words(*, as_frame: bool = False) -> Any:
     Returns
     -------
     data : ContingencyTable or pandas.DataFrame
-        A table of zeros and ones, with the modes word and subject. It can be passed
+        A table of zeros and ones, with the variables word and subject. It can be passed
         directly to `GaloisClassifier`. ``to_array()`` gives the 9 x 14 matrix.
 
     Examples

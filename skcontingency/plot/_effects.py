@@ -57,10 +57,12 @@ class EffectPanel(Stored):
 
 
 class EffectDisplay(Display):
-    """The effects of one term of an additive model, or of its most important terms.
+    """Plot of how each column moves the predictions of an additive model.
 
-    Labels are drawn as sorted bars, intervals as steps, and a pair as a heat map. Build
-    the display with `from_estimator`.
+    Such a model predicts by adding up one *effect* from each *term*, which is a column
+    or a pair of columns. A positive effect raises the prediction. Each term gets a
+    panel, with sorted bars for categories, steps for numbers and dates, and a heat map
+    for a pair. Build the display with :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -69,7 +71,8 @@ class EffectDisplay(Display):
     value_name : str, default="effect"
         The title of the scale of the effects.
     max_levels : int, default=15
-        The most labels to show for a column. Those that contribute most are kept.
+        The maximum number of categories to show for a column. Those that contribute
+        most are kept.
     note : str, default=""
         The caption.
 
@@ -131,23 +134,26 @@ class EffectDisplay(Display):
         Parameters
         ----------
         estimator : EffectRegressor, EffectEncoder or ConditionalPredictor
-            A fitted model. A ConditionalPredictor must be additive.
+            A fitted model. A `ConditionalPredictor` must have ``combine="additive"``.
         terms : str, tuple of str, list of those, or None, default=None
             The terms, by their names in ``term_names_`` or as tuples of columns. None
             takes the most important ones.
         max_terms : int, default=6
-            How many terms None stands for.
+            The number of terms to draw if `terms` is None.
         max_levels : int, default=15
-            The most labels to show for a column. Those that contribute most are kept.
+            The maximum number of categories to show for a column. Those that contribute
+            most are kept.
         target : label, default=None
             With more than two classes, the class whose effects are drawn. By default it
             is the one whose effects vary the most.
         ax : matplotlib Axes or list of Axes, default=None
-            An Axes to divide, or one for each panel. By default a figure is created.
+            One Axes for each panel, or a single Axes whose area is divided among them.
+            By default, a new figure is created.
 
         Returns
         -------
         display : EffectDisplay
+            The display, which holds the figure.
         """
         check_is_fitted(estimator)
         if not hasattr(estimator, "term_names_"):
@@ -175,11 +181,13 @@ class EffectDisplay(Display):
         Parameters
         ----------
         ax : matplotlib Axes or list of Axes, default=None
-            An Axes to divide, or one for each panel. By default a figure is created.
+            One Axes for each panel, or a single Axes whose area is divided among them.
+            By default, a new figure is created.
 
         Returns
         -------
         display : EffectDisplay
+            The display, which holds the figure.
         """
         check_scalar(self.max_levels, "max_levels", Integral, min_val=1)
         n_panels = len(self.panels)

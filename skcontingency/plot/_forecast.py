@@ -76,9 +76,13 @@ class Moves:
 
 
 class ForecastDisplay(Display):
-    """An arrow from each level's forecast position to its observed one.
+    """Map of how far each category lies from what other variables would predict.
 
-    A short arrow means that the explanatory variables account for the level's profile.
+    A ``ConditionalPredictor`` *forecasts* the table of two variables (*modes*) from
+    some explanatory variables. This map draws an arrow for each category (*level*),
+    from its position in the forecast to its position in the observed table. A short
+    arrow means that the explanatory variables account for that level.
+
     A difference that is not statistically significant is drawn as a faint dashed line.
     If there is a single axis, as for a binary target, each level gets its own row.
     Build the display with :meth:`from_estimator`.
@@ -92,9 +96,10 @@ class ForecastDisplay(Display):
     names : sequence of str, default=None
         The names of the modes.
     importance : list of array-like of shape (n_levels,), default=None
-        Decides which levels are labelled. By default, the length of the arrow.
+        The priority of each level for a label. By default, it is the length of the
+        arrow.
     shares : pair of float, default=None
-        Each axis's share of the inertia.
+        Each axis's share of the inertia, which is the amount of association.
     components : pair of int, default=(0, 1)
         Which axes these are, counted from 0.
     inertia_name : str, default="inertia"
@@ -113,12 +118,22 @@ class ForecastDisplay(Display):
     trails_ : list of matplotlib LineCollection
         For each mode, the faint lines that stand for its other arrows.
     labels_ : list of matplotlib Annotation
-        The most important first. One that finds no room is hidden.
+        The labels of the levels, the most important first. One that finds no room is
+        hidden.
     legend_ : matplotlib Legend
+        The legend.
     note_ : matplotlib Text or None
-        It names the explanatory variables, and gives the test of the forecast.
+        The caption. It names the explanatory variables, and gives the test of the
+        forecast.
     ax_ : matplotlib Axes
+        The axes of the plot.
     figure_ : matplotlib Figure
+        The figure that holds the plot.
+
+    See Also
+    --------
+    skcontingency.ConditionalPredictor : The estimator that computes the forecast.
+    FactorMapDisplay : Draw only the differences, on the estimator's own axes.
 
     Examples
     --------
@@ -167,19 +182,21 @@ class ForecastDisplay(Display):
         max_labels: int | None = 20,
         ax: Axes | None = None,
     ) -> ForecastDisplay:
-        """Draw the profiles of the estimator's `forecast_` and `observed_`.
+        """Draw the estimator's `forecast_` against its `observed_` table.
 
         Parameters
         ----------
         estimator : ConditionalPredictor
-            Fitted with an observed table.
+            A fitted estimator that has an observed table.
         modes : int, str or sequence of them, default=None
-            The subject (0), the target (1), or by default both.
+            Whose levels to draw: those of the subject (0), of the target (1) or, by
+            default, of both.
         components : pair of int, default=(0, 1)
             The horizontal and vertical axes, counted from 0.
         basis : {"observed", "residual"}, default="observed"
-            Use the axes of the observed table's correspondence analysis, or the
-            estimator's own, on which the arrows are its `coordinates_`.
+            The axes of the map. ``"observed"`` takes them from the correspondence
+            analysis of the observed table. ``"residual"`` takes the estimator's own
+            axes, on which the arrows are its `coordinates_`.
         max_labels : int or None, default=20
             The most levels to label. Those whose arrows have the most inertia (mass
             times squared length) are chosen. None labels all.
@@ -189,6 +206,7 @@ class ForecastDisplay(Display):
         Returns
         -------
         display : ForecastDisplay
+            The display, which holds the figure.
         """
         check_estimator_type(estimator, cls.__name__, ConditionalPredictor)
         pair = read_components(components)
@@ -246,6 +264,7 @@ class ForecastDisplay(Display):
         Returns
         -------
         self : ForecastDisplay
+            The display, which holds the figure.
         """
         check_limit(max_labels, "max_labels")
         shares = (np.nan, np.nan) if self.shares is None else self.shares

@@ -32,11 +32,14 @@ _PARALLEL = "The lines must be parallel, because no term of the model has both f
 
 
 class MeansDisplay(Display):
-    """The means of one factor with their intervals, or of two as an interaction plot.
+    """Plot of the mean response for each category, with confidence intervals.
 
-    Parallel lines mean no interaction. A mean that cannot be estimated leaves a gap.
-    Many or long labels are drawn as rows, sorted by their means. Build the display with
-    :meth:`from_estimator`.
+    A *factor* is a categorical column, and its *levels* are its values. With two
+    factors, this is an interaction plot, with one line for each level of the second.
+    Parallel lines mean that there is no interaction.
+
+    A mean that cannot be estimated leaves a gap. Many or long labels are drawn as rows,
+    sorted by their means. Build the display with :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -60,9 +63,17 @@ class MeansDisplay(Display):
         The labels of the levels, in the order drawn. Along the horizontal axis, at most
         120 are drawn, evenly spaced.
     legend_ : matplotlib Legend or None
+        The legend, if there is one.
     note_ : matplotlib Text or None
+        The caption, if there is one.
     ax_ : matplotlib Axes
+        The axes of the plot.
     figure_ : matplotlib Figure
+        The figure that holds the plot.
+
+    See Also
+    --------
+    skcontingency.WilkinsonANOVA.means : Compute the means that are drawn.
 
     Examples
     --------
@@ -133,6 +144,7 @@ class MeansDisplay(Display):
         Returns
         -------
         display : MeansDisplay
+            The display, which holds the figure.
         """
         check_estimator_type(estimator, cls.__name__, WilkinsonANOVA)
         result = estimator.means(term)
@@ -189,6 +201,7 @@ class MeansDisplay(Display):
         Returns
         -------
         self : MeansDisplay
+            The display, which holds the figure.
         """
         check_choice(layout, "layout", ("auto", "columns", "rows"))
         check_limit(max_rows, "max_rows")

@@ -45,10 +45,14 @@ _TICKS = [
 class OddsRatioDisplay(Display):
     """Forest plot of odds ratios and confidence intervals, on a logarithmic scale.
 
-    Each row shows one ratio. A diamond marks the common odds ratio of all the strata.
+    Each row shows the ratio of one group of records (a *stratum*), and a diamond marks
+    the common ratio of all the strata. An interval that does not hold 1 is evidence of
+    an association.
+
     An arrowhead at the edge stands for 0 or infinity, and a ratio that cannot be
-    computed is marked "undetermined". Build the display with :meth:`from_result`, which
-    leaves out the undetermined ratios, and counts them, if there are more than three.
+    computed is marked "undetermined". Build the display with :meth:`from_result`. If
+    more than three ratios are undetermined, it leaves them out and says how many there
+    are.
 
     Parameters
     ----------
@@ -60,8 +64,10 @@ class OddsRatioDisplay(Display):
         Which rows are common ratios. By default, none.
     groups : sequence of shape (n_rows,), default=None
         A heading for each run of rows, such as the levels of a local ratio.
-    item_name, value_name : str, default="", "Odds ratio"
-        The titles of the two axes.
+    item_name : str, default=""
+        The title of the axis of the rows.
+    value_name : str, default="Odds ratio"
+        The title of the axis of the ratios.
     note : str, default=""
         A caption, written under the plot.
 
@@ -74,8 +80,15 @@ class OddsRatioDisplay(Display):
     labels_, group_labels_ : list of matplotlib Annotation
         The labels of the rows, and the headings of their groups.
     note_ : matplotlib Text or None
+        The caption, if there is one.
     ax_ : matplotlib Axes
+        The axes of the plot.
     figure_ : matplotlib Figure
+        The figure that holds the plot.
+
+    See Also
+    --------
+    skcontingency.stats.odds_ratios : Compute the ratios that are drawn.
 
     Examples
     --------
@@ -123,9 +136,9 @@ class OddsRatioDisplay(Display):
 
         Parameters
         ----------
-        result : result of ``stats.odds_ratios``
-            If a variable has more than two levels, each local odds ratio (between
-            adjacent levels) gets its own group of rows.
+        result : OddsRatioResult
+            The result of ``stats.odds_ratios``. If a variable has more than two levels,
+            each local odds ratio (between adjacent levels) gets its own group of rows.
         confidence_level : float, default=0.95
             The confidence level of the intervals.
         max_rows : int or None, default=60
@@ -139,6 +152,7 @@ class OddsRatioDisplay(Display):
         Returns
         -------
         display : OddsRatioDisplay
+            The display, which holds the figure.
         """
         if not isinstance(result, OddsRatioResult):
             raise TypeError(
@@ -198,6 +212,7 @@ class OddsRatioDisplay(Display):
         Returns
         -------
         self : OddsRatioDisplay
+            The display, which holds the figure.
         """
         logs, is_common, groups = self._read()
         # Consecutive rows with the same heading form a group, and a gap follows it.

@@ -27,15 +27,20 @@ _MAX_SHUFFLED = 10**9
 def split_counts(
     table: Any, n_splits: int = 5, random_state: Seed = 0, *, sample_weight: Any = None
 ) -> tuple[np.ndarray, Floats, list[tuple[Ints, Ints]]]:
-    """Split each cell's count among folds, as if its records had been shuffled.
+    """Split a table of counts into folds for cross-validation.
 
-    Plain K-fold on a frequency frame holds out whole cells, which asks the model about
-    combinations it has never seen. This holds out a share of every cell.
+    Use it to pass a table to ``GridSearchCV`` or ``cross_validate``. Ordinary K-fold on
+    one row for each cell would hold out whole cells, and so ask the model about
+    combinations that it has never seen. This function holds out a share of every cell,
+    as if the individual records had been shuffled.
 
     Parameters
     ----------
     table : ContingencyTable, records or stack
-        The counts. The fractional part of a count goes to one fold, at random.
+        The data: a table, a data frame or array with one row for each record and a
+        categorical variable (a *mode*) in each column, or a *stack*, which is an array
+        of counts with three or more dimensions. The fractional part of a count goes to
+        one fold, at random.
     n_splits : int, default=5
         The number of folds.
     random_state : int, RandomState, Generator or None, default=0
@@ -46,11 +51,16 @@ def split_counts(
     Returns
     -------
     X : object ndarray of shape (n_rows, n_modes)
-        One row for each cell in each fold that holds some of it.
+        The labels of the cells, with one row for each cell in each fold that holds some
+        of its count.
     sample_weight : ndarray of shape (n_rows,)
         The count of each row.
     cv : list of (train, test) index arrays
-        For the ``cv`` argument of scikit-learn.
+        The rows of each fold, to pass as the ``cv`` argument of scikit-learn.
+
+    See Also
+    --------
+    RankSearchCV : Choose `n_components`, with such folds made for you.
 
     Examples
     --------

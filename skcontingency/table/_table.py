@@ -51,18 +51,28 @@ _LISTED_CELLS = 10
 
 
 class ContingencyTable(Tabular):
-    """An immutable table of counts, with a name for each mode and labelled levels.
+    """A table that counts the records in each combination of categories.
 
-    Build one with :meth:`from_records`, :meth:`from_array` or :meth:`from_crosstab`.
-    A *mode* is one categorical variable, and its *levels* are its values. Time and
-    memory grow with the number of occupied cells, not with the number of all cells.
-    ``table[labels]`` gives one cell's count, and ``a + b`` adds two tables by name and
-    label.
+    Build one with :meth:`from_records`, :meth:`from_array` or :meth:`from_crosstab`. A
+    *mode* is a categorical variable, and its *levels* are its values. A *cell* is a
+    combination of one level of every mode. Time and memory grow with the number of
+    occupied cells, not with the number of all cells.
+
+    ``table[labels]`` gives the count of one cell, and ``a + b`` adds two tables by name
+    and label. A table never changes, so its methods return new tables.
+
+    Parameters
+    ----------
+    *args : tuple
+        Not accepted. Calling the class raises an error that names the three methods
+        above.
+    **kwargs : dict
+        Not accepted.
 
     Attributes
     ----------
     names : tuple of str
-        The modes. Unnamed ones are ``"x0"``, ``"x1"``, ...
+        The names of the modes. Unnamed modes are called ``"x0"``, ``"x1"``, and so on.
     levels : tuple of tuple
         The labels of each mode. A missing value is the level ``None``.
     shape : tuple of int
@@ -73,6 +83,11 @@ class ContingencyTable(Tabular):
         The weight of the records that ``missing="drop"`` left out.
     bin_edges_ : dict of str to ndarray
         The edges of each mode that ``from_records`` cut into intervals.
+
+    See Also
+    --------
+    skcontingency.stats.independence_test : Test whether the modes are associated.
+    pandas.crosstab : Count records into a dense data frame.
 
     Examples
     --------
@@ -148,27 +163,31 @@ class ContingencyTable(Tabular):
         missing: str = "level",
         bins: Any = None,
     ) -> ContingencyTable:
-        """Count records.
+        """Build a table by counting the rows of a data frame or array.
 
         Parameters
         ----------
         X : array-like or data frame of shape (n_records, n_modes)
-            One categorical column per mode. A Polars, DuckDB, Dask or PySpark lazy
-            frame is counted in its own engine.
+            The records, with one column for each mode. A Polars, DuckDB, Dask or
+            PySpark lazy frame is counted in its own engine.
         sample_weight : array-like of shape (n_records,) or str, default=None
-            Each record's count, by position, or the name of the column that holds it.
+            The count of each record, or the name of the column that holds it. An array
+            is matched to the rows by position.
         missing : {"level", "drop", "error"}, default="level"
-            Whether a missing value is a level, removes its record, or is refused.
+            What to do with a missing value. ``"level"`` treats it as one more level,
+            ``"drop"`` leaves out its record, and ``"error"`` raises an error.
         bins : "auto", int, dict or None, default=None
-            How to cut columns of numbers, dates and durations into intervals of equal
-            weight. None makes every distinct value a level. "auto" cuts 5 intervals,
-            and an int cuts that many. A dict gives a column a number, a list of edges,
-            or None to leave it uncut; its other columns follow "auto". A column with
-            few distinct values keeps them.
+            How to cut columns of numbers, dates and durations into intervals. With
+            None, every distinct value is a level. ``"auto"`` cuts 5 intervals of about
+            equal weight, and an int cuts that many. A dict maps a column to a number of
+            intervals, to a list of edges, or to None to leave it uncut. The columns
+            that a dict does not name follow ``"auto"``. A column with few distinct
+            values keeps them.
 
         Returns
         -------
         table : ContingencyTable
+            The number of records in each cell.
 
         Examples
         --------
@@ -190,22 +209,26 @@ class ContingencyTable(Tabular):
         names: Sequence[str] | None = None,
         levels: Sequence[Iterable[Any]] | Mapping[str, Iterable[Any]] | None = None,
     ) -> ContingencyTable:
-        """Label an array of counts.
+        """Build a table from an array of counts.
 
         Parameters
         ----------
         counts : array-like, sparse array, pandas crosstab or xarray.DataArray
-            One dimension per mode. Each level of a pandas MultiIndex is a mode. The
-            frames of a list are aligned by label, in the order of the first.
+            The counts, with one dimension for each mode. Each level of a pandas
+            MultiIndex is a mode. The frames of a list are aligned by label, in the
+            order of the first.
         names : sequence of str, default=None
-            By default, the names that `counts` carries, else ``"x0"``, ``"x1"``, ...
+            The names of the modes. By default, they are those that `counts` carries, or
+            else ``"x0"``, ``"x1"``, and so on.
         levels : sequence or dict of sequences, default=None
-            The labels of each mode. By default, those of `counts`, else 0, 1, ...
-            Labels and names that `counts` carries are put in this order.
+            The labels of each mode. By default, they are those that `counts` carries,
+            or else 0, 1, and so on. If `counts` has its own labels and names, it is put
+            in the order given here.
 
         Returns
         -------
         table : ContingencyTable
+            The labelled counts.
         """
         read, read_names, read_levels = read_array(counts, names, levels)
         suspect(label_column_hint(counts), totals_hint(read, read_names, read_levels))
@@ -345,12 +368,25 @@ class ContingencyTable(Tabular):
         return self.names != default_names(len(self.names))
 
     def to_array(self, *, max_cells: int = MAX_DENSE_CELLS) -> Floats:
-        """Return the counts as a new dense array, if it has at most `max_cells`."""
+        """Return the counts as a new dense array.
+
+        Parameters
+        ----------
+        max_cells : int, default=2**28
+            An error is raised if the array would have more cells than this.
+
+        Returns
+        -------
+        counts : ndarray with one dimension per mode
+            The count of every cell, in the order of `names` and `levels`.
+        """
         check_dense_size(self.names, self.shape, max_cells)
         return self._counts.copy().to_dense()
 
     def to_records(self) -> tuple[np.ndarray, Floats]:
-        """Return the occupied cells, in C order.
+        """Return the occupied cells as records, with their counts as weights.
+
+        The cells are in C order, so the last mode varies fastest.
 
         Returns
         -------
@@ -358,25 +394,44 @@ class ContingencyTable(Tabular):
             The labels. `X`, and any choice of its rows, keeps the table's names and
             level order when it is passed back to this package.
         counts : ndarray of shape (n_cells,)
+            The count of each cell, which can be passed as ``sample_weight``.
         """
         codes, values = self._counts.cells
         return decode(codes, self.names, self.levels), values.copy()
 
     def to_frame(self, backend: str | None = None) -> Any:
-        """Return a frequency frame: the occupied cells, and a ``"count"`` column.
+        """Return the occupied cells and their counts as a data frame.
 
         Parameters
         ----------
         backend : {"pandas", "polars", "pyarrow"}, default=None
-            By default, the first of these that is installed. Polars and PyArrow get
-            the text of labels that they cannot hold, such as tuples or mixed types.
+            The library of the frame. By default, it is the first of these that is
+            installed. Polars and PyArrow get the text of labels that they cannot hold,
+            such as tuples or mixed types.
+
+        Returns
+        -------
+        frame : data frame
+            One row for each occupied cell, with a column for each mode and then
+            ``count``.
         """
         codes, values = self._counts.cells
         labels = dict(zip(self.names, map(Coded, self.levels, codes), strict=True))
         return make_frame(join_columns(labels, count=values.copy()), backend)
 
     def margin(self, *modes: Mode) -> ContingencyTable:
-        """Return the table of the given modes, in that order, summed over the rest."""
+        """Keep some of the modes, and sum the counts over the others.
+
+        Parameters
+        ----------
+        *modes : str or int
+            The names or positions of the modes to keep.
+
+        Returns
+        -------
+        table : ContingencyTable
+            The table of those modes, in the order given.
+        """
         if not modes:
             raise ValueError("margin needs at least one mode. For the sum, use .total.")
         return self._margin(find_modes(modes, self.names))
@@ -403,10 +458,18 @@ class ContingencyTable(Tabular):
         )
 
     def merge(self, *modes: Mode) -> ContingencyTable:
-        """Merge several modes into one, which is named like ``"a:b"``.
+        """Merge several modes into one, whose levels are their combinations.
 
-        The new mode takes the position of the earliest of them. Its levels
-        are the combinations that occur, as tuples.
+        Parameters
+        ----------
+        *modes : str or int
+            The names or positions of two or more modes.
+
+        Returns
+        -------
+        table : ContingencyTable
+            A table in which the new mode, named like ``"a:b"``, takes the position of
+            the earliest of them. Its levels are the combinations that occur, as tuples.
         """
         fused = find_modes(modes, self.names)
         if len(fused) < 2:
@@ -428,8 +491,13 @@ class ContingencyTable(Tabular):
         Parameters
         ----------
         mapping : dict
-            For each mode, a list of labels or one label. A mode stays even with one
-            level; :meth:`margin` leaves it out.
+            For each mode, a label or a list of labels to keep. A mode stays in the
+            table even if it has one level. Use :meth:`margin` to remove it.
+
+        Returns
+        -------
+        table : ContingencyTable
+            The counts of the selected levels.
 
         Examples
         --------
@@ -466,9 +534,16 @@ class ContingencyTable(Tabular):
         Parameters
         ----------
         mode : str or int
+            The name or position of the mode.
         mapping : dict
-            The new label of each old one; the others stay. A merged level takes the
-            place of its first member. ``None`` is the missing level, which goes last.
+            The new label of each old one. Levels that are not listed keep their labels.
+            A merged level takes the place of its first member. ``None`` is the missing
+            level, which goes last.
+
+        Returns
+        -------
+        table : ContingencyTable
+            A table with the new labels.
 
         Examples
         --------
@@ -519,6 +594,11 @@ class ContingencyTable(Tabular):
         label : object, default="<rare>"
             The new level, which comes last. If the mode has it already, the rare
             levels join it.
+
+        Returns
+        -------
+        table : ContingencyTable
+            A table with the same total, in which the rare levels are merged.
 
         Examples
         --------

@@ -24,6 +24,9 @@ def apply_lazily(
 ) -> Any:
     """Apply a fitted model to a lazy frame, batch by batch inside its engine.
 
+    Use it for data that do not fit in memory. A *lazy frame* is a query in Polars,
+    DuckDB, Dask or Spark that has not yet been run.
+
     No row is read until the result is collected or written. The engine's workers get a
     copy of the model without its training records, and they need this package
     installed.

@@ -20,14 +20,19 @@ SMALL_EXPECTED_NOTE = "Expected counts are too small to trust the p-value."
 
 @dataclass(frozen=True, repr=False)
 class ChiSquareResult(Tabular):
-    """A statistic, its degrees of freedom and its p-value.
+    """The result of a chi-square test: a statistic, degrees of freedom and p-value.
+
+    The tests of independence and of log-linear models return it. A small `pvalue` is
+    evidence against the `hypothesis`. The result prints as a table, followed by any
+    cautions.
 
     Attributes
     ----------
     statistic : float
         The test statistic, with no continuity correction.
     dof : int
-        The degrees of freedom, corrected for empty levels and zeros.
+        The degrees of freedom that the p-value uses. Empty categories, and cells that
+        are fitted as zero, lower them.
     dof_nominal : int
         The degrees of freedom that the test would have if no level or cell were empty.
     pvalue : float
@@ -41,12 +46,18 @@ class ChiSquareResult(Tabular):
         True when expected counts are too small to trust the chi-square p-value: one
         is below 1, or more than a fifth are below 5 (Cochran's rule).
     strata : StrataResult or None
-        For a conditional test, a mapping from each stratum's label to its own result.
+        For a test that holds some variables fixed, a mapping from each combination of
+        their values (a *stratum*) to the test within it.
     notes : tuple of str
         Further cautions, printed under the result, such as that the counts are not
         whole.
     n_resamples : int or None
         The number of random tables behind `pvalue`, if it was resampled.
+
+    See Also
+    --------
+    independence_test : Test whether variables are independent.
+    StrataResult : The results in each stratum.
 
     Examples
     --------

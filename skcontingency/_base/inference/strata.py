@@ -44,7 +44,10 @@ def label_strata(
 class StrataResult(Tabular, Mapping[Any, ChiSquareResult]):
     """The result of a conditional test in each stratum.
 
-    This is the ``strata`` attribute of a :class:`ChiSquareResult`. It maps the label of
+    A *stratum* is a combination of the categories (*levels*) of the variables (*modes*)
+    that a test holds fixed. Use this result to see in which strata an association lies.
+
+    It is the ``strata`` attribute of a :class:`ChiSquareResult`. It maps the label of
     each stratum to that stratum's own :class:`ChiSquareResult`, which is built when it
     is asked for. It prints as a table, and ``to_frame()`` lists every stratum.
 
@@ -76,6 +79,10 @@ class StrataResult(Tabular, Mapping[Any, ChiSquareResult]):
         level among them. It is empty if only one mode is given.
     notes : tuple of str
         The cautions that apply to every stratum.
+
+    See Also
+    --------
+    independence_test : With ``given``, the test that has such results.
 
     Examples
     --------

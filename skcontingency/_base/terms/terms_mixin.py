@@ -36,7 +36,11 @@ _SCALES = {
 
 
 class TermsMixin:
-    """Publishes the lookup tables, predicts from them, and describes them."""
+    """Publishes the lookup tables, predicts from them, and describes them.
+
+    Each estimator describes the public properties under Attributes in its own
+    docstring.
+    """
 
     _schema: Schema
     classes_: Any
@@ -59,30 +63,25 @@ class TermsMixin:
 
     @property
     def term_names_(self) -> np.ndarray:
-        """The name of each term."""
         return label_array(list(self._named_terms()))
 
     @property
     def term_levels_(self) -> list[np.ndarray]:
-        """The label of each effect."""
         self._check_has_terms()
         return [term.labels() for term in self._terms]
 
     @property
     def term_weights_(self) -> list[Floats]:
-        """The training weight behind each effect."""
         self._check_has_terms()
         return [weights.copy() for weights in self._weights]
 
     @property
     def term_importances_(self) -> Floats:
-        """The standard deviation of each term's contribution to the training rows."""
         self._check_has_terms()
         return np.array(list(map(_deviation, self.effects_, self._weights)))
 
     @property
     def ordered_names_(self) -> tuple[str, ...]:
-        """The columns whose levels are in order, and are smoothed."""
         self._check_has_terms()
         return tuple(n for n in self._schema.names if n in self._schema.intervals)
 

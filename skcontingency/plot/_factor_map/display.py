@@ -48,13 +48,20 @@ _BIPLOT_NOTE = (
 
 
 class FactorMapDisplay(Display):
-    """The levels of one or more modes on two axes, at equal scale.
+    """Map of the categories on two axes of a decomposition.
 
-    Build the display with :meth:`from_estimator`. Distances are meaningful only between
-    levels of the same mode. Levels of different modes that lie on the same side of the
-    origin of an overlay are positively associated, unless the caption warns otherwise.
-    In a biplot, the inner product of an arrow and a point is what matters. If all the
-    points lie on the horizontal axis, each group gets its own row.
+    Each point is a category (*level*) of a variable (*mode*). Two levels of the same
+    mode lie close together if they occur with the same levels of the other modes. A
+    level near the origin is close to average on these axes. The title of an axis gives
+    its share of the *inertia*, which is the amount of association.
+
+    The distance between levels of different modes has no meaning. If they share a map
+    and lie on the same side of the origin, they are positively associated, unless the
+    caption warns otherwise. In a biplot, the inner product of an arrow and a point is
+    what matters.
+
+    Build the display with :meth:`from_estimator`. Both axes have the same scale. If all
+    the points lie on the horizontal axis, each group gets its own row.
 
     Parameters
     ----------
@@ -66,9 +73,10 @@ class FactorMapDisplay(Display):
         The name of each group.
     shares : array-like of shape (n_groups, 2), default=None
         Each axis's share of each group's inertia, or NaN. Shares on which the groups
-        agree go on the axes, and others in the legend.
+        agree are written in the axis titles, and others in the legend.
     importance : list of array-like of shape (n_levels,), default=None
-        Decides which levels are labelled. By default, the distance from the origin.
+        The priority of each level for a label. By default, it is the distance from the
+        origin.
     styles : sequence of {"point", "hollow", "arrow"}, default=None
         How each group is drawn. By default, as points.
     components : pair of int, default=(0, 1)
@@ -93,18 +101,20 @@ class FactorMapDisplay(Display):
     points_ : list of matplotlib PathCollection
         The markers of each group.
     labels_ : list of matplotlib Annotation
-        The most important first. They are placed each time the figure is drawn, and
-        one that finds no room is hidden. A corner of the panel counts the levels that
-        have no label.
+        The labels of the levels, the most important first. They are placed each time
+        the figure is drawn, and one that finds no room is hidden. A corner of the panel
+        counts the levels that have no label.
     arrows_ : list of matplotlib FancyArrowPatch
         The arrows of a biplot.
     lines_ : list of matplotlib Line2D
-        One for each group in `connect`.
+        The line that joins the levels of each group in `connect`.
     regions_ : list of matplotlib PolyCollection
         The ellipses of each group that has covariances.
     legend_ : matplotlib Legend or None
-        Panels have titles instead, unless they hold several groups.
+        The legend of the groups. Panels have titles instead, unless they hold several
+        groups.
     note_ : matplotlib Text or None
+        The caption, if there is one.
     layout_ : {"overlay", "panels"}
         The layout that was drawn.
     axes_ : list of matplotlib Axes
@@ -112,6 +122,13 @@ class FactorMapDisplay(Display):
     ax_ : matplotlib Axes
         The first panel.
     figure_ : matplotlib Figure
+        The figure that holds the plot.
+
+    See Also
+    --------
+    LoadingsDisplay : Draw more than two axes, as bars.
+    InertiaDisplay : Draw the importance of each axis.
+    skcontingency.bootstrap_axes : Compute confidence regions for the map.
 
     Examples
     --------
@@ -173,13 +190,13 @@ class FactorMapDisplay(Display):
         regions: BootstrapAxesResult | None = None,
         ax: Axes | Sequence[Axes] | None = None,
     ) -> FactorMapDisplay:
-        """Draw the principal coordinates of a fitted estimator.
+        """Draw the levels of a fitted estimator at their ``coordinates_``.
 
         Parameters
         ----------
         estimator : fitted decomposition or ConditionalPredictor
-            A TernaryCorrespondence, TuckerThreeMode, CarrollChangCP or
-            MultipleCorrespondence.
+            A fitted `TernaryCorrespondence`, `MultipleCorrespondence`,
+            `TuckerThreeMode`, `CarrollChangCP` or `ConditionalPredictor`.
         modes : int, str or sequence of them, default=None
             The modes to show, by default all. If that would make more than 12 panels,
             the 9 modes with the most inertia are shown. Empty levels have no position.
@@ -187,7 +204,8 @@ class FactorMapDisplay(Display):
             The horizontal and vertical axes, counted from 0. A mode that lacks one of
             them lies along the other.
         supplementary : dict of mode to table, default=None
-            New levels for the estimator's ``project`` to place, drawn hollow.
+            For each mode, a table of new levels that took no part in the fit. The
+            estimator's ``project`` places them, and they are drawn hollow.
         biplot : int or str, default=None
             In place of `modes`, draw this mode as arrows, and the combinations of the
             others as points. Their inner products are the fitted deviation along the
@@ -208,7 +226,8 @@ class FactorMapDisplay(Display):
             its points has the opposite sign to that residual. The caption of an overlay
             names the worst such pair, if its residual exceeds 3 in size.
         regions : result of ``bootstrap_axes``, default=None
-            Draws a 95% region around each labelled level.
+            The sampling errors from which a 95% confidence ellipse is drawn around each
+            labelled level.
         ax : matplotlib Axes or sequence of them, default=None
             The axes to draw on. By default, a new figure is created. For panels, give
             one Axes for each, or a single Axes whose area is divided among them.
@@ -216,6 +235,7 @@ class FactorMapDisplay(Display):
         Returns
         -------
         display : FactorMapDisplay
+            The display, which holds the figure.
         """
         check_estimator_type(estimator, cls.__name__, *WITH_AXES)
         check_scalar(max_combinations, "max_combinations", Integral, min_val=1)
@@ -294,6 +314,7 @@ class FactorMapDisplay(Display):
         Returns
         -------
         self : FactorMapDisplay
+            The display, which holds the figure.
         """
         check_limit(max_labels, "max_labels", lowest=0)
         check_choice(self.layout, "layout", ("overlay", "panels"))

@@ -67,8 +67,10 @@ class GaloisDisplay(Display):
         The attributes of each class.
     row_names, attribute_names, class_names : sequence, default=None
         The labels of the rows, attributes and classes. By default, their positions.
-    row_title, attribute_title : str, default="Rows by class", "Attributes"
-        The titles of the two axes.
+    row_title : str, default="Rows by class"
+        The title of the axis of the rows.
+    attribute_title : str, default="Attributes"
+        The title of the axis of the attributes.
     sizes : array-like of shape (n_classes + 1,), default=None
         How many rows each class has, drawn or not, then how many have none. By default,
         the rows of `matrix` are counted.
@@ -81,20 +83,29 @@ class GaloisDisplay(Display):
     Attributes
     ----------
     mesh_ : matplotlib QuadMesh
-        0 where a row lacks an attribute, 1 where it has it, and 2 where that attribute
-        is in the intent of its class.
+        The coloured cells. The value is 0 where a row lacks an attribute, 1 where it
+        has it, and 2 where that attribute is in the intent of its class.
     boundaries_ : matplotlib LineCollection
         The lines between the bands: thick between classes, and thin and dashed between
         the rules of one class.
     row_labels_, attribute_labels_, class_labels_ : list of matplotlib Annotation
-        Rows are named only if there are at most 40.
+        The names of the rows, attributes and classes. Rows are named only if there are
+        at most 40.
     size_labels_ : list of matplotlib Annotation
         The number of rows in each band, starting with the tallest band. Thin bands are
         stretched to make room for these labels.
     legend_ : matplotlib Legend
+        The legend.
     note_ : matplotlib Text or None
+        The caption, if there is one.
     ax_ : matplotlib Axes
+        The axes of the plot.
     figure_ : matplotlib Figure
+        The figure that holds the plot.
+
+    See Also
+    --------
+    skcontingency.GaloisClassifier : The estimator that finds the classes or rules.
 
     Examples
     --------
@@ -147,19 +158,21 @@ class GaloisDisplay(Display):
         layout: str = "auto",
         ax: Axes | None = None,
     ) -> GaloisDisplay:
-        """Sort rows into the estimator's closed sets, the largest first, and draw them.
+        """Group the rows by the estimator's clusters or rules, and draw them.
 
-        The titles of the axes say how much the limits below leave out.
+        The largest group comes first. The titles of the axes say how much the limits
+        below leave out.
 
         Parameters
         ----------
         estimator : GaloisClassifier
-            Fitted with or without a target. With one, each rule is a band. A pruned
-            list keeps its order, and its conditions are marked in place of the intents.
+            A fitted estimator. If it had a target, each rule is a band. A pruned list
+            keeps its order, and its conditions are marked in place of the intents.
         X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
             Usually the training rows. A new row is assigned as ``predict`` assigns it.
         row_names : sequence of shape (n_samples,), default=None
-            By default, the levels of a table, the index of a frame, or the positions.
+            The labels of the rows. By default, they are the levels of a table, the
+            index of a frame, or the positions.
         max_classes : int or None, default=20
             The most classes or rules to show. The largest are kept.
         max_rows : int or None, default=300
@@ -178,6 +191,7 @@ class GaloisDisplay(Display):
         Returns
         -------
         display : GaloisDisplay
+            The display, which holds the figure.
         """
         check_estimator_type(estimator, cls.__name__, GaloisClassifier)
         check_limit(max_classes, "max_classes")
@@ -203,6 +217,7 @@ class GaloisDisplay(Display):
         Returns
         -------
         self : GaloisDisplay
+            The display, which holds the figure.
         """
         check_choice(layout, "layout", ("auto", "rows", "columns"))
         matrix, classes, intents = self._read()

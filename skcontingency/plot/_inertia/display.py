@@ -79,9 +79,14 @@ class Drawn(NamedTuple):
 
 
 class InertiaDisplay(Display):
-    """A plot of a partition of chi-square, a scree plot, or a plot of search scores.
+    """Plot of how much each term, axis or rank explains.
 
-    Build it with :meth:`from_partition`, :meth:`from_estimator` or :meth:`from_search`.
+    *Inertia* is the amount of association in a table. Build the display with one of
+    three methods:
+
+    - :meth:`from_partition` shows which sets of variables hold the association.
+    - :meth:`from_estimator` shows each axis's share of it, as a scree plot.
+    - :meth:`from_search` shows the held-out score of each number of axes.
 
     Parameters
     ----------
@@ -97,8 +102,10 @@ class InertiaDisplay(Display):
         The name of each series, for the legend.
     errors : array-like of the shape of `values`, default=None
         For a search, the half-lengths of the error bars.
-    item_name, value_name : str, default=""
-        The titles of the two axes.
+    item_name : str, default=""
+        The title of the axis of the items.
+    value_name : str, default=""
+        The title of the axis of the values.
     dof : array-like of shape (n_items,), default=None
         For a partition, the degrees of freedom of each term. They are used to mark the
         mean and the 95th percentile of its statistic under the null hypothesis.
@@ -117,9 +124,18 @@ class InertiaDisplay(Display):
     labels_ : list of matplotlib Annotation
         The labels of the items.
     legend_ : matplotlib Legend or None
+        The legend, if there is one.
     note_ : matplotlib Text or None
+        The caption, if there is one.
     ax_ : matplotlib Axes
+        The axes of the plot.
     figure_ : matplotlib Figure
+        The figure that holds the plot.
+
+    See Also
+    --------
+    skcontingency.stats.chi2_partition : Split chi-square into terms.
+    skcontingency.RankSearchCV : Score each number of axes by cross-validation.
 
     Examples
     --------
@@ -172,13 +188,15 @@ class InertiaDisplay(Display):
         partition : PartitionResult
             From ``chi2_partition``, ``information_partition`` or ``tau_partition``.
         max_terms : int or None, default=15
-            Any further terms are added up in one bar.
+            The maximum number of terms to draw. Any further terms are added up in one
+            bar.
         ax : matplotlib Axes, default=None
             The axes to draw on. By default, a new figure is created.
 
         Returns
         -------
         display : InertiaDisplay
+            The display, which holds the figure.
         """
         if not isinstance(partition, PartitionResult):
             raise TypeError(
@@ -241,6 +259,7 @@ class InertiaDisplay(Display):
         Returns
         -------
         display : InertiaDisplay
+            The display, which holds the figure.
         """
         check_estimator_type(estimator, cls.__name__, *WITH_AXES)
         shares = estimator.axis_inertia_ratio_
@@ -296,6 +315,7 @@ class InertiaDisplay(Display):
         Returns
         -------
         display : InertiaDisplay
+            The display, which holds the figure.
         """
         return cls(kind="search", **read_search(search, param, metric)).plot(ax)
 
@@ -310,6 +330,7 @@ class InertiaDisplay(Display):
         Returns
         -------
         self : InertiaDisplay
+            The display, which holds the figure.
         """
         check_choice(self.kind, "kind", _DRAWINGS)
         drawn = _DRAWINGS[self.kind](ax, self._series())

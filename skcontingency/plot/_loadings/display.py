@@ -52,12 +52,15 @@ class Bars(NamedTuple):
 
 
 class LoadingsDisplay(Display):
-    """A panel of horizontal bars for each component and each mode.
+    """Bar charts that show what each component or latent class consists of.
 
-    Each column of panels is a component, and each row of panels is a mode. A bar is a
-    level's coordinate, or its probability within a latent class. For Tucker's model, a
-    last panel shows the largest entries of the core, which link the axes of the modes.
-    Build the display with :meth:`from_estimator`.
+    Each column of panels is a component, and each row of panels is a variable (*mode*).
+    Each bar belongs to a category (*level*). Its length, the *loading*, is the level's
+    coordinate on the component, or its probability within a latent class.
+
+    For Tucker's model, a last panel shows the largest entries of the *core*, which say
+    how strongly the axes of different modes go together. Build the display with
+    :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -82,8 +85,10 @@ class LoadingsDisplay(Display):
         The labels of those entries. By default, their positions.
     core_shares : array-like of shape (n_entries,), default=None
         A share to write beside each entry.
-    core_name, value_name : str, default="Core", ""
-        The title of the core's panel, and that of the other panels' horizontal axis.
+    core_name : str, default="Core"
+        The title of the core's panel.
+    value_name : str, default=""
+        The title of the horizontal axis of the other panels.
     note : str, default=""
         A caption, written under the plot.
 
@@ -103,6 +108,12 @@ class LoadingsDisplay(Display):
         The first panel.
     figure_ : matplotlib Figure
         The figure that holds the panels.
+
+    See Also
+    --------
+    FactorMapDisplay : Draw two components as a map.
+    skcontingency.CarrollChangCP : Fit components that can be read one at a time.
+    skcontingency.LatentClassCP : Fit latent classes.
 
     Examples
     --------

@@ -41,11 +41,16 @@ _WAYS = ("from the left", "from the top")
 
 
 class MosaicDisplay(Display):
-    """A table of up to four modes, as tiles shaded by their residuals.
+    """Mosaic plot, which shows where a table departs from a model.
 
-    A tile's area is proportional to its count. Blue tiles hold more than the model
-    expects, and orange ones fewer. The first and third modes split the width, and the
-    second and fourth the height. Build it with :meth:`from_estimator`.
+    Each cell of the table is a tile, whose area is proportional to its count. Its shade
+    shows its *residual*, which is the standardised difference between that count and
+    the count that the model expects. Blue tiles hold more records than expected, and
+    orange tiles fewer.
+
+    The table may have up to four variables (*modes*). The first and third split the
+    width, and the second and fourth split the height. Build the display with
+    :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -78,7 +83,14 @@ class MosaicDisplay(Display):
     note_ : matplotlib Text or None
         The model and its test, what is not shown, and the order of the inner levels.
     ax_ : matplotlib Axes
+        The axes of the plot.
     figure_ : matplotlib Figure
+        The figure that holds the plot.
+
+    See Also
+    --------
+    ResidualDisplay : Draw the residuals of a table with many categories.
+    skcontingency.NoInteractionFit : Fit the model that the table is compared with.
 
     Examples
     --------
@@ -125,7 +137,8 @@ class MosaicDisplay(Display):
         Parameters
         ----------
         estimator : NoInteractionFit
-            Fitted by ``fit``, with any margins.
+            A model that was fitted with ``fit``. Use ``NoInteractionFit(margins=1)`` to
+            compare the table with independence.
         modes : int, str or sequence of them, default=None
             Up to four modes, in the order of the splits. The observed and the fitted
             counts are summed over the others.
@@ -144,6 +157,7 @@ class MosaicDisplay(Display):
         Returns
         -------
         display : MosaicDisplay
+            The display, which holds the figure.
         """
         check_estimator_type(estimator, cls.__name__, NoInteractionFit)
         check_limit(max_levels, "max_levels")
@@ -185,6 +199,7 @@ class MosaicDisplay(Display):
         Returns
         -------
         self : MosaicDisplay
+            The display, which holds the figure.
         """
         counts, residuals, names, levels = self._read()
         if np.shape(cutoffs) != (2,) or not 0 < cutoffs[0] < cutoffs[1] < np.inf:

@@ -40,12 +40,16 @@ _CELL_INCHES = 0.2
 
 
 class ResidualDisplay(Display):
-    """A heat map of residuals, for a table that is too long for a mosaic.
+    """Heat map that shows where a table with many categories departs from a model.
 
-    Blue cells hold more records than the model expects, and orange cells fewer.
-    Residuals below 2 in size are grey, and the largest are also written as numbers.
-    :meth:`from_estimator` sorts the rows and the columns so that blocks of similar
-    cells appear. The constructor draws them in the order given.
+    A cell's *residual* is the standardised difference between its count and the count
+    that the model expects. Blue cells hold more records than expected, and orange cells
+    fewer. Residuals below 2 in size are grey, and the largest are also written as
+    numbers.
+
+    Build the display with :meth:`from_estimator`, which sorts the rows and the columns
+    so that blocks of similar cells appear. The constructor draws them in the order
+    given.
 
     Parameters
     ----------
@@ -76,6 +80,11 @@ class ResidualDisplay(Display):
         The axes of the heat map.
     figure_ : matplotlib Figure
         The figure that holds them.
+
+    See Also
+    --------
+    MosaicDisplay : Draw the counts and the residuals of a small table.
+    skcontingency.NoInteractionFit : Fit the model that the table is compared with.
 
     Examples
     --------
@@ -126,7 +135,8 @@ class ResidualDisplay(Display):
         Parameters
         ----------
         estimator : NoInteractionFit
-            Fitted by ``fit``, with any margins.
+            A model that was fitted with ``fit``. Use ``NoInteractionFit(margins=1)`` to
+            compare the table with independence.
         modes : sequence of int or str, default=None
             Two to four modes. The first gives the rows, and the combinations of the
             others give the columns. The observed and the fitted counts are summed over
