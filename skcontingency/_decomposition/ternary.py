@@ -200,7 +200,9 @@ class TernaryCorrespondence(DirectedDecomposition):
 
     A record becomes five features, because hair and eye have two axes and sex has one:
 
-    >>> model.transform([["Blond", "Blue", "Female"]]).shape
+    >>> import pandas as pd
+    >>> student = pd.DataFrame({"hair": ["Blond"], "eye": ["Blue"], "sex": ["Female"]})
+    >>> model.transform(student).shape
     (1, 5)
     """
 

@@ -316,7 +316,8 @@ class ConditionalPredictor(
 
     The same model predicts the outcome of an application:
 
-    >>> model.predict([["Female", "A"], ["Female", "F"]])
+    >>> import pandas as pd
+    >>> model.predict(pd.DataFrame({"gender": "Female", "dept": ["A", "F"]}))
     array(['Admitted', 'Rejected'], dtype=object)
     """
 

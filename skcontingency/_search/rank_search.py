@@ -139,7 +139,9 @@ class RankSearchCV(
     >>> search = RankSearchCV(TernaryCorrespondence()).fit(load_hair_eye_color())
     >>> search.best_rank_, round(search.best_score_, 3)
     (1, 0.215)
-    >>> search.transform([["Blond", "Blue", "Female"]]).shape
+    >>> import pandas as pd
+    >>> student = pd.DataFrame({"hair": ["Blond"], "eye": ["Blue"], "sex": ["Female"]})
+    >>> search.transform(student).shape
     (1, 3)
     """
 
