@@ -116,7 +116,7 @@ def independence_test(
         in every stratum. This p-value is valid even if expected counts are small. The
         counts must be whole numbers.
     random_state : int, RandomState, Generator or None, default=0
-        Seeds the random tables.
+        The seed of the random tables.
     sample_weight : array-like of shape (n_records,) or str, default=None
         Each record's frequency, or the name of the column that holds it. Survey
         weights are not frequencies, and make the p-value wrong.

@@ -79,8 +79,8 @@ class CarrollChangCP(LeastSquaresDecomposition):
         `decompose` is ``"pairs"``.
     warm_start : bool, default=False
         Whether `fit` continues from the last fit, in place of the `n_init` starts.
-        Levels are matched by label, and components are added or dropped if the rank has
-        changed. If the columns differ, the fit starts afresh.
+        Levels are matched by label, and components are added or dropped if
+        `n_components` has changed. If the columns differ, the fit starts afresh.
     tol : float, default=1e-10
         The solver stops when an iteration improves the fit by less than this fraction.
     max_iter : int, default=1000

@@ -109,7 +109,7 @@ class MultipleCorrespondence(DecompositionEstimator):
     axis_inertia_ : list of ndarray of shape (n_axes,)
         The values of `eigenvalues_`, repeated for each mode.
     axis_inertia_ratio_ : list of ndarray of shape (n_axes,)
-        Their shares of `total_inertia_`, repeated for each mode.
+        Each axis's share of `total_inertia_`, repeated for each mode.
     total_inertia_ : float
         The inertia of the one-hot encoded records, or the total that `correction`
         defines.
@@ -356,7 +356,8 @@ class MultipleCorrespondence(DecompositionEstimator):
         Parameters
         ----------
         input_features : array-like of str, default=None
-            Only checked against the names seen in `fit`.
+            The names of the input columns. They are only checked against those seen in
+            `fit`.
 
         Returns
         -------

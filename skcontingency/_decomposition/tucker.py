@@ -84,7 +84,7 @@ class TuckerThreeMode(LeastSquaresDecomposition, DirectedDecomposition):
         `decompose` is ``"pairs"``.
     warm_start : bool, default=False
         Whether `fit` continues from the last fit, in place of the `n_init` starts.
-        Levels are matched by label, and axes are added or dropped if the rank has
+        Levels are matched by label, and axes are added or dropped if `n_components` has
         changed. If the columns differ, the fit starts afresh.
     tol : float, default=1e-12
         The solver stops when another iteration would improve the fit by less than this

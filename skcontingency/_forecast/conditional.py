@@ -242,7 +242,7 @@ class ConditionalPredictor(
     axis_inertia_ : list of 2 ndarrays of shape (n_components_,)
         The squares of `singular_values_`.
     axis_inertia_ratio_ : list of 2 ndarrays of shape (n_components_,)
-        Their shares of `residual_inertia_`.
+        Each axis's share of `residual_inertia_`.
     names_ : tuple of str
         The names of the subject, the target and the explanatory variables, in that
         order.

@@ -526,8 +526,9 @@ class GaloisClassifier(
         Returns
         -------
         score : float
-            With no `y`, the mean share of a row's attributes that are in the intent
-            of its closed set. It favours fine partitions.
+            With `y`, the accuracy. Without it, the mean share of a row's attributes
+            that are in the intent of its closed set. That share favours fine
+            partitions, so it cannot be used to choose `n_clusters`.
         """
         check_is_fitted(self)
         attributes = self._attributes
@@ -553,7 +554,8 @@ class GaloisClassifier(
         Parameters
         ----------
         input_features : array-like of str, default=None
-            Only checked against the names seen in `fit`.
+            The names of the input columns. They are only checked against those seen in
+            `fit`.
 
         Returns
         -------

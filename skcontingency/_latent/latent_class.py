@@ -666,7 +666,8 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
         Parameters
         ----------
         input_features : array-like of str, default=None
-            Only checked against the names seen in `fit`.
+            The names of the input columns. They are only checked against those seen in
+            `fit`.
 
         Returns
         -------

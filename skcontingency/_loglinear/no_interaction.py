@@ -569,8 +569,9 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Returns
         -------
         result : ChiSquareResult
-            Its ``dof`` is the number of positive fitted cells minus the number of
-            parameters that they determine.
+            The statistic and its p-value. The degrees of freedom are the number of
+            cells with a positive fitted count, minus the number of parameters that
+            those cells determine.
         """
         return self._fitted().test(read_statistic(statistic))
 
@@ -803,7 +804,7 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         n_samples : int, default=1
             The number of records.
         random_state : int, RandomState, Generator or None, default=0
-            Seeds the draw. Pass a generator, or None, for new records on each call.
+            The seed. Pass a generator, or None, to get new records on each call.
 
         Returns
         -------
@@ -825,8 +826,8 @@ class NoInteractionFit(TransformerMixin, TableEstimator):
         Returns
         -------
         names : ndarray of str
-            Like ``"a:b"`` or ``"linear(a):b"`` for a term, or ``"a=1:b=2"`` for a cell
-            of a slice.
+            One name for each output column, such as ``"a:b"`` or ``"linear(a):b"`` for
+            a term, or ``"a=1:b=2"`` for a cell of a slice.
         """
         names = self._input_names(input_features)
         if self._schema.stacked:

@@ -92,7 +92,7 @@ class RankSearchCV(
     best_rank_ : int or tuple of int
         The chosen rank.
     best_score_ : float
-        Its mean held-out score.
+        The mean held-out score of the chosen rank.
     best_estimator_ : estimator
         A copy of `estimator` with that rank, fitted to all the data.
     best_params_ : dict

@@ -45,7 +45,8 @@ def load_producers(*, as_frame: bool = False) -> Any:
     Returns
     -------
     data : ContingencyTable or pandas.DataFrame
-        By default, the table of counts. Its variables are producer, test, result.
+        By default, the table of counts. Its variables are ``producer``, ``test`` and
+        ``result``.
 
     Examples
     --------
@@ -71,7 +72,8 @@ def load_flies(*, as_frame: bool = False) -> Any:
     Returns
     -------
     data : ContingencyTable or pandas.DataFrame
-        By default, the table of counts. Its variables are dose, sex, state.
+        By default, the table of counts. Its variables are ``dose``, ``sex`` and
+        ``state``, which says whether the fly survived.
 
     Examples
     --------
@@ -96,7 +98,8 @@ def load_hair_eye_color(*, as_frame: bool = False) -> Any:
     Returns
     -------
     data : ContingencyTable or pandas.DataFrame
-        By default, the table of counts. Its variables are hair, eye, sex.
+        By default, the table of counts. Its variables are ``hair``, ``eye`` and
+        ``sex``.
 
     Examples
     --------
@@ -121,7 +124,8 @@ def load_ucb_admissions(*, as_frame: bool = False) -> Any:
     Returns
     -------
     data : ContingencyTable or pandas.DataFrame
-        By default, the table of counts. Its variables are admit, gender, dept.
+        By default, the table of counts. Its variables are ``admit`` (the decision),
+        ``gender`` and ``dept`` (the department).
 
     Examples
     --------
@@ -146,7 +150,8 @@ def load_titanic(*, as_frame: bool = False) -> Any:
     Returns
     -------
     data : ContingencyTable or pandas.DataFrame
-        By default, the table of counts. Its variables are class, sex, age, survived.
+        By default, the table of counts. Its variables are ``class``, ``sex``, ``age``
+        and ``survived``.
 
     Examples
     --------
@@ -173,7 +178,8 @@ def load_french_accidents(*, as_frame: bool = False) -> Any:
     Returns
     -------
     data : ContingencyTable or pandas.DataFrame
-        By default, the table of counts. Its variables are age, result, mode, gender.
+        By default, the table of counts. Its variables are ``age``, ``result`` (died or
+        injured), ``mode`` (the means of transport) and ``gender``.
 
     Examples
     --------

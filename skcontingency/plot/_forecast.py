@@ -198,8 +198,8 @@ class ForecastDisplay(Display):
             analysis of the observed table. ``"residual"`` takes the estimator's own
             axes, on which the arrows are its `coordinates_`.
         max_labels : int or None, default=20
-            The most levels to label. Those whose arrows have the most inertia (mass
-            times squared length) are chosen. None labels all.
+            The maximum number of levels to label. They are ranked by their share of the
+            records times the squared length of their arrow. None labels all.
         ax : matplotlib Axes, default=None
             The axes to draw on. By default, a new figure is created.
 
@@ -258,8 +258,8 @@ class ForecastDisplay(Display):
         ax : matplotlib Axes, default=None
             The axes to draw on. By default, a new figure is created.
         max_labels : int or None, default=20
-            The most levels to label, in order of importance. On a single axis, the
-            other levels are not drawn. None labels all.
+            The maximum number of levels to label, in order of importance. On a single
+            axis, the other levels are not drawn. None labels all.
 
         Returns
         -------

@@ -136,8 +136,8 @@ class MeansDisplay(Display):
             uses rows if the labels do not fit side by side, unless they are numbers,
             dates or intervals.
         max_rows : int or None, default=50
-            The most rows to draw. The levels with the shortest intervals are kept, and
-            the axis title says how many there are in all.
+            The maximum number of rows to draw. The levels with the shortest intervals
+            are kept, and the axis title says how many there are in all.
         ax : matplotlib Axes, default=None
             The axes to draw on. By default, a new figure is created.
 
@@ -195,8 +195,8 @@ class MeansDisplay(Display):
             uses rows if the labels do not fit side by side, unless they are numbers,
             dates or intervals.
         max_rows : int or None, default=50
-            The most rows to draw. The levels with the shortest intervals are kept, and
-            the axis title says how many there are in all.
+            The maximum number of rows to draw. The levels with the shortest intervals
+            are kept, and the axis title says how many there are in all.
 
         Returns
         -------

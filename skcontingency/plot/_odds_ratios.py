@@ -142,10 +142,10 @@ class OddsRatioDisplay(Display):
         confidence_level : float, default=0.95
             The confidence level of the intervals.
         max_rows : int or None, default=60
-            The most rows to draw. If there are more, the plot keeps the strata with the
-            smallest standard errors and, if necessary, only the most precise local
-            ratios. The axis titles then say so. The common ratio always uses all the
-            strata.
+            The maximum number of rows to draw. If there are more, the plot keeps the
+            strata with the smallest standard errors and, if necessary, only the most
+            precise local ratios. The axis titles then say so. The common ratio always
+            uses all the strata.
         ax : matplotlib Axes, default=None
             The axes to draw on. By default, a new figure is created.
 

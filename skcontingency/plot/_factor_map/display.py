@@ -207,12 +207,15 @@ class FactorMapDisplay(Display):
             For each mode, a table of new levels that took no part in the fit. The
             estimator's ``project`` places them, and they are drawn hollow.
         biplot : int or str, default=None
-            In place of `modes`, draw this mode as arrows, and the combinations of the
-            others as points. Their inner products are the fitted deviation along the
-            two axes. With ``decompose="pairs"``, the points are single levels of the
-            other modes.
+            A mode to draw as arrows, in place of `modes`. The combinations of levels of
+            the other modes are then the points. A point that lies far in the direction
+            of an arrow occurs with that arrow's level more often than under
+            independence. More exactly, their inner product is the fitted departure from
+            independence along the two axes. With ``decompose="pairs"``, the points are
+            single levels of the other modes.
         max_combinations : int, default=200
-            In a biplot, draw only this many combinations: those that contribute most.
+            The maximum number of combinations in a biplot. Those that contribute most
+            are kept.
         max_labels : int or None, default=30
             Label only this many levels of a panel: those that contribute most, and
             those with many records. None labels all.

@@ -169,17 +169,19 @@ class GaloisDisplay(Display):
             A fitted estimator. If it had a target, each rule is a band. A pruned list
             keeps its order, and its conditions are marked in place of the intents.
         X : array, sparse matrix, data frame or table of shape (n_samples, n_features)
-            Usually the training rows. A new row is assigned as ``predict`` assigns it.
+            The rows to draw, which are usually the training rows. A new row is assigned
+            as ``predict`` assigns it.
         row_names : sequence of shape (n_samples,), default=None
             The labels of the rows. By default, they are the levels of a table, the
             index of a frame, or the positions.
         max_classes : int or None, default=20
-            The most classes or rules to show. The largest are kept.
+            The maximum number of classes or rules to show. The largest are kept.
         max_rows : int or None, default=300
-            If there are more rows, show an evenly spaced sample of each band.
+            The maximum number of rows to draw. If there are more, an evenly spaced
+            sample of each band is shown.
         max_attributes : int or None, default=50
-            The most attributes to show. Those in the intents are kept first, and then
-            the most frequent.
+            The maximum number of attributes to show. Those in the intents are kept
+            first, and then the most frequent.
         layout : {"auto", "rows", "columns"}, default="auto"
             Whether the rows of the table are drawn as rows or as columns. With
             "columns", the names of the attributes are written horizontally at the left.

@@ -177,8 +177,8 @@ class LoadingsDisplay(Display):
         modes : int, str or sequence of them, default=None
             The modes to show. By default, the six that matter most to the components.
         max_levels : int or None, default=10
-            The most levels to show for each mode. Those that contribute most to each
-            component are kept, or those that set each latent class apart.
+            The maximum number of levels to show for each mode. Those that contribute
+            most to each component are kept, or those that set each latent class apart.
         ax : matplotlib Axes or sequence of them, default=None
             One Axes for each panel, or a single Axes whose area is divided among them.
             By default, a new figure is created.

@@ -143,10 +143,12 @@ class MosaicDisplay(Display):
             Up to four modes, in the order of the splits. The observed and the fitted
             counts are summed over the others.
         kind : {"pearson", "deviance", "adjusted"}, default="pearson"
-            The kind of residual. Adjusted residuals require all the modes to be shown.
+            The kind of residual, as in ``NoInteractionFit.residuals``. Adjusted
+            residuals need all the modes to be shown.
         max_levels : int or None, default=12
-            The most levels to show for each mode. Those with the largest residuals and
-            contributions to chi-square are kept. The caption says how much is left out.
+            The maximum number of levels to show for each mode. Those with the largest
+            residuals and contributions to chi-square are kept. The caption says how
+            much is left out.
         cutoffs : pair of float, default=(2, 4)
             The sizes of residual at which the light and the dark shades begin.
         colorbar : bool, default=True

@@ -138,17 +138,19 @@ class ResidualDisplay(Display):
             A model that was fitted with ``fit``. Use ``NoInteractionFit(margins=1)`` to
             compare the table with independence.
         modes : sequence of int or str, default=None
-            Two to four modes. The first gives the rows, and the combinations of the
-            others give the columns. The observed and the fitted counts are summed over
-            the modes that are not named. By default, all the modes, the longest first.
+            Two to four variables (*modes*), by name or position. The first gives the
+            rows, and the combinations of the others give the columns. The observed and
+            the fitted counts are summed over the modes that are not named. By default,
+            all the modes are drawn, and the one with the most categories (*levels*)
+            comes first.
         kind : {"deviance", "pearson", "adjusted"}, default="deviance"
             The kind of residual. Deviance residuals do not exaggerate a single record
             in a rare cell, as the others do. Adjusted residuals need all the modes.
         max_levels : int or None, default=30
-            The most levels to show for each mode. Those with the largest residuals and
-            contributions to chi-square are kept. If the columns cross several modes,
-            their levels are cut further, to give at most twice this many columns. The
-            caption says how much is left out.
+            The maximum number of levels to show for each mode. Those with the largest
+            residuals and contributions to chi-square are kept. If the columns cross
+            several modes, their levels are cut further, to give at most twice this many
+            columns. The caption says how much is left out.
         sort : bool, default=True
             Whether to sort the levels so that similar ones are neighbours. Numbers,
             dates, intervals and combinations of levels always keep their order.
