@@ -30,6 +30,7 @@ from skcontingency.datasets import (
     load_french_accidents,
     load_hair_eye_color,
     load_npk,
+    load_titanic,
     load_ucb_admissions,
     load_words,
 )
@@ -83,7 +84,10 @@ save("search", InertiaDisplay.from_search(search.fit(X, sample_weight=counts)))
 independence = NoInteractionFit(margins=1).fit(students)
 save("mosaic", MosaicDisplay.from_estimator(independence))
 
-strikes, _ = load_bird_strikes()
+strikes, affected = load_bird_strikes(as_frame=True)
+risks = ConditionalPredictor.auto().fit(strikes, affected)
+save("bird_effects", EffectDisplay.from_estimator(risks, ["phase_of_flt", "species"]))
+
 places = ContingencyTable.from_records(strikes).margin("species", "state")
 save("residuals", ResidualDisplay.from_estimator(NoInteractionFit(1).fit(places)))
 
@@ -95,6 +99,9 @@ save("odds_ratios", OddsRatioDisplay.from_result(ratios))
 
 peas = WilkinsonANOVA("block + N*K").fit(*load_npk(as_frame=True))
 save("means", MeansDisplay.from_estimator(peas, "N:K"))
+
+aboard = MultipleCorrespondence().fit(load_titanic().margin("class", "sex", "survived"))
+save("titanic", FactorMapDisplay.from_estimator(aboard))
 
 words = load_words()
 save("galois", GaloisDisplay.from_estimator(GaloisClassifier().fit(words), words))

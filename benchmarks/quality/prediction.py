@@ -79,6 +79,10 @@ def effects(quantity: bool) -> Any:
     return EffectEncoder(target_type="continuous" if quantity else "auto")
 
 
+def recommended_effects(quantity: bool) -> Any:
+    return EffectEncoder.auto(target_type="continuous" if quantity else "auto")
+
+
 def target_means(quantity: bool) -> Any:
     return TargetEncoder(target_type="continuous" if quantity else "auto", cv=folds(5))
 
@@ -156,6 +160,15 @@ def encoder_linear(names: list[str]) -> Rows:
     yield ["Ahead on average", "", "", verdict(over_one_hot > 0, over_one_hot)]
 
 
+def encoder_auto(names: list[str]) -> Rows:
+    yield ["Then a linear model", "EffectEncoder.auto()"]
+    table = []
+    for name in names:
+        table.append(scores(name, linear, recommended_effects)["score"])
+        yield figures(name, table[-1:])
+    yield figures("Mean", [np.mean(table)])
+
+
 def encoder_boosting(names: list[str]) -> Rows:
     yield ["Then boosting", "EffectEncoder", "TargetEncoder", "Native splits"]
     table, applies = [], []
@@ -197,6 +210,7 @@ STUDIES = {
     for suffix, names in (("", NINE), ("-elsewhere", ELSEWHERE))
     for name, study in (
         ("encoder-linear", encoder_linear),
+        ("encoder-auto", encoder_auto),
         ("encoder-boosting", encoder_boosting),
         ("additive", additive),
     )
