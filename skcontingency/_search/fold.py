@@ -68,7 +68,7 @@ class Fold:
         # `_reader` is a copy of the estimator that has read the fold. It stays None if
         # the estimator is hidden inside another, which must then be fitted as a whole.
         self._reader: RankedEstimator | None = None
-        self._models: dict[Rank, _Fit] = {}
+        self._models: dict[Rank, _RankFit] = {}
         self._top: _TopFit | None = None
         self._tried_tops: set[Rank] = set()
         self.limits: tuple[int, ...] | None = None
@@ -132,13 +132,13 @@ class Fold:
             return partial(self._apply_scorer, model, self._test), is_warm
         return lambda: model._score_held_out(self._read_held_out(model)), is_warm
 
-    def _fit_and_keep(self, rank: Rank, *, is_fresh: bool) -> _Fit:
+    def _fit_and_keep(self, rank: Rank, *, is_fresh: bool) -> _RankFit:
         """Fit one rank, and keep the model as a start for other ranks."""
         assert self._reader is not None
         start = None
         if not (is_fresh or self._reader._is_nested):
             start = self._nearest_model(rank)
-        fit = _Fit(self._fit_model(rank, start), is_warm=start is not None)
+        fit = _RankFit(self._fit_model(rank, start), is_warm=start is not None)
         # Ranks that are cut to the same axes share one model, so that they tie exactly.
         # A fresh fit takes the place of one that had a warm start.
         axes = getattr(fit.model, "n_components_", rank)
@@ -211,7 +211,7 @@ class Fold:
         return self._scorer(estimator, test.X, test.y, **test.weight_argument)
 
 
-class _Fit(NamedTuple):
+class _RankFit(NamedTuple):
     """A fitted estimator, and whether it had a warm start."""
 
     model: RankedEstimator
