@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+from sphinx_gallery.sorting import ExplicitOrder
+
 import skcontingency
 
 sys.path.insert(0, str(Path(__file__).parent / "_extensions"))
@@ -36,6 +38,7 @@ highlight_language = "none"
 html_math_renderer = "mathml"
 
 # The reference
+nitpicky = True  # A reference to a name that does not exist is a warning.
 default_role = "literal"
 autodoc_typehints = "none"  # The docstrings give the types in words.
 autosummary_generate = False
@@ -47,10 +50,9 @@ sphinx_gallery_conf = {
     "examples_dirs": "examples",
     "gallery_dirs": "gallery",
     "filename_pattern": r"\.py$",
-    "within_subsection_order": "FileNameSortKey",
-    # Each reference page shows the examples that use its class or function.
+    "within_subsection_order": ExplicitOrder(["road_accidents.py", "*"]),
+    # The thumbnails of examples on the reference pages need this folder.
     "backreferences_dir": "gallery/backreferences",
-    "doc_module": ("skcontingency",),
     # Names in the examples' code link to their reference pages.
     "reference_url": {"skcontingency": None},
     # Only what an example prints is shown, as when it runs as a script.

@@ -53,10 +53,11 @@ def test_code_blocks_run(page):
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=by_name)
-def test_examples_run(example, capsys, monkeypatch, tmp_path):
-    monkeypatch.setattr(sys, "argv", [str(example)])
+def test_examples_run(example, capsys):
     runpy.run_path(str(example), run_name="__main__")
-    assert capsys.readouterr().out or list(tmp_path.glob("*.png"))
+    # The gallery shows what an example prints, and the figures that it leaves open.
+    assert capsys.readouterr().out
+    assert plt.get_fignums()
 
 
 def test_one_script_draws_every_picture(monkeypatch, tmp_path):

@@ -17,6 +17,13 @@ MENTION = re.compile(
 UNLINKED = (nodes.reference, nodes.title, addnodes.pending_xref)
 
 SKLEARN = "https://scikit-learn.org/stable"
+# The address of a name from another library, by the first part of that name.
+OTHER_REFERENCES = {
+    "sklearn": SKLEARN + "/modules/generated/{}.html",
+    "scipy": "https://docs.scipy.org/doc/scipy/reference/generated/{}.html",
+    "pandas": "https://pandas.pydata.org/docs/reference/api/{}.html",
+    "warnings": "https://docs.python.org/3/library/warnings.html#{}",
+}
 SKLEARN_PAGES = {
     "metadata_routing": "metadata_routing.html",
     "sphx_glr_auto_examples_miscellaneous_plot_set_output.py": (
@@ -32,27 +39,39 @@ def is_inside(node, kinds):
     return False
 
 
-def link_public_names(app, doctree, docname):
+def linked(app, docname, content, name, member=""):
+    """Wrap a node in a link to a public name, unless this is that name's own page."""
+    entries = app.env.get_domain("py").objects
+    # An attribute has no entry of its own, so it links to its class.
+    entry = entries.get(FULL_NAMES[name] + member) or entries.get(FULL_NAMES[name])
+    if entry is None or entry.docname == docname:
+        return content
+    page = app.builder.get_relative_uri(docname, entry.docname)
+    address = f"{page}#{entry.node_id}"
+    return nodes.reference("", "", content, internal=True, refuri=address)
+
+
+def link_names_in_code(app, doctree, docname):
     """Link inline code that names a public object to that object's reference page."""
-    domain = app.env.get_domain("py")
     for code in list(doctree.findall(nodes.literal)):
         mention = MENTION.fullmatch(code.astext())
-        if (
-            not mention
-            or mention["name"] not in FULL_NAMES
-            or is_inside(code, UNLINKED)
-        ):
-            continue
-        full_name = FULL_NAMES[mention["name"]]
-        entry = domain.objects.get(full_name + (mention["member"] or ""))
-        # An attribute has no entry of its own, so it links to its class.
-        entry = entry or domain.objects.get(full_name)
-        if entry is None or entry.docname == docname:
-            continue
-        page = app.builder.get_relative_uri(docname, entry.docname)
-        link = nodes.reference(internal=True, refuri=f"{page}#{entry.node_id}")
-        code.parent.replace(code, link)
-        link.append(code)
+        if mention and mention["name"] in FULL_NAMES and not is_inside(code, UNLINKED):
+            name = mention["name"]
+            member = mention["member"] or ""
+            code.replace_self(linked(app, docname, code.deepcopy(), name, member))
+
+
+def link_names_in_types(app, doctree, docname):
+    """Link the public classes in the types of arguments, attributes and results."""
+    for type_node in doctree.findall(nodes.classifier):
+        for text in [node for node in type_node if isinstance(node, nodes.Text)]:
+            pieces = []
+            for word in re.split(r"(\w+)", text.astext()):
+                piece = nodes.Text(word)
+                if word in FULL_NAMES:
+                    piece = linked(app, docname, piece, word)
+                pieces.append(piece)
+            type_node.replace(text, pieces)
 
 
 def link_examples_to_gallery(app, doctree):
@@ -72,14 +91,26 @@ def link_examples_to_gallery(app, doctree):
             download.replace_self(link)
 
 
-def link_to_sklearn(app, env, node, text):
-    """Resolve the references in docstrings that are inherited from scikit-learn.
+def resolve_reference(app, env, node, text):
+    """Resolve a reference in a docstring that Sphinx could not resolve by itself.
 
-    Intersphinx would do this by downloading scikit-learn's index, but the site has to
-    build without a network.
+    Intersphinx would find the names of other libraries by downloading their indexes,
+    but the site has to build without a network.
     """
-    if "docstring of sklearn." not in (node.source or ""):
-        return None
+    target = node["reftarget"]
+    if target in FULL_NAMES:
+        return linked(app, node["refdoc"], text, target)
+    library = target.partition(".")[0]
+    if library in OTHER_REFERENCES:
+        address = OTHER_REFERENCES[library].format(target)
+        return nodes.reference("", "", text, refuri=address)
+    if "docstring of sklearn." in (node.source or ""):
+        return link_to_sklearn_guide(node, text)
+    return None
+
+
+def link_to_sklearn_guide(node, text):
+    """Link a term or a label in a docstring that is inherited from scikit-learn."""
     target = node["reftarget"]
     if node["reftype"] == "term":
         page = f"glossary.html#term-{target}"
@@ -87,14 +118,16 @@ def link_to_sklearn(app, env, node, text):
         page = SKLEARN_PAGES[target]
     else:
         return text
-    if target.startswith("sphx_glr"):
-        text = nodes.Text("scikit-learn's example")
+    if not node["refexplicit"] and node["reftype"] == "ref":
+        # The text would be the title of the page, which is not known here.
+        text = nodes.Text("scikit-learn's documentation")
     return nodes.reference("", "", text, refuri=f"{SKLEARN}/{page}")
 
 
 def setup(app):
     # This must run before Sphinx collects the files to offer for download, at 500.
     app.connect("doctree-read", link_examples_to_gallery, priority=400)
-    app.connect("doctree-resolved", link_public_names)
-    app.connect("missing-reference", link_to_sklearn)
+    app.connect("doctree-resolved", link_names_in_code)
+    app.connect("doctree-resolved", link_names_in_types)
+    app.connect("missing-reference", resolve_reference)
     return {"parallel_read_safe": True}

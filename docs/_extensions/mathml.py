@@ -1,29 +1,30 @@
 """Write mathematics as MathML, which browsers display without a script or a network."""
 
+import re
+
 from docutils import nodes
-from docutils.utils.math import MathError
-from docutils.utils.math.latex2mathml import tex2mathml
+from latex2mathml.converter import convert
 from sphinx.util import logging
 
 logger = logging.getLogger(__name__)
 
 
-def convert(node, as_block):
-    try:
-        return tex2mathml(node.astext(), as_block=as_block)
-    except MathError as error:
-        logger.warning("The formula cannot be converted: %s", error, location=node)
-        return ""
+def to_mathml(node, display):
+    mathml = convert(node.astext(), display=display)
+    # The converter copies a command that it does not know into its output.
+    for command in re.findall(r"\\[A-Za-z]+", mathml):
+        logger.warning("%s cannot be converted to MathML.", command, location=node)
+    return mathml
 
 
 def visit_inline(translator, node):
-    translator.body.append(convert(node, as_block=False))
+    translator.body.append(to_mathml(node, "inline"))
     raise nodes.SkipNode
 
 
 def visit_block(translator, node):
     translator.body.append(translator.starttag(node, "div", CLASS="formula"))
-    translator.body.append(convert(node, as_block=True))
+    translator.body.append(to_mathml(node, "block"))
     translator.body.append("</div>\n")
     raise nodes.SkipNode
 

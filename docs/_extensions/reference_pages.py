@@ -9,6 +9,7 @@ from sphinx.util import logging
 
 logger = logging.getLogger(__name__)
 
+EXAMPLES = Path(__file__).parent.parent / "examples"
 INTRODUCTION = """\
 Reference
 =========
@@ -50,8 +51,21 @@ def object_page(full_name, thing):
         parts += method_entries(name, public_methods(thing))
     else:
         parts.append(f".. autofunction:: {name}\n")
-    parts.append(f".. minigallery:: {full_name}\n   :add-heading: Examples that use it")
-    return "\n".join(parts) + "\n"
+    if scripts := examples_that_use(name):
+        parts += [
+            heading("Examples that use it", "-"),
+            ".. minigallery::\n",
+            indented(f"examples/{script.name}" for script in scripts),
+        ]
+    return "\n".join(parts)
+
+
+def examples_that_use(name):
+    return [
+        script
+        for script in sorted(EXAMPLES.glob("*.py"))
+        if re.search(rf"\b{name}[.(]", script.read_text(encoding="utf-8"))
+    ]
 
 
 def method_entries(class_name, methods):
@@ -95,6 +109,13 @@ def escape_shapes(app, what, name, thing, options, lines):
             lines[number] = before + shape + re.sub(r"(?<=\w)_\b", r"\\_", after)
 
 
+def hide_constructor(app, what, name, thing, options, signature, return_annotation):
+    """Leave out the arguments of a result, because users never create one."""
+    if what == "class" and ".stats." in name:
+        return "", None
+    return None
+
+
 def check_every_name_is_documented(app, env):
     documented = env.get_domain("py").objects
     for full_name in public_objects():
@@ -105,5 +126,7 @@ def check_every_name_is_documented(app, env):
 def setup(app):
     app.connect("builder-inited", write_pages)
     app.connect("autodoc-process-docstring", escape_shapes)
+    # The first handler to answer wins, and numpydoc's has the default priority of 500.
+    app.connect("autodoc-process-signature", hide_constructor, priority=400)
     app.connect("env-check-consistency", check_every_name_is_documented)
     return {"parallel_read_safe": True}
