@@ -7,7 +7,8 @@ from sphinx_gallery.sorting import ExplicitOrder
 
 import skcontingency
 
-sys.path.insert(0, str(Path(__file__).parent / "_extensions"))
+folder = Path(__file__).parent
+sys.path.insert(0, str(folder / "_extensions"))
 
 project = "skcontingency"
 release = skcontingency.__version__
@@ -45,12 +46,14 @@ autosummary_generate = False
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 
-# The gallery
+# The gallery opens with the main example. The others follow in alphabetical order.
+main_example = "road_accidents.py"
+other_examples = {path.name for path in folder.glob("examples/*.py")} - {main_example}
 sphinx_gallery_conf = {
     "examples_dirs": "examples",
     "gallery_dirs": "gallery",
     "filename_pattern": r"\.py$",
-    "within_subsection_order": ExplicitOrder(["road_accidents.py", "*"]),
+    "within_subsection_order": ExplicitOrder([main_example, *sorted(other_examples)]),
     # The thumbnails of examples on the reference pages need this folder.
     "backreferences_dir": "gallery/backreferences",
     # Names in the examples' code link to their reference pages.
