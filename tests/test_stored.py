@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_is_fitted
 
-from tests.stored import load, read_cases, read_first
+from tests.stored import CORRECTED_RELEASES, load, read_cases, read_first
 from tests.stored.additions import leave_out_additions
 from tests.stored.answers import check, parameters, record
 from tests.stored.cases import fit
@@ -32,8 +32,11 @@ FITTED = [
 
 
 @pytest.fixture(autouse=True)
-def without_later_additions(monkeypatch):
-    leave_out_additions(monkeypatch)
+def without_later_additions(request, monkeypatch):
+    # A test without the name of a case reads the first fixture, of version 0.1.0.
+    has_name = "name" in request.fixturenames
+    if not has_name or request.getfixturevalue("name").startswith(CORRECTED_RELEASES):
+        leave_out_additions(monkeypatch)
 
 
 def printed_words(text):
@@ -105,7 +108,7 @@ def test_model_prints_clones_and_takes_parameters(name, state):
 def test_model_refits_like_a_new_one_and_as_before(name, state):
     model, data = load(CASES[name], state)
     new = fit(clone(model), data)
-    fit(model, data)
+    model = fit(model, data)
     check(model, record(new, data), data)
     # Iterations stop on the objective, so the factors have half of its digits.
     tol = 1e-4 if hasattr(model, "n_init") else 1e-7

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable
 from copy import deepcopy
+from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
 
@@ -229,6 +230,13 @@ class RankSearchCV(
         give_once(of_best, of_folds + trials.notices)
         _warn_if_highest(self.best_rank_, list(trials.results), trials.limits)
         return self
+
+    # `fit` sets this attribute. As a cached property it is left out of a pickle and
+    # rebuilt on demand. A scorer's class is private to scikit-learn, and could move.
+    @cached_property
+    def scorer_(self) -> Any:
+        check_is_fitted(self)
+        return check_scoring(self.estimator, self.scoring)
 
     def _check_estimator(self, steps: Steps, *, is_weighted: bool) -> None:
         name = type(steps.ranked).__name__

@@ -13,6 +13,7 @@ from sklearn import config_context
 from sklearn.compose import make_column_transformer
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import log_loss
 from sklearn.model_selection import KFold
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -163,6 +164,17 @@ def test_weights_need_no_requests_under_metadata_routing():
     expected = search.fit(X, y, weights).score(X, y, weights)
     with config_context(enable_metadata_routing=True):
         assert search.fit(X, y, weights).score(X, y, weights) == expected
+
+
+def test_a_stored_search_rebuilds_its_scorer():
+    X, y = planted.classes(3, n_rows=300)
+    pipeline = make_pipeline(TernaryCorrespondence.auto(), LogisticRegression())
+    search = RankSearchCV(pipeline, [2], scoring="neg_log_loss", cv=2)
+    assert not hasattr(search, "scorer_")
+    stored = pickle.dumps(search.fit(X, y))
+    assert b"_scorer" not in stored
+    loss = log_loss(y, search.predict_proba(X))
+    assert pickle.loads(stored).score(X, y) == pytest.approx(-loss)
 
 
 def test_a_stored_search_keeps_no_folds():

@@ -11,6 +11,8 @@ from tests.stored.corrected import with_corrections
 
 FOLDER = Path(__file__).parents[1] / "data" / "stored"
 SUFFIX = "-cases.pickle.gz"
+# The modules `corrected` and `additions` apply to what these releases stored.
+CORRECTED_RELEASES = ("0.1.0", "0.2.0")
 
 
 def read_cases():
@@ -20,11 +22,14 @@ def read_cases():
     one object by state, the pickled `data` of a model, and the `answers`. The
     answers that were wrong are replaced as `corrected` lists them.
     """
-    return {
-        f"{path.name.removesuffix(SUFFIX)}-{name}": with_corrections(name, case)
-        for path in sorted(FOLDER.glob(f"*{SUFFIX}"))
-        for name, case in pickle.loads(gzip.decompress(path.read_bytes())).items()
-    }
+    cases = {}
+    for path in sorted(FOLDER.glob(f"*{SUFFIX}")):
+        version = path.name.removesuffix(SUFFIX)
+        for name, case in pickle.loads(gzip.decompress(path.read_bytes())).items():
+            if version in CORRECTED_RELEASES:
+                case = with_corrections(name, case)
+            cases[f"{version}-{name}"] = case
+    return cases
 
 
 def read_first():

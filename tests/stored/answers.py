@@ -20,18 +20,21 @@ from sklearn.pipeline import Pipeline
 
 import skcontingency as sk
 from skcontingency.exceptions import UnknownLevelWarning
-from skcontingency.stats import AnovaResult
+from skcontingency.stats import AnovaResult, LogLinearTerms
 
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 # Methods that fit, construct or configure, or that are asked under another name.
 NOT_QUESTIONS = re.compile(
-    r"fit|from_|[sg]et_(?!feature)|(get|keys|values|items|count|index)$"
+    r"fit|from_|[sg]et_(?!feature)|(auto|without_data)$"
+    r"|(get|keys|values|items|count|index)$"
 )
 # A new fit may take another way to the same model, and may turn an axis round.
 OF_THE_ITERATION = {"n_iter_", "margin_error_", "history_", "summary"}
 ON_AXES = {"factors_", "coordinates_", "transform", "project"}
 OF_RESULTS = "confidence_interval", "common_interval", "pairwise"
 ACROSS_AXES = {"core_", "congruence_"}
+# These attributes of a search hold times or a function, so they cannot be compared.
+UNCOMPARABLE = {"cv_results_", "refit_time_", "scorer_"}
 
 
 def printed_numbers(text):
@@ -43,8 +46,8 @@ def html_text(thing):
     return html.unescape(re.sub(r"<[^>]*>", " ", thing._repr_html_()))
 
 
-def frame_numbers(thing):
-    return dict(thing.to_frame("pandas").select_dtypes("number").items())
+def frame_numbers(thing, method="to_frame"):
+    return dict(getattr(thing, method)("pandas").select_dtypes("number").items())
 
 
 def with_unseen_level(X):
@@ -66,6 +69,8 @@ def model_calls(model, data):
     for variant, given in inputs.items():
         for name in "transform", "predict", "predict_proba", "score_samples":
             yield name, variant, (given,)
+        for name in "predict_log_proba", "decision_function", "term_contributions":
+            yield name, variant, (given,)
         records = given if np.ndim(given) == 2 else [[0] * np.ndim(given)]
         yield "conditional_proba", variant, (records, 1)
         yield "impute", variant, (records,)
@@ -78,6 +83,7 @@ def model_calls(model, data):
         yield name, "", ()
     for name in "drop1", "add1":
         yield name, "", ()
+    yield "reconstruct", "rows", (rows,)
     for kind in 1, 2, 3:
         yield "anova", kind, (kind,)
     yield "means", "", ("N",)
@@ -95,12 +101,25 @@ def model_calls(model, data):
         yield "covariance", term, (term,)
 
 
+def round_trip(model, X):
+    """Return the points that come back from `inverse_transform`.
+
+    Levels can share a position, so the points are compared and not the labels. The
+    absolute values do not depend on the signs of the axes.
+    """
+    rows = X.to_records()[0][::3] if isinstance(X, sk.ContingencyTable) else X[:9]
+    return abs(model.transform(model.inverse_transform(model.transform(rows))))
+
+
 def questions(thing, data):
     """Return what can be asked besides the attributes, as functions by name."""
     asked = {}
-    if hasattr(thing, "to_frame") and (data or not isinstance(thing, BaseEstimator)):
-        asked["to_frame"] = lambda: frame_numbers(thing)
+    for method in "to_frame", "core_frame", "rates_frame":
+        if hasattr(thing, method) and (data or not isinstance(thing, BaseEstimator)):
+            asked[method] = partial(frame_numbers, thing, method)
     if isinstance(thing, BaseEstimator):
+        if data and hasattr(thing, "inverse_transform"):
+            asked["inverse_transform"] = lambda: round_trip(thing, data["X"])
         return asked | {
             f"{name} {variant}".strip(): partial(getattr(thing, name), *args)
             for name, variant, args in (model_calls(thing, data) if data else ())
@@ -117,6 +136,8 @@ def questions(thing, data):
     if hasattr(thing, "_repr_html_"):
         asked["html"] = lambda: html_text(thing)
     asked |= {name: getattr(thing, name) for name in OF_RESULTS if hasattr(thing, name)}
+    if isinstance(thing, LogLinearTerms):
+        asked["covariance"] = lambda: thing.covariance(0)
     if isinstance(thing, sk.ContingencyTable):
         asked |= {
             "to_array": thing.to_array,
@@ -146,7 +167,7 @@ def public_names(thing, data):
         return [], []
     names = [name for name in dir(thing) if not name.startswith("_")]
     methods = [name for name in names if callable(getattr(type(thing), name, None))]
-    others = [name for name in names if name not in methods]
+    others = [name for name in names if name not in {*methods, *UNCOMPARABLE}]
     return [name for name in others if name.endswith("_") or not is_model], methods
 
 
@@ -163,7 +184,7 @@ def parameters(model):
     return {
         name: value
         for name, value in model.get_params().items()
-        if name != "steps" and not isinstance(value, BaseEstimator)
+        if not name.endswith("steps") and not isinstance(value, BaseEstimator)
     }
 
 
@@ -178,6 +199,8 @@ def record(thing, data=None):
     """Return everything that `thing` can be asked, as plain data."""
     if isinstance(thing, list | tuple):
         return list(map(record, thing))
+    if isinstance(thing, Pipeline) and not data:
+        return {"entries": {0: record(thing[0])}}
     if isinstance(thing, dict):
         return {"entries": {key: record(value) for key, value in thing.items()}}
     if not type(thing).__module__.startswith("skcontingency") and not data:
@@ -239,7 +262,7 @@ def check_object(thing, answers, data, tol, refitted):
     asked = questions(thing, data)
     for name, recorded in answers.items():
         method = name.split()[0]
-        has_signs = method == "to_frame" and hasattr(thing, "factors_")
+        has_signs = method.endswith("_frame") and hasattr(thing, "factors_")
         if refitted and (method in OF_THE_ITERATION or has_signs):
             continue
         with noting(name):
@@ -263,8 +286,19 @@ def check_object(thing, answers, data, tol, refitted):
                     if method in ON_AXES:
                         answer = turned_like(answer, recorded)
                     elif method in ACROSS_AXES:
-                        answer, recorded = abs(answer), abs(recorded)
+                        answer, recorded = without_signs(answer, recorded)
                 check(answer, recorded, tol=tol)
+
+
+def without_signs(core, recorded):
+    """Return the absolute values of a core and of its record.
+
+    A fit of the pairs has a mapping, with one core for each pair of modes.
+    """
+    if isinstance(core, Mapping):
+        items = recorded["object"]["items"]
+        return [abs(core[tuple(key)]) for key, _ in items], [abs(x) for _, x in items]
+    return abs(core), abs(recorded)
 
 
 def turned_like(axes, recorded):

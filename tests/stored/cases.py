@@ -4,6 +4,7 @@ import datetime
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
@@ -18,6 +19,8 @@ from skcontingency.datasets import (
     load_words,
 )
 
+TREND = "hair*sex + eye + linear(hair):linear(eye)"
+
 
 def training(*args, method="fit", X=None, y=None, **kwargs):
     """Return how to fit a model, and the `X` and `y` to question it with."""
@@ -27,7 +30,13 @@ def training(*args, method="fit", X=None, y=None, **kwargs):
 
 
 def fit(model, data):
-    return getattr(model, data["method"])(*data["args"], **data["kwargs"])
+    fitted = getattr(model, data["method"])(*data["args"], **data["kwargs"])
+    return fitted.without_data() if data.get("stripped") else fitted
+
+
+def stripped(data):
+    """Return the same training, followed by `without_data`."""
+    return data | {"stripped": True}
 
 
 def sparse_table(shape=(11, 10, 10), n_cells=60):
@@ -49,6 +58,27 @@ def untidy_table():
     levels = [[10, 20, 30, 40], days, ["a", "b", None]]
     names = ["dose", "day", "site"]
     return sk.ContingencyTable.from_array(counts, names=names, levels=levels)
+
+
+def mixed_rows(n_rows=240):
+    """Return rows of labels, numbers, dates and missing values, and a quantity.
+
+    The rows are an array, because pandas does not promise to read its old pickles.
+    """
+    rng = np.random.default_rng(4)
+    district = rng.choice(4, n_rows, p=[0.4, 0.3, 0.2, 0.1])
+    lift = rng.random(n_rows) < 0.2 + 0.2 * district
+    area = rng.normal(60 + 15 * district + 20 * lift, 15).round(1)
+    days = (area * 3 + rng.integers(200, size=n_rows)).astype(int).tolist()
+    columns = [
+        np.array(["centre", "harbour", "suburb", "village"])[district].tolist(),
+        area.tolist(),
+        np.where(lift, "lift", "stairs").tolist(),
+        [datetime.date(2020, 1, 1) + datetime.timedelta(day) for day in days],
+        rng.choice(["gas", "oil", None], n_rows).tolist(),
+    ]
+    rent = area + 60 * lift * (district % 2) + rng.normal(0, 8, n_rows)
+    return np.array(columns, dtype=object).T, rent
 
 
 def results():
@@ -95,6 +125,10 @@ def results():
     yield "regions", sk.bootstrap_axes(shared, hair(), 20)
     yield "means", anova.means("N:K")
     yield "differences", anova.means("N:K").pairwise()
+    yield "table-binned", sk.ContingencyTable.from_records(mixed_rows()[0], bins=3)
+    trend = sk.NoInteractionFit(TREND).fit(hair())
+    yield "parameters-trend", trend.parameters()
+    yield "parameters-errors", trend.parameters().standard_errors
 
 
 def unfitted():
@@ -108,11 +142,15 @@ def unfitted():
     yield "unfitted-multiple", sk.MultipleCorrespondence(correction="benzecri")
     yield "unfitted-latent", sk.LatentClassCP(3)
     yield "unfitted-encoder", sk.EffectEncoder(None)
+    yield "unfitted-regressor", sk.EffectRegressor(loss="poisson")
+    yield "unfitted-search", sk.RankSearchCV(sk.TuckerThreeMode(), per_mode=True)
 
 
 def models():
     for family in decompositions, latent, log_linear, conditional, galois, anova:
         yield from family()
+    for group in recommended, effects, searches, stripped_defaults:
+        yield from group()
     X, y = load_npk()
     yield "pipeline", make_pipeline(sk.NoInteractionFit(), Ridge()), training(X, y)
 
@@ -180,6 +218,7 @@ def log_linear():
     yield "loglinear-auto", model("auto", "auto"), training(titanic)
     without = model("hair*sex + eye", exclude=[{"hair": "Blond", "eye": "Blue"}])
     yield "loglinear-excluded", without, training(hair)
+    yield "loglinear-trend", model(TREND), training(hair)
     yield "loglinear-stack", model(), training(hair.to_array())
     margins = [hair.margin(*pair) for pair in chain]
     options = {"method": "fit_margins", "X": hair}
@@ -252,6 +291,69 @@ def anova():
     yield "encoder-pair", encoder([("N", "K")]), training(X, y)
     yield "encoder-binary", encoder(), training(X, y > 55)
     yield "encoder-multiclass", encoder(), training(X, np.digitize(y, [50, 58]))
+
+
+def recommended():
+    """Yield each estimator from auto() on mixed rows, with and without its records."""
+    X, rent = mixed_rows()
+    alone, quantity, classes = training(X), training(X, rent), training(X, rent > 100)
+    for model, data in [
+        (sk.TernaryCorrespondence.auto(), alone),
+        (sk.TuckerThreeMode.auto(n_init=1), alone),
+        (sk.CarrollChangCP.auto(1, n_init=1), alone),
+        (sk.MultipleCorrespondence.auto(), alone),
+        (sk.LatentClassCP.auto(n_init=2), alone),
+        (sk.NoInteractionFit.auto(), alone),
+        (sk.ConditionalPredictor.auto(), classes),
+        (sk.GaloisClassifier.auto(), classes),
+        (sk.WilkinsonANOVA.auto(), quantity),
+        (sk.EffectEncoder.auto(), classes),
+        (sk.EffectRegressor.auto(), quantity),
+    ]:
+        name = f"{type(model).__name__}-auto"
+        yield name, model, data
+        yield f"{name}-stripped", clone(model), stripped(data)
+
+
+def effects():
+    X, rent = mixed_rows()
+    bands = training(X, np.digitize(rent, [70, 120]))
+    visits = np.random.default_rng(5).poisson(rent / 40)
+    pairs = [(0, 2), (1, 3)]
+    yield "regressor-pairs", sk.EffectRegressor(pairs), training(X, rent)
+    yield "regressor-poisson", sk.EffectRegressor(loss="poisson"), training(X, visits)
+    yield "conditional-pairs", sk.ConditionalPredictor.auto(interactions=pairs), bands
+    logs = sk.EffectEncoder.auto(link="log", total=False, target_type="continuous")
+    yield "encoder-log", logs, training(X, visits)
+    yield "encoder-softmax", sk.EffectEncoder.auto(), bands
+    weighted = sk.TernaryCorrespondence.auto(weight_type="importance")
+    yield "ternary-importance", weighted, training(X, None, rent / 7)
+
+
+def searches():
+    search, ternary = sk.RankSearchCV, sk.TernaryCorrespondence
+    hair = training(load_hair_eye_color())
+    yield "search", search(ternary()), hair
+    yield "search-stripped", search(ternary()), stripped(hair)
+    yield "search-per-mode", search(ternary(), per_mode=True, cv=2), hair
+    X, rent = mixed_rows()
+    pipeline = make_pipeline(ternary.auto(), Ridge())
+    yield "search-pipeline", search(pipeline, [1, 4, 5], cv=2), training(X, rent)
+
+
+def stripped_defaults():
+    """Yield a stripped copy of a model from each path that strips in its own way."""
+    names = {
+        *("ternary-sparse", "ternary-juxtaposed", "hosvd-total-dense"),
+        *("hooi-interaction-dense", "cp-total-sparse", "multiple"),
+        *("loglinear-empty-margin", "loglinear-smoothed", "loglinear-trend"),
+        *("conditional-joint", "conditional-pairwise", "conditional-independent"),
+        *("galois-mixed", "galois-mixed-rules", "anova-strata", "anova-covariate"),
+    }
+    for family in decompositions, log_linear, conditional, galois, anova:
+        for name, model, data in family():
+            if name in names:
+                yield f"{name}-stripped", model, stripped(data)
 
 
 def first_data():
