@@ -91,7 +91,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    # index.md is the site's landing page, which shows the README's own opening.
+    # index.md is the site's landing page, which is made from the README.
     names = [page.name for page in PAGES[1:] if page.name != "index.md"]
     assert [name for name in names if f"(docs/{name})" not in read(PAGES[0])] == []
 
