@@ -146,7 +146,7 @@ class _TotalSearch:
                 if score >= needed or (kind >= _SUGGESTS and exact):
                     return TotalLevel(mode, level)
                 if kind >= _SUGGESTS and several_parts:
-                    close |= _comes_close(total, sums, kind == _STATES)
+                    close |= comes_close(total, sums, kind == _STATES)
         return TotalLevel(mode, level, adds_up=False) if close else None
 
     def _matrices_of(self, mode: int, level: int) -> Iterator[tuple[Floats, bool]]:
@@ -229,20 +229,21 @@ class _TotalSearch:
         others = [other for other in range(counts.ndim) if other != mode]
         order = self._order(mode)
         matrix = self._matrix(mode, others, included, included)[order]
-        parts = parts[order]
-        found: list[int] = []
-        needed = math.log(_ODDS_UNLABELLED * parts.sum())
-        # A grand total adds up only after the subtotals have been taken out, so the
-        # search is repeated until it finds nothing new.
-        while True:
-            new = parts & (_evidence(matrix, parts, 2) >= needed)
-            if not new.any():
-                return found
-            found += order[new].tolist()
-            parts &= ~new
+        return order[find_unlabelled(matrix, parts[order])].tolist()
 
 
-def _comes_close(total: Floats, sums: Floats, stated: bool) -> bool:
+def find_unlabelled(matrix: Floats, parts: Bools) -> Bools:
+    """Mark the rows among `parts` that their counts alone show to be totals."""
+    remaining = parts.copy()
+    needed = math.log(_ODDS_UNLABELLED * max(1, parts.sum()))
+    # A grand total adds up only after the subtotals have been taken out, so the search
+    # is repeated until it finds nothing new.
+    while (new := remaining & (_evidence(matrix, remaining, 2) >= needed)).any():
+        remaining &= ~new
+    return parts & ~remaining
+
+
+def comes_close(total: Floats, sums: Floats, stated: bool) -> bool:
     """Return whether a labelled total is near enough to `sums` to be meant as one.
 
     A real total can differ from the sum, because it counts a level that is not shown

@@ -166,6 +166,66 @@ READ = {
         7420,
         6,
     ),
+    "regions with a national figure, footnote letters and a rate": (
+        "Table 2.1 Live births by region, 2022 / "
+        "Region|Boys|Girls|All births|Births per 1,000 women / "
+        "National total|30,412|28,950|59,362|51.3 / "
+        "Highlands [note 1]|4,120|3,905|8,025|48.8 / "
+        "Lowlands|18,300|17,411|35,711|52.0 / "
+        "Islands [note 2]|7,992|7,634|15,626|51.1 /  / "
+        "[note 1] Boundaries changed in 2021. / [note 2] Provisional.",
+        59362,
+        6,
+    ),
+    "Dutch, with waarvan and a unit row": (
+        "Huishoudens naar type / Onderwerp|2021|2022 / |aantal|aantal / "
+        "Totaal huishoudens|80431|81386 / Eenpersoons|30973|31727 / "
+        "Meerpersoons|49458|49659 / waarvan met kinderen|26190|26255 / "
+        "Bron: statistiekbureau",
+        161817,
+        4,
+    ),
+    "a classification with codes of several lengths": (
+        "Code|Industry|Small|Large / 0|All industries|9120|811 / "
+        "1|Manufacturing|3010|402 / 11|Food|1200|150 / 12|Metals|1810|252 / "
+        "2|Services|6110|409 / 21|Retail|4000|300 / 22|Finance|2110|109",
+        9931,
+        8,
+    ),
+    "estimates with standard errors in rows": (
+        "Tenure|Measure|Urban|Rural / Owner|Estimate|5210|3104 / "
+        "|Standard error|120|98 / Renter|Estimate|4480|905 / "
+        "|Standard error|115|51 / Total|Estimate|9690|4009 / "
+        "|Standard error|160|110",
+        13699,
+        4,
+    ),
+    "a survey with a top-two box and a mean": (
+        "Q4. How satisfied are you? / Base: all adults / "
+        "|Total|18-34|35-54|55+ / Total|1500|420|530|550 / "
+        "Very satisfied|400|100|140|160 / Fairly satisfied|610|180|210|220 / "
+        "Not satisfied|490|140|180|170 / Satisfied (net)|1010|280|350|380 / "
+        "Mean score|2.1|2.0|2.1|2.2",
+        1500,
+        9,
+    ),
+    "years down the side, with provisional marks": (
+        "Year|Marriages|Divorces / 2019|21 930|10 760 / 2020|8 570|10 359 / "
+        "2021 (r)|20 708|11 350 / 2022 (p)|24 690|8 005 / "
+        "(p) provisional; (r) revised",
+        116372,
+        8,
+    ),
+    "long, with codes beside labels and a total in each": (
+        "Area code|Area|Sex code|Sex|Observation / "
+        "A0|Country|0|All persons|2360 / A0|Country|1|Female|1210 / "
+        "A0|Country|2|Male|1150 / A1|Alder|0|All persons|1400 / "
+        "A1|Alder|1|Female|730 / A1|Alder|2|Male|670 / "
+        "A2|Birch|0|All persons|960 / A2|Birch|1|Female|480 / "
+        "A2|Birch|2|Male|480",
+        2360,
+        4,
+    ),
 }
 
 # These raise a doubt, whose advice leads to the right table.
@@ -299,6 +359,63 @@ DOUBTED = {
         "Cedar|20|25|45 / Total|64|75|139",
         136,
         5,
+    ),
+    "labour force with two lists of parts": (
+        "Status|Men|Women|Total / "
+        "Population 15 and over|41 200|43 900|85 100 / "
+        "Employed|26 100|23 450|49 550 / "
+        "of which part-time|2 900|9 870|12 770 / "
+        "Unemployed|1 640|1 410|3 050 / of which long-term|610|480|1 090 / "
+        "Outside the labour force|13 460|19 040|32 500 / "
+        "Unemployment rate|5.9|5.7|5.8",
+        85100,
+        6,
+    ),
+    "Japanese, with a total first and a sex ratio": (
+        "地域|総数|男|女|人口性比 / 全国|126146|61350|64796|94.7 / "
+        "北部|52240|24650|27590|89.3 / 中部|40110|19900|20210|98.5 / "
+        "南部|33796|16800|16996|98.8",
+        126146,
+        6,
+    ),
+    "a banner of two variables": (
+        "|Total|Sex||Age| / ||Men|Women|Under 45|45 and over / "
+        "Yes|620|300|320|280|340 / No|380|190|190|200|180 / "
+        "Total|1000|490|510|480|520",
+        1000,
+        4,
+    ),
+    "three variables with the same answers": (
+        "Variable|Answer|Cases|Controls / Sex|Female|610|550 / "
+        "|Male|590|630 / Smoker|Yes|700|660 / |No|500|520 / "
+        "Diabetic|Yes|100|60 / |No|1100|1120",
+        2380,
+        4,
+    ),
+    "a cumulative column and a memo item": (
+        "Size|Firms|Cumulative|Memo: exporters / 1-9|8120|8120|310 / "
+        "10-49|1404|9524|420 / 50+|301|9825|188 / Total|9825||918",
+        9825,
+        3,
+    ),
+    "a part in one of two groups": (
+        "Area|Men|Women / North total|500|410 / Alder|300|110 / "
+        "Birch|200|300 / of which city|50|61 / South total|700|620 / "
+        "Cedar|450|120 / Dogwood|250|500",
+        2230,
+        8,
+    ),
+    "levels named like rates, beside a subtotal": (
+        "Tax|Small|Large / Food|300|110 / Books|200|300 / "
+        "Exempt total|500|410 / Standard rate|450|120 / Reduced rate|250|500",
+        2230,
+        8,
+    ),
+    "a tree of moderate counts, with no label of a total": (
+        "Area|Men|Women / Island|247|262 / North|168|175 / Alder|20|23 / "
+        "Birch|89|52 / Cedar|59|100 / Dogwood|45|59 / Elm|34|28",
+        509,
+        10,
     ),
 }
 

@@ -173,7 +173,7 @@ KINDS = {
     "the same records twice": (
         "who|a|b / f|610|550 / m|590|630 / young|700|660 / old|500|520",
         True,
-        "'young', 'old' repeats the sum",
+        "'young', 'old' of 'who' is exactly the sum",
         [2380, 4760],
     ),
     "a large level named like a total": (
@@ -252,6 +252,57 @@ def test_a_part_that_equals_its_parent_does_not_replace_it(reader):
     assert (table.levels[0], table.total, doubt) == (("young", "old"), 12, "")
 
 
+@pytest.mark.parametrize("shape", [(200, 200), (20, 2000), (3000,)])
+def test_sums_that_agree_by_chance_in_a_long_table_raise_no_doubt(shape):
+    counts = np.random.default_rng(0).poisson(30, shape)
+    levels = [[f"k{k}" for k in range(size)] for size in shape]
+    index = pd.MultiIndex.from_product(levels, names=["a", "b"][: len(shape)])
+    table, doubt = attempt(pd.Series(counts.ravel(), index).reset_index(name="n"))
+    assert (table.shape, table.total, doubt) == (shape, counts.sum(), "")
+
+
+@each_reader
+def test_a_long_table_may_have_the_columns_y_and_n(reader):
+    table, doubt = attempt(reader("x|y|n / a|0|30 / a|1|41 / b|0|25 / b|1|37"))
+    assert (table.names, table.total, doubt) == (("x", "y"), 133, "")
+
+
+def test_unnamed_categorical_columns_keep_their_own_order():
+    first = pd.Categorical(["no", "no", "yes", "yes"], ["yes", "no"])
+    second = pd.Categorical(["no", "yes", "no", "yes"], ["no", "yes"])
+    table, _ = attempt(pd.DataFrame({0: first, 1: second, 2: [50, 30, 27, 53]}))
+    assert table.levels == (("yes", "no"), ("no", "yes"))
+
+
+def test_a_level_named_total_under_a_head_can_be_kept():
+    text = "group|count / 2018|12 / ~a|2 / ~Total|6 / ~b|4 / 2019|9 / ~a|2 / ~Total|2"
+    assert can_be_settled(frame_of(f"{text} / ~b|5"), has(21, 6))
+
+
+def test_a_grand_total_beside_a_blank_must_cover_every_row():
+    text = "at|sex|no|yes / N||45|35 / |f|30|10 / S||32|48 / |f|9|20 / Total||77|83"
+    table, doubt = attempt(frame_of(text))
+    assert table is None
+    assert "add up to 116 and not to 77" in doubt
+
+
+@each_reader
+@pytest.mark.parametrize(("a", "b"), [("f", "m"), ("0%", "10%")])
+def test_an_empty_column_keeps_the_merged_heading_above_it(reader, a, b):
+    text = f"|car||bus| / area|{a}|{b}|{a}|{b} / north||5|7|13 / south||30|4|9"
+    table, doubt = attempt(reader(text))
+    assert (table.levels[1:], doubt) == ((("car", "bus"), (a, b)), "")
+    assert table.to_array().tolist() == [[[0, 5], [7, 13]], [[0, 30], [4, 9]]]
+
+
+# These exports need advice that also lists the totals which are not in doubt.
+@pytest.mark.parametrize("seed", [30348, 31813, 33167, 35301])
+def test_advice_on_one_total_does_not_keep_the_others(seed):
+    export = random_export(seed)
+    assert attempt(export.frame)[1]
+    assert can_be_settled(export.frame, lambda table: holds(table, export.cells))
+
+
 def test_counts_before_their_labels():
     assert can_be_settled(frame_of("no|yes|sex / 50|30|f / 27|53|m"), has(160, 4))
 
@@ -304,6 +355,7 @@ def test_a_short_first_line_does_not_turn_counts_into_an_index(first_line):
         ),
         ("answer|f|m / yes|50|30 / no|27|53 / N|160|", (2, 2), 160),
         ("loss|a|b / Some|10|12 / Half|5|6 / Total|30|41 / All|45|59", (3, 2), 104),
+        ("area|a|b / Total\0|77|83 / x|50|30 / y|27|53", (2, 2), 160),
         ("area|a|b / x|3|2 / y|5|6 / Sum|8|8 / All|8|8", (2, 2), 16),
     ],
 )

@@ -8,8 +8,8 @@ These modules propose the reading, in this order:
 - `sheet` turns the frame back into the rectangle of cells that its file held.
 - `columns` decides which columns hold labels, counts and notes.
 - `outline` decides which rows are titles, headings, counts and notes.
-- `axes` reads the labels of the rows and columns, and `trees` nests subtotals.
-- `statistics` leaves out percentages, and `counts` converts the cells to numbers.
+- `labels` reads the labels of the rows and columns, and `trees` nests subtotals.
+- `counts` leaves out percentages, and converts the other cells to numbers.
 
 These modules verify it:
 
@@ -20,6 +20,7 @@ These modules verify it:
 - `checks` looks for a second layout, with other labels, headings or notes.
 
 `grid` holds the reading while it is made, and writes the errors and warnings.
+`arguments` holds what the user has said, `keys` works with arrays of labels, and
 `vocabulary` lists the words that suggest a reading.
 """
 

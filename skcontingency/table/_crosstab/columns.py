@@ -1,191 +1,149 @@
 """Propose which columns of a sheet hold labels, which hold counts, and which notes."""
 
-from itertools import takewhile
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._words import is_derived, look_like_labels, names_count, names_total
+from ..._typing import Bools, Ints
+from .._words import is_derived, look_like_labels, names_total
+from .arguments import Arguments
+from .keys import identify_rows
 from .sheet import BLANK, MARK, NUMBER, STATISTIC, TEXT, Sheet, mark, numbers_among
-from .vocabulary import heads_notes, is_answer_n, is_note, may_name_statistic
+from .vocabulary import heads_notes, is_note, may_name_statistic, names_counts
 
 
-class ColumnRoles(NamedTuple):
-    """The positions of a sheet's columns, by what they hold."""
-
-    labels: list[int]
-    counts: list[int]
-    notes: list[int]
-
-
-def repeat_or_label(heading: Any, numbers: list[float]) -> bool:
+def may_be_labels(heading: Any, cells: np.ndarray) -> bool:
     """Return whether numbers recur as labels do, or look like years or codes."""
+    numbers = numbers_among(cells)
     recur = len(numbers) > 2 and 2 * len(set(numbers)) <= len(numbers) + 1
     return recur or look_like_labels(heading, numbers)
 
 
-def are_distinct(labels: np.ndarray) -> bool:
-    """Return whether the rows of an array of labels all differ.
+def divide_columns(sheet: Sheet, given: Arguments) -> list[Ints]:
+    """Return the positions of the columns of labels, of counts and of notes."""
+    positions = np.arange(len(sheet.keys))
+    if sheet.labelled and given.labels is None:
+        return np.split(positions, [sheet.n_index, len(positions)])
+    rows = _rows_of_numbers(sheet, sheet.n_header + (given.header or 0))
+    chosen = np.isin(positions, given.counts or [])
+    used = np.flatnonzero((sheet.kinds[rows] != BLANK).any(axis=0) | chosen)
+    columns = _Columns(sheet, rows, used)
+    stated = (used < sheet.n_index) | np.isin(used, given.labels or [])
+    amounts = (columns.amounts | chosen[used]) & ~stated
+    if not (amounts.any() and len(rows)):
+        raise ValueError(
+            "No column of the frame holds counts. If its rows are records, use "
+            "ContingencyTable.from_records. If it has one column, read the file with "
+            "its own separator. Otherwise, name the columns in counts=."
+        )
+    if given.counts is not None:
+        # The other numbers stay among the counts until their headings have been read.
+        notes = ~(amounts | stated) & (columns.flags | (given.labels is not None))
+        return [used[~(amounts | notes)], used[amounts], used[notes]]
+    counts = columns.choose_counts(amounts) if given.labels is None else ~stated
+    # Text after the first count is a note, if it is sparse or headed as one. If not,
+    # it is a label in a long table, and a column of bad counts in a wide one.
+    trailing = np.logical_or.accumulate(counts) & ~(amounts | stated)
+    trailing[counts.argmax()] = False
+    notes = trailing & columns.like_notes
+    if (counts & amounts).sum() > 1:
+        counts |= trailing
+    labels = ~(counts | notes)
+    # R and pandas write row numbers, with no heading, before the labels.
+    first = labels.argmax()
+    is_numbered = len(set(numbers_among(columns.cells[:, first]))) == len(rows)
+    is_spare = given.labels is None and labels.sum() > 1
+    if is_spare and is_numbered and columns.headings[first] is None:
+        labels[first] = False
+    return [used[labels], used[counts & ~notes], used[notes]]
 
-    The blanks before a row's first label are merged cells, and repeat the row above.
+
+def _rows_of_numbers(sheet: Sheet, start: int) -> Ints:
+    """Return the rows from `start` on that hold a number, but no title or note."""
+    is_number = sheet.kinds > MARK
+    found = is_number.any(axis=1) & ((sheet.kinds != BLANK).sum(axis=1) > 1)
+    # Numbered footnotes have a number in the first column only. They follow the table
+    # after a break.
+    wide = np.flatnonzero(is_number[:, 1:].any(axis=1))
+    if len(wide) > 1:
+        found[wide[-1] :] = np.logical_and.accumulate(found[wide[-1] :])
+    found[:start] = False
+    return np.flatnonzero(found & ~mark(is_note, sheet.firsts()))
+
+
+class _Columns:
+    """The `used` columns of a sheet, cut down to its `rows` of numbers.
+
+    Attributes
+    ----------
+    headings : array
+        The last cell of each column above the numbers.
+    amounts : boolean array
+        The columns that hold mostly numbers or marks.
+    like_labels, like_notes : boolean arrays
+        The columns whose numbers may be labels, and those whose text may be notes.
+    flags : boolean array
+        The columns of text that annotate the counts just before them.
     """
-    keys = [(None,) * labels.shape[1]]
-    for row in labels.tolist():
-        depth = next((k for k, x in enumerate(row) if x is not None), len(row))
-        keys.append((*keys[-1][:depth], *row[depth:]))
-    return len(set(keys[1:])) == len(labels)
 
-
-def identify_rows(cells: np.ndarray) -> bool:
-    """Return whether some columns give each row, totals aside, a key of its own."""
-    is_total = mark(names_total, cells.flat).reshape(cells.shape).any(axis=1)
-    return are_distinct(cells[~is_total])
-
-
-class SheetColumns:
-    """The columns of a sheet, cut down to its rows of numbers from `first_row` on."""
-
-    def __init__(self, sheet: Sheet, first_row: int) -> None:
-        self.sheet = sheet
-        is_numeric = sheet.kinds > MARK
-        numeric = is_numeric.any(axis=1) & (sheet.filled.sum(axis=1) > 1)
-        # Numbered footnotes have a number in the first column only. They follow the
-        # table after a break.
-        wide = np.flatnonzero(is_numeric[:, 1:].any(axis=1))
-        if len(wide) > 1:
-            numeric[wide[-1] :] = np.logical_and.accumulate(numeric[wide[-1] :])
-        numeric[:first_row] = False
-        self.rows = np.flatnonzero(numeric & ~mark(is_note, sheet.firsts)).tolist()
-        self.cells = sheet.cells[self.rows]
-        self.kinds = sheet.kinds[self.rows]
-        self.used = np.flatnonzero((self.kinds != BLANK).any(axis=0)).tolist()
-        self.headings = list(map(self._heading, range(len(sheet.keys))))
-
-    def _heading(self, column: int) -> Any:
-        """Return a column's last cell above the numbers.
-
-        A cell that is alone in its row is taken for a title, and is a last resort.
-        """
-        top = self.rows[0] if self.rows else 0
-        above = self.sheet.filled[:top]
-        rows = np.flatnonzero(above[:, column] & (above.sum(axis=1) > 1))
-        last = rows[-1] if len(rows) else top - 1
-        return self.sheet.cells[last, column] if last >= 0 else None
-
-    def divide(self, labels: list[int] | None, given: list[int] | None) -> ColumnRoles:
-        """Give each column a role. The user may have named labels or `given` counts."""
-        known = {*range(self.sheet.n_index), *(labels or ())}
-        free = [column for column in self.used if column not in known]
-        amounts = list(filter(self._holds_amounts, free))
-        if given is not None:
-            # Other columns of numbers, and what follows them, are the user's to leave
-            # out. They stay among the counts until their headings have been read.
-            if labels is None:
-                known |= set(free) - {*amounts, *given}
-                known -= {column for column in free if self._follows_counts(column)}
-            counts = sorted({*given, *(c for c in amounts if c not in known)})
-            notes = [column for column in free if column not in {*known, *counts}]
-            return ColumnRoles(sorted(known), counts, notes)
-        counts = self._choose_counts(amounts) if labels is None and amounts else free
-        n_amounts = len(set(counts) & set(amounts))
-        if not n_amounts:
-            raise ValueError(
-                "No column of the frame holds counts. If its rows are records, use "
-                "ContingencyTable.from_records. If it has one column, read the file "
-                "with its own separator. Otherwise, name the columns in counts=."
-            )
-        # Text after the first count is a note, if it is sparse or headed as one. If
-        # not, it is a label in a long table, and a column of bad counts in a wide one.
-        trailing = [c for c in free if c > counts[0] and c not in amounts]
-        notes = list(filter(self._holds_notes, trailing))
-        if n_amounts > 1:
-            counts = counts + trailing
-        counts = sorted(set(counts) - set(notes))
-        rest = [c for c in self.used if c not in counts and c not in notes]
-        if labels is None and len(rest) > 1 and self._numbers_the_rows(rest[0]):
-            del rest[0]
-        return ColumnRoles(rest, counts, notes)
-
-    def _holds_amounts(self, column: int) -> bool:
-        """Return whether a column holds mostly numbers or marks."""
-        kinds = self.kinds[:, column]
+    def __init__(self, sheet: Sheet, rows: Ints, used: Ints) -> None:
+        self.cells = cells = sheet.cells[np.ix_(rows, used)]
+        self.kinds = kinds = sheet.kinds[np.ix_(rows, used)]
+        self.headings = np.full(len(used), None)
+        # A cell that is alone in its row may be a title, so any other overwrites it.
+        above = sheet.kinds[: rows[0] if len(rows) else 0] != BLANK
+        last = range(len(above))[-1:]
+        for row in [*last, *np.flatnonzero(above.sum(axis=1) > 1)]:
+            self.headings[above[row, used]] = sheet.cells[row, used[above[row, used]]]
+        n_text = (kinds == TEXT).sum(axis=0)
+        mostly = (kinds > MARK).any(axis=0) & ((kinds >= MARK).sum(axis=0) >= n_text)
+        self.amounts = mostly | (n_text == 0)
         # Percentages before the counts are labels, such as a discount of "10%", unless
         # their heading names a statistic and the rows differ without them.
-        if (kinds == STATISTIC).any() and not (kinds == NUMBER).any():
-            before = [c for c in self.used if c < column]
-            after_counts = (self.kinds[:, before[1:]] == NUMBER).any()
-            counts_follow = (self.kinds[:, column:] == NUMBER).any()
-            if counts_follow and not after_counts:
-                is_named = may_name_statistic(self.headings[column])
-                return is_named and identify_rows(self.cells[:, before])
-        n_text = (kinds == TEXT).sum()
-        mostly = (kinds > MARK).any() and (kinds >= MARK).sum() >= n_text
-        return bool(mostly or not n_text)
+        has_number = (kinds == NUMBER).any(axis=0)
+        for c in np.flatnonzero((kinds == STATISTIC).any(axis=0) & ~has_number):
+            if has_number[c:].any() and not has_number[1:c].any():
+                is_named = may_name_statistic(self.headings[c])
+                self.amounts[c] = is_named and identify_rows(cells[:, :c])
+        self.like_labels = np.fromiter(map(may_be_labels, self.headings, cells.T), bool)
+        self.like_notes = 2 * (kinds == BLANK).sum(axis=0) >= len(rows)
+        self.like_notes |= mark(lambda x: x is None or heads_notes(x), self.headings)
+        self.flags = self.like_notes & ~self.amounts
+        self.flags[:2] = False
+        self.flags[1:] &= (self.amounts & ~self.like_labels)[:-1]
 
-    def _holds_notes(self, column: int) -> bool:
-        heading = self.headings[column]
-        sparse = (self.kinds[:, column] == BLANK).mean() >= 0.5
-        return bool(sparse or heading is None or heads_notes(heading))
-
-    def _follows_counts(self, column: int) -> bool:
-        """Return whether a column holds flags or notes on the numbers before it."""
-        before = [c for c in self.used[1:] if c < column]
-        if not (before and self._holds_notes(column)):
-            return False
-        numbers = numbers_among(self.cells[:, before[-1]])
-        are_labels = repeat_or_label(self.headings[before[-1]], numbers)
-        return self._holds_amounts(before[-1]) and not are_labels
-
-    def _choose_counts(self, amounts: list[int]) -> list[int]:
+    def choose_counts(self, amounts: Bools) -> Bools:
         """Take the one column that is named as counts, or the last run of numbers."""
-        headings = self.headings
-        labels = {*filter(self._is_label, self.used), *self._blank_in_total()}
-        labels = {c for c in labels - {self.used[-1]} if not self._names_count(c)}
-        last_label = max(labels, default=-1)
-        named = [c for c in amounts if self._names_count(c)]
-        derived = [c for c in amounts if is_derived(headings[c])]
-        others = [c for c in amounts if c > last_label and c not in named + derived]
-        others_are_labels = all(
-            repeat_or_label(headings[c], numbers_among(self.cells[:, c]))
-            for c in others
-        )
-        only_numbers = len(others) == 1 and amounts == self.used
-        if len(named) == 1 and (others_are_labels or only_numbers):
-            return sorted(named + derived)
-        text = [
-            c
-            for c in self.used
-            if c not in amounts
-            and c < max(amounts, default=0)
-            and not self._follows_counts(c)
-        ]
-        return [column for column in amounts if column > max([last_label, *text])]
+        named = names_counts(self.headings)
+        # In a long table with the columns x, y and n, the rows need y to differ.
+        if len(named) > 2 and not identify_rows(self.cells[:, :-2]):
+            named |= self.headings == "n"
+        labels = self._labels_among_numbers() & ~named
+        labels[-1] = False
+        derived = amounts & mark(is_derived, self.headings)
+        others = amounts & _after_last(labels) & ~(named | derived)
+        only_numbers = others.sum() == 1 and amounts.all()
+        named &= amounts
+        if named.sum() == 1 and (only_numbers or self.like_labels[others].all()):
+            return named | derived
+        text = ~(amounts | self.flags | _after_last(amounts))
+        return amounts & _after_last(labels | text)
 
-    def _names_count(self, column: int) -> bool:
-        heading = self.headings[column]
-        return names_count(heading) and not is_answer_n(heading, self.headings)
-
-    def _is_label(self, column: int) -> bool:
-        """Return whether a column holds labels, even if some of them are numbers."""
-        kinds = self.kinds[:, column]
-        first = self.used[0]
-        if column == first:
-            return bool((kinds == TEXT).any() or not (kinds == NUMBER).any())
+    def _labels_among_numbers(self) -> Bools:
+        """Mark the columns that hold labels, even if some of those are numbers."""
+        kinds = self.kinds
+        is_total = mark(names_total, self.cells)
         # "Total" below a number is a label. Above the numbers it may be a heading.
-        in_body = np.logical_or.accumulate(self.kinds[:, first] != BLANK)
-        numbers = in_body & (kinds > MARK)
-        below = np.logical_or.accumulate(numbers) & (kinds == TEXT)
-        return bool(mark(names_total, self.cells[below, column]).any())
+        numbers = (kinds > MARK) & np.logical_or.accumulate(kinds[:, :1] != BLANK)
+        labels = np.any(is_total & np.logical_or.accumulate(numbers), axis=0)
+        labels[0] = TEXT in kinds[:, 0] or NUMBER not in kinds[:, 0]
+        # The row of a grand total leaves the inner labels blank.
+        if is_total[:, 0].any() and not identify_rows(self.cells[:, :1]):
+            total = kinds[is_total[:, 0]][-1]
+            labels[1:] |= np.logical_and.accumulate(total[1:] == BLANK)
+        return labels
 
-    def _blank_in_total(self) -> list[int]:
-        """Return the inner labels, which the row of a grand total leaves blank."""
-        first, *rest = self.used
-        totals = self.kinds[mark(names_total, self.cells[:, first])]
-        if not len(totals) or identify_rows(self.cells[:, [first]]):
-            return []
-        return list(takewhile(lambda column: totals[-1, column] == BLANK, rest))
 
-    def _numbers_the_rows(self, column: int) -> bool:
-        """Return whether a column holds the row numbers that R and pandas write."""
-        distinct = len(set(numbers_among(self.cells[:, column]))) == len(self.rows)
-        return distinct and self.headings[column] is None
+def _after_last(marks: Bools) -> Bools:
+    """Mark the positions that come after the last marked one."""
+    return np.arange(len(marks)) > np.flatnonzero(marks).max(initial=-1)

@@ -1,24 +1,19 @@
 """Hold a reading of a sheet while it is being made, and report doubts about it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from ..._core.counts import Counts
 from ..._core.text import quote
-from ..._typing import Bools, Floats, Labels
-from .._column import Column
-from .axes import LabelLine, any_label, keys_of, read_lines
+from ..._typing import Bools, Floats, Ints
+from .arguments import Arguments
+from .labels import Lines, read_labels
 from .outline import Outline
-from .sheet import NUMBER, Sheet
+from .sheet import NUMBER, Sheet, join, mark
 
-Arguments = dict[str, Any]
 # Maps a condition, such as "they are labels", to the arguments to pass if it holds.
-Remedies = dict[str, Arguments]
+Remedies = dict[str, dict[str, Any]]
 
 
 class CountGrid:
@@ -28,8 +23,6 @@ class CountGrid:
     ----------
     rows, columns : Axis
         The two sides of the grid.
-    captions : list of int
-        The sheet's rows of captions that did not become labels.
     numbers, replaced : arrays of the sheet's shape
         The count in each cell, NaN where it has none, and whether the user gave it.
     left_out : dict
@@ -38,19 +31,23 @@ class CountGrid:
         The doubts that will become a warning, keyed by their advice.
     """
 
-    def __init__(self, sheet: Sheet, outline: Outline) -> None:
+    def __init__(self, sheet: Sheet, given: Arguments) -> None:
         self.sheet = sheet
-        self.outline = outline
-        rows, columns, self.captions = read_lines(sheet, outline)
-        self.rows = Axis(self, "rows", outline.body, rows)
+        self.given = given
+        self.outline = outline = Outline(sheet, given)
+        rows, columns = read_labels(outline, given.skip_rows or [])
+        self.rows = Axis(self, "rows", np.array(outline.body), rows)
         self.columns = Axis(self, "columns", outline.counts, columns)
+        # The columns of labels are the innermost lines, after any captions.
+        for depth, column in enumerate(outline.labels, -len(outline.labels)):
+            self.rows.declared[depth] = sheet.declared[column]
         self.axes = (self.rows, self.columns)
         self.numbers = np.full(sheet.cells.shape, np.nan)
         self.replaced = np.zeros(sheet.cells.shape, bool)
         self.left_out: dict[str, list[Any]] = {}
         self.warnings: dict[str, str] = {}
 
-    def doubt(self, problem: str, remedies: Remedies, refuse: bool = True) -> None:
+    def doubt(self, problem: str, remedies: Remedies, refuse: Any = True) -> None:
         """Refuse the reading or record a warning, with the arguments that settle it.
 
         A reading is refused if it has failed, or if another one is as plausible. A
@@ -63,24 +60,17 @@ class CountGrid:
             advice += f" If {condition}, pass {code.replace(': Ellipsis', ': ...')}."
         # If two checks ask the same question, only the first is reported.
         if refuse and advice not in self.warnings:
-            raise ValueError(f"{problem} {self._describe()}{advice}")
+            names = self.sheet.column_names
+            index = "the index and " if self.sheet.n_index else ""
+            first, last = (self.outline.body[k] - self.sheet.n_header for k in (0, -1))
+            raise ValueError(
+                f"{problem} The reading that was tried has labels in {index}the "
+                f"columns {names(self.outline.labels)}, and counts in rows {first} to "
+                f"{last} of the columns {quote(names(self.outline.counts), 8)}.{advice}"
+            )
         self.warnings.setdefault(advice, problem + advice)
 
-    def _describe(self) -> str:
-        """Return the sentence of a refusal that shows the reading that was tried."""
-        sheet, outline = self.sheet, self.outline
-        labels = [f"column {name!r}" for name in sheet.column_names(outline.labels)]
-        if sheet.n_index:
-            labels.insert(0, "the index")
-        where = ", ".join(labels) or "no column"
-        first, last = (outline.body[k] - sheet.n_header for k in (0, -1))
-        return (
-            f"The reading that was tried has labels in {where}, "
-            f"and counts in rows {first} to {last} of the columns "
-            f"{quote(sheet.column_names(outline.counts), 8)}."
-        )
-
-    def skipping(self, rows: Iterable[int], keeping: Iterable[int] = ()) -> Arguments:
+    def skipping(self, rows: Iterable[int], keeping: Any = ()) -> dict[str, Any]:
         """Return the argument that skips some rows of the sheet.
 
         `skip_rows` ends the guessing about footers, so it also lists the notes that
@@ -88,8 +78,8 @@ class CountGrid:
         """
         kinds = self.sheet.kinds[:, self.outline.counts]
         notes = [row for row in self.outline.notes if NUMBER in kinds[row]]
-        skipped = {*self.outline.skipped, *notes, *map(int, rows)} - set(keeping)
-        return {"skip_rows": [row - self.sheet.n_header for row in sorted(skipped)]}
+        skipped = {*(self.given.skip_rows or ()), *notes, *rows} - set(keeping)
+        return {"skip_rows": [int(r) - self.sheet.n_header for r in sorted(skipped)]}
 
 
 class Axis:
@@ -100,8 +90,12 @@ class Axis:
 
     Attributes
     ----------
-    places, lines : array and list
-        The position of each row in the sheet, and the lines of labels.
+    places : array
+        The position of each row in the sheet.
+    labels : 2-D array
+        The key of each row.
+    names, declared : lists
+        The name of each line of labels, and its categories if it has declared any.
     kept : boolean array
         The rows that the search for totals has kept. The others are dropped only after
         all the checks, whose advice may be to keep them.
@@ -109,25 +103,19 @@ class Axis:
         The subtotals whose labels have become an outer line. They are never kept.
     """
 
-    def __init__(
-        self, grid: CountGrid, noun: str, places: list[int], lines: list[LabelLine]
-    ) -> None:
+    def __init__(self, grid: CountGrid, noun: str, places: Ints, lines: Lines) -> None:
         self.grid = grid
         self.noun = noun
         self.is_rows = noun == "rows"
-        self.places = np.array(places)
-        self.lines = lines
+        self.places = places
+        self.labels, self.names = lines
+        self.declared: list[Any] = [()] * len(self.names)
         self.kept = np.ones(len(places), bool)
         self.heads = ~self.kept
 
     @property
-    def other(self) -> Axis:
+    def other(self) -> "Axis":
         return self.grid.columns if self.is_rows else self.grid.rows
-
-    @property
-    def keys(self) -> list[Labels]:
-        """The labels of each row, from the outermost inwards."""
-        return keys_of(self.lines)
 
     @property
     def values(self) -> Floats:
@@ -140,83 +128,71 @@ class Axis:
         return turned[np.ix_(self.places, self.other.places[self.other.kept])]
 
     def cell(self, row: int, column: int) -> tuple[int, int]:
-        """Return the position in the sheet of a cell of the grid."""
-        position = int(self.places[row]), int(self.other.places[column])
+        """Return the position in the sheet of a cell in one of the kept columns."""
+        position = self.places[row], self.other.places[self.other.kept][column]
         return position if self.is_rows else position[::-1]
 
     def where(self, test: Callable[[Any], Any]) -> Bools:
         """Mark the rows that have a label which passes a test."""
-        return any_label(self.lines, test)
+        return np.any(mark(test, self.labels), axis=1)
 
     def only(self, rows: Any = ()) -> Bools:
         """Mark the rows at some positions."""
         return np.isin(np.arange(len(self.places)), rows)
 
-    def names(self, rows: Bools) -> list[str]:
-        """Return the labels of some rows as texts, for a message."""
-        keys = compress(self.keys, rows)
-        texts = (" ".join(str(x) for x in key if x is not None) for key in keys)
-        return [text or "(no label)" for text in texts]
+    def texts(self, rows: Any) -> list[str]:
+        """Return the keys of some rows as texts, for a message."""
+        return [join(key) or "(no label)" for key in self.labels[rows]]
 
     def drop(self, rows: Bools, kind: str) -> None:
         """Leave out some rows, and record them as being of this `kind`."""
         if rows.all():
             raise ValueError(f"Nothing is left without {kind}. Check the arguments.")
-        self.grid.left_out.setdefault(kind, []).extend(self.names(rows))
-        self.lines = [line.take(~rows) for line in self.lines]
+        self.grid.left_out.setdefault(kind, []).extend(self.texts(rows))
+        self.labels = self.labels[~rows]
         self.places = self.places[~rows]
         self.kept = self.kept[~rows]
         self.heads = self.heads[~rows]
 
-    def leaving_out(self, rows: Bools) -> Arguments:
+    def leaving_out(self, rows: Bools) -> dict[str, Any]:
         """Return the argument that leaves out some rows by their positions."""
         if self.is_rows:
             return self.grid.skipping(self.places[rows])
         return {"counts": self.grid.sheet.column_names(self.places[~rows])}
 
-    def keeping(self, rows: Bools) -> Arguments:
+    def keeping(self, rows: Bools) -> dict[str, Any]:
         """Return arguments that keep just these rows, and end all guessing."""
-        in_use: set[str] = set()
-        unwanted: list[Labels] = []
-        by_position: Arguments = {}
+        in_use = {"None"}
+        # The margins of a pandas crosstab have been dropped already.
+        unwanted = [[text] for text in self.grid.left_out.get("the totals", [])]
+        by_position: dict[str, Any] = {"totals": []}
         for axis in self.grid.axes:
             kept = rows if axis is self else axis.kept
-            in_use |= {str(x) for key in compress(axis.keys, kept) for x in key}
-            unwanted += compress(axis.keys, ~(kept | axis.heads))
+            in_use |= set(map(str, axis.labels[kept].flat))
+            unwanted += axis.labels[~(kept | axis.heads)].tolist()
             by_position |= axis.leaving_out(~(kept | axis.heads))
-        own = [
-            [x for x in k if x is not None and str(x) not in in_use] for k in unwanted
-        ]
-        if all(own):
-            return {"totals": list(dict.fromkeys(labels[-1] for labels in own))}
-        # Some row to be left out has no label of its own, so positions are needed.
-        return {"totals": [], **by_position}
+        own = [[x for x in key if str(x) not in in_use] for key in unwanted]
+        if not all(own):  # Some row that is to be left out has no label of its own.
+            return by_position
+        return {"totals": list(dict.fromkeys(labels[-1] for labels in own))}
 
-    def either(
-        self, rows: Bools, if_out: str, if_in: str = "it is a level"
-    ) -> Remedies:
+    def either(self, rows: Bools, condition: str) -> Remedies:
         """Return the two remedies for rows that may be totals or may be levels."""
-        without, including = self.kept & ~rows, self.kept | rows
-        return {if_out: self.keeping(without), if_in: self.keeping(including)}
+        without = self.keeping(self.kept & ~rows)
+        return {condition: without, "it is a level": self.keeping(self.kept | rows)}
 
     def without(self, rows: Bools, condition: str) -> Remedies:
         """Return the remedy of leaving out some rows, unless that leaves nothing."""
         is_possible = rows.any() and (self.kept & ~rows).any()
         return {condition: self.leaving_out(rows)} if is_possible else {}
 
-    def as_labels(self, columns: Bools) -> Remedies:
-        """Return the remedy of reading some columns as labels, if they come first."""
-        if self.is_rows or columns.all() or not columns[0]:
+    def as_labels(self, rows: Bools) -> Remedies:
+        """Return the remedy of reading some rows as labels, if they come first."""
+        sheet = self.grid.sheet
+        if rows.all() or not rows[0]:
             return {}
-        labels = [*self.grid.outline.labels, *self.places[columns]]
-        names = self.grid.sheet.column_names(labels)
-        return {"those columns hold labels": {"labels": names}}
-
-
-def count_cells(rows: list[Column], columns: list[Column], values: Floats) -> Counts:
-    """Return the table of a matrix whose rows and columns have these coded labels."""
-    n_rows, n_columns = values.shape
-    codes = [line.codes.repeat(n_columns) for line in rows]
-    codes += [np.tile(line.codes, n_rows) for line in columns]
-    shape = [len(line.levels) for line in rows + columns]
-    return Counts.from_records(np.array(codes), shape, values.ravel())
+        if self.is_rows:
+            n_above = int(self.places[0]) + 1 - sheet.n_header
+            return {"the first row holds headings": {"header": n_above}}
+        names = sheet.column_names([*self.grid.outline.labels, *self.places[rows]])
+        return {f"the columns {names} hold labels": {"labels": names}}

@@ -1,48 +1,42 @@
 """Leave out the totals of a grid, and refuse a reading that they contradict."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._core.text import quote
-from ..._typing import Bools, Floats, Ints
+from ..._typing import Bools
 from .._labels import to_label
 from .._numbers import check_total
 from .._words import names_total
-from .counts import Spelling, check_cells
+from .arguments import as_list
+from .counts import STATISTICS, check_cells
 from .grid import Axis, CountGrid, Remedies
-from .sheet import as_list
-from .statistics import STATISTICS
 from .suspects import check_reading
-from .totals import AxisReading, AxisSearch
-from .trees import nest_rows
+from .totals import Reading, best_reading, named_levels
+from .trees import depths_by_indent, nest_rows
 from .vocabulary import may_name_statistic
 
-_TOTALS = "the totals"
 
-
-def drop_listed_totals(grid: CountGrid, totals: Any) -> None:
+def drop_listed_totals(grid: CountGrid) -> None:
     """Leave out the rows and columns that have one of the user's labels."""
     nest_rows(grid.rows, only_repeats=True)
-    wanted = {str(label): label for label in map(to_label, as_list(totals))}
-    present = {str(label) for axis in grid.axes for key in axis.keys for label in key}
-    unknown = [label for text, label in wanted.items() if text not in present]
-    if unknown:
-        raise ValueError(f"totals lists {unknown[0]!r}, which labels no row or column.")
+    wanted = {str(to_label(label)) for label in as_list(grid.given.totals)}
+    if unknown := wanted - {str(x) for axis in grid.axes for x in axis.labels.flat}:
+        raise ValueError(f"totals lists {min(unknown)!r}, which is not in the table.")
     for axis in grid.axes:
-        listed = [bool(wanted.keys() & map(str, key)) for key in axis.keys]
-        axis.drop(axis.heads | listed, _TOTALS)
+        axis.drop(axis.heads | axis.where(lambda x: str(x) in wanted), "the totals")
 
 
-def reconcile(grid: CountGrid, spelling: Spelling, labels: Any, counts: Any) -> bool:
+def reconcile(grid: CountGrid) -> bool:
     """Find and leave out the totals, and return whether they confirm all the rows."""
-    if grid.sheet.labelled and _has_pandas_margins(grid):
+    # pandas gives the same name to both margins, and that name may be anything.
+    same_name = grid.rows.labels[-1, 0] == grid.columns.labels[-1, 0]
+    if grid.sheet.labelled and same_name and all(map(_ends_in_sum, grid.axes)):
         for axis in grid.axes:
-            axis.drop(axis.only(len(axis.places) - 1), _TOTALS)
+            axis.drop(axis.only(len(axis.places) - 1), "the totals")
     # A bad cell is reported before the totals that it would spoil. The cells that are
     # likely to be left out are checked later, if they turn out to be kept.
     likely = [a.where(names_total) | a.where(may_name_statistic) for a in grid.axes]
-    check_cells(grid, spelling, np.logical_or.outer(*likely))
+    check_cells(grid, np.logical_or.outer(*likely))
     check_total(np.abs(grid.rows.values), "the counts")
     nest_rows(grid.rows, only_repeats=False)
     # The rows are judged first, by the columns that seem to hold plain counts.
@@ -50,89 +44,79 @@ def reconcile(grid: CountGrid, spelling: Spelling, labels: Any, counts: Any) -> 
         grid.columns.kept = ~likely[1]
     readings = []
     for axis in grid.axes:
-        readings.append(AxisSearch(axis).best())
+        readings.append(best_reading(axis))
         axis.kept = readings[-1].kept
     for reading in readings:
         if reading.failed:
             _refuse(reading, reading.failed[0])
-    check_reading(readings[0], extras=True, codes=False)
-    check_reading(readings[1], extras=counts is None, codes=labels is None)
+    for reading in readings:
+        check_reading(reading)
     for axis, reading in zip(grid.axes, readings, strict=True):
         axis.drop(reading.extras, STATISTICS)
-        axis.drop(~axis.kept, _TOTALS)
+        axis.drop(~axis.kept, "the totals")
     return readings[0].is_verified and bool(readings[0].totals)
 
 
-def _has_pandas_margins(grid: CountGrid) -> bool:
-    """Return whether `margins=True` made the last row and column, by any name."""
+def _alike(axis: Axis, row: int) -> Bools:
+    """Mark the rows that must be kept too, if a total turns out to be a level."""
+    if axis.heads[row]:  # A head is never a level, but the totals in its group may be.
+        return ~(axis.kept | axis.heads)
+    same = axis.only(row)
+    other_totals = axis.only()
+    for _, label, rows in named_levels(axis):
+        if rows[row] and label is not None:
+            same |= rows
+        elif not (rows[row] or axis.kept[rows].any()):
+            other_totals |= rows
+    return same & ~(axis.kept | other_totals)
 
-    def ends_in_sum(axis: Axis) -> bool:
-        values = axis.values
-        return len(values) > 1 and np.allclose(2 * values[-1], values.sum(axis=0))
 
-    same_name = grid.rows.keys[-1][0] == grid.columns.keys[-1][0]
-    return same_name and all(map(ends_in_sum, grid.axes))
+def _ends_in_sum(axis: Axis) -> bool:
+    values = axis.values
+    return len(values) > 1 and np.allclose(2 * values[-1], values.sum(axis=0))
 
 
-def _refuse(reading: AxisReading, row: int) -> None:
+def _refuse(reading: Reading, row: int) -> None:
     """Raise the doubt about a total that fails, with each likely cause."""
-    search = reading.search
-    axis = search.axis
-    grid = axis.grid
-    total = reading.totals[row]
+    axis = reading.axis
+    grid, values, total = axis.grid, axis.values, reading.totals[row]
     # The parts are the rows indented under the total, or else its whole scope.
-    deeper = search.indents[row + 1 :] > search.indents[row]
-    indented = row + 1 + np.flatnonzero(np.logical_and.accumulate(deeper))
-    parts = indented[axis.kept[indented]] if len(indented) else total.scope
-    excess = search.values[parts].sum(axis=0) - search.values[row]
-    wrong = excess != 0 if total.fits else ~total.agrees
+    indents = depths_by_indent(axis)
+    deeper = np.logical_and.accumulate(indents[row + 1 :] > indents[row])
+    indented = row + 1 + np.flatnonzero(deeper & axis.kept[row + 1 :])
+    parts = indented if len(indented) else total.scope
+    excess = values[parts].sum(axis=0) - values[row]
     # The message shows the column with the largest difference.
-    k = int((wrong * np.abs(excess)).argmax())
+    is_blank = np.isnan(axis.of(grid.numbers))
+    k = int(np.where(is_blank[row], 0, np.abs(excess)).argmax())
     role = "is labelled as" if reading.by_label[row] else "stands in the place of"
     problem = (
-        f"{axis.names(axis.only(row))[0]!r} {role} a total, but the {axis.noun} that "
-        f"it covers add up to {search.values[parts, k].sum():.15g} and not to "
-        f"{grid.sheet.place(*axis.cell(row, search.across[k]))}."
+        f"{axis.texts([row])[0]!r} {role} a total, but the {axis.noun} that it covers "
+        f"add up to {values[parts, k].sum():.15g} and not to "
+        f"{grid.sheet.place(*axis.cell(row, k))}."
     )
     remedies: Remedies = {}
-    blanks = parts[np.isnan(search.numbers[parts, k])]
+    blanks = parts[is_blank[parts, k]]
     if len(blanks) and excess[k] < 0:
-        blank = axis.cell(blanks[0], search.across[k])
+        blank = axis.cell(blanks[0], k)
         problem = f"{grid.sheet.place(*blank)} is empty and was read as 0. {problem}"
         count = to_label(-excess[k]) if len(blanks) == 1 else ...
-        replace = {grid.sheet.cells[blank]: count}
-        remedies["the empty cell hides a count"] = {"replace": replace}
-    run = _run_that_adds_up_to(search.values[parts], excess)
-    surplus: Bools = axis.only(parts[run] if len(run) else indented)
-    if not surplus.any() and total.fits:
-        surplus = reading.outside
-    if not surplus.any() and (excess > 0).any():
+        remedies["it hides a count"] = {"replace": {grid.sheet.cells[blank]: count}}
+    # One row may explain the whole excess. If not, the rows that no total covers may.
+    surplus = axis.only(parts[np.isclose(values[parts], excess).all(axis=1)][-1:])
+    if not surplus.any():
+        surplus = reading.outside if total.fits else axis.only(indented)
+    condition = f"the {axis.noun} {quote(axis.texts(surplus))} should not be counted"
+    remedies |= axis.without(surplus, condition)
+    remedies |= {} if axis.is_rows else axis.as_labels(surplus)
+    if not surplus.any():
         argument = "skip_rows" if axis.is_rows else "counts"
         problem += f" Use {argument} to leave out any {axis.noun} that overlap others."
-    condition = f"the {axis.noun} {quote(axis.names(surplus))} should not be counted"
-    if without_surplus := axis.without(surplus, condition):
-        remedies |= without_surplus | axis.as_labels(surplus)
-    elif not wrong.all():
+        wrong = axis.other.only(np.flatnonzero(axis.other.kept)[~np.isclose(excess, 0)])
         condition = f"the {axis.other.noun} where it differs hold no counts"
-        remedies |= axis.other.without(axis.other.only(search.across[wrong]), condition)
+        remedies |= axis.other.without(wrong, condition)
     with_notes = grid.skipping([], keeping=grid.outline.notes)
     if axis.is_rows and with_notes != grid.skipping([]):
         remedies["the notes with numbers hold counts"] = with_notes
-    # If this row is a level, so are the other rows that have its label.
-    level = axis.only(row)
-    for (_, label), rows in search.candidates.items():
-        level[rows] |= label is not None and row in rows
-    remedies |= axis.either(level & ~axis.kept, "it is a total that need not add up")
+    remedies |= axis.either(_alike(axis, row), "it is a total that need not add up")
     grid.doubt(problem, remedies)
-
-
-def _run_that_adds_up_to(values: Floats, excess: Floats) -> Ints:
-    """Return the last run of rows whose counts explain a total's `excess`, if any."""
-    running = np.vstack([0 * excess, values.cumsum(axis=0)])
-    # A run adds up to the excess if its running sums differ by that much.
-    ends = {tuple(sums.round(6)): end for end, sums in enumerate(running)}
-    for start in reversed(range(len(values))):
-        end = ends.get(tuple((running[start] + excess).round(6)), 0)
-        if end > start and excess.any():
-            return np.arange(start, end)
-    return np.arange(0)

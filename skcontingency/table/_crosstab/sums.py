@@ -1,15 +1,15 @@
-"""Compare a total with the rows that it should add up."""
+"""Test whether a row is the sum of other rows. Every total is verified by this test."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Bools, Floats, Ints, Labels
+from ..._typing import Bools, Ints, Labels
 from .._totals import rounding_slack, rounding_unit
+from .grid import Axis
 
 
 class Comparison(NamedTuple):
@@ -21,10 +21,11 @@ class Comparison(NamedTuple):
         The rows that were added up, and all the rows that the total's labels cover.
     fixed : tuple of int
         The lines of labels in which the scope has the same label as the total.
-    excess, agrees : arrays with one item for each column
-        The sum minus the total, and whether rounding could explain that difference.
-    exact : bool
-        Whether the total is given and equals the sum in every column.
+    agrees : boolean array
+        Whether rounding could explain the difference in each column.
+    fits, exact, is_whole : bool
+        Whether every column agrees, whether every column is equal, and whether the
+        parts are the whole scope.
     evidence : float
         Roughly the logarithm of the odds against so close an agreement by chance.
     """
@@ -32,40 +33,51 @@ class Comparison(NamedTuple):
     parts: Ints
     scope: Ints
     fixed: tuple[int, ...]
-    excess: Floats
     agrees: Bools
+    fits: bool
     exact: bool
+    is_whole: bool
     evidence: float
-
-    @property
-    def fits(self) -> bool:
-        return bool(len(self.parts) and self.agrees.all())
-
-    @property
-    def is_whole(self) -> bool:
-        return len(self.parts) == len(self.scope)
 
 
 class PartSums:
-    """Sums of the `kept` rows, for comparison with the rows that are left out.
+    """Sums of the `kept` rows of an axis, to compare with the other rows."""
 
-    `numbers` holds NaN where a cell has no count. That counts as 0 in a part, and is
-    not compared in a total. `replaced` marks the counts that the user has estimated.
-    """
-
-    def __init__(
-        self, keys: list[Labels], numbers: Floats, replaced: Bools, kept: Bools
-    ) -> None:
-        self.keys = keys
-        self.numbers = np.where(replaced, np.nan, numbers)
-        self.values = np.nan_to_num(numbers)
-        self.replaced = replaced
+    def __init__(self, axis: Axis, kept: Bools) -> None:
+        self.keys = axis.labels.tolist()
+        self.values = axis.values
+        self.estimated = axis.of(axis.grid.replaced)
+        # A cell without a count is 0 in a part, and is not compared in a total.
+        self.given = ~(np.isnan(axis.of(axis.grid.numbers)) | self.estimated)
+        self.is_labelled = axis.grid.sheet.labelled
         self.kept = np.flatnonzero(kept).tolist()
-        self.unit = rounding_unit(np.abs(np.nan_to_num(self.numbers[kept])))
-        self.labels = [{keys[r][d] for r in self.kept} for d in range(len(keys[0]))]
+        self.unit = rounding_unit(np.abs(self.values * self.given)[kept])
+        self.in_use = list(map(set, axis.labels[kept].T))
         self._groups: dict[tuple[int, ...], dict[Labels, list[int]]] = {}
 
-    def scopes(self, row: int) -> Iterator[tuple[Ints, tuple[int, ...]]]:
+    def explain(self, row: int) -> Comparison:
+        """Return the best comparison for a total, or the first if none of them fits.
+
+        The parts of a total are its whole scope, or a run just above or just below it.
+        """
+        tried = []
+        total = self.values[row] @ self.given[row]
+        for scope, fixed in self._scopes(row):
+            tried.append(self._compare(row, scope, scope, fixed))
+            for side in (scope[scope < row][::-1], scope[scope > row]):
+                if len(side) and not tried[-1].exact:
+                    running = (self.values[side] @ self.given[row]).cumsum()
+                    run = side[: np.abs(running - total).argmin() + 1]
+                    tried.append(self._compare(row, run, scope, fixed))
+            if tried[-1].exact:
+                return tried[-1]
+            # A wider scope would exceed the total by even more.
+            if (self.values[scope] @ self.given[row]).sum() > total:
+                break
+        fitting = [found for found in tried if found.fits] or tried[:1]
+        return max(fitting, key=lambda found: found.is_whole)
+
+    def _scopes(self, row: int) -> Iterator[tuple[Ints, tuple[int, ...]]]:
         """Yield the sets of rows that a total may cover, narrowest first.
 
         A label that no kept row has, such as "Total", stands for all the labels of its
@@ -73,7 +85,7 @@ class PartSums:
         inherits the label of the last group when merged cells are filled in.
         """
         key = self.keys[row]
-        known = tuple(d for d, label in enumerate(key) if label in self.labels[d])
+        known = tuple(d for d, label in enumerate(key) if label in self.in_use[d])
         named = tuple(d for d in known if key[d] is not None)
         wider = (named[:n] for n in reversed(range(len(named) + 1)))
         for fixed in dict.fromkeys([known, *wider]):
@@ -81,51 +93,24 @@ class PartSums:
                 groups = self._groups[fixed] = defaultdict(list)
                 for other in self.kept:
                     groups[tuple(self.keys[other][d] for d in fixed)].append(other)
-            scope = self._groups[fixed][tuple(key[d] for d in fixed)]
-            if scope or not fixed:
-                yield np.array(scope, int), fixed
+            if scope := self._groups[fixed][tuple(key[d] for d in fixed)]:
+                yield np.array(scope), fixed
 
-    def explain(self, row: int) -> Comparison:
-        """Return the best comparison for a total, or the first if none of them fits."""
-        tried = []
-        for candidate in self._candidates(row):
-            tried.append(self._compare(row, *candidate))
-            if tried[-1].exact:
-                return tried[-1]
-        return next((found for found in tried if found.fits), tried[0])
-
-    def _candidates(self, row: int) -> Iterator[tuple[Ints, Ints, tuple[int, ...]]]:
-        """Yield each whole scope, and then the runs above and below the total."""
-        for scope, fixed in self.scopes(row):
-            yield scope, scope, fixed
-        known = ~np.isnan(self.numbers[row])
-        for scope, fixed in islice(self.scopes(row), 2):
-            for side in (scope[scope < row][::-1], scope[scope > row]):
-                running = (self.values[side] @ known).cumsum()
-                if len(side):
-                    gaps = np.abs(running - self.values[row] @ known)
-                    yield side[: gaps.argmin() + 1], scope, fixed
-
-    def _compare(
-        self, row: int, parts: Ints, scope: Ints, fixed: tuple[int, ...]
-    ) -> Comparison:
+    def _compare(self, row: int, parts: Ints, scope: Ints, fixed: tuple) -> Comparison:
         total = self.values[row]
         terms = self.values[parts]
-        excess = terms.sum(axis=0) - total
-        gaps = np.abs(excess)
-        equal = gaps <= 1e-9 * total
+        gaps = np.abs(terms.sum(axis=0) - total)
         unit = rounding_unit(np.append(np.abs(total), self.unit)) or 1.0
         slack = rounding_slack(total, np.count_nonzero(terms, axis=0), unit)
-        compared = ~np.isnan(self.numbers[row])
-        agrees = (gaps <= slack + 1e-9 * total) | ~compared
+        agrees = (gaps <= slack + 1e-9 * total) | ~self.given[row]
         # If a part is only an estimate, the total need just cover the other parts.
-        estimated = self.replaced[parts]
-        covers = (terms * ~estimated).sum(axis=0) <= total + slack
-        agrees |= estimated.any(axis=0) & covers
+        covers = (terms * self.given[parts]).sum(axis=0) <= total + slack
+        agrees |= self.estimated[parts].any(axis=0) & covers
         # A total of t could have differed from the sum in about t ways.
-        odds = total[compared] / (2 * gaps[compared] + unit)
-        evidence = float(np.log(np.maximum(odds, 1)).sum())
-        if len(parts) < len(scope):  # A run was the best of several that were tried.
+        evidence = np.log(np.maximum(total / (2 * gaps + unit), 1)) @ self.given[row]
+        is_whole = len(parts) == len(scope)
+        if not is_whole:  # A run was the best of several that were tried.
             evidence = max(0, evidence - math.log(len(scope)))
-        exact = bool(len(parts) and equal.all())
-        return Comparison(parts, scope, fixed, excess, agrees, exact, evidence)
+        fits = bool(agrees.all())
+        exact = bool((gaps <= 1e-9 * total).all())
+        return Comparison(parts, scope, fixed, agrees, fits, exact, is_whole, evidence)

@@ -5,10 +5,12 @@ in lower case.
 """
 
 import re
-from collections.abc import Iterable
 from typing import Any
 
-from .._words import ends_in_total, matcher, mentions_total, states_total
+import numpy as np
+
+from ..._typing import Bools
+from .._words import ends_in_total, matcher, mentions_total, names_count, states_total
 
 _NOTE = (
     r"sources?|(foot)?notes?|remarks?|comments?|df|p.value|chi.?(2|squared?)|pearson"
@@ -25,7 +27,7 @@ heads_notes = matcher(rf"{_NOTE}|{_NOTE_OR_LEVEL}|symbols?|obs_(flag|status)")
 names_total_of = matcher(r"(all|total)\W+(?!other|of\b|the\b|loss)\w.*")
 # A row that repeats a part of the row above it.
 names_part = matcher(
-    r"\W*(of wh(ich|om)|thereof|darunter|dont(?! know)|di cui|waarvan)\b.*"
+    r"\W*(of wh(ich|om)|thereof|darunter|dont(?! know)|di cui|waarvan|memo)\b.*"
 )
 # A measure of sampling error, which is never a count.
 names_error = matcher(
@@ -66,15 +68,23 @@ def states_sum(label: Any) -> bool:
     return states_total(label) or ends_in_total(label)
 
 
+def names_subtotal(label: Any) -> bool:
+    """Return whether a label names the total of a group, and not of everything."""
+    if states_total(label):
+        return label.lower().startswith(("sub", "zwischen"))
+    return ends_in_total(label)
+
+
 def is_note(first_cell: Any) -> bool:
     """Return whether a row starts like "Source:" or "N =", whatever follows."""
     return may_start_note(first_cell) and (":" in first_cell or "=" in first_cell)
 
 
-def is_answer_n(label: Any, others: Iterable[Any]) -> bool:
-    """Return whether "N" is a level beside "Y" or "S", and not a number of cases."""
-    partners = {str(other).lower() for other in others} & {"y", "s"}
-    return str(label).lower() == "n" and bool(partners)
+def names_counts(labels: np.ndarray) -> Bools:
+    """Mark the labels that name a number of cases. Beside "Y" or "S", "N" does not."""
+    texts = np.array([str(label).lower() for label in labels])
+    is_answer = (texts == "n") & np.isin(texts, ["y", "s"]).any()
+    return np.fromiter(map(names_count, labels), bool) & ~is_answer
 
 
 def names_extra(label: Any) -> bool:
