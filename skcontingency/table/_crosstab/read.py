@@ -16,8 +16,14 @@ from .._labels import extend_levels, locate, to_label
 from .._lint import lint_labels, suspect
 from .._numbers import check_total
 from .._words import is_number, names_total
-from . import checks
 from .arguments import Arguments
+from .checks import (
+    check_header,
+    check_labels,
+    check_notes,
+    check_repeats,
+    check_shifted_headings,
+)
 from .counts import check_cells, drop_statistics, read_counts
 from .grid import Axis, CountGrid
 from .keys import is_written
@@ -40,11 +46,11 @@ def read_crosstab(
     grid = CountGrid(sheet, given)
     # A question that an argument has answered is not asked again.
     if given.header is None:
-        checks.check_header(grid)
+        check_header(grid)
     if given.counts is None:
         if given.labels is None and not sheet.labelled:
-            checks.check_labels(grid)
-        checks.check_shifted_headings(grid)
+            check_labels(grid)
+        check_shifted_headings(grid)
     drop_statistics(grid.rows)
     drop_statistics(grid.columns, given.counts)
     read_counts(grid)
@@ -52,7 +58,7 @@ def read_crosstab(
     if not is_auto:
         drop_listed_totals(grid)
     if not (is_auto and reconcile(grid)):
-        checks.check_notes(grid)
+        check_notes(grid)
     check_cells(grid)
     counts, modes = _count(grid)
     own_names = [mode.name for mode in modes]
@@ -72,7 +78,7 @@ def _count(grid: CountGrid) -> tuple[Counts, list[Column]]:
     codes = []
     for axis in [grid.rows] if is_long else grid.axes:
         if not is_long:
-            checks.check_repeats(axis)
+            check_repeats(axis)
         # The position of each cell along this axis.
         positions = np.indices(values.shape)[0 if axis.is_rows else 1].ravel()
         names = name_modes(axis.labels, axis.names, across=not axis.is_rows)

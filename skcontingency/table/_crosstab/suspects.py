@@ -7,12 +7,18 @@ import numpy as np
 from ..._core.text import quote
 from ..._typing import Bools, Floats, Ints
 from .._words import names_total
-from . import vocabulary as words
 from .grid import Axis
 from .keys import encode, n_distinct
 from .sheet import mark
 from .totals import ENOUGH_EVIDENCE, Reading, by_level
 from .trees import depths_by_indent, depths_by_sums, heads_of
+from .vocabulary import (
+    may_name_statistic,
+    names_code,
+    names_counts,
+    names_extra,
+    states_sum,
+)
 
 # The evidence at which a total that nothing but its counts reveals needs no warning.
 _STRONG_EVIDENCE = math.log(1e5)
@@ -63,7 +69,7 @@ def _check_left_out(reading: Reading) -> None:
     unlabelled = evidence[~reading.by_label].sum()
     weak = np.where(reading.by_label, labelled < ENOUGH_EVIDENCE, unlabelled < needed)
     if reading.outside.any() and not is_indented:
-        weak |= ~axis.where(words.states_sum)
+        weak |= ~axis.where(states_sum)
     exact = axis.only([row for row, total in reading.totals.items() if total.exact])
     certain = axis.heads | (exact & axis.where(names_total))
     doubtful = axis.only(list(reading.totals)) & weak & ~certain
@@ -150,18 +156,18 @@ def _check_extras(reading: Reading) -> None:
     by_chance = bool(reading.totals) and not reading.by_label.any()
     for whole_line, confirmed in zip(axis.labels.T, reading.confirmed, strict=True):
         line = whole_line[kept]
-        suspect = mark(words.may_name_statistic, line)
+        suspect = mark(may_name_statistic, line)
         adds_up = confirmed and len(set(whole_line)) > 1
         # A name such as "Population" is harmless if all the levels have it.
         if (suspect.all() and not fractions.any()) or (adds_up and not by_chance):
             continue
         possible |= suspect
-        likely |= suspect if adds_up else mark(words.names_extra, line)
+        likely |= suspect if adds_up else mark(names_extra, line)
         likely |= _fractional_levels(axis, line, fractions, suspect)
         # A column may also be a code or a base, unless the user has named the labels.
         if not (confirmed or axis.is_rows or axis.grid.given.labels is not None):
-            likely |= mark(words.names_code, line)
-            possible |= words.names_counts(line)
+            likely |= mark(names_code, line)
+            possible |= names_counts(line)
     suspects = axis.only(np.flatnonzero(kept)[likely | possible])
     if suspects.any():
         others = axis.without(suspects, "they should be left out")

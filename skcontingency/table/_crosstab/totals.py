@@ -14,12 +14,19 @@ from ..._typing import Bools, Floats, Ints
 from .._labels import label_array
 from .._totals import comes_close, find_unlabelled
 from .._words import ends_in_total, mentions_total, names_total, states_total
-from . import vocabulary as words
 from .grid import Axis
 from .keys import encode, is_written
 from .sheet import mark
 from .sums import Comparison, PartSums
 from .trees import depths_by_indent, depths_by_sums, heads_of
+from .vocabulary import (
+    may_name_statistic,
+    names_extra,
+    names_part,
+    names_subtotal,
+    names_total_of,
+    states_sum,
+)
 
 # The evidence at which a label such as "All ages", or a blank, is trusted to be a total
 # although its counts are rounded or cover only some of the rows.
@@ -86,7 +93,7 @@ class Reading:
                 summed = np.delete(np.arange(len(unconfirmed)), total.fixed)
                 unconfirmed[np.ix_(summed, total.parts)] &= not total.is_whole
         # A plain "Total" must cover its scope, unless other totals cover the rest.
-        claims_all = axis.where(names_total) & ~axis.where(words.names_subtotal)
+        claims_all = axis.where(names_total) & ~axis.where(names_subtotal)
         everything = np.flatnonzero(self.kept)
         self.failed = []
         for row, total in self.totals.items():
@@ -119,7 +126,7 @@ class Reading:
                 # Rows that are totals in another line too would repeat the evidence.
                 tested &= ~others
                 # A larger level of the same line is no part, nor is a likely total.
-                if other_depth == depth or other is None or words.states_sum(other):
+                if other_depth == depth or other is None or states_sum(other):
                     parts &= ~others
             if not (level.any() and parts.any()):
                 continue
@@ -155,7 +162,7 @@ def _add_up(label: Any, totals: list[Comparison], is_plain: bool) -> bool:
         return False
     several = any(len(total.parts) > 1 for total in totals)
     significant = sum(total.evidence for total in totals) >= ENOUGH_EVIDENCE
-    if significant and (several or is_plain or words.states_sum(label)):
+    if significant and (several or is_plain or states_sum(label)):
         return True
     if states_total(label):
         # A plain "Total" that is only rounded must cover all of several rows.
@@ -182,13 +189,13 @@ def _resemble_totals(
     covers = ((own >= largest) | ~sums.given[rows]).all()
     pairs = zip(rows, totals, strict=True)
     at_end = all(not total.scope[0] < row < total.scope[-1] for row, total in pairs)
-    is_clear = words.states_sum(label) or words.names_total_of(label)
+    is_clear = states_sum(label) or names_total_of(label)
     is_close = comes_close(own.ravel(), added.ravel(), is_clear)
     is_meant = several and (is_close or (is_clear and covers and at_end))
     # Chance cannot explain a large count that is exactly the sum.
     is_meant |= is_clear and (np.isclose(own, added) & (own > 30 * own.size)).any()
     typical = [np.median(scope, axis=0) for scope in scopes]
-    return covers or (words.states_sum(label) and (own >= typical).all()), is_meant
+    return covers or (states_sum(label) and (own >= typical).all()), is_meant
 
 
 def best_reading(axis: Axis) -> Reading:
@@ -236,11 +243,11 @@ def _other_readings(plain: Reading, unlabelled: Bools) -> Iterator[Reading]:
         yield Reading(axis, nothing, nothing, strict=True)
     if not (any(named_levels(axis)) or unlabelled.any()):
         return
-    certain = axis.where(words.names_extra)
+    certain = axis.where(names_extra)
     choices = [certain, nothing]
     # Only a labelled grand total can show that further rows are not counts.
-    if (plain.by_label & ~axis.where(words.names_subtotal)).any():
-        choices.append(axis.where(words.may_name_statistic))
+    if (plain.by_label & ~axis.where(names_subtotal)).any():
+        choices.append(axis.where(may_name_statistic))
         choices += [certain | rows for rows in _lists_of_parts(plain)]
     for extras in _distinct(choices):
         rows = np.flatnonzero(plain.kept & ~extras)
@@ -256,11 +263,11 @@ def _other_readings(plain: Reading, unlabelled: Bools) -> Iterator[Reading]:
 def _lists_of_parts(plain: Reading) -> Iterator[Bools]:
     """Mark ever more rows after each "of which", whose list has no clear end."""
     axis = plain.axis
-    starts = axis.where(words.names_part)
+    starts = axis.where(names_part)
     if axis.is_rows:  # The words may also stand alone, as a caption above the list.
         above = axis.places - 1
         is_caption = np.isin(above, axis.grid.outline.captions)
-        starts |= is_caption & mark(words.names_part, axis.grid.sheet.firsts()[above])
+        starts |= is_caption & mark(names_part, axis.grid.sheet.firsts()[above])
     rows = starts
     for _ in range(_MAX_PARTS):
         yield rows
