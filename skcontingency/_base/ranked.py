@@ -31,6 +31,9 @@ class RankedEstimator(TableEstimator):
     # A search needs a score only to a few digits, so the fits of its folds stop at this
     # tolerance if the estimator's own `tol` is tighter.
     _search_tol = 1e-6
+    # Whether a search fits the ranks from the highest down. Dropping axes from a fit
+    # gives a better start than adding axes to one.
+    _is_searched_downwards = True
 
     def _read_training(self, X: Any, sample_weight: Any) -> Any:
         """Set the attributes that describe the input, and return the data to fit."""

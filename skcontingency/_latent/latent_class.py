@@ -184,6 +184,10 @@ class LatentClassCP(TransformerMixin, RankedEstimator):
     (['Black', 'Brown', 'Male'], array([0]))
     """
 
+    # Dropping a class leaves its records with no class that suits them. Splitting a
+    # class gives a better start, so a search over the ranks goes upwards.
+    _is_searched_downwards = False
+
     _parameter_constraints = {
         **RankedEstimator._parameter_constraints,
         **ITERATION_CONSTRAINTS,

@@ -31,11 +31,10 @@ from .steps import Sample, Steps, rank_parameter
 
 
 class Batch(NamedTuple):
-    """Ranks that are scored together, from the largest down.
+    """Ranks that are scored together, listed from the smallest up.
 
-    Dropping axes from a fit gives a better start than adding axes to one, which is the
-    reason for that order. `ahead` is the highest rank that the search will probably
-    need. If `is_fresh` is set, no fit has a warm start.
+    `ahead` is the highest rank that the search will probably need. If `is_fresh` is
+    set, no fit has a warm start.
     """
 
     ranks: Sequence[Rank]
@@ -73,6 +72,12 @@ class Fold:
         self._tried_tops: set[Rank] = set()
         self.limits: tuple[int, ...] | None = None
 
+    def in_order(self, batch: Batch) -> Sequence[Rank]:
+        """Return the ranks of a batch in the order that gives the best starts."""
+        if self._steps.ranked._is_searched_downwards:
+            return batch.ranks[::-1]
+        return batch.ranks
+
     def evaluate(self, rank: Rank, batch: Batch) -> Result:
         """Score one rank of a batch.
 
@@ -87,7 +92,7 @@ class Fold:
             fitted = time.perf_counter()
             value = float(score())
         except ValueError as error:
-            if not self._has_succeeded and rank == batch.ranks[-1]:
+            if not self._has_succeeded and rank == batch.ranks[0]:
                 raise
             warn(f"A rank could not be scored: {rank}. {error}", FitFailedWarning)
             return Result(np.nan, time.perf_counter() - started, 0.0)

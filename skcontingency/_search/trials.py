@@ -68,8 +68,7 @@ class Trials:
         return bool(warm)
 
     def _run(self, ranks: Sequence[Rank], *, is_fresh: bool) -> None:
-        descending = sorted(ranks, key=size, reverse=True)
-        batch = Batch(descending, self._ahead(ranks), is_fresh)
+        batch = Batch(sorted(ranks, key=size), self._ahead(ranks), is_fresh)
         n_folds = len(self._folds)
         outcomes = Parallel(self._n_jobs)(
             delayed(_run_fold)(fold, batch, f"{k + 1}/{n_folds}", self._verbose)
@@ -81,7 +80,7 @@ class Trials:
         for of_fold in notices:
             # The fits cut a rank to the axes that exist, which is no fault here.
             self.notices += [x for x in of_fold if x.category is not RankWarning]
-        for rank in sorted(ranks, key=size):
+        for rank in batch.ranks:
             self.results[rank] = [of_fold[rank] for of_fold in results]
             if self._verbose:
                 mean = np.mean([result.score for result in self.results[rank]])
@@ -134,13 +133,13 @@ def _run_fold(
     results = {}
     notices: list[Notice] = []
     with collect(notices):
-        for rank in ranks:
+        for rank in fold.in_order(batch):
             results[rank] = fold.evaluate(rank, batch)
             if verbose > 1:
                 report(f"fold {name}, rank {rank}: score {results[rank].score:.6g}")
     if verbose:
         seconds = sum(each.fit_time + each.score_time for each in results.values())
-        span = f"ranks {ranks[-1]} to {ranks[0]}" if ranks[1:] else f"rank {ranks[0]}"
+        span = f"ranks {ranks[0]} to {ranks[-1]}" if ranks[1:] else f"rank {ranks[0]}"
         report(f"fold {name}: {span} in {seconds:.2f} s")
     return fold, results, notices
 

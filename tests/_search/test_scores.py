@@ -271,8 +271,9 @@ def test_warm_started_scores_are_as_good_as_those_of_a_grid(estimator):
     warm, cold = (search.cv_results_["mean_test_score"] for search in (ours, grid))
     # The two may reach different local optima, and the warm one may be the better.
     assert (warm >= cold - 0.02 * abs(cold)).all()
-    # The highest rank is fitted first, so it has the same starts as in the grid.
-    assert warm[-1] == pytest.approx(cold[-1], rel=1e-3)
+    # The rank that is fitted first has the same starts as in the grid.
+    first = 0 if isinstance(estimator, LatentClassCP) else -1
+    assert warm[first] == pytest.approx(cold[first], rel=1e-3)
     assert ours.best_score_ == pytest.approx(grid.best_score_, rel=1e-3)
     assert ours.best_params_ == grid.best_params_
     assert_allclose(ours.transform(X), grid.transform(X))
